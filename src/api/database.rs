@@ -1,0 +1,222 @@
+//! An open database.
+
+use std::io::Write;
+use std::ops::ControlFlow;
+use std::path::Path;
+use std::sync::Arc;
+
+use super::{Options, ReadTransaction, WriteTransaction};
+use crate::engine::{Engine, Settings};
+use crate::error::{Error, Result};
+use crate::maintain::{self, Progress, Salvage, Stats};
+use crate::node;
+use crate::pager::{LogPlan, Trim};
+use crate::storage::{FileStorage, Volume, io_error};
+
+/// A handle on one database. Clones share it, and any thread may use one.
+///
+/// Dropping the last handle checkpoints and unlocks the file, once any write transaction has
+/// ended. [`close`](Self::close) does the same and reports errors.
+#[derive(Clone)]
+pub struct Database {
+    pub(crate) engine: Arc<Engine>,
+}
+
+fn unwatched(_: Progress) -> ControlFlow<()> {
+    ControlFlow::Continue(())
+}
+
+/// A new file that appears at `path` only when it is published.
+fn stage(path: &Path) -> Result<Arc<Volume>> {
+    let file = FileStorage::stage(path).map_err(|source| io_error(path, "create", source))?;
+    Ok(Volume::new(file, path))
+}
+
+impl Database {
+    /// Opens the database at `path`, or creates it. After a crash it recovers by itself.
+    ///
+    /// The file is memory-mapped. This function is safe on one condition, which garland cannot
+    /// enforce: **nothing but garland changes or shortens the file while it is open**. It must also
+    /// be on a local file system.
+    ///
+    /// ```
+    /// # let folder = tempfile::tempdir()?;
+    /// # let path = folder.path().join("scores.garland");
+    /// let db = garland::Database::open(&path)?;
+    /// assert!(db.begin_read()?.table_names()?.is_empty());
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
+        Self::options().open(path)
+    }
+
+    /// A new database with no file. It runs the same engine.
+    pub fn in_memory() -> Result<Self> {
+        Self::options().in_memory()
+    }
+
+    /// The default options, to change before opening.
+    pub fn options() -> Options {
+        Options::default()
+    }
+
+    pub(super) fn on(volume: Arc<Volume>, settings: Settings) -> Result<Self> {
+        Engine::open(volume, settings).map(|engine| Self {
+            engine: Arc::new(engine),
+        })
+    }
+
+    /// A snapshot of the latest commit. It never waits for the writer's I/O.
+    #[inline]
+    pub fn begin_read(&self) -> Result<ReadTransaction> {
+        self.engine
+            .read()
+            .map(|reading| ReadTransaction { reading })
+    }
+
+    /// Starts a write transaction once earlier ones have ended. Callers are served in order, so a
+    /// thread that already has one would wait for ever.
+    pub fn begin_write(&self) -> Result<WriteTransaction> {
+        WriteTransaction::begin(self.engine.leader()?.turn())
+    }
+
+    /// Starts a write transaction, or gives `None` if it would have to wait for its turn.
+    pub fn try_begin_write(&self) -> Result<Option<WriteTransaction>> {
+        self.engine
+            .leader()?
+            .try_turn()
+            .map(WriteTransaction::begin)
+            .transpose()
+    }
+
+    /// Makes every earlier commit durable.
+    pub fn sync(&self) -> Result<()> {
+        self.engine.leader()?.sync()
+    }
+
+    /// Makes every earlier commit durable, empties the log and the buffer, and gives back free
+    /// space at the end of the file. It waits for the writer's turn, as `begin_write` does.
+    pub fn checkpoint(&self) -> Result<()> {
+        let turn = self.engine.leader()?.turn();
+        turn.leader
+            .flush(LogPlan::Keep, Trim::UpTo(u64::MAX))
+            .map(drop)
+    }
+
+    /// Checkpoints and reports any error. If this is the last handle, the file is unlocked.
+    /// It waits for the writer's turn, as `begin_write` does.
+    pub fn close(self) -> Result<()> {
+        let Some(leader) = self.engine.as_leader() else {
+            return Ok(());
+        };
+        let turn = leader.turn();
+        match Arc::into_inner(self.engine) {
+            Some(_) => turn.leader.close(),
+            None => turn
+                .leader
+                .flush(LogPlan::Keep, Trim::UpTo(u64::MAX))
+                .map(drop),
+        }
+    }
+
+    /// The longest key, in encoded bytes: a quarter of a page, and at most 16,383.
+    pub fn max_key_len(&self) -> usize {
+        node::max_key_len(self.engine.page_size)
+    }
+
+    /// Reads a whole snapshot afresh, and verifies every checksum and every invariant. The first
+    /// damage that it finds is the error.
+    pub fn check(&self) -> Result<()> {
+        maintain::check(&self.engine, &mut unwatched, &mut Err)
+    }
+
+    /// As [`check`](Self::check), but it lists every fault, and reports to `progress`, which can
+    /// cancel it. An empty list means a sound database.
+    pub fn check_with(
+        &self,
+        mut progress: impl FnMut(Progress) -> ControlFlow<()>,
+    ) -> Result<Vec<Error>> {
+        let mut faults = Vec::new();
+        maintain::check(&self.engine, &mut progress, &mut |fault| {
+            faults.push(fault);
+            Ok(())
+        })?;
+        Ok(faults)
+    }
+
+    /// Sizes and shapes as of the latest commit. It reads every node, but no large value.
+    pub fn stats(&self) -> Result<Stats> {
+        maintain::stats(&self.engine)
+    }
+
+    /// Repacks the tables and shortens the file, while readers and writers go on.
+    ///
+    /// It works in short steps, each of which waits for the writer's turn, as `begin_write` does.
+    /// What an open snapshot can see stays in the file, so end long reads first.
+    pub fn compact(&self) -> Result<()> {
+        self.compact_with(unwatched)
+    }
+
+    /// As [`compact`](Self::compact), but it reports to `progress`, which can cancel it. The steps
+    /// that are done by then stay done.
+    pub fn compact_with(
+        &self,
+        mut progress: impl FnMut(Progress) -> ControlFlow<()>,
+    ) -> Result<()> {
+        maintain::compact(self.engine.leader()?, &mut progress)
+    }
+
+    /// Copies the latest commit to a new database at `path`, while writers go on.
+    ///
+    /// All that is copied is verified. The copy appears whole and durably, or not at all, and an
+    /// existing file is never overwritten.
+    pub fn backup(&self, path: impl AsRef<Path>) -> Result<()> {
+        self.backup_with(path, unwatched)
+    }
+
+    /// As [`backup`](Self::backup), but it reports to `progress`, which can cancel it.
+    pub fn backup_with(
+        &self,
+        path: impl AsRef<Path>,
+        mut progress: impl FnMut(Progress) -> ControlFlow<()>,
+    ) -> Result<()> {
+        maintain::backup_to_volume(&self.engine, &*stage(path.as_ref())?, &mut progress)
+    }
+
+    /// As [`backup`](Self::backup), but it writes the bytes of the copy to `out`, front to back.
+    /// An error from `out` stops it.
+    pub fn backup_to(&self, mut out: impl Write) -> Result<()> {
+        let failed = |source| io_error(Path::new("(backup stream)"), "write", source);
+        maintain::backup(
+            &self.engine,
+            &mut |bytes| out.write_all(bytes).map_err(failed),
+            &mut unwatched,
+        )?;
+        out.flush().map_err(failed)
+    }
+
+    /// Copies every entry that still verifies from the damaged database at `source` into a new one
+    /// at `destination`, and reports what was lost.
+    ///
+    /// The source is never changed, and nothing should be writing to it. The copy appears whole or
+    /// not at all, and an existing file is never overwritten.
+    pub fn salvage(source: impl AsRef<Path>, destination: impl AsRef<Path>) -> Result<Salvage> {
+        Self::salvage_with(source, destination, unwatched)
+    }
+
+    /// As [`salvage`](Self::salvage), but it reports to `progress`, which can cancel it.
+    pub fn salvage_with(
+        source: impl AsRef<Path>,
+        destination: impl AsRef<Path>,
+        mut progress: impl FnMut(Progress) -> ControlFlow<()>,
+    ) -> Result<Salvage> {
+        let path = source.as_ref();
+        let file = FileStorage::open(path, false, false)
+            .map_err(|source| io_error(path, "open", source))?;
+        maintain::salvage(
+            &Volume::new(file, path),
+            stage(destination.as_ref())?,
+            &mut progress,
+        )
+    }
+}

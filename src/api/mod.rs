@@ -1,0 +1,61 @@
+//! The public face: databases, transactions, and typed tables with their cursors and ranges.
+
+mod cursor;
+mod database;
+mod definition;
+mod multimap;
+mod options;
+mod owned_range;
+mod range;
+mod table;
+mod table_mut;
+mod transaction;
+
+pub use cursor::{Cursor, CursorMut};
+pub use database::Database;
+pub use definition::{MultimapDef, TableDef, TableInfo};
+pub use multimap::{Multimap, MultimapMut, MultimapRange, MultimapValues};
+pub use options::Options;
+pub use owned_range::{OwnedEntry, OwnedRange};
+pub use range::Range;
+pub use table::Table;
+pub use table_mut::TableMut;
+pub use transaction::{ReadTransaction, Savepoint, WriteTransaction};
+
+use std::marker::PhantomData;
+
+use crate::codec::{Key, Value};
+use crate::error::Result;
+use crate::tree::Entry;
+
+/// Names a table's types without holding them, so that they affect neither `Send` nor `Copy`.
+type Types<K, V> = PhantomData<fn() -> (K, V)>;
+
+/// A key and its value, as callers get them.
+type Pair<'t, K, V> = (<K as Key>::Out<'t>, <V as Value>::Out<'t>);
+
+#[inline(always)]
+fn decode<'t, K: Key, V: Value>(entry: Option<Entry<'t>>) -> Result<Option<Pair<'t, K, V>>> {
+    match entry {
+        Some((key, value)) => Ok(Some((<K as Key>::decode(key)?, V::decode(value)?))),
+        None => Ok(None),
+    }
+}
+
+/// `Debug` for handles whose insides would mean nothing to a user.
+macro_rules! opaque_debug {
+    ($($name:ident [$($generics:tt)*])*) => {$(
+        impl<$($generics)*> std::fmt::Debug for $name<$($generics)*> {
+            fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+                out.debug_struct(stringify!($name)).finish_non_exhaustive()
+            }
+        }
+    )*};
+}
+
+opaque_debug! {
+    Database[] ReadTransaction[] WriteTransaction[]
+    Table['t, K, V] TableMut['t, K, V] Range['t, K, V] Cursor['t, K, V] CursorMut['t, K, V]
+    Multimap['t, K, V] MultimapMut['t, K, V] MultimapRange['t, K, V] MultimapValues['t, V]
+    OwnedRange[K, V] OwnedEntry[K, V]
+}

@@ -1,0 +1,222 @@
+//! Reading a table.
+
+use std::marker::PhantomData;
+use std::ops::{Bound, RangeBounds};
+
+use super::{Cursor, Pair, Range, Types};
+use crate::codec::{Key, Prefixed, Value, prefix_end};
+use crate::error::Result;
+use crate::node::Pages;
+use crate::tree::{self, BATCH, Bounds, Tree};
+
+/// A table as one transaction sees it.
+///
+/// What it gives lives as long as the transaction's borrow, `'t`, and outlives this handle. Slices
+/// point straight into the database, with no copy.
+///
+/// ```
+/// # use garland::{Database, TableDef};
+/// const SCORES: TableDef<&str, u64> = TableDef::new("scores");
+/// # let db = Database::in_memory()?;
+/// # let mut txn = db.begin_write()?;
+/// # for (name, score) in [("ada", 36), ("alan", 41), ("grace", 85)] {
+/// #     txn.table_mut(SCORES)?.insert(name, score)?;
+/// # }
+/// # txn.commit()?;
+/// let txn = db.begin_read()?;
+/// let scores = txn.table(SCORES)?;
+/// assert_eq!(scores.get("ada")?, Some(36));
+/// assert_eq!(scores.prefix("a")?.count(), 2);
+/// assert_eq!(scores.range(.."g")?.next_back().transpose()?, Some(("alan", 41)));
+/// # Ok::<(), garland::Error>(())
+/// ```
+///
+/// Nothing that it lends can outlive the transaction:
+///
+/// ```compile_fail,E0505
+/// # use garland::{Database, TableDef};
+/// # const NAMES: TableDef<u64, &str> = TableDef::new("names");
+/// # let db = Database::in_memory()?;
+/// let txn = db.begin_read()?;
+/// let name = txn.table(NAMES)?.get(1)?;
+/// drop(txn);
+/// println!("{name:?}");
+/// # Ok::<(), garland::Error>(())
+/// ```
+pub struct Table<'t, K, V> {
+    pub(super) pages: &'t dyn Pages,
+    pub(super) tree: Tree,
+    types: Types<K, V>,
+}
+
+impl<K, V> Clone for Table<'_, K, V> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<K, V> Copy for Table<'_, K, V> {}
+
+/// Calls `then` with the bounds of `range` as bytes.
+#[inline]
+pub(super) fn with_bounds<'k, K: Key, T>(
+    range: impl RangeBounds<K::In<'k>>,
+    then: impl FnOnce(Bounds<'_>) -> Result<T>,
+) -> Result<T> {
+    let encode = |bound: Bound<&K::In<'k>>| -> Result<_> {
+        Ok(match bound {
+            Bound::Included(key) => Bound::Included(K::encode(*key)?),
+            Bound::Excluded(key) => Bound::Excluded(K::encode(*key)?),
+            Bound::Unbounded => Bound::Unbounded,
+        })
+    };
+    let (low, high) = (encode(range.start_bound())?, encode(range.end_bound())?);
+    then((
+        low.as_ref().map(AsRef::as_ref),
+        high.as_ref().map(AsRef::as_ref),
+    ))
+}
+
+/// Calls `then` with the bounds of the keys that start with `prefix`.
+pub(super) fn with_prefix<T>(
+    prefix: &[u8],
+    then: impl FnOnce(Bounds<'_>) -> Result<T>,
+) -> Result<T> {
+    let end = prefix_end(prefix);
+    then((
+        Bound::Included(prefix),
+        end.as_deref().map_or(Bound::Unbounded, Bound::Excluded),
+    ))
+}
+
+impl<'t, K: Key, V: Value> Table<'t, K, V> {
+    #[inline]
+    pub(super) fn new(pages: &'t dyn Pages, tree: Tree) -> Self {
+        Self {
+            pages,
+            tree,
+            types: PhantomData,
+        }
+    }
+
+    /// The value of `key`.
+    #[inline]
+    pub fn get(&self, key: K::In<'_>) -> Result<Option<V::Out<'t>>> {
+        let cell = tree::get(self.pages, &self.tree, K::encode(key)?.as_ref())?;
+        cell.map(|cell| V::decode(cell.load(self.pages)?))
+            .transpose()
+    }
+
+    /// The values of many keys, in the order given. It is faster than a `get` for each, since it
+    /// works on several at once and so overlaps their cache misses.
+    ///
+    /// An error concerns a batch of keys, and is the last item.
+    ///
+    /// ```
+    /// # use garland::{Database, Result, TableDef};
+    /// # const NAMES: TableDef<u64, &str> = TableDef::new("names");
+    /// # let mut txn = Database::in_memory()?.begin_write()?;
+    /// txn.table_mut(NAMES)?.insert(2, "two")?;
+    /// let found: Vec<_> = txn.table(NAMES)?.get_many([2, 3]).collect::<Result<_>>()?;
+    /// assert_eq!(found, [Some("two"), None]);
+    /// # Ok::<(), garland::Error>(())
+    /// ```
+    pub fn get_many<'k, I: IntoIterator<Item = K::In<'k>>>(
+        &self,
+        keys: I,
+    ) -> impl Iterator<Item = Result<Option<V::Out<'t>>>> + use<'t, 'k, K, V, I> {
+        get_many(Ok(*self), keys)
+    }
+
+    /// Whether there is an entry for `key`. It does not read the value.
+    pub fn contains_key(&self, key: K::In<'_>) -> Result<bool> {
+        Ok(tree::get(self.pages, &self.tree, K::encode(key)?.as_ref())?.is_some())
+    }
+
+    /// The number of entries, in constant time.
+    pub fn len(&self) -> u64 {
+        self.tree.len
+    }
+
+    /// Whether there are no entries.
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    /// The entry with the lowest key.
+    pub fn first(&self) -> Result<Option<Pair<'t, K, V>>> {
+        self.iter()?.next().transpose()
+    }
+
+    /// The entry with the highest key.
+    pub fn last(&self) -> Result<Option<Pair<'t, K, V>>> {
+        self.iter()?.next_back().transpose()
+    }
+
+    /// All entries, in the order of their keys.
+    pub fn iter(&self) -> Result<Range<'t, K, V>> {
+        self.between((Bound::Unbounded, Bound::Unbounded))
+    }
+
+    /// The entries whose keys lie in `range`. Reversed bounds make an empty range.
+    #[inline]
+    pub fn range<'k>(&self, range: impl RangeBounds<K::In<'k>>) -> Result<Range<'t, K, V>> {
+        with_bounds::<K, _>(range, |bounds| self.between(bounds))
+    }
+
+    /// The entries whose text or bytes start with `prefix`, or whose tuple's first field equals it.
+    pub fn prefix(&self, prefix: K::Prefix<'_>) -> Result<Range<'t, K, V>>
+    where
+        K: Prefixed,
+    {
+        with_prefix(K::encode_prefix(prefix)?.as_ref(), |bounds| {
+            self.between(bounds)
+        })
+    }
+
+    #[inline]
+    pub(super) fn between(&self, bounds: Bounds<'_>) -> Result<Range<'t, K, V>> {
+        tree::Range::new(self.pages, self.tree, bounds).map(Range::new)
+    }
+
+    /// A cursor before the first entry.
+    pub fn cursor(&self) -> Result<Cursor<'t, K, V>> {
+        Ok(Cursor::new(tree::Cursor::unplaced(self.pages, self.tree)))
+    }
+}
+
+/// Looks `keys` up a batch at a time. If there is no `table`, its error is the only item.
+pub(super) fn get_many<'t, 'k, K: Key, V: Value, I: IntoIterator<Item = K::In<'k>>>(
+    table: Result<Table<'t, K, V>>,
+    keys: I,
+) -> impl Iterator<Item = Result<Option<V::Out<'t>>>> + use<'t, 'k, K, V, I> {
+    let mut keys = keys.into_iter().fuse();
+    let mut state = Some(table);
+    let (mut found, mut unread) = ([None; BATCH], 0..0);
+    std::iter::from_fn(move || {
+        let mut step = |table: Table<'t, K, V>| {
+            if unread.is_empty() {
+                let mut encoded = [const { None }; BATCH];
+                for (slot, key) in encoded.iter_mut().zip(&mut keys) {
+                    *slot = Some(K::encode(key)?);
+                }
+                unread = 0..encoded.iter().flatten().count();
+                let bytes = encoded
+                    .each_ref()
+                    .map(|key| key.as_ref().map_or(&[][..], AsRef::as_ref));
+                found = tree::get_batch(table.pages, &table.tree, &bytes[unread.clone()])?;
+            }
+            let value = |lane: usize| {
+                found[lane]
+                    .map(|cell| V::decode(cell.load(table.pages)?))
+                    .transpose()
+            };
+            unread.next().map(value).transpose()
+        };
+        let result = match state {
+            Some(Ok(table)) => step(table),
+            _ => state.take()?.map(|_| None),
+        };
+        result.inspect_err(|_| state = None).transpose()
+    })
+}

@@ -1,0 +1,219 @@
+//! Read and write transactions.
+
+use std::ops::RangeBounds;
+
+use super::definition::{open_or_create, typed};
+use super::{Multimap, MultimapDef, MultimapMut, OwnedRange, Table, TableDef, TableInfo, TableMut};
+use crate::codec::{Key, Value};
+use crate::engine::catalog::{self, Description};
+use crate::engine::{Mark, Reading, Turn, Writing};
+use crate::error::Result;
+use crate::node::Pages;
+use crate::pager::Roots;
+
+/// A snapshot: the database as of one commit, whatever is written later.
+///
+/// It takes no lock and can outlive its [`Database`](super::Database). While it lives, the pages
+/// that it can see are not reused.
+#[derive(Clone)]
+pub struct ReadTransaction {
+    pub(crate) reading: Reading,
+}
+
+/// A set of changes that take effect together, or not at all. Dropping it aborts it.
+///
+/// A refused argument leaves it usable. After any other failure in a change, it answers
+/// [`TransactionFailed`](crate::Error::TransactionFailed) and cannot be committed.
+#[must_use = "dropping a write transaction aborts it"]
+pub struct WriteTransaction {
+    writing: Writing,
+    /// Holds what the pops return.
+    scratch: Vec<u8>,
+}
+
+/// A state inside one write transaction that it can return to.
+#[derive(Debug, Clone)]
+pub struct Savepoint(Mark);
+
+/// The methods that both kinds of transaction have, given `pages` and `find`.
+macro_rules! reading_methods {
+    () => {
+        /// Opens a table for reading. Gives `TableNotFound` if there is none of that name.
+        #[inline]
+        pub fn table<K: Key, V: Value>(
+            &self,
+            table: TableDef<'_, K, V>,
+        ) -> Result<Table<'_, K, V>> {
+            let tree = typed::<K, V>(table.name(), false, self.find(table.name())?)?;
+            Ok(Table::new(self.pages()?.0, tree))
+        }
+
+        /// Opens a multimap for reading. Gives `TableNotFound` if there is none of that name.
+        pub fn multimap<K: Key, V: Key>(
+            &self,
+            table: MultimapDef<'_, K, V>,
+        ) -> Result<Multimap<'_, K, V>> {
+            let tree = typed::<K, V>(table.name(), true, self.find(table.name())?)?;
+            Ok(Multimap::new(Table::new(self.pages()?.0, tree)))
+        }
+
+        /// The names of all tables and multimaps, sorted.
+        pub fn table_names(&self) -> Result<Vec<String>> {
+            let (pages, roots) = self.pages()?;
+            let tables = catalog::list(pages, roots)?.into_iter();
+            Ok(tables.map(|(name, _)| name.to_owned()).collect())
+        }
+
+        /// The stored types and the length of a table or a multimap.
+        pub fn table_info(&self, name: &str) -> Result<TableInfo> {
+            TableInfo::of(name, self.find(name)?)
+        }
+    };
+}
+
+impl ReadTransaction {
+    #[inline]
+    fn pages(&self) -> Result<(&dyn Pages, Roots)> {
+        Ok((&*self.reading.snapshot, self.reading.snapshot.roots))
+    }
+
+    #[inline]
+    pub(crate) fn find(&self, name: &str) -> Result<Option<Description<'_>>> {
+        let (pages, roots) = self.pages()?;
+        catalog::find(pages, roots, name)
+    }
+
+    reading_methods!();
+
+    /// A range that keeps this snapshot alive itself, so that it can be returned from a function
+    /// or sent to another thread.
+    ///
+    /// ```
+    /// use garland::{Database, OwnedRange, Result, TableDef};
+    ///
+    /// const EVENTS: TableDef<u64, &str> = TableDef::new("events");
+    ///
+    /// fn since(db: &Database, time: u64) -> Result<OwnedRange<u64, &'static str>> {
+    ///     db.begin_read()?.owned_range(EVENTS, time..)
+    /// }
+    ///
+    /// let db = Database::in_memory()?;
+    /// let mut txn = db.begin_write()?;
+    /// txn.table_mut(EVENTS)?.insert(7, "started")?;
+    /// txn.commit()?;
+    /// let entry = since(&db, 5)?.next().unwrap()?;
+    /// assert_eq!(entry.get()?, (7, "started"));
+    /// # Ok::<(), garland::Error>(())
+    /// ```
+    pub fn owned_range<'k, K: Key, V: Value>(
+        &self,
+        table: TableDef<'_, K, V>,
+        range: impl RangeBounds<<K as Key>::In<'k>>,
+    ) -> Result<OwnedRange<K, V>> {
+        let table = self.table(table)?;
+        Ok(OwnedRange::new(
+            self.reading.clone(),
+            table.tree,
+            &table.range(range)?.inner,
+        ))
+    }
+}
+
+impl WriteTransaction {
+    pub(super) fn begin(turn: Turn) -> Result<Self> {
+        Writing::begin(turn).map(|writing| Self {
+            writing,
+            scratch: Vec::new(),
+        })
+    }
+
+    fn pages(&self) -> Result<(&dyn Pages, Roots)> {
+        let draft = &self.writing.editor()?.draft;
+        Ok((draft, draft.roots))
+    }
+
+    fn find(&self, name: &str) -> Result<Option<Description<'_>>> {
+        self.writing.editor()?.find(name)
+    }
+
+    reading_methods!();
+
+    /// Opens a table for writing, and creates it if need be. It is cheap enough to call for each
+    /// insert.
+    #[inline]
+    pub fn table_mut<K: Key, V: Value>(
+        &mut self,
+        table: TableDef<'_, K, V>,
+    ) -> Result<TableMut<'_, K, V>> {
+        let handle = open_or_create::<K, V>(&mut self.writing, table.name(), false)?;
+        Ok(TableMut::new(&mut self.writing, handle, &mut self.scratch))
+    }
+
+    /// Opens a multimap for writing, and creates it if need be.
+    pub fn multimap_mut<K: Key, V: Key>(
+        &mut self,
+        table: MultimapDef<'_, K, V>,
+    ) -> Result<MultimapMut<'_, K, V>> {
+        let handle = open_or_create::<K, V>(&mut self.writing, table.name(), true)?;
+        Ok(MultimapMut::new(TableMut::new(
+            &mut self.writing,
+            handle,
+            &mut self.scratch,
+        )))
+    }
+
+    /// Creates an empty table with types that are known only by name, to be filled as
+    /// [`Raw`](crate::Raw). Gives `TableExists` if the name is taken.
+    pub fn create_table(&mut self, name: &str, types: &TableInfo) -> Result<()> {
+        self.writing.create(name, types.schema()).map(drop)
+    }
+
+    /// Deletes a table or a multimap with all its entries. Says whether there was one.
+    pub fn delete_table(&mut self, name: &str) -> Result<bool> {
+        self.writing.delete(name)
+    }
+
+    /// Renames a table or a multimap. Gives `TableExists` if another one has the new name.
+    pub fn rename_table(&mut self, from: &str, to: &str) -> Result<()> {
+        self.writing.rename(from, to)
+    }
+
+    /// Marks the present state, for [`rollback_to`](Self::rollback_to). Savepoints nest.
+    ///
+    /// ```
+    /// # use garland::{Database, TableDef};
+    /// # const STOCK: TableDef<&str, u32> = TableDef::new("stock");
+    /// # let db = Database::in_memory()?;
+    /// let mut txn = db.begin_write()?;
+    /// txn.table_mut(STOCK)?.insert("bolts", 40)?;
+    /// let before = txn.savepoint()?;
+    /// txn.table_mut(STOCK)?.clear()?;
+    /// txn.rollback_to(&before)?;
+    /// assert_eq!(txn.table(STOCK)?.get("bolts")?, Some(40));
+    /// # Ok::<(), garland::Error>(())
+    /// ```
+    pub fn savepoint(&mut self) -> Result<Savepoint> {
+        self.writing.savepoint().map(Savepoint)
+    }
+
+    /// Undoes every change since `savepoint`, which stays valid. Later savepoints do not.
+    pub fn rollback_to(&mut self, savepoint: &Savepoint) -> Result<()> {
+        self.writing.roll_back(&savepoint.0)
+    }
+
+    /// Commits. On return the changes, and all earlier commits, are durable.
+    ///
+    /// After an error the commit is either whole or absent when the database is next opened.
+    pub fn commit(self) -> Result<()> {
+        self.writing.commit(true)
+    }
+
+    /// Commits without waiting for the disk. The changes survive a killed process. A power cut may
+    /// lose the newest such commits, each whole and in order.
+    pub fn commit_unsynced(self) -> Result<()> {
+        self.writing.commit(false)
+    }
+
+    /// Discards the changes, as dropping the transaction does.
+    pub fn abort(self) {}
+}

@@ -1,0 +1,153 @@
+//! Typed keys and values: their stored names, and their bytes.
+
+mod plain;
+mod tuple;
+
+use std::borrow::Cow;
+
+pub use plain::Raw;
+pub(crate) use tuple::{push_escaped, split_escaped};
+
+use crate::error::Result;
+
+/// A type that can be a table's key. Entries are ordered by the bytes that `encode` gives.
+///
+/// Every key is also a [`Value`].
+///
+/// ```
+/// use std::borrow::Cow;
+/// use std::net::Ipv4Addr;
+/// use garland::{Database, Error, Key, Result, TableDef};
+///
+/// struct Address;
+///
+/// impl Key for Address {
+///     type In<'a> = Ipv4Addr;
+///     type Out<'a> = Ipv4Addr;
+///
+///     fn type_name() -> Cow<'static, str> {
+///         "ipv4".into()
+///     }
+///
+///     fn encode(key: Self::In<'_>) -> Result<impl AsRef<[u8]>> {
+///         Ok(key.octets())
+///     }
+///
+///     fn decode(bytes: &[u8]) -> Result<Self::Out<'_>> {
+///         let octets: [u8; 4] = bytes.try_into().map_err(|cause| Error::codec("ipv4", cause))?;
+///         Ok(octets.into())
+///     }
+/// }
+///
+/// const HOSTS: TableDef<Address, &str> = TableDef::new("hosts");
+/// let mut txn = Database::in_memory()?.begin_write()?;
+/// txn.table_mut(HOSTS)?.insert(Ipv4Addr::LOCALHOST, "here")?;
+/// assert_eq!(txn.table(HOSTS)?.first()?, Some((Ipv4Addr::LOCALHOST, "here")));
+/// # Ok::<(), Error>(())
+/// ```
+pub trait Key {
+    /// What callers pass.
+    type In<'a>: Copy;
+    /// What callers get. It may borrow from the database.
+    type Out<'a>;
+
+    /// The name that is stored with a table. Changing it makes older tables a `TypeMismatch`.
+    fn type_name() -> Cow<'static, str>;
+
+    /// The key's bytes, which must sort as the keys should.
+    fn encode(key: Self::In<'_>) -> Result<impl AsRef<[u8]>>;
+
+    /// The key that `bytes` stand for. A table opened as [`Raw`] can have stored any bytes at all.
+    fn decode(bytes: &[u8]) -> Result<Self::Out<'_>>;
+
+    /// What follows this type's name at the start of `text`. It spares composed names an allocation.
+    #[doc(hidden)]
+    #[inline]
+    fn strip_name(text: &str) -> Option<&str> {
+        text.strip_prefix(&*Self::type_name())
+    }
+}
+
+/// A type that can be a table's value. It is as [`Key`], but the order of its bytes is free.
+pub trait Value {
+    /// What callers pass.
+    type In<'a>: Copy;
+    /// What callers get. It may borrow from the database.
+    type Out<'a>;
+
+    /// The name that is stored with a table. Changing it makes older tables a `TypeMismatch`.
+    fn type_name() -> Cow<'static, str>;
+
+    /// The value's bytes.
+    fn encode(value: Self::In<'_>) -> Result<impl AsRef<[u8]>>;
+
+    /// The value that `bytes` stand for. A table opened as [`Raw`] can have stored any bytes at all.
+    fn decode(bytes: &[u8]) -> Result<Self::Out<'_>>;
+
+    /// Whether `name` is this type's.
+    #[doc(hidden)]
+    #[inline]
+    fn is_named(name: &str) -> bool {
+        name == Self::type_name()
+    }
+}
+
+impl<K: Key> Value for K {
+    type In<'a> = <K as Key>::In<'a>;
+    type Out<'a> = <K as Key>::Out<'a>;
+
+    #[inline]
+    fn type_name() -> Cow<'static, str> {
+        <K as Key>::type_name()
+    }
+
+    #[inline]
+    fn encode(value: Self::In<'_>) -> Result<impl AsRef<[u8]>> {
+        <K as Key>::encode(value)
+    }
+
+    #[inline]
+    fn decode(bytes: &[u8]) -> Result<Self::Out<'_>> {
+        <K as Key>::decode(bytes)
+    }
+
+    #[inline]
+    fn is_named(name: &str) -> bool {
+        K::strip_name(name) == Some("")
+    }
+}
+
+/// A key that can stand before others in a tuple, or be listed as a multimap's key.
+pub trait Field: Key {
+    /// What callers get. Escaped bytes cannot be lent, so text and byte slices come as a `Cow`.
+    type Field<'a>;
+
+    /// The length of every encoding, if they all have the same. Otherwise the field is escaped.
+    const WIDTH: Option<usize>;
+
+    /// As [`Key::decode`], for bytes that may have been unescaped.
+    fn decode_field(bytes: Cow<'_, [u8]>) -> Result<Self::Field<'_>>;
+}
+
+/// A key whose tables can be scanned by prefix.
+pub trait Prefixed: Key {
+    /// The start of text or bytes, or a tuple's whole first field.
+    type Prefix<'a>;
+
+    /// The bytes that start the encoding of exactly the keys with this prefix.
+    fn encode_prefix(prefix: Self::Prefix<'_>) -> Result<impl AsRef<[u8]>>;
+}
+
+/// Whether a table whose stored type is `stored` opens as `T`.
+#[inline]
+pub(crate) fn opens_as<T: Value>(stored: &str) -> bool {
+    T::is_named(stored) || stored == plain::RAW || T::is_named(plain::RAW)
+}
+
+/// The lowest bytes that are above all which start with `prefix`, if there are any.
+pub(crate) fn prefix_end(prefix: &[u8]) -> Option<Vec<u8>> {
+    let last = prefix.iter().rposition(|&byte| byte < u8::MAX)?;
+    let mut end = prefix[..=last].to_vec();
+    end[last] += 1;
+    Some(end)
+}

@@ -1,0 +1,122 @@
+//! The catalog: a tree from each table's name to its root, its length and its types.
+
+use std::fmt;
+use std::ops::Bound::Unbounded;
+
+use crate::bytes::{u32_at, u48_at, u64_at};
+use crate::error::{Damage, Error, Result};
+use crate::node::{PageId, Pages, TableId};
+use crate::pager::Roots;
+use crate::tree::{self, Range, Tree};
+
+/// The table id, the root and the length come before the schema.
+const TREE_BYTES: usize = 18;
+
+/// What a table holds. The engine stores it and leaves the comparing to the typed layer.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) struct Schema<'a> {
+    pub multimap: bool,
+    pub key: &'a str,
+    pub value: &'a str,
+}
+
+impl<'a> Schema<'a> {
+    pub fn encode(self) -> Result<Vec<u8>> {
+        let too_long = |_| Error::codec(self.key, "a key type's name may have 255 bytes at most");
+        let head = [
+            self.multimap.into(),
+            self.key.len().try_into().map_err(too_long)?,
+        ];
+        Ok([&head, self.key.as_bytes(), self.value.as_bytes()].concat())
+    }
+
+    #[inline]
+    pub fn decode(bytes: &'a [u8]) -> Option<Self> {
+        let &[flags @ 0..=1, key_len, ref names @ ..] = bytes else {
+            return None;
+        };
+        let (key, value) = str::from_utf8(names)
+            .ok()?
+            .split_at_checked(key_len.into())?;
+        Some(Self {
+            multimap: flags == 1,
+            key,
+            value,
+        })
+    }
+}
+
+impl fmt::Display for Schema<'_> {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let arrow = if self.multimap { "-> many" } else { "->" };
+        write!(out, "{} {arrow} {}", self.key, self.value)
+    }
+}
+
+/// The catalog's value for one table.
+#[derive(Clone, Copy)]
+pub(crate) struct Description<'a> {
+    pub tree: Tree,
+    pub schema: Schema<'a>,
+}
+
+impl<'a> Description<'a> {
+    pub fn encode(self) -> Result<Vec<u8>> {
+        let Tree {
+            table, root, len, ..
+        } = self.tree;
+        Ok([
+            &table.0.to_le_bytes()[..],
+            &root.to_bytes(),
+            &len.to_le_bytes(),
+            &self.schema.encode()?,
+        ]
+        .concat())
+    }
+
+    #[inline]
+    pub fn decode(bytes: &'a [u8]) -> Option<Self> {
+        let tree = Tree::new(
+            TableId(u32_at(bytes, 0)),
+            PageId(u48_at(bytes, 4)),
+            u64_at(bytes, 10),
+        );
+        let schema = Schema::decode(bytes.get(TREE_BYTES..)?)?;
+        let sound = tree.table != TABLE && tree.root.is_none() == (tree.len == 0);
+        sound.then_some(Self { tree, schema })
+    }
+}
+
+/// The catalog's own table id.
+pub(crate) const TABLE: TableId = TableId(0);
+
+#[inline]
+pub(crate) fn tree(roots: Roots) -> Tree {
+    Tree::new(TABLE, roots.catalog, roots.table_count)
+}
+
+#[inline]
+pub(crate) fn find<'p>(
+    pages: &'p dyn Pages,
+    roots: Roots,
+    name: &str,
+) -> Result<Option<Description<'p>>> {
+    let Some(cell) = tree::get(pages, &tree(roots), name.as_bytes())? else {
+        return Ok(None);
+    };
+    match Description::decode(cell.load(pages)?) {
+        None => Err(pages.corrupt(roots.catalog, Damage::Catalog)),
+        found => Ok(found),
+    }
+}
+
+/// Every table, sorted by name.
+pub(crate) fn list(pages: &dyn Pages, roots: Roots) -> Result<Vec<(&str, Description<'_>)>> {
+    let mut range = Range::new(pages, tree(roots), (Unbounded, Unbounded))?;
+    let mut tables = Vec::new();
+    while let Some((name, value)) = range.next()? {
+        let table = str::from_utf8(name).ok().zip(Description::decode(value));
+        tables.push(table.ok_or_else(|| pages.corrupt(roots.catalog, Damage::Catalog))?);
+    }
+    Ok(tables)
+}

@@ -1,0 +1,249 @@
+//! Changes to tables, applied to a draft. Transactions and the log's replay both go through here.
+
+use std::ops::Bound::Unbounded;
+
+use super::catalog::{self, Description, Schema};
+use crate::error::{Error, Result};
+use crate::node::{self, Cell, Extent, MAX_VALUE_BYTES, TableId};
+use crate::pager::Draft;
+use crate::tree::{self, Bounds, Tree};
+
+/// Tables are found by a linear search, so only this many stay open at once.
+const MAX_OPEN: usize = 16;
+
+/// An open table. It holds until another is opened, or the catalog is changed or rolled back.
+#[derive(Clone, Copy)]
+pub(crate) struct Handle(usize);
+
+/// A table whose root and length may be ahead of the catalog.
+struct Open {
+    /// The name, the key's type and the value's, in one allocation.
+    text: String,
+    name_len: usize,
+    key_len: usize,
+    multimap: bool,
+    tree: Tree,
+    /// The tree as the catalog has it.
+    stored: Tree,
+}
+
+impl Open {
+    fn new(name: &str, Description { tree, schema }: Description<'_>) -> Self {
+        Self {
+            text: [name, schema.key, schema.value].concat(),
+            name_len: name.len(),
+            key_len: schema.key.len(),
+            multimap: schema.multimap,
+            tree,
+            stored: tree,
+        }
+    }
+
+    #[inline]
+    fn name(&self) -> &str {
+        &self.text[..self.name_len]
+    }
+
+    #[inline]
+    fn description(&self) -> Description<'_> {
+        let (key, value) = self.text[self.name_len..].split_at(self.key_len);
+        let schema = Schema {
+            multimap: self.multimap,
+            key,
+            value,
+        };
+        Description {
+            tree: self.tree,
+            schema,
+        }
+    }
+}
+
+pub(crate) struct Editor {
+    pub draft: Draft,
+    open: Vec<Open>,
+}
+
+impl Editor {
+    pub fn new(draft: Draft) -> Self {
+        Self {
+            draft,
+            open: Vec::new(),
+        }
+    }
+
+    #[inline]
+    pub fn check_sizes(&self, key: &[u8], value: &[u8]) -> Result<()> {
+        let limit = node::max_key_len(self.draft.base.page_size());
+        if key.len() > limit {
+            return Err(Error::KeyTooLarge {
+                len: key.len(),
+                limit,
+            });
+        }
+        if value.len() > MAX_VALUE_BYTES {
+            return Err(Error::ValueTooLarge {
+                len: value.len(),
+                limit: MAX_VALUE_BYTES,
+            });
+        }
+        Ok(())
+    }
+
+    #[inline]
+    pub fn handle(&self, name: &str) -> Option<Handle> {
+        self.open
+            .iter()
+            .position(|table| table.name() == name)
+            .map(Handle)
+    }
+
+    pub fn find(&self, name: &str) -> Result<Option<Description<'_>>> {
+        match self.handle(name) {
+            Some(handle) => Ok(Some(self.description(handle))),
+            None => catalog::find(&self.draft, self.draft.roots, name),
+        }
+    }
+
+    pub fn name(&self, table: Handle) -> &str {
+        self.open[table.0].name()
+    }
+
+    #[inline]
+    pub fn description(&self, table: Handle) -> Description<'_> {
+        self.open[table.0].description()
+    }
+
+    #[inline]
+    pub fn tree(&self, table: Handle) -> Tree {
+        self.open[table.0].tree
+    }
+
+    pub fn open(&mut self, name: &str) -> Result<Option<Handle>> {
+        if let Some(handle) = self.handle(name) {
+            return Ok(Some(handle));
+        }
+        let found = catalog::find(&self.draft, self.draft.roots, name)?;
+        let found = found.map(|description| Open::new(name, description));
+        found.map(|table| self.keep_open(table)).transpose()
+    }
+
+    fn keep_open(&mut self, table: Open) -> Result<Handle> {
+        if self.open.len() == MAX_OPEN {
+            self.close_tables()?;
+        }
+        self.open.push(table);
+        Ok(Handle(self.open.len() - 1))
+    }
+
+    /// Brings the catalog up to date, and ends every handle.
+    pub fn close_tables(&mut self) -> Result<()> {
+        while let Some(table) = self.open.pop() {
+            if (table.tree.root, table.tree.len) != (table.stored.root, table.stored.len) {
+                self.describe(table.name(), Some(&table.description().encode()?))?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Returns to the draft's savepoint at `depth`, at which no table was open.
+    pub fn roll_back(&mut self, depth: usize) {
+        self.open.clear();
+        self.draft.roll_back(depth);
+    }
+
+    /// Sets or removes the catalog's entry for `name`.
+    fn describe(&mut self, name: &str, description: Option<&[u8]>) -> Result<()> {
+        self.edit_tree(None, |draft, tree| match description {
+            Some(value) => put(draft, tree, name.as_bytes(), value).map(drop),
+            None => tree::remove(draft, tree, name.as_bytes()).map(drop),
+        })
+    }
+
+    /// Runs `edit` on an open table's tree, or on the catalog's.
+    #[inline]
+    pub fn edit_tree<T>(
+        &mut self,
+        table: Option<Handle>,
+        edit: impl FnOnce(&mut Draft, &mut Tree) -> Result<T>,
+    ) -> Result<T> {
+        if let Some(table) = table {
+            return edit(&mut self.draft, &mut self.open[table.0].tree);
+        }
+        let mut tree = catalog::tree(self.draft.roots);
+        let result = edit(&mut self.draft, &mut tree);
+        (self.draft.roots.catalog, self.draft.roots.table_count) = (tree.root, tree.len);
+        result
+    }
+
+    /// The name must be free, and short enough.
+    pub fn create(&mut self, name: &str, schema: Schema<'_>) -> Result<Handle> {
+        let id = self.draft.roots.last_table.wrapping_add(1).max(1);
+        self.draft.roots.last_table = id;
+        let description = Description {
+            tree: Tree::new(TableId(id), node::PageId::NONE, 0),
+            schema,
+        };
+        self.describe(name, Some(&description.encode()?))?;
+        self.keep_open(Open::new(name, description))
+    }
+
+    /// Says whether there was such a table.
+    pub fn delete(&mut self, name: &str) -> Result<bool> {
+        let Some(table) = self.open(name)? else {
+            return Ok(false);
+        };
+        self.remove_range(table, (Unbounded, Unbounded))?;
+        self.open.swap_remove(table.0);
+        self.describe(name, None).map(|()| true)
+    }
+
+    /// The name `to` must be free, and short enough. Says whether there was a table `from`.
+    pub fn rename(&mut self, from: &str, to: &str) -> Result<bool> {
+        self.close_tables()?;
+        let Some(description) = self.find(from)?.map(Description::encode).transpose()? else {
+            return Ok(false);
+        };
+        self.describe(from, None)?;
+        self.describe(to, Some(&description)).map(|()| true)
+    }
+
+    #[inline]
+    pub fn insert(&mut self, table: Handle, key: &[u8], value: &[u8]) -> Result<bool> {
+        put(&mut self.draft, &mut self.open[table.0].tree, key, value)
+    }
+
+    pub fn insert_extent(&mut self, table: Handle, key: &[u8], extent: Extent) -> Result<bool> {
+        put_extent(&mut self.draft, &mut self.open[table.0].tree, key, extent)
+    }
+
+    pub fn remove(&mut self, table: Handle, key: &[u8]) -> Result<bool> {
+        tree::remove(&mut self.draft, &mut self.open[table.0].tree, key)
+    }
+
+    pub fn remove_range(&mut self, table: Handle, bounds: Bounds<'_>) -> Result<u64> {
+        tree::remove_range(&mut self.draft, &mut self.open[table.0].tree, bounds)
+    }
+}
+
+#[inline]
+fn put(draft: &mut Draft, tree: &mut Tree, key: &[u8], value: &[u8]) -> Result<bool> {
+    let cell = Cell::inline(key, value);
+    if cell.fits(draft.base.page_size()) {
+        return tree::insert(draft, tree, cell);
+    }
+    let extent = draft.new_extent(value)?;
+    put_extent(draft, tree, key, extent)
+}
+
+fn put_extent(draft: &mut Draft, tree: &mut Tree, key: &[u8], extent: Extent) -> Result<bool> {
+    tree::insert(
+        draft,
+        tree,
+        Cell {
+            key,
+            value: &extent.encode(),
+            is_extent: true,
+        },
+    )
+}

@@ -1,0 +1,106 @@
+//! Tables, snapshots, commits and recovery, on untyped keys and values.
+
+pub(crate) mod catalog;
+mod commits;
+mod editor;
+mod follower;
+mod leader;
+mod recovery;
+mod turns;
+mod writing;
+
+use std::sync::Arc;
+
+pub(crate) use editor::Handle;
+pub(crate) use leader::{Leader, Turn};
+pub(crate) use recovery::{log_of, replay};
+pub(crate) use writing::{Mark, Writing};
+
+use crate::error::{Error, Result};
+use crate::pager::Snapshot;
+use crate::storage::{Pin, Volume};
+use follower::Follower;
+
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Settings {
+    /// For a new file only.
+    pub page_size: usize,
+    pub buffer_size: usize,
+    pub max_size: u64,
+    pub read_only: bool,
+    /// Nothing outlives the handle, so closing has nothing to save.
+    pub in_memory: bool,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            page_size: 4096,
+            buffer_size: 256 << 20,
+            max_size: u64::MAX,
+            read_only: false,
+            in_memory: false,
+        }
+    }
+}
+
+/// A snapshot, kept safe from every writer.
+#[derive(Clone)]
+pub(crate) struct Reading {
+    pub snapshot: Arc<Snapshot>,
+    /// A leader's snapshots carry their own.
+    _pin: Option<Arc<Pin>>,
+}
+
+enum Role {
+    Leader(Arc<Leader>),
+    Follower(Follower),
+}
+
+/// One open handle on a database.
+pub(crate) struct Engine {
+    pub volume: Arc<Volume>,
+    pub page_size: usize,
+    role: Role,
+}
+
+impl Engine {
+    pub fn open(volume: Arc<Volume>, settings: Settings) -> Result<Self> {
+        let role = match settings.read_only {
+            true => Role::Follower(Follower::new(volume.clone(), settings.page_size)),
+            false => Role::Leader(Leader::open(volume.clone(), settings)?),
+        };
+        let mut engine = Self {
+            volume,
+            page_size: 0,
+            role,
+        };
+        engine.page_size = engine.read()?.snapshot.page_size();
+        Ok(engine)
+    }
+
+    #[inline]
+    pub fn read(&self) -> Result<Reading> {
+        match &self.role {
+            Role::Leader(leader) => Ok(Reading {
+                snapshot: leader.commits.visible(),
+                _pin: None,
+            }),
+            Role::Follower(follower) => follower.read(),
+        }
+    }
+
+    /// The writing side, unless the handle is read-only.
+    pub fn as_leader(&self) -> Option<&Arc<Leader>> {
+        match &self.role {
+            Role::Leader(leader) => Some(leader),
+            Role::Follower(_) => None,
+        }
+    }
+
+    pub fn leader(&self) -> Result<&Arc<Leader>> {
+        self.as_leader().ok_or_else(|| Error::ReadOnly {
+            path: self.volume.path(),
+        })
+    }
+}

@@ -1,0 +1,267 @@
+//! The one error type, and the kinds of damage that it can report.
+
+use std::fmt;
+use std::io;
+use std::path::PathBuf;
+
+/// What every fallible call returns.
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// Why a call failed.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// The operating system refused a call.
+    #[error("{}: cannot {action}: {source}", path.display())]
+    #[non_exhaustive]
+    Io {
+        /// The file concerned.
+        path: PathBuf,
+        /// What garland was doing, such as `"sync"`.
+        action: &'static str,
+        /// The system's own error.
+        source: io::Error,
+    },
+
+    /// Another handle has the file open for writing.
+    #[error("{}: another writer has it open; close that one, or open it read-only", path.display())]
+    #[non_exhaustive]
+    Locked {
+        /// The database file.
+        path: PathBuf,
+    },
+
+    /// The file holds something else. It was left untouched.
+    #[error("{}: not a garland database; check the path (the file is unchanged)", path.display())]
+    #[non_exhaustive]
+    NotADatabase {
+        /// The file.
+        path: PathBuf,
+    },
+
+    /// A newer garland wrote the file.
+    #[error(
+        "{}: needs a newer garland (format {version}, unknown features {features:#x}); upgrade to open it",
+        path.display()
+    )]
+    #[non_exhaustive]
+    UnsupportedVersion {
+        /// The database file.
+        path: PathBuf,
+        /// The file's format version.
+        version: u32,
+        /// The file's feature bits that this version does not know.
+        features: u64,
+    },
+
+    /// The file is damaged.
+    #[error(
+        "{}: {} {damage}; `garland salvage` can copy out the rest",
+        path.display(),
+        Place(*page, *offset)
+    )]
+    #[non_exhaustive]
+    Corrupt {
+        /// The database file.
+        path: PathBuf,
+        /// The id of the damaged page, if the damage is in one.
+        page: Option<u64>,
+        /// Where in the file the damage lies, if that is known.
+        offset: Option<u64>,
+        /// What is wrong.
+        damage: Damage,
+    },
+
+    /// The disk is full, or the file has reached its `max_size`. Nothing committed is lost.
+    #[error("{}: {}; remove some entries or make room, then retry", path.display(), Limit(*limit))]
+    #[non_exhaustive]
+    Full {
+        /// The database file.
+        path: PathBuf,
+        /// The `max_size` in bytes, or `None` if the disk itself is full.
+        limit: Option<u64>,
+    },
+
+    /// A sync or a vital write failed earlier, so this handle writes no more. Reads go on.
+    #[error("{}: an earlier write or sync failed; reopen the database to write again", path.display())]
+    #[non_exhaustive]
+    Poisoned {
+        /// The database file.
+        path: PathBuf,
+    },
+
+    /// The handle was opened read-only.
+    #[error("{}: opened read-only; open it without `read_only` to write", path.display())]
+    #[non_exhaustive]
+    ReadOnly {
+        /// The database file.
+        path: PathBuf,
+    },
+
+    /// An option is out of range.
+    #[error("{option} cannot be {value}: it must be {expected}")]
+    #[non_exhaustive]
+    InvalidOption {
+        /// The option's name.
+        option: &'static str,
+        /// The value given.
+        value: u64,
+        /// The values allowed.
+        expected: &'static str,
+    },
+
+    /// An encoded key, or a table's name, is too long.
+    #[error("a key of {len} bytes is over the limit of {limit}; shorten it, or use larger pages")]
+    #[non_exhaustive]
+    KeyTooLarge {
+        /// Its length in bytes.
+        len: usize,
+        /// The most that fits.
+        limit: usize,
+    },
+
+    /// An encoded value is too long.
+    #[error("a value of {len} bytes is over the limit of {limit}; split it over several keys")]
+    #[non_exhaustive]
+    ValueTooLarge {
+        /// Its length in bytes.
+        len: usize,
+        /// The most that fits.
+        limit: usize,
+    },
+
+    /// No table has this name.
+    #[error("there is no table {name:?}; `table_mut` in a write transaction creates one")]
+    #[non_exhaustive]
+    TableNotFound {
+        /// The name asked for.
+        name: String,
+    },
+
+    /// A table has this name already.
+    #[error("there is a table {name:?} already; delete it first, or pick another name")]
+    #[non_exhaustive]
+    TableExists {
+        /// The name asked for.
+        name: String,
+    },
+
+    /// The table was created with other types.
+    #[error(
+        "table {name:?} holds {stored}, not {requested}; open it with those types, or as `Raw`"
+    )]
+    #[non_exhaustive]
+    TypeMismatch {
+        /// The table's name.
+        name: String,
+        /// The types that it was created with.
+        stored: String,
+        /// The types asked for.
+        requested: String,
+    },
+
+    /// A key or value could not be encoded or decoded. Make one with [`Error::codec`].
+    #[error("cannot convert between bytes and {type_name}: {source}")]
+    #[non_exhaustive]
+    Codec {
+        /// The type's stored name.
+        type_name: String,
+        /// What went wrong.
+        source: Box<dyn std::error::Error + Send + Sync>,
+    },
+
+    /// An earlier change in this write transaction stopped halfway.
+    #[error("a change in this transaction stopped halfway; abort it and begin another")]
+    TransactionFailed,
+
+    /// The savepoint is another transaction's, or the transaction has rolled back past it.
+    #[error("the savepoint is another transaction's, or was rolled past; take a new one")]
+    InvalidSavepoint,
+
+    /// A progress callback asked to stop.
+    #[error("cancelled by the progress callback")]
+    Cancelled,
+}
+
+impl Error {
+    /// The error for a [`Key`](crate::Key) or [`Value`](crate::Value) that fails to convert.
+    pub fn codec(
+        type_name: impl Into<String>,
+        source: impl Into<Box<dyn std::error::Error + Send + Sync>>,
+    ) -> Self {
+        Self::Codec {
+            type_name: type_name.into(),
+            source: source.into(),
+        }
+    }
+}
+
+/// What is wrong with a damaged file.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Damage {
+    /// Neither copy of the header is valid.
+    #[error("has no valid header")]
+    Header,
+    /// The file is shorter than its header says.
+    #[error("is cut short")]
+    Truncated,
+    /// A page's bytes are not those that were written.
+    #[error("fails its checksum")]
+    Checksum,
+    /// A page's offsets, lengths or flags are impossible.
+    #[error("is malformed")]
+    Malformed,
+    /// Keys are out of order, or outside their separators.
+    #[error("holds keys out of order")]
+    Order,
+    /// Something refers to a page that does not exist, or that is of another kind.
+    #[error("is referred to, but missing")]
+    Missing,
+    /// A node is at the wrong depth, or in the wrong table.
+    #[error("is at the wrong place in its tree")]
+    Misplaced,
+    /// A leaf's links do not name its neighbours.
+    #[error("breaks the chain of leaves")]
+    Chain,
+    /// A table's entries are not as many as recorded.
+    #[error("has the wrong count of entries")]
+    Count,
+    /// Two things use the same page or the same place in the file.
+    #[error("is used twice")]
+    Overlap,
+    /// A page belongs to no table.
+    #[error("belongs to no table")]
+    Unreachable,
+    /// The description of a table is invalid.
+    #[error("holds an invalid description of a table")]
+    Catalog,
+    /// A commit in the log is damaged, though it had been made durable.
+    #[error("has a damaged commit in its log")]
+    Log,
+}
+
+/// The subject of a damage message: a page id and an offset, as far as they are known.
+struct Place(Option<u64>, Option<u64>);
+
+impl fmt::Display for Place {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.0 {
+            Some(page) => write!(out, "page {page}")?,
+            None => write!(out, "the file")?,
+        }
+        self.1
+            .map_or(Ok(()), |offset| write!(out, " (offset {offset})"))
+    }
+}
+
+struct Limit(Option<u64>);
+
+impl fmt::Display for Limit {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.0 {
+            Some(bytes) => write!(out, "the file has reached its max_size of {bytes} bytes"),
+            None => write!(out, "the disk is full"),
+        }
+    }
+}

@@ -1,0 +1,61 @@
+//! A view of a table's pages, for the `garland` command and the proofs' checker.
+//!
+//! It is no part of the stable API, and may change in any release.
+
+use crate::error::{Error, Result};
+use crate::node::{PageId, Pages};
+use crate::{ReadTransaction, node};
+
+/// One node as it is stored. An id of zero means no page.
+#[derive(Debug)]
+pub struct Page<'t> {
+    pub id: u64,
+    /// The distance to the leaves.
+    pub level: u8,
+    /// A leaf's keys, or a branch's separators.
+    pub keys: Vec<&'t [u8]>,
+    /// Empty in a branch.
+    pub values: Vec<&'t [u8]>,
+    /// Empty in a leaf.
+    pub children: Vec<u64>,
+    pub next: u64,
+    pub previous: u64,
+    /// From 0 to 1.
+    pub fill: f64,
+}
+
+/// The id of a table's root, or zero if it is empty.
+pub fn root(txn: &ReadTransaction, table: &str) -> Result<u64> {
+    let root = txn.find(table)?.map(|found| found.tree.root.0);
+    root.ok_or_else(|| Error::TableNotFound {
+        name: table.to_owned(),
+    })
+}
+
+/// The node `id`. Its checksum and layout are verified, but not its place in the tree.
+pub fn page(txn: &ReadTransaction, id: u64) -> Result<Page<'_>> {
+    let pages = &*txn.reading.snapshot;
+    let node = pages.node(PageId(id))?;
+    let mut page = Page {
+        id,
+        level: node.level(),
+        keys: node.cells().map(|cell| cell.key).collect(),
+        values: Vec::new(),
+        children: Vec::new(),
+        next: 0,
+        previous: 0,
+        fill: node.used_bytes() as f64 / node::capacity(pages.page_size()) as f64,
+    };
+    if node.is_leaf() {
+        page.values = node
+            .cells()
+            .map(|cell| cell.load(pages))
+            .collect::<Result<_>>()?;
+        (page.next, page.previous) = (node.next().0, node.previous().0);
+    } else {
+        page.children = (0..=node.count())
+            .map(|index| node.child(index).0)
+            .collect();
+    }
+    Ok(page)
+}

@@ -1,0 +1,78 @@
+//! An embedded, persistent B+-tree store: one memory-mapped file, checksummed pages, snapshot
+//! readers beside one writer, and commits that take one sync.
+//!
+//! ```
+//! use garland::{Database, TableDef};
+//!
+//! const SCORES: TableDef<&str, u64> = TableDef::new("scores");
+//!
+//! # let folder = tempfile::tempdir()?;
+//! # let path = folder.path().join("scores.garland");
+//! let db = Database::open(path)?;
+//!
+//! let mut txn = db.begin_write()?;
+//! txn.table_mut(SCORES)?.insert("ada", 36)?;
+//! txn.commit()?;
+//!
+//! let txn = db.begin_read()?;
+//! for entry in txn.table(SCORES)?.range("a".."n")? {
+//!     let (name, score) = entry?;
+//!     println!("{name}: {score}");
+//! }
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+//!
+//! Start at [`Database`]. [`Table`] reads, [`TableMut`] writes, and [`Key`] and [`Value`] say what
+//! can be stored.
+
+#![cfg_attr(
+    not(test),
+    deny(clippy::unwrap_used, clippy::expect_used, clippy::panic)
+)]
+
+// The floors, from the bottom up. Each imports only from those before it.
+#[forbid(unsafe_code)]
+mod bytes;
+#[forbid(unsafe_code)]
+mod error;
+#[forbid(unsafe_code)]
+mod sync;
+
+mod node;
+mod storage;
+
+#[forbid(unsafe_code)]
+mod log;
+#[forbid(unsafe_code)]
+mod pager;
+
+#[forbid(unsafe_code)]
+mod tree;
+
+#[forbid(unsafe_code)]
+mod engine;
+
+#[forbid(unsafe_code)]
+mod maintain;
+
+#[forbid(unsafe_code)]
+mod codec;
+
+#[forbid(unsafe_code)]
+mod api;
+
+#[doc(hidden)]
+#[forbid(unsafe_code)]
+pub mod inspect;
+#[cfg(feature = "sim")]
+#[forbid(unsafe_code)]
+pub mod sim;
+
+pub use api::{
+    Cursor, CursorMut, Database, Multimap, MultimapDef, MultimapMut, MultimapRange, MultimapValues,
+    Options, OwnedEntry, OwnedRange, Range, ReadTransaction, Savepoint, Table, TableDef, TableInfo,
+    TableMut, WriteTransaction,
+};
+pub use codec::{Field, Key, Prefixed, Raw, Value};
+pub use error::{Damage, Error, Result};
+pub use maintain::{Progress, Salvage, SalvagedTable, Stats, TableStats};

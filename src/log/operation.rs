@@ -1,0 +1,158 @@
+//! The changes that a record holds, and their bytes.
+
+use std::ops::Bound;
+
+use crate::error::Damage;
+
+/// One change. Those to entries apply to the table that was selected or created last in the record.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(crate) enum Operation<'a> {
+    Select {
+        name: &'a str,
+    },
+    Create {
+        name: &'a str,
+        schema: &'a [u8],
+    },
+    Delete {
+        name: &'a str,
+    },
+    Rename {
+        from: &'a str,
+        to: &'a str,
+    },
+    Insert {
+        key: &'a [u8],
+        value: &'a [u8],
+    },
+    Remove {
+        key: &'a [u8],
+    },
+    RemoveRange {
+        low: Bound<&'a [u8]>,
+        high: Bound<&'a [u8]>,
+    },
+}
+
+const SELECT: u8 = 1;
+const CREATE: u8 = 2;
+const DELETE: u8 = 3;
+const RENAME: u8 = 4;
+const INSERT: u8 = 5;
+const REMOVE: u8 = 6;
+const REMOVE_RANGE: u8 = 7;
+
+const UNBOUNDED: u8 = 0;
+const INCLUDED: u8 = 1;
+const EXCLUDED: u8 = 2;
+
+impl Operation<'_> {
+    #[inline]
+    pub(super) fn encode(self, out: &mut Vec<u8>) {
+        match self {
+            Self::Select { name } => put(out, SELECT, [name.as_bytes()]),
+            Self::Create { name, schema } => put(out, CREATE, [name.as_bytes(), schema]),
+            Self::Delete { name } => put(out, DELETE, [name.as_bytes()]),
+            Self::Rename { from, to } => put(out, RENAME, [from.as_bytes(), to.as_bytes()]),
+            Self::Insert { key, value } => put(out, INSERT, [key, value]),
+            Self::Remove { key } => put(out, REMOVE, [key]),
+            Self::RemoveRange { low, high } => {
+                out.push(REMOVE_RANGE);
+                for bound in [low, high] {
+                    match bound {
+                        Bound::Unbounded => put(out, UNBOUNDED, []),
+                        Bound::Included(key) => put(out, INCLUDED, [key]),
+                        Bound::Excluded(key) => put(out, EXCLUDED, [key]),
+                    }
+                }
+            }
+        }
+    }
+}
+
+/// A tag, then each field after its length, seven bits to a byte and the low ones first.
+#[inline]
+fn put<const N: usize>(out: &mut Vec<u8>, tag: u8, fields: [&[u8]; N]) {
+    out.push(tag);
+    for field in fields {
+        let mut len = field.len();
+        while len >= 0x80 {
+            out.push(len as u8 | 0x80);
+            len >>= 7;
+        }
+        out.push(len as u8);
+        out.extend_from_slice(field);
+    }
+}
+
+/// The operations in a record's body.
+pub(crate) struct Operations<'a>(pub(super) &'a [u8]);
+
+impl<'a> Operations<'a> {
+    fn byte(&mut self) -> Option<u8> {
+        self.0.split_off_first().copied()
+    }
+
+    fn field(&mut self) -> Option<&'a [u8]> {
+        let mut len = 0u64;
+        for shift in (0..63).step_by(7) {
+            let byte = self.byte()?;
+            len |= u64::from(byte & 0x7f) << shift;
+            if byte < 0x80 {
+                return self.0.split_off(..usize::try_from(len).ok()?);
+            }
+        }
+        None
+    }
+
+    fn name(&mut self) -> Option<&'a str> {
+        str::from_utf8(self.field()?).ok()
+    }
+
+    fn bound(&mut self) -> Option<Bound<&'a [u8]>> {
+        match self.byte()? {
+            UNBOUNDED => Some(Bound::Unbounded),
+            INCLUDED => self.field().map(Bound::Included),
+            EXCLUDED => self.field().map(Bound::Excluded),
+            _ => None,
+        }
+    }
+
+    fn operation(&mut self, tag: u8) -> Option<Operation<'a>> {
+        Some(match tag {
+            SELECT => Operation::Select { name: self.name()? },
+            CREATE => Operation::Create {
+                name: self.name()?,
+                schema: self.field()?,
+            },
+            DELETE => Operation::Delete { name: self.name()? },
+            RENAME => Operation::Rename {
+                from: self.name()?,
+                to: self.name()?,
+            },
+            INSERT => Operation::Insert {
+                key: self.field()?,
+                value: self.field()?,
+            },
+            REMOVE => Operation::Remove { key: self.field()? },
+            REMOVE_RANGE => Operation::RemoveRange {
+                low: self.bound()?,
+                high: self.bound()?,
+            },
+            _ => return None,
+        })
+    }
+}
+
+impl<'a> Iterator for Operations<'a> {
+    type Item = Result<Operation<'a>, Damage>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        let tag = self.byte()?;
+        Some(
+            self.operation(tag)
+                .ok_or(Damage::Log)
+                .inspect_err(|_| self.0 = &[]),
+        )
+    }
+}

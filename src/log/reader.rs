@@ -1,0 +1,113 @@
+//! Finding the log's end, and telling a torn commit from damage.
+
+use std::ops::Range;
+
+use super::record::{FRAME_BYTES, Frame};
+use super::{Operations, Tail};
+use crate::error::Result;
+use crate::storage::Volume;
+
+/// The valid records at the start of a [`Tail`].
+#[derive(Default)]
+pub(crate) struct Records {
+    bytes: Vec<u8>,
+    bodies: Vec<Range<usize>>,
+    /// What follows them.
+    pub rest: Tail,
+    /// The record after them is bad, though a later one says that it was durable.
+    pub damaged: bool,
+}
+
+/// Reads with positioned reads, since a writer may be appending. With `thorough` it searches the
+/// whole log for evidence of damage; without, only if the next record has at least been begun.
+pub(crate) fn read(volume: &Volume, tail: &Tail, thorough: bool) -> Result<Records> {
+    let mut records = read_once(volume, tail, thorough)?;
+    // The writer may have finished that record, and written the next, since it was looked at.
+    while records.damaged {
+        let again = read_once(volume, tail, true)?;
+        if again.rest.sequence <= records.rest.sequence {
+            return Ok(again);
+        }
+        records = again;
+    }
+    Ok(records)
+}
+
+fn read_once(volume: &Volume, tail: &Tail, thorough: bool) -> Result<Records> {
+    let mut records = Records {
+        rest: tail.clone(),
+        ..Records::default()
+    };
+    if tail.salt == 0 {
+        return Ok(records);
+    }
+    let mut at = 0;
+    while let Some(frame) = Frame::decode(
+        records.fetch(volume, tail, at..at + FRAME_BYTES)?,
+        tail.salt,
+    ) && frame.sequence == records.rest.sequence + 1
+        && let body = (at + FRAME_BYTES..(at + FRAME_BYTES).saturating_add(frame.body_len))
+        && body.end as u64 <= tail.room_bytes()
+        && crc32fast::hash(records.fetch(volume, tail, body.clone())?) == frame.body_checksum
+    {
+        at = body.end.next_multiple_of(FRAME_BYTES);
+        records.bodies.push(body);
+        records.rest.sequence += 1;
+    }
+    records.rest.room.start += at as u64;
+    if thorough
+        || Frame::has_salt(
+            records.fetch(volume, tail, at..at + FRAME_BYTES)?,
+            tail.salt,
+        )
+    {
+        records.damaged = has_witness(volume, &records.rest)?;
+    }
+    Ok(records)
+}
+
+/// Whether some record in `rest` says that the commit which should start it was durable.
+fn has_witness(volume: &Volume, rest: &Tail) -> Result<bool> {
+    let mut piece = vec![0; rest.room_bytes().min(256 << 10) as usize];
+    for offset in rest.room.clone().step_by(piece.len().max(1)) {
+        piece.truncate((rest.room.end - offset) as usize);
+        volume.read(offset, &mut piece)?;
+        let mut frames = piece
+            .chunks(FRAME_BYTES)
+            .filter_map(|bytes| Frame::decode(bytes, rest.salt));
+        if frames.any(|frame| frame.synced > rest.sequence) {
+            return Ok(true);
+        }
+    }
+    Ok(false)
+}
+
+impl Records {
+    /// The bytes at `range` of `tail`, or none if that reaches past the log.
+    fn fetch(&mut self, volume: &Volume, tail: &Tail, range: Range<usize>) -> Result<&[u8]> {
+        let have = self.bytes.len();
+        let want = (range.end + have.min(1 << 20)).min(tail.room_bytes() as usize);
+        if have < range.end && have < want {
+            self.bytes.resize(want, 0);
+            volume.read(tail.room.start + have as u64, &mut self.bytes[have..])?;
+        }
+        Ok(self.bytes.get(range).unwrap_or_default())
+    }
+
+    pub fn stored_bytes(&self) -> u64 {
+        self.bodies
+            .last()
+            .map_or(0, |body| body.end.next_multiple_of(FRAME_BYTES) as u64)
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.bodies.is_empty()
+    }
+
+    /// The operations of each commit.
+    pub fn commits(&self) -> impl Iterator<Item = Operations<'_>> {
+        self.bodies
+            .iter()
+            .map(|body| Operations(&self.bytes[body.clone()]))
+    }
+}

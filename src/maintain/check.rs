@@ -1,0 +1,231 @@
+//! Verifying every checksum and every invariant of one snapshot.
+
+use std::collections::HashSet;
+use std::mem;
+
+use super::{Meter, Watcher};
+use crate::engine::catalog::{self, Description};
+use crate::engine::{Engine, log_of};
+use crate::error::{Damage, Error, Result};
+use crate::log;
+use crate::node::{Cell, Extent, Node, PageId, Pages};
+use crate::pager::table::{self, Visit};
+use crate::pager::{Claims, Snapshot, headers};
+use crate::tree::{self, Tree, Visitor};
+
+/// Takes each fault. Returning an error ends the check.
+type Faults<'a> = &'a mut dyn FnMut(Error) -> Result<()>;
+
+pub(crate) fn check(engine: &Engine, watcher: Watcher<'_>, faults: Faults<'_>) -> Result<()> {
+    let reading = engine.read()?;
+    let snapshot = &*reading.snapshot;
+    let mut meter = Meter::start(watcher, 2 * snapshot.image.header.block_count)?;
+    check_log(snapshot).or_else(&mut *faults)?;
+    let (live, pages) = check_blocks(snapshot, &mut meter, faults)?;
+
+    let mut trees = Trees {
+        pages: &pages,
+        reached: vec![false; live.len()],
+        live: &live,
+        tables: Vec::new(),
+        whole: true,
+        meter: &mut meter,
+        faults,
+    };
+    tree::walk(&pages, &catalog::tree(snapshot.roots), &mut trees)?;
+    let mut table_ids = HashSet::new();
+    for tree in mem::take(&mut trees.tables) {
+        if !table_ids.insert(tree.table) {
+            trees.fault(pages.corrupt(snapshot.roots.catalog, Damage::Catalog))?;
+        } else {
+            tree::walk(&pages, &tree, &mut trees)?;
+        }
+    }
+    // What lies below a damaged branch is not reached, and that is no second fault.
+    for (&id, _) in live
+        .iter()
+        .zip(&trees.reached)
+        .filter(|(_, reached)| trees.whole && !**reached)
+    {
+        (trees.faults)(pages.corrupt(id, Damage::Unreachable))?;
+    }
+    meter.finish();
+    Ok(())
+}
+
+/// One invalid header copy is no fault, since any crash can leave one.
+fn check_log(snapshot: &Snapshot) -> Result<()> {
+    let (header, volume) = (snapshot.image.header, &snapshot.image.blocks.volume);
+    let records = log::read(volume, &log_of(&header), false);
+    // After a checkpoint the log's blocks may hold anything.
+    if headers::read_settled(volume)?.is_none_or(|now| now != header) {
+        return Ok(());
+    }
+    match records? {
+        records if records.damaged || records.rest.sequence < snapshot.sequence => {
+            Err(volume.corrupt(None, Some(records.rest.room.start), Damage::Log))
+        }
+        _ => Ok(()),
+    }
+}
+
+/// Reads every block that the page table names. Gives the ids in use, in order, and the pages.
+fn check_blocks<'a>(
+    snapshot: &'a Snapshot,
+    meter: &mut Meter<'_>,
+    faults: Faults<'_>,
+) -> Result<(Vec<PageId>, Readable<'a>)> {
+    let (header, blocks) = (snapshot.image.header, &snapshot.image.blocks);
+    let mut claims = Claims::new(&header);
+    let (mut live, mut damaged, mut bytes) = (Vec::new(), Vec::new(), Vec::new());
+    table::walk(blocks, header.table, &mut |visit| {
+        let (id, entry) = match visit {
+            Visit::Lost(ids, fault) => {
+                damaged.push(ids);
+                return faults(fault);
+            }
+            Visit::Table(_, entry) => {
+                return claims.claim(blocks, None, entry).or_else(&mut *faults);
+            }
+            Visit::Page(id, entry) => (id, entry),
+        };
+        meter.advance(entry.blocks.into())?;
+        live.extend((!snapshot.has_changed(id)).then_some(id));
+        let verdict = claims.claim(blocks, Some(id), entry);
+        verdict
+            .and_then(|()| blocks.read(id, entry, entry.kind, &mut bytes))
+            .or_else(|fault| {
+                damaged.push(id.0..id.0.saturating_add(1));
+                faults(fault)
+            })
+    })?;
+    live.extend(
+        snapshot
+            .changed()
+            .into_iter()
+            .filter_map(|(id, page)| page.map(|_| id)),
+    );
+    live.sort_unstable();
+    Ok((live, Readable { snapshot, damaged }))
+}
+
+/// The snapshot without the pages that were found damaged. Touching one of those through the map
+/// could raise a signal.
+struct Readable<'a> {
+    snapshot: &'a Snapshot,
+    /// Ids, in order.
+    damaged: Vec<std::ops::Range<u64>>,
+}
+
+impl Readable<'_> {
+    fn is_damaged(&self, id: PageId) -> bool {
+        let after = self.damaged.partition_point(|ids| ids.end <= id.0);
+        self.damaged
+            .get(after)
+            .is_some_and(|ids| ids.contains(&id.0))
+            && !self.snapshot.has_changed(id)
+    }
+
+    fn avoid_damage(&self, id: PageId) -> Result<()> {
+        if self.is_damaged(id) {
+            Err(self.corrupt(id, Damage::Checksum))
+        } else {
+            Ok(())
+        }
+    }
+}
+
+impl Pages for Readable<'_> {
+    fn node(&self, id: PageId) -> Result<Node<'_>> {
+        self.avoid_damage(id).and_then(|()| self.snapshot.node(id))
+    }
+
+    fn peek(&self, _id: PageId) -> Option<Node<'_>> {
+        None
+    }
+
+    fn extent(&self, extent: Extent) -> Result<&[u8]> {
+        self.avoid_damage(extent.id)
+            .and_then(|()| self.snapshot.extent(extent))
+    }
+
+    fn corrupt(&self, id: PageId, damage: Damage) -> Error {
+        match self.is_damaged(id) {
+            true => self
+                .snapshot
+                .image
+                .blocks
+                .volume
+                .corrupt(Some(id.0), None, damage),
+            false => self.snapshot.corrupt(id, damage),
+        }
+    }
+}
+
+/// Checks that the trees reach each page in use exactly once.
+struct Trees<'a, 'm> {
+    pages: &'a Readable<'a>,
+    live: &'a [PageId],
+    reached: Vec<bool>,
+    /// Those that the catalog's leaves name.
+    tables: Vec<Tree>,
+    /// No part of any tree was left out.
+    whole: bool,
+    meter: &'a mut Meter<'m>,
+    faults: Faults<'a>,
+}
+
+impl Trees<'_, '_> {
+    fn reach(&mut self, id: PageId) -> Result<()> {
+        match self
+            .live
+            .binary_search(&id)
+            .map(|at| mem::replace(&mut self.reached[at], true))
+        {
+            Ok(false) => Ok(()),
+            Ok(true) => Err(self.pages.corrupt(id, Damage::Overlap)),
+            Err(_) => Err(self.pages.corrupt(id, Damage::Missing)),
+        }
+    }
+
+    fn entry(&mut self, leaf: Node<'_>, cell: Cell<'_>) -> Result<()> {
+        if let Some(extent) = cell.extent() {
+            self.reach(extent.id)?;
+            if Extent::new(extent.id, self.pages.extent(extent)?) != extent {
+                return Err(self.pages.corrupt(extent.id, Damage::Checksum));
+            }
+        }
+        if leaf.table() == catalog::TABLE {
+            let found = str::from_utf8(cell.key)
+                .ok()
+                .and(Description::decode(cell.load(self.pages)?));
+            self.tables.push(
+                found
+                    .ok_or_else(|| self.pages.corrupt(leaf.id(), Damage::Catalog))?
+                    .tree,
+            );
+        }
+        Ok(())
+    }
+}
+
+impl Visitor for Trees<'_, '_> {
+    fn node(&mut self, node: Node<'_>) -> Result<()> {
+        self.meter.advance(1)?;
+        self.reach(node.id()).or_else(|fault| self.fault(fault))?;
+        if node.is_leaf() {
+            for cell in node.cells() {
+                self.entry(node, cell).or_else(|fault| self.fault(fault))?;
+            }
+        }
+        Ok(())
+    }
+
+    fn fault(&mut self, fault: Error) -> Result<()> {
+        self.whole = false;
+        match fault {
+            Error::Corrupt { page: Some(id), .. } if self.pages.is_damaged(PageId(id)) => Ok(()),
+            fault => (self.faults)(fault),
+        }
+    }
+}

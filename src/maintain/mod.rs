@@ -1,0 +1,71 @@
+//! Work on a whole database: check, stats, compact, backup and salvage.
+
+mod backup;
+mod check;
+mod compact;
+mod salvage;
+mod stats;
+
+use std::ops::ControlFlow;
+
+pub(crate) use backup::{backup, backup_to_volume};
+pub(crate) use check::check;
+pub(crate) use compact::compact;
+pub(crate) use salvage::salvage;
+pub use salvage::{Salvage, SalvagedTable};
+pub(crate) use stats::stats;
+pub use stats::{Stats, TableStats};
+
+use crate::error::{Error, Result};
+
+/// How far a long operation has got. The unit is roughly a page.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Progress {
+    /// It never falls, and never exceeds `total`.
+    pub done: u64,
+    /// An estimate until the last report, where it equals `done`.
+    pub total: u64,
+}
+
+type Watcher<'a> = &'a mut dyn FnMut(Progress) -> ControlFlow<()>;
+
+/// Counts work, and tells a watcher now and then.
+struct Meter<'a> {
+    watcher: Watcher<'a>,
+    progress: Progress,
+}
+
+impl<'a> Meter<'a> {
+    fn start(watcher: Watcher<'a>, total: u64) -> Result<Self> {
+        let mut meter = Self {
+            watcher,
+            progress: Progress { done: 0, total },
+        };
+        meter.report().map(|()| meter)
+    }
+
+    fn report(&mut self) -> Result<()> {
+        self.progress.total = self.progress.total.max(self.progress.done);
+        match (self.watcher)(self.progress) {
+            ControlFlow::Continue(()) => Ok(()),
+            ControlFlow::Break(()) => Err(Error::Cancelled),
+        }
+    }
+
+    fn advance(&mut self, pages: u64) -> Result<()> {
+        let before = self.progress.done;
+        self.progress.done += pages;
+        if before / 64 == self.progress.done / 64 {
+            Ok(())
+        } else {
+            self.report()
+        }
+    }
+
+    /// It is too late to cancel now.
+    fn finish(mut self) {
+        self.progress.done = self.progress.done.max(self.progress.total);
+        let _ = self.report();
+    }
+}

@@ -1,0 +1,97 @@
+//! Putting the leaves that verify in key order, and finding the gaps between them.
+
+use std::collections::BTreeMap;
+use std::ops::Bound::{Excluded, Unbounded};
+
+use super::KeyRange;
+use super::wreck::Wreck;
+use crate::error::Result;
+use crate::maintain::Meter;
+use crate::node::{Node, PageId, TableId};
+
+struct Leaf {
+    id: PageId,
+    previous: PageId,
+    next: PageId,
+    first_key: Vec<u8>,
+    last_key: Vec<u8>,
+}
+
+/// Whether nothing lies between two leaves. `None` stands for an end of the table.
+fn are_linked(left: Option<&Leaf>, right: Option<&Leaf>) -> bool {
+    let id = |leaf: Option<&Leaf>| leaf.map_or(PageId::NONE, |leaf| leaf.id);
+    left.is_none_or(|left| left.next == id(right))
+        && right.is_none_or(|right| right.previous == id(left))
+}
+
+/// One table's leaves, by their first keys. No two overlap.
+#[derive(Default)]
+pub(super) struct Chain(BTreeMap<Vec<u8>, Leaf>);
+
+impl Chain {
+    /// Adds `leaf`, unless the newer leaves that are there already leave no place for it.
+    fn offer(&mut self, leaf: Leaf) {
+        let left = self
+            .0
+            .range(..=leaf.last_key.clone())
+            .next_back()
+            .map(|(_, left)| left);
+        let right = self
+            .0
+            .range(leaf.last_key.clone()..)
+            .next()
+            .map(|(_, right)| right);
+        let overlaps = left.is_some_and(|left| left.last_key >= leaf.first_key);
+        if self.0.is_empty() || !overlaps && !are_linked(left, right) {
+            self.0.insert(leaf.first_key.clone(), leaf);
+        }
+    }
+
+    pub fn ids(&self) -> impl Iterator<Item = PageId> {
+        self.0.values().map(|leaf| leaf.id)
+    }
+
+    pub fn gaps(&self) -> Vec<KeyRange> {
+        let leaves = || self.0.values().map(Some);
+        let neighbours = [None]
+            .into_iter()
+            .chain(leaves())
+            .zip(leaves().chain([None]));
+        let gaps = neighbours.filter(|&(left, right)| !are_linked(left, right));
+        gaps.map(|(left, right)| {
+            let low = left.map_or(Unbounded, |left| Excluded(left.last_key.clone()));
+            (
+                low,
+                right.map_or(Unbounded, |right| Excluded(right.first_key.clone())),
+            )
+        })
+        .collect()
+    }
+}
+
+pub(super) fn gather(wreck: &Wreck, meter: &mut Meter<'_>) -> Result<BTreeMap<TableId, Chain>> {
+    let mut ids: Vec<_> = wreck
+        .entries
+        .iter()
+        .map(|(&id, entry)| (entry.generation, id))
+        .collect();
+    ids.sort_unstable();
+    let mut chains = BTreeMap::<TableId, Chain>::new();
+    let mut page = Vec::new();
+    for (_, id) in ids.into_iter().rev() {
+        meter.advance(1)?;
+        if wreck.read_node(id, &mut page).is_ok()
+            && let leaf = Node::new(&page)
+            && leaf.is_leaf()
+        {
+            chains.entry(leaf.table()).or_default().offer(Leaf {
+                id,
+                previous: leaf.previous(),
+                next: leaf.next(),
+                first_key: leaf.key(0).to_vec(),
+                last_key: leaf.last_key().to_vec(),
+            });
+        }
+    }
+    Ok(chains)
+}

@@ -1,0 +1,270 @@
+//! Copying what still verifies out of a damaged file.
+//!
+//! Every leaf names its table and its neighbours, so no branch is needed: the leaves are put in key
+//! order, and wherever two do not link up, the keys between them are lost. The log is then replayed
+//! on the copy, where no damaged leaf can stop it.
+
+mod leaves;
+mod wreck;
+
+use std::collections::BTreeMap;
+use std::ops::Bound::{self, Included, Unbounded};
+use std::sync::Arc;
+
+use super::{Meter, Watcher};
+use crate::engine::catalog::{self, Description, Schema};
+use crate::engine::{Engine, Handle, Settings, Writing, log_of};
+use crate::error::Result;
+use crate::log::{self, Operation};
+use crate::node::{Node, TableId};
+use crate::storage::Volume;
+use leaves::Chain;
+use wreck::Wreck;
+
+type KeyRange = (Bound<Vec<u8>>, Bound<Vec<u8>>);
+
+const UNKNOWN_TYPES: Schema<'static> = Schema {
+    multimap: false,
+    key: "raw",
+    value: "raw",
+};
+
+/// What [`Database::salvage`](crate::Database::salvage) saved and lost.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Salvage {
+    /// The tables of the copy, sorted by name.
+    pub tables: Vec<SalvagedTable>,
+    /// Some of the list of tables was lost. Their entries are in tables called `lost-1`, `lost-2`
+    /// and so on, with `Raw` types.
+    pub names_lost: bool,
+    /// The log was damaged or could not be found, so the newest commits may be missing.
+    pub commits_lost: bool,
+    /// Some of the page table, or both headers, were lost, and pages were gathered by their own ids
+    /// and checksums. Such entries may be older than the last commit, or never have been committed.
+    pub may_be_stale: bool,
+}
+
+/// One table of a salvaged copy.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct SalvagedTable {
+    /// Its name.
+    pub name: String,
+    /// The number of entries in the copy.
+    pub entries: u64,
+    /// The ranges of encoded keys in which entries were lost.
+    pub lost: Vec<KeyRange>,
+}
+
+impl Salvage {
+    /// Whether the copy is known to hold everything.
+    pub fn is_complete(&self) -> bool {
+        let whole_tables = self.tables.iter().all(|table| table.lost.is_empty());
+        whole_tables && !(self.names_lost || self.commits_lost || self.may_be_stale)
+    }
+}
+
+pub(crate) fn salvage(
+    source: &Arc<Volume>,
+    destination: Arc<Volume>,
+    watcher: Watcher<'_>,
+) -> Result<Salvage> {
+    let mut wreck = Wreck::open(source)?;
+    let mut meter = Meter::start(watcher, 2 * wreck.blocks.end())?;
+    wreck.find_pages(&mut meter)?;
+    let chains = leaves::gather(&wreck, &mut meter)?;
+
+    let settings = Settings {
+        page_size: wreck.blocks.page_size,
+        buffer_size: 64 << 20,
+        ..Settings::default()
+    };
+    let engine = Engine::open(destination.clone(), settings)?;
+    let mut copy = Copy {
+        report: Salvage {
+            may_be_stale: wreck.scavenged,
+            ..Salvage::default()
+        },
+        writing: Writing::begin(engine.leader()?.turn())?,
+        lost: BTreeMap::new(),
+        wreck,
+    };
+    copy.copy_tables(chains, &mut meter)?;
+    copy.replay_log(source)?;
+    let Copy {
+        mut report,
+        writing,
+        mut lost,
+        ..
+    } = copy;
+    writing.commit(true)?;
+
+    let snapshot = engine.read()?.snapshot;
+    for (name, found) in catalog::list(&*snapshot, snapshot.roots)? {
+        let lost = lost.remove(name).unwrap_or_default();
+        report.tables.push(SalvagedTable {
+            name: name.to_owned(),
+            entries: found.tree.len,
+            lost,
+        });
+    }
+    engine.leader()?.close()?;
+    destination.publish()?;
+    meter.finish();
+    Ok(report)
+}
+
+struct Copy {
+    wreck: Wreck,
+    writing: Writing,
+    report: Salvage,
+    lost: BTreeMap<String, Vec<KeyRange>>,
+}
+
+/// Gives `take` each entry of `chain` that verifies, and returns the ranges that were lost.
+fn read_chain(
+    wreck: &mut Wreck,
+    chain: &Chain,
+    meter: &mut Meter<'_>,
+    mut take: impl FnMut(&[u8], &[u8]) -> Result<()>,
+) -> Result<Vec<KeyRange>> {
+    let mut lost = chain.gaps();
+    let (mut page, mut large) = (Vec::new(), Vec::new());
+    for id in chain.ids() {
+        meter.advance(1)?;
+        wreck.read_node(id, &mut page)?;
+        for cell in Node::new(&page).cells() {
+            match cell.extent() {
+                None => take(cell.key, cell.value)?,
+                Some(extent) if wreck.read_extent(extent, &mut large) => take(cell.key, &large)?,
+                Some(_) => lost.push((Included(cell.key.to_vec()), Included(cell.key.to_vec()))),
+            }
+        }
+    }
+    Ok(lost)
+}
+
+impl Copy {
+    fn copy_tables(
+        &mut self,
+        mut chains: BTreeMap<TableId, Chain>,
+        meter: &mut Meter<'_>,
+    ) -> Result<()> {
+        let mut listed = Vec::new();
+        let catalog = chains.remove(&catalog::TABLE).unwrap_or_default();
+        let gaps = read_chain(&mut self.wreck, &catalog, meter, |name, value| {
+            listed.push((name.to_vec(), value.to_vec()));
+            Ok(())
+        })?;
+        let expected = self
+            .wreck
+            .header
+            .map_or(listed.len().max(1) as u64, |header| {
+                header.roots.table_count
+            });
+        self.report.names_lost = !gaps.is_empty() || (listed.len() as u64) < expected;
+
+        for (name, value) in &listed {
+            let Some((name, found)) = str::from_utf8(name).ok().zip(Description::decode(value))
+            else {
+                self.report.names_lost = true;
+                continue;
+            };
+            // Stale leaves can outlast a table that was cleared.
+            let chain = chains
+                .remove(&found.tree.table)
+                .filter(|_| found.tree.len > 0)
+                .unwrap_or_default();
+            self.copy_table(name, found.schema, &chain, meter)?;
+            if found.tree.len > 0 && chain.ids().next().is_none() {
+                self.lost
+                    .insert(name.to_owned(), vec![(Unbounded, Unbounded)]);
+            }
+        }
+        if self.report.names_lost {
+            let mut names = (1..).map(|number| format!("lost-{number}"));
+            for chain in chains.values() {
+                let name = names
+                    .find(|name| !self.lost.contains_key(name))
+                    .unwrap_or_default();
+                self.copy_table(&name, UNKNOWN_TYPES, chain, meter)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn copy_table(
+        &mut self,
+        name: &str,
+        schema: Schema<'_>,
+        chain: &Chain,
+        meter: &mut Meter<'_>,
+    ) -> Result<()> {
+        let table = self.writing.create(name, schema)?;
+        let lost = read_chain(&mut self.wreck, chain, meter, |key, value| {
+            self.writing.insert(table, key, value).map(drop)
+        })?;
+        self.lost.insert(name.to_owned(), lost);
+        Ok(())
+    }
+
+    fn replay_log(&mut self, source: &Volume) -> Result<()> {
+        let records = self
+            .wreck
+            .header
+            .and_then(|header| log::read(source, &log_of(&header), true).ok());
+        self.report.commits_lost = records.as_ref().is_none_or(|records| records.damaged);
+        for commit in records.iter().flat_map(log::Records::commits) {
+            let mut selected = None;
+            for operation in commit {
+                match operation {
+                    Ok(operation) => self.apply(&mut selected, operation)?,
+                    Err(_) => self.report.commits_lost = true,
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Unlike recovery, this expects operations on entries and tables that are missing.
+    fn apply(&mut self, selected: &mut Option<Handle>, operation: Operation<'_>) -> Result<()> {
+        let writing = &mut self.writing;
+        match (operation, *selected) {
+            (Operation::Select { name }, _) => {
+                *selected = Some(match writing.open(name)? {
+                    Some(table) => table,
+                    None => writing.create(name, UNKNOWN_TYPES)?,
+                });
+            }
+            (Operation::Create { name, schema }, _) => {
+                writing.delete(name)?;
+                *selected =
+                    Some(writing.create(name, Schema::decode(schema).unwrap_or(UNKNOWN_TYPES))?);
+            }
+            (Operation::Delete { name }, _) => {
+                *selected = None;
+                writing.delete(name)?;
+                self.lost.remove(name);
+            }
+            (Operation::Rename { from, to }, _) => {
+                *selected = None;
+                if from != to && writing.open(from)?.is_some() {
+                    writing.delete(to)?;
+                    writing.rename(from, to)?;
+                    let lost = self.lost.remove(from).unwrap_or_default();
+                    self.lost.insert(to.to_owned(), lost);
+                }
+            }
+            (Operation::Insert { key, value }, Some(table)) => {
+                writing.insert(table, key, value)?;
+            }
+            (Operation::Remove { key }, Some(table)) => drop(writing.remove(table, key)?),
+            (Operation::RemoveRange { low, high }, Some(table)) => {
+                writing.remove_range(table, (low, high))?;
+            }
+            (_, None) => self.report.commits_lost = true,
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,210 @@
+//! Finding the pages of a damaged file, with positioned reads only.
+
+use std::collections::{BTreeMap, HashMap};
+use std::ops::Range;
+use std::sync::Arc;
+
+use crate::error::{Damage, Error, Result};
+use crate::maintain::Meter;
+use crate::node::{self, Extent, Node, PageId};
+use crate::pager::table::{self, Visit};
+use crate::pager::{Block, Blocks, Entry, Header, Kind, headers};
+use crate::storage::Volume;
+
+pub(super) struct Wreck {
+    pub header: Option<Header>,
+    pub blocks: Blocks,
+    /// Pages were gathered by their own ids and checksums.
+    pub scavenged: bool,
+    pub entries: BTreeMap<PageId, Entry>,
+    /// The blocks that could start an extent, by their fingerprint.
+    starts: HashMap<u32, Vec<Block>>,
+    /// For a fingerprint and a length, the checksum of the value that each such block would start.
+    tried: HashMap<(u32, usize), HashMap<u32, Block>>,
+    /// How many more bytes the search for extents may read.
+    patience: u64,
+}
+
+/// The checksum of `page`, if it is a sound node.
+fn node_checksum(page: &[u8]) -> Option<u32> {
+    Node::new(page)
+        .verify()
+        .ok()
+        .and_then(|()| node::checksum(page))
+}
+
+/// The page size at which most nodes verify, among the first that are found.
+fn guess_page_size(volume: &Volume) -> Result<Option<usize>> {
+    let mut votes = BTreeMap::<usize, usize>::new();
+    let mut piece = vec![0; 1 << 16];
+    let len = volume.len()?;
+    for offset in (0..len).step_by(piece.len()) {
+        piece.truncate((len - offset).min(1 << 16) as usize);
+        if volume.read(offset, &mut piece).is_ok() {
+            for size in (9..=16).map(|bits| 1 << bits) {
+                *votes.entry(size).or_default() +=
+                    piece.chunks_exact(size).filter_map(node_checksum).count();
+            }
+        }
+        if votes.values().sum::<usize>() >= 256 {
+            break;
+        }
+    }
+    Ok(votes
+        .into_iter()
+        .filter(|&(_, count)| count > 0)
+        .max_by_key(|&(_, count)| count)
+        .map(|(size, _)| size))
+}
+
+impl Wreck {
+    pub fn open(volume: &Arc<Volume>) -> Result<Self> {
+        let (header, page_size) = match headers::read_settled(volume) {
+            Ok(Some(header)) => (Some(header), header.page_size),
+            Err(error @ Error::UnsupportedVersion { .. }) => return Err(error),
+            unreadable => match guess_page_size(volume)? {
+                Some(page_size) => (None, page_size),
+                None => {
+                    return Err(unreadable
+                        .err()
+                        .unwrap_or_else(|| volume.corrupt(None, None, Damage::Header)));
+                }
+            },
+        };
+        Ok(Self {
+            header,
+            blocks: Blocks::unmapped(volume, &Header::empty(page_size, 0))?,
+            scavenged: false,
+            entries: BTreeMap::new(),
+            starts: HashMap::new(),
+            tried: HashMap::new(),
+            patience: volume.len()?.saturating_mul(64).max(1 << 30),
+        })
+    }
+
+    /// Takes what is left of the page table, and searches the file for the rest.
+    pub fn find_pages(&mut self, meter: &mut Meter<'_>) -> Result<()> {
+        let mut lost = Vec::new();
+        let walked = self.header.map(|header| {
+            table::walk(&self.blocks, header.table, &mut |visit| {
+                match visit {
+                    Visit::Page(id, entry) => drop(self.entries.insert(id, entry)),
+                    Visit::Lost(ids, _) => lost.push(ids),
+                    Visit::Table(..) => {}
+                }
+                Ok(())
+            })
+        });
+        if !matches!(walked, Some(Ok(()))) {
+            self.entries.clear();
+            lost = Vec::from_iter(Some(0..u64::MAX));
+        }
+        if lost.is_empty() {
+            Ok(())
+        } else {
+            self.scavenge(&lost, meter)
+        }
+    }
+
+    /// Finds the newest node for each id in `lost`, which is in order.
+    fn scavenge(&mut self, lost: &[Range<u64>], meter: &mut Meter<'_>) -> Result<()> {
+        self.scavenged = true;
+        let newest = self.header.map_or(u64::MAX, |header| header.generation);
+        let mut page = vec![0; self.blocks.page_size];
+        for block in (0..self.blocks.end()).map(Block) {
+            meter.advance(1)?;
+            if self
+                .blocks
+                .volume
+                .read(block.0 * page.len() as u64, &mut page)
+                .is_err()
+            {
+                continue;
+            }
+            self.starts
+                .entry(Extent::fingerprint(&page))
+                .or_default()
+                .push(block);
+            let (id, generation) = (Node::new(&page).id(), Node::new(&page).generation());
+            let is_lost = lost
+                .get(lost.partition_point(|ids| ids.end <= id.0))
+                .is_some_and(|ids| ids.contains(&id.0));
+            let is_newer = self
+                .entries
+                .get(&id)
+                .is_none_or(|known| known.generation < generation);
+            if is_lost
+                && is_newer
+                && generation <= newest
+                && let Some(checksum) = node_checksum(&page)
+            {
+                self.entries.insert(
+                    id,
+                    Entry {
+                        kind: Kind::Node,
+                        block,
+                        blocks: 1,
+                        checksum,
+                        generation,
+                    },
+                );
+            }
+        }
+        Ok(())
+    }
+
+    pub fn read_node(&self, id: PageId, page: &mut Vec<u8>) -> Result<()> {
+        match self.entries.get(&id) {
+            Some(&entry) => self.blocks.read(id, entry, Kind::Node, page),
+            None => Err(self
+                .blocks
+                .volume
+                .corrupt(Some(id.0), None, Damage::Missing)),
+        }
+    }
+
+    /// Says whether the value was found, and has the checksum that its leaf states.
+    pub fn read_extent(&mut self, extent: Extent, value: &mut Vec<u8>) -> bool {
+        let named = self.entries.get(&extent.id).map(|entry| entry.block);
+        if named.is_some_and(|block| {
+            self.checksum_at(block, extent.len, value) == Some(extent.checksum)
+        }) {
+            return true;
+        }
+        let key = (extent.fingerprint, extent.len);
+        if !self.tried.contains_key(&key) {
+            let mut found = HashMap::new();
+            for &block in self.starts.get(&extent.fingerprint).into_iter().flatten() {
+                let Some(patience) = self.patience.checked_sub(extent.len as u64 + 512) else {
+                    break;
+                };
+                self.patience = patience;
+                found.extend(
+                    self.checksum_at(block, extent.len, value)
+                        .map(|checksum| (checksum, block)),
+                );
+            }
+            self.tried.insert(key, found);
+        }
+        let block = self
+            .tried
+            .get(&key)
+            .and_then(|found| found.get(&extent.checksum));
+        block.is_some_and(|&block| {
+            self.checksum_at(block, extent.len, value) == Some(extent.checksum)
+        })
+    }
+
+    fn checksum_at(&self, block: Block, len: usize, value: &mut Vec<u8>) -> Option<u32> {
+        let page_size = self.blocks.page_size;
+        if block.0 + len.div_ceil(page_size) as u64 > self.blocks.end() {
+            return None;
+        }
+        value.resize(len, 0);
+        self.blocks
+            .volume
+            .read(block.0 * page_size as u64, value)
+            .ok()?;
+        Some(crc32fast::hash(value))
+    }
+}

@@ -1,0 +1,157 @@
+//! Sizes and shapes.
+
+use crate::engine::{Engine, catalog};
+use crate::error::{Error, Result};
+use crate::node::{self, Node};
+use crate::pager::Snapshot;
+use crate::pager::table::{self, Visit};
+use crate::tree::{self, Tree, Visitor};
+
+/// A database's sizes and shapes, from [`Database::stats`](crate::Database::stats).
+///
+/// The file is the sum of its header, page-table, data, log, pinned and free bytes.
+#[derive(Debug, Clone, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Stats {
+    /// The size of a page.
+    pub page_size: usize,
+    /// Rises by one with each checkpoint.
+    pub generation: u64,
+    /// The length of the file.
+    pub file_bytes: u64,
+    /// The identity and the two header copies.
+    pub header_bytes: u64,
+    /// The page table.
+    pub page_table_bytes: u64,
+    /// Nodes and large values, as of the last checkpoint.
+    pub data_bytes: u64,
+    /// The blocks that are set aside for the log.
+    pub log_bytes: u64,
+    /// The part of the log that holds commits.
+    pub log_used_bytes: u64,
+    /// Blocks that only old snapshots need. A read-only handle counts them as free.
+    pub pinned_bytes: u64,
+    /// Blocks that can be reused, with those reserved for the next checkpoint and for removals.
+    pub free_bytes: u64,
+    /// Changed pages that are in memory, waiting for a checkpoint.
+    pub buffer_bytes: u64,
+    /// The generation of the oldest open snapshot in any process, if it is older than `generation`.
+    pub oldest_reader: Option<u64>,
+    /// Each table, sorted by name.
+    pub tables: Vec<TableStats>,
+}
+
+/// One table's size and shape.
+#[derive(Debug, Clone, Default, PartialEq)]
+#[non_exhaustive]
+pub struct TableStats {
+    /// The table's name.
+    pub name: String,
+    /// The number of entries.
+    pub entries: u64,
+    /// The number of levels: 0 for an empty table, 1 for a single leaf.
+    pub height: u32,
+    /// The number of leaves.
+    pub leaves: u64,
+    /// The number of branches.
+    pub branches: u64,
+    /// The number of values that are too large for a leaf.
+    pub extents: u64,
+    /// The blocks that those values take.
+    pub extent_bytes: u64,
+    /// The encoded keys and values themselves.
+    pub payload_bytes: u64,
+    /// How full the leaves are on average, from 0 to 1.
+    pub fill: f64,
+    /// The number of leaves that are up to 10% full, 10 to 20% full, and so on.
+    pub fill_histogram: [u64; 10],
+}
+
+pub(crate) fn stats(engine: &Engine) -> Result<Stats> {
+    let reading = engine.read()?;
+    let snapshot = &*reading.snapshot;
+    let header = snapshot.image.header;
+    let page_bytes = header.page_size as u64;
+    let file_bytes = engine.volume.len()?;
+    let pinned = engine.volume.pinned(header.generation)?;
+    let held = engine
+        .as_leader()
+        .map(|leader| leader.held())
+        .unwrap_or_default();
+    let needed = held.iter().filter(|held| held.is_needed_by(&pinned));
+    let mut stats = Stats {
+        page_size: header.page_size,
+        generation: header.generation,
+        file_bytes,
+        header_bytes: file_bytes.min(header.first_block() * page_bytes),
+        log_bytes: header.log_bytes(),
+        log_used_bytes: snapshot.logged_bytes,
+        pinned_bytes: needed.map(|held| held.blocks * page_bytes).sum(),
+        buffer_bytes: snapshot.demand().blocks * page_bytes,
+        oldest_reader: pinned.iter().map(|generations| generations.start).min(),
+        ..Stats::default()
+    };
+    table::walk(&snapshot.image.blocks, header.table, &mut |visit| {
+        match visit {
+            Visit::Lost(_, error) => return Err(error),
+            Visit::Table(..) => stats.page_table_bytes += page_bytes,
+            Visit::Page(_, entry) => {
+                stats.data_bytes = stats
+                    .data_bytes
+                    .saturating_add(entry.run().len * page_bytes)
+            }
+        }
+        Ok(())
+    })?;
+    let taken = [
+        stats.header_bytes,
+        stats.page_table_bytes,
+        stats.data_bytes,
+        stats.log_bytes,
+        stats.pinned_bytes,
+    ];
+    stats.free_bytes = taken.into_iter().fold(file_bytes, u64::saturating_sub);
+    for (name, found) in catalog::list(snapshot, snapshot.roots)? {
+        stats.tables.push(table_stats(snapshot, name, &found.tree)?);
+    }
+    Ok(stats)
+}
+
+fn table_stats(snapshot: &Snapshot, name: &str, tree: &Tree) -> Result<TableStats> {
+    let mut stats = TableStats {
+        name: name.to_owned(),
+        entries: tree.len,
+        ..TableStats::default()
+    };
+    tree::walk(snapshot, tree, &mut stats)?;
+    stats.fill /= stats.leaves.max(1) as f64;
+    Ok(stats)
+}
+
+impl Visitor for TableStats {
+    fn node(&mut self, node: Node<'_>) -> Result<()> {
+        self.height = self.height.max(u32::from(node.level()) + 1);
+        if !node.is_leaf() {
+            self.branches += 1;
+            return Ok(());
+        }
+        let page_size = node.bytes().len();
+        let fill = node.used_bytes() as f64 / node::capacity(page_size) as f64;
+        self.leaves += 1;
+        self.fill += fill;
+        self.fill_histogram[((fill * 10.0) as usize).min(9)] += 1;
+        for cell in node.cells() {
+            let value_len = cell.extent().map_or(cell.value.len(), |extent| extent.len) as u64;
+            self.payload_bytes += cell.key.len() as u64 + value_len;
+            if cell.is_extent {
+                self.extents += 1;
+                self.extent_bytes += value_len.next_multiple_of(page_size as u64);
+            }
+        }
+        Ok(())
+    }
+
+    fn fault(&mut self, fault: Error) -> Result<()> {
+        Err(fault)
+    }
+}

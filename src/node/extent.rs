@@ -1,0 +1,53 @@
+//! What a cell holds in place of a value that is too large for a leaf.
+
+use super::PageId;
+use crate::bytes::{put, put_u48, u32_at, u48_at};
+
+pub(crate) const MAX_VALUE_BYTES: usize = u32::MAX as usize;
+
+/// A reference to a value that lies in adjacent blocks of its own.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) struct Extent {
+    pub id: PageId,
+    pub len: usize,
+    /// These two let salvage find and verify the value when the page table is lost. The blocks
+    /// themselves have no header, so that a value of one page takes one page.
+    pub checksum: u32,
+    pub fingerprint: u32,
+}
+
+impl Extent {
+    pub const BYTES: usize = 18;
+
+    pub fn new(id: PageId, value: &[u8]) -> Self {
+        Self {
+            id,
+            len: value.len(),
+            checksum: crc32fast::hash(value),
+            fingerprint: Self::fingerprint(value),
+        }
+    }
+
+    /// The checksum of the first 64 bytes. Every extent is longer than that.
+    pub fn fingerprint(value: &[u8]) -> u32 {
+        crc32fast::hash(value.get(..64).unwrap_or(value))
+    }
+
+    pub fn decode(bytes: &[u8]) -> Self {
+        Self {
+            id: PageId(u48_at(bytes, 0)),
+            len: u32_at(bytes, 6) as usize,
+            checksum: u32_at(bytes, 10),
+            fingerprint: u32_at(bytes, 14),
+        }
+    }
+
+    pub fn encode(self) -> [u8; Self::BYTES] {
+        let mut bytes = [0; Self::BYTES];
+        put_u48(&mut bytes, 0, self.id.0);
+        put(&mut bytes, 6, &(self.len as u32).to_le_bytes());
+        put(&mut bytes, 10, &self.checksum.to_le_bytes());
+        put(&mut bytes, 14, &self.fingerprint.to_le_bytes());
+        bytes
+    }
+}

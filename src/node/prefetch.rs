@@ -1,0 +1,48 @@
+//! Hints that start a node's cache misses early, so that they overlap.
+
+use super::{HEADER_BYTES, Node, SLOT_BYTES, Span};
+use crate::bytes::u16_at;
+
+const LINE_BYTES: usize = 64;
+
+#[inline(always)]
+fn prefetch(_address: *const u8) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: every x86-64 processor has the instruction, and it never faults, whatever the address.
+    unsafe {
+        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+        _mm_prefetch::<_MM_HINT_T0>(_address.cast());
+    }
+}
+
+impl Node<'_> {
+    #[inline(always)]
+    fn prefetch_at(self, offset: usize) {
+        prefetch(self.bytes.as_ptr().wrapping_add(offset));
+    }
+
+    /// Fetches the header and the first slots, without reading anything.
+    #[inline(always)]
+    pub fn prefetch_front(self) {
+        for line in 0..4 {
+            self.prefetch_at(line * LINE_BYTES);
+        }
+    }
+
+    /// Fetches the slots that `prefetch_front` left out.
+    #[inline(always)]
+    pub fn prefetch_slots(self) {
+        let end = (HEADER_BYTES + self.count() * SLOT_BYTES).min(32 * LINE_BYTES);
+        for line in 4..end.div_ceil(LINE_BYTES) {
+            self.prefetch_at(line * LINE_BYTES);
+        }
+    }
+
+    /// Fetches the start of a cell's key and of its value.
+    #[inline(always)]
+    pub fn prefetch_cell(self, span: &Span) {
+        let start = self.bytes.len().wrapping_sub(u16_at(span, 0));
+        self.prefetch_at(start);
+        self.prefetch_at(start.wrapping_add(u16_at(span, 2) & super::KEY_LEN_MASK));
+    }
+}

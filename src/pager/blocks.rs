@@ -1,0 +1,148 @@
+//! The file's blocks, lent from the map and verified at first touch.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU8, Ordering};
+
+use super::{Block, Entry, Header, Kind, Run};
+use crate::error::{Damage, Error, Result};
+use crate::node::{self, Node, PageId};
+use crate::storage::{Map, Volume, zeroed_atomics};
+
+#[derive(Clone)]
+pub(crate) struct Blocks {
+    pub volume: Arc<Volume>,
+    pub page_size: usize,
+    /// The blocks that an entry may name. All of them lie inside the file.
+    first: u64,
+    end: u64,
+    map: Arc<Map>,
+    /// For each block, the kind of page that it was verified to start, or zero.
+    verified: Arc<Box<[AtomicU8]>>,
+}
+
+impl Blocks {
+    /// The blocks that `header` counts, none of them verified.
+    pub fn new(volume: &Arc<Volume>, header: &Header) -> Result<Self> {
+        let len = header.block_count * header.page_size as u64;
+        // Touching the map past the end of the file would raise a signal.
+        let file_len = volume.len()?;
+        if file_len < len {
+            return Err(volume.corrupt(None, Some(file_len), Damage::Truncated));
+        }
+        let map = Arc::new(volume.map(len)?);
+        Ok(Self {
+            volume: volume.clone(),
+            page_size: header.page_size,
+            first: header.first_block(),
+            end: header.block_count,
+            verified: Self::unverified(&map, header.page_size),
+            map,
+        })
+    }
+
+    /// Blocks that are only read with [`read`](Self::read), in a file that may be cut short.
+    pub fn unmapped(volume: &Arc<Volume>, header: &Header) -> Result<Self> {
+        let mut blocks = Self::new(
+            volume,
+            &Header {
+                block_count: 0,
+                ..*header
+            },
+        )?;
+        blocks.end = volume.len()? / header.page_size as u64;
+        Ok(blocks)
+    }
+
+    fn unverified(map: &Map, page_size: usize) -> Arc<Box<[AtomicU8]>> {
+        Arc::new(zeroed_atomics(map.len() / page_size as u64))
+    }
+
+    pub fn end(&self) -> u64 {
+        self.end
+    }
+
+    /// Follows a change in the file's length. Clones keep the map that they have.
+    pub(super) fn resize(&mut self, end: u64) -> Result<()> {
+        let len = end * self.page_size as u64;
+        if len > self.map.len() {
+            self.map = Arc::new(self.volume.map(len)?);
+            self.verified = Self::unverified(&self.map, self.page_size);
+        }
+        self.end = end;
+        Ok(())
+    }
+
+    /// Forgets that `run` was verified, since it is about to be written.
+    pub(super) fn forget(&self, run: Run) {
+        let marks = self.verified.iter().skip(run.start.0 as usize);
+        for mark in marks.take(run.len as usize) {
+            // Testing first leaves untouched memory unallocated.
+            if mark.load(Ordering::Relaxed) != 0 {
+                mark.store(0, Ordering::Relaxed);
+            }
+        }
+    }
+
+    /// One block that was verified through this map.
+    #[inline]
+    pub(super) fn page(&self, block: Block) -> Option<&[u8]> {
+        self.map
+            .slice(block.0 * self.page_size as u64, self.page_size)
+    }
+
+    /// The page `id` (`NONE` for a page of the page table), lent from the map.
+    pub fn lend(&self, id: PageId, entry: Entry, kind: Kind) -> Result<&[u8]> {
+        let (offset, len) = self.locate(id, entry, kind)?;
+        let bytes = self.map.slice(offset, len);
+        let bytes = bytes.ok_or_else(|| self.corrupt(id, entry, Damage::Truncated))?;
+        let mark = self.verified.get(entry.block.0 as usize);
+        if mark.is_none_or(|mark| mark.load(Ordering::Relaxed) != kind as u8) {
+            self.verify(id, entry, bytes)?;
+            mark.inspect(|mark| mark.store(kind as u8, Ordering::Relaxed));
+        } else if kind == Kind::Node && Node::new(bytes).id() != id {
+            return Err(self.corrupt(id, entry, Damage::Overlap));
+        }
+        Ok(bytes)
+    }
+
+    /// Reads and verifies a page afresh, with a positioned read, so that a bad sector is an error
+    /// and not a signal.
+    pub fn read(&self, id: PageId, entry: Entry, kind: Kind, bytes: &mut Vec<u8>) -> Result<()> {
+        let (offset, len) = self.locate(id, entry, kind)?;
+        bytes.resize(len, 0);
+        self.volume.read(offset, bytes)?;
+        self.verify(id, entry, bytes)
+    }
+
+    fn locate(&self, id: PageId, entry: Entry, kind: Kind) -> Result<(u64, usize)> {
+        let bytes = entry.run().bytes(self.page_size);
+        match usize::try_from(bytes.end - bytes.start) {
+            _ if entry.kind != kind => Err(self.corrupt(id, entry, Damage::Missing)),
+            Ok(len) if self.holds(entry.run()) => Ok((bytes.start, len)),
+            _ => Err(self.corrupt(id, entry, Damage::Truncated)),
+        }
+    }
+
+    pub fn holds(&self, run: Run) -> bool {
+        run.start.0 >= self.first && run.end() <= self.end
+    }
+
+    fn verify(&self, id: PageId, entry: Entry, bytes: &[u8]) -> Result<()> {
+        let node = Node::new(bytes);
+        let verdict = match entry.kind {
+            Kind::Node if node::checksum(bytes) != Some(entry.checksum) => Err(Damage::Checksum),
+            Kind::Node if node.id() != id => Err(Damage::Misplaced),
+            Kind::Node => node.verify(),
+            _ if crc32fast::hash(bytes) != entry.checksum => Err(Damage::Checksum),
+            _ => Ok(()),
+        };
+        verdict.map_err(|damage| self.corrupt(id, entry, damage))
+    }
+
+    #[cold]
+    pub fn corrupt(&self, id: PageId, entry: Entry, damage: Damage) -> Error {
+        let offset = entry.run().bytes(self.page_size).start;
+        self.volume
+            .corrupt((!id.is_none()).then_some(id.0), Some(offset), damage)
+    }
+}

@@ -1,0 +1,345 @@
+//! A write transaction's pages: its own copies, over a snapshot.
+
+use std::mem;
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::buffer::Buffered;
+use super::output::Output;
+use super::runs::Runs;
+use super::slots::{Slot, Slots};
+use super::table::Change;
+use super::{Blocks, Demand, Kind, Roots, Sink, Snapshot};
+use crate::error::{Damage, Error, Result};
+use crate::node::{Extent, Node, NodeMut, PageId, Pages, PagesMut, TableId};
+use crate::storage::Frame;
+
+/// The page ids that are not in use. A clone is cheap.
+#[derive(Clone)]
+pub(crate) struct FreeIds(Arc<Runs>);
+
+impl From<u64> for FreeIds {
+    /// All ids from `id_limit` on.
+    fn from(id_limit: u64) -> Self {
+        let mut ids = Self(Arc::default());
+        ids.insert(id_limit..PageId::LIMIT);
+        ids
+    }
+}
+
+impl FreeIds {
+    pub(super) fn insert(&mut self, ids: Range<u64>) {
+        if !ids.is_empty() {
+            Arc::make_mut(&mut self.0).insert(ids);
+        }
+    }
+
+    pub(super) fn remove(&mut self, ids: Range<u64>) {
+        if !ids.is_empty() {
+            Arc::make_mut(&mut self.0).remove(ids);
+        }
+    }
+
+    /// No id from here on is in use.
+    pub fn limit(&self) -> u64 {
+        self.0.start_of_run_to(PageId::LIMIT)
+    }
+
+    fn first_from(&self, id: u64) -> Option<PageId> {
+        self.0
+            .first_from(id)
+            .filter(|&id| id < PageId::LIMIT - 1)
+            .map(PageId)
+    }
+}
+
+pub(crate) struct Draft {
+    pub base: Arc<Snapshot>,
+    pub roots: Roots,
+    slots: Slots,
+    /// The file as it was after the latest spill.
+    spilled: Option<Blocks>,
+    /// New pages take these in rising order. The draft has taken all those below `id_cursor`.
+    free_ids: FreeIds,
+    id_cursor: u64,
+    /// Freed by this draft, and used again before any others.
+    recycled: Vec<PageId>,
+    /// Blocks of new pages, less those of freed pages.
+    growth: i64,
+    /// The state that each savepoint returns to, beside that of the slots.
+    marks: Vec<(Roots, u64, i64)>,
+    /// Ids whose page-table pages should move, though the pages themselves stay.
+    nudged: Vec<PageId>,
+}
+
+impl Draft {
+    pub fn new(base: Arc<Snapshot>, free_ids: FreeIds) -> Self {
+        Self {
+            roots: base.roots,
+            slots: Slots::new(base.page_size()),
+            base,
+            spilled: None,
+            free_ids,
+            id_cursor: 0,
+            recycled: Vec::new(),
+            growth: 0,
+            marks: Vec::new(),
+            nudged: Vec::new(),
+        }
+    }
+
+    pub fn demand(&self) -> Demand {
+        let ids = self.nudged.len() as u64;
+        self.slots.demand().plus(Demand {
+            ids,
+            ..Demand::default()
+        })
+    }
+
+    #[inline]
+    pub fn held_blocks(&self) -> u64 {
+        self.slots.held_blocks()
+    }
+
+    /// Whether the database takes more blocks with these changes than without.
+    pub fn grows(&self) -> bool {
+        self.growth > 0
+    }
+
+    #[inline(always)]
+    fn page(&self, id: PageId, kind: Kind) -> Result<&[u8]> {
+        match (self.slots.get(id), &self.spilled) {
+            (Slot::Held(held, frame), _) if *held == kind => Ok(frame),
+            (Slot::Untouched, _) => self.base.page(id, kind),
+            (Slot::Spilled(entry), Some(blocks)) => blocks.lend(id, *entry, kind),
+            _ => Err(self.base.image.missing(id)),
+        }
+    }
+
+    /// Takes an id for a new page of `len` bytes.
+    pub fn take_id(&mut self, len: usize) -> Result<PageId> {
+        let id = self.recycled.pop().or_else(|| {
+            let id = self.free_ids.first_from(self.id_cursor)?;
+            self.id_cursor = id.0 + 1;
+            Some(id)
+        });
+        self.growth += len.div_ceil(self.base.page_size()) as i64;
+        id.ok_or_else(|| self.corrupt(PageId::NONE, Damage::Header))
+    }
+
+    fn is_in_base(&self, id: PageId) -> bool {
+        !id.is_none() && self.free_ids.0.first_from(id.0) != Some(id.0)
+    }
+
+    fn free(&mut self, id: PageId, len: usize) {
+        // A damaged tree may name an id twice, or one that is not in use. Freeing such an id would
+        // let two new pages take it.
+        let in_use = match self.slots.get(id) {
+            Slot::Untouched => self.is_in_base(id),
+            slot => !matches!(slot, Slot::Freed),
+        };
+        if in_use {
+            self.slots.set(id, Slot::Freed);
+            self.recycled.push(id);
+            self.growth -= len.div_ceil(self.base.page_size()) as i64;
+        }
+    }
+
+    pub fn new_extent(&mut self, value: &[u8]) -> Result<Extent> {
+        let id = self.take_id(value.len())?;
+        self.slots
+            .set(id, Slot::Held(Kind::Extent, Frame::from(value.to_vec())));
+        Ok(Extent::new(id, value))
+    }
+
+    /// Makes this draft's own copy of a page, which its commit will write to a new place.
+    #[inline(never)]
+    pub fn touch(&mut self, id: PageId, kind: Kind) -> Result<()> {
+        let bytes = self.page(id, kind)?;
+        let frame = match kind {
+            Kind::Node => {
+                let mut frame = self.base.image.pool.take();
+                frame.copy_from_slice(bytes);
+                frame
+            }
+            _ => Frame::from(bytes.to_vec()),
+        };
+        self.slots.set(id, Slot::Held(kind, frame));
+        Ok(())
+    }
+
+    /// Makes the commit move the page-table pages above `id`.
+    pub fn nudge(&mut self, id: PageId) {
+        self.nudged.push(id);
+    }
+
+    pub fn push_savepoint(&mut self) {
+        self.marks.push((self.roots, self.id_cursor, self.growth));
+        self.slots.push_layer();
+    }
+
+    /// Forgets the savepoint at `depth`, keeping the changes made since.
+    pub fn dissolve_savepoint(&mut self, depth: usize) {
+        self.marks.remove(depth);
+        self.slots.dissolve_layer(depth);
+    }
+
+    pub fn dissolve_savepoints(&mut self) {
+        self.marks.clear();
+        self.slots.dissolve_layers();
+    }
+
+    pub fn roll_back(&mut self, depth: usize) {
+        (self.roots, self.id_cursor, self.growth) = self.marks[depth];
+        self.marks.truncate(depth + 1);
+        self.slots.roll_back(depth);
+        // Those that stay freed become available again with the commit.
+        self.recycled.clear();
+    }
+
+    /// Writes pages out until at most `keep` blocks are held, then `extent` if there is one.
+    pub(super) fn spill(
+        &mut self,
+        output: &mut Output<'_>,
+        keep: u64,
+        extent: Option<(PageId, &[u8])>,
+    ) -> Result<()> {
+        // Pages that come back after a spill are a sign that they will be written again.
+        output.eager = keep == 0 || self.slots.abandoned.len() < 16;
+        for run in mem::take(&mut self.slots.abandoned) {
+            output.space.give_back(run);
+        }
+        self.slots.spill(keep, output)?;
+        if let Some((id, bytes)) = extent {
+            // Only compaction writes an extent whose id the draft has not just taken.
+            output.lowest = self.is_in_base(id);
+            self.slots
+                .set(id, Slot::Spilled(output.put(Kind::Extent, bytes)?));
+        }
+        self.spilled = Some(output.space.blocks.clone());
+        Ok(())
+    }
+
+    /// The changes to the page table, in the order of ids, once everything is spilled.
+    pub(super) fn changes(&self) -> impl Iterator<Item = (PageId, Change)> {
+        let mut nudged = self.nudged.clone();
+        nudged.retain(|&id| matches!(self.slots.get(id), Slot::Untouched));
+        nudged.sort_unstable();
+        nudged.dedup();
+        let mut nudged = nudged.into_iter().peekable();
+        let mut slots = self.slots.iter().peekable();
+        std::iter::from_fn(move || {
+            let next_slot = slots.peek().map(|&(id, _)| id);
+            if let Some(id) = nudged.next_if(|&id| next_slot.is_none_or(|next| id < next)) {
+                return Some((id, Change::Keep));
+            }
+            slots.next().map(|(id, slot)| match slot {
+                Slot::Spilled(entry) => (id, Change::Set(*entry)),
+                _ => (id, Change::Clear),
+            })
+        })
+    }
+
+    /// The ids that are free once this draft is committed by a checkpoint.
+    pub(super) fn free_ids_after(&self) -> FreeIds {
+        let mut ids = self.free_ids.clone();
+        ids.remove(0..self.id_cursor);
+        for (id, _) in self
+            .slots
+            .iter()
+            .filter(|(_, slot)| matches!(slot, Slot::Freed))
+        {
+            ids.insert(id.0..id.0 + 1);
+        }
+        ids
+    }
+
+    /// Turns a draft that has not spilled into a change to apply to its base. It lets go of the
+    /// base first, so that a snapshot which no reader holds is changed in place.
+    pub fn into_commit(
+        self,
+        sequence: u64,
+        logged_bytes: u64,
+    ) -> impl FnOnce(&mut Snapshot, &mut FreeIds) + use<> {
+        let Self {
+            slots,
+            roots,
+            id_cursor,
+            ..
+        } = self;
+        move |snapshot, free_ids| {
+            (snapshot.roots, snapshot.sequence) = (roots, sequence);
+            snapshot.logged_bytes += logged_bytes;
+            free_ids.remove(0..id_cursor);
+            let page_size = snapshot.page_size();
+            slots.drain(|id, slot| {
+                let page = match slot {
+                    Slot::Held(kind, frame) => Buffered::Page(kind, Arc::new(frame)),
+                    _ => {
+                        free_ids.insert(id.0..id.0 + 1);
+                        Buffered::Freed
+                    }
+                };
+                snapshot.buffer.set(id, page, page_size);
+            });
+        }
+    }
+}
+
+impl Pages for Draft {
+    #[inline(always)]
+    fn node(&self, id: PageId) -> Result<Node<'_>> {
+        self.page(id, Kind::Node).map(Node::new)
+    }
+
+    fn peek(&self, id: PageId) -> Option<Node<'_>> {
+        match self.slots.get(id) {
+            Slot::Held(Kind::Node, frame) => Some(Node::new(frame)),
+            Slot::Untouched => self.base.peek(id),
+            _ => None,
+        }
+    }
+
+    fn extent(&self, extent: Extent) -> Result<&[u8]> {
+        self.base.trim(extent, self.page(extent.id, Kind::Extent)?)
+    }
+
+    #[cold]
+    fn corrupt(&self, id: PageId, damage: Damage) -> Error {
+        self.base.corrupt(id, damage)
+    }
+}
+
+impl PagesMut for Draft {
+    #[inline(always)]
+    fn node_mut(&mut self, id: PageId) -> Result<NodeMut<'_>> {
+        if !matches!(self.slots.get(id), Slot::Held(Kind::Node, _)) || !self.slots.is_saved(id) {
+            self.touch(id, Kind::Node)?;
+        }
+        let bytes = self.slots.node_mut(id);
+        bytes
+            .map(NodeMut::new)
+            .ok_or_else(|| self.base.image.missing(id))
+    }
+
+    fn new_node(&mut self, table: TableId, level: u8) -> Result<NodeMut<'_>> {
+        let id = self.take_id(self.base.page_size())?;
+        let mut frame = self.base.image.pool.take();
+        NodeMut::init(&mut frame, id, table, level);
+        self.slots.set(id, Slot::Held(Kind::Node, frame));
+        self.node_mut(id)
+    }
+
+    fn aim_at_lowest_id(&mut self) -> Option<PageId> {
+        self.recycled.clear();
+        self.free_ids.first_from(self.id_cursor)
+    }
+
+    fn free_node(&mut self, id: PageId) {
+        self.free(id, self.base.page_size());
+    }
+
+    fn free_extent(&mut self, extent: Extent) {
+        self.free(extent.id, extent.len);
+    }
+}

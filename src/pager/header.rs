@@ -1,0 +1,188 @@
+//! The header's fields and their bytes.
+
+use super::table::{self, Root};
+use super::{Block, Run};
+use crate::bytes::{put, u8_at, u32_at, u64_at};
+use crate::node::PageId;
+
+pub(super) const MAGIC: &[u8; 8] = b"\x89garland";
+const VERSION: u32 = 1;
+/// The identity and the two header copies, in 4 KiB each.
+pub(super) const AREA_BYTES: u64 = 3 * 4096;
+pub(super) const HEADER_BYTES: usize = 512;
+const CHECKSUM_AT: usize = HEADER_BYTES - 4;
+/// Counters stay below this, so that lock offsets and sums of them cannot overflow.
+const COUNTER_LIMIT: u64 = 1 << 61;
+const LOG_LIMIT_BYTES: u64 = 1 << 30;
+
+/// Where the tables are found. The pager only carries these.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub(crate) struct Roots {
+    pub catalog: PageId,
+    pub table_count: u64,
+    /// The id of the table that was created last.
+    pub last_table: u32,
+}
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub(crate) struct LogPlace {
+    pub run: Run,
+    /// What this generation's records carry. Zero means that there are none.
+    pub salt: u64,
+}
+
+/// One generation of the database: everything that a checkpoint made durable.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) struct Header {
+    pub page_size: usize,
+    pub database_id: u128,
+    pub generation: u64,
+    /// The latest commit that is included. The log goes on from the next.
+    pub sequence: u64,
+    /// No block from here on is in use.
+    pub block_count: u64,
+    /// No page id from here on is in use.
+    pub id_limit: u64,
+    pub table: Root,
+    pub roots: Roots,
+    pub log: LogPlace,
+}
+
+/// What the place of one header copy was found to hold.
+#[derive(Clone, Copy)]
+pub(super) enum Decoded {
+    Valid {
+        header: Header,
+        /// Rises with every header write, so it tells which copy was written last.
+        stamp: u64,
+        write_features: u64,
+    },
+    Newer {
+        version: u32,
+        features: u64,
+    },
+    Invalid,
+}
+
+impl Header {
+    pub fn is_page_size(bytes: usize) -> bool {
+        bytes.is_power_of_two() && (512..=65_536).contains(&bytes)
+    }
+
+    /// A database that holds nothing.
+    pub fn empty(page_size: usize, database_id: u128) -> Self {
+        Self {
+            page_size,
+            database_id,
+            generation: 1,
+            sequence: 0,
+            block_count: 0,
+            id_limit: 1,
+            table: Root::default(),
+            roots: Roots::default(),
+            log: LogPlace::default(),
+        }
+    }
+
+    /// The first block past the header area.
+    pub fn first_block(&self) -> u64 {
+        AREA_BYTES.div_ceil(self.page_size as u64)
+    }
+
+    pub fn log_bytes(&self) -> u64 {
+        self.log.run.len * self.page_size as u64
+    }
+
+    pub(super) fn encode(&self, stamp: u64) -> [u8; HEADER_BYTES] {
+        let mut bytes = [0; HEADER_BYTES];
+        put(&mut bytes, 0, MAGIC);
+        put(&mut bytes, 8, &VERSION.to_le_bytes());
+        put(&mut bytes, 12, &(self.page_size as u32).to_le_bytes());
+        put(&mut bytes, 32, &self.database_id.to_le_bytes());
+        let words = [
+            stamp,
+            self.generation,
+            self.sequence,
+            self.block_count,
+            self.id_limit,
+            self.log.run.start.0,
+            self.log.run.len,
+            self.log.salt,
+            self.roots.catalog.0,
+            self.roots.table_count,
+        ];
+        put(&mut bytes, 48, words.map(u64::to_le_bytes).as_flattened());
+        put(&mut bytes, 128, &self.roots.last_table.to_le_bytes());
+        bytes[132] = self.table.height;
+        put(&mut bytes, 136, &table::encode(self.table.entry));
+        let checksum = crc32fast::hash(&bytes[..CHECKSUM_AT]);
+        put(&mut bytes, CHECKSUM_AT, &checksum.to_le_bytes());
+        bytes
+    }
+
+    pub(super) fn decode(bytes: &[u8]) -> Decoded {
+        let checksum = bytes.get(..CHECKSUM_AT).map(crc32fast::hash);
+        if !bytes.starts_with(MAGIC) || checksum != Some(u32_at(bytes, CHECKSUM_AT)) {
+            return Decoded::Invalid;
+        }
+        let (version, features) = (u32_at(bytes, 8), u64_at(bytes, 16));
+        if version != VERSION || features != 0 {
+            return Decoded::Newer { version, features };
+        }
+        let Ok(entry) = table::decode(&bytes[136..]) else {
+            return Decoded::Invalid;
+        };
+        let header = Self {
+            page_size: u32_at(bytes, 12) as usize,
+            database_id: u128::from(u64_at(bytes, 32)) | u128::from(u64_at(bytes, 40)) << 64,
+            generation: u64_at(bytes, 56),
+            sequence: u64_at(bytes, 64),
+            block_count: u64_at(bytes, 72),
+            id_limit: u64_at(bytes, 80),
+            log: LogPlace {
+                run: Run {
+                    start: Block(u64_at(bytes, 88)),
+                    len: u64_at(bytes, 96),
+                },
+                salt: u64_at(bytes, 104),
+            },
+            roots: Roots {
+                catalog: PageId(u64_at(bytes, 112)),
+                table_count: u64_at(bytes, 120),
+                last_table: u32_at(bytes, 128),
+            },
+            table: Root {
+                entry,
+                height: u8_at(bytes, 132),
+            },
+        };
+        let stamp = u64_at(bytes, 48);
+        match header.is_sound() && stamp < COUNTER_LIMIT {
+            true => Decoded::Valid {
+                header,
+                stamp,
+                write_features: u64_at(bytes, 24),
+            },
+            false => Decoded::Invalid,
+        }
+    }
+
+    pub(super) fn unwritable(features: u64) -> Decoded {
+        Decoded::Newer {
+            version: VERSION,
+            features,
+        }
+    }
+
+    fn is_sound(&self) -> bool {
+        let log = self.log.run;
+        Self::is_page_size(self.page_size)
+            && self.generation.max(self.sequence) < COUNTER_LIMIT
+            && self.block_count.max(log.start.0).max(log.len) < 1 << 47
+            && (1..PageId::LIMIT).contains(&self.id_limit)
+            && self.table.height <= table::MAX_HEIGHT
+            && self.table.entry.is_none() == (self.table.height == 0)
+            && self.log_bytes() <= LOG_LIMIT_BYTES
+            && (log.len == 0 || log.start.0 >= self.first_block() && log.end() <= self.block_count)
+    }
+}

@@ -1,0 +1,148 @@
+//! Writing pages to free blocks, in merged runs.
+
+use std::mem;
+
+use super::space::Space;
+use super::{Entry, Kind, Run};
+use crate::error::Result;
+
+/// Writes end at multiples of this, which lets the page cache use huge pages.
+const PIECE_BYTES: u64 = 2 << 20;
+
+/// Takes the pages of a new generation.
+pub(crate) trait Sink {
+    /// Stores a page, padded with zeros to whole blocks.
+    fn put(&mut self, kind: Kind, bytes: &[u8]) -> Result<Entry>;
+
+    /// Notes that the new generation does not use `entry`.
+    fn retire(&mut self, entry: Entry);
+}
+
+pub(super) struct Output<'a> {
+    pub space: &'a mut Space,
+    generation: u64,
+    /// Pages that wait to be written, from block `staged_at` on.
+    staged: &'a mut Vec<u8>,
+    staged_at: u64,
+    /// Taken ahead for the single pages to come.
+    ahead: Run,
+    /// Whether to start the disk on each piece at once. That is wasted on pages that change again.
+    pub eager: bool,
+    /// Whether extents go as low as they can, at the cost of a search.
+    pub lowest: bool,
+    retired: Vec<Entry>,
+}
+
+impl<'a> Output<'a> {
+    pub fn new(space: &'a mut Space, staged: &'a mut Vec<u8>, generation: u64) -> Self {
+        staged.clear();
+        Self {
+            space,
+            generation,
+            staged,
+            staged_at: 0,
+            ahead: Run::default(),
+            eager: true,
+            lowest: false,
+            retired: Vec::new(),
+        }
+    }
+
+    fn page_size(&self) -> usize {
+        self.space.blocks.page_size
+    }
+
+    fn take(&mut self, len: u64) -> Result<Run> {
+        if len > 1 {
+            self.space.give_back(mem::take(&mut self.ahead));
+            return self.space.take(len, self.lowest);
+        }
+        if self.ahead.len == 0 {
+            self.ahead = self.space.take_some(256)?;
+        }
+        let block = self.ahead.start.0;
+        self.ahead = Run::new(block + 1..self.ahead.end());
+        Ok(Run::new(block..block + 1))
+    }
+
+    fn write(&self, offset: u64, bytes: &[u8]) -> Result<()> {
+        let volume = &self.space.blocks.volume;
+        volume.write(offset, bytes)?;
+        if self.eager && bytes.len() >= 256 << 10 {
+            volume.start_writeback(offset..offset + bytes.len() as u64);
+        }
+        Ok(())
+    }
+
+    fn flush(&mut self) -> Result<()> {
+        if !self.staged.is_empty() {
+            self.write(self.staged_at * self.page_size() as u64, self.staged)?;
+            self.staged.clear();
+        }
+        Ok(())
+    }
+
+    /// Writes a huge extent from where it lies, and gives its checksum.
+    fn write_unstaged(&mut self, run: Run, bytes: &[u8]) -> Result<u32> {
+        let place = run.bytes(self.page_size());
+        let padding = vec![0; (place.end - place.start) as usize - bytes.len()];
+        let mut hasher = crc32fast::Hasher::new();
+        let mut offset = place.start;
+        for piece in bytes
+            .chunks(PIECE_BYTES as usize)
+            .chain(padding.chunks(usize::MAX))
+        {
+            hasher.update(piece);
+            self.write(offset, piece)?;
+            offset += piece.len() as u64;
+        }
+        Ok(hasher.finalize())
+    }
+
+    fn stage(&mut self, run: Run, kind: Kind, bytes: &[u8]) -> Result<u32> {
+        let place = run.bytes(self.page_size());
+        if self.staged_at * self.page_size() as u64 + self.staged.len() as u64 != place.start {
+            self.flush()?;
+        }
+        if self.staged.is_empty() {
+            self.staged_at = run.start.0;
+        }
+        let start = self.staged.len();
+        self.staged.extend_from_slice(bytes);
+        self.staged
+            .resize(start + (place.end - place.start) as usize, 0);
+        let checksum = kind.seal(&mut self.staged[start..], self.generation);
+        if place.start / PIECE_BYTES != place.end / PIECE_BYTES {
+            self.flush()?;
+        }
+        Ok(checksum)
+    }
+
+    /// Writes what is left, and gives the entries that were retired.
+    pub fn finish(mut self) -> Result<Vec<Entry>> {
+        self.space.give_back(self.ahead);
+        self.flush()?;
+        Ok(self.retired)
+    }
+}
+
+impl Sink for Output<'_> {
+    fn put(&mut self, kind: Kind, bytes: &[u8]) -> Result<Entry> {
+        let run = self.take(bytes.len().div_ceil(self.page_size()) as u64)?;
+        let checksum = match bytes.len() as u64 > PIECE_BYTES {
+            true => self.write_unstaged(run, bytes)?,
+            false => self.stage(run, kind, bytes)?,
+        };
+        Ok(Entry {
+            kind,
+            block: run.start,
+            blocks: run.len as u32,
+            checksum,
+            generation: self.generation,
+        })
+    }
+
+    fn retire(&mut self, entry: Entry) {
+        self.retired.push(entry);
+    }
+}

@@ -1,0 +1,320 @@
+//! Which blocks are free. There is no free list on disk: free is what the page table does not name.
+
+use std::collections::BTreeMap;
+use std::mem;
+use std::ops::Range;
+
+use super::runs::Runs;
+use super::table::{self, Visit};
+use super::{Blocks, Claims, Entry, FreeIds, Header, Run};
+use crate::error::{Error, Result};
+
+const MAX_GROWTH_BYTES: u64 = 64 << 20;
+
+/// The room that writing some changed pages will take.
+#[derive(Debug, Clone, Copy, Default)]
+pub(crate) struct Demand {
+    /// Ids whose entries change.
+    pub ids: u64,
+    pub blocks: u64,
+    /// The part of `blocks` that is in extents of several blocks.
+    pub adjacent: u64,
+}
+
+impl Demand {
+    /// The demand of one changed id, whose contents take `blocks`.
+    pub fn of(blocks: u64) -> Self {
+        let adjacent = if blocks > 1 { blocks } else { 0 };
+        Self {
+            ids: 1,
+            blocks,
+            adjacent,
+        }
+    }
+
+    pub fn plus(self, other: Self) -> Self {
+        Self {
+            ids: self.ids + other.ids,
+            blocks: self.blocks + other.blocks,
+            adjacent: self.adjacent + other.adjacent,
+        }
+    }
+
+    pub fn minus(self, other: Self) -> Self {
+        Self {
+            ids: self.ids - other.ids,
+            blocks: self.blocks - other.blocks,
+            adjacent: self.adjacent - other.adjacent,
+        }
+    }
+}
+
+/// Blocks that the current generation does not use, but that older ones did.
+#[derive(Clone)]
+pub(crate) struct Held {
+    pub generations: Range<u64>,
+    pub blocks: u64,
+}
+
+impl Held {
+    pub fn is_needed_by(&self, pinned: &[Range<u64>]) -> bool {
+        is_needed(&self.generations, pinned)
+    }
+}
+
+fn is_needed(life: &Range<u64>, pinned: &[Range<u64>]) -> bool {
+    pinned
+        .iter()
+        .any(|pin| pin.start < life.end && life.start < pin.end)
+}
+
+/// How much of a free tail to give back.
+#[derive(Clone, Copy)]
+pub(crate) enum Trim {
+    /// Only a tail that is far more than the next checkpoint is likely to need.
+    Excess,
+    /// As much as there is, up to this many bytes.
+    UpTo(u64),
+}
+
+pub(crate) struct Space {
+    /// Reaches to the end of the file.
+    pub blocks: Blocks,
+    first: u64,
+    max_size: u64,
+    free: Runs,
+    /// Taken since the last checkpoint, and so named by no header.
+    fresh: Runs,
+    /// Retired blocks by the generations that used them: the first, and the one after the last.
+    held: BTreeMap<(u64, u64), Vec<Run>>,
+    held_blocks: u64,
+    generation: u64,
+}
+
+impl Space {
+    /// Works out the free blocks and ids from the page table, and rejects overlaps.
+    pub fn derive(mut blocks: Blocks, header: &Header, max_size: u64) -> Result<(Self, FreeIds)> {
+        let mut claims = Claims::new(header);
+        let mut ids = FreeIds::from(header.id_limit);
+        let mut unseen = 1;
+        table::walk(&blocks, header.table, &mut |visit| match visit {
+            Visit::Lost(_, error) => Err(error),
+            Visit::Table(_, entry) => claims.claim(&blocks, None, entry),
+            Visit::Page(id, entry) => {
+                claims.claim(&blocks, Some(id), entry)?;
+                ids.insert(mem::replace(&mut unseen, id.0 + 1)..id.0);
+                Ok(())
+            }
+        })?;
+        ids.insert(unseen..header.id_limit);
+        blocks.resize(blocks.volume.len()? / header.page_size as u64)?;
+        let unused = claims.unclaimed(blocks.end());
+
+        // Any older generation may have used any of these, and may still have a reader.
+        let mut space = Self {
+            blocks,
+            first: header.first_block(),
+            max_size,
+            free: Runs::default(),
+            fresh: Runs::default(),
+            held_blocks: unused.iter().map(|run| run.len).sum(),
+            held: BTreeMap::from([((0, header.generation), unused)]),
+            generation: header.generation,
+        };
+        space.release()?;
+        Ok((space, ids))
+    }
+
+    fn end(&self) -> u64 {
+        self.blocks.end().max(self.first)
+    }
+
+    fn page_bytes(&self) -> u64 {
+        self.blocks.page_size as u64
+    }
+
+    pub fn free(&self) -> u64 {
+        self.free.total()
+    }
+
+    /// The blocks that hold pages or the log.
+    pub fn used(&self) -> u64 {
+        self.end() - self.first - self.free.total() - self.held_blocks
+    }
+
+    pub fn held(&self) -> Vec<Held> {
+        let summarise = |(&(birth, death), runs): (&(u64, u64), &Vec<Run>)| Held {
+            generations: birth..death,
+            blocks: runs.iter().map(|run| run.len).sum(),
+        };
+        self.held.iter().map(summarise).collect()
+    }
+
+    /// Frees the retired blocks that no reader can see.
+    pub fn release(&mut self) -> Result<()> {
+        if self.held.is_empty() {
+            return Ok(());
+        }
+        let pinned = self.blocks.volume.pinned(self.generation)?;
+        self.held.retain(|&(birth, death), runs| {
+            let needed = is_needed(&(birth..death), &pinned);
+            for run in runs.iter().filter(|_| !needed) {
+                self.free.insert(run.blocks());
+                self.held_blocks -= run.len;
+            }
+            needed
+        });
+        Ok(())
+    }
+
+    /// Makes sure of `blocks` free blocks, `adjacent` of them in one run, growing the file if need be.
+    pub fn reserve(&mut self, blocks: u64, adjacent: u64) -> Result<()> {
+        if self.lacking(blocks, adjacent) > 0 {
+            self.release()?;
+        }
+        let lacking = self.lacking(blocks, adjacent);
+        if lacking == 0 {
+            return Ok(());
+        }
+        let allowed = (self.max_size / self.page_bytes()).saturating_sub(self.end());
+        if lacking > allowed {
+            let (path, limit) = (self.blocks.volume.path(), Some(self.max_size));
+            return Err(Error::Full { path, limit });
+        }
+        // Growing makes the next sync slow, so it is done in large steps.
+        let step = (self.end() / 8).min(MAX_GROWTH_BYTES / self.page_bytes());
+        let generous = step.clamp(lacking, allowed);
+        match self.grow(generous) {
+            Err(Error::Full { .. }) if generous > lacking => self.grow(lacking),
+            result => result,
+        }
+    }
+
+    fn lacking(&self, blocks: u64, adjacent: u64) -> u64 {
+        let lacking = blocks.saturating_sub(self.free.total());
+        match adjacent == 0 || self.free.longest() >= adjacent {
+            true => lacking,
+            false => lacking.max(adjacent - self.free_tail()),
+        }
+    }
+
+    fn free_tail(&self) -> u64 {
+        self.end() - self.free.start_of_run_to(self.end())
+    }
+
+    fn grow(&mut self, blocks: u64) -> Result<()> {
+        let run = Run::new(self.end()..self.end() + blocks);
+        let bytes = run.bytes(self.blocks.page_size);
+        let volume = self.blocks.volume.clone();
+        let grown = volume
+            .allocate(bytes.clone())
+            .and_then(|()| self.blocks.resize(run.end()));
+        match grown {
+            Ok(()) => self.free.insert(run.blocks()),
+            // A failed allocation may have taken the last of the disk. Its error is the one to report.
+            Err(_) => drop(volume.truncate(bytes.start)),
+        }
+        grown
+    }
+
+    /// The lowest place with `len` free blocks. Finding it takes a search.
+    pub fn lowest_place(&self, len: u64) -> Option<u64> {
+        self.free.first_fit(len)
+    }
+
+    /// Takes `len` adjacent blocks: from the smallest hole that has them, or else the `lowest`.
+    pub fn take(&mut self, len: u64, lowest: bool) -> Result<Run> {
+        loop {
+            let place = if lowest {
+                self.lowest_place(len)
+            } else {
+                self.free.best_fit(len)
+            };
+            if let Some(start) = place {
+                return Ok(self.claim(start..start + len));
+            }
+            self.reserve(len, len)?;
+        }
+    }
+
+    /// Takes the lowest free blocks that are adjacent: at least one, and at most `most`.
+    pub fn take_some(&mut self, most: u64) -> Result<Run> {
+        loop {
+            let lowest = self.free.iter().next();
+            if let Some(run) = lowest {
+                return Ok(self.claim(run.start..run.end.min(run.start + most)));
+            }
+            self.reserve(1, 1)?;
+        }
+    }
+
+    fn claim(&mut self, blocks: Range<u64>) -> Run {
+        self.free.remove(blocks.clone());
+        self.fresh.insert(blocks.clone());
+        let run = Run::new(blocks);
+        self.blocks.forget(run);
+        run
+    }
+
+    /// Frees blocks that were taken since the last checkpoint.
+    pub fn give_back(&mut self, run: Run) {
+        self.fresh.remove(run.blocks());
+        self.free.insert(run.blocks());
+    }
+
+    /// Frees all blocks that were taken since the last checkpoint.
+    pub fn give_back_all(&mut self) {
+        mem::take(&mut self.fresh)
+            .iter()
+            .for_each(|run| self.free.insert(run));
+    }
+
+    /// The end of the blocks that stay in use once `retired` is not.
+    pub fn end_without(&self, retired: &mut [Entry]) -> u64 {
+        retired.sort_unstable_by_key(|entry| std::cmp::Reverse(entry.block));
+        let mut end = self.free.start_of_run_to(self.end());
+        for entry in retired.iter() {
+            if entry.run().end() != end {
+                break;
+            }
+            end = self.free.start_of_run_to(entry.block.0);
+        }
+        if end > self.first { end } else { 0 }
+    }
+
+    /// Notes that `generation` is durable, and is the first not to use `retired`.
+    pub fn advance(&mut self, generation: u64, retired: &[Entry]) {
+        self.generation = generation;
+        self.fresh = Runs::default();
+        for entry in retired {
+            let runs = self.held.entry((entry.generation, generation)).or_default();
+            match runs.last_mut() {
+                Some(last) if entry.run().end() == last.start.0 => {
+                    *last = Run::new(entry.block.0..last.end());
+                }
+                _ => runs.push(entry.run()),
+            }
+            self.held_blocks += entry.run().len;
+        }
+    }
+
+    /// Cuts up to `most` free blocks off the file, leaving it `floor` blocks long at least and
+    /// with `spare` free ones. Says how many went.
+    pub fn cut_tail(&mut self, most: u64, floor: u64, spare: u64) -> Result<u64> {
+        let cut = self.cuttable(floor, spare).min(most);
+        if cut > 0 {
+            let end = self.end() - cut;
+            self.free.remove(end..self.end());
+            self.blocks.resize(end)?;
+            self.blocks.volume.truncate(end * self.page_bytes())?;
+        }
+        Ok(cut)
+    }
+
+    pub fn cuttable(&self, floor: u64, spare: u64) -> u64 {
+        let above_floor = self.end().saturating_sub(floor);
+        self.free_tail()
+            .min(above_floor)
+            .min(self.free.total().saturating_sub(spare))
+    }
+}

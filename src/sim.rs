@@ -1,0 +1,184 @@
+//! A seeded, simulated disk on which the real engine runs unchanged. Use it to crash-test your own
+//! program: the same seed and the same calls always give the same result.
+//!
+//! At a power cut the disk keeps any subset of the unsynced writes. It tears them at any sector,
+//! leaves garbage inside a torn one, and lets the file's length land early or late.
+//!
+//! ```
+//! use garland::sim::Disk;
+//! use garland::{Database, TableDef};
+//!
+//! const LIGHTS: TableDef<&str, bool> = TableDef::new("lights");
+//!
+//! let disk = Disk::new(7);
+//! let db = disk.open(Database::options())?;
+//! let mut txn = db.begin_write()?;
+//! txn.table_mut(LIGHTS)?.insert("hall", true)?;
+//! txn.commit()?;
+//!
+//! disk.power_cut();
+//!
+//! let db = disk.open(Database::options())?;
+//! assert_eq!(db.begin_read()?.table(LIGHTS)?.get("hall")?, Some(true));
+//! # Ok::<(), garland::Error>(())
+//! ```
+
+use std::fmt;
+use std::io;
+use std::ops::ControlFlow;
+use std::path::Path;
+use std::sync::Arc;
+
+use crate::error::Result;
+pub use crate::storage::simulated::Fault;
+use crate::storage::simulated::{Machine, Medium, SimulatedFile};
+use crate::storage::{Volume, io_error};
+use crate::sync::Mutex;
+use crate::{Database, Options, maintain};
+
+/// A disk that holds one database file. Clones are the same disk.
+///
+/// An *I/O call* is a write, a sync, a resize, a map, or a change to the file's name.
+#[derive(Clone)]
+pub struct Disk(Arc<Mutex<Machine>>);
+
+/// A disk as it was at one instant, which can be crashed many times over.
+#[derive(Clone)]
+pub struct CrashPoint(Medium);
+
+fn volume(file: io::Result<SimulatedFile>) -> Result<Arc<Volume>> {
+    let path = Path::new("(simulated disk)");
+    Ok(Volume::new(
+        file.map_err(|source| io_error(path, "open", source))?,
+        path,
+    ))
+}
+
+impl Disk {
+    /// An empty disk.
+    pub fn new(seed: u64) -> Self {
+        CrashPoint(Medium::default()).kill(seed)
+    }
+
+    /// A disk whose file durably holds `bytes`.
+    pub fn with_contents(seed: u64, bytes: Vec<u8>) -> Self {
+        CrashPoint(Medium::holding(bytes)).kill(seed)
+    }
+
+    /// Opens the disk's file, as [`Options::open`] does. Handles lock each other out as real ones do.
+    pub fn open(&self, options: Options) -> Result<Database> {
+        let create = options.create && !options.is_read_only();
+        options.open_volume(|| volume(SimulatedFile::open(&self.0, create)))
+    }
+
+    /// Runs [`Database::backup`] with this disk as the destination.
+    pub fn receive_backup(&self, db: &Database) -> Result<()> {
+        let destination = volume(SimulatedFile::stage(&self.0))?;
+        maintain::backup_to_volume(&db.engine, &destination, &mut |_| ControlFlow::Continue(()))
+    }
+
+    /// The file as reads see it, or `None` if there is none.
+    pub fn contents(&self) -> Option<Vec<u8>> {
+        self.0.lock().contents().map(<[u8]>::to_vec)
+    }
+
+    /// Kills every process but keeps the page cache. Open handles fail all I/O from now on and lose
+    /// their locks. Faults that have not struck yet are cleared.
+    pub fn kill(&self) {
+        let mut machine = self.0.lock();
+        let medium = machine.medium.clone();
+        machine.restart(medium);
+    }
+
+    /// As [`kill`](Self::kill), but the page cache is lost too.
+    pub fn power_cut(&self) {
+        let machine = &mut *self.0.lock();
+        let medium = machine.medium.after_power_cut(&mut machine.rng);
+        machine.restart(medium);
+    }
+
+    /// Lets `calls` more I/O calls through, then fails all I/O until a `kill` or a `power_cut`.
+    pub fn halt_after(&self, calls: u64) {
+        let mut machine = self.0.lock();
+        machine.halts_at = machine.calls.saturating_add(calls);
+    }
+
+    /// The number of I/O calls so far.
+    pub fn calls(&self) -> u64 {
+        self.0.lock().calls
+    }
+
+    /// Makes one call fail: the next of that kind if `after` is 0, the one after it if 1, and so on.
+    pub fn fail(&self, fault: Fault, after: u64) {
+        self.0.lock().faults.push((fault, after));
+    }
+
+    /// Makes the disk full when the file is this long. `u64::MAX` lifts the limit.
+    pub fn set_capacity(&self, bytes: u64) {
+        self.0.lock().capacity = bytes;
+    }
+
+    /// Makes syncs report success and do nothing. No engine can survive that, so it shows whether a
+    /// crash test is able to fail.
+    pub fn ignore_syncs(&self, ignore: bool) {
+        self.0.lock().ignores_syncs = ignore;
+    }
+
+    /// Shuts the machine down with all writes saved, and flips one bit of the file, counting from
+    /// the lowest bit of its first byte. Says whether the file has such a bit.
+    pub fn flip_bit(&self, bit: u64) -> bool {
+        let mut bytes = self.contents().unwrap_or_default();
+        let Some(byte) = usize::try_from(bit / 8)
+            .ok()
+            .and_then(|at| bytes.get_mut(at))
+        else {
+            return false;
+        };
+        *byte ^= 1 << (bit % 8);
+        self.0.lock().restart(Medium::holding(bytes));
+        true
+    }
+
+    /// The disk as it is now.
+    pub fn crash_point(&self) -> CrashPoint {
+        CrashPoint(self.0.lock().medium.clone())
+    }
+
+    /// Starts keeping a [`CrashPoint`] after each I/O call, so that one run of a workload serves for
+    /// a crash at every call.
+    pub fn record(&self) {
+        self.0.lock().history.get_or_insert_default();
+    }
+
+    /// The crash points that were recorded since this was last called.
+    pub fn take_crash_points(&self) -> Vec<CrashPoint> {
+        let history = self.0.lock().history.as_mut().map(std::mem::take);
+        history.into_iter().flatten().map(CrashPoint).collect()
+    }
+}
+
+impl CrashPoint {
+    /// A new disk, as a kill at this instant would leave it. Its unsynced writes are still at risk.
+    pub fn kill(&self, seed: u64) -> Disk {
+        Disk(Arc::new(Mutex::new(Machine::new(seed, self.0.clone()))))
+    }
+
+    /// A new disk, as a power cut at this instant might leave it. Each seed picks one outcome.
+    pub fn power_cut(&self, seed: u64) -> Disk {
+        Self(self.0.after_power_cut(&mut fastrand::Rng::with_seed(seed))).kill(seed)
+    }
+}
+
+impl fmt::Debug for Disk {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.debug_struct("Disk")
+            .field("calls", &self.calls())
+            .finish_non_exhaustive()
+    }
+}
+
+impl fmt::Debug for CrashPoint {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.debug_struct("CrashPoint").finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,140 @@
+//! Memory for changed pages, recycled and backed by huge pages where the system has them.
+
+use std::ops::{Deref, DerefMut};
+use std::ptr::{self, NonNull};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use memmap2::{MmapMut, MmapRaw};
+
+use super::platform;
+
+const CHUNK_BYTES: usize = 2 << 20;
+/// Frames come from the heap until this much is in use, so that a small database stays small.
+const HEAP_BYTES: usize = 512 << 10;
+
+/// Sole ownership of a page, or of the pages of an extent.
+pub(crate) struct Frame {
+    bytes: NonNull<[u8]>,
+    /// Where the memory goes back to. Without a pool it is a `Box<[u8]>`.
+    pool: Option<Arc<FramePool>>,
+}
+
+// SAFETY: a frame owns its bytes as a box does.
+unsafe impl Send for Frame {}
+// SAFETY: as for `Send`.
+unsafe impl Sync for Frame {}
+
+impl From<Vec<u8>> for Frame {
+    fn from(bytes: Vec<u8>) -> Self {
+        Self {
+            bytes: NonNull::from(Box::leak(bytes.into_boxed_slice())),
+            pool: None,
+        }
+    }
+}
+
+impl Deref for Frame {
+    type Target = [u8];
+
+    #[inline]
+    fn deref(&self) -> &[u8] {
+        // SAFETY: the bytes are initialised, this frame's alone, and live as long as it does.
+        unsafe { self.bytes.as_ref() }
+    }
+}
+
+impl DerefMut for Frame {
+    #[inline]
+    fn deref_mut(&mut self) -> &mut [u8] {
+        // SAFETY: as for `deref`, and the borrow is exclusive.
+        unsafe { self.bytes.as_mut() }
+    }
+}
+
+impl Drop for Frame {
+    fn drop(&mut self) {
+        match &self.pool {
+            Some(pool) => pool.stock().spare.push(Spare(self.bytes.cast())),
+            // SAFETY: a frame without a pool came from a leaked box, and is dropped once.
+            None => drop(unsafe { Box::from_raw(self.bytes.as_ptr()) }),
+        }
+    }
+}
+
+/// A page of one of the pool's chunks that no frame owns.
+struct Spare(NonNull<u8>);
+
+// SAFETY: nothing else points at a spare page.
+unsafe impl Send for Spare {}
+
+#[derive(Default)]
+struct Stock {
+    spare: Vec<Spare>,
+    mapped: Vec<MmapRaw>,
+    boxed: Vec<Frame>,
+    pages: usize,
+}
+
+/// Hands out frames of one page each.
+pub(crate) struct FramePool {
+    page_size: usize,
+    stock: Mutex<Stock>,
+}
+
+impl FramePool {
+    pub fn new(page_size: usize) -> Arc<Self> {
+        let stock = Mutex::default();
+        Arc::new(Self { page_size, stock })
+    }
+
+    fn stock(&self) -> MutexGuard<'_, Stock> {
+        self.stock.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// A page with arbitrary contents.
+    pub fn take(self: &Arc<Self>) -> Frame {
+        let mut stock = self.stock();
+        loop {
+            if let Some(Spare(start)) = stock.spare.pop() {
+                return Frame {
+                    bytes: NonNull::slice_from_raw_parts(start, self.page_size),
+                    pool: Some(self.clone()),
+                };
+            }
+            self.restock(&mut stock);
+        }
+    }
+
+    #[cold]
+    fn restock(&self, stock: &mut Stock) {
+        let large = stock.pages * self.page_size >= HEAP_BYTES;
+        let chunk = match large.then(|| MmapMut::map_anon(CHUNK_BYTES)) {
+            Some(Ok(map)) => {
+                let map = MmapRaw::from(map);
+                platform::prefer_huge_pages(&map);
+                let chunk = ptr::slice_from_raw_parts_mut(map.as_mut_ptr(), map.len());
+                stock.mapped.push(map);
+                chunk
+            }
+            _ => {
+                let frame = Frame::from(vec![0; 4 * self.page_size]);
+                let chunk = frame.bytes.as_ptr();
+                stock.boxed.push(frame);
+                chunk
+            }
+        };
+        for page in (0..chunk.len() / self.page_size).rev() {
+            let start = chunk.cast::<u8>().wrapping_add(page * self.page_size);
+            stock.spare.extend(NonNull::new(start).map(Spare));
+            stock.pages += 1;
+        }
+    }
+
+    /// Gives all memory back to the system, if none is in use and it is over `keep_bytes`.
+    pub fn shrink(&self, keep_bytes: usize) {
+        let mut stock = self.stock();
+        if stock.spare.len() == stock.pages && stock.pages * self.page_size > keep_bytes {
+            *stock = Stock::default();
+        }
+    }
+}

@@ -1,0 +1,84 @@
+//! Memory that is lent a slice at a time while other parts of it change.
+
+use std::alloc::{Layout, alloc_zeroed};
+use std::any::Any;
+use std::ptr::{self, NonNull};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU8, AtomicU32};
+
+/// A read-only view of a database's bytes, which may reach past their end.
+pub(crate) struct Map {
+    start: NonNull<u8>,
+    len: usize,
+    _owner: Arc<dyn Any + Send + Sync>,
+}
+
+// SAFETY: the pointer is only read through, and its owner is `Send + Sync`.
+unsafe impl Send for Map {}
+// SAFETY: as for `Send`.
+unsafe impl Sync for Map {}
+
+impl Map {
+    /// # Safety
+    ///
+    /// `len` bytes at `start` must stay mapped for as long as `owner` lives.
+    pub(super) unsafe fn new(
+        start: *const u8,
+        len: usize,
+        owner: Arc<dyn Any + Send + Sync>,
+    ) -> Self {
+        let (start, len) = match NonNull::new(start.cast_mut()) {
+            Some(start) => (start, len),
+            None => (NonNull::dangling(), 0),
+        };
+        Self {
+            start,
+            len,
+            _owner: owner,
+        }
+    }
+
+    pub fn len(&self) -> u64 {
+        self.len as u64
+    }
+
+    /// Lends part of the map. Ask only for blocks that a live snapshot or transaction names.
+    #[inline]
+    pub fn slice(&self, offset: u64, len: usize) -> Option<&[u8]> {
+        let offset = usize::try_from(offset).ok()?;
+        if offset.checked_add(len)? > self.len {
+            return None;
+        }
+        // SAFETY: the range lies inside the map, which outlives the borrow. Its bytes do not
+        // change meanwhile: the pager writes to free blocks only, cuts off free blocks only, and
+        // frees no block that a snapshot names. That nothing but garland changes an open file is
+        // a documented condition of `Database::open`.
+        Some(unsafe { std::slice::from_raw_parts(self.start.as_ptr().add(offset), len) })
+    }
+}
+
+/// An atomic integer.
+///
+/// # Safety
+///
+/// All zero bits must be a valid value, and the size must not be zero.
+pub(crate) unsafe trait Atomic {}
+// SAFETY: it has the layout of a `u8`.
+unsafe impl Atomic for AtomicU8 {}
+// SAFETY: it has the size and the valid values of a `u32`.
+unsafe impl Atomic for AtomicU32 {}
+
+/// Zeros that take no memory until they are touched. Empty if they cannot be allocated.
+pub(crate) fn zeroed_atomics<T: Atomic>(count: u64) -> Box<[T]> {
+    let count = usize::try_from(count).unwrap_or(0);
+    let Some(layout) = Layout::array::<T>(count).ok().filter(|_| count > 0) else {
+        return Box::default();
+    };
+    // SAFETY: the layout's size is not zero.
+    let start = unsafe { alloc_zeroed(layout) }.cast::<T>();
+    if start.is_null() {
+        return Box::default();
+    }
+    // SAFETY: the global allocator gave this memory for `count` values of `T`, and zeros are valid.
+    unsafe { Box::from_raw(ptr::slice_from_raw_parts_mut(start, count)) }
+}

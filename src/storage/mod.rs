@@ -1,0 +1,86 @@
+//! Bytes at offsets: a file, memory or a simulated disk, with their maps and locks.
+
+mod file;
+mod frame;
+mod map;
+mod memory;
+mod platform;
+#[cfg(feature = "sim")]
+pub(crate) mod simulated;
+mod volume;
+
+use std::hash::{BuildHasher, RandomState};
+use std::io;
+use std::ops::Range;
+use std::time::SystemTime;
+
+pub(crate) use file::FileStorage;
+pub(crate) use frame::{Frame, FramePool};
+pub(crate) use map::{Map, zeroed_atomics};
+pub(crate) use memory::MemoryStorage;
+pub(crate) use volume::{Pin, Volume, io_error};
+
+/// One open handle on the bytes of a database. This is the seam at which tests swap the disk.
+///
+/// The defaults suit storage that no other handle can reach and that has no name.
+pub(crate) trait Storage: Send + Sync {
+    fn len(&self) -> io::Result<u64>;
+
+    /// Fills all of `buffer`, or fails.
+    fn read(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()>;
+
+    fn write(&self, offset: u64, bytes: &[u8]) -> io::Result<()>;
+
+    /// Makes all earlier writes, and the length, durable.
+    fn sync(&self) -> io::Result<()>;
+
+    /// Lengthens the file to the end of `range`, with disk space set aside for all of the range.
+    fn allocate(&self, range: Range<u64>) -> io::Result<()>;
+
+    fn truncate(&self, len: u64) -> io::Result<()>;
+
+    /// Maps at least `len` bytes. The map sees later writes.
+    fn map(&self, len: u64) -> io::Result<Map>;
+
+    /// A hint that `range` will be synced soon.
+    fn start_writeback(&self, _range: Range<u64>) {}
+
+    /// Gives a staged file its final name. Fails if that name is taken.
+    fn publish(&self) -> io::Result<()> {
+        Ok(())
+    }
+
+    /// Makes the file's name durable.
+    fn sync_name(&self) -> io::Result<()> {
+        Ok(())
+    }
+
+    /// Takes the writer's lock, or says that another handle has it.
+    fn try_lock_writer(&self) -> io::Result<bool> {
+        Ok(true)
+    }
+
+    fn unlock_writer(&self) {}
+
+    /// Tells other handles that this one reads `generation`. These locks do not nest.
+    fn lock_generation(&self, _generation: u64) -> io::Result<()> {
+        Ok(())
+    }
+
+    fn unlock_generation(&self, _generation: u64) {}
+
+    /// The generations below `end` that other handles have locked.
+    fn locked_generations(&self, _end: u64) -> io::Result<Vec<Range<u64>>> {
+        Ok(Vec::new())
+    }
+
+    /// A number that no earlier handle is likely to have drawn.
+    fn random(&self) -> u64 {
+        random()
+    }
+}
+
+fn random() -> u64 {
+    // A forked child inherits the hasher's keys, hence the process id and the time.
+    RandomState::new().hash_one((std::process::id(), SystemTime::now()))
+}

@@ -1,0 +1,135 @@
+//! Linux and macOS. Locks belong to the open file description, not to the process.
+
+use std::fs::File;
+use std::io;
+use std::ops::Range;
+use std::os::fd::AsRawFd;
+use std::os::unix::fs::FileExt;
+use std::path::Path;
+
+use memmap2::MmapRaw;
+
+use super::Lock;
+
+/// Whether a map may be longer than its file, and sees the file grow into it.
+pub const MAPS_PAST_END: bool = true;
+
+pub fn read_at(file: &File, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
+    file.read_exact_at(buffer, offset)
+}
+
+pub fn write_at(file: &File, offset: u64, bytes: &[u8]) -> io::Result<()> {
+    file.write_all_at(bytes, offset)
+}
+
+pub fn sync_folder(folder: &Path) -> io::Result<()> {
+    match File::open(folder)?.sync_all() {
+        // Some file systems have no such call.
+        Err(error) if error.raw_os_error() == Some(libc::EINVAL) => Ok(()),
+        result => result,
+    }
+}
+
+/// Runs a system call again for as long as a signal interrupts it.
+fn retry(mut call: impl FnMut() -> libc::c_int) -> io::Result<()> {
+    while call() == -1 {
+        let error = io::Error::last_os_error();
+        if error.kind() != io::ErrorKind::Interrupted {
+            return Err(error);
+        }
+    }
+    Ok(())
+}
+
+fn offset(bytes: u64) -> io::Result<libc::off_t> {
+    bytes
+        .try_into()
+        .map_err(|_| io::ErrorKind::InvalidInput.into())
+}
+
+/// Sets disk space aside and lengthens the file. `Unsupported` asks the caller to write zeros.
+#[cfg(target_os = "linux")]
+pub fn allocate(file: &File, range: Range<u64>) -> io::Result<()> {
+    let (start, len) = (offset(range.start)?, offset(range.end - range.start)?);
+    // SAFETY: the descriptor is open, and the call takes no pointer.
+    match retry(|| unsafe { libc::fallocate(file.as_raw_fd(), 0, start, len) }) {
+        Err(error) if error.raw_os_error() == Some(libc::EOPNOTSUPP) => {
+            Err(io::ErrorKind::Unsupported.into())
+        }
+        result => result,
+    }
+}
+
+#[cfg(not(target_os = "linux"))]
+pub fn allocate(_file: &File, _range: Range<u64>) -> io::Result<()> {
+    Err(io::ErrorKind::Unsupported.into())
+}
+
+#[cfg(target_os = "linux")]
+pub fn start_writeback(file: &File, range: Range<u64>) {
+    let (start, len) = (range.start as i64, (range.end - range.start) as i64);
+    // SAFETY: the descriptor is open, and the call takes no pointer. It does not wait, so it
+    // leaves any write error for the next sync to report.
+    unsafe { libc::sync_file_range(file.as_raw_fd(), start, len, libc::SYNC_FILE_RANGE_WRITE) };
+}
+
+#[cfg(not(target_os = "linux"))]
+pub fn start_writeback(_file: &File, _range: Range<u64>) {}
+
+pub fn prefer_huge_pages(_map: &MmapRaw) {
+    // Only a hint: without it the memory works the same.
+    #[cfg(target_os = "linux")]
+    let _ = _map.advise(memmap2::Advice::HugePage);
+}
+
+fn lock_call(
+    file: &File,
+    command: libc::c_int,
+    kind: libc::c_short,
+    range: Range<u64>,
+) -> io::Result<libc::flock> {
+    // SAFETY: `flock` holds only integers, so zeros are valid.
+    let mut lock: libc::flock = unsafe { std::mem::zeroed() };
+    lock.l_type = kind;
+    lock.l_whence = libc::SEEK_SET as libc::c_short;
+    lock.l_start = offset(range.start)?;
+    lock.l_len = offset(range.end - range.start)?;
+    // SAFETY: the descriptor is open, and each lock command takes a pointer to one `flock`.
+    retry(|| unsafe { libc::fcntl(file.as_raw_fd(), command, &raw mut lock) })?;
+    Ok(lock)
+}
+
+const SHARED: libc::c_short = libc::F_RDLCK as _;
+const EXCLUSIVE: libc::c_short = libc::F_WRLCK as _;
+const UNLOCKED: libc::c_short = libc::F_UNLCK as _;
+
+/// Locks one byte, or says that another handle's lock is in the way.
+pub fn try_lock(file: &File, byte: u64, lock: Lock) -> io::Result<bool> {
+    let kind = match lock {
+        Lock::Shared => SHARED,
+        Lock::Exclusive => EXCLUSIVE,
+    };
+    match lock_call(file, libc::F_OFD_SETLK, kind, byte..byte + 1) {
+        Ok(_) => Ok(true),
+        Err(error) if matches!(error.raw_os_error(), Some(libc::EAGAIN | libc::EACCES)) => {
+            Ok(false)
+        }
+        Err(error) => Err(error),
+    }
+}
+
+/// Closing the file would not do: a live map or a forked child keeps its locks.
+pub fn unlock(file: &File, byte: u64) {
+    // On failure the lock lasts until the file closes, which errs on the safe side.
+    let _ = lock_call(file, libc::F_OFD_SETLK, UNLOCKED, byte..byte + 1);
+}
+
+/// Some lock that another handle holds on part of `range`.
+pub fn find_lock(file: &File, range: Range<u64>) -> io::Result<Option<Range<u64>>> {
+    let lock = lock_call(file, libc::F_OFD_GETLK, EXCLUSIVE, range)?;
+    let start = lock.l_start as u64;
+    Ok((lock.l_type != UNLOCKED).then(|| match lock.l_len {
+        0 => start..u64::MAX,
+        len => start..start + len as u64,
+    }))
+}

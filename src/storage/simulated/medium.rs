@@ -1,0 +1,150 @@
+//! What a disk holds between syncs, and what a power cut can make of it.
+
+use std::sync::Arc;
+
+use fastrand::Rng;
+
+const SECTOR_BYTES: usize = 512;
+
+pub(super) enum Change {
+    Write { offset: usize, bytes: Vec<u8> },
+    Resize { len: usize },
+}
+
+impl Change {
+    fn apply(&self, file: &mut Vec<u8>) {
+        match self {
+            Self::Write { offset, bytes } => {
+                region(file, *offset, bytes.len()).copy_from_slice(bytes)
+            }
+            Self::Resize { len } => file.resize(*len, 0),
+        }
+    }
+}
+
+fn region(file: &mut Vec<u8>, offset: usize, len: usize) -> &mut [u8] {
+    file.resize(file.len().max(offset + len), 0);
+    &mut file[offset..offset + len]
+}
+
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(super) enum Name {
+    #[default]
+    Absent,
+    /// Its folder has not been synced.
+    Unsynced,
+    Durable,
+}
+
+/// One file on a disk. A clone is cheap.
+#[derive(Clone, Default)]
+pub(crate) struct Medium {
+    pub(super) name: Name,
+    durable: Arc<Vec<u8>>,
+    /// The cache as of the last sync, once a failed sync has made it differ from the disk.
+    shown: Option<Arc<Vec<u8>>>,
+    unsynced: Vec<Arc<Change>>,
+}
+
+impl Medium {
+    pub fn holding(bytes: Vec<u8>) -> Self {
+        Self {
+            name: Name::Durable,
+            durable: Arc::new(bytes),
+            ..Self::default()
+        }
+    }
+
+    /// What reads see.
+    pub(super) fn cached(&self) -> Vec<u8> {
+        let mut file = self.shown.as_ref().unwrap_or(&self.durable).to_vec();
+        self.unsynced
+            .iter()
+            .for_each(|change| change.apply(&mut file));
+        file
+    }
+
+    pub(super) fn push(&mut self, change: Change) {
+        self.unsynced.push(Arc::new(change));
+    }
+
+    pub(super) fn sync(&mut self) {
+        for change in self.unsynced.drain(..) {
+            for file in self.shown.iter_mut().chain([&mut self.durable]) {
+                change.apply(Arc::make_mut(file));
+            }
+        }
+    }
+
+    /// A sync that fails and forgets: the cache keeps showing writes that the disk never got.
+    pub(super) fn lose_unsynced(&mut self, rng: &mut Rng) {
+        let shown = self.cached();
+        let mut landed = self.landed(rng);
+        landed.resize(shown.len(), 0);
+        (self.durable, self.shown) = (Arc::new(landed), Some(Arc::new(shown)));
+        self.unsynced.clear();
+    }
+
+    pub fn after_power_cut(&self, rng: &mut Rng) -> Self {
+        match self.name == Name::Durable || self.name == Name::Unsynced && rng.bool() {
+            true => Self::holding(self.landed(rng)),
+            false => Self::default(),
+        }
+    }
+
+    /// The disk's bytes, with some of the unsynced changes, and any length that the file has had.
+    fn landed(&self, rng: &mut Rng) -> Vec<u8> {
+        let mut file = self.durable.to_vec();
+        let mut lengths = vec![file.len()];
+        // Drawing the odds once for each cut makes all, nothing, and nearly either, all likely.
+        let (whole, torn) = [
+            (0.0, 0.0),
+            (1.0, 0.0),
+            (0.5, 0.0),
+            (0.9, 0.5),
+            (0.3, 0.5),
+            (0.0, 1.0),
+        ][rng.usize(..6)];
+        for change in &self.unsynced {
+            let len = lengths[lengths.len() - 1];
+            let lands = rng.f32() < whole;
+            match &**change {
+                Change::Resize { len } => {
+                    lengths.push(*len);
+                    if lands {
+                        file.truncate(*len);
+                    }
+                }
+                Change::Write { offset, bytes } => {
+                    lengths.push(len.max(offset + bytes.len()));
+                    let is_identity = offset + bytes.len() <= SECTOR_BYTES;
+                    if lands {
+                        change.apply(&mut file);
+                    } else if rng.f32() < torn && !is_identity {
+                        tear(region(&mut file, *offset, bytes.len()), *offset, bytes, rng);
+                    }
+                }
+            }
+        }
+        let last = lengths.len() - 1;
+        file.resize(
+            lengths[if rng.bool() { last } else { rng.usize(..=last) }],
+            0,
+        );
+        file
+    }
+}
+
+/// Leaves each sector of a write old, new, or garbage. Bytes outside the write are unharmed.
+fn tear(target: &mut [u8], offset: usize, bytes: &[u8], rng: &mut Rng) {
+    let mut start = 0;
+    while start < bytes.len() {
+        let end = ((offset + start + 1).next_multiple_of(SECTOR_BYTES) - offset).min(bytes.len());
+        match rng.u8(..4) {
+            0 => {}
+            1 => rng.fill(&mut target[start..end]),
+            _ => target[start..end].copy_from_slice(&bytes[start..end]),
+        }
+        start = end;
+    }
+}

@@ -1,0 +1,314 @@
+//! A simulated machine with one file: its disk, its page cache, its locks and its faults.
+
+mod medium;
+
+use std::collections::BTreeSet;
+use std::io;
+use std::ops::Range;
+use std::sync::Arc;
+
+use fastrand::Rng;
+
+use super::memory::Cache;
+use super::{Map, Storage};
+use crate::sync::{Mutex, MutexGuard};
+pub(crate) use medium::Medium;
+use medium::{Change, Name};
+
+/// A call that a simulated disk can be told to fail.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Fault {
+    /// A write fails. Its first part may have been written.
+    Write,
+    /// A sync fails, and a later one can still save the data.
+    Sync,
+    /// A sync fails and loses some of its data, which reads go on showing, as on Linux.
+    LosingSync,
+    /// Growing or shrinking the file fails.
+    Resize,
+    /// Mapping the file fails.
+    Map,
+}
+
+pub(crate) struct Machine {
+    pub rng: Rng,
+    pub medium: Medium,
+    cache: Cache,
+    /// Each fault, with how many calls of its kind succeed before it.
+    pub faults: Vec<(Fault, u64)>,
+    pub capacity: u64,
+    pub ignores_syncs: bool,
+    pub calls: u64,
+    /// The value of `calls` from which on every call fails.
+    pub halts_at: u64,
+    /// The medium after each call, while that is being recorded.
+    pub history: Option<Vec<Medium>>,
+    next_handle: u64,
+    /// Handles below this belonged to a process that is dead.
+    first_live_handle: u64,
+    writer: Option<u64>,
+    /// A generation, and a handle that has locked it.
+    locks: BTreeSet<(u64, u64)>,
+}
+
+impl Machine {
+    pub fn new(seed: u64, medium: Medium) -> Self {
+        let mut machine = Self {
+            // The same seed on a later state of the file must not draw the salts that it drew before.
+            rng: Rng::with_seed(seed ^ u64::from(crc32fast::hash(&medium.cached())) << 32),
+            medium: Medium::default(),
+            cache: Cache::default(),
+            faults: Vec::new(),
+            capacity: u64::MAX,
+            ignores_syncs: false,
+            calls: 0,
+            halts_at: u64::MAX,
+            history: None,
+            next_handle: 0,
+            first_live_handle: 0,
+            writer: None,
+            locks: BTreeSet::new(),
+        };
+        machine.restart(medium);
+        machine
+    }
+
+    /// Ends every process, and starts afresh on `medium`. Old maps keep the bytes that they had.
+    pub fn restart(&mut self, medium: Medium) {
+        self.cache = Cache::default();
+        // Without the memory for it, the file reads as cut short.
+        let _ = self.cache.write(0, &medium.cached());
+        self.medium = medium;
+        self.first_live_handle = self.next_handle;
+        (self.halts_at, self.writer) = (u64::MAX, None);
+        self.faults.clear();
+        self.locks.clear();
+    }
+
+    fn empty_file(&mut self) {
+        (self.medium, self.cache) = Default::default();
+    }
+
+    pub fn contents(&self) -> Option<&[u8]> {
+        (self.medium.name != Name::Absent).then(|| self.cache.bytes())
+    }
+
+    /// Counts a call against the faults of these kinds, and gives the one that is due.
+    fn due(&mut self, kinds: &[Fault]) -> Option<Fault> {
+        let mut due = None;
+        self.faults.retain_mut(|(fault, before)| {
+            let strikes = kinds.contains(fault) && *before == 0;
+            due = due.or(strikes.then_some(*fault));
+            *before -= u64::from(kinds.contains(fault) && !strikes);
+            !strikes
+        });
+        due
+    }
+
+    fn ensure_room(&self, len: u64) -> io::Result<()> {
+        match len > self.capacity.max(self.cache.bytes().len() as u64) {
+            true => Err(io::ErrorKind::StorageFull.into()),
+            false => Ok(()),
+        }
+    }
+
+    fn write(&mut self, offset: u64, bytes: &[u8]) -> io::Result<()> {
+        self.ensure_room(offset + bytes.len() as u64)?;
+        self.cache.write(offset, bytes)?;
+        self.medium.push(Change::Write {
+            offset: offset as usize,
+            bytes: bytes.to_vec(),
+        });
+        Ok(())
+    }
+
+    fn resize(&mut self, len: u64) -> io::Result<()> {
+        self.ensure_room(len)?;
+        self.cache.extend_to(len)?;
+        self.cache.truncate(len)?;
+        self.medium.push(Change::Resize { len: len as usize });
+        Ok(())
+    }
+}
+
+fn injected() -> io::Error {
+    io::Error::other("simulated fault")
+}
+
+pub(crate) struct SimulatedFile {
+    machine: Arc<Mutex<Machine>>,
+    handle: u64,
+}
+
+impl SimulatedFile {
+    pub fn open(machine: &Arc<Mutex<Machine>>, create: bool) -> io::Result<Self> {
+        let mut state = machine.lock();
+        if state.medium.name == Name::Absent {
+            if !create {
+                return Err(io::ErrorKind::NotFound.into());
+            }
+            state.empty_file();
+            state.medium.name = Name::Unsynced;
+        }
+        Ok(Self::attach(machine, state))
+    }
+
+    /// A new file that gets its name only when it is published.
+    pub fn stage(machine: &Arc<Mutex<Machine>>) -> io::Result<Self> {
+        let mut state = machine.lock();
+        if state.medium.name != Name::Absent {
+            return Err(io::ErrorKind::AlreadyExists.into());
+        }
+        state.empty_file();
+        Ok(Self::attach(machine, state))
+    }
+
+    fn attach(machine: &Arc<Mutex<Machine>>, mut state: MutexGuard<'_, Machine>) -> Self {
+        state.next_handle += 1;
+        Self {
+            machine: machine.clone(),
+            handle: state.next_handle - 1,
+        }
+    }
+
+    fn alive(&self) -> io::Result<MutexGuard<'_, Machine>> {
+        let machine = self.machine.lock();
+        match self.handle >= machine.first_live_handle && machine.calls < machine.halts_at {
+            true => Ok(machine),
+            false => Err(io::Error::other("the simulated process has crashed")),
+        }
+    }
+
+    /// Makes one of the calls that are counted, and that a crash can follow.
+    fn call<T>(
+        &self,
+        kinds: &[Fault],
+        call: impl FnOnce(&mut Machine, Option<Fault>) -> io::Result<T>,
+    ) -> io::Result<T> {
+        let machine = &mut *self.alive()?;
+        machine.calls += 1;
+        let fault = machine.due(kinds);
+        let result = call(machine, fault);
+        if let Some(history) = &mut machine.history {
+            history.push(machine.medium.clone());
+        }
+        result
+    }
+
+    fn set_len(&self, len: impl FnOnce(u64) -> u64) -> io::Result<()> {
+        self.call(&[Fault::Resize], |machine, fault| match fault {
+            Some(_) => Err(injected()),
+            None => machine.resize(len(machine.cache.bytes().len() as u64)),
+        })
+    }
+
+    fn set_name(&self, name: Name) -> io::Result<()> {
+        self.call(&[], |machine, _| {
+            // Syncing a folder does nothing for a file that is not in it yet.
+            if name == Name::Unsynced
+                || machine.medium.name != Name::Absent && !machine.ignores_syncs
+            {
+                machine.medium.name = name;
+            }
+            Ok(())
+        })
+    }
+}
+
+impl Storage for SimulatedFile {
+    fn len(&self) -> io::Result<u64> {
+        Ok(self.alive()?.cache.bytes().len() as u64)
+    }
+
+    fn read(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
+        self.alive()?.cache.read(offset, buffer)
+    }
+
+    fn write(&self, offset: u64, bytes: &[u8]) -> io::Result<()> {
+        self.call(&[Fault::Write], |machine, fault| {
+            if fault.is_none() {
+                return machine.write(offset, bytes);
+            }
+            // The identity sector lands whole or not at all.
+            let part = if offset == 0 {
+                0
+            } else {
+                machine.rng.usize(..=bytes.len())
+            };
+            if part > 0 {
+                machine.write(offset, &bytes[..part])?;
+            }
+            Err(injected())
+        })
+    }
+
+    fn sync(&self) -> io::Result<()> {
+        self.call(&[Fault::Sync, Fault::LosingSync], |machine, fault| {
+            match fault {
+                Some(Fault::LosingSync) => machine.medium.lose_unsynced(&mut machine.rng),
+                None if !machine.ignores_syncs => machine.medium.sync(),
+                _ => {}
+            }
+            fault.map_or(Ok(()), |_| Err(injected()))
+        })
+    }
+
+    fn allocate(&self, range: Range<u64>) -> io::Result<()> {
+        self.set_len(|len| len.max(range.end))
+    }
+
+    fn truncate(&self, len: u64) -> io::Result<()> {
+        self.set_len(|_| len)
+    }
+
+    fn map(&self, _len: u64) -> io::Result<Map> {
+        self.call(&[Fault::Map], |machine, fault| match fault {
+            Some(_) => Err(injected()),
+            None => Ok(machine.cache.map()),
+        })
+    }
+
+    fn publish(&self) -> io::Result<()> {
+        self.set_name(Name::Unsynced)
+    }
+
+    fn sync_name(&self) -> io::Result<()> {
+        self.set_name(Name::Durable)
+    }
+
+    fn try_lock_writer(&self) -> io::Result<bool> {
+        Ok(*self.alive()?.writer.get_or_insert(self.handle) == self.handle)
+    }
+
+    fn unlock_writer(&self) {
+        self.machine
+            .lock()
+            .writer
+            .take_if(|writer| *writer == self.handle);
+    }
+
+    fn lock_generation(&self, generation: u64) -> io::Result<()> {
+        self.alive()?.locks.insert((generation, self.handle));
+        Ok(())
+    }
+
+    fn unlock_generation(&self, generation: u64) {
+        self.machine.lock().locks.remove(&(generation, self.handle));
+    }
+
+    fn locked_generations(&self, end: u64) -> io::Result<Vec<Range<u64>>> {
+        let machine = self.alive()?;
+        let others = machine
+            .locks
+            .range(..(end, 0))
+            .filter(|(_, handle)| *handle != self.handle);
+        Ok(others
+            .map(|&(generation, _)| generation..generation + 1)
+            .collect())
+    }
+
+    fn random(&self) -> u64 {
+        self.machine.lock().rng.u64(..)
+    }
+}

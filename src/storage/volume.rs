@@ -1,0 +1,192 @@
+//! Storage with its name: typed errors, poisoning, and counted locks on generations.
+
+use std::collections::BTreeMap;
+use std::io;
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use super::{Map, Storage};
+use crate::error::{Damage, Error, Result};
+use crate::sync::Mutex;
+
+pub(crate) struct Volume {
+    storage: Box<dyn Storage>,
+    path: PathBuf,
+    poisoned: AtomicBool,
+    /// The system reports a failed write-back to one sync only. Were two to overlap, the other
+    /// could report success before the failure was known.
+    one_sync: Mutex<()>,
+    /// How many pins each generation has. The system's locks do not count.
+    pins: Mutex<BTreeMap<u64, usize>>,
+}
+
+#[cold]
+pub(crate) fn io_error(path: &Path, action: &'static str, source: io::Error) -> Error {
+    use io::ErrorKind::{FileTooLarge, QuotaExceeded, StorageFull};
+    let path = path.to_owned();
+    match source.kind() {
+        StorageFull | QuotaExceeded | FileTooLarge => Error::Full { path, limit: None },
+        _ => Error::Io {
+            path,
+            action,
+            source,
+        },
+    }
+}
+
+impl Volume {
+    pub fn new(storage: impl Storage + 'static, path: &Path) -> Arc<Self> {
+        Arc::new(Self {
+            storage: Box::new(storage),
+            path: path.to_owned(),
+            poisoned: AtomicBool::new(false),
+            one_sync: Mutex::default(),
+            pins: Mutex::default(),
+        })
+    }
+
+    pub fn path(&self) -> PathBuf {
+        self.path.clone()
+    }
+
+    #[cold]
+    pub fn corrupt(&self, page: Option<u64>, offset: Option<u64>, damage: Damage) -> Error {
+        Error::Corrupt {
+            path: self.path(),
+            page,
+            offset,
+            damage,
+        }
+    }
+
+    fn named<T>(&self, action: &'static str, result: io::Result<T>) -> Result<T> {
+        result.map_err(|source| io_error(&self.path, action, source))
+    }
+
+    pub fn ensure_healthy(&self) -> Result<()> {
+        match self.poisoned.load(Ordering::Acquire) {
+            true => Err(Error::Poisoned { path: self.path() }),
+            false => Ok(()),
+        }
+    }
+
+    /// Runs a call whose failure leaves the disk in a state that only reopening can learn.
+    fn vital(&self, action: &'static str, call: impl FnOnce() -> io::Result<()>) -> Result<()> {
+        self.ensure_healthy()?;
+        self.named(action, call())
+            .inspect_err(|_| self.poisoned.store(true, Ordering::Release))
+    }
+
+    pub fn len(&self) -> Result<u64> {
+        self.named("find its length", self.storage.len())
+    }
+
+    pub fn read(&self, offset: u64, buffer: &mut [u8]) -> Result<()> {
+        match self.storage.read(offset, buffer) {
+            Err(error) if error.kind() == io::ErrorKind::UnexpectedEof => {
+                Err(self.corrupt(None, Some(offset), Damage::Truncated))
+            }
+            result => self.named("read", result),
+        }
+    }
+
+    /// Writes to free blocks, where a failure harms nothing.
+    pub fn write(&self, offset: u64, bytes: &[u8]) -> Result<()> {
+        self.ensure_healthy()?;
+        self.named("write", self.storage.write(offset, bytes))
+    }
+
+    /// Writes to a header or the log. A failure poisons the volume.
+    pub fn write_vital(&self, offset: u64, bytes: &[u8]) -> Result<()> {
+        self.vital("write", || self.storage.write(offset, bytes))
+    }
+
+    /// A failure poisons the volume, since a retry would report success for lost data.
+    pub fn sync(&self) -> Result<()> {
+        let _alone = self.one_sync.lock();
+        self.vital("sync", || self.storage.sync())
+    }
+
+    pub fn start_writeback(&self, range: Range<u64>) {
+        self.storage.start_writeback(range);
+    }
+
+    pub fn allocate(&self, range: Range<u64>) -> Result<()> {
+        self.ensure_healthy()?;
+        self.named("grow", self.storage.allocate(range))
+    }
+
+    pub fn truncate(&self, len: u64) -> Result<()> {
+        self.ensure_healthy()?;
+        self.named("shrink", self.storage.truncate(len))
+    }
+
+    pub fn map(&self, len: u64) -> Result<Map> {
+        self.named("map", self.storage.map(len))
+    }
+
+    /// Puts a staged file in place, whole and durably.
+    pub fn publish(&self) -> Result<()> {
+        // A name must never lead to contents that a power cut could still lose.
+        self.sync()?;
+        self.named("create", self.storage.publish())?;
+        self.sync_name()
+    }
+
+    pub fn sync_name(&self) -> Result<()> {
+        self.vital("sync its folder", || self.storage.sync_name())
+    }
+
+    pub fn random(&self) -> u64 {
+        self.storage.random()
+    }
+
+    pub fn lock_writer(&self) -> Result<()> {
+        match self.named("lock", self.storage.try_lock_writer())? {
+            true => Ok(()),
+            false => Err(Error::Locked { path: self.path() }),
+        }
+    }
+
+    pub fn unlock_writer(&self) {
+        self.storage.unlock_writer();
+    }
+
+    /// Keeps every writer, in any process, from reusing the blocks of `generation`.
+    pub fn pin(self: &Arc<Self>, generation: u64) -> Result<Pin> {
+        let mut pins = self.pins.lock();
+        if !pins.contains_key(&generation) {
+            self.named("lock", self.storage.lock_generation(generation))?;
+        }
+        *pins.entry(generation).or_default() += 1;
+        let volume = self.clone();
+        Ok(Pin { volume, generation })
+    }
+
+    /// The generations below `end` that are pinned, by this handle or any other.
+    pub fn pinned(&self, end: u64) -> Result<Vec<Range<u64>>> {
+        let mut pinned = self.named("find its readers", self.storage.locked_generations(end))?;
+        pinned.extend(self.pins.lock().range(..end).map(|(&own, _)| own..own + 1));
+        Ok(pinned)
+    }
+}
+
+pub(crate) struct Pin {
+    volume: Arc<Volume>,
+    generation: u64,
+}
+
+impl Drop for Pin {
+    fn drop(&mut self) {
+        let mut pins = self.volume.pins.lock();
+        match pins.get_mut(&self.generation) {
+            Some(count) if *count > 1 => *count -= 1,
+            _ => {
+                pins.remove(&self.generation);
+                self.volume.storage.unlock_generation(self.generation);
+            }
+        }
+    }
+}

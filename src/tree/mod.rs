@@ -1,0 +1,121 @@
+//! The B+-tree, over pages that it knows only by id. It does no I/O.
+//!
+//! Invariants: all leaves lie at one depth and none is empty; every branch has two children or
+//! more; left < separator <= right; and the leaves are chained both ways in key order. An empty
+//! tree has no pages.
+
+mod balance;
+mod cursor;
+mod get;
+mod insert;
+mod invariants;
+mod pack;
+mod range;
+mod remove;
+
+pub(crate) use cursor::{Cursor, Position};
+pub(crate) use get::{BATCH, get, get_batch};
+pub(crate) use insert::insert;
+pub(crate) use invariants::{Visitor, walk};
+pub(crate) use pack::pack;
+pub(crate) use range::{Bounds, Entry, Range};
+pub(crate) use remove::{remove, remove_range};
+
+use crate::error::{Damage, Result};
+use crate::node::{Node, PageId, Pages, TableId};
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub(crate) struct Tree {
+    pub table: TableId,
+    pub root: PageId,
+    /// The number of entries.
+    pub len: u64,
+    /// The last leaf, while keys keep arriving at the tree's end. It is not stored.
+    growing: PageId,
+}
+
+/// A branch on the way down, and which of its children was taken.
+#[derive(Clone, Copy)]
+struct Step {
+    id: PageId,
+    index: usize,
+}
+
+impl Tree {
+    pub fn new(table: TableId, root: PageId, len: u64) -> Self {
+        Self {
+            table,
+            root,
+            len,
+            growing: PageId::NONE,
+        }
+    }
+
+    /// Passes `node` only if it is this tree's and at `level`. As levels fall by one at each step,
+    /// no descent can loop.
+    #[inline(always)]
+    fn expect<'p, P: Pages + ?Sized>(
+        &self,
+        pages: &P,
+        node: Node<'p>,
+        level: u8,
+    ) -> Result<Node<'p>> {
+        match node.level() == level && node.table() == self.table {
+            true => Ok(node),
+            false => Err(pages.corrupt(node.id(), Damage::Misplaced)),
+        }
+    }
+
+    #[inline(always)]
+    fn node<'p, P: Pages + ?Sized>(&self, pages: &'p P, id: PageId, level: u8) -> Result<Node<'p>> {
+        let node = pages.node(id)?;
+        node.prefetch_front();
+        self.expect(pages, node, level)
+    }
+
+    /// The root. That of an empty tree is a leaf without an id.
+    #[inline(always)]
+    fn root<'p, P: Pages + ?Sized>(&self, pages: &'p P) -> Result<Node<'p>> {
+        if self.root.is_none() {
+            return Ok(Node::default());
+        }
+        let root = pages.node(self.root)?;
+        self.expect(pages, root, root.level())
+    }
+
+    /// Goes down to a leaf, letting `choose` pick each child.
+    #[inline(always)]
+    fn descend<'p, P: Pages + ?Sized>(
+        &self,
+        pages: &'p P,
+        mut choose: impl FnMut(Node<'p>) -> usize,
+    ) -> Result<Node<'p>> {
+        let mut node = self.root(pages)?;
+        while let Some(level) = node.level().checked_sub(1) {
+            node = self.node(pages, node.child(choose(node)), level)?;
+            node.prefetch_slots();
+        }
+        Ok(node)
+    }
+
+    /// The leaf that covers `key`.
+    #[inline(always)]
+    fn leaf<'p, P: Pages + ?Sized>(&self, pages: &'p P, key: &[u8]) -> Result<Node<'p>> {
+        self.descend(pages, |branch| branch.search_after(key))
+    }
+
+    /// The branches above the leaf that covers `key`, root first, and that leaf.
+    fn path<'p, P: Pages + ?Sized>(
+        &self,
+        pages: &'p P,
+        key: &[u8],
+    ) -> Result<(Vec<Step>, Node<'p>)> {
+        let mut path = Vec::new();
+        let leaf = self.descend(pages, |branch| {
+            let (id, index) = (branch.id(), branch.search_after(key));
+            path.push(Step { id, index });
+            index
+        })?;
+        Ok((path, leaf))
+    }
+}

@@ -1,0 +1,158 @@
+//! The entries between two bounds, taken from either end.
+
+use std::ops::Bound;
+
+use super::{Cursor, Position, Tree};
+use crate::error::Result;
+use crate::node::{Cell, Pages};
+
+pub(crate) type Bounds<'k> = (Bound<&'k [u8]>, Bound<&'k [u8]>);
+
+/// A key and its value.
+pub(crate) type Entry<'p> = (&'p [u8], &'p [u8]);
+
+/// Whether the bounds are the wrong way round, which makes a range empty.
+pub(super) fn is_reversed(bounds: Bounds<'_>) -> bool {
+    use Bound::{Excluded, Included};
+    matches!(bounds, (Included(low) | Excluded(low), Included(high) | Excluded(high)) if low > high)
+}
+
+/// Two cursors that move towards each other. An unbounded end is placed when it is first used.
+#[derive(Clone)]
+pub(crate) struct Range<'p> {
+    front: Cursor<'p>,
+    back: Cursor<'p>,
+    /// Where each cursor must stop in its leaf: at the leaf's edge, or at the other cursor.
+    /// Either may be out of date on the cautious side.
+    front_stop: usize,
+    back_stop: usize,
+    done: bool,
+}
+
+impl<'p> Range<'p> {
+    #[inline]
+    pub fn new(pages: &'p dyn Pages, tree: Tree, bounds: Bounds<'_>) -> Result<Self> {
+        let unplaced = Cursor::unplaced(pages, tree);
+        let mut range = Self::between(unplaced, unplaced, is_reversed(bounds));
+        if bounds.0 != Bound::Unbounded {
+            range.front.seek_lower(bounds.0)?;
+        }
+        if bounds.1 != Bound::Unbounded {
+            range.back.seek_upper(bounds.1)?;
+        }
+        Ok(range)
+    }
+
+    #[inline]
+    fn between(front: Cursor<'p>, back: Cursor<'p>, done: bool) -> Self {
+        Self {
+            front,
+            back,
+            front_stop: 0,
+            back_stop: usize::MAX,
+            done: done || front.tree.root.is_none(),
+        }
+    }
+
+    /// The places of both ends, or `None` once the range is used up.
+    pub fn suspend(&self) -> Option<[Position; 2]> {
+        (!self.done).then(|| [self.front.position(), self.back.position()])
+    }
+
+    pub fn resume(pages: &'p dyn Pages, tree: Tree, ends: [Position; 2]) -> Result<Self> {
+        let [front, back] = ends.map(|end| Cursor::resume(pages, tree, end));
+        Ok(Self::between(front?, back?, false))
+    }
+
+    #[inline(always)]
+    pub fn next(&mut self) -> Result<Option<Entry<'p>>> {
+        if self.front.index >= self.front_stop && !self.open_front()? {
+            return Ok(None);
+        }
+        let span = self.front.spans.get(self.front.index);
+        self.front.index += 1;
+        self.load(span.map(|span| self.front.leaf.cell_of(span)))
+    }
+
+    #[inline(always)]
+    pub fn next_back(&mut self) -> Result<Option<Entry<'p>>> {
+        if self.back.index <= self.back_stop && !self.open_back()? {
+            return Ok(None);
+        }
+        self.back.index -= 1;
+        let span = self.back.spans.get(self.back.index);
+        self.load(span.map(|span| self.back.leaf.cell_of(span)))
+    }
+
+    #[inline(always)]
+    fn load(&mut self, cell: Option<Cell<'p>>) -> Result<Option<Entry<'p>>> {
+        let Some(cell) = cell else { return Ok(None) };
+        match cell.load(self.front.pages) {
+            Ok(value) => Ok(Some((cell.key, value))),
+            Err(error) => {
+                self.finish();
+                Err(error)
+            }
+        }
+    }
+
+    /// Ends the range for good.
+    #[inline]
+    pub fn finish(&mut self) {
+        (self.front_stop, self.back_stop, self.done) = (0, usize::MAX, true);
+    }
+
+    fn share_a_leaf(&self) -> bool {
+        self.front.leaf.id() == self.back.leaf.id()
+    }
+
+    /// Finds more entries for the front. The back must look again before its next step.
+    fn open_front(&mut self) -> Result<bool> {
+        let was_done = self.done;
+        self.finish();
+        if was_done {
+            return Ok(false);
+        }
+        if self.front.leaf.id().is_none() {
+            self.front.seek_lower(Bound::Unbounded)?;
+        }
+        loop {
+            let met = self.share_a_leaf();
+            let stop = if met {
+                self.back.index
+            } else {
+                self.front.spans.len()
+            };
+            if self.front.index < stop {
+                (self.front_stop, self.done) = (stop, false);
+                return Ok(true);
+            }
+            if met || !self.front.hop_forwards()? {
+                return Ok(false);
+            }
+        }
+    }
+
+    /// Finds more entries for the back. The front must look again before its next step.
+    fn open_back(&mut self) -> Result<bool> {
+        let was_done = self.done;
+        self.finish();
+        if was_done {
+            return Ok(false);
+        }
+        if self.back.leaf.id().is_none() {
+            self.back.seek_upper(Bound::Unbounded)?;
+        }
+        loop {
+            let met = self.share_a_leaf();
+            let stop = if met { self.front.index } else { 0 };
+            if self.back.index > stop {
+                (self.back_stop, self.done) = (stop, false);
+                return Ok(true);
+            }
+            if met || !self.back.hop_backwards()? {
+                return Ok(false);
+            }
+        }
+    }
+}

@@ -1,0 +1,138 @@
+//! Removing one entry, or a range of them.
+
+use std::ops::{Bound, Range, RangeBounds};
+
+use super::balance::{link, mend};
+use super::range::is_reversed;
+use super::{Bounds, Cursor, Step, Tree};
+use crate::error::{Damage, Result};
+use crate::node::{Cell, Extent, PageId, PagesMut};
+
+/// Says whether the key was there.
+pub(crate) fn remove(pages: &mut impl PagesMut, tree: &mut Tree, key: &[u8]) -> Result<bool> {
+    let leaf = tree.leaf(pages, key)?;
+    let (id, Ok(index)) = (leaf.id(), leaf.search(key)) else {
+        return Ok(false);
+    };
+    remove_cells(pages, tree, id, index..index + 1, key)?;
+    Ok(true)
+}
+
+/// Removes `cells` from the leaf `id`, which covers `key`.
+#[inline]
+fn remove_cells(
+    pages: &mut impl PagesMut,
+    tree: &mut Tree,
+    id: PageId,
+    cells: Range<usize>,
+    key: &[u8],
+) -> Result<()> {
+    forget(pages, tree, id, cells.clone())?;
+    let mut leaf = pages.node_mut(id)?;
+    leaf.remove(cells);
+    if leaf.view().is_thin() {
+        let (path, _) = tree.path(pages, key)?;
+        mend(pages, tree, path, id)?;
+    }
+    Ok(())
+}
+
+/// Takes `cells` of the leaf `id` off the tree's count, and frees their extents.
+#[inline]
+fn forget(
+    pages: &mut impl PagesMut,
+    tree: &mut Tree,
+    id: PageId,
+    cells: Range<usize>,
+) -> Result<()> {
+    let len = tree.len.checked_sub(cells.len() as u64);
+    tree.len = len.ok_or_else(|| pages.corrupt(tree.root, Damage::Count))?;
+    tree.growing = PageId::NONE;
+    let leaf = pages.node(id)?;
+    if leaf.may_hold_extents() {
+        let extents: Vec<Extent> = cells
+            .map(|index| leaf.cell(index))
+            .filter_map(Cell::extent)
+            .collect();
+        extents
+            .into_iter()
+            .for_each(|extent| pages.free_extent(extent));
+    }
+    Ok(())
+}
+
+/// Gives the number of entries removed.
+pub(crate) fn remove_range(
+    pages: &mut impl PagesMut,
+    tree: &mut Tree,
+    bounds: Bounds<'_>,
+) -> Result<u64> {
+    let len_before = tree.len;
+    // Each round removes at least one entry, and leaves a valid tree.
+    while let Some(key) = first_key(pages, tree, bounds)? {
+        let (path, leaf) = tree.path(pages, &key)?;
+        let id = leaf.id();
+        let end = match bounds.1 {
+            Bound::Included(end) => leaf.search_after(end),
+            Bound::Excluded(end) => leaf.search(end).unwrap_or_else(|index| index),
+            Bound::Unbounded => leaf.count(),
+        };
+        let Some(start) = leaf.search(&key).ok().filter(|&start| start < end) else {
+            return Err(pages.corrupt(id, Damage::Order));
+        };
+        if !drop_following_leaves(pages, tree, path, id, bounds.1)? {
+            remove_cells(pages, tree, id, start..end, &key)?;
+        }
+    }
+    Ok(len_before - tree.len)
+}
+
+fn first_key(pages: &impl PagesMut, tree: &Tree, bounds: Bounds<'_>) -> Result<Option<Vec<u8>>> {
+    if is_reversed(bounds) {
+        return Ok(None);
+    }
+    let mut cursor = Cursor::unplaced(pages, *tree);
+    cursor.seek_lower(bounds.0)?;
+    let first = cursor.next()?.map(|cell| cell.key);
+    Ok(first.filter(|key| bounds.contains(key)).map(<[u8]>::to_vec))
+}
+
+/// Frees the siblings after the leaf `id` that lie wholly before `end`, without copying them.
+/// Says whether there were any.
+fn drop_following_leaves(
+    pages: &mut impl PagesMut,
+    tree: &mut Tree,
+    mut path: Vec<Step>,
+    id: PageId,
+    end: Bound<&[u8]>,
+) -> Result<bool> {
+    let Some(parent) = path.pop() else {
+        return Ok(false);
+    };
+    // The parent keeps two children, so that the leaf has a sibling to merge with.
+    let limit = pages
+        .node(parent.id)?
+        .count()
+        .saturating_sub(usize::from(parent.index == 0));
+    let mut last = parent.index;
+    let mut next = PageId::NONE;
+    while last < limit {
+        let sibling_id = pages.node(parent.id)?.child(last + 1);
+        let sibling = tree.node(pages, sibling_id, 0)?;
+        if !(Bound::Unbounded, end).contains(&sibling.last_key()) {
+            break;
+        }
+        next = sibling.next();
+        let cells = 0..sibling.count();
+        forget(pages, tree, sibling_id, cells)?;
+        pages.free_node(sibling_id);
+        last += 1;
+    }
+    if last == parent.index {
+        return Ok(false);
+    }
+    link(pages, tree, id, next)?;
+    pages.node_mut(parent.id)?.remove(parent.index..last);
+    mend(pages, tree, path, parent.id)?;
+    Ok(true)
+}

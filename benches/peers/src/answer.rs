@@ -1,0 +1,51 @@
+//! Folds what an engine returns into a number that can be compared with another engine's.
+
+use anyhow::Result;
+use xxhash_rust::xxh3::xxh3_64_with_seed;
+
+use crate::engines::{Direction, Engine, Visitor};
+
+/// Touches the length and one byte of each key and value: cheap enough for a timed loop.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Digest {
+    pub entries: usize,
+    state: u64,
+}
+
+impl Digest {
+    /// Hashes every byte in the table. Never timed.
+    pub fn of_contents(engine: &impl Engine) -> Result<Self> {
+        let mut contents = Contents(Self::default());
+        engine.scan(Direction::Forwards, &mut contents)?;
+        Ok(contents.0)
+    }
+
+    pub fn followed_by(self, other: Self) -> Self {
+        Self {
+            entries: self.entries + other.entries,
+            state: self.state.rotate_left(7).wrapping_add(other.state),
+        }
+    }
+}
+
+impl Visitor for Digest {
+    #[inline(always)]
+    fn visit(&mut self, key: &[u8], value: &[u8]) {
+        // The key's last byte, since its first may be the same throughout.
+        let word = u64::from(key.last().copied().unwrap_or(0))
+            | u64::from(value.first().copied().unwrap_or(0)) << 8
+            | (key.len() as u64) << 16
+            | (value.len() as u64) << 32;
+        self.state = self.state.rotate_left(7).wrapping_add(word);
+        self.entries += 1;
+    }
+}
+
+struct Contents(Digest);
+
+impl Visitor for Contents {
+    fn visit(&mut self, key: &[u8], value: &[u8]) {
+        self.0.state = xxh3_64_with_seed(value, xxh3_64_with_seed(key, self.0.state));
+        self.0.entries += 1;
+    }
+}

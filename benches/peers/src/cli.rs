@@ -1,0 +1,142 @@
+//! The command line.
+
+use std::path::PathBuf;
+
+use clap::{Args, Parser, Subcommand, ValueEnum};
+
+use crate::data::{DataSet, Plan};
+use crate::engines::Kind;
+use crate::phase::Phase;
+use crate::solo::{memory, reopen};
+
+/// Benchmarks garland against LMDB, redb, canopydb, fjall and SQLite.
+///
+/// With no command, and neither --data nor --phases, it runs everything.
+#[derive(Parser)]
+#[command(name = "peers")]
+pub struct Cli {
+    #[command(subcommand)]
+    pub command: Option<Command>,
+    #[command(flatten)]
+    pub options: Options,
+}
+
+#[derive(Clone, Subcommand)]
+pub enum Command {
+    /// Gets and scans from a cold cache
+    Cold,
+    /// garland: a random load that spills, against one that does not
+    Spill,
+    /// garland: peak anonymous memory of a 4 GB transaction
+    Memory,
+    /// garland: reopening after a kill, with a nearly full log
+    Reopen,
+    /// garland: the longest writer stall during compaction
+    Compact,
+    #[command(hide = true)]
+    MemoryChild(memory::Child),
+    #[command(hide = true)]
+    ReopenChild(reopen::Child),
+}
+
+#[derive(Args, Clone)]
+pub struct Options {
+    /// Data sets to compare the engines on [default with --phases: main, or ycsb for its own]
+    #[arg(short, long, value_delimiter = ',')]
+    pub data: Vec<DataSet>,
+    /// Phases to time [default: all]
+    #[arg(short, long, value_delimiter = ',')]
+    pub phases: Vec<Phase>,
+    /// Engines to run [default: all six; garland, lmdb and redb on the large set]
+    #[arg(short, long, value_delimiter = ',', global = true)]
+    pub engines: Vec<Kind>,
+    /// Rounds to take the median of [default: 3; 1 with --quick and on the large set]
+    #[arg(short, long, value_parser = clap::value_parser!(u16).range(1..), global = true)]
+    pub rounds: Option<u16>,
+    /// Memory for each engine in a comparison [default: 1024, or 6144 for the large set]
+    #[arg(long, value_parser = clap::value_parser!(u32).range(1..))]
+    pub memory_mib: Option<u32>,
+    /// Make everything tiny, as a smoke test; the figures mean nothing
+    #[arg(long, global = true)]
+    pub quick: bool,
+    /// Folder for the reports [default: this package's target/results, or target/quick]
+    #[arg(short, long, global = true)]
+    out: Option<PathBuf>,
+    /// Where to make the temporary folder, on the disk to be measured [default: $TMPDIR]
+    #[arg(long, global = true)]
+    pub scratch: Option<PathBuf>,
+}
+
+impl Options {
+    /// A smoke test keeps clear of real results.
+    pub fn out(&self) -> PathBuf {
+        let name = if self.quick { "quick" } else { "results" };
+        let default = || [env!("CARGO_MANIFEST_DIR"), "target", name].iter().collect();
+        self.out.clone().unwrap_or_else(default)
+    }
+
+    pub fn rounds(&self) -> usize {
+        self.rounds
+            .map_or(if self.quick { 1 } else { 3 }, usize::from)
+    }
+
+    pub fn rounds_on(&self, set: DataSet) -> usize {
+        if set == DataSet::Large && self.rounds.is_none() {
+            1
+        } else {
+            self.rounds()
+        }
+    }
+
+    /// The engines that take too long on a data set to run unless they are named.
+    pub fn left_out(&self, set: DataSet) -> &'static [Kind] {
+        if set == DataSet::Large && self.engines.is_empty() && !self.quick {
+            &[Kind::Canopydb, Kind::Fjall, Kind::Sqlite]
+        } else {
+            &[]
+        }
+    }
+
+    /// The chosen engines, in the tables' order.
+    pub fn engines(&self, set: DataSet) -> Vec<Kind> {
+        let is_chosen = |kind: &Kind| match self.engines[..] {
+            [] => *kind != Kind::LmdbWritemap && !self.left_out(set).contains(kind),
+            _ => self.engines.contains(kind),
+        };
+        Kind::value_variants()
+            .iter()
+            .copied()
+            .filter(is_chosen)
+            .collect()
+    }
+
+    /// The chosen phases that a data set has.
+    pub fn phases(&self, set: DataSet) -> Vec<Phase> {
+        let is_chosen = |phase: &Phase| {
+            self.phases.is_empty()
+                || self.phases.contains(phase)
+                // Eight threads are judged against one.
+                || *phase == Phase::Commit && self.phases.contains(&Phase::GroupCommit)
+        };
+        let all = Phase::value_variants().iter().copied();
+        all.filter(|phase| phase.applies_to(set))
+            .filter(is_chosen)
+            .collect()
+    }
+
+    pub fn plan(&self, set: DataSet) -> Plan {
+        let mut plan = set.plan();
+        if let Some(mib) = self.memory_mib {
+            plan.setup.memory_bytes = (mib as usize) << 20;
+        }
+        if self.quick { plan.quick() } else { plan }
+    }
+}
+
+/// A choice as it is spelled on the command line.
+pub fn spelling(choice: &impl ValueEnum) -> String {
+    choice
+        .to_possible_value()
+        .map(|value| value.get_name().to_owned())
+        .unwrap_or_default()
+}

@@ -1,0 +1,100 @@
+//! One engine's turn in one round: every chosen phase, on fresh databases.
+
+use std::path::Path;
+
+use anyhow::{Result, ensure};
+
+use super::{reads, writes};
+use crate::answer::Digest;
+use crate::data::Workload;
+use crate::engines::{Engine, Kind};
+use crate::phase::Phase;
+use crate::results::Results;
+use crate::system::fresh_folder;
+
+pub struct Turn<'a> {
+    pub kind: Kind,
+    pub scratch: &'a Path,
+    pub workload: &'a Workload,
+    pub phases: &'a [Phase],
+    pub results: &'a mut Results,
+}
+
+impl Turn<'_> {
+    pub fn take<E: Engine>(&mut self) -> Result<()> {
+        if self.phases != [Phase::SortedLoad] {
+            self.load_read_and_change::<E>()?;
+        }
+        if self.phases.contains(&Phase::SortedLoad) {
+            self.load_sorted::<E>(Phase::SortedLoad)?;
+            if self.kind.is_lmdb() {
+                self.load_sorted::<E>(Phase::Append)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn load_read_and_change<E: Engine>(&mut self) -> Result<()> {
+        let Workload { plan, pairs, .. } = self.workload;
+        let folder = fresh_folder(self.scratch)?;
+        let sample = writes::load::<E>(folder.path(), plan.setup, pairs, Phase::RandomLoad)?;
+        if self.phases.contains(&Phase::RandomLoad) {
+            self.results.record(Phase::RandomLoad, self.kind, sample);
+        }
+
+        // The load closed the database, so no engine reads from what it buffered for writing.
+        let mut engine = E::open(folder.path(), plan.setup)?;
+        engine.settle();
+        self.check_loaded(&engine)?;
+        reads::warm(&engine, self.workload)?;
+        for phase in self.chosen(&Phase::READS) {
+            let (sample, answer) = reads::measure(&engine, self.workload, phase)?;
+            self.results.record(phase, self.kind, sample);
+            self.results.agree(phase.label(), self.kind, answer)?;
+        }
+
+        let changes = self.chosen(&Phase::CHANGES);
+        if !changes.is_empty() {
+            writes::warm(&engine, self.workload)?;
+            for phase in changes {
+                let sample = writes::measure(&mut engine, self.workload, phase)?;
+                self.results.record(phase, self.kind, sample);
+            }
+            let contents = Digest::of_contents(&engine)?;
+            self.results
+                .agree("contents after the changes", self.kind, contents)?;
+        }
+        engine.close()
+    }
+
+    fn load_sorted<E: Engine>(&mut self, phase: Phase) -> Result<()> {
+        let setup = self.workload.plan.setup;
+        let pairs = self.workload.sorted();
+        let folder = fresh_folder(self.scratch)?;
+        let sample = writes::load::<E>(folder.path(), setup, pairs, phase)?;
+        self.results.record(phase, self.kind, sample);
+        let engine = E::open(folder.path(), setup)?;
+        self.check_loaded(&engine)?;
+        engine.close()
+    }
+
+    fn check_loaded(&mut self, engine: &impl Engine) -> Result<()> {
+        let contents = Digest::of_contents(engine)?;
+        let loaded = self.workload.pairs.len();
+        ensure!(
+            contents.entries == loaded,
+            "{} entries of {loaded} loaded",
+            contents.entries
+        );
+        self.results
+            .agree("contents after a load", self.kind, contents)
+    }
+
+    fn chosen(&self, phases: &[Phase]) -> Vec<Phase> {
+        phases
+            .iter()
+            .copied()
+            .filter(|phase| self.phases.contains(phase))
+            .collect()
+    }
+}

@@ -1,0 +1,117 @@
+//! Benchmarks garland against other embedded stores, on Linux. The README gives the method.
+
+mod answer;
+mod cli;
+mod compare;
+mod data;
+mod engines;
+mod phase;
+mod report;
+mod results;
+mod sample;
+mod solo;
+mod system;
+
+use std::path::Path;
+use std::time::Instant;
+
+use anyhow::{Context, Result, ensure};
+use clap::{Parser, ValueEnum};
+use tempfile::TempDir;
+
+use cli::{Cli, Command, Options};
+use data::DataSet;
+
+/// What every benchmark is given.
+#[derive(Clone, Copy)]
+pub struct Run<'a> {
+    pub options: &'a Options,
+    /// A temporary folder that is removed when the run ends.
+    pub scratch: &'a Path,
+}
+
+fn main() -> Result<()> {
+    let Cli { command, options } = Cli::parse();
+    match &command {
+        Some(Command::MemoryChild(child)) => return child.run(),
+        Some(Command::ReopenChild(child)) => return child.run(),
+        _ => {}
+    }
+    let is_comparison = !options.data.is_empty() || !options.phases.is_empty();
+    ensure!(
+        command.is_none() || !is_comparison,
+        "--data and --phases do not go with a command"
+    );
+
+    std::fs::create_dir_all(options.out())
+        .with_context(|| format!("cannot create {}", options.out().display()))?;
+    let scratch = scratch_folder(&options)?;
+    let run = Run {
+        options: &options,
+        scratch: scratch.path(),
+    };
+    let start = Instant::now();
+    match command {
+        Some(command) => run_command(run, &command)?,
+        None if is_comparison => compare_chosen(run)?,
+        None => run_everything(run)?,
+    }
+    eprintln!(
+        "done in {:.0?}; the reports are in {}",
+        start.elapsed(),
+        options.out().display()
+    );
+    Ok(scratch.close()?)
+}
+
+fn compare_chosen(run: Run<'_>) -> Result<()> {
+    let mut sets = run.options.data.clone();
+    if sets.is_empty() {
+        sets = vec![DataSet::Main, DataSet::Ycsb];
+    }
+    sets.retain(|&set| !run.options.phases(set).is_empty());
+    ensure!(
+        !sets.is_empty(),
+        "the chosen data sets have none of the chosen phases"
+    );
+    sets.into_iter().try_for_each(|set| compare::run(run, set))
+}
+
+fn run_everything(run: Run<'_>) -> Result<()> {
+    for &set in DataSet::value_variants() {
+        compare::run(run, set)?;
+    }
+    [
+        Command::Cold,
+        Command::Spill,
+        Command::Memory,
+        Command::Reopen,
+        Command::Compact,
+    ]
+    .iter()
+    .try_for_each(|command| run_command(run, command))
+}
+
+fn run_command(run: Run<'_>, command: &Command) -> Result<()> {
+    match command {
+        Command::Cold => compare::cold::run(run),
+        Command::Spill => solo::spill::run(run),
+        Command::Memory => solo::memory::run(run),
+        Command::Reopen => solo::reopen::run(run),
+        Command::Compact => solo::compact::run(run),
+        Command::MemoryChild(_) | Command::ReopenChild(_) => unreachable!("a child has no run"),
+    }
+}
+
+/// A temporary folder that is removed on an interrupt as well.
+fn scratch_folder(options: &Options) -> Result<TempDir> {
+    let parent = options.scratch.clone().unwrap_or_else(std::env::temp_dir);
+    let folder = TempDir::with_prefix_in("garland-peers-", parent)?;
+    let path = folder.path().to_owned();
+    ctrlc::set_handler(move || {
+        // An engine that is still running can add a file while the folder is being emptied.
+        let _ = (0..3).find(|_| std::fs::remove_dir_all(&path).is_ok());
+        std::process::exit(130);
+    })?;
+    Ok(folder)
+}

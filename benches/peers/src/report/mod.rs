@@ -1,0 +1,82 @@
+//! Turns measurements into Markdown pages and a chart.
+
+mod chart;
+mod costs;
+mod machine;
+mod page;
+mod speed;
+pub mod units;
+
+pub use page::{Page, Table};
+
+use anyhow::Result;
+
+use crate::Run;
+use crate::data::Plan;
+use crate::engines::Kind;
+use crate::results::Results;
+
+/// The finished measurements of several engines on one data set.
+pub struct Comparison {
+    pub plan: Plan,
+    pub pairs: usize,
+    pub engines: Vec<Kind>,
+    pub results: Results,
+}
+
+impl Comparison {
+    fn title(&self) -> String {
+        format!(
+            "{} {}",
+            units::grouped(self.pairs),
+            self.plan.set.description()
+        )
+    }
+
+    /// A table with a column for each engine, between the given ones.
+    fn table(&self, before: &[&str], after: &[&str]) -> Table {
+        let engines = self.engines.iter().map(|kind| kind.name());
+        Table::new(
+            before
+                .iter()
+                .copied()
+                .chain(engines)
+                .chain(after.iter().copied()),
+        )
+    }
+
+    fn cells(
+        &self,
+        figure: impl Fn(Kind) -> Option<f64>,
+        format: fn(f64) -> String,
+    ) -> Vec<String> {
+        self.engines
+            .iter()
+            .map(|&kind| units::cell(figure(kind), format))
+            .collect()
+    }
+}
+
+pub fn write_comparison(run: Run<'_>, name: &str, comparison: &Comparison) -> Result<()> {
+    let mut page = Page::new(&comparison.title());
+    speed::add(
+        &mut page,
+        comparison,
+        run.options.left_out(comparison.plan.set),
+    );
+    costs::add(&mut page, comparison);
+    if name == "main" {
+        svg::save(run.options.out().join("main.svg"), &chart::draw(comparison))?;
+    }
+    page.save(run, name)
+}
+
+/// Whether a target was met, where that is known.
+pub fn verdict(is_met: Option<bool>) -> String {
+    match is_met {
+        Some(true) => "yes",
+        Some(false) => "**no**",
+        None => units::MISSING,
+    }
+    .to_owned()
+}

@@ -1,0 +1,8 @@
+//! Benchmarks of garland alone.
+
+mod child;
+pub mod compact;
+pub mod memory;
+mod numbered;
+pub mod reopen;
+pub mod spill;

@@ -67,16 +67,16 @@ Module KeyOrder.
   Definition lt := key_lt.
   Definition le := key_le.
   Definition eq_equiv : Equivalence eq := eq_equivalence.
-  Lemma lt_strorder : StrictOrder lt.
+  Fact lt_strorder : StrictOrder lt.
   Proof.
     split; [|exact compare_trans]. intros a H. unfold lt, key_lt in H.
     now rewrite compare_refl in H.
   Qed.
-  Lemma lt_compat : Proper (eq ==> eq ==> iff) lt.
+  Fact lt_compat : Proper (eq ==> eq ==> iff) lt.
   Proof. now intros ? ? -> ? ? ->. Qed.
-  Lemma le_lteq a b : le a b <-> lt a b \/ eq a b.
+  Fact le_lteq a b : le a b <-> lt a b \/ eq a b.
   Proof. reflexivity. Qed.
-  Lemma lt_total a b : lt a b \/ eq a b \/ lt b a.
+  Fact lt_total a b : lt a b \/ eq a b \/ lt b a.
   Proof. destruct (compare_keys_spec a b); auto. Qed.
 End KeyOrder.
 Module KeyTactic := !OrdersTac.MakeOrderTac KeyOrder KeyOrder.

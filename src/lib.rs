@@ -74,5 +74,7 @@ pub use api::{
     TableMut, WriteTransaction,
 };
 pub use codec::{Field, Key, Prefixed, Raw, Value};
+#[cfg(feature = "serde")]
+pub use codec::{Json, Postcard};
 pub use error::{Damage, Error, Result};
 pub use maintain::{Progress, Salvage, SalvagedTable, Stats, TableStats};

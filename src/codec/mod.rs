@@ -1,11 +1,15 @@
 //! Typed keys and values: their stored names, and their bytes.
 
 mod plain;
+#[cfg(feature = "serde")]
+mod serialized;
 mod tuple;
 
 use std::borrow::Cow;
 
 pub use plain::Raw;
+#[cfg(feature = "serde")]
+pub use serialized::{Json, Postcard};
 pub(crate) use tuple::{push_escaped, split_escaped};
 
 use crate::error::Result;

@@ -150,6 +150,10 @@ fixed!(Key for bool, "bool", 1, |value| [u8::from(value)], |[byte]| match byte {
     _ => Err(Error::codec("bool", format!("found {byte}, not 0 or 1"))),
 });
 fixed_field!(bool);
+#[cfg(feature = "uuid")]
+fixed!(Key for uuid::Uuid, "uuid", 16, uuid::Uuid::into_bytes, |bytes| Ok(Self::from_bytes(bytes)));
+#[cfg(feature = "uuid")]
+fixed_field!(uuid::Uuid);
 
 impl<const N: usize> Key for [u8; N] {
     type In<'a> = Self;
@@ -189,5 +193,44 @@ impl<const N: usize> Prefixed for [u8; N] {
 
     fn encode_prefix(prefix: Self::Prefix<'_>) -> Result<impl AsRef<[u8]>> {
         Ok(prefix)
+    }
+}
+
+#[cfg(all(test, feature = "uuid"))]
+mod tests {
+    use uuid::Uuid;
+
+    use crate::{Database, Error, Key, Result, TableDef};
+
+    #[test]
+    fn uuids_sort_as_they_do_in_rust_alone_and_in_tuples() -> Result<()> {
+        const IDS: TableDef<Uuid, ()> = TableDef::new("ids");
+        const EVENTS: TableDef<(Uuid, &str), Uuid> = TableDef::new("events");
+        let mut ids = [u128::MAX, 256, 0, 1 << 127, 1, 1 << 64].map(Uuid::from_u128);
+        let mut txn = Database::in_memory()?.begin_write()?;
+        for id in ids {
+            txn.table_mut(IDS)?.insert(id, ())?;
+            txn.table_mut(EVENTS)?.insert((id, "made"), id)?;
+        }
+        ids.sort();
+        let stored: Result<Vec<_>> = txn.table(IDS)?.iter()?.collect();
+        assert_eq!(stored?, ids.map(|id| (id, ())));
+        for id in ids {
+            let events: Result<Vec<_>> = txn.table(EVENTS)?.prefix(id)?.collect();
+            assert_eq!(events?, [((id, "made"), id)]);
+        }
+        assert_eq!(txn.table_info("events")?.key_type, "(uuid,str)");
+        Ok(())
+    }
+
+    #[test]
+    fn a_uuid_is_its_sixteen_bytes_and_no_other_number() -> Result<()> {
+        let bytes = *b"0123456789abcdef";
+        assert_eq!(Uuid::encode(Uuid::from_bytes(bytes))?.as_ref(), bytes);
+        assert!(matches!(
+            Uuid::decode(&bytes[1..]),
+            Err(Error::Codec { .. })
+        ));
+        Ok(())
     }
 }

@@ -46,6 +46,7 @@ let describe = function
 
 let graphs = ref 0
 let crashes = ref 0
+let rollbacks = ref 0
 let spoiled = ref 0
 let tallest = ref 0
 
@@ -63,7 +64,9 @@ let check_graph state root height =
     incr crashes;
     let matches table = Model.entries table = contents in
     match List.find_opt matches (state.committed :: state.fallbacks) with
-    | Some table -> at table
+    | Some table ->
+        if table != state.committed then incr rollbacks;
+        at table
     | None -> failwith "the crash left contents that no commit since the last synced one had")
   else (
     agree "the contents" (Model.entries state.committed) contents;
@@ -118,20 +121,24 @@ let apply state words =
 let () =
   let path = Sys.argv.(1) in
   let trace = open_in path in
+  let refuse line complaint =
+    Printf.eprintf "%s:%d: %s\n" path line complaint;
+    exit 1
+  in
   let rec run state line =
     match input_line trace with
-    | exception End_of_file -> line - 1
+    | exception End_of_file when not state.crashed -> line - 1
+    | exception End_of_file -> refuse line "a crash has no graph after it"
     | text -> (
         match apply state (String.split_on_char ' ' text) with
         | state -> run state (line + 1)
-        | exception (Failure complaint | Invalid_argument complaint) ->
-            Printf.eprintf "%s:%d: %s\n" path line complaint;
-            exit 1)
+        | exception (Failure complaint | Invalid_argument complaint) -> refuse line complaint)
   in
   let lines = run (at Model.Empty) 1 in
-  Printf.printf "tie: %d lines agree; %d graphs accepted, %d after a crash, of height up to %d; "
-    lines !graphs !crashes !tallest;
-  Printf.printf "%d spoiled graphs rejected\n" !spoiled;
-  if !crashes = 0 || !tallest < 3 then (
-    prerr_endline "the trace proves too little: it needs a crash and a tree of four levels";
-    exit 1)
+  Printf.printf "tie: %d lines agree; %d graphs accepted, of height up to %d; %d spoiled ones rejected\n"
+    lines !graphs !tallest !spoiled;
+  Printf.printf "tie: %d of the graphs follow a crash, which %d times undid a commit\n" !crashes
+    !rollbacks;
+  if !rollbacks = 0 || !rollbacks = !crashes || !spoiled = 0 then
+    refuse lines
+      "the trace proves too little: it needs a graph to spoil, and crashes that keep and undo a commit"

@@ -4,6 +4,6 @@ From Coq Require Import Extraction ExtrOcamlBasic.
 From Garland Require Import Checker Cursor HeadSearch ByBytes.
 
 Extraction "model.ml"
-  check link write body links
-  entries lookup range range_from insert delete scan_back
+  check write body links
+  entries lookup range range_from insert delete
   head_search by_bytes Byte.of_N.

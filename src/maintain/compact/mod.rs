@@ -1,0 +1,175 @@
+//! Online compaction: repack the leaves, move blocks down into holes, and cut the file.
+//!
+//! Each step is an ordinary short transaction that changes no entry, so a crash anywhere is safe.
+
+mod moving;
+
+use std::sync::Arc;
+
+use super::{Meter, Watcher};
+use crate::engine::{Leader, Writing, catalog};
+use crate::error::Result;
+use crate::pager::{Demand, LogPlan, Trim};
+use crate::tree;
+
+/// The most that one step writes, but for a single larger value, and the most that it cuts off.
+const STEP_BYTES: u64 = 4 << 20;
+const CUT_BYTES: u64 = 16 << 20;
+/// Readers may pin this much, or an eighth of the data if that is less, with no space free.
+const PINNED_BYTES: u64 = 64 << 20;
+/// A leaf takes up to three rounds of packing: a merge, a top-up, and moving on.
+const ROUNDS_PER_LEAF: u64 = 3;
+
+pub(crate) fn compact(leader: &Arc<Leader>, watcher: Watcher<'_>) -> Result<()> {
+    let (len_before, room) = (leader.volume.len()?, Room::measure(leader)?);
+    let mut meter = Meter::start(watcher, 2 * room.used)?;
+    let outcome = pack(leader, &mut meter).and_then(|()| moving::close_holes(leader, &mut meter));
+    // The steps may have grown the file, so it is cut even if they were stopped.
+    outcome.and(cut(leader, len_before))?;
+    meter.finish();
+    Ok(())
+}
+
+/// The file's blocks, with nothing buffered and no log.
+#[derive(Clone, Copy)]
+struct Room {
+    page_bytes: u64,
+    first: u64,
+    used: u64,
+    free: u64,
+    pinned: u64,
+    headroom: u64,
+}
+
+impl Room {
+    fn measure(leader: &Arc<Leader>) -> Result<Self> {
+        let _turn = leader.turn();
+        Self::measure_in_turn(leader)
+    }
+
+    /// Checkpoints and frees the log, which the next commit makes anew.
+    fn measure_in_turn(leader: &Leader) -> Result<Self> {
+        leader.flush(LogPlan::Drop, Trim::UpTo(0))?;
+        leader.with_writer(|writer| {
+            let pager = &writer.pager;
+            Ok(Self {
+                page_bytes: pager.header.page_size as u64,
+                first: pager.header.first_block(),
+                used: pager.space.used(),
+                free: pager.space.free(),
+                pinned: pager.space.held().iter().map(|held| held.blocks).sum(),
+                headroom: pager.headroom(Demand::default()),
+            })
+        })
+    }
+
+    /// Where the file would end if it had no holes to spare.
+    fn ideal_end(self) -> u64 {
+        self.first + self.used + self.headroom
+    }
+
+    /// Whether readers keep what the steps free, so that going on would only grow the file.
+    fn is_starved(self) -> bool {
+        let bearable = (self.used / 8).min(PINNED_BYTES / self.page_bytes);
+        self.pinned > bearable.max(self.free)
+    }
+}
+
+/// One turn as the writer.
+struct Step {
+    writing: Writing,
+    room: Room,
+    /// The blocks that it may write.
+    budget: u64,
+}
+
+impl Step {
+    fn begin(leader: &Arc<Leader>) -> Result<Self> {
+        let turn = leader.turn();
+        let room = Room::measure_in_turn(leader)?;
+        let most = (STEP_BYTES / room.page_bytes).min(leader.buffer_blocks / 2);
+        Ok(Self {
+            writing: Writing::begin(turn)?,
+            room,
+            // A full disk allows only what the file has free, and the page table needs its share.
+            budget: (room.free / 3).min(most).max(1),
+        })
+    }
+}
+
+/// Repacks every table, and then the catalog.
+fn pack(leader: &Arc<Leader>, meter: &mut Meter<'_>) -> Result<()> {
+    let names: Vec<String> = {
+        let snapshot = leader.commits.visible();
+        let tables = catalog::list(&*snapshot, snapshot.roots)?.into_iter();
+        tables.map(|(name, _)| name.to_owned()).collect()
+    };
+    // A writer could add leaves ahead of the packing for ever, so only so many are visited.
+    let mut rounds_left = ROUNDS_PER_LEAF * Room::measure(leader)?.used + names.len() as u64 + 1;
+    let mut trees = names.iter().map(|name| Some(name.as_str())).chain([None]);
+    let mut place = trees.next().map(|name| (name, Vec::new()));
+    while place.is_some() && rounds_left > 0 {
+        let Step {
+            mut writing,
+            room,
+            budget,
+        } = Step::begin(leader)?;
+        if room.is_starved() {
+            break;
+        }
+        // Leaves that are full already cost no writing, but they must be read.
+        let most_rounds = rounds_left.min(ROUNDS_PER_LEAF * budget.max(64));
+        let mut rounds = 0;
+        writing.change_unlogged(|editor| {
+            while editor.draft.held_blocks() < budget
+                && rounds < most_rounds
+                && let Some((name, key)) = place.take()
+            {
+                if name.is_none() {
+                    editor.close_tables()?;
+                }
+                let onwards = match name.map(|name| editor.open(name)).transpose()? {
+                    // It was deleted or renamed meanwhile.
+                    Some(None) => None,
+                    table => editor
+                        .edit_tree(table.flatten(), |draft, tree| tree::pack(draft, tree, &key))?,
+                };
+                place = match onwards {
+                    Some(key) => Some((name, key)),
+                    None => trees.next().map(|name| (name, Vec::new())),
+                };
+                rounds += 1;
+            }
+            Ok(())
+        })?;
+        writing.commit_dropping_log()?;
+        rounds_left -= rounds;
+        meter.advance(rounds.div_ceil(2))?;
+    }
+    Ok(())
+}
+
+/// Gives back the free tail, a piece to a turn.
+fn cut(leader: &Arc<Leader>, len_before: u64) -> Result<()> {
+    for _ in 0..=leader.volume.len()? / CUT_BYTES {
+        let _turn = leader.turn();
+        if leader.flush(LogPlan::Drop, Trim::UpTo(CUT_BYTES))? < CUT_BYTES {
+            return shed_growth(leader, len_before);
+        }
+    }
+    Ok(())
+}
+
+/// A file that began short of headroom does not get it by growing. The caller has the turn.
+fn shed_growth(leader: &Leader, len_before: u64) -> Result<()> {
+    leader.with_writer(|writer| {
+        let pager = &mut writer.pager;
+        let growth = leader.volume.len()?.saturating_sub(len_before);
+        let growth = growth.div_ceil(pager.header.page_size as u64);
+        // More than that was another writer's doing.
+        if growth < pager.headroom(Demand::default()) {
+            pager.space.cut_tail(growth, pager.header.block_count, 0)?;
+        }
+        Ok(())
+    })
+}

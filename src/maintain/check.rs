@@ -35,7 +35,8 @@ pub(crate) fn check(engine: &Engine, watcher: Watcher<'_>, faults: Faults<'_>) -
     tree::walk(&pages, &catalog::tree(snapshot.roots), &mut trees)?;
     let mut table_ids = HashSet::new();
     for tree in mem::take(&mut trees.tables) {
-        if !table_ids.insert(tree.table) {
+        // The next table to be created takes the id after the last.
+        if !table_ids.insert(tree.table) || tree.table.0 > snapshot.roots.last_table {
             trees.fault(pages.corrupt(snapshot.roots.catalog, Damage::Catalog))?;
         } else {
             tree::walk(&pages, &tree, &mut trees)?;

@@ -1,7 +1,7 @@
 //! Putting the leaves that verify in key order, and finding the gaps between them.
 
 use std::collections::BTreeMap;
-use std::ops::Bound::{Excluded, Unbounded};
+use std::ops::Bound::{Excluded, Included, Unbounded};
 
 use super::KeyRange;
 use super::wreck::Wreck;
@@ -29,7 +29,7 @@ fn are_linked(left: Option<&Leaf>, right: Option<&Leaf>) -> bool {
 pub(super) struct Chain(BTreeMap<Vec<u8>, Leaf>);
 
 impl Chain {
-    /// Adds `leaf`, unless the newer leaves that are there already leave no place for it.
+    /// Adds `leaf`, unless the leaves that are there already leave no place for it.
     fn offer(&mut self, leaf: Leaf) {
         let left = self
             .0
@@ -47,8 +47,16 @@ impl Chain {
         }
     }
 
-    pub fn ids(&self) -> impl Iterator<Item = PageId> {
-        self.0.values().map(|leaf| leaf.id)
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    /// Each leaf's id and its keys, in order.
+    pub fn leaves(&self) -> impl Iterator<Item = (PageId, KeyRange)> {
+        self.0.values().map(|leaf| {
+            let (first, last) = (leaf.first_key.clone(), leaf.last_key.clone());
+            (leaf.id, (Included(first), Included(last)))
+        })
     }
 
     pub fn gaps(&self) -> Vec<KeyRange> {
@@ -73,12 +81,13 @@ pub(super) fn gather(wreck: &Wreck, meter: &mut Meter<'_>) -> Result<BTreeMap<Ta
     let mut ids: Vec<_> = wreck
         .entries
         .iter()
-        .map(|(&id, entry)| (entry.generation, id))
+        .map(|(&id, entry)| (!wreck.is_scavenged(id), entry.generation, id))
         .collect();
+    // A leaf that the page table vouches for comes before any that was only found.
     ids.sort_unstable();
     let mut chains = BTreeMap::<TableId, Chain>::new();
     let mut page = Vec::new();
-    for (_, id) in ids.into_iter().rev() {
+    for (_, _, id) in ids.into_iter().rev() {
         meter.advance(1)?;
         if wreck.read_node(id, &mut page).is_ok()
             && let leaf = Node::new(&page)

@@ -8,7 +8,7 @@ mod leaves;
 mod wreck;
 
 use std::collections::BTreeMap;
-use std::ops::Bound::{self, Included, Unbounded};
+use std::ops::Bound::{self, Excluded, Included, Unbounded};
 use std::sync::Arc;
 
 use super::{Meter, Watcher};
@@ -40,8 +40,9 @@ pub struct Salvage {
     pub names_lost: bool,
     /// The log was damaged or could not be found, so the newest commits may be missing.
     pub commits_lost: bool,
-    /// Some of the page table, or both headers, were lost, and pages were gathered by their own ids
-    /// and checksums. Such entries may be older than the last commit, or never have been committed.
+    /// Entries may be older than the last commit, or never have been committed. Either some of the
+    /// page table or both headers were lost, so that pages were gathered by their own ids and
+    /// checksums, or the log changes a table whose name was lost.
     pub may_be_stale: bool,
 }
 
@@ -53,7 +54,7 @@ pub struct SalvagedTable {
     pub name: String,
     /// The number of entries in the copy.
     pub entries: u64,
-    /// The ranges of encoded keys in which entries were lost.
+    /// The ranges of encoded keys in which entries were lost, in order.
     pub lost: Vec<KeyRange>,
 }
 
@@ -83,7 +84,7 @@ pub(crate) fn salvage(
     let engine = Engine::open(destination.clone(), settings)?;
     let mut copy = Copy {
         report: Salvage {
-            may_be_stale: wreck.scavenged,
+            may_be_stale: !wreck.scavenged.is_empty(),
             ..Salvage::default()
         },
         writing: Writing::begin(engine.leader()?.turn())?,
@@ -131,9 +132,13 @@ fn read_chain(
 ) -> Result<Vec<KeyRange>> {
     let mut lost = chain.gaps();
     let (mut page, mut large) = (Vec::new(), Vec::new());
-    for id in chain.ids() {
+    for (id, keys) in chain.leaves() {
         meter.advance(1)?;
-        wreck.read_node(id, &mut page)?;
+        // A failing disk may not give the same answer twice.
+        if wreck.read_node(id, &mut page).is_err() {
+            lost.push(keys);
+            continue;
+        }
         for cell in Node::new(&page).cells() {
             match cell.extent() {
                 None => take(cell.key, cell.value)?,
@@ -142,6 +147,11 @@ fn read_chain(
             }
         }
     }
+    lost.sort_by_cached_key(|(low, _)| match low {
+        Unbounded => None,
+        Included(key) => Some((key.clone(), false)),
+        Excluded(key) => Some((key.clone(), true)),
+    });
     Ok(lost)
 }
 
@@ -177,7 +187,7 @@ impl Copy {
                 .filter(|_| found.tree.len > 0)
                 .unwrap_or_default();
             self.copy_table(name, found.schema, &chain, meter)?;
-            if found.tree.len > 0 && chain.ids().next().is_none() {
+            if found.tree.len > 0 && chain.is_empty() {
                 self.lost
                     .insert(name.to_owned(), vec![(Unbounded, Unbounded)]);
             }
@@ -210,11 +220,19 @@ impl Copy {
     }
 
     fn replay_log(&mut self, source: &Volume) -> Result<()> {
-        let records = self
-            .wreck
-            .header
-            .and_then(|header| log::read(source, &log_of(&header), true).ok());
-        self.report.commits_lost = records.as_ref().is_none_or(|records| records.damaged);
+        let Some(mut tail) = self.wreck.header.as_ref().map(log_of) else {
+            self.report.commits_lost = true;
+            return Ok(());
+        };
+        // Where the file is cut short or unreadable, the commits before that place still count.
+        let whole = tail.room.clone();
+        let mut block = vec![0; self.wreck.blocks.page_size];
+        let mut offsets = whole.clone().step_by(block.len());
+        let unreadable = offsets.find(|&offset| source.read(offset, &mut block).is_err());
+        tail.room.end = unreadable.unwrap_or(whole.end);
+        let records = log::read(source, &tail, true).ok();
+        self.report.commits_lost =
+            unreadable.is_some() || records.as_ref().is_none_or(|records| records.damaged);
         for commit in records.iter().flat_map(log::Records::commits) {
             let mut selected = None;
             for operation in commit {
@@ -227,14 +245,18 @@ impl Copy {
         Ok(())
     }
 
-    /// Unlike recovery, this expects operations on entries and tables that are missing.
+    /// Unlike recovery, this expects operations on entries and tables that are missing. Those on a
+    /// table whose name was lost cannot reach its entries, which are then out of date.
     fn apply(&mut self, selected: &mut Option<Handle>, operation: Operation<'_>) -> Result<()> {
         let writing = &mut self.writing;
         match (operation, *selected) {
             (Operation::Select { name }, _) => {
                 *selected = Some(match writing.open(name)? {
                     Some(table) => table,
-                    None => writing.create(name, UNKNOWN_TYPES)?,
+                    None => {
+                        self.report.may_be_stale = true;
+                        writing.create(name, UNKNOWN_TYPES)?
+                    }
                 });
             }
             (Operation::Create { name, schema }, _) => {
@@ -244,7 +266,7 @@ impl Copy {
             }
             (Operation::Delete { name }, _) => {
                 *selected = None;
-                writing.delete(name)?;
+                self.report.may_be_stale |= !writing.delete(name)?;
                 self.lost.remove(name);
             }
             (Operation::Rename { from, to }, _) => {

@@ -14,8 +14,9 @@ use crate::storage::Volume;
 pub(super) struct Wreck {
     pub header: Option<Header>,
     pub blocks: Blocks,
-    /// Pages were gathered by their own ids and checksums.
-    pub scavenged: bool,
+    /// The ids that the page table no longer speaks for, in order. Their pages were gathered by
+    /// their own ids and checksums.
+    pub scavenged: Vec<Range<u64>>,
     pub entries: BTreeMap<PageId, Entry>,
     /// The blocks that could start an extent, by their fingerprint.
     starts: HashMap<u32, Vec<Block>>,
@@ -74,7 +75,7 @@ impl Wreck {
         Ok(Self {
             header,
             blocks: Blocks::unmapped(volume, &Header::empty(page_size, 0))?,
-            scavenged: false,
+            scavenged: Vec::new(),
             entries: BTreeMap::new(),
             starts: HashMap::new(),
             tried: HashMap::new(),
@@ -99,16 +100,23 @@ impl Wreck {
             self.entries.clear();
             lost = Vec::from_iter(Some(0..u64::MAX));
         }
-        if lost.is_empty() {
+        self.scavenged = lost;
+        if self.scavenged.is_empty() {
             Ok(())
         } else {
-            self.scavenge(&lost, meter)
+            self.scavenge(meter)
         }
     }
 
-    /// Finds the newest node for each id in `lost`, which is in order.
-    fn scavenge(&mut self, lost: &[Range<u64>], meter: &mut Meter<'_>) -> Result<()> {
-        self.scavenged = true;
+    pub fn is_scavenged(&self, id: PageId) -> bool {
+        let after = self.scavenged.partition_point(|ids| ids.end <= id.0);
+        self.scavenged
+            .get(after)
+            .is_some_and(|ids| ids.contains(&id.0))
+    }
+
+    /// Finds the newest node for each id that the page table has lost.
+    fn scavenge(&mut self, meter: &mut Meter<'_>) -> Result<()> {
         let newest = self.header.map_or(u64::MAX, |header| header.generation);
         let mut page = vec![0; self.blocks.page_size];
         for block in (0..self.blocks.end()).map(Block) {
@@ -126,14 +134,11 @@ impl Wreck {
                 .or_default()
                 .push(block);
             let (id, generation) = (Node::new(&page).id(), Node::new(&page).generation());
-            let is_lost = lost
-                .get(lost.partition_point(|ids| ids.end <= id.0))
-                .is_some_and(|ids| ids.contains(&id.0));
             let is_newer = self
                 .entries
                 .get(&id)
                 .is_none_or(|known| known.generation < generation);
-            if is_lost
+            if self.is_scavenged(id)
                 && is_newer
                 && generation <= newest
                 && let Some(checksum) = node_checksum(&page)

@@ -1,0 +1,255 @@
+//! Read-only handles beside a writer, in other processes and in this one.
+
+use std::fs;
+use std::path::PathBuf;
+
+use garland::{Database, Error};
+
+use crate::children::{Child, commit_round, round_of, serve};
+use crate::fixture::*;
+
+/// A database at round one. In a child process this serves the parent instead, and never returns.
+fn setup() -> Outcome<(Folder, PathBuf, Database)> {
+    serve()?;
+    let folder = Folder::new()?;
+    let path = folder.file("db");
+    let db = small_pages().open(&path)?;
+    commit_round(&db, 1)?;
+    Ok((folder, path, db))
+}
+
+fn follow(path: &PathBuf) -> garland::Result<Database> {
+    Database::options().read_only(true).open(path)
+}
+
+#[test]
+fn a_follower_sees_each_commit_across_checkpoints_log_growth_and_compaction() -> Outcome {
+    let (_folder, path, db) = setup()?;
+    let mut child = Child::after(&path, &["follow"])?;
+    let (near, mut log_sizes) = (follow(&path)?, std::collections::BTreeSet::new());
+    for round in 2..=160 {
+        commit_round(&db, round)?;
+        log_sizes.insert(db.stats()?.log_bytes);
+        match round {
+            70 | 71 | 150 => db.checkpoint()?,
+            100 | 130 => db.compact()?,
+            _ => {}
+        }
+        assert_eq!(child.number("read")?, round);
+        // This one sleeps through several commits, and at times through whole generations.
+        if round % 7 == 0 {
+            assert_eq!(round_of(&near.begin_read()?)?, round);
+        }
+    }
+    assert!(log_sizes.len() >= 3, "{log_sizes:?}");
+    child.number("check")?;
+    Ok(db.check()?)
+}
+
+#[test]
+fn followers_that_race_a_writer_see_whole_commits_no_older_than_the_last_to_return() -> Outcome {
+    const LAST: u64 = 700;
+    let (_folder, path, db) = setup()?;
+    db.close()?;
+    let follower = follow(&path)?;
+    let mut watcher = Child::after(&path, &["follow"])?;
+    watcher.send(&format!("watch-to {LAST}"))?;
+    let mut writer = Child::after(&path, &["write"])?;
+    let mut returned = writer.number(&format!("race-to {LAST}"))?;
+    loop {
+        assert!(round_of(&follower.begin_read()?)? >= returned);
+        if returned == LAST {
+            break;
+        }
+        returned = writer.answer()?.ok_or("the writer has died")?.parse()?;
+    }
+    assert_eq!(watcher.answer()?, Some(LAST.to_string()));
+    Ok(follower.check()?)
+}
+
+#[test]
+fn a_follower_goes_on_while_writers_are_killed_and_replaced() -> Outcome {
+    let (_folder, path, db) = setup()?;
+    db.close()?;
+    let mut follower = Child::after(&path, &["follow"])?;
+    let mut seen = follower.number("hold")?;
+    for life in 0..12 {
+        let mut writer = Child::after(&path, &["write"])?;
+        assert_eq!(writer.number("read")?, seen);
+        let mut returned = writer.number("race-to 1000000")?;
+        for _ in 0..life * 5 {
+            returned = writer.answer()?.ok_or("the writer has died")?.parse()?;
+        }
+        writer.kill()?;
+        while let Some(answer) = writer.answer()? {
+            returned = answer.parse()?;
+        }
+        assert_eq!(follower.number("reread")?, seen);
+        seen = follower.number("hold")?;
+        assert!(
+            seen == returned || seen == returned + 1,
+            "{seen}, {returned}"
+        );
+        follower.number("check")?;
+    }
+    Ok(Database::open(&path)?.check()?)
+}
+
+#[test]
+fn a_second_writer_is_locked_out_until_the_first_closes_or_dies() -> Outcome {
+    let (_folder, path, db) = setup()?;
+    let mut child = Child::start(&path)?;
+    assert_eq!(child.ask("write")?, "locked");
+    assert!(matches!(Database::open(&path), Err(Error::Locked { .. })));
+    // Closing another descriptor of the file must not drop the writer's lock.
+    drop(follow(&path)?);
+    assert_eq!(child.ask("write")?, "locked");
+
+    let outliving = db.begin_read()?;
+    db.close()?;
+    child.number("write")?;
+    child.number("commit-to 60")?;
+    child.number("compact")?;
+    assert!(matches!(Database::open(&path), Err(Error::Locked { .. })));
+    child.kill()?;
+    let db = Database::open(&path)?;
+    assert_eq!(
+        (round_of(&outliving)?, round_of(&db.begin_read()?)?),
+        (1, 60)
+    );
+    Ok(db.check()?)
+}
+
+#[test]
+fn a_follower_refuses_to_write() -> Outcome {
+    let (_folder, path, db) = setup()?;
+    commit_round(&db, 2)?;
+    let (follower, before) = (follow(&path)?, fs::read(&path)?);
+    let outcomes = [
+        follower.begin_write().map(drop),
+        follower.try_begin_write().map(drop),
+        follower.sync(),
+        follower.checkpoint(),
+    ];
+    assert!(
+        outcomes
+            .iter()
+            .all(|outcome| matches!(outcome, Err(Error::ReadOnly { .. })))
+    );
+    follower.close()?;
+    assert!(fs::read(&path)? == before);
+    Ok(())
+}
+
+#[cfg(unix)]
+#[test]
+fn followers_need_no_write_permission_even_after_a_killed_writer() -> Outcome {
+    use std::os::unix::fs::PermissionsExt;
+
+    let (folder, path, db) = setup()?;
+    db.close()?;
+    Child::after(&path, &["write", "commit-to 20"])?.kill()?;
+    assert!(follow(&path)?.stats()?.log_used_bytes > 0);
+    let before = (fs::read(&path)?, fs::metadata(&path)?.modified()?);
+    fs::set_permissions(&path, fs::Permissions::from_mode(0o444))?;
+    fs::set_permissions(folder.path(), fs::Permissions::from_mode(0o555))?;
+
+    let read_twice = || -> Outcome<Vec<(String, u64)>> {
+        let mut children = [Child::start(&path)?, Child::start(&path)?];
+        let read = |child: &mut Child| {
+            child.number("give-up-root")?;
+            let refusal = child.ask("write")?;
+            child.number("follow")?;
+            child.number("check")?;
+            Ok((refusal, child.number("hold")?))
+        };
+        children.iter_mut().map(read).collect()
+    };
+    let outcome = read_twice();
+    fs::set_permissions(folder.path(), fs::Permissions::from_mode(0o755))?;
+    assert_eq!(outcome?, vec![("permission denied".to_owned(), 20); 2]);
+    assert!((fs::read(&path)?, fs::metadata(&path)?.modified()?) == before);
+    assert_eq!(folder.names()?, ["db"]);
+    Ok(())
+}
+
+#[test]
+fn a_held_snapshot_outlasts_checkpoints_restarts_overwrites_and_compaction() -> Outcome {
+    let (_folder, path, db) = setup()?;
+    db.close()?;
+    let mut writer = Child::after(&path, &["write", "commit-to 20"])?;
+    // Reading it only at the end shows that the pages themselves were kept.
+    let untouched = follow(&path)?.begin_read()?;
+    let mut follower = Child::after(&path, &["follow", "hold"])?;
+    for (life, last) in [80, 140, 200].into_iter().enumerate() {
+        writer.number("checkpoint")?;
+        if life != 1 {
+            writer.number("close")?;
+        }
+        writer.kill()?;
+        writer = Child::after(&path, &["write", &format!("commit-to {last}"), "compact"])?;
+        assert_eq!(follower.number("reread")?, 20);
+        assert_eq!(follower.number("read")?, last);
+    }
+    assert_eq!(round_of(&untouched)?, 20);
+
+    let pinned_len = fs::metadata(&path)?.len();
+    drop(untouched);
+    follower.number("release")?;
+    writer.number("compact")?;
+    assert!(fs::metadata(&path)?.len() < pinned_len * 2 / 3);
+    follower.number("check").map(drop)
+}
+
+#[test]
+fn compaction_never_cuts_the_file_under_a_follower() -> Outcome {
+    serve()?;
+    let folder = Folder::new()?;
+    let db = small_pages().open(folder.file("db"))?;
+    // The rounds land behind this, at the end of the file.
+    let mut txn = db.begin_write()?;
+    txn.table_mut(raw("ballast"))?
+        .insert(b"", &vec![1; 2 << 20])?;
+    txn.commit()?;
+    commit_round(&db, 1)?;
+    let mut txn = db.begin_write()?;
+    txn.delete_table("ballast")?;
+    txn.commit()?;
+    db.checkpoint()?;
+
+    let mut follower = Child::after(&folder.file("db"), &["follow", "hold"])?;
+    db.compact()?;
+    assert!(file_len(&db)? > 2 << 20);
+    assert_eq!(follower.number("reread")?, 1);
+    // An idle follower pins nothing, though its map is now longer than the file.
+    follower.number("release")?;
+    db.compact()?;
+    assert!(file_len(&db)? < 128 << 10);
+    assert_eq!(follower.number("read")?, 1);
+    Ok(db.check()?)
+}
+
+#[test]
+fn killed_readers_leave_nothing_behind() -> Outcome {
+    let (folder, path, db) = setup()?;
+    let mut early_len = 0;
+    for round in 2..202 {
+        let mut reader = Child::after(&path, &["follow"])?;
+        assert_eq!(reader.number("hold")?, round - 1);
+        commit_round(&db, round)?;
+        db.checkpoint()?;
+        assert!(db.stats()?.pinned_bytes > 0);
+        reader.kill()?;
+        if round <= 60 {
+            early_len = early_len.max(file_len(&db)?);
+        }
+    }
+    let stats = db.stats()?;
+    assert_eq!((stats.oldest_reader, stats.pinned_bytes), (None, 0));
+    assert!(
+        stats.file_bytes <= early_len * 5 / 4,
+        "{early_len}, {stats:?}"
+    );
+    assert_eq!(folder.names()?, ["db"]);
+    Ok(db.check()?)
+}

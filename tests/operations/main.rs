@@ -1,0 +1,12 @@
+//! Running a database: compaction, backup, check, stats, salvage, and readers in other processes.
+
+mod backup;
+mod check;
+mod children;
+mod compact;
+mod fixture;
+mod followers;
+mod image;
+mod progress;
+mod salvage;
+mod stats;

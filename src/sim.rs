@@ -113,6 +113,11 @@ impl Disk {
         self.0.lock().faults.push((fault, after));
     }
 
+    /// How many of the faults given to [`fail`](Self::fail) have not struck yet.
+    pub fn pending_faults(&self) -> usize {
+        self.0.lock().faults.len()
+    }
+
     /// Makes the disk full when the file is this long. `u64::MAX` lifts the limit.
     pub fn set_capacity(&self, bytes: u64) {
         self.0.lock().capacity = bytes;

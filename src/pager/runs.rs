@@ -1,6 +1,7 @@
 //! A set of numbers, kept as maximal runs.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::iter::successors;
 use std::ops::Range;
 
 #[derive(Clone, Default)]
@@ -33,11 +34,15 @@ impl Runs {
             .map(|&(_, start)| start)
     }
 
-    /// The start of the lowest run that holds `len`.
+    /// The start of the lowest run that holds `len`. It looks at one run of each length.
     pub fn first_fit(&self, len: u64) -> Option<u64> {
-        self.iter()
-            .find(|run| run.end - run.start >= len)
-            .map(|run| run.start)
+        let shortest_from = |len: u64| self.by_len.range((len, 0)..).next().copied();
+        match self.iter().next() {
+            Some(first) if first.end - first.start >= len => Some(first.start),
+            _ => successors(shortest_from(len), |&(len, _)| shortest_from(len + 1))
+                .map(|(_, start)| start)
+                .min(),
+        }
     }
 
     /// The last run that starts below `end`.

@@ -1,0 +1,143 @@
+//! Files whose checksums were made valid again after a change, which no accident would do. They
+//! may give wrong data, but never a panic, a signal, a hang or runaway memory.
+
+use std::collections::BTreeMap;
+
+use fastrand::Rng;
+use garland::sim::Disk;
+use garland::{Database, Error, Result};
+
+use crate::kit::contents::{contents, raw};
+use crate::kit::exercise::{Verdict, exercise};
+use crate::kit::forge::{EDIT_BYTES, forge};
+use crate::kit::sample::{Ending, Sample};
+use crate::kit::seal::{Mend, seal};
+use crate::kit::{number, scratch, set_number};
+use crate::supervisor::{announce, seeds, supervise};
+
+/// The body of the fuzz target `open_damaged`. `FORGERY_COUNT` asks for a longer run.
+#[test]
+fn seeded_forgeries_never_crash_or_hang() {
+    supervise(|| {
+        let (folder, seeds) = (scratch(), seeds("FORGERY", 600));
+        let mut verdicts = BTreeMap::<_, u64>::new();
+        for seed in seeds.clone() {
+            announce(format_args!("FORGERY_SEED={seed}"));
+            let mut rng = Rng::with_seed(seed);
+            let mut input = vec![0; 1 + EDIT_BYTES * [1, 1, 2, 4][rng.usize(..4)]];
+            rng.fill(&mut input);
+            *verdicts
+                .entry(exercise(&forge(&input), folder.path()))
+                .or_default() += 1;
+        }
+        println!("{verdicts:?}");
+        // Forgeries must get past the checksums, and some past everything.
+        assert!(seeds.count() < 500 || verdicts.len() == 5);
+    });
+}
+
+/// `sample` with numbers stored at some places, each given by its offset and its width.
+fn forged(sample: &Sample, edits: &[(usize, usize, u64)]) -> Vec<u8> {
+    let mut bytes = sample.bytes.clone();
+    for &(at, len, value) in edits {
+        set_number(&mut bytes[at..at + len], value);
+    }
+    seal(&mut bytes, Mend::Nothing);
+    bytes
+}
+
+/// Scans and lookups must give the right data or `Corrupt`, and `check` must give `Corrupt`.
+fn assert_caught(sample: &Sample, bytes: Vec<u8>) {
+    let verdict = exercise(&bytes, scratch().path());
+    assert_eq!(verdict, Verdict::Damaged("structure"));
+    let db = Disk::with_contents(1, bytes)
+        .open(Database::options())
+        .unwrap();
+    let right_or_corrupt = |answer: Result<bool>| {
+        assert!(
+            matches!(answer, Ok(true) | Err(Error::Corrupt { .. })),
+            "{answer:?}"
+        );
+    };
+    right_or_corrupt(contents(&db).map(|found| found == *sample.contents(0)));
+    let txn = db.begin_read().unwrap();
+    for (name, truth) in sample.contents(0) {
+        let table = txn.table(raw(name)).unwrap();
+        let backwards = table
+            .iter()
+            .and_then(|range| range.rev().collect::<Result<Vec<_>>>());
+        right_or_corrupt(backwards.map(|found| found.len() == truth.entries.len()));
+        for (key, value) in &truth.entries {
+            right_or_corrupt(table.get(key).map(|found| found == Some(value)));
+        }
+    }
+}
+
+/// The id of the node that holds the byte at `at`.
+fn id_at(sample: &Sample, at: usize) -> u64 {
+    number(&sample.bytes[at - at % sample.survey.page_size + 12..][..6])
+}
+
+#[test]
+fn a_child_that_points_at_an_ancestor_is_corrupt() {
+    supervise(|| {
+        let sample = Sample::new(1, 512, Ending::Closed);
+        let children = &sample.survey.fields["child"];
+        let parent = |id| {
+            let link = children
+                .iter()
+                .find(|link| number(&sample.bytes[(*link).clone()]) == id);
+            link.map(|link| id_at(&sample, link.start))
+        };
+        let mut longest_cycle = 0;
+        for link in children {
+            let ancestors =
+                std::iter::successors(Some(id_at(&sample, link.start)), |&id| parent(id));
+            for (length, ancestor) in (1..).zip(ancestors) {
+                announce(format_args!("offset {} names page {ancestor}", link.start));
+                assert_caught(&sample, forged(&sample, &[(link.start, 6, ancestor)]));
+                longest_cycle = longest_cycle.max(length);
+            }
+        }
+        assert!(longest_cycle >= 2);
+    });
+}
+
+#[test]
+fn a_leaf_chain_that_is_a_ring_or_ends_early_is_corrupt() {
+    supervise(|| {
+        let sample = Sample::new(1, 512, Ending::Closed);
+        let (next, previous) = (
+            &sample.survey.fields["next"],
+            &sample.survey.fields["previous"],
+        );
+        // The reader meets the catalog's one leaf, and then those of the deepest table in order.
+        let last = (1..)
+            .find(|&leaf| number(&sample.bytes[next[leaf].clone()]) == 0)
+            .unwrap();
+        assert!(last > 20);
+        let id = |leaf: usize| id_at(&sample, next[leaf].start);
+        for (from, to) in [
+            (last, 1),
+            (last, last),
+            (1, 1),
+            (9, 9),
+            (9, 8),
+            (last, 9),
+            (9, 1),
+        ] {
+            announce(format_args!("leaf {from} leads to leaf {to}"));
+            let ring = [
+                (next[from].start, 6, id(to)),
+                (previous[to].start, 6, id(from)),
+            ];
+            let ends = ring.map(|(at, len, _)| (at, len, 0));
+            for edits in [&ring[..], &ring[..1], &ring[1..], &ends] {
+                let bytes = forged(&sample, edits);
+                if bytes != sample.bytes {
+                    assert_caught(&sample, bytes);
+                }
+            }
+        }
+    });
+}

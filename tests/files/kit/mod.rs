@@ -1,0 +1,31 @@
+//! What the tests share with the fuzz target `open_damaged`: valid files, a second reader of the
+//! format, and the means to forge files and put them to work.
+
+pub mod contents;
+pub mod exercise;
+pub mod forge;
+pub mod reader;
+pub mod replay;
+pub mod sample;
+pub mod seal;
+
+use tempfile::TempDir;
+
+/// A folder for real files, in memory where the system has such a place, so that syncs are cheap.
+pub fn scratch() -> TempDir {
+    let folder = tempfile::tempdir_in("/dev/shm").or_else(|_| tempfile::tempdir());
+    folder.unwrap()
+}
+
+/// The little-endian number that `bytes` hold.
+pub fn number(bytes: &[u8]) -> u64 {
+    let digits = bytes.iter().rev();
+    digits.fold(0, |sum, &byte| sum << 8 | u64::from(byte))
+}
+
+/// Stores as much of `value` as `bytes` have room for.
+pub fn set_number(bytes: &mut [u8], value: u64) {
+    for (byte, digit) in bytes.iter_mut().zip(value.to_le_bytes()) {
+        *byte = digit;
+    }
+}

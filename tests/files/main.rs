@@ -1,0 +1,14 @@
+//! The file: its space, its format, and what crashes, failing disks and damage can do to it.
+
+mod kit;
+
+mod numbers;
+mod supervisor;
+
+mod crashes;
+mod damage;
+mod faults;
+mod forgery;
+mod format;
+mod opening;
+mod space;

@@ -101,6 +101,12 @@ impl Draft {
         self.slots.held_blocks()
     }
 
+    /// The part of `held_blocks` that is unlikely to change again. Every spill writes it.
+    #[inline]
+    pub fn finished_blocks(&self) -> u64 {
+        self.slots.finished_blocks
+    }
+
     /// Whether the database takes more blocks with these changes than without.
     pub fn grows(&self) -> bool {
         self.growth > 0
@@ -149,6 +155,7 @@ impl Draft {
         let id = self.take_id(value.len())?;
         self.slots
             .set(id, Slot::Held(Kind::Extent, Frame::from(value.to_vec())));
+        self.slots.finish(id);
         Ok(Extent::new(id, value))
     }
 
@@ -333,6 +340,10 @@ impl PagesMut for Draft {
     fn aim_at_lowest_id(&mut self) -> Option<PageId> {
         self.recycled.clear();
         self.free_ids.first_from(self.id_cursor)
+    }
+
+    fn leave_behind(&mut self, id: PageId) {
+        self.slots.finish(id);
     }
 
     fn free_node(&mut self, id: PageId) {

@@ -53,6 +53,9 @@ pub(super) struct Slots {
     layers: Vec<IdMap<Slot>>,
     /// The ids that were given frames, oldest first. Some may have lost them since.
     ages: VecDeque<PageId>,
+    /// The ids that are unlikely to change again, and their blocks. These too may have lost their frames.
+    finished: Vec<PageId>,
+    pub finished_blocks: u64,
     /// Of the slots in the chunks.
     demand: Demand,
     /// The blocks' worth of frames in the layers.
@@ -126,11 +129,17 @@ impl Slots {
         let old = self.swap(id, slot);
         self.save(self.layers.len(), id, old);
         if self.ages.len() as u64 > 2 * self.demand.blocks + 1024 {
-            let held = self
-                .iter()
-                .filter(|(_, slot)| matches!(slot, Slot::Held(..)));
-            self.ages = held.map(|(id, _)| id).collect();
+            let mut held = Vec::from(mem::take(&mut self.ages));
+            held.retain(|&id| matches!(self.get(id), Slot::Held(..)));
+            held.sort_unstable();
+            held.dedup();
+            self.ages = held.into();
         }
+    }
+
+    pub fn finish(&mut self, id: PageId) {
+        self.finished_blocks += self.demand_of(self.get(id)).blocks;
+        self.finished.push(id);
     }
 
     /// Keeps `old` in the layer below `depth`, unless that has an older state of `id`.
@@ -180,10 +189,10 @@ impl Slots {
         self.push_layer();
     }
 
-    /// Writes frames out until at most `keep` blocks are held: first those that only a rollback
-    /// would need, then the oldest leaves and extents, and branches last.
+    /// Writes out the finished frames, and more until at most `keep` blocks are held: first those
+    /// that only a rollback would need, then the oldest leaves and extents, and branches last.
     pub fn spill(&mut self, keep: u64, sink: &mut impl Sink) -> Result<()> {
-        if mem::take(&mut self.saved_blocks) > 0 {
+        if self.held_blocks() > keep && mem::take(&mut self.saved_blocks) > 0 {
             let mut saved: Vec<_> = self.layers.iter_mut().flatten().collect();
             saved.sort_by_key(|(id, _)| **id);
             for (_, slot) in saved {
@@ -194,6 +203,12 @@ impl Slots {
         }
         let mut reprieves = if keep > 0 { self.ages.len() } else { 0 };
         let mut chosen = Vec::new();
+        self.finished_blocks = 0;
+        for id in mem::take(&mut self.finished) {
+            if let Slot::Held(..) = self.get(id) {
+                chosen.push((id, self.swap(id, Slot::Freed)));
+            }
+        }
         while self.demand.blocks > keep
             && let Some(id) = self.ages.pop_front()
         {

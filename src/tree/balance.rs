@@ -84,6 +84,9 @@ fn split<'a>(
         None => (old.id(), index),
     };
     pages.node_mut(home)?.set_trend(Trend { index, ..trend });
+    if old.is_leaf() && (is_run || at_tree_end) {
+        pages.leave_behind(if home == right { old.id() } else { right });
+    }
     Ok((separator, right))
 }
 

@@ -13,6 +13,10 @@ use crate::node::{Extent, PageId, Pages, TableId};
 use crate::pager::{Draft, LogPlan, Trim};
 use crate::tree::Bounds;
 
+/// A transaction that will commit by checkpoint writes its finished pages whenever it has this many.
+/// The disk then works beside it, and a sorted load keeps reusing the same memory.
+const WRITE_BEHIND_BYTES: u64 = 8 << 20;
+
 /// A savepoint, as its holder has it.
 #[derive(Debug, Clone)]
 pub(crate) struct Mark(Arc<()>);
@@ -75,6 +79,10 @@ impl Writing {
         let draft = &self.editor.draft;
         if draft.held_blocks() + draft.base.demand().blocks > self.turn.leader.buffer_blocks {
             self.make_room()?;
+        } else if self.record.is_none()
+            && draft.finished_blocks() * draft.base.page_size() as u64 >= WRITE_BEHIND_BYTES
+        {
+            self.spill(u64::MAX, None)?;
         }
         let result = change(self)?;
         self.broken = false;

@@ -1,0 +1,154 @@
+//! Windows. Locks belong to the handle. They are mandatory, but lie far past any data.
+//!
+//! A file cannot shrink beneath a map. The pager takes that refusal as it takes any failure to
+//! shrink: the file stays longer than it need be.
+
+use std::fs::File;
+use std::io;
+use std::ops::Range;
+use std::os::windows::fs::FileExt;
+use std::os::windows::io::AsRawHandle;
+use std::path::Path;
+use std::time::Duration;
+
+use memmap2::MmapRaw;
+use windows_sys::Win32::Foundation::ERROR_LOCK_VIOLATION;
+use windows_sys::Win32::Storage::FileSystem::{
+    LOCKFILE_EXCLUSIVE_LOCK, LOCKFILE_FAIL_IMMEDIATELY, LockFileEx, UnlockFile,
+};
+use windows_sys::Win32::System::IO::{OVERLAPPED, OVERLAPPED_0_0};
+
+use super::Lock;
+
+/// Whether a map may be longer than its file, and sees the file grow into it.
+pub const MAPS_PAST_END: bool = false;
+
+/// How often a shared lock is tried, a millisecond or more apart, before it is given up.
+const SHARED_TRIES: u32 = 1000;
+
+/// Calls `transfer` with the number of bytes done, until all `len` are. Any call may be short.
+fn transfer_all(
+    len: usize,
+    if_stuck: io::ErrorKind,
+    mut transfer: impl FnMut(usize) -> io::Result<usize>,
+) -> io::Result<()> {
+    let mut done = 0;
+    while done < len {
+        match transfer(done) {
+            Ok(0) => return Err(if_stuck.into()),
+            Ok(count) => done += count,
+            Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+            Err(error) => return Err(error),
+        }
+    }
+    Ok(())
+}
+
+pub fn read_at(file: &File, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
+    transfer_all(buffer.len(), io::ErrorKind::UnexpectedEof, |done| {
+        file.seek_read(&mut buffer[done..], offset + done as u64)
+    })
+}
+
+pub fn write_at(file: &File, offset: u64, bytes: &[u8]) -> io::Result<()> {
+    transfer_all(bytes.len(), io::ErrorKind::WriteZero, |done| {
+        file.seek_write(&bytes[done..], offset + done as u64)
+    })
+}
+
+/// Windows has no call for this.
+pub fn sync_folder(_folder: &Path) -> io::Result<()> {
+    Ok(())
+}
+
+/// Asks the caller to write zeros, since `SetEndOfFile` is documented for unmapped files only.
+pub fn allocate(_file: &File, _range: Range<u64>) -> io::Result<()> {
+    Err(io::ErrorKind::Unsupported.into())
+}
+
+pub fn start_writeback(_file: &File, _range: Range<u64>) {}
+
+pub fn prefer_huge_pages(_map: &MmapRaw) {}
+
+/// The low and the high half, as the lock calls take their numbers.
+fn halves(number: u64) -> (u32, u32) {
+    (number as u32, (number >> 32) as u32)
+}
+
+/// Never waits: a handle serves one call at a time, so a wait would stall all I/O on it.
+fn lock_range(file: &File, range: &Range<u64>, lock: Lock) -> io::Result<bool> {
+    let flags = match lock {
+        Lock::Shared => LOCKFILE_FAIL_IMMEDIATELY,
+        Lock::Exclusive => LOCKFILE_FAIL_IMMEDIATELY | LOCKFILE_EXCLUSIVE_LOCK,
+    };
+    let (start, len) = (halves(range.start), halves(range.end - range.start));
+    let mut place = OVERLAPPED::default();
+    place.Anonymous.Anonymous = OVERLAPPED_0_0 {
+        Offset: start.0,
+        OffsetHigh: start.1,
+    };
+    // SAFETY: the handle is open, and synchronous, so the call is done with `place` on return.
+    if unsafe { LockFileEx(file.as_raw_handle(), flags, 0, len.0, len.1, &raw mut place) } != 0 {
+        return Ok(true);
+    }
+    match io::Error::last_os_error() {
+        error if error.raw_os_error() == Some(ERROR_LOCK_VIOLATION as i32) => Ok(false),
+        error => Err(error),
+    }
+}
+
+/// The range must be exactly one that was locked.
+fn unlock_range(file: &File, range: &Range<u64>) -> io::Result<()> {
+    let (start, len) = (halves(range.start), halves(range.end - range.start));
+    // SAFETY: the handle is open, and the call takes no pointer.
+    match unsafe { UnlockFile(file.as_raw_handle(), start.0, start.1, len.0, len.1) } {
+        0 => Err(io::Error::last_os_error()),
+        _ => Ok(()),
+    }
+}
+
+/// Locks one byte, or says that another handle's lock is in the way.
+pub fn try_lock(file: &File, byte: u64, lock: Lock) -> io::Result<bool> {
+    let range = byte..byte + 1;
+    if let Lock::Shared = lock {
+        // Only `is_locked` ever stands in the way of a reader's lock, and only for a moment.
+        for _ in 1..SHARED_TRIES {
+            if lock_range(file, &range, lock)? {
+                return Ok(true);
+            }
+            std::thread::sleep(Duration::from_millis(1));
+        }
+    }
+    lock_range(file, &range, lock)
+}
+
+/// Closing the file would not do: the system may take its time to drop the locks of a handle.
+pub fn unlock(file: &File, byte: u64) {
+    // On failure the lock lasts until the file closes, which errs on the safe side.
+    let _ = unlock_range(file, &(byte..byte + 1));
+}
+
+/// No call asks about locks, but an exclusive one is granted only where there are none.
+fn is_locked(file: &File, range: &Range<u64>) -> io::Result<bool> {
+    match lock_range(file, range, Lock::Exclusive)? {
+        true => unlock_range(file, range).map(|()| false),
+        false => Ok(true),
+    }
+}
+
+/// A locked byte in `range`, if there is one.
+///
+/// It may be this handle's own, or have been unlocked during the search. Both err on the safe side.
+pub fn find_lock(file: &File, mut range: Range<u64>) -> io::Result<Option<Range<u64>>> {
+    if !is_locked(file, &range)? {
+        return Ok(None);
+    }
+    while range.end - range.start > 1 {
+        let middle = range.start.midpoint(range.end);
+        match is_locked(file, &(range.start..middle))? {
+            true => range.end = middle,
+            false => range.start = middle,
+        }
+    }
+    Ok(Some(range))
+}

@@ -127,7 +127,9 @@ impl Leader {
         match writer.pager.header.log_bytes() {
             0 => LogPlan::Resize(MIN_LOG_BYTES),
             now if too_small && now < self.log_cap() => {
-                LogPlan::Resize((now * 4).min(self.log_cap()))
+                // The larger the data, the more pages each checkpoint writes for the same commits.
+                let data = writer.pager.space.used() * writer.pager.header.page_size as u64;
+                LogPlan::Resize((now * 4).max(data / 8).min(self.log_cap()))
             }
             _ => LogPlan::Keep,
         }

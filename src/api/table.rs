@@ -4,9 +4,9 @@ use std::marker::PhantomData;
 use std::ops::{Bound, RangeBounds};
 
 use super::{Cursor, Pair, Range, Types};
-use crate::codec::{Key, Prefixed, Value, prefix_end};
+use crate::codec::{Key, Prefixed, Value};
 use crate::error::Result;
-use crate::node::Pages;
+use crate::node::{LONGEST_KEY, Pages};
 use crate::tree::{self, BATCH, Bounds, Tree};
 
 /// A table as one transaction sees it.
@@ -82,11 +82,25 @@ pub(super) fn with_prefix<T>(
     prefix: &[u8],
     then: impl FnOnce(Bounds<'_>) -> Result<T>,
 ) -> Result<T> {
-    let end = prefix_end(prefix);
-    then((
-        Bound::Included(prefix),
-        end.as_deref().map_or(Bound::Unbounded, Bound::Excluded),
-    ))
+    let Some(last) = prefix.iter().rposition(|&byte| byte < u8::MAX) else {
+        return then((Bound::Included(prefix), Bound::Unbounded));
+    };
+    // The end is built on the stack, so that reading allocates nothing.
+    let (mut short, mut long);
+    let room: &mut [u8] = if last < 64 {
+        short = [0; 64];
+        &mut short
+    } else {
+        long = [0; LONGEST_KEY];
+        &mut long
+    };
+    let Some(end) = room.get_mut(..=last) else {
+        // No key is as long as this prefix.
+        return then((Bound::Included(prefix), Bound::Excluded(prefix)));
+    };
+    end.copy_from_slice(&prefix[..=last]);
+    end[last] += 1;
+    then((Bound::Included(prefix), Bound::Excluded(end)))
 }
 
 impl<'t, K: Key, V: Value> Table<'t, K, V> {

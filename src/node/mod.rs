@@ -77,6 +77,8 @@ const EXTENT_BIT: usize = 1 << 15;
 /// In a span's key length: must be zero.
 const RESERVED_BIT: usize = 1 << 14;
 const KEY_LEN_MASK: usize = RESERVED_BIT - 1;
+/// The longest key at any page size.
+pub(crate) const LONGEST_KEY: usize = KEY_LEN_MASK;
 
 /// Every branch has two children or more, so 48-bit ids allow no taller tree.
 pub(crate) const MAX_LEVEL: u8 = 48;
@@ -90,7 +92,7 @@ pub(crate) fn capacity(page_size: usize) -> usize {
 /// Three separators of this length fit in a branch, so both halves of a split get one.
 #[inline]
 pub(crate) fn max_key_len(page_size: usize) -> usize {
-    (page_size / 4).min(KEY_LEN_MASK)
+    (page_size / 4).min(LONGEST_KEY)
 }
 
 /// A key and its value, or a separator and the child to its right.

@@ -206,7 +206,8 @@ impl Leader {
         if self.closed.swap(true, Ordering::AcqRel) {
             return Ok(());
         }
-        let untouched = self.writer.lock().is_none() && self.commits.head().is_checkpointed();
+        let is_on_disk = self.commits.head().is_checkpointed() && !self.copies.other_is_older;
+        let untouched = self.writer.lock().is_none() && is_on_disk;
         let result = match untouched || self.settings.in_memory {
             true => self.volume.ensure_healthy(),
             false => self.flush(LogPlan::Close, Trim::UpTo(u64::MAX)).map(drop),

@@ -12,7 +12,7 @@ pub(super) const AREA_BYTES: u64 = 3 * 4096;
 pub(super) const HEADER_BYTES: usize = 512;
 const CHECKSUM_AT: usize = HEADER_BYTES - 4;
 /// Counters stay below this, so that lock offsets and sums of them cannot overflow.
-const COUNTER_LIMIT: u64 = 1 << 61;
+pub(super) const COUNTER_LIMIT: u64 = 1 << 61;
 const LOG_LIMIT_BYTES: u64 = 1 << 30;
 
 /// Where the tables are found. The pager only carries these.
@@ -20,7 +20,7 @@ const LOG_LIMIT_BYTES: u64 = 1 << 30;
 pub(crate) struct Roots {
     pub catalog: PageId,
     pub table_count: u64,
-    /// The id of the table that was created last.
+    /// The highest id that a table has had.
     pub last_table: u32,
 }
 

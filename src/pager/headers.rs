@@ -1,7 +1,7 @@
 //! The start of the file: creating it, choosing between the two header copies, and writing them.
 
 use super::Header;
-use super::header::{AREA_BYTES, Decoded, HEADER_BYTES, MAGIC};
+use super::header::{AREA_BYTES, COUNTER_LIMIT, Decoded, HEADER_BYTES, MAGIC};
 use crate::error::{Damage, Error, Result};
 use crate::storage::Volume;
 
@@ -14,9 +14,10 @@ const COPY_OFFSETS: [usize; 2] = [4096, 8192];
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Copies {
     doubtful: usize,
+    /// The doubtful copy's stamp, or the one that it will get if it is invalid.
     stamp: u64,
     /// The copy that is not in doubt holds an older generation.
-    other_is_older: bool,
+    pub other_is_older: bool,
 }
 
 fn identity() -> [u8; HEADER_BYTES] {
@@ -60,7 +61,7 @@ pub(crate) fn read(volume: &Volume, for_writing: bool) -> Result<Option<(Header,
         let other = valid[1 - newest];
         let copies = Copies {
             doubtful: if other.is_some() { newest } else { 1 - newest },
-            stamp,
+            stamp: stamp + u64::from(other.is_none()),
             other_is_older: other.is_some_and(|(other, _)| other != header),
         };
         return Ok(Some((header, copies)));
@@ -114,28 +115,38 @@ pub(crate) fn area(header: &Header) -> Vec<u8> {
 }
 
 impl Copies {
-    fn write_one(&mut self, volume: &Volume, copy: usize, header: &Header) -> Result<()> {
-        self.stamp += 1;
-        self.doubtful = copy;
-        volume.write_vital(COPY_OFFSETS[copy] as u64, &header.encode(self.stamp))?;
+    fn write_doubtful(&self, volume: &Volume, header: &Header) -> Result<()> {
+        let offset = COPY_OFFSETS[self.doubtful] as u64;
+        volume.write_vital(offset, &header.encode(self.stamp))?;
         volume.sync()
+    }
+
+    fn write_other(&mut self, volume: &Volume, header: &Header) -> Result<()> {
+        (self.doubtful, self.stamp) = (1 - self.doubtful, self.stamp + 1);
+        self.other_is_older = false;
+        self.write_doubtful(volume, header)
     }
 
     /// Brings both copies to `header`, so that losing either one loses nothing.
     pub fn write(&mut self, volume: &Volume, header: &Header) -> Result<()> {
-        let first = self.doubtful;
-        self.write_one(volume, first, header)?;
-        self.write_one(volume, 1 - first, header)?;
-        self.other_is_older = false;
-        Ok(())
+        self.stamp += 1;
+        self.write_doubtful(volume, header)?;
+        self.write_other(volume, header)
     }
 
     /// Makes sure that both copies on the disk hold `header`, which was read from them. After a
     /// kill or a failed sync, the cache can show a header that the disk lacks.
     pub fn repair(&mut self, volume: &Volume, header: &Header) -> Result<()> {
+        if self.stamp.max(header.generation).max(header.sequence) > COUNTER_LIMIT / 2 {
+            // No honest file gets this far, and writing on could make a header that no one can read.
+            return Err(volume.corrupt(None, None, Damage::Header));
+        }
+        // A valid copy gets the very bytes that it has, so a write that fails halfway cannot take
+        // back a generation that readers have seen.
+        self.write_doubtful(volume, header)?;
         match self.other_is_older {
-            true => self.write(volume, header),
-            false => self.write_one(volume, self.doubtful, header),
+            true => self.write_other(volume, header),
+            false => Ok(()),
         }
     }
 }

@@ -1,10 +1,11 @@
 //! Changes to tables, applied to a draft. Transactions and the log's replay both go through here.
 
+use std::collections::BTreeSet;
 use std::ops::Bound::Unbounded;
 
 use super::catalog::{self, Description, Schema};
-use crate::error::{Error, Result};
-use crate::node::{self, Cell, Extent, MAX_VALUE_BYTES, TableId};
+use crate::error::{Damage, Error, Result};
+use crate::node::{self, Cell, Extent, MAX_VALUE_BYTES, Pages, TableId};
 use crate::pager::Draft;
 use crate::tree::{self, Bounds, Tree};
 
@@ -176,10 +177,25 @@ impl Editor {
         result
     }
 
+    /// Ids are reused only once they have run out, so that salvage does not take the old pages of a
+    /// deleted table for a new one's.
+    fn take_table_id(&mut self) -> Result<u32> {
+        if let Some(id) = self.draft.roots.last_table.checked_add(1) {
+            self.draft.roots.last_table = id;
+            return Ok(id);
+        }
+        let tables = catalog::list(&self.draft, self.draft.roots)?;
+        let used: BTreeSet<u32> = tables.iter().map(|(_, table)| table.tree.table.0).collect();
+        let free = (1..=u32::MAX).find(|id| !used.contains(id));
+        free.ok_or_else(|| {
+            self.draft
+                .corrupt(self.draft.roots.catalog, Damage::Catalog)
+        })
+    }
+
     /// The name must be free, and short enough.
     pub fn create(&mut self, name: &str, schema: Schema<'_>) -> Result<Handle> {
-        let id = self.draft.roots.last_table.wrapping_add(1).max(1);
-        self.draft.roots.last_table = id;
+        let id = self.take_table_id()?;
         let description = Description {
             tree: Tree::new(TableId(id), node::PageId::NONE, 0),
             schema,

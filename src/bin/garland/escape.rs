@@ -1,0 +1,98 @@
+//! Any bytes as text that a terminal only displays, and such text as bytes again.
+
+use anyhow::{Context, Result};
+
+use crate::format::{from_hex, to_hex};
+
+/// Control codes, and the marks that hide, reorder or break the text around them.
+fn is_code(letter: char) -> bool {
+    letter.is_control()
+        || matches!(
+            letter,
+            '\u{61c}' | '\u{200b}' | '\u{200e}' | '\u{200f}' | '\u{feff}'
+        )
+        || matches!(letter, '\u{2028}'..='\u{202e}' | '\u{2060}'..='\u{2069}')
+}
+
+fn push_bytes(text: &mut String, bytes: &[u8]) {
+    for &byte in bytes {
+        text.push_str("\\x");
+        text.extend(to_hex(byte).map(char::from));
+    }
+}
+
+fn push_letter(text: &mut String, letter: char) {
+    match letter {
+        '\n' => text.push_str("\\n"),
+        '\r' => text.push_str("\\r"),
+        '\t' => text.push_str("\\t"),
+        _ if is_code(letter) => push_bytes(text, letter.encode_utf8(&mut [0; 4]).as_bytes()),
+        _ => text.push(letter),
+    }
+}
+
+/// Keeps readable UTF-8, and escapes the rest so that [`unescape`] undoes it.
+pub fn escape(bytes: impl AsRef<[u8]>) -> String {
+    let mut text = String::new();
+    for chunk in bytes.as_ref().utf8_chunks() {
+        for letter in chunk.valid().chars() {
+            match letter {
+                '\\' => text.push_str("\\\\"),
+                _ => push_letter(&mut text, letter),
+            }
+        }
+        push_bytes(&mut text, chunk.invalid());
+    }
+    text
+}
+
+/// Makes a message safe to display. It may quote stored names, and its backslashes are its own.
+pub fn disarm(message: &str) -> String {
+    let mut text = String::new();
+    message
+        .chars()
+        .for_each(|letter| push_letter(&mut text, letter));
+    text
+}
+
+/// Makes valid JSON safe to display, and keeps its meaning.
+pub fn disarm_json(json: &str) -> String {
+    let mut text = String::new();
+    for letter in json.chars() {
+        // Below the space, valid JSON has only the white space between its tokens.
+        match letter > ' ' && is_code(letter) {
+            true => text.push_str(&format!("\\u{:04x}", u32::from(letter))),
+            false => text.push(letter),
+        }
+    }
+    text
+}
+
+pub fn unescape(mut text: &[u8]) -> Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    loop {
+        let (byte, rest) = match text {
+            [] => return Ok(bytes),
+            [b'\\', b'\\', rest @ ..] => (Some(b'\\'), rest),
+            [b'\\', b'n', rest @ ..] => (Some(b'\n'), rest),
+            [b'\\', b'r', rest @ ..] => (Some(b'\r'), rest),
+            [b'\\', b't', rest @ ..] => (Some(b'\t'), rest),
+            [b'\\', b'x', high, low, rest @ ..] => (from_hex(*high, *low), rest),
+            [byte, rest @ ..] => ((*byte != b'\\').then_some(*byte), rest),
+        };
+        let advice = r"the escapes are \\, \n, \r, \t and \xNN; with --raw a backslash is itself";
+        bytes.push(byte.context(advice)?);
+        text = rest;
+    }
+}
+
+pub fn hex(bytes: &[u8]) -> String {
+    let digits = bytes.iter().flat_map(|&byte| to_hex(byte));
+    digits.map(char::from).collect()
+}
+
+pub fn unhex(text: &[u8]) -> Result<Vec<u8>> {
+    let pairs = text.strip_prefix(b"0x").unwrap_or(text).chunks(2);
+    let bytes: Option<_> = pairs.map(|pair| from_hex(pair[0], *pair.get(1)?)).collect();
+    bytes.context("with --hex it must be pairs of hex digits")
+}

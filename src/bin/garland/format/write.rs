@@ -1,0 +1,69 @@
+//! Writing a dump that both garland and `mdb_load` read.
+
+use std::io::{Result, Write};
+
+use super::{Header, Spelling, to_hex};
+
+/// `map_bytes` is the room that `mdb_load` is to make.
+pub fn write_header(out: &mut impl Write, header: &Header, map_bytes: u64) -> Result<()> {
+    let format = match header.spelling {
+        Spelling::Hex => "bytevalue",
+        Spelling::Print => "print",
+    };
+    writeln!(out, "VERSION=3\nformat={format}")?;
+    match &header.name {
+        // LMDB has no escapes in names, and a line break in one would end the line.
+        Some(name) if name.contains(char::is_control) => {
+            write_field(out, "database", name)?;
+            write_field(out, "garland_name", name)?;
+        }
+        Some(name) => writeln!(out, "database={name}")?,
+        None => {}
+    }
+    writeln!(out, "type=btree\nmapsize={map_bytes}")?;
+    if header.multimap {
+        writeln!(out, "dupsort=1")?;
+    }
+    if let Some(name) = &header.key_type {
+        write_field(out, "garland_key", name)?;
+    }
+    if let Some(name) = &header.value_type {
+        write_field(out, "garland_value", name)?;
+    }
+    if header.more {
+        writeln!(out, "garland_more=1")?;
+    }
+    writeln!(out, "HEADER=END")
+}
+
+/// Writes the line of a key or a value.
+pub fn write_item(out: &mut impl Write, spelling: Spelling, bytes: &[u8]) -> Result<()> {
+    out.write_all(b" ")?;
+    for &byte in bytes {
+        match spelling {
+            Spelling::Hex => out.write_all(&to_hex(byte))?,
+            Spelling::Print if byte == b' ' => out.write_all(b" ")?,
+            Spelling::Print => write_escaped(out, byte)?,
+        }
+    }
+    out.write_all(b"\n")
+}
+
+pub fn write_end(out: &mut impl Write) -> Result<()> {
+    writeln!(out, "DATA=END")
+}
+
+fn write_field(out: &mut impl Write, name: &str, text: &str) -> Result<()> {
+    write!(out, "{name}=")?;
+    text.bytes().try_for_each(|byte| write_escaped(out, byte))?;
+    writeln!(out)
+}
+
+/// A backslash becomes `\5c`, because `mdb_load` 0.9.24 misreads `\\`.
+fn write_escaped(out: &mut impl Write, byte: u8) -> Result<()> {
+    let [high, low] = to_hex(byte);
+    match byte.is_ascii_graphic() && byte != b'\\' {
+        true => out.write_all(&[byte]),
+        false => out.write_all(&[b'\\', high, low]),
+    }
+}

@@ -1,0 +1,199 @@
+//! The built-in types, found by their stored names: their bytes as text, and text as their bytes.
+//!
+//! The encodings themselves stay in the library: all that is here goes through `Key` and `Value`.
+
+use std::borrow::Cow;
+use std::error::Error;
+use std::fmt::Debug;
+use std::str::FromStr;
+
+use anyhow::{Result, bail, ensure};
+use garland::{Key, Prefixed, Raw, Value};
+
+use crate::escape::{disarm_json, escape, hex};
+
+/// A tuple's name comes from the file, and must not be able to exhaust the stack.
+const MAX_FIELDS: usize = 64;
+
+#[derive(Clone)]
+pub enum Kind {
+    Bytes,
+    Text,
+    Array(usize),
+    Json,
+    Unit,
+    /// A number, a `bool` or a UUID.
+    Scalar {
+        width: usize,
+        is_key: bool,
+        parse: fn(&str) -> Result<Vec<u8>>,
+        show: fn(&[u8]) -> Option<String>,
+    },
+    /// A tuple: its first field, which is escaped unless it has a `width`, and the others.
+    Fields {
+        first: Box<Kind>,
+        width: Option<usize>,
+        rest: Box<Kind>,
+    },
+}
+
+/// How much of a key a text has to give.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Extent {
+    Whole,
+    /// A bound or a prefix: a tuple's first fields will do, or an array's first bytes.
+    Start,
+}
+
+/// Turns the text of a string or of bytes into its bytes.
+pub type Unquote = fn(&[u8]) -> Result<Vec<u8>>;
+
+fn scalar<T>(is_key: bool) -> Kind
+where
+    T: for<'a> Value<In<'a> = T, Out<'a> = T> + FromStr + Debug,
+    T::Err: Error + Send + Sync + 'static,
+{
+    Kind::Scalar {
+        width: size_of::<T>(),
+        is_key,
+        parse: |text| Ok(T::encode(text.trim().parse()?)?.as_ref().to_vec()),
+        show: |bytes| T::decode(bytes).ok().map(|value| format!("{value:?}")),
+    }
+}
+
+impl Kind {
+    /// The built-in type of this name, if there is one.
+    pub fn named(name: &str) -> Option<Self> {
+        Some(match name {
+            "raw" | "bytes" | "postcard" => Self::Bytes,
+            "str" => Self::Text,
+            "json" => Self::Json,
+            "()" => Self::Unit,
+            "u8" => scalar::<u8>(true),
+            "u16" => scalar::<u16>(true),
+            "u32" => scalar::<u32>(true),
+            "u64" => scalar::<u64>(true),
+            "u128" => scalar::<u128>(true),
+            "i8" => scalar::<i8>(true),
+            "i16" => scalar::<i16>(true),
+            "i32" => scalar::<i32>(true),
+            "i64" => scalar::<i64>(true),
+            "i128" => scalar::<i128>(true),
+            "bool" => scalar::<bool>(true),
+            "uuid" => scalar::<uuid::Uuid>(true),
+            "f32" => scalar::<f32>(false),
+            "f64" => scalar::<f64>(false),
+            _ if name.matches(['(', ',']).count() > MAX_FIELDS => return None,
+            _ => match name.strip_prefix('(') {
+                Some(fields) => Self::fields(fields.strip_suffix(')')?)?,
+                None => Self::Array(name.strip_prefix("[u8;")?.strip_suffix(']')?.parse().ok()?),
+            },
+        })
+    }
+
+    /// The built-in type of this name, if it can be a key.
+    pub fn key_named(name: &str) -> Option<Self> {
+        Self::named(name).filter(|kind| match kind {
+            Self::Json | Self::Unit | Self::Scalar { is_key: false, .. } => false,
+            _ => name != "postcard",
+        })
+    }
+
+    /// Only a tuple's last field can be a tuple itself.
+    fn fields(names: &str) -> Option<Self> {
+        let Some((first, rest)) = names.split_once(',').filter(|_| !names.starts_with('(')) else {
+            return Self::key_named(names);
+        };
+        let first = Self::key_named(first)?;
+        let width = match first {
+            Self::Array(width) | Self::Scalar { width, .. } => Some(width),
+            _ => None,
+        };
+        let rest = Self::fields(rest)?.into();
+        Some(Self::Fields {
+            first: first.into(),
+            width,
+            rest,
+        })
+    }
+
+    pub fn parse(&self, text: &[u8], extent: Extent, unquote: Unquote) -> Result<Vec<u8>> {
+        match self {
+            Self::Bytes => unquote(text),
+            Self::Text => {
+                let bytes = unquote(text)?;
+                ensure!(
+                    extent == Extent::Start || self.holds(&bytes),
+                    "it is not UTF-8"
+                );
+                Ok(bytes)
+            }
+            Self::Array(width) => {
+                let bytes = unquote(text)?;
+                let fits = bytes.len() == *width || extent == Extent::Start;
+                ensure!(fits, "it has {} bytes, not {width}", bytes.len());
+                Ok(bytes)
+            }
+            Self::Json => {
+                serde_json::from_slice::<serde_json::Value>(text)?;
+                Ok(text.to_vec())
+            }
+            Self::Unit if matches!(text, b"" | b"()") => Ok(Vec::new()),
+            Self::Unit => bail!("the only value is ()"),
+            Self::Scalar { parse, .. } => parse(str::from_utf8(text)?),
+            Self::Fields { first, width, rest } => {
+                let mut texts = text.splitn(2, |&byte| byte == b',');
+                let mut bytes =
+                    first.parse(texts.next().unwrap_or(text), Extent::Whole, unquote)?;
+                if width.is_none() {
+                    let escaped = <(Raw, Raw)>::encode_prefix(&bytes)?.as_ref().to_vec();
+                    bytes = escaped;
+                }
+                match texts.next() {
+                    Some(text) => bytes.extend(rest.parse(text, extent, unquote)?),
+                    None => ensure!(
+                        extent == Extent::Start,
+                        "it has too few fields; commas divide them"
+                    ),
+                }
+                Ok(bytes)
+            }
+        }
+    }
+
+    /// Whether a program could read `bytes` as this type.
+    pub fn holds(&self, bytes: &[u8]) -> bool {
+        matches!(self, Self::Bytes) || self.decode(bytes).is_some()
+    }
+
+    /// Text that parses to `bytes`. Bytes that are not of this type come as `?` and hex digits.
+    pub fn show(&self, bytes: &[u8]) -> String {
+        self.decode(bytes)
+            .unwrap_or_else(|| format!("?{}", hex(bytes)))
+    }
+
+    fn decode(&self, bytes: &[u8]) -> Option<String> {
+        match self {
+            Self::Bytes => Some(escape(bytes)),
+            Self::Text => str::from_utf8(bytes).ok().map(escape),
+            Self::Array(width) => (bytes.len() == *width).then(|| escape(bytes)),
+            Self::Json => {
+                let text = str::from_utf8(bytes).ok()?;
+                serde_json::from_str::<serde_json::Value>(text).ok()?;
+                Some(disarm_json(&text.replace(['\n', '\r', '\t'], " ")))
+            }
+            Self::Unit => bytes.is_empty().then(|| "()".into()),
+            Self::Scalar { show, .. } => show(bytes),
+            Self::Fields { first, width, rest } => {
+                let (head, tail) = match *width {
+                    Some(width) => bytes
+                        .split_at_checked(width)
+                        .map(|(head, tail)| (Cow::from(head), tail))?,
+                    None => <(Raw, Raw) as Key>::decode(bytes).ok()?,
+                };
+                let head = first.decode(&head)?.replace(',', "\\x2c");
+                Some(format!("{head},{}", rest.decode(tail)?))
+            }
+        }
+    }
+}

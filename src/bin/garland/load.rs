@@ -1,0 +1,132 @@
+//! `load`: a dump into a database, in one transaction.
+
+use std::io::{self, IsTerminal, Read};
+
+use anyhow::{Context, Result, ensure};
+use garland::{Database, TableInfo, WriteTransaction};
+use indicatif::ProgressBar;
+
+use crate::args::Load;
+use crate::format::{Header, Limits, Reader};
+use crate::output::{self, count};
+use crate::store::{self, DEFAULT_TABLE, RAW, Shape};
+
+pub fn load(args: &Load) -> Result<()> {
+    let is_given = args.file.is_some() || !io::stdin().is_terminal();
+    ensure!(
+        is_given,
+        "there is nothing to load; pipe a dump in, or name one with -f"
+    );
+    let (input, len) = store::open_input(args.file.as_deref())?;
+    let mut options = Database::options().buffer_size(args.buffer_size);
+    if let Some(bytes) = args.page_size {
+        options = options.page_size(bytes);
+    }
+    let (added, met) = store::create_and_edit(&args.db, options, |db, txn| {
+        let bar = output::bar("loading", len);
+        let limits = Limits {
+            key: db.max_key_len(),
+            value: args.max_value_size,
+        };
+        let loaded = (|| {
+            let reader = Reader::new(bar.wrap_read(input), args.text, limits)?;
+            Loader {
+                args,
+                reader,
+                bar,
+                added: 0,
+                met: 0,
+            }
+            .run(txn)
+        })();
+        loaded.context("nothing was loaded")
+    })?;
+    if io::stderr().is_terminal() {
+        let fate = if args.no_overwrite {
+            "skipped"
+        } else {
+            "replaced"
+        };
+        output::say(format_args!(
+            "added {} and {fate} {met}",
+            count(added, "entry", "entries")
+        ));
+    }
+    Ok(())
+}
+
+struct Loader<'a, R> {
+    args: &'a Load,
+    reader: Reader<R>,
+    bar: ProgressBar,
+    added: u64,
+    /// Entries whose key was there already.
+    met: u64,
+}
+
+impl<R: Read> Loader<'_, R> {
+    fn run(mut self, txn: &mut WriteTransaction) -> Result<(u64, u64)> {
+        let mut first_name = None;
+        while let Some(header) = self.reader.section()? {
+            let is_another = *first_name.get_or_insert_with(|| header.name.clone()) != header.name;
+            let crowded = "-s names one table, but the dump has several; leave it out";
+            ensure!(
+                self.args.table.is_none() || !is_another,
+                self.reader.remark(crowded)
+            );
+            self.load_section(txn, &header)?;
+            for warning in self.reader.warnings.drain(..) {
+                self.bar.suspend(|| output::warn(warning));
+            }
+        }
+        Ok((self.added, self.met))
+    }
+
+    fn warn(&mut self, text: &str) {
+        self.reader.warnings.push(self.reader.remark(text));
+    }
+
+    fn load_section(&mut self, txn: &mut WriteTransaction, header: &Header) -> Result<()> {
+        let name = self.args.table.as_deref().or(header.name.as_deref());
+        if self.args.table.is_none() && name == Some(DEFAULT_TABLE) && !header.multimap {
+            self.warn(
+                "this is the table \"default\" now, which `dump` writes as LMDB's unnamed database",
+            );
+        }
+        let [key_type, value_type] =
+            [&header.key_type, &header.value_type].map(|name| name.as_deref().unwrap_or(RAW));
+        let wanted = TableInfo::new(key_type, value_type, header.multimap);
+        let shape = Shape::find_or_create(txn, name.unwrap_or(DEFAULT_TABLE), wanted)
+            .with_context(|| format!("line {}", self.reader.line()))?;
+        // A dump of the same types is a faithful copy, even of bytes that were stored as `Raw`.
+        let is_foreign = (key_type, value_type) != (&shape.info.key_type, &shape.info.value_type);
+        let keeps_old = self.args.no_overwrite && !shape.info.multimap;
+        let mut only_records = None;
+        while let Some(entry) = self.reader.entry()? {
+            let stored = (|| {
+                if is_foreign {
+                    shape.verify(entry.key, entry.value)?;
+                }
+                let is_kept = keeps_old && txn.table(shape.as_table())?.contains_key(entry.key)?;
+                anyhow::Ok(!is_kept && shape.insert(txn, entry.key, entry.value)?)
+            })();
+            match stored.with_context(|| format!("line {}", entry.line))? {
+                true => self.added += 1,
+                false => self.met += 1,
+            }
+            *only_records.get_or_insert(true) &= is_database_record(entry.value);
+        }
+        if only_records == Some(true) && header.name.is_none() && header.value_type.is_none() {
+            self.warn(
+                "this looks like LMDB's list of named databases; `mdb_dump -a` dumps their data",
+            );
+        }
+        Ok(())
+    }
+}
+
+/// Whether `value` could be what LMDB's unnamed database holds for a named one: a padding size,
+/// flags and a depth, all small, then five 64-bit numbers.
+fn is_database_record(value: &[u8]) -> bool {
+    value.len() == 48 && matches!(value, [_, _, 0, 0, _, 0, _, 0, ..])
+}

@@ -1,0 +1,85 @@
+//! What the user is told: results, findings, warnings and progress.
+
+use std::fmt::Display;
+use std::io::{self, BufWriter, IsTerminal, StdoutLock, Write};
+use std::ops::ControlFlow;
+
+use anyhow::{Context, Result};
+use garland::Progress;
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+
+use crate::escape::{disarm, disarm_json};
+
+/// The command worked, and the answer is bad: a key is missing, or there is damage.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct Finding(pub String);
+
+/// For output of any length. Flush it at the end, or an error goes unseen.
+pub fn stream() -> BufWriter<StdoutLock<'static>> {
+    BufWriter::with_capacity(1 << 16, io::stdout().lock())
+}
+
+/// Prints a report. A closed pipe is no error, so that it cannot hide the verdict in the exit status.
+pub fn print(text: &str) -> Result<()> {
+    let mut out = io::stdout().lock();
+    match out.write_all(text.as_bytes()).and_then(|()| out.flush()) {
+        Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(()),
+        result => result.context("cannot write the output"),
+    }
+}
+
+/// Prints a report in the form that was asked for.
+pub fn report(as_json: bool, json: serde_json::Value, text: impl Display) -> Result<()> {
+    match as_json {
+        true => print(&disarm_json(&format!("{json:#}\n"))),
+        false => print(&text.to_string()),
+    }
+}
+
+/// Writes a line to standard error. If that fails, there is nowhere left to say so.
+pub fn say(message: impl Display) {
+    let _ = writeln!(io::stderr(), "garland: {}", disarm(&message.to_string()));
+}
+
+pub fn warn(message: impl Display) {
+    say(format_args!("warning: {message}"));
+}
+
+/// A bar on standard error, if that is a terminal. It goes away when dropped. With no `total` it
+/// counts bytes.
+pub fn bar(action: &'static str, total: Option<u64>) -> ProgressBar {
+    if !io::stderr().is_terminal() {
+        return ProgressBar::hidden();
+    }
+    let (bar, template) = match total {
+        Some(total) => (
+            ProgressBar::new(total),
+            "{msg} {wide_bar} {percent}%, {eta} left",
+        ),
+        None => (
+            ProgressBar::no_length(),
+            "{msg} {binary_bytes}, {binary_bytes_per_sec}",
+        ),
+    };
+    let style = ProgressStyle::with_template(template).unwrap_or_else(|_| bar.style());
+    bar.with_style(style)
+        .with_message(action)
+        .with_finish(ProgressFinish::AndClear)
+}
+
+/// A bar for the library's long operations.
+pub fn watcher(action: &'static str) -> impl FnMut(Progress) -> ControlFlow<()> {
+    let bar = bar(action, Some(1));
+    move |progress| {
+        bar.set_length(progress.total);
+        bar.set_position(progress.done);
+        ControlFlow::Continue(())
+    }
+}
+
+/// A count with its noun, such as `1 entry` or `1,500 entries`.
+pub fn count(number: u64, one: &str, many: &str) -> String {
+    let noun = if number == 1 { one } else { many };
+    format!("{} {noun}", indicatif::HumanCount(number))
+}

@@ -1,0 +1,142 @@
+//! A folder to run the command in, and what came of a run.
+
+use std::fs;
+use std::io::Write;
+use std::path::PathBuf;
+use std::process::{Command, Output, Stdio};
+
+use garland::{Database, TableDef, WriteTransaction};
+use tempfile::TempDir;
+
+pub const GARLAND: &str = env!("CARGO_BIN_EXE_garland");
+pub const NUMBERS: TableDef<u64, &str> = TableDef::new("default");
+
+/// Every command that only reads, as it applies to the database that [`Shell::numbers`] makes.
+pub const READERS: [&str; 9] = [
+    "get db 1",
+    "scan db",
+    "tables db",
+    "stat db",
+    "check db",
+    "tree db",
+    "tree db --json",
+    "dump db -a",
+    "backup db copy",
+];
+
+pub struct Shell(TempDir);
+
+#[must_use]
+#[derive(Debug)]
+pub struct Outcome(pub Output);
+
+impl Shell {
+    pub fn new() -> Self {
+        Self(tempfile::tempdir().unwrap())
+    }
+
+    /// With a database `db` of small pages, in which each key below `len` has the value `value KEY;`.
+    pub fn numbers(len: u64) -> Self {
+        Self::with(|txn| {
+            let mut table = txn.table_mut(NUMBERS)?;
+            (0..len).try_for_each(|key| table.insert(key, &format!("value {key};")).map(drop))
+        })
+    }
+
+    /// With a database `db` of small pages, which the library has filled.
+    pub fn with(fill: impl FnOnce(&mut WriteTransaction) -> garland::Result<()>) -> Self {
+        let shell = Self::new();
+        let db = Database::options()
+            .page_size(512)
+            .open(shell.path("db"))
+            .unwrap();
+        let mut txn = db.begin_write().unwrap();
+        fill(&mut txn).unwrap();
+        txn.commit().unwrap();
+        db.close().unwrap();
+        shell
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    pub fn open(&self, name: &str) -> Database {
+        Database::options()
+            .create(false)
+            .open(self.path(name))
+            .unwrap()
+    }
+
+    pub fn bytes(&self, name: &str) -> Vec<u8> {
+        fs::read(self.path(name)).unwrap()
+    }
+
+    pub fn files(&self) -> usize {
+        fs::read_dir(self.0.path()).unwrap().count()
+    }
+
+    /// Flips a bit in each place where `db` holds `text`.
+    pub fn damage(&self, text: &str) {
+        let mut bytes = self.bytes("db");
+        let places =
+            Vec::from_iter((0..bytes.len()).filter(|&at| bytes[at..].starts_with(text.as_bytes())));
+        assert!(!places.is_empty());
+        places.into_iter().for_each(|at| bytes[at] ^= 1);
+        fs::write(self.path("db"), bytes).unwrap();
+    }
+
+    /// Single spaces divide the arguments.
+    pub fn command(&self, line: &str) -> Command {
+        let mut command = Command::new(GARLAND);
+        command.args(line.split(' ')).current_dir(self.0.path());
+        command
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped())
+            .stderr(Stdio::piped());
+        command
+    }
+
+    pub fn run(&self, line: &str) -> Outcome {
+        self.feed(line, "")
+    }
+
+    pub fn feed(&self, line: &str, input: impl AsRef<[u8]>) -> Outcome {
+        let mut child = self.command(line).spawn().unwrap();
+        // A command that refuses its input need not read the rest.
+        let _ = child.stdin.take().unwrap().write_all(input.as_ref());
+        Outcome(child.wait_with_output().unwrap())
+    }
+
+    /// The output of a command that must succeed with no warning.
+    #[track_caller]
+    pub fn ok(&self, line: &str) -> String {
+        self.run(line).ok()
+    }
+}
+
+impl Outcome {
+    #[track_caller]
+    pub fn ok(self) -> String {
+        assert!(
+            self.0.status.success() && self.0.stderr.is_empty(),
+            "{self:?}"
+        );
+        String::from_utf8(self.0.stdout).unwrap()
+    }
+
+    /// Demands an exit status and some words on standard error, and gives standard output.
+    #[track_caller]
+    pub fn says(self, status: i32, words: &str) -> String {
+        let said = String::from_utf8_lossy(&self.0.stderr);
+        assert!(
+            self.0.status.code() == Some(status) && said.contains(words),
+            "wanted {status} and {words:?}: {self:?}"
+        );
+        String::from_utf8(self.0.stdout).unwrap()
+    }
+}
+
+pub fn json(text: &str) -> serde_json::Value {
+    serde_json::from_str(text).unwrap()
+}

@@ -1,0 +1,168 @@
+//! Every built-in key sorts as its Rust value does, and every value comes back as it went in.
+
+use std::collections::BTreeSet;
+use std::fmt::Debug;
+
+use garland::{Database, Key, Raw, TableDef, Value};
+use proptest::collection::vec;
+use proptest::prelude::*;
+use proptest::sample::select;
+use proptest::test_runner::{Config, RngAlgorithm, TestRng, TestRunner};
+
+fn for_all<S: Strategy>(cases: u32, strategy: S, test: impl Fn(S::Value)) {
+    let config = Config {
+        cases,
+        failure_persistence: None,
+        ..Config::default()
+    };
+    let rng = TestRng::from_seed(RngAlgorithm::ChaCha, &[7; 32]);
+    let outcome = TestRunner::new_with_rng(config, rng).run(&strategy, |input| {
+        test(input);
+        Ok(())
+    });
+    outcome.unwrap();
+}
+
+/// Stores sets of keys, and expects them back in the order of `T`, which `lend` turns into `K`.
+fn assert_sorts<K: Key, T: Ord + Debug>(
+    strategy: impl Strategy<Value = T>,
+    lend: impl for<'a> Fn(&'a T) -> <K as Key>::In<'a>,
+    own: impl for<'a> Fn(<K as Key>::Out<'a>) -> T,
+) {
+    let db = Database::options().page_size(512).in_memory().unwrap();
+    for_all(24, vec(strategy, 0..120), |keys| {
+        let mut txn = db.begin_write().unwrap();
+        let mut table = txn.table_mut(TableDef::<K, ()>::new("keys")).unwrap();
+        table.clear().unwrap();
+        let mut sorted = BTreeSet::new();
+        for key in keys {
+            assert_eq!(table.insert(lend(&key), ()).unwrap(), sorted.insert(key));
+        }
+        let found = table.iter().unwrap().map(|entry| own(entry.unwrap().0));
+        assert_eq!(found.collect::<Vec<_>>(), Vec::from_iter(sorted));
+        txn.commit().unwrap();
+        db.check().unwrap();
+    });
+}
+
+/// Short and from few letters, so that many are prefixes of each other, and hold escaped bytes.
+fn bytes() -> impl Strategy<Value = Vec<u8>> {
+    vec(select(&[0, 1, 0x80, 0xfe, 0xff][..]), 0..4)
+}
+
+fn text() -> impl Strategy<Value = String> {
+    let letters = &['\0', '\u{1}', 'a', 'é', '\u{ffff}', '\u{10000}'][..];
+    vec(select(letters), 0..4).prop_map(String::from_iter)
+}
+
+#[test]
+fn integers_of_every_width_sort_by_value() {
+    macro_rules! each {
+        ($($type:ty)*) => {$({
+            let edges = vec![<$type>::MIN, <$type>::MIN + 1, !0, 0, 1, <$type>::MAX];
+            let any_size = (any::<$type>(), 0..<$type>::BITS).prop_map(|(n, shift)| n >> shift);
+            assert_sorts::<$type, _>(prop_oneof![select(edges), any_size], |&key| key, |key| key);
+        })*};
+    }
+    each!(u8 u16 u32 u64 u128 i8 i16 i32 i64 i128);
+}
+
+#[test]
+fn booleans_and_arrays_sort_by_value() {
+    assert_sorts::<bool, _>(any::<bool>(), |&key| key, |key| key);
+    assert_sorts::<[u8; 0], _>(Just([]), |&key| key, |key| key);
+    assert_sorts::<[u8; 2], _>(any::<[u8; 2]>(), |&key| key, |key| key);
+    assert_sorts::<[u8; 32], _>(any::<[u8; 32]>(), |&key| key, |key| key);
+}
+
+#[test]
+fn text_and_bytes_sort_by_value() {
+    assert_sorts::<&str, _>(text(), |key| key, |key| key.into());
+    assert_sorts::<String, _>(text(), |key| key, |key| key);
+    assert_sorts::<&[u8], _>(bytes(), |key| key, |key| key.into());
+    assert_sorts::<Vec<u8>, _>(bytes(), |key| key, |key| key);
+}
+
+#[test]
+fn tuples_sort_field_by_field() {
+    assert_sorts::<(i16,), _>((any::<i16>(),), |&key| key, |key| key);
+    assert_sorts::<(i8, bool, u16), _>((-2..2i8, any::<bool>(), 250..260u16), |&k| k, |k| k);
+    assert_sorts::<(&str, i64), _>(
+        (text(), any::<i64>()),
+        |(a, b)| (a, *b),
+        |(a, b)| (a.into(), b),
+    );
+    assert_sorts::<(&[u8], &[u8]), _>(
+        (bytes(), bytes()),
+        |(a, b)| (a, b),
+        |(a, b)| (a.into(), b.into()),
+    );
+    assert_sorts::<(Vec<u8>, [u8; 1], String), _>(
+        (bytes(), select(&[[0], [0xff]][..]), text()),
+        |(a, b, c)| (a, *b, c),
+        |key| key,
+    );
+    assert_sorts::<(bool, String, &[u8], &str), _>(
+        (any::<bool>(), text(), bytes(), text()),
+        |(a, b, c, d)| (*a, b, c, d),
+        |(a, b, c, d)| (a, b, c.into(), d.into()),
+    );
+}
+
+#[test]
+fn a_tuple_prefix_matches_the_whole_first_field() {
+    const PAIRS: TableDef<(Vec<u8>, Vec<u8>), ()> = TableDef::new("pairs");
+    let db = Database::in_memory().unwrap();
+    for_all(24, vec((bytes(), bytes()), 0..200), |pairs| {
+        let pairs = BTreeSet::from_iter(pairs);
+        let mut txn = db.begin_write().unwrap();
+        let mut table = txn.table_mut(PAIRS).unwrap();
+        for (first, second) in &pairs {
+            table.insert((first, second), ()).unwrap();
+        }
+        for (_, prefix) in &pairs {
+            let found = table.prefix(prefix).unwrap().map(|entry| entry.unwrap().0);
+            assert!(found.eq(pairs.iter().filter(|pair| pair.0 == *prefix).cloned()));
+        }
+    });
+}
+
+#[test]
+fn floats_come_back_bit_for_bit() {
+    const DOUBLES: TableDef<u8, f64> = TableDef::new("doubles");
+    const SINGLES: TableDef<u8, f32> = TableDef::new("singles");
+    let db = Database::in_memory().unwrap();
+    let special = [f64::NAN, -0.0, f64::INFINITY].map(f64::to_bits).to_vec();
+    for_all(200, prop_oneof![select(special), any::<u64>()], |bits| {
+        let (double, single) = (f64::from_bits(bits), f32::from_bits((bits >> 32) as u32));
+        let mut txn = db.begin_write().unwrap();
+        txn.table_mut(DOUBLES).unwrap().insert(0, double).unwrap();
+        txn.table_mut(SINGLES).unwrap().insert(0, single).unwrap();
+        let found = txn.table(DOUBLES).unwrap().get(0).unwrap();
+        assert_eq!(found.map(f64::to_bits), Some(bits));
+        let found = txn.table(SINGLES).unwrap().get(0).unwrap();
+        assert_eq!(found.map(f32::to_bits), Some(single.to_bits()));
+    });
+}
+
+#[test]
+fn any_bytes_are_either_refused_or_the_one_encoding_of_a_value() {
+    fn assert_canonical<V: Value>(lend: impl for<'a> Fn(&'a V::Out<'_>) -> V::In<'a>) {
+        let accepted = std::cell::Cell::new(0);
+        for_all(1500, vec(select(&[0, 0, 1, 0xff][..]), 0..7), |stored| {
+            if let Ok(value) = V::decode(&stored) {
+                assert_eq!(V::encode(lend(&value)).unwrap().as_ref(), stored);
+                accepted.set(accepted.get() + 1);
+            }
+        });
+        assert!(accepted.get() > 0, "nothing decoded as {}", V::type_name());
+    }
+    assert_canonical::<Raw>(|bytes| bytes);
+    assert_canonical::<&str>(|text| text);
+    assert_canonical::<bool>(|&flag| flag);
+    assert_canonical::<i32>(|&number| number);
+    assert_canonical::<()>(|()| ());
+    assert_canonical::<(u16, bool)>(|&pair| pair);
+    assert_canonical::<(&[u8], u8)>(|(a, b)| (a, *b));
+    assert_canonical::<(&str, [u8; 1], &str)>(|(a, b, c)| (a, *b, c));
+}

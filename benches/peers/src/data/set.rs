@@ -60,20 +60,20 @@ impl DataSet {
             setup,
             pairs: 1_000_000,
             value_bytes: 150,
-            gets: 200_000,
-            seeks: 60_000,
-            scans: 2,
-            commits: 1_600,
-            batches: 20,
-            unsynced_commits: 20_000,
+            gets: 500_000,
+            seeks: 100_000,
+            scans: 3,
+            commits: 4_000,
+            batches: 100,
+            unsynced_commits: 100_000,
         };
         let other = Plan {
             gets: 100_000,
             seeks: 30_000,
             scans: 1,
-            commits: 300,
-            batches: 10,
-            unsynced_commits: 5_000,
+            commits: 500,
+            batches: 20,
+            unsynced_commits: 20_000,
             ..main
         };
         match self {

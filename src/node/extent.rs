@@ -33,6 +33,7 @@ impl Extent {
         crc32fast::hash(value.get(..64).unwrap_or(value))
     }
 
+    #[inline]
     pub fn decode(bytes: &[u8]) -> Self {
         Self {
             id: PageId(u48_at(bytes, 0)),

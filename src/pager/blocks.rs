@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU8, Ordering};
 
-use super::{Block, Entry, Header, Kind, Run};
+use super::{Entry, Header, Kind, Run};
 use crate::error::{Damage, Error, Result};
 use crate::node::{self, Node, PageId};
 use crate::storage::{Map, Volume, zeroed_atomics};
@@ -83,11 +83,11 @@ impl Blocks {
         }
     }
 
-    /// One block that was verified through this map.
+    /// Blocks that were verified through this map.
     #[inline]
-    pub(super) fn page(&self, block: Block) -> Option<&[u8]> {
-        self.map
-            .slice(block.0 * self.page_size as u64, self.page_size)
+    pub(super) fn verified_run(&self, run: Run) -> Option<&[u8]> {
+        let offset = run.start.0 * self.page_size as u64;
+        self.map.slice(offset, run.len as usize * self.page_size)
     }
 
     /// The page `id` (`NONE` for a page of the page table), lent from the map.

@@ -1,10 +1,11 @@
 //! What a reader sees: a checkpoint's pages, under those that later commits changed.
 
+use std::num::NonZero;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU32, Ordering};
+use std::sync::atomic::{AtomicU32, AtomicU64, Ordering};
 
 use super::buffer::{Buffer, Buffered};
-use super::{Block, Blocks, Demand, Entry, Header, Kind, Roots, table};
+use super::{Block, Blocks, Demand, Entry, Header, Kind, Roots, Run, table};
 use crate::error::{Damage, Error, Result};
 use crate::node::{Extent, Node, PageId, Pages};
 use crate::storage::{FramePool, Pin, zeroed_atomics};
@@ -19,6 +20,8 @@ pub(crate) struct Image {
     /// The block of each node that has been found and verified, by id, or zero. It saves the walk
     /// through the page table.
     places: Box<[AtomicU32]>,
+    /// The same for extents, with the number of blocks in the upper half.
+    extents: Box<[AtomicU64]>,
     _pin: Option<Pin>,
 }
 
@@ -30,8 +33,10 @@ impl Image {
         pool: Arc<FramePool>,
         pin: Option<Pin>,
     ) -> Arc<Self> {
+        let ids = header.id_limit.min(header.block_count.saturating_mul(16));
         Arc::new(Self {
-            places: zeroed_atomics(header.id_limit.min(header.block_count.saturating_mul(16))),
+            places: zeroed_atomics(ids),
+            extents: zeroed_atomics(ids),
             header,
             blocks,
             pool,
@@ -43,22 +48,30 @@ impl Image {
         table::find(&self.blocks, self.header.table, id)
     }
 
+    /// The page, if it has been found and verified before.
     #[inline(always)]
-    fn known_node(&self, id: PageId) -> Option<&[u8]> {
-        match self.places.get(id.0 as usize)?.load(Ordering::Relaxed) {
-            0 => None,
-            block => self.blocks.page(Block(block.into())),
-        }
+    fn known(&self, id: PageId, kind: Kind) -> Option<&[u8]> {
+        let (block, len) = if kind == Kind::Node {
+            (self.places.get(id.0 as usize)?.load(Ordering::Relaxed), 1)
+        } else {
+            let place = self.extents.get(id.0 as usize)?.load(Ordering::Relaxed);
+            (place as u32, place >> 32)
+        };
+        let start = Block(NonZero::new(block)?.get().into());
+        self.blocks.verified_run(Run { start, len })
     }
 
     #[inline(never)]
     fn find(&self, id: PageId, kind: Kind) -> Result<&[u8]> {
         let entry = self.entry(id)?.ok_or_else(|| self.missing(id))?;
         let bytes = self.blocks.lend(id, entry, kind)?;
-        if kind == Kind::Node
-            && let Some(place) = self.places.get(id.0 as usize)
-        {
-            place.store(entry.block.0.try_into().unwrap_or(0), Ordering::Relaxed);
+        let block = u32::try_from(entry.block.0).unwrap_or(0);
+        if kind == Kind::Node {
+            let place = self.places.get(id.0 as usize);
+            place.inspect(|place| place.store(block, Ordering::Relaxed));
+        } else if let Some(place) = self.extents.get(id.0 as usize) {
+            let both = u64::from(entry.blocks) << 32 | u64::from(block);
+            place.store(both, Ordering::Relaxed);
         }
         Ok(bytes)
     }
@@ -127,9 +140,9 @@ impl Snapshot {
     #[inline(always)]
     pub(super) fn page(&self, id: PageId, kind: Kind) -> Result<&[u8]> {
         match self.buffer.get(id) {
-            None => match self.image.known_node(id) {
-                Some(bytes) if kind == Kind::Node => Ok(bytes),
-                _ => self.image.find(id, kind),
+            None => match self.image.known(id, kind) {
+                Some(bytes) => Ok(bytes),
+                None => self.image.find(id, kind),
             },
             Some(Buffered::Page(held, frame)) if *held == kind => Ok(frame),
             Some(_) => Err(self.image.missing(id)),
@@ -137,6 +150,7 @@ impl Snapshot {
     }
 
     /// The value in `bytes`, the page that `extent` names, without its padding.
+    #[inline]
     pub(super) fn trim<'a>(&self, extent: Extent, bytes: &'a [u8]) -> Result<&'a [u8]> {
         let value = bytes.get(..extent.len);
         let value = value.filter(|_| bytes.len() - extent.len < self.page_size());
@@ -153,7 +167,7 @@ impl Pages for Snapshot {
     #[inline]
     fn peek(&self, id: PageId) -> Option<Node<'_>> {
         match self.buffer.get(id) {
-            None => self.image.known_node(id).map(Node::new),
+            None => self.image.known(id, Kind::Node).map(Node::new),
             Some(Buffered::Page(Kind::Node, frame)) => Some(Node::new(frame)),
             Some(_) => None,
         }

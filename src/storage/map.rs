@@ -4,7 +4,7 @@ use std::alloc::{Layout, alloc_zeroed};
 use std::any::Any;
 use std::ptr::{self, NonNull};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU8, AtomicU32};
+use std::sync::atomic::{AtomicU8, AtomicU32, AtomicU64};
 
 /// A read-only view of a database's bytes, which may reach past their end.
 pub(crate) struct Map {
@@ -67,6 +67,8 @@ pub(crate) unsafe trait Atomic {}
 unsafe impl Atomic for AtomicU8 {}
 // SAFETY: it has the size and the valid values of a `u32`.
 unsafe impl Atomic for AtomicU32 {}
+// SAFETY: it has the size and the valid values of a `u64`.
+unsafe impl Atomic for AtomicU64 {}
 
 /// Zeros that take no memory until they are touched. Empty if they cannot be allocated.
 pub(crate) fn zeroed_atomics<T: Atomic>(count: u64) -> Box<[T]> {

@@ -68,6 +68,15 @@ pub mod inspect;
 #[forbid(unsafe_code)]
 pub mod sim;
 
+/// The manual's code, so that `cargo test` runs it.
+#[cfg(all(doctest, feature = "serde", feature = "sim", feature = "uuid"))]
+mod manual {
+    #[doc = include_str!("../README.md")]
+    struct Readme;
+    #[doc = include_str!("../docs/operations.md")]
+    struct Operations;
+}
+
 pub use api::{
     Cursor, CursorMut, Database, Multimap, MultimapDef, MultimapMut, MultimapRange, MultimapValues,
     Options, OwnedEntry, OwnedRange, Range, ReadTransaction, Savepoint, Table, TableDef, TableInfo,

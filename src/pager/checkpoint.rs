@@ -54,10 +54,8 @@ impl Pager {
         }
         // Free blocks may belong to an older header that is still on the disk.
         copies.repair(&blocks.volume, header)?;
-        if header.generation == 1 {
-            // Whoever created the file may have died just before doing this.
-            blocks.volume.sync_name()?;
-        }
+        // Whoever created the file, or moved it here, may not have made its name durable.
+        blocks.volume.sync_name()?;
         Ok(Self {
             header: *header,
             free_ids,

@@ -23,7 +23,10 @@ pub fn write_at(file: &File, offset: u64, bytes: &[u8]) -> io::Result<()> {
 }
 
 pub fn sync_folder(folder: &Path) -> io::Result<()> {
-    match File::open(folder)?.sync_all() {
+    use io::ErrorKind::{NotFound, PermissionDenied};
+    match File::open(folder).and_then(|folder| folder.sync_all()) {
+        // A folder that cannot be listed, or that has moved since, must not stop all writing.
+        Err(error) if matches!(error.kind(), NotFound | PermissionDenied) => Ok(()),
         // Some file systems have no such call.
         Err(error) if error.raw_os_error() == Some(libc::EINVAL) => Ok(()),
         result => result,

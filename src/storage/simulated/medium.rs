@@ -1,5 +1,6 @@
 //! What a disk holds between syncs, and what a power cut can make of it.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use fastrand::Rng;
@@ -56,11 +57,11 @@ impl Medium {
     }
 
     /// What reads see.
-    pub(super) fn cached(&self) -> Vec<u8> {
-        let mut file = self.shown.as_ref().unwrap_or(&self.durable).to_vec();
+    pub(super) fn cached(&self) -> Cow<'_, [u8]> {
+        let mut file = Cow::Borrowed(&self.shown.as_ref().unwrap_or(&self.durable)[..]);
         self.unsynced
             .iter()
-            .for_each(|change| change.apply(&mut file));
+            .for_each(|change| change.apply(file.to_mut()));
         file
     }
 
@@ -78,7 +79,7 @@ impl Medium {
 
     /// A sync that fails and forgets: the cache keeps showing writes that the disk never got.
     pub(super) fn lose_unsynced(&mut self, rng: &mut Rng) {
-        let shown = self.cached();
+        let shown = self.cached().into_owned();
         let mut landed = self.landed(rng);
         landed.resize(shown.len(), 0);
         (self.durable, self.shown) = (Arc::new(landed), Some(Arc::new(shown)));

@@ -55,8 +55,7 @@ pub(crate) struct Machine {
 impl Machine {
     pub fn new(seed: u64, medium: Medium) -> Self {
         let mut machine = Self {
-            // The same seed on a later state of the file must not draw the salts that it drew before.
-            rng: Rng::with_seed(seed ^ u64::from(crc32fast::hash(&medium.cached())) << 32),
+            rng: Rng::with_seed(seed),
             medium: Medium::default(),
             cache: Cache::default(),
             faults: Vec::new(),
@@ -71,6 +70,9 @@ impl Machine {
             locks: BTreeSet::new(),
         };
         machine.restart(medium);
+        // The same seed on a later state of the file must not draw the salts that it drew before.
+        let state = crc32fast::hash(machine.cache.bytes());
+        machine.rng.seed(seed ^ u64::from(state) << 32);
         machine
     }
 

@@ -91,7 +91,8 @@ pub(crate) fn backup(
     // That needs no reading, since the page table has each page's checksum.
     let mut layout = Layout {
         page_size: old.page_size,
-        generation: old.generation + 1,
+        // Nodes keep their stamps, which salvage compares, so the count cannot start over.
+        generation: old.generation,
         end: old.first_block(),
         table: Vec::new(),
     };
@@ -115,8 +116,6 @@ pub(crate) fn backup(
             changes.into_iter(),
             &mut layout,
         )?,
-        generation: layout.generation,
-        sequence: snapshot.sequence,
         block_count: layout.end,
         id_limit,
         roots: snapshot.roots,

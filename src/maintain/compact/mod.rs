@@ -30,7 +30,7 @@ pub(crate) fn compact(leader: &Arc<Leader>, watcher: Watcher<'_>) -> Result<()> 
     Ok(())
 }
 
-/// The file's blocks, with nothing buffered and no log.
+/// The file's blocks, with nothing buffered.
 #[derive(Clone, Copy)]
 struct Room {
     page_bytes: u64,
@@ -42,14 +42,14 @@ struct Room {
 }
 
 impl Room {
+    /// Also frees the log, which the next commit makes anew.
     fn measure(leader: &Arc<Leader>) -> Result<Self> {
         let _turn = leader.turn();
-        Self::measure_in_turn(leader)
+        Self::measure_in_turn(leader, LogPlan::Drop)
     }
 
-    /// Checkpoints and frees the log, which the next commit makes anew.
-    fn measure_in_turn(leader: &Leader) -> Result<Self> {
-        leader.flush(LogPlan::Drop, Trim::UpTo(0))?;
+    fn measure_in_turn(leader: &Leader, plan: LogPlan) -> Result<Self> {
+        leader.flush(plan, Trim::UpTo(0))?;
         leader.with_writer(|writer| {
             let pager = &writer.pager;
             Ok(Self {
@@ -86,7 +86,8 @@ struct Step {
 impl Step {
     fn begin(leader: &Arc<Leader>) -> Result<Self> {
         let turn = leader.turn();
-        let room = Room::measure_in_turn(leader)?;
+        // The step's commit drops the log, which saves a checkpoint here.
+        let room = Room::measure_in_turn(leader, LogPlan::Keep)?;
         let most = (STEP_BYTES / room.page_bytes).min(leader.buffer_blocks / 2);
         Ok(Self {
             writing: Writing::begin(turn)?,

@@ -144,12 +144,13 @@ macro_rules! integers {
 integers!(u8 u16 u32 u64 u128 i8 i16 i32 i64 i128);
 fixed!(Value for f32, "f32", 4, f32::to_be_bytes, |bytes| Ok(f32::from_be_bytes(bytes)));
 fixed!(Value for f64, "f64", 8, f64::to_be_bytes, |bytes| Ok(f64::from_be_bytes(bytes)));
-fixed!(Value for (), "()", 0, |()| [], |_| Ok(()));
+fixed!(Key for (), "()", 0, |()| [], |_| Ok(()));
 fixed!(Key for bool, "bool", 1, |value| [u8::from(value)], |[byte]| match byte {
     0 | 1 => Ok(byte == 1),
     _ => Err(Error::codec("bool", format!("found {byte}, not 0 or 1"))),
 });
 fixed_field!(bool);
+fixed_field!(());
 #[cfg(feature = "uuid")]
 fixed!(Key for uuid::Uuid, "uuid", 16, uuid::Uuid::into_bytes, |bytes| Ok(Self::from_bytes(bytes)));
 #[cfg(feature = "uuid")]

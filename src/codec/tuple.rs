@@ -1,7 +1,7 @@
 //! Tuples: their fields one after another, so that they sort as the tuples do.
 //!
-//! A field of varying length that is not the last is escaped: each zero byte becomes `00 FF`, and
-//! `00 00` ends it. That end sorts below anything which a longer field could have there.
+//! Text, bytes or a tuple that is not the last field is escaped: each zero byte becomes `00 FF`,
+//! and `00 00` ends it. That end sorts below anything which a longer field could have there.
 
 use std::borrow::Cow;
 
@@ -59,13 +59,30 @@ fn push_field<F: Field>(out: &mut Vec<u8>, field: F::In<'_>) -> Result<()> {
     Ok(())
 }
 
+fn split_field<F: Field>(bytes: &[u8]) -> Result<(Cow<'_, [u8]>, &[u8])> {
+    match F::WIDTH.map(|width| bytes.split_at(width.min(bytes.len()))) {
+        Some((field, rest)) => Ok((field.into(), rest)),
+        None => split_escaped(bytes),
+    }
+}
+
 fn take_field<'a, F: Field>(bytes: &mut &'a [u8]) -> Result<F::Field<'a>> {
     let field;
-    (field, *bytes) = match F::WIDTH.map(|width| bytes.split_at(width.min(bytes.len()))) {
-        Some((field, rest)) => (field.into(), rest),
-        None => split_escaped(bytes)?,
-    };
+    (field, *bytes) = split_field::<F>(bytes)?;
     F::decode_field(field)
+}
+
+/// As `take_field`, inside a tuple that was itself escaped, and so may have nothing to lend.
+fn take_inner_field<'a, F: Field>(bytes: &mut Cow<'a, [u8]>) -> Result<F::Field<'a>> {
+    match bytes {
+        Cow::Borrowed(bytes) => take_field::<F>(bytes),
+        Cow::Owned(bytes) => {
+            let (field, rest) = split_field::<F>(bytes)?;
+            let field = field.into_owned();
+            *bytes = rest.to_vec();
+            F::decode_field(field.into())
+        }
+    }
 }
 
 macro_rules! tuple {
@@ -96,6 +113,16 @@ macro_rules! tuple {
                 Z::strip_name(text)?.strip_prefix(')')
             }
         }
+
+        #[allow(unused_mut, reason = "a tuple of one has no field before its last")]
+        impl<$($field: Field,)* Z: Field> Field for ($($field,)* Z,) {
+            type Field<'a> = ($($field::Field<'a>,)* Z::Field<'a>,);
+            const WIDTH: Option<usize> = None;
+
+            fn decode_field(mut bytes: Cow<'_, [u8]>) -> Result<Self::Field<'_>> {
+                Ok(($(take_inner_field::<$field>(&mut bytes)?,)* Z::decode_field(bytes)?,))
+            }
+        }
     };
 }
 
@@ -120,3 +147,54 @@ macro_rules! prefixed {
 prefixed!();
 prefixed!(B);
 prefixed!(B C);
+
+#[cfg(test)]
+mod tests {
+    use crate::{Database, MultimapDef, Result, TableDef};
+
+    /// Sorted, with and without zeros to escape.
+    fn pairs() -> impl DoubleEndedIterator<Item = (String, u8)> {
+        let texts = ["", "\0", "\0\0", "\0a", "a", "a\0", "ab"].into_iter();
+        texts.flat_map(|text| [0, 1, 255].map(|number| (text.to_owned(), number)))
+    }
+
+    #[test]
+    fn a_tuple_inside_a_tuple_keeps_its_order_and_its_fields() -> Result<()> {
+        type Nested = ((String, u8), (u8, String), ());
+        const NESTED: TableDef<Nested, ()> = TableDef::new("nested");
+        let mut keys = Vec::new();
+        for outer in pairs() {
+            keys.extend(pairs().map(|(text, number)| (outer.clone(), (number, text), ())));
+        }
+        let mut txn = Database::in_memory()?.begin_write()?;
+        for ((a, b), (c, d), ()) in &keys {
+            txn.table_mut(NESTED)?.insert(((a, *b), (*c, d), ()), ())?;
+        }
+        keys.sort();
+        let stored = txn.table(NESTED)?.iter()?.map(|entry| Ok(entry?.0));
+        assert_eq!(stored.collect::<Result<Vec<_>>>()?, keys);
+        Ok(())
+    }
+
+    #[test]
+    fn a_multimap_with_tuples_for_keys_can_be_listed() -> Result<()> {
+        const TAGS: MultimapDef<(String, u8), u8> = MultimapDef::new("tags");
+        let mut txn = Database::in_memory()?.begin_write()?;
+        for (text, number) in pairs().rev() {
+            txn.multimap_mut(TAGS)?.insert((&text, number), 7)?;
+        }
+        let stored: Result<Vec<_>> = txn.multimap(TAGS)?.iter()?.collect();
+        assert_eq!(stored?, Vec::from_iter(pairs().map(|key| (key, 7))));
+        Ok(())
+    }
+
+    #[test]
+    fn a_table_with_the_unit_key_holds_one_value() -> Result<()> {
+        const VOTE: TableDef<(), u64> = TableDef::new("vote");
+        let mut txn = Database::in_memory()?.begin_write()?;
+        assert!(txn.table_mut(VOTE)?.insert((), 1)?);
+        assert!(!txn.table_mut(VOTE)?.insert((), 2)?);
+        assert_eq!(txn.table(VOTE)?.first()?, Some(((), 2)));
+        Ok(())
+    }
+}

@@ -33,6 +33,8 @@ fn keys_are_shown_and_parsed_by_their_stored_types() {
         Uuid::from_u128(0xab),
         "00000000-0000-0000-0000-0000000000ab",
     );
+    agrees::<()>((), "()");
+    agrees::<((u8, &str), (u8,), (), &str)>(((0, "a,"), (0,), (), "b,"), r"0,a\x2c,0,(),b,");
     agrees::<(u8,)>((7,), "7");
     agrees::<(&str, i64)>(("a,\0b", -3), r"a\x2c\x00b,-3");
     agrees::<(i8, [u8; 2], &[u8], &str)>((-1, *b"x,", b"", "y,z"), r"-1,x\x2c,,y,z");

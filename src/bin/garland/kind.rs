@@ -94,18 +94,25 @@ impl Kind {
     /// The built-in type of this name, if it can be a key.
     pub fn key_named(name: &str) -> Option<Self> {
         Self::named(name).filter(|kind| match kind {
-            Self::Json | Self::Unit | Self::Scalar { is_key: false, .. } => false,
+            Self::Json | Self::Scalar { is_key: false, .. } => false,
             _ => name != "postcard",
         })
     }
 
-    /// Only a tuple's last field can be a tuple itself.
     fn fields(names: &str) -> Option<Self> {
-        let Some((first, rest)) = names.split_once(',').filter(|_| !names.starts_with('(')) else {
+        let mut depth = 0;
+        let ends_first = |letter| {
+            depth += i64::from(letter == '(') - i64::from(letter == ')');
+            letter == ',' && depth == 0
+        };
+        let Some((name, rest)) = names.split_once(ends_first) else {
             return Self::key_named(names);
         };
-        let first = Self::key_named(first)?;
+        let first = Self::key_named(name)?;
         let width = match first {
+            Self::Unit if name == "()" => Some(0),
+            // A tuple is escaped even if its only field has a width.
+            _ if name.starts_with('(') => None,
             Self::Array(width) | Self::Scalar { width, .. } => Some(width),
             _ => None,
         };
@@ -115,6 +122,14 @@ impl Kind {
             width,
             rest,
         })
+    }
+
+    /// How many fields its text has. Tuples inside tuples are written flat.
+    fn field_count(&self) -> usize {
+        match self {
+            Self::Fields { first, rest, .. } => first.field_count() + rest.field_count(),
+            _ => 1,
+        }
     }
 
     pub fn parse(&self, text: &[u8], extent: Extent, unquote: Unquote) -> Result<Vec<u8>> {
@@ -142,15 +157,16 @@ impl Kind {
             Self::Unit => bail!("the only value is ()"),
             Self::Scalar { parse, .. } => parse(str::from_utf8(text)?),
             Self::Fields { first, width, rest } => {
-                let mut texts = text.splitn(2, |&byte| byte == b',');
+                let mut commas = (0..text.len()).filter(|&at| text[at] == b',');
+                let end = commas.nth(first.field_count() - 1);
                 let mut bytes =
-                    first.parse(texts.next().unwrap_or(text), Extent::Whole, unquote)?;
+                    first.parse(&text[..end.unwrap_or(text.len())], Extent::Whole, unquote)?;
                 if width.is_none() {
                     let escaped = <(Raw, Raw)>::encode_prefix(&bytes)?.as_ref().to_vec();
                     bytes = escaped;
                 }
-                match texts.next() {
-                    Some(text) => bytes.extend(rest.parse(text, extent, unquote)?),
+                match end {
+                    Some(end) => bytes.extend(rest.parse(&text[end + 1..], extent, unquote)?),
                     None => ensure!(
                         extent == Extent::Start,
                         "it has too few fields; commas divide them"
@@ -191,7 +207,11 @@ impl Kind {
                         .map(|(head, tail)| (Cow::from(head), tail))?,
                     None => <(Raw, Raw) as Key>::decode(bytes).ok()?,
                 };
-                let head = first.decode(&head)?.replace(',', "\\x2c");
+                let head = first.decode(&head)?;
+                // Of its commas, only those after the last divider are not escaped yet.
+                let mut fields = Vec::from_iter(head.splitn(first.field_count(), ','));
+                let last = fields.pop()?.replace(',', "\\x2c");
+                let head = [&fields[..], &[&last]].concat().join(",");
                 Some(format!("{head},{}", rest.decode(tail)?))
             }
         }

@@ -1,0 +1,13 @@
+//! The engine against its model: random scripts, crashes at every I/O call, and real kills.
+
+#[path = "../oracle/mod.rs"]
+mod oracle;
+
+mod commits;
+mod properties;
+mod regressions;
+#[cfg(unix)]
+mod sigkill;
+mod situations;
+mod sweep;
+mod workload;

@@ -1,0 +1,77 @@
+//! Random scripts against `BTreeMap`. A failing script is shrunk and printed.
+
+use proptest::collection::vec;
+use proptest::prelude::*;
+use proptest::test_runner::{Config, RngSeed, TestRunner};
+
+use crate::oracle::{Home, Mix, Promise, Session, Setup, Step};
+
+#[derive(Clone, Copy)]
+enum Place {
+    Simulated(Mix),
+    File,
+    Memory,
+}
+
+fn holds(page_size: usize, place: Place, cases: u32, most_steps: usize) {
+    let mix = match place {
+        Place::Simulated(mix) => mix,
+        _ => Mix::Calm,
+    };
+    let setups = any::<[u8; Setup::BYTES]>().prop_map(|bytes| Setup {
+        page_size,
+        ..Setup::decode(bytes, mix)
+    });
+    let steps = any::<[u8; Step::BYTES]>().prop_map(|bytes| Step::decode(bytes, mix));
+    // `PROPTEST_CASES` and `PROPTEST_RNG_SEED` ask for a longer or a different run.
+    let config = proptest::test_runner::contextualize_config(Config {
+        cases,
+        rng_seed: RngSeed::Fixed(page_size as u64 + u64::from(cases)),
+        failure_persistence: None,
+        max_shrink_iters: 2000,
+        ..Config::default()
+    });
+    let scripts = (setups, vec(steps, ..most_steps));
+    let outcome = TestRunner::new(config).run(&scripts, |(setup, steps)| {
+        let folder = tempfile::tempdir()?;
+        let home = match place {
+            Place::Simulated(_) => Home::Simulated(garland::sim::Disk::new(setup.flavour.into())),
+            Place::File => Home::File(folder.path().join("model.garland")),
+            Place::Memory => Home::Memory,
+        };
+        let mut session = Session::new(home, setup, Promise::default());
+        let verdict = session.play_all(&steps).and_then(|()| session.finish());
+        verdict.map_err(|failure| TestCaseError::fail(failure.to_string()))
+    });
+    outcome.unwrap_or_else(|failure| panic!("{failure}"));
+}
+
+#[test]
+fn pages_of_512_bytes_behave_as_a_btreemap() {
+    holds(512, Place::Simulated(Mix::Calm), 200, 400);
+}
+
+#[test]
+fn pages_of_4096_bytes_behave_as_a_btreemap() {
+    holds(4096, Place::Simulated(Mix::Calm), 60, 300);
+}
+
+#[test]
+fn pages_of_65536_bytes_behave_as_a_btreemap() {
+    holds(65_536, Place::Simulated(Mix::Calm), 10, 150);
+}
+
+#[test]
+fn a_real_file_behaves_as_a_btreemap() {
+    holds(4096, Place::File, 8, 250);
+}
+
+#[test]
+fn a_database_in_memory_behaves_as_a_btreemap() {
+    holds(512, Place::Memory, 40, 400);
+}
+
+#[test]
+fn faults_and_crashes_in_any_order_lose_no_commit() {
+    holds(512, Place::Simulated(Mix::Hostile), 300, 300);
+}

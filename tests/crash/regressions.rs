@@ -1,0 +1,58 @@
+//! Cases that the sweeps and the fuzzers have found, each in its plainest form.
+
+use garland::sim::{CrashPoint, Disk, Fault};
+use garland::{Database, Options, Result, TableDef};
+
+const ROWS: TableDef<u64, &[u8]> = TableDef::new("rows");
+
+fn options() -> Options {
+    Database::options().page_size(512).buffer_size(4096)
+}
+
+fn rows(db: &Database) -> Result<u64> {
+    Ok(db.begin_read()?.table(ROWS)?.len())
+}
+
+/// The disk after each call of a commit that is too large for the log, so that a header decides it.
+fn during_a_large_commit() -> Result<Vec<CrashPoint>> {
+    let disk = Disk::new(0);
+    let db = disk.open(options())?;
+    for key in 0..2 {
+        let mut txn = db.begin_write()?;
+        txn.table_mut(ROWS)?.insert(key, &[1; 10_000])?;
+        txn.commit()?;
+        disk.record();
+    }
+    Ok(disk.take_crash_points())
+}
+
+#[test]
+fn a_failed_header_repair_does_not_undo_a_recovered_commit() -> Result<()> {
+    for point in during_a_large_commit()? {
+        for seed in 0..10 {
+            let disk = point.kill(seed);
+            let db = disk.open(options())?;
+            let seen = rows(&db)?;
+            disk.fail(Fault::Write, 0);
+            assert!(db.checkpoint().is_err());
+            drop(db);
+            assert_eq!(rows(&disk.open(options())?)?, seen);
+        }
+    }
+    Ok(())
+}
+
+#[test]
+fn closing_makes_a_recovered_commit_durable() -> Result<()> {
+    for point in during_a_large_commit()? {
+        let disk = point.kill(0);
+        let db = disk.open(options())?;
+        let seen = rows(&db)?;
+        db.close()?;
+        for seed in 0..20 {
+            let db = disk.crash_point().power_cut(seed).open(options())?;
+            assert_eq!(rows(&db)?, seen);
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,120 @@
+//! SIGKILL for a child process that is writing a real file, judged by the same oracle.
+//!
+//! The child is this test binary again. It names each step before it plays it, and the parent
+//! plays the same steps on a simulated copy to learn what the child had promised by then.
+
+use std::error::Error;
+use std::io::{BufRead, BufReader, Read, Write};
+use std::os::unix::process::ExitStatusExt;
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+use std::{env, fs, io};
+
+use fastrand::Rng;
+use garland::sim::Disk;
+
+use crate::oracle::{Action, Home, Mix, Model, Promise, Script, Session, Setup, Verdict};
+
+const TEST: &str = "sigkill::a_killed_process_loses_no_acknowledged_commit";
+const CHILD_FILE: &str = "GARLAND_KILLED_FILE";
+const CHILD_ROUND: &str = "GARLAND_KILLED_ROUND";
+const STEP_MARK: &str = "playing step ";
+const ROUNDS: u64 = 150;
+/// Each child goes on with the file that the one before it left.
+const ROUNDS_PER_FILE: u64 = 25;
+const STEPS: usize = 60;
+const SIGKILL: i32 = 9;
+
+fn script(round: u64) -> Script {
+    let mut script = Script::random(&mut Rng::with_seed(round), STEPS, Mix::Calm);
+    script.setup = Setup {
+        page_size: [512, 4096][(round / ROUNDS_PER_FILE % 2) as usize],
+        ..script.setup
+    };
+    script
+}
+
+fn be_the_child(path: PathBuf, round: u64) -> Verdict {
+    let Script { setup, steps } = script(round);
+    let found = Model::read(&setup.options().open(&path)?.begin_read()?)?;
+    let mut session = Session::new(Home::File(path), setup, Promise::exactly(found));
+    for (index, step) in steps.into_iter().enumerate() {
+        let line = format!("\n{STEP_MARK}{index}\n");
+        io::stdout().write_all(line.as_bytes()).unwrap();
+        session.play(step)?;
+    }
+    // It waits for its kill with the file still open, and ends by itself only if the parent does.
+    io::stdin().read_to_end(&mut Vec::new()).unwrap();
+    Ok(())
+}
+
+/// Kills a child once it has begun step `target`. Gives the last step that it began.
+fn kill_child(path: &Path, round: u64, target: usize) -> Result<usize, Box<dyn Error>> {
+    let mut child = Command::new(env::current_exe()?)
+        .args(["--exact", TEST, "--nocapture"])
+        .env(CHILD_FILE, path)
+        .env(CHILD_ROUND, round.to_string())
+        .stdin(Stdio::piped())
+        .stdout(Stdio::piped())
+        .spawn()?;
+    let mut last = None;
+    for line in BufReader::new(child.stdout.take().unwrap()).lines() {
+        if let Some(index) = line?.strip_prefix(STEP_MARK) {
+            last = Some(index.parse()?);
+            if last == Some(target) {
+                child.kill()?;
+            }
+        }
+    }
+    assert_eq!(child.wait()?.signal(), Some(SIGKILL), "round {round}");
+    Ok(last.unwrap())
+}
+
+/// What a process had promised that was killed somewhere in step `last`.
+fn promise_at(script: &Script, last: usize, file: Vec<u8>, start: Model) -> Verdict<Promise> {
+    let copy = Home::Simulated(Disk::with_contents(0, file));
+    let mut twin = Session::new(copy, script.setup, Promise::exactly(start));
+    twin.play_all(&script.steps[..last])?;
+    let mut promise = Promise::exactly(twin.promise.latest.clone());
+    twin.record();
+    twin.play(script.steps[last])?;
+    for point in twin.take_points() {
+        promise.begin(point.promise.latest);
+    }
+    Ok(promise)
+}
+
+#[test]
+fn a_killed_process_loses_no_acknowledged_commit() -> Result<(), Box<dyn Error>> {
+    if let Some(path) = env::var_os(CHILD_FILE) {
+        let played = be_the_child(path.into(), env::var(CHILD_ROUND)?.parse()?);
+        return Ok(played.map_err(|failure| failure.to_string())?);
+    }
+    let folder = tempfile::tempdir()?;
+    let (mut model, mut logs_replayed) = (Model::default(), 0);
+    for round in 0..ROUNDS {
+        let path = folder.path().join((round / ROUNDS_PER_FILE).to_string());
+        if round % ROUNDS_PER_FILE == 0 {
+            fs::write(&path, [])?;
+            model = Model::default();
+        }
+        let (script, file) = (script(round), fs::read(&path)?);
+        let mut rng = Rng::with_seed(round);
+        // Steps that do I/O are the ones worth interrupting.
+        let target = (rng.usize(..STEPS)..STEPS).find(|&index| {
+            use Action::*;
+            let action = script.steps[index].action;
+            matches!(action, Commit | Checkpoint | Compact | Reopen | InsertHuge)
+        });
+        let last = kill_child(&path, round, target.unwrap_or(STEPS - 1))?;
+
+        // A writer would checkpoint on closing. The next child is to meet the file as it is.
+        let db = script.setup.options().read_only(true).open(&path)?;
+        logs_replayed += u32::from(db.stats()?.log_used_bytes > 0);
+        let judged = promise_at(&script, last, file, model)
+            .and_then(|mut promise| promise.recover(&db).map(|_| promise.latest));
+        model = judged.map_err(|failure| format!("round {round}, step {last}: {failure}"))?;
+    }
+    assert!(logs_replayed > 0, "no kill left a log to replay");
+    Ok(())
+}

@@ -1,0 +1,141 @@
+//! Watches a workload from outside, to tell which situations it has reached.
+
+use garland::Stats;
+
+use crate::oracle::{Action, Model, Session, Situation, Step, Tally, Verdict};
+
+/// A sweep that misses one of these has not shown what it claims to.
+pub const REQUIRED: &[Situation] = &[
+    "a logged commit",
+    "log growth",
+    "a checkpoint",
+    "a spill",
+    "a rollback after a spill",
+    "an extent",
+    "a tree of three levels",
+    "a multimap",
+    "a table created",
+    "a table deleted",
+    "a table renamed",
+    "file growth",
+    "block reuse under an old reader",
+    "a compaction that shrinks the file",
+    "a backup cut short",
+    "a backup whole before its end",
+    "unsynced commits lost",
+    "an unacknowledged commit kept",
+    "a crash during recovery",
+    "a failed write",
+    "a failed sync",
+    "a failed sync that loses data",
+    "a failed resize",
+    "a failed map",
+    "a poisoned writer",
+    "a full disk",
+    "a file at its max_size",
+];
+
+struct Sight {
+    stats: Stats,
+    file: Vec<u8>,
+    model: Model,
+    calls: u64,
+    was_writing: bool,
+}
+
+impl Sight {
+    /// `None` while the database is closed or the disk has halted.
+    fn of(session: &Session) -> Option<Self> {
+        Some(Self {
+            stats: session.handle()?.stats().ok()?,
+            file: session.disk().contents()?,
+            model: session.promise.latest.clone(),
+            calls: session.disk().calls(),
+            was_writing: session.savepoints().is_some(),
+        })
+    }
+}
+
+#[derive(Default)]
+pub struct Watcher {
+    last: Option<Sight>,
+    /// How many savepoints the open transaction had when it last spilled.
+    savepoints_at_spill: usize,
+}
+
+impl Watcher {
+    /// Plays `step`, and notes what it brought about.
+    pub fn play(&mut self, session: &mut Session, step: Step, tally: &mut Tally) -> Verdict {
+        session.play(step)?;
+        let before = std::mem::replace(&mut self.last, Sight::of(session));
+        let (Some(before), Some(after)) = (before, &self.last) else {
+            return Ok(());
+        };
+        let (old, new) = (&before.stats, &after.stats);
+        let has_checkpointed = new.generation > old.generation;
+        tally.note("a logged commit", new.log_used_bytes > old.log_used_bytes);
+        tally.note("log growth", (1..new.log_bytes).contains(&old.log_bytes));
+        tally.note("a checkpoint", has_checkpointed);
+        tally.note("file growth", new.file_bytes > old.file_bytes);
+        let has_shrunk = step.action == Action::Compact && new.file_bytes < old.file_bytes;
+        tally.note("a compaction that shrinks the file", has_shrunk);
+
+        // Inside a transaction, with no checkpoint, only a spill changes the file.
+        let is_inside = before.was_writing && after.was_writing && !has_checkpointed;
+        let has_spilled = is_inside && after.calls > before.calls && after.file != before.file;
+        tally.note("a spill", has_spilled);
+        let savepoints = session.savepoints().unwrap_or(0);
+        if has_spilled {
+            self.savepoints_at_spill = savepoints;
+        }
+        let is_undone = (1..=self.savepoints_at_spill).contains(&savepoints);
+        let is_undone = is_undone && step.action == Action::RollBack;
+        tally.note("a rollback after a spill", is_undone);
+        self.savepoints_at_spill = self.savepoints_at_spill.min(savepoints);
+
+        // If the step appended no record, what it overwrote past the headers was a reused block.
+        let has_old_reader = old.oldest_reader.is_some() && new.oldest_reader == old.oldest_reader;
+        let may_hide_a_record = match step.action {
+            Action::Checkpoint => before.was_writing,
+            action => matches!(action, Action::Compact | Action::Reopen),
+        };
+        if has_old_reader && new.log_used_bytes == 0 && !may_hide_a_record {
+            let blocks = before.file.chunks(new.page_size);
+            let blocks = blocks.zip(after.file.chunks(new.page_size));
+            let mut blocks = blocks.skip(new.header_bytes as usize / new.page_size);
+            let is_reused = blocks.any(|(old, new)| old != new && old.iter().any(|&b| b != 0));
+            tally.note("block reuse under an old reader", is_reused);
+        }
+        if after.model != before.model {
+            note_contents(&before.model, after, tally);
+        }
+        Ok(())
+    }
+}
+
+fn note_contents(old: &Model, after: &Sight, tally: &mut Tally) {
+    let (old, new) = (&old.0, &after.model.0);
+    tally.note("a table created", new.len() > old.len());
+    tally.note("a table deleted", new.len() < old.len());
+    for table in &after.stats.tables {
+        tally.note("an extent", table.extents > 0);
+        tally.note("a tree of three levels", table.height >= 3);
+        let contents = &new[&table.name];
+        tally.note("a multimap", table.entries > 0 && contents.is_multimap());
+        let is_new = table.entries > 0 && !old.contains_key(&table.name);
+        let mut gone = old.iter().filter(|(name, _)| !new.contains_key(*name));
+        let is_renamed = is_new && gone.any(|(_, old)| old == contents);
+        tally.note("a table renamed", is_renamed);
+    }
+}
+
+/// Notes the errors that the session has been given.
+pub fn note_refusals(session: &Session, tally: &mut Tally) {
+    use garland::Error::{Full, Poisoned};
+    for error in &session.refusals {
+        tally.note("a poisoned writer", matches!(error, Poisoned { .. }));
+        tally.note("a full disk", matches!(error, Full { limit: None, .. }));
+        let is_at_limit = matches!(error, Full { limit: Some(_), .. });
+        tally.note("a file at its max_size", is_at_limit);
+    }
+}

@@ -1,0 +1,213 @@
+//! A kill and a power cut at every I/O call of seeded workloads, with and without faults.
+//!
+//! `GARLAND_CRASH_STATES` sets how many crashed disks to judge, `GARLAND_CRASH_FROM` the first
+//! seed, and `GARLAND_CRASH_SEED` replays one seed alone.
+
+use std::panic::catch_unwind;
+use std::sync::Mutex;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::thread;
+
+use garland::sim::Fault;
+
+use crate::oracle::{
+    Action, Again, Crash, Crasher, FAULTS, Home, Point, Script, Session, Step, Tally, Verdict,
+};
+use crate::situations::{REQUIRED, Watcher, note_refusals};
+use crate::workload::{Plan, Workload};
+
+const QUICK_STATES: u64 = 40_000;
+/// How many steps are played and crashed after the one that met a fault.
+const AFTERMATH: usize = 2;
+
+struct Sweep {
+    script: Script,
+    crasher: Crasher,
+    /// The database that the script starts on.
+    start: Point,
+    seed: u64,
+    ignores_syncs: bool,
+}
+
+impl Sweep {
+    fn session(&self) -> Session {
+        let (disk, promise) = self.start.crash(Crash::Kill, self.seed);
+        disk.ignore_syncs(self.ignores_syncs);
+        Session::new(Home::Simulated(disk), self.script.setup, promise)
+    }
+
+    fn crash_everywhere(&mut self, again: Again) -> Verdict {
+        let (mut session, mut watcher) = (self.session(), Watcher::default());
+        session.record();
+        for (index, &step) in self.script.steps.iter().enumerate() {
+            let played = watcher.play(&mut session, step, &mut self.crasher.tally);
+            played
+                .and_then(|()| self.crasher.crash_at_each(&session.take_points(), again))
+                .map_err(|failure| failure.during(format!("step {index}, {:?}", step.action)))?;
+        }
+        note_refusals(&session, &mut self.crasher.tally);
+        session.finish()
+    }
+
+    /// Plays the steps from `first` on for a while, and crashes at each of their calls.
+    fn crash_aftermath(&mut self, mut session: Session, first: usize) -> Verdict {
+        session.record();
+        let steps = self.script.steps[first..].iter().take(1 + AFTERMATH);
+        let last = [
+            Action::FreeDisk,
+            Action::Insert,
+            Action::Insert,
+            Action::Commit,
+        ];
+        let last = last.map(|action| Step::new(action, 0, 0, self.crasher.rng.u16(..)));
+        session.play_all(&steps.copied().chain(last).collect::<Vec<_>>())?;
+        note_refusals(&session, &mut self.crasher.tally);
+        let points = session.take_points();
+        self.crasher.crash_at_each(&points, Again::Never)?;
+        self.crasher.crash_at_one(&points, Again::Sampled)
+    }
+
+    /// Says whether the workload has such a call.
+    fn fail_one(&mut self, fault: Fault, after: u64) -> Verdict<bool> {
+        let mut session = self.session();
+        session.fail(fault, after);
+        session.record();
+        for index in 0..self.script.steps.len() {
+            session.take_points();
+            session.play(self.script.steps[index])?;
+            if session.disk().pending_faults() == 0 {
+                // The next process meets a cache that may show what the disk lacks.
+                self.crasher
+                    .crash(&session.point(), Crash::Kill, Again::Sampled)?;
+                return self.crash_aftermath(session, index + 1).map(|()| true);
+            }
+        }
+        Ok(false)
+    }
+
+    fn fail_each(&mut self) -> Verdict {
+        let names = [
+            "a failed write",
+            "a failed sync",
+            "a failed sync that loses data",
+            "a failed resize",
+            "a failed map",
+        ];
+        for (fault, name) in FAULTS.into_iter().zip(names) {
+            for after in 0.. {
+                let place = format!("{fault:?} after {after} such calls");
+                if !self.fail_one(fault, after).map_err(|f| f.during(place))? {
+                    break;
+                }
+                self.crasher.tally.note(name, true);
+            }
+        }
+        let (mut roomy, mut len) = (self.session(), 0);
+        for index in 0..self.script.steps.len() {
+            roomy.play(self.script.steps[index])?;
+            let now = roomy.disk().contents().map_or(0, |file| file.len());
+            if std::mem::replace(&mut len, now) < now {
+                let mut session = self.session();
+                session.play_all(&self.script.steps[..index])?;
+                session.play(Step::new(Action::FillDisk, 0, 0, 0))?;
+                self.crash_aftermath(session, index)
+                    .map_err(|failure| failure.during(format!("a disk full at step {index}")))?;
+            }
+        }
+        Ok(())
+    }
+}
+
+fn run(workload: Workload, seed: u64, ignores_syncs: bool) -> Verdict<Tally> {
+    let setup = workload.script.setup;
+    let mut first = Session::simulated(setup, seed);
+    first
+        .play_all(&workload.prelude)
+        .map_err(|failure| failure.during("the prelude"))?;
+    let mut sweep = Sweep {
+        script: workload.script,
+        crasher: Crasher::new(setup, seed),
+        start: first.point(),
+        seed,
+        ignores_syncs,
+    };
+    match workload.plan {
+        Plan::Long | Plan::Hostile => sweep.crash_everywhere(Again::Sampled)?,
+        Plan::Nested => sweep.crash_everywhere(Again::Everywhere)?,
+        Plan::EachFault => sweep.fail_each()?,
+    }
+    Ok(sweep.crasher.tally)
+}
+
+/// The seed alone decides the workload and every crash.
+fn sweep(seed: u64, ignores_syncs: bool) -> Result<Tally, String> {
+    let workload = Workload::new(seed);
+    let (plan, setup) = (workload.plan, workload.script.setup);
+    let outcome = catch_unwind(|| run(workload, seed, ignores_syncs).map_err(|f| f.to_string()));
+    let outcome = outcome.unwrap_or_else(|_| Err("a panic, shown above".to_owned()));
+    outcome.map_err(|failure| {
+        format!(
+            "{failure}\n{plan:?} sweep with {setup:?}\n\
+             replay it: GARLAND_CRASH_SEED={seed} cargo test --test crash every_crash"
+        )
+    })
+}
+
+fn setting(name: &str) -> Option<u64> {
+    let text = std::env::var(name).ok()?;
+    let number = text.parse();
+    Some(number.unwrap_or_else(|_| panic!("{name} must be a whole number, not {text:?}")))
+}
+
+#[test]
+fn every_crash_leaves_a_promised_commit() {
+    if let Some(seed) = setting("GARLAND_CRASH_SEED") {
+        let tally = sweep(seed, false).unwrap_or_else(|failure| panic!("{failure}"));
+        return println!("{} crash states, no fault", tally.states);
+    }
+    let states = setting("GARLAND_CRASH_STATES").unwrap_or(QUICK_STATES);
+    let first = setting("GARLAND_CRASH_FROM").unwrap_or(0);
+    let next = AtomicU64::new(first);
+    let shared = Mutex::new((Tally::default(), Vec::new()));
+    let work = || {
+        loop {
+            let outcome = sweep(next.fetch_add(1, Ordering::Relaxed), false);
+            let (total, failures) = &mut *shared.lock().unwrap();
+            match outcome {
+                Ok(tally) => total.add(tally),
+                Err(failure) => failures.push(failure),
+            }
+            if total.states >= states || !failures.is_empty() {
+                return;
+            }
+        }
+    };
+    thread::scope(|scope| {
+        for _ in 0..thread::available_parallelism().map_or(1, usize::from) {
+            scope.spawn(work);
+        }
+    });
+    let (total, failures) = shared.into_inner().unwrap();
+    assert!(failures.is_empty(), "{}", failures.join("\n\n"));
+    for (situation, times) in &total.reached {
+        println!("{times:>9} {situation}");
+    }
+    let seeds = first..next.into_inner();
+    println!(
+        "{} crash states from seeds {seeds:?}, no fault",
+        total.states
+    );
+    let mut missed = REQUIRED.to_vec();
+    missed.retain(|situation| !total.reached.contains_key(situation));
+    assert!(missed.is_empty(), "the sweep never reached {missed:?}");
+}
+
+#[test]
+fn the_sweep_reports_a_disk_that_ignores_syncs() {
+    for seed in 0..6 {
+        let report = sweep(seed, true).expect_err("a lying disk went unnoticed");
+        assert!(report.contains("PowerCut"), "{report}");
+        assert!(report.contains(&format!("SEED={seed} ")), "{report}");
+        assert_eq!(sweep(seed, true).err(), Some(report), "the replay differs");
+    }
+}

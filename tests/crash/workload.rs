@@ -1,0 +1,100 @@
+//! What each seed of the sweep plays, and how it is crashed.
+
+use fastrand::Rng;
+
+use crate::oracle::Action::{self, *};
+use crate::oracle::{Mix, Script, Step};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Plan {
+    /// A long workload, with a sample of second crashes.
+    Long,
+    /// The same, with faults, kills and power cuts among its steps.
+    Hostile,
+    /// A short one, with a second crash at every call that follows each crash.
+    Nested,
+    /// A short one, played once for each call that can fail and each growth that can find no room.
+    EachFault,
+}
+
+/// Sequences that chance alone would seldom make.
+const PHRASES: [&[Action]; 6] = [
+    &[Fill, Fill, Checkpoint, RemoveRange, Thin, Compact],
+    &[Fill, Commit, Fill, CommitUnsynced, Backup],
+    &[
+        Savepoint, InsertHuge, Savepoint, Fill, InsertHuge, InsertHuge, RollBack, Commit,
+    ],
+    &[
+        Fill,
+        HoldFollower,
+        Checkpoint,
+        Fill,
+        Checkpoint,
+        Fill,
+        Checkpoint,
+        Thin,
+        Checkpoint,
+        Check,
+    ],
+    &[
+        Fill,
+        Commit,
+        RenameTable,
+        CommitUnsynced,
+        Fill,
+        Commit,
+        DeleteTable,
+        Commit,
+    ],
+    &[
+        Fill,
+        CommitUnsynced,
+        Fill,
+        CommitUnsynced,
+        Fill,
+        CommitUnsynced,
+        Fill,
+        Commit,
+    ],
+];
+
+pub struct Workload {
+    pub plan: Plan,
+    /// Played first with no crashes, so that most of them meet a database with a past.
+    pub prelude: Vec<Step>,
+    pub script: Script,
+}
+
+impl Workload {
+    pub fn new(seed: u64) -> Self {
+        let rng = &mut Rng::with_seed(seed);
+        let (plan, mix) = match seed % 10 {
+            2 => (Plan::Nested, Mix::Calm),
+            5 => (Plan::EachFault, Mix::Calm),
+            1 | 4 | 7 | 9 => (Plan::Hostile, Mix::Hostile),
+            _ => (Plan::Long, Mix::Calm),
+        };
+        let is_short = matches!(plan, Plan::Nested | Plan::EachFault);
+        let mut script = Script::random(rng, if is_short { 4 } else { 50 }, mix);
+        if seed % 10 == 4 {
+            script.setup.max_pages = Some(128);
+        }
+        // Every crash copies the file, so large pages get less to do.
+        let is_large = script.setup.page_size > 4096;
+        if is_large {
+            script.steps.truncate(8);
+        }
+        let phrases = PHRASES.iter().cycle().skip((seed / 10 % 6) as usize);
+        for phrase in phrases.take(if is_short || is_large { 1 } else { 6 }) {
+            let (at, table) = (rng.usize(..=script.steps.len()), rng.u8(..4));
+            let step = |&action| Step::new(action, table, rng.u8(64..), rng.u16(..));
+            script.steps.splice(at..at, phrase.iter().map(step));
+        }
+        let prelude = if is_large || rng.u8(..3) == 0 { 0 } else { 40 };
+        Self {
+            plan,
+            prelude: Script::random(rng, prelude, Mix::Calm).steps,
+            script,
+        }
+    }
+}

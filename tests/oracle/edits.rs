@@ -1,0 +1,181 @@
+//! Every way to change a table or a multimap, made to the model too.
+
+use std::ops::{Bound, RangeBounds};
+
+use garland::{MultimapMut, TableMut};
+
+use super::dice::{Dice, borrowed};
+use super::model::{Bytes, Entries, Pairs, Slice};
+use super::reads::{Gap, lend, move_cursor, read_multimap, read_table};
+use super::{Action, Verdict, refused, same};
+
+/// The most that one step adds, which keeps a database small enough to crash a million times.
+const FILL_PAGES: usize = 24;
+
+type Table<'t> = TableMut<'t, Slice, Slice>;
+
+pub fn edit_table(
+    action: Action,
+    table: &mut Table<'_>,
+    entries: &mut Entries,
+    dice: &mut Dice,
+) -> Verdict {
+    let len = entries.len();
+    match action {
+        Action::Insert => {
+            let pair = (dice.key_near(entries), dice.any_value());
+            insert(table, entries, pair, dice)?;
+        }
+        Action::InsertHuge => {
+            let pair = (dice.key(), dice.value(FILL_PAGES * dice.page_size));
+            insert(table, entries, pair, dice)?;
+        }
+        Action::Fill => {
+            let (limit, mut bytes) = (dice.value_limit(), 0);
+            for key in dice.run() {
+                let value = dice.value(limit);
+                bytes += key.len() + value.len();
+                if bytes <= FILL_PAGES * dice.page_size {
+                    insert(table, entries, (key, value), dice)?;
+                }
+            }
+        }
+        Action::Remove => remove(table, entries, &dice.key_near(entries))?,
+        Action::Thin => {
+            for key in dice.run() {
+                remove(table, entries, &key)?;
+            }
+        }
+        Action::Pop => {
+            let first = dice.rng.bool();
+            for _ in 0..dice.count {
+                let (got, expected) = match first {
+                    true => (table.pop_first()?, entries.pop_first()),
+                    false => (table.pop_last()?, entries.pop_last()),
+                };
+                let expected = expected.as_ref().map(|(key, value)| lend((key, value)));
+                same("a pop", got, expected)?;
+            }
+        }
+        Action::RemoveRange => {
+            let bounds = dice.bounds(|dice| dice.key_near(entries));
+            let removed = table.remove_range(borrowed(&bounds))?;
+            entries.retain(|key, _| !bounds.contains(key));
+            same("remove_range", removed, (len - entries.len()) as u64)?;
+        }
+        Action::Retain => retain(table, entries, dice)?,
+        Action::Clear => {
+            table.clear()?;
+            entries.clear();
+        }
+        Action::EditAtCursor => edit_at_cursor(table, entries, dice)?,
+        _ => read_table!(&*table, entries, dice),
+    }
+    same("len", table.len(), entries.len() as u64)
+}
+
+fn insert(
+    table: &mut Table<'_>,
+    entries: &mut Entries,
+    (key, value): (Bytes, Bytes),
+    dice: &Dice,
+) -> Verdict {
+    if key.len() > dice.max_key_len {
+        return refused!(table.insert(&key, &value), KeyTooLarge);
+    }
+    let is_new = table.insert(&key, &value)?;
+    same("insert", is_new, entries.insert(key, value).is_none())
+}
+
+fn remove(table: &mut Table<'_>, entries: &mut Entries, key: &[u8]) -> Verdict {
+    same("remove", table.remove(key)?, entries.remove(key).is_some())
+}
+
+fn retain(table: &mut Table<'_>, entries: &mut Entries, dice: &mut Dice) -> Verdict {
+    let odds = dice.rng.u8(..=8);
+    let keeps: Vec<_> = entries.iter().map(|_| dice.rng.u8(..8) < odds).collect();
+    let mut expected = entries.iter().map(lend).zip(&keeps);
+    let mut shown = Ok(());
+    let removed = table.retain(|key, value| {
+        let (entry, keep) = expected.next().unzip();
+        if shown.is_ok() {
+            shown = same("retain", Some((key, value)), entry);
+        }
+        keep != Some(&false)
+    })?;
+    shown?;
+    same("what retain skipped", expected.next(), None)?;
+    let mut keep = keeps.iter();
+    entries.retain(|_, _| keep.next() == Some(&true));
+    same("retain", removed, (keeps.len() - entries.len()) as u64)
+}
+
+fn edit_at_cursor(table: &mut Table<'_>, entries: &mut Entries, dice: &mut Dice) -> Verdict {
+    let (mut cursor, mut gap) = (table.cursor_mut()?, Gap(Bound::Unbounded));
+    let (forwards, odds) = (dice.rng.bool(), dice.rng.u8(2..12));
+    let limit = dice.value_limit().min(dice.page_size);
+    for _ in 0..dice.count {
+        let [after, before] =
+            [gap.after(entries), gap.before(entries)].map(|entry| Some(entry?.0.clone()));
+        let mut take = |key: Option<Bytes>| key.and_then(|key| entries.remove(&key)).is_some();
+        match dice.rng.u8(..=odds) {
+            0 => same("remove_next", cursor.remove_next()?, take(after))?,
+            1 => same("remove_prev", cursor.remove_prev()?, take(before))?,
+            2 => {
+                let value = dice.value(limit);
+                let replaced = cursor.replace_next(&value)?;
+                same("replace_next", replaced, after.is_some())?;
+                entries.extend(after.map(|key| (key, value)));
+            }
+            _ => {}
+        }
+        if !dice.one_in(4) {
+            move_cursor!(cursor, gap, entries, dice, forwards);
+        }
+    }
+    Ok(())
+}
+
+/// Each action does the nearest thing that a multimap can.
+pub fn edit_multimap(
+    action: Action,
+    multimap: &mut MultimapMut<'_, Slice, Slice>,
+    pairs: &mut Pairs,
+    dice: &mut Dice,
+) -> Verdict {
+    let (key, len) = (dice.multimap_key(), pairs.len());
+    let mut values = dice.run();
+    if matches!(action, Action::Insert | Action::Remove) {
+        values.truncate(1);
+    }
+    match action {
+        Action::Insert | Action::InsertHuge | Action::Fill => {
+            let escaped_len = key.len() + key.iter().filter(|&&byte| byte == 0).count() + 2;
+            for value in values {
+                if escaped_len + value.len() > dice.max_key_len {
+                    refused!(multimap.insert(&key, &value), KeyTooLarge)?;
+                } else {
+                    let is_new = multimap.insert(&key, &value)?;
+                    same("insert", is_new, pairs.insert((key.clone(), value)))?;
+                }
+            }
+        }
+        Action::Remove | Action::Thin | Action::Pop | Action::EditAtCursor => {
+            for value in values {
+                let found = multimap.remove(&key, &value)?;
+                same("remove", found, pairs.remove(&(key.clone(), value)))?;
+            }
+        }
+        Action::RemoveRange | Action::Retain => {
+            let removed = multimap.remove_all(&key)?;
+            pairs.retain(|pair| pair.0 != key);
+            same("remove_all", removed, (len - pairs.len()) as u64)?;
+        }
+        Action::Clear => {
+            multimap.clear()?;
+            pairs.clear();
+        }
+        _ => read_multimap!(&*multimap, pairs, dice),
+    }
+    same("len", multimap.len(), pairs.len() as u64)
+}

@@ -56,3 +56,23 @@ fn closing_makes_a_recovered_commit_durable() -> Result<()> {
     }
     Ok(())
 }
+
+#[test]
+fn commits_to_a_backup_whose_maker_was_killed_survive() -> Result<()> {
+    let source = during_a_large_commit()?[0].kill(0).open(options())?;
+    let copy = Disk::new(0);
+    copy.record();
+    copy.receive_backup(&source)?;
+    for point in copy.take_crash_points() {
+        let disk = point.kill(0);
+        let db = disk.open(options())?;
+        let mut txn = db.begin_write()?;
+        txn.table_mut(ROWS)?.insert(9, &[])?;
+        txn.commit()?;
+        for seed in 0..20 {
+            let found = disk.crash_point().power_cut(seed).open(options())?;
+            assert_eq!(rows(&found)?, rows(&db)?);
+        }
+    }
+    Ok(())
+}

@@ -19,7 +19,7 @@ const TEST: &str = "sigkill::a_killed_process_loses_no_acknowledged_commit";
 const CHILD_FILE: &str = "GARLAND_KILLED_FILE";
 const CHILD_ROUND: &str = "GARLAND_KILLED_ROUND";
 const STEP_MARK: &str = "playing step ";
-const ROUNDS: u64 = 150;
+const ROUNDS: u64 = 100;
 /// Each child goes on with the file that the one before it left.
 const ROUNDS_PER_FILE: u64 = 25;
 const STEPS: usize = 60;

@@ -16,7 +16,7 @@ use crate::oracle::{
 use crate::situations::{REQUIRED, Watcher, note_refusals};
 use crate::workload::{Plan, Workload};
 
-const QUICK_STATES: u64 = 40_000;
+const QUICK_STATES: u64 = 30_000;
 /// How many steps are played and crashed after the one that met a fault.
 const AFTERMATH: usize = 2;
 

@@ -75,22 +75,29 @@ impl Workload {
             _ => (Plan::Long, Mix::Calm),
         };
         let is_short = matches!(plan, Plan::Nested | Plan::EachFault);
-        let mut script = Script::random(rng, if is_short { 4 } else { 50 }, mix);
+        let mut script = Script::random(rng, 40, mix);
         if seed % 10 == 4 {
             script.setup.max_pages = Some(128);
         }
         // Every crash copies the file, so large pages get less to do.
-        let is_large = script.setup.page_size > 4096;
-        if is_large {
-            script.steps.truncate(8);
+        if is_short {
+            script.setup.page_size = script.setup.page_size.min(1024);
         }
-        let phrases = PHRASES.iter().cycle().skip((seed / 10 % 6) as usize);
-        for phrase in phrases.take(if is_short || is_large { 1 } else { 6 }) {
+        let (steps, phrases, prelude) = match script.setup.page_size {
+            _ if is_short => (4, 1, 20),
+            ..=1024 => (40, PHRASES.len(), 30),
+            4096 => (20, 2, 10),
+            _ => (6, 1, 0),
+        };
+        script.steps.truncate(steps);
+        let first = (seed / 10) as usize % PHRASES.len();
+        for phrase in PHRASES.iter().cycle().skip(first).take(phrases) {
             let (at, table) = (rng.usize(..=script.steps.len()), rng.u8(..4));
-            let step = |&action| Step::new(action, table, rng.u8(64..), rng.u16(..));
+            let step = |&action| Step::new(action, table, rng.u8(32..160), rng.u16(..));
             script.steps.splice(at..at, phrase.iter().map(step));
         }
-        let prelude = if is_large || rng.u8(..3) == 0 { 0 } else { 40 };
+        // With no prelude, the crashes cover the file's creation.
+        let prelude = if seed.is_multiple_of(3) { 0 } else { prelude };
         Self {
             plan,
             prelude: Script::random(rng, prelude, Mix::Calm).steps,

@@ -86,7 +86,7 @@ impl Crasher {
     fn judge(&mut self, point: &Point, crash: Crash, again: Again) -> Verdict {
         let (disk, promise) = point.crash(crash, self.rng.u64(..));
         self.tally.states += 1;
-        if point.may_be_absent {
+        if point.may_be_absent || point.promise.name_is_unsynced {
             let is_absent = disk.contents().is_none();
             self.tally.note("a backup cut short", is_absent);
             self.tally.note("a backup whole before its end", !is_absent);

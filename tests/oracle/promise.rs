@@ -22,6 +22,8 @@ pub struct Promise {
     doubtful: Vec<Model>,
     /// The power was cut, and nothing has been read since.
     cache_is_lost: bool,
+    /// The file is a backup that was never reported done, and nothing has been committed to it.
+    pub name_is_unsynced: bool,
 }
 
 /// Which commit recovery showed.
@@ -48,6 +50,7 @@ impl Promise {
         self.earlier
             .push(std::mem::replace(&mut self.latest, commit));
         self.doubtful.clear();
+        self.name_is_unsynced = false;
     }
 
     pub fn make_durable(&mut self) {
@@ -106,7 +109,10 @@ impl Point {
         let mut promise = self.promise.clone();
         promise.crash(crash);
         match crash {
-            Crash::Kill => (self.disk.kill(seed), promise),
+            Crash::Kill => {
+                promise.name_is_unsynced |= self.may_be_absent;
+                (self.disk.kill(seed), promise)
+            }
             Crash::PowerCut => (self.disk.power_cut(seed), promise),
         }
     }

@@ -273,6 +273,22 @@ fn no_durable_commit_returns_or_shows_before_its_sync() {
 }
 
 #[test]
+fn a_checkpoint_does_not_overtake_a_commit_that_waits_for_its_sync() {
+    explore(|| {
+        let world = World::new()?;
+        join([
+            world.spawn(|world| world.commit(true).map(drop)),
+            world.spawn(|world| world.db.checkpoint()),
+        ]);
+        world.db.checkpoint()?;
+        assert_eq!(world.db.stats()?.oldest_reader, None);
+        commit_twice(world.clone())?;
+        assert_eq!(world.visible()?, 3);
+        world.db.check()
+    });
+}
+
+#[test]
 fn unsynced_and_durable_commits_show_in_order() {
     explore(|| {
         let world = World::new()?;

@@ -110,6 +110,21 @@ fn tuples_sort_field_by_field() {
 }
 
 #[test]
+fn nested_tuples_and_units_sort_field_by_field() {
+    assert_sorts::<(), _>(Just(()), |&key| key, |key| key);
+    assert_sorts::<((u8, i8), (), bool), _>(
+        ((0..3u8, -2..2i8), Just(()), any::<bool>()),
+        |&key| key,
+        |key| key,
+    );
+    assert_sorts::<((&[u8], &str), (&[u8], bool)), _>(
+        ((bytes(), text()), (bytes(), any::<bool>())),
+        |((a, b), (c, d))| ((a, b), (c, *d)),
+        |((a, b), (c, d))| ((a.into(), b.into()), (c.into(), d)),
+    );
+}
+
+#[test]
 fn a_tuple_prefix_matches_the_whole_first_field() {
     const PAIRS: TableDef<(Vec<u8>, Vec<u8>), ()> = TableDef::new("pairs");
     let db = Database::in_memory().unwrap();

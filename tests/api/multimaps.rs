@@ -123,6 +123,12 @@ fn keys_and_values_may_be_tuples() -> Result<()> {
     visits.insert(("home", 2), (-1, "early"))?;
     visits.insert(("home", 3), (0, "other"))?;
     assert_eq!(all(visits.get(("home", 2))?), [(-1, "early"), (1, "late")]);
+    visits.insert(("home\0", 0), (7, "escaped twice"))?;
+    let expected = [
+        (("home".into(), 3), (0, "other")),
+        (("home\0".into(), 0), (7, "escaped twice")),
+    ];
+    assert_eq!(all(visits.range(("home", 3)..)?), expected);
     txn.commit()
 }
 

@@ -8,6 +8,7 @@ mod supervisor;
 mod crashes;
 mod damage;
 mod faults;
+mod fixtures;
 mod forgery;
 mod format;
 mod opening;

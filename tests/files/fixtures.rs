@@ -1,0 +1,146 @@
+//! The files in `tests/format/` were written in format 1 and are never regenerated. If a test here
+//! fails, garland can no longer read its users' files.
+
+use std::collections::BTreeSet;
+use std::fs;
+
+use garland::{Database, MultimapDef, Raw, Result, TableDef, TableInfo};
+
+use crate::kit::contents::{contents, raw};
+use crate::kit::reader::{EXTENT, survey};
+use crate::kit::scratch;
+
+const CLOSED: &[u8] = include_bytes!("../format/closed.garland");
+const WITH_LOG: &[u8] = include_bytes!("../format/with-log.garland");
+
+/// Both files hold exactly this.
+fn assert_contents(db: &Database) -> Result<()> {
+    let txn = db.begin_read()?;
+    let mut names = BTreeSet::new();
+    // What is passed and what is returned differ in type, but print alike.
+    macro_rules! holds {
+        ($open:ident, $def:expr, $entries:expr) => {
+            let found = txn.$open($def)?.iter()?.collect::<Result<Vec<_>>>()?;
+            assert_eq!(
+                format!("{found:?}"),
+                format!("{:?}", Vec::from_iter($entries))
+            );
+            assert_eq!(txn.$open($def)?.len(), found.len() as u64);
+            names.insert($def.name());
+        };
+        ($name:literal: $key:ty => many $value:ty, $entries:expr) => {
+            holds!(multimap, MultimapDef::<$key, $value>::new($name), $entries);
+        };
+        ($name:literal: $key:ty => $value:ty, $entries:expr) => {
+            holds!(table, TableDef::<$key, $value>::new($name), $entries);
+        };
+    }
+
+    let ramp = |len: usize| Vec::from_iter((0..len).map(|at| (at % 251) as u8));
+    let (long, longer) = (ramp(700), ramp(3000));
+    holds!("squares": u32 => u64, (5..1200u32).filter(|key| !(500..=520).contains(key)).map(|key| (key, u64::from(key * key))));
+    holds!("large": &str => &[u8], [("checkpointed", &longer[..]), ("logged", &long[..])]);
+    holds!("empty": u8 => u8, [(0, 0); 0]);
+    holds!("naïve name": String => Vec<u8>, [("", &[][..]), ("a\0", &[0]), ("é", &[255])]);
+    holds!("raw": Raw => Raw, [(&[0, 1][..], &[2][..])]);
+    holds!("set": &[u8] => (), [(&[][..], ()), (&[0], ()), (&[255], ())]);
+    holds!("array": [u8; 3] => bool, [([0, 0, 1], false), ([1, 0, 0], true)]);
+    holds!("bool": bool => f32, [(false, -1.5), (true, f32::INFINITY)]);
+    holds!("u8": u8 => i8, [(0, i8::MIN), (u8::MAX, i8::MAX)]);
+    holds!("i16": i16 => u16, [(-2, 258), (1, u16::MAX)]);
+    holds!("i32": i32 => f64, [(i32::MIN, -0.0), (258, 1.5)]);
+    holds!("i64": i64 => u128, [(-1, 258), (0, u128::MAX)]);
+    holds!("i128": i128 => &str, [(i128::MIN, "least"), (258, "")]);
+    holds!("one field": (&str,) => (u8, i8), [(("a\0",), (1, -1))]);
+    holds!("two fields": (&str, i64) => u8, [(("a", 5), 0), (("a\0b", -5), 1)]);
+    holds!("three fields": (u8, &[u8], &str) => u8, [((0, &[0, 255][..], "z"), 0)]);
+    holds!("four fields": (bool, [u8; 2], String, u16) => u8, [((true, [0, 0], "", 258), 0)]);
+    holds!("nested": ((&str, u8), (), u8) => u8, [((("a\0", 0), (), 1), 2)]);
+    holds!("unit": () => u64, [((), 7)]);
+    holds!("tags": &str => many u64, [("a", 4), ("a", 9), ("a\0", 1)]);
+    holds!("logged tags": u16 => many &str, [(7, ""), (7, "x"), (256, "y")]);
+
+    // These types need features, and their bytes must stay as they are without them too.
+    let id = Vec::from_iter(0..16);
+    holds!("json": Raw => Raw, [(&id[..], &br#"[300,"a"]"#[..])]);
+    holds!("postcard": Raw => Raw, [(&id[..], &b"\xac\x02\x01a"[..])]);
+    for name in ["json", "postcard"] {
+        let TableInfo {
+            key_type,
+            value_type,
+            ..
+        } = txn.table_info(name)?;
+        assert_eq!([key_type, value_type], ["uuid", name]);
+    }
+    #[cfg(all(feature = "serde", feature = "uuid"))]
+    {
+        let entries = [(uuid::Uuid::from_slice(&id).unwrap(), (300, "a"))];
+        holds!("json": uuid::Uuid => garland::Json<(u32, String)>, entries);
+        holds!("postcard": uuid::Uuid => garland::Postcard<(u32, String)>, entries);
+    }
+
+    assert_eq!(txn.table_names()?, Vec::from_iter(names));
+    db.check()
+}
+
+#[test]
+fn files_of_format_1_can_be_read_and_written_to() -> Result<()> {
+    for file in [CLOSED, WITH_LOG] {
+        let folder = scratch();
+        let path = folder.path().join("copy");
+        fs::write(&path, file).unwrap();
+        let follower = Database::options().read_only(true).open(&path)?;
+        assert_contents(&follower)?;
+        assert!(contents(&follower)? == survey(file).contents);
+
+        let db = Database::open(&path)?;
+        let mut txn = db.begin_write()?;
+        txn.table_mut(raw("more"))?.insert(b"key", b"value")?;
+        txn.commit()?;
+        let mut txn = db.begin_write()?;
+        assert!(txn.delete_table("more")?);
+        txn.commit()?;
+        db.compact()?;
+        db.close()?;
+        assert_contents(&Database::open(&path)?)?;
+    }
+    Ok(())
+}
+
+#[test]
+fn files_of_format_1_can_be_salvaged_whole() -> Result<()> {
+    for file in [CLOSED, WITH_LOG] {
+        let folder = scratch();
+        let (path, copy) = (folder.path().join("source"), folder.path().join("copy"));
+        fs::write(&path, file).unwrap();
+        assert!(Database::salvage(&path, &copy)?.is_complete());
+        assert_contents(&Database::open(&copy)?)?;
+    }
+    Ok(())
+}
+
+#[test]
+fn the_fixtures_hold_every_part_of_the_format() {
+    let (closed, with_log) = (survey(CLOSED), survey(WITH_LOG));
+    assert!(closed.records.is_empty());
+    assert_eq!(with_log.operations, BTreeSet::from_iter(1..=7));
+    let bounds = with_log.fields["bound"]
+        .iter()
+        .map(|place| WITH_LOG[place.start]);
+    assert_eq!(BTreeSet::from_iter(bounds), BTreeSet::from([0, 1, 2]));
+    assert!(
+        with_log
+            .records
+            .iter()
+            .any(|record| record.sequence - record.synced > 1)
+    );
+    assert!(
+        closed.fields["level"]
+            .iter()
+            .any(|place| CLOSED[place.start] == 2)
+    );
+    for survey in [closed, with_log] {
+        assert!(survey.pages.values().any(|page| page.0 == EXTENT));
+        assert!(survey.table_pages.len() > 2);
+    }
+}

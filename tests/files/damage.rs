@@ -1,7 +1,7 @@
 //! The damage campaign: one accident to a valid file gives the right data or an error.
 //!
 //! ```text
-//! DAMAGE_COUNT=100000 cargo test --release --test files single_damages -- --nocapture
+//! DAMAGE_COUNT=100000 cargo test --test files single_damages -- --nocapture
 //! ```
 //!
 //! A failure prints a seed, which `DAMAGE_SEED` replays.

@@ -10,6 +10,7 @@ use garland::{Database, Error, Result};
 use crate::kit::contents::{contents, raw};
 use crate::kit::exercise::{Verdict, exercise};
 use crate::kit::forge::{EDIT_BYTES, forge};
+use crate::kit::reader::{HEADER_AREA_BYTES, HEADER_COPIES};
 use crate::kit::sample::{Ending, Sample};
 use crate::kit::seal::{Mend, seal};
 use crate::kit::{number, scratch, set_number};
@@ -136,6 +137,33 @@ fn a_leaf_chain_that_is_a_ring_or_ends_early_is_corrupt() {
                 let bytes = forged(&sample, edits);
                 if bytes != sample.bytes {
                     assert_caught(&sample, bytes);
+                }
+            }
+        }
+    });
+}
+
+#[test]
+fn header_fields_at_their_limits_never_crash_or_ruin_a_sound_file() {
+    supervise(|| {
+        let folder = scratch();
+        for ending in [Ending::Closed, Ending::Killed] {
+            let sample = Sample::new(1, 512, ending);
+            let header = sample.survey.fields["version"][0].start - 8;
+            let fields = sample
+                .survey
+                .fields
+                .iter()
+                .map(|(name, places)| (name, &places[0]));
+            for (name, place) in fields.filter(|(_, place)| place.start < HEADER_AREA_BYTES) {
+                let limits = [32, 47, 48, 61].map(|bits| [(1 << bits) - 1, (1 << bits) - 2]);
+                for &value in limits.as_flattened().iter().chain(&[0, 1, u64::MAX]) {
+                    announce(format_args!(
+                        "{name} is {value:#x} in a file that was {ending:?}"
+                    ));
+                    let edits =
+                        HEADER_COPIES.map(|at| (at + place.start - header, place.len(), value));
+                    exercise(&forged(&sample, &edits), folder.path());
                 }
             }
         }

@@ -164,7 +164,7 @@ fn plain_types_have_the_documented_names_and_bytes() {
     assert_key::<i128>(-1, "i128", &[&[0x7f][..], &[0xff; 15]].concat());
     assert_value::<f32>(-1.5, "f32", &[0xbf, 0xc0, 0, 0]);
     assert_value::<f64>(1.5, "f64", &[0x3f, 0xf8, 0, 0, 0, 0, 0, 0]);
-    assert_value::<()>((), "()", &[]);
+    assert_key::<()>((), "()", &[]);
 }
 
 #[test]
@@ -177,6 +177,8 @@ fn tuples_and_multimaps_have_the_documented_names_and_bytes() {
         "(bool,[u8;2],i8,(u8,u8))",
         &[1, 0, 0, 0x80, 1, 2],
     );
+
+    assert_key::<((u8, u8), (), u8)>(((0, 1), (), 2), "((u8,u8),(),u8)", b"\0\xff\x01\0\0\x02");
 
     let mut expected = Table::new("u16", "str", true);
     expected

@@ -141,7 +141,7 @@ fn assert_refused(path: &Path, bytes: &[u8], expected: impl Fn(&Error) -> bool) 
     fs::write(path, bytes).unwrap();
     let options = Database::options();
     for options in [options, options.create(false), options.read_only(true)] {
-        let error = options.open(path).err().expect("it opened");
+        let error = options.open(path).unwrap_err();
         assert!(expected(&error), "{error}");
         assert!(error.to_string().contains(path.to_str().unwrap()));
         assert!(fs::read(path).unwrap() == bytes);
@@ -216,7 +216,7 @@ fn a_missing_path_is_named_and_not_created() {
         (options, path.join("in a missing folder")),
     ];
     for (options, path) in attempts {
-        let error = options.open(&path).err().unwrap();
+        let error = options.open(&path).unwrap_err();
         assert!(
             error.to_string().contains(path.to_str().unwrap()),
             "{error}"
@@ -249,7 +249,7 @@ fn a_second_writer_is_locked_out_under_any_name_until_the_first_closes() {
     let before = fs::read(&path).unwrap();
     // A refused or read-only handle must not take the first one's lock with it as it goes.
     for name in [&path, &link, &path] {
-        let error = Database::open(name).err().unwrap();
+        let error = Database::open(name).unwrap_err();
         assert!(
             matches!(&error, Error::Locked { path, .. } if path == name),
             "{error}"
@@ -295,7 +295,7 @@ fn an_unknown_write_feature_allows_reading_only() {
     for bit in 0..64 {
         for bytes in with_header_field(&sample, 24, 8, 1 << bit) {
             let disk = Disk::with_contents(1, bytes.clone());
-            let error = disk.open(Database::options()).err().unwrap();
+            let error = disk.open(Database::options()).unwrap_err();
             assert!(
                 matches!(error, Error::UnsupportedVersion { features, .. } if features == 1 << bit)
             );

@@ -38,6 +38,7 @@ pub fn supervise(body: impl FnOnce()) {
     }
     let mut child = Command::new(env::current_exe().unwrap())
         .args([thread::current().name().unwrap(), "--exact", "--nocapture"])
+        .arg("--test-threads=1")
         .env(SUPERVISED, "1")
         .stdout(Stdio::piped())
         .spawn()

@@ -6,7 +6,7 @@ use std::ops::Bound::{Excluded, Included};
 use std::ops::ControlFlow;
 use std::{fs, path::Path};
 
-use garland::{Database, Error, MultimapDef, ReadTransaction, Result, WriteTransaction};
+use garland::{Damage, Database, Error, MultimapDef, ReadTransaction, Result, WriteTransaction};
 
 use super::contents::{contents, raw};
 
@@ -54,10 +54,15 @@ fn open_sound(path: &Path, what: &str) -> Database {
     db.unwrap_or_else(|error| panic!("{what} is unsound: {error}"))
 }
 
-/// Forged counters can leave a sound file with no ids or generations to go on with.
+/// Forged counters can leave a sound file with no ids or generations to go on with. Refusing to
+/// write is then right, as long as the file stays sound.
 fn allow<T>(result: Result<T>, sound: bool) -> Option<T> {
     match result {
         Err(Error::Full { .. } | Error::Codec { .. } | Error::TypeMismatch { .. }) => None,
+        Err(Error::Corrupt {
+            damage: Damage::Header,
+            ..
+        }) => None,
         Err(error) if sound => panic!("a file that passed its check gave: {error}"),
         result => result.ok(),
     }
@@ -68,8 +73,8 @@ fn inspect(db: &Database, copy: &Path) -> Verdict {
     let verdict = match db.check() {
         Ok(()) => Verdict::Sound,
         Err(Error::Corrupt { damage, .. }) => Verdict::Damaged(match damage {
-            garland::Damage::Checksum => "checksum",
-            garland::Damage::Malformed => "layout",
+            Damage::Checksum => "checksum",
+            Damage::Malformed => "layout",
             _ => "structure",
         }),
         Err(error) => panic!("check gave: {error}"),
@@ -180,6 +185,7 @@ type Change = fn(&mut WriteTransaction, &str) -> Result<()>;
 /// Each has a transaction of its own, so that one which meets damage does not keep the rest from it.
 const CHANGES: [Change; 6] = [
     |txn, name| {
+        txn.table_mut(raw("added"))?.insert(b"key", b"value")?;
         let mut table = txn.table_mut(raw(name))?;
         for step in 0..40u8 {
             let len = if step == 7 { 3000 } else { 90 };
@@ -221,8 +227,6 @@ const CHANGES: [Change; 6] = [
         kept.map(drop)
     },
     |txn, name| {
-        txn.delete_table("added")?;
-        txn.table_mut(raw("added"))?.insert(b"key", b"value")?;
         txn.rename_table(name, "doomed")?;
         txn.delete_table("doomed").map(drop)
     },

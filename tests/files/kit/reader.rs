@@ -328,10 +328,13 @@ impl<'a> Reader<'a> {
         assert_eq!(place.len(), len.next_multiple_of(self.found.page_size));
         self.assert_zero(place.start + len..place.end);
         let value = &self.file[place.start..place.start + len];
-        assert_eq!(self.field("extent checksum", at + 10, 4), crc(value).into());
+        assert_eq!(
+            self.field("extent checksum", at + 10, 4),
+            u64::from(crc(value))
+        );
         assert_eq!(
             self.field("extent fingerprint", at + 14, 4),
-            crc(&value[..64]).into()
+            u64::from(crc(&value[..64]))
         );
         place.start..place.start + len
     }

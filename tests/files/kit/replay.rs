@@ -11,7 +11,7 @@ use super::reader::{FRAME_BYTES, Reader, Record};
 /// The sequence number of the frame at `at` and the one that it declares durable, if it is valid.
 fn frame(file: &[u8], at: usize, salt: u64) -> Option<(u64, u64)> {
     let frame = &file[at..at + FRAME_BYTES];
-    let valid = number(&frame[..8]) == salt && number(&frame[28..]) == crc(&frame[..28]).into();
+    let valid = number(&frame[..8]) == salt && number(&frame[28..]) == u64::from(crc(&frame[..28]));
     let sequence = number(&frame[8..16]);
     valid.then(|| (sequence, sequence - number(&frame[16..20])))
 }
@@ -24,7 +24,7 @@ pub(super) fn read_log(reader: &mut Reader<'_>, log: Range<usize>, salt: u64, mu
         && let body =
             (at + FRAME_BYTES..at + FRAME_BYTES + number(&file[at + 20..at + 24]) as usize)
         && body.end <= log.end
-        && number(&file[at + 24..at + 28]) == crc(&file[body.clone()]).into()
+        && number(&file[at + 24..at + 28]) == u64::from(crc(&file[body.clone()]))
     {
         reader.field("record sequence", at + 8, 8);
         reader.field("record lag", at + 16, 4);

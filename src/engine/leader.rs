@@ -191,11 +191,18 @@ impl Leader {
                 LogPlan::Drop => header.log.run.len > 0,
                 _ => false,
             };
-            // A header can count blocks that only readers had kept, and so stop the file shrinking.
-            writer.pager.space.release()?;
-            let overcounts = !matches!(trim, Trim::UpTo(0)) && writer.pager.overcounts();
-            if changes_log || !self.commits.head().is_checkpointed() || overcounts {
+            if changes_log || !self.commits.head().is_checkpointed() {
                 self.checkpoint(writer, None, plan)?;
+            }
+            if !matches!(trim, Trim::UpTo(0)) {
+                writer.pager.space.release()?;
+                if writer.pager.log_is_in_the_way() {
+                    // The next small commit makes a new one, in the lowest place.
+                    self.checkpoint(writer, None, LogPlan::Drop)?;
+                } else if writer.pager.overcounts() {
+                    // The header counts blocks that only readers had kept.
+                    self.checkpoint(writer, None, plan)?;
+                }
             }
             Ok(self.tidy(writer, trim) * header.page_size as u64)
         })

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::header::COUNTER_LIMIT;
 use super::headers::Copies;
 use super::output::Output;
 use super::space::Space;
@@ -45,6 +46,13 @@ impl Pager {
     /// Readies the file for writing. `head` is what recovery found.
     pub fn open(head: &Snapshot, mut copies: Copies, max_size: u64) -> Result<Self> {
         let Image { header, blocks, .. } = &*head.image;
+        let pinned = blocks.volume.pinned(COUNTER_LIMIT)?;
+        if pinned.iter().any(|pin| pin.end > header.generation + 1) {
+            // A reader took a newer header from the cache, which has lost it since. The blocks that
+            // it reads look free.
+            let path = blocks.volume.path();
+            return Err(Error::Locked { path });
+        }
         let (space, mut free_ids) = Space::derive(blocks.clone(), header, max_size)?;
         for (id, page) in head.changed() {
             match page {
@@ -232,6 +240,14 @@ impl Pager {
         let spare = self.headroom(Demand::default());
         self.space.cuttable(self.space.end_without(&mut []), spare)
             > self.space.cuttable(self.header.block_count, spare)
+    }
+
+    /// Whether the log is what keeps a mostly empty file long.
+    pub fn log_is_in_the_way(&self) -> bool {
+        let log = self.header.log.run;
+        log.len > 0
+            && log.end() == self.header.block_count
+            && self.space.free() > 3 * self.space.used()
     }
 
     /// Frees what readers have let go of, and shortens the file. Says how many blocks went.

@@ -360,6 +360,24 @@ fn ordinary_checkpoints_give_back_a_free_tail() -> Outcome {
 }
 
 #[test]
+fn a_log_at_the_end_does_not_keep_an_emptied_file_long() -> Outcome {
+    let db = small_pages().buffer_size(64 << 10).in_memory()?;
+    // The first commit writes its pages, and then makes the log.
+    put(&db, 0..20_000, 0, |_| 100)?;
+    let len_before = file_len(&db)?;
+    let mut txn = db.begin_write()?;
+    txn.table_mut(ITEMS)?.clear()?;
+    txn.commit()?;
+    put(&db, [1], 1, |_| 100)?;
+    db.checkpoint()?;
+    let len = file_len(&db)?;
+    assert!(len < len_before / 20, "{len} of {len_before}");
+    put(&db, [2], 1, |_| 100)?;
+    assert_eq!(contents(&db)?["items"].len(), 2);
+    Ok(())
+}
+
+#[test]
 fn a_read_only_handle_cannot_compact() -> Outcome {
     let disk = Disk::new(0);
     half_empty(&disk.open(small_pages())?, 100)?;

@@ -152,7 +152,8 @@ impl Database {
     /// Repacks the tables and shortens the file, while readers and writers go on.
     ///
     /// It works in short steps, each of which waits for the writer's turn, as `begin_write` does.
-    /// What an open snapshot can see stays in the file, so end long reads first.
+    /// What an open snapshot can see stays in the file, so end long reads first. If readers
+    /// pin much of the file, it returns early rather than grow it.
     pub fn compact(&self) -> Result<()> {
         self.compact_with(unwatched)
     }

@@ -54,7 +54,7 @@ pub(crate) struct Reading {
 
 enum Role {
     Leader(Arc<Leader>),
-    Follower(Follower),
+    Follower(Box<Follower>),
 }
 
 /// One open handle on a database.
@@ -67,7 +67,7 @@ pub(crate) struct Engine {
 impl Engine {
     pub fn open(volume: Arc<Volume>, settings: Settings) -> Result<Self> {
         let role = match settings.read_only {
-            true => Role::Follower(Follower::new(volume.clone(), settings.page_size)),
+            true => Role::Follower(Follower::new(volume.clone(), settings.page_size).into()),
             false => Role::Leader(Leader::open(volume.clone(), settings)?),
         };
         let mut engine = Self {

@@ -1,6 +1,7 @@
 //! Read-only handles beside a writer, in other processes and in this one.
 
 use std::fs;
+use std::io::Write;
 use std::path::PathBuf;
 
 use garland::{Database, Error};
@@ -251,5 +252,27 @@ fn killed_readers_leave_nothing_behind() -> Outcome {
         "{early_len}, {stats:?}"
     );
     assert_eq!(folder.names()?, ["db"]);
+    Ok(db.check()?)
+}
+
+#[test]
+fn no_one_writes_under_a_reader_whose_header_the_cache_has_lost() -> Outcome {
+    let (_folder, path, db) = setup()?;
+    db.checkpoint()?;
+    let older_headers = fs::read(&path)?[..12_288].to_vec();
+    let older = db.begin_read()?;
+    commit_round(&db, 2)?;
+    db.close()?;
+    let newer = follow(&path)?.begin_read()?;
+    drop(older);
+    // What a failed sync leaves, once the system has dropped the cached copy.
+    let mut file = fs::File::options().write(true).open(&path)?;
+    file.write_all(&older_headers)?;
+
+    let db = Database::open(&path)?;
+    assert!(matches!(db.begin_write(), Err(Error::Locked { .. })));
+    assert_eq!(round_of(&newer)?, 2);
+    drop(newer);
+    commit_round(&db, 2)?;
     Ok(db.check()?)
 }

@@ -56,9 +56,10 @@ pub enum Error {
 
     /// The file is damaged.
     #[error(
-        "{}: {} {damage}; `garland salvage` can copy out the rest",
+        "{}: {} {damage}; {}",
         path.display(),
-        Place(*page, *offset)
+        Place(*page, *offset),
+        damage.way_out()
     )]
     #[non_exhaustive]
     Corrupt {
@@ -184,6 +185,12 @@ pub enum Error {
 }
 
 impl Error {
+    #[cold]
+    pub(crate) fn table_not_found(name: &str) -> Self {
+        let name = name.to_owned();
+        Self::TableNotFound { name }
+    }
+
     /// The error for a [`Key`](crate::Key) or [`Value`](crate::Value) that fails to convert.
     pub fn codec(
         type_name: impl Into<String>,
@@ -239,6 +246,18 @@ pub enum Damage {
     /// A commit in the log is damaged, though it had been made durable.
     #[error("has a damaged commit in its log")]
     Log,
+    /// Salvage found neither a header nor a page that verifies.
+    #[error("has nothing left to salvage")]
+    Total,
+}
+
+impl Damage {
+    fn way_out(self) -> &'static str {
+        match self {
+            Self::Total => "restore it from a backup",
+            _ => "`garland salvage` can copy out the rest",
+        }
+    }
 }
 
 /// The subject of a damage message: a page id and an offset, as far as they are known.
@@ -261,7 +280,10 @@ impl fmt::Display for Limit {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self.0 {
             Some(bytes) => write!(out, "the file has reached its max_size of {bytes} bytes"),
-            None => write!(out, "the disk is full"),
+            None => write!(
+                out,
+                "the disk is full, or a quota or a limit on file size is reached"
+            ),
         }
     }
 }

@@ -2,9 +2,9 @@
 //!
 //! It is no part of the stable API, and may change in any release.
 
+use crate::ReadTransaction;
 use crate::error::{Error, Result};
 use crate::node::{PageId, Pages};
-use crate::{ReadTransaction, node};
 
 /// One node as it is stored. An id of zero means no page.
 #[derive(Debug)]
@@ -27,9 +27,7 @@ pub struct Page<'t> {
 /// The id of a table's root, or zero if it is empty.
 pub fn root(txn: &ReadTransaction, table: &str) -> Result<u64> {
     let root = txn.find(table)?.map(|found| found.tree.root.0);
-    root.ok_or_else(|| Error::TableNotFound {
-        name: table.to_owned(),
-    })
+    root.ok_or_else(|| Error::table_not_found(table))
 }
 
 /// The node `id`. Its checksum and layout are verified, but not its place in the tree.
@@ -44,7 +42,7 @@ pub fn page(txn: &ReadTransaction, id: u64) -> Result<Page<'_>> {
         children: Vec::new(),
         next: 0,
         previous: 0,
-        fill: node.used_bytes() as f64 / node::capacity(pages.page_size()) as f64,
+        fill: node.fill(),
     };
     if node.is_leaf() {
         page.values = node

@@ -30,9 +30,9 @@ use std::path::Path;
 use std::sync::Arc;
 
 use crate::error::Result;
+use crate::storage::Volume;
 pub use crate::storage::simulated::Fault;
 use crate::storage::simulated::{Machine, Medium, SimulatedFile};
-use crate::storage::{Volume, io_error};
 use crate::sync::Mutex;
 use crate::{Database, Options, maintain};
 
@@ -47,11 +47,7 @@ pub struct Disk(Arc<Mutex<Machine>>);
 pub struct CrashPoint(Medium);
 
 fn volume(file: io::Result<SimulatedFile>) -> Result<Arc<Volume>> {
-    let path = Path::new("(simulated disk)");
-    Ok(Volume::new(
-        file.map_err(|source| io_error(path, "open", source))?,
-        path,
-    ))
+    Volume::opened(file, Path::new("(simulated disk)"), "open")
 }
 
 impl Disk {

@@ -28,8 +28,7 @@ fn unwatched(_: Progress) -> ControlFlow<()> {
 
 /// A new file that appears at `path` only when it is published.
 fn stage(path: &Path) -> Result<Arc<Volume>> {
-    let file = FileStorage::stage(path).map_err(|source| io_error(path, "create", source))?;
-    Ok(Volume::new(file, path))
+    Volume::opened(FileStorage::stage(path), path, "create")
 }
 
 impl Database {
@@ -50,7 +49,8 @@ impl Database {
         Self::options().open(path)
     }
 
-    /// A new database with no file. It runs the same engine.
+    /// A new database with no file. It runs the same engine, and keeps the most memory that it has
+    /// needed until it is dropped.
     pub fn in_memory() -> Result<Self> {
         Self::options().in_memory()
     }
@@ -125,7 +125,8 @@ impl Database {
     }
 
     /// Reads a whole snapshot afresh, and verifies every checksum and every invariant. The first
-    /// damage that it finds is the error.
+    /// damage that it finds is the error. One bad copy of the header is no fault, since a crash can
+    /// leave one.
     pub fn check(&self) -> Result<()> {
         maintain::check(&self.engine, &mut unwatched, &mut Err)
     }
@@ -212,10 +213,8 @@ impl Database {
         mut progress: impl FnMut(Progress) -> ControlFlow<()>,
     ) -> Result<Salvage> {
         let path = source.as_ref();
-        let file = FileStorage::open(path, false, false)
-            .map_err(|source| io_error(path, "open", source))?;
         maintain::salvage(
-            &Volume::new(file, path),
+            &Volume::opened(FileStorage::open(path, false, false), path, "open")?,
             stage(destination.as_ref())?,
             &mut progress,
         )

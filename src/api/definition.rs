@@ -87,7 +87,7 @@ impl TableInfo {
     }
 
     pub(super) fn of(name: &str, found: Option<Description<'_>>) -> Result<Self> {
-        let Description { tree, schema } = found.ok_or_else(|| not_found(name))?;
+        let Description { tree, schema } = found.ok_or_else(|| Error::table_not_found(name))?;
         Ok(Self {
             len: tree.len,
             ..Self::new(schema.key, schema.value, schema.multimap)
@@ -103,13 +103,6 @@ impl TableInfo {
     }
 }
 
-#[cold]
-fn not_found(name: &str) -> Error {
-    Error::TableNotFound {
-        name: name.to_owned(),
-    }
-}
-
 fn requested<K: Key, V: Value>(multimap: bool) -> TableInfo {
     TableInfo::new(<K as Key>::type_name(), V::type_name(), multimap)
 }
@@ -121,7 +114,7 @@ pub(super) fn typed<K: Key, V: Value>(
     multimap: bool,
     found: Option<Description<'_>>,
 ) -> Result<Tree> {
-    let Description { tree, schema } = found.ok_or_else(|| not_found(name))?;
+    let Description { tree, schema } = found.ok_or_else(|| Error::table_not_found(name))?;
     // A multimap is a table with its pairs in the keys, and `Raw` opens any table.
     let as_raw = || !multimap && opens_as::<K>("") && opens_as::<V>("");
     let matches =

@@ -6,7 +6,7 @@ use std::ops::{Bound, RangeBounds};
 
 use super::table::{with_bounds, with_prefix};
 use super::{Range, Table, TableMut, Types};
-use crate::codec::{Field, Key, Raw, prefix_end, push_escaped, split_escaped};
+use crate::codec::{Field, Key, Raw, push_escaped, split_escaped};
 use crate::error::Result;
 
 /// A table with a sorted set of values for each key.
@@ -93,8 +93,13 @@ impl<'t, K: Key, V: Key> Multimap<'t, K, V> {
 
     /// The values of the keys in `range`, each with its key.
     pub fn range<'k>(&self, range: impl RangeBounds<K::In<'k>>) -> Result<MultimapRange<'t, K, V>> {
-        // An escaped key ends in a zero, so there are always bytes just past its pairs.
-        let past = |key: &[u8]| prefix_end(&escaped(key)).unwrap_or_default();
+        // An escaped key ends in `00 00`, so `00 01` lies just past its pairs.
+        let past = |key: &[u8]| {
+            let mut end = escaped(key);
+            end.pop();
+            end.push(1);
+            end
+        };
         let pairs = with_bounds::<K, _>(range, |(low, high)| {
             let low = match low {
                 Bound::Excluded(key) => Bound::Included(past(key)),

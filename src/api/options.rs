@@ -7,7 +7,7 @@ use super::Database;
 use crate::engine::Settings;
 use crate::error::{Error, Result};
 use crate::pager::Header;
-use crate::storage::{FileStorage, MemoryStorage, Volume, io_error};
+use crate::storage::{FileStorage, MemoryStorage, Volume};
 
 /// Settings for opening a database. Get them from [`Database::options`].
 ///
@@ -73,10 +73,7 @@ impl Options {
         let path = path.as_ref();
         self.open_volume(|| {
             let file = FileStorage::open(path, !self.settings.read_only, self.create);
-            Ok(Volume::new(
-                file.map_err(|source| io_error(path, "open", source))?,
-                path,
-            ))
+            Volume::opened(file, path, "open")
         })
     }
 

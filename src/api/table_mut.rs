@@ -178,7 +178,7 @@ impl<'t, K: Key, V: Value> TableMut<'t, K, V> {
     }
 
     /// Removes the entries for which `keep` says `false`, and gives their number. If `keep` panics,
-    /// the transaction can no longer be committed.
+    /// or an entry cannot be decoded, the transaction can no longer be committed.
     pub fn retain(&mut self, mut keep: impl FnMut(K::Out<'_>, V::Out<'_>) -> bool) -> Result<u64> {
         let (handle, scratch) = (self.handle, &mut *self.scratch);
         let mut removed = 0;

@@ -13,7 +13,7 @@ use crate::pager::Roots;
 
 /// A snapshot: the database as of one commit, whatever is written later.
 ///
-/// It takes no lock and can outlive its [`Database`](super::Database). While it lives, the pages
+/// It never holds up the writer, and can outlive its [`Database`](super::Database). While it lives, the pages
 /// that it can see are not reused.
 #[derive(Clone)]
 pub struct ReadTransaction {
@@ -208,8 +208,11 @@ impl WriteTransaction {
         self.writing.commit(true)
     }
 
-    /// Commits without waiting for the disk. The changes survive a killed process. A power cut may
-    /// lose the newest such commits, each whole and in order.
+    /// Commits, as a rule without waiting for the disk. The changes survive a killed process. A
+    /// power cut may lose the newest such commits, each whole and in order.
+    ///
+    /// It does wait when it needs a checkpoint (as a handle's first commit, a large one, or one that
+    /// finds the log or the buffer full), and behind another thread's unfinished `commit`.
     pub fn commit_unsynced(self) -> Result<()> {
         self.writing.commit(false)
     }

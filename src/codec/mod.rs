@@ -147,11 +147,3 @@ pub trait Prefixed: Key {
 pub(crate) fn opens_as<T: Value>(stored: &str) -> bool {
     T::is_named(stored) || stored == plain::RAW || T::is_named(plain::RAW)
 }
-
-/// The lowest bytes that are above all which start with `prefix`, if there are any.
-pub(crate) fn prefix_end(prefix: &[u8]) -> Option<Vec<u8>> {
-    let last = prefix.iter().rposition(|&byte| byte < u8::MAX)?;
-    let mut end = prefix[..=last].to_vec();
-    end[last] += 1;
-    Some(end)
-}

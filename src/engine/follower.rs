@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::{Reading, log_of, replay};
 use crate::error::Result;
 use crate::log::{self, Tail};
-use crate::pager::{Blocks, FreeIds, Header, Image, Snapshot, headers};
+use crate::pager::{Blocks, FreeIds, Header, Image, Snapshot, copies};
 use crate::storage::{FramePool, Volume};
 use crate::sync::Mutex;
 
@@ -34,7 +34,7 @@ impl Follower {
     }
 
     fn header(&self) -> Result<Header> {
-        Ok(headers::read_settled(&self.volume)?.unwrap_or(Header::empty(self.page_size, 0)))
+        Ok(copies::read_settled(&self.volume)?.unwrap_or(Header::empty(self.page_size, 0)))
     }
 
     pub fn read(&self) -> Result<Reading> {

@@ -8,7 +8,7 @@ use super::turns::Turns;
 use super::{Settings, log_of, replay};
 use crate::error::Result;
 use crate::log::{self, Tail};
-use crate::pager::headers::{self, Copies};
+use crate::pager::copies::{self, Copies};
 use crate::pager::{Blocks, Draft, Held, Image, LogPlan, Pager, Snapshot, Source, Trim};
 use crate::storage::{FramePool, Volume};
 use crate::sync::Mutex;
@@ -233,9 +233,9 @@ impl Drop for Leader {
 
 /// Takes the newest valid header and replays its log. It writes only to finish a creation.
 fn recover(volume: &Arc<Volume>, settings: Settings) -> Result<(Arc<Snapshot>, Copies)> {
-    let (header, copies) = match headers::read(volume, true)? {
+    let (header, copies) = match copies::read(volume, true)? {
         Some(found) => found,
-        None => headers::create(volume, settings.page_size)?,
+        None => copies::create(volume, settings.page_size)?,
     };
     let pin = volume.pin(header.generation)?;
     let pool = FramePool::new(header.page_size);

@@ -4,9 +4,9 @@ use super::{Meter, Watcher};
 use crate::engine::Engine;
 use crate::error::Result;
 use crate::node::PageId;
-use crate::pager::table::{self, Change, Root, Visit};
+use crate::pager::table::{self, Change, Visit};
 use crate::pager::{
-    Block, Claims, Entry, Header, Kind, LogPlace, Sink, Snapshot, headers, headroom,
+    Block, Claims, Entry, Header, Kind, LogPlace, Root, Sink, Snapshot, copies, headroom,
 };
 use crate::storage::Volume;
 
@@ -124,7 +124,7 @@ pub(crate) fn backup(
     };
 
     let mut meter = Meter::start(watcher, layout.end)?;
-    let mut piece = headers::area(&header);
+    let mut piece = copies::area(&header);
     for (id, origin) in pages {
         match origin {
             Origin::File(entry) => blocks.read(id, entry, entry.kind, &mut page)?,

@@ -3,14 +3,14 @@
 use std::collections::HashSet;
 use std::mem;
 
-use super::{Meter, Watcher};
+use super::{Meter, Watcher, covers};
 use crate::engine::catalog::{self, Description};
 use crate::engine::{Engine, log_of};
 use crate::error::{Damage, Error, Result};
 use crate::log;
 use crate::node::{Cell, Extent, Node, PageId, Pages};
 use crate::pager::table::{self, Visit};
-use crate::pager::{Claims, Snapshot, headers};
+use crate::pager::{Claims, Snapshot, copies};
 use crate::tree::{self, Tree, Visitor};
 
 /// Takes each fault. Returning an error ends the check.
@@ -59,7 +59,7 @@ fn check_log(snapshot: &Snapshot) -> Result<()> {
     let (header, volume) = (snapshot.image.header, &snapshot.image.blocks.volume);
     let records = log::read(volume, &log_of(&header), false);
     // After a checkpoint the log's blocks may hold anything.
-    if headers::read_settled(volume)?.is_none_or(|now| now != header) {
+    if copies::read_settled(volume)?.is_none_or(|now| now != header) {
         return Ok(());
     }
     match records? {
@@ -120,11 +120,7 @@ struct Readable<'a> {
 
 impl Readable<'_> {
     fn is_damaged(&self, id: PageId) -> bool {
-        let after = self.damaged.partition_point(|ids| ids.end <= id.0);
-        self.damaged
-            .get(after)
-            .is_some_and(|ids| ids.contains(&id.0))
-            && !self.snapshot.has_changed(id)
+        covers(&self.damaged, id) && !self.snapshot.has_changed(id)
     }
 
     fn avoid_damage(&self, id: PageId) -> Result<()> {

@@ -6,7 +6,7 @@ mod compact;
 mod salvage;
 mod stats;
 
-use std::ops::ControlFlow;
+use std::ops::{ControlFlow, Range};
 
 pub(crate) use backup::{backup, backup_to_volume};
 pub(crate) use check::check;
@@ -17,6 +17,7 @@ pub(crate) use stats::stats;
 pub use stats::{Stats, TableStats};
 
 use crate::error::{Error, Result};
+use crate::node::PageId;
 
 /// How far a long operation has got. The unit is roughly a page.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -68,4 +69,10 @@ impl<'a> Meter<'a> {
         self.progress.done = self.progress.done.max(self.progress.total);
         let _ = self.report();
     }
+}
+
+/// Whether `id` is in one of `ranges`, which are in order.
+fn covers(ranges: &[Range<u64>], id: PageId) -> bool {
+    let after = ranges.partition_point(|ids| ids.end <= id.0);
+    ranges.get(after).is_some_and(|ids| ids.contains(&id.0))
 }

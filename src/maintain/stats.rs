@@ -2,7 +2,7 @@
 
 use crate::engine::{Engine, catalog};
 use crate::error::{Error, Result};
-use crate::node::{self, Node};
+use crate::node::Node;
 use crate::pager::Snapshot;
 use crate::pager::table::{self, Visit};
 use crate::tree::{self, Tree, Visitor};
@@ -136,7 +136,7 @@ impl Visitor for TableStats {
             return Ok(());
         }
         let page_size = node.bytes().len();
-        let fill = node.used_bytes() as f64 / node::capacity(page_size) as f64;
+        let fill = node.fill();
         self.leaves += 1;
         self.fill += fill;
         self.fill_histogram[((fill * 10.0) as usize).min(9)] += 1;

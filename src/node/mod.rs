@@ -203,6 +203,11 @@ impl<'a> Node<'a> {
         self.count() * SLOT_BYTES + u16_at(self.bytes, at::LIVE)
     }
 
+    /// How full the node is, from 0 to 1.
+    pub fn fill(self) -> f64 {
+        self.used_bytes() as f64 / capacity(self.bytes.len()) as f64
+    }
+
     /// Whether a removal should be followed by a merge or a borrow.
     #[inline]
     pub fn is_thin(self) -> bool {

@@ -1,57 +1,16 @@
 //! A write transaction's pages: its own copies, over a snapshot.
 
 use std::mem;
-use std::ops::Range;
 use std::sync::Arc;
 
 use super::buffer::Buffered;
 use super::output::Output;
-use super::runs::Runs;
 use super::slots::{Slot, Slots};
 use super::table::Change;
-use super::{Blocks, Demand, Kind, Roots, Sink, Snapshot};
+use super::{Blocks, Demand, FreeIds, Kind, Roots, Sink, Snapshot};
 use crate::error::{Damage, Error, Result};
 use crate::node::{Extent, Node, NodeMut, PageId, Pages, PagesMut, TableId};
 use crate::storage::Frame;
-
-/// The page ids that are not in use. A clone is cheap.
-#[derive(Clone)]
-pub(crate) struct FreeIds(Arc<Runs>);
-
-impl From<u64> for FreeIds {
-    /// All ids from `id_limit` on.
-    fn from(id_limit: u64) -> Self {
-        let mut ids = Self(Arc::default());
-        ids.insert(id_limit..PageId::LIMIT);
-        ids
-    }
-}
-
-impl FreeIds {
-    pub(super) fn insert(&mut self, ids: Range<u64>) {
-        if !ids.is_empty() {
-            Arc::make_mut(&mut self.0).insert(ids);
-        }
-    }
-
-    pub(super) fn remove(&mut self, ids: Range<u64>) {
-        if !ids.is_empty() {
-            Arc::make_mut(&mut self.0).remove(ids);
-        }
-    }
-
-    /// No id from here on is in use.
-    pub fn limit(&self) -> u64 {
-        self.0.start_of_run_to(PageId::LIMIT)
-    }
-
-    fn first_from(&self, id: u64) -> Option<PageId> {
-        self.0
-            .first_from(id)
-            .filter(|&id| id < PageId::LIMIT - 1)
-            .map(PageId)
-    }
-}
 
 pub(crate) struct Draft {
     pub base: Arc<Snapshot>,
@@ -134,7 +93,7 @@ impl Draft {
     }
 
     fn is_in_base(&self, id: PageId) -> bool {
-        !id.is_none() && self.free_ids.0.first_from(id.0) != Some(id.0)
+        !id.is_none() && !self.free_ids.contains(id)
     }
 
     fn free(&mut self, id: PageId, len: usize) {

@@ -1,7 +1,6 @@
 //! The header's fields and their bytes.
 
-use super::table::{self, Root};
-use super::{Block, Run};
+use super::{Block, Root, Run, entry};
 use crate::bytes::{put, u8_at, u32_at, u64_at};
 use crate::node::PageId;
 
@@ -55,7 +54,6 @@ pub(super) enum Decoded {
         header: Header,
         /// Rises with every header write, so it tells which copy was written last.
         stamp: u64,
-        write_features: u64,
     },
     Newer {
         version: u32,
@@ -114,22 +112,23 @@ impl Header {
         put(&mut bytes, 48, words.map(u64::to_le_bytes).as_flattened());
         put(&mut bytes, 128, &self.roots.last_table.to_le_bytes());
         bytes[132] = self.table.height;
-        put(&mut bytes, 136, &table::encode(self.table.entry));
+        put(&mut bytes, 136, &entry::encode(self.table.entry));
         let checksum = crc32fast::hash(&bytes[..CHECKSUM_AT]);
         put(&mut bytes, CHECKSUM_AT, &checksum.to_le_bytes());
         bytes
     }
 
-    pub(super) fn decode(bytes: &[u8]) -> Decoded {
+    pub(super) fn decode(bytes: &[u8], for_writing: bool) -> Decoded {
         let checksum = bytes.get(..CHECKSUM_AT).map(crc32fast::hash);
         if !bytes.starts_with(MAGIC) || checksum != Some(u32_at(bytes, CHECKSUM_AT)) {
             return Decoded::Invalid;
         }
-        let (version, features) = (u32_at(bytes, 8), u64_at(bytes, 16));
+        let write_features = if for_writing { u64_at(bytes, 24) } else { 0 };
+        let (version, features) = (u32_at(bytes, 8), u64_at(bytes, 16) | write_features);
         if version != VERSION || features != 0 {
             return Decoded::Newer { version, features };
         }
-        let Ok(entry) = table::decode(&bytes[136..]) else {
+        let Ok(entry) = entry::decode(&bytes[136..]) else {
             return Decoded::Invalid;
         };
         let header = Self {
@@ -158,19 +157,8 @@ impl Header {
         };
         let stamp = u64_at(bytes, 48);
         match header.is_sound() && stamp < COUNTER_LIMIT {
-            true => Decoded::Valid {
-                header,
-                stamp,
-                write_features: u64_at(bytes, 24),
-            },
+            true => Decoded::Valid { header, stamp },
             false => Decoded::Invalid,
-        }
-    }
-
-    pub(super) fn unwritable(features: u64) -> Decoded {
-        Decoded::Newer {
-            version: VERSION,
-            features,
         }
     }
 
@@ -180,7 +168,7 @@ impl Header {
             && self.generation.max(self.sequence) < COUNTER_LIMIT
             && self.block_count.max(log.start.0).max(log.len) < 1 << 47
             && (1..PageId::LIMIT).contains(&self.id_limit)
-            && self.table.height <= table::MAX_HEIGHT
+            && self.table.height <= entry::MAX_HEIGHT
             && self.table.entry.is_none() == (self.table.height == 0)
             && self.log_bytes() <= LOG_LIMIT_BYTES
             && (log.len == 0 || log.start.0 >= self.first_block() && log.end() <= self.block_count)

@@ -7,10 +7,14 @@ mod blocks;
 mod buffer;
 mod checkpoint;
 mod claims;
+pub(crate) mod copies;
+mod demand;
 mod draft;
+mod entry;
+mod free_ids;
 mod header;
-pub(crate) mod headers;
 mod output;
+mod room;
 mod runs;
 mod slots;
 mod snapshot;
@@ -18,15 +22,17 @@ mod space;
 pub(crate) mod table;
 
 pub(crate) use blocks::Blocks;
-pub(crate) use checkpoint::{LogPlan, Pager, Source, headroom};
+pub(crate) use checkpoint::{LogPlan, Source};
 pub(crate) use claims::Claims;
-pub(crate) use draft::{Draft, FreeIds};
+pub(crate) use demand::Demand;
+pub(crate) use draft::Draft;
+pub(crate) use entry::{Entry, Kind, Root};
+pub(crate) use free_ids::FreeIds;
 pub(crate) use header::{Header, LogPlace, Roots};
-pub(crate) use output::Sink;
+pub(crate) use room::{Pager, headroom};
 pub(crate) use snapshot::{Image, Snapshot};
-pub(crate) use space::{Demand, Held, Trim};
-
-use crate::node;
+pub(crate) use space::{Held, Trim};
+pub(crate) use table::Sink;
 
 /// A position in the file, in pages.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -57,46 +63,5 @@ impl Run {
 
     pub fn bytes(self, page_size: usize) -> std::ops::Range<u64> {
         self.start.0 * page_size as u64..self.end() * page_size as u64
-    }
-}
-
-/// What a page holds.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[repr(u8)]
-pub(crate) enum Kind {
-    Node = 1,
-    Extent = 2,
-    /// A page of the page table.
-    Table = 3,
-}
-
-impl Kind {
-    /// Readies a page for writing in `generation`, and gives its checksum.
-    pub fn seal(self, bytes: &mut [u8], generation: u64) -> u32 {
-        match self {
-            Self::Node => node::seal(bytes, generation),
-            Self::Extent | Self::Table => crc32fast::hash(bytes),
-        }
-    }
-}
-
-/// The page table's word on one page. The checksum here is the one that counts: it fails a stale
-/// or misplaced page as surely as a flipped bit.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) struct Entry {
-    pub kind: Kind,
-    pub block: Block,
-    pub blocks: u32,
-    pub checksum: u32,
-    /// When the page was written to these blocks.
-    pub generation: u64,
-}
-
-impl Entry {
-    pub fn run(self) -> Run {
-        Run {
-            start: self.block,
-            len: self.blocks.into(),
-        }
     }
 }

@@ -3,20 +3,11 @@
 use std::mem;
 
 use super::space::Space;
-use super::{Entry, Kind, Run};
+use super::{Entry, Kind, Run, Sink};
 use crate::error::Result;
 
 /// Writes end at multiples of this, which lets the page cache use huge pages.
 const PIECE_BYTES: u64 = 2 << 20;
-
-/// Takes the pages of a new generation.
-pub(crate) trait Sink {
-    /// Stores a page, padded with zeros to whole blocks.
-    fn put(&mut self, kind: Kind, bytes: &[u8]) -> Result<Entry>;
-
-    /// Notes that the new generation does not use `entry`.
-    fn retire(&mut self, entry: Entry);
-}
 
 pub(super) struct Output<'a> {
     pub space: &'a mut Space,

@@ -3,52 +3,11 @@
 use std::iter::Peekable;
 use std::ops::Range;
 
-use super::{Block, Blocks, Entry, Kind, Sink};
-use crate::bytes::{put, put_u48, u16_at, u32_at, u48_at, u64_at};
+use super::entry::{ENTRY_BYTES, decode, encode};
+use super::{Blocks, Entry, Kind, Root};
+use crate::bytes::put;
 use crate::error::{Damage, Error, Result};
 use crate::node::PageId;
-
-const ENTRY_BYTES: usize = 24;
-/// Enough for 48-bit ids at the smallest page size.
-pub(super) const MAX_HEIGHT: u8 = 11;
-
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-pub(crate) struct Root {
-    pub entry: Option<Entry>,
-    /// The number of levels. An empty table has none.
-    pub height: u8,
-}
-
-pub(super) fn encode(entry: Option<Entry>) -> [u8; ENTRY_BYTES] {
-    let mut bytes = [0; ENTRY_BYTES];
-    if let Some(entry) = entry {
-        put_u48(&mut bytes, 0, entry.block.0);
-        bytes[6] = entry.kind as u8;
-        put(&mut bytes, 8, &entry.blocks.to_le_bytes());
-        put(&mut bytes, 12, &entry.checksum.to_le_bytes());
-        put(&mut bytes, 16, &entry.generation.to_le_bytes());
-    }
-    bytes
-}
-
-pub(super) fn decode(bytes: &[u8]) -> Result<Option<Entry>, Damage> {
-    let (block, blocks) = (u48_at(bytes, 0), u32_at(bytes, 8));
-    let kind = match (u16_at(bytes, 6), blocks) {
-        (0, 0) => return Ok(None),
-        _ if block >= 1 << 47 => return Err(Damage::Malformed),
-        (1, 1) => Kind::Node,
-        (2, 1..) => Kind::Extent,
-        (3, 1) => Kind::Table,
-        _ => return Err(Damage::Malformed),
-    };
-    Ok(Some(Entry {
-        kind,
-        block: Block(block),
-        blocks,
-        checksum: u32_at(bytes, 12),
-        generation: u64_at(bytes, 16),
-    }))
-}
 
 fn fanout(page_size: usize) -> u64 {
     (page_size / ENTRY_BYTES) as u64
@@ -152,6 +111,15 @@ fn walk_from(
     Ok(())
 }
 
+/// Takes the pages of a new generation.
+pub(crate) trait Sink {
+    /// Stores a page, padded with zeros to whole blocks.
+    fn put(&mut self, kind: Kind, bytes: &[u8]) -> Result<Entry>;
+
+    /// Notes that the new generation does not use `entry`.
+    fn retire(&mut self, entry: Entry);
+}
+
 #[derive(Clone, Copy)]
 pub(crate) enum Change {
     Set(Entry),
@@ -160,8 +128,8 @@ pub(crate) enum Change {
     Keep,
 }
 
-/// Writes a copy of the table with `changes`, which are in the order of ids and below `id_limit`.
-/// Each entry that the copy no longer has goes to `sink.retire`.
+/// Writes a copy of the table with `changes`, which are in the order of ids. Only a `Clear` may
+/// lie at or above `id_limit`. Each entry that the copy no longer has goes to `sink.retire`.
 pub(crate) fn rewrite(
     blocks: &Blocks,
     root: Root,

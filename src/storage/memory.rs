@@ -88,7 +88,11 @@ impl Cache {
         // What is cut off must read as zeros if the file grows again.
         while self.len as u64 > len {
             let start = self.len.saturating_sub(4096).max(len as usize);
-            self.write(start as u64, &[0; 4096][..self.len - start])?;
+            let zeros = &[0; 4096][..self.len - start];
+            // Writing would make the system allocate memory that was never touched.
+            if &self.bytes()[start..] != zeros {
+                self.write(start as u64, zeros)?;
+            }
             self.len = start;
         }
         Ok(())

@@ -47,6 +47,16 @@ impl Volume {
         })
     }
 
+    /// Takes the outcome of `action`, an attempt to open or create `path`.
+    pub fn opened(
+        storage: io::Result<impl Storage + 'static>,
+        path: &Path,
+        action: &'static str,
+    ) -> Result<Arc<Self>> {
+        let storage = storage.map_err(|source| io_error(path, action, source))?;
+        Ok(Self::new(storage, path))
+    }
+
     pub fn path(&self) -> PathBuf {
         self.path.clone()
     }

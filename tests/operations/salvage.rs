@@ -365,3 +365,17 @@ fn salvage_refuses_other_files_and_never_overwrites() -> Outcome {
     assert_eq!(folder.names()?, ["db", "notes"]);
     Ok(())
 }
+
+#[test]
+fn a_file_with_nothing_left_is_not_sent_back_to_salvage() -> Outcome {
+    let folder = Folder::new()?;
+    let [db, copy] = ["db", "copy"].map(|name| folder.file(name));
+    half_empty(&Database::open(&db)?, 100)?;
+    let mut bytes = fs::read(&db)?;
+    bytes[512..].fill(0);
+    fs::write(&db, bytes)?;
+    let message = Database::salvage(&db, &copy).unwrap_err().to_string();
+    assert!(message.ends_with("nothing left to salvage; restore it from a backup"));
+    assert_eq!(folder.names()?, ["db"]);
+    Ok(())
+}

@@ -137,7 +137,7 @@ fn doubts(salvage: &Salvage) -> impl Iterator<Item = &'static str> {
         ),
         (
             salvage.may_be_stale,
-            "the page table was damaged: entries may be old, or never committed\n",
+            "some entries may be old, or never committed\n",
         ),
     ];
     doubts

@@ -214,9 +214,7 @@ impl Writing {
 
     pub fn rename(&mut self, from: &str, to: &str) -> Result<()> {
         if self.editor()?.find(from)?.is_none() {
-            return Err(Error::TableNotFound {
-                name: from.to_owned(),
-            });
+            return Err(Error::table_not_found(from));
         }
         if from == to {
             return Ok(());

@@ -5,10 +5,10 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use crate::error::{Damage, Error, Result};
-use crate::maintain::Meter;
+use crate::maintain::{Meter, covers};
 use crate::node::{self, Extent, Node, PageId};
 use crate::pager::table::{self, Visit};
-use crate::pager::{Block, Blocks, Entry, Header, Kind, headers};
+use crate::pager::{Block, Blocks, Entry, Header, Kind, copies};
 use crate::storage::Volume;
 
 pub(super) struct Wreck {
@@ -60,15 +60,18 @@ fn guess_page_size(volume: &Volume) -> Result<Option<usize>> {
 
 impl Wreck {
     pub fn open(volume: &Arc<Volume>) -> Result<Self> {
-        let (header, page_size) = match headers::read_settled(volume) {
+        let (header, page_size) = match copies::read_settled(volume) {
             Ok(Some(header)) => (Some(header), header.page_size),
             Err(error @ Error::UnsupportedVersion { .. }) => return Err(error),
             unreadable => match guess_page_size(volume)? {
                 Some(page_size) => (None, page_size),
                 None => {
-                    return Err(unreadable
-                        .err()
-                        .unwrap_or_else(|| volume.corrupt(None, None, Damage::Header)));
+                    return Err(match unreadable {
+                        Ok(_) | Err(Error::Corrupt { .. }) => {
+                            volume.corrupt(None, None, Damage::Total)
+                        }
+                        Err(error) => error,
+                    });
                 }
             },
         };
@@ -109,10 +112,7 @@ impl Wreck {
     }
 
     pub fn is_scavenged(&self, id: PageId) -> bool {
-        let after = self.scavenged.partition_point(|ids| ids.end <= id.0);
-        self.scavenged
-            .get(after)
-            .is_some_and(|ids| ids.contains(&id.0))
+        covers(&self.scavenged, id)
     }
 
     /// Finds the newest node for each id that the page table has lost.

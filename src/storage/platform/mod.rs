@@ -10,8 +10,16 @@ mod windows;
 #[cfg(windows)]
 pub(super) use windows::*;
 
-#[cfg(not(any(unix, windows)))]
-compile_error!("garland needs the files, maps and locks of Linux, macOS or Windows");
+#[cfg(not(all(
+    target_pointer_width = "64",
+    any(
+        target_os = "linux",
+        target_os = "android",
+        target_vendor = "apple",
+        windows
+    )
+)))]
+compile_error!("garland needs the files, maps and locks of 64-bit Linux, macOS or Windows");
 
 #[derive(Clone, Copy)]
 pub(super) enum Lock {

@@ -34,15 +34,8 @@ pub(crate) fn read(volume: &Volume, for_writing: bool) -> Result<Option<(Header,
 
     let mut valid = [None; 2];
     for (copy, offset) in COPY_OFFSETS.into_iter().enumerate() {
-        let decoded = match Header::decode(&area[offset..offset + HEADER_BYTES]) {
-            Decoded::Valid {
-                write_features: features @ 1..,
-                ..
-            } if for_writing => Header::unwritable(features),
-            decoded => decoded,
-        };
-        match decoded {
-            Decoded::Valid { header, stamp, .. } => valid[copy] = Some((header, stamp)),
+        match Header::decode(&area[offset..offset + HEADER_BYTES], for_writing) {
+            Decoded::Valid { header, stamp } => valid[copy] = Some((header, stamp)),
             Decoded::Newer { version, features } => {
                 let path = volume.path();
                 return Err(Error::UnsupportedVersion {

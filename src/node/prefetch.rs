@@ -38,6 +38,16 @@ impl Node<'_> {
         }
     }
 
+    /// Fetches keys that a binary search is about to compare, unless they are too many.
+    #[inline(always)]
+    pub(super) fn prefetch_keys(self, spans: &[Span]) {
+        for span in spans.iter().filter(|_| spans.len() <= 32) {
+            let start = self.bytes.len().wrapping_sub(u16_at(span, 0));
+            self.prefetch_at(start);
+            self.prefetch_at(start.wrapping_add(self.prefix_len() + 8));
+        }
+    }
+
     /// Fetches the start of a cell's key and of its value.
     #[inline(always)]
     pub fn prefetch_cell(self, span: &Span) {

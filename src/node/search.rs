@@ -34,6 +34,9 @@ pub(crate) fn common_prefix(left: &[u8], right: &[u8]) -> usize {
 /// Byte order. For short keys this beats a call to `memcmp`.
 #[inline(always)]
 pub(super) fn compare(left: &[u8], right: &[u8]) -> Ordering {
+    if left.len() > 32 {
+        return left.cmp(right);
+    }
     let shared = common_prefix(left, right);
     left.get(shared).cmp(&right.get(shared))
 }
@@ -59,30 +62,44 @@ impl Node<'_> {
         let prefix_len = self.prefix_len();
         let wanted = head(key, prefix_len).to_le_bytes();
         let heads = self.heads().get(first..).unwrap_or_default();
-        if heads.first() == Some(&wanted) {
-            let ties = match heads.get(1) == Some(&wanted) {
-                true => heads.partition_point(|head| *head == wanted),
-                false => 1,
-            };
-            match self.search_keys(key, first, first + ties) {
-                Ok(index) => return Ok(index),
-                Err(index) => return Err(self.correct_for_prefix(key, index)),
+        let found = match heads {
+            [_, second, ..] if *second == wanted => {
+                let ties = heads.partition_point(|head| *head == wanted);
+                return self.search_keys(key, first, first + ties);
             }
-        }
-        Err(self.correct_for_prefix(key, first))
+            [only, ..] if *only == wanted => match compare(self.key(first), key) {
+                Ordering::Less => first + 1,
+                Ordering::Equal => return Ok(first),
+                Ordering::Greater => first,
+            },
+            _ => first,
+        };
+        Err(self.correct_for_prefix(key, found))
     }
 
-    #[inline(always)]
-    fn search_keys(self, key: &[u8], mut low: usize, mut high: usize) -> Result<usize, usize> {
-        while low < high {
-            let middle = low.midpoint(high);
-            match compare(self.key(middle), key) {
+    /// Searches among keys with equal heads, which are mostly long.
+    #[inline(never)]
+    fn search_keys(self, key: &[u8], first: usize, end: usize) -> Result<usize, usize> {
+        let spans = self.spans();
+        self.prefetch_keys(spans.get(first..end).unwrap_or_default());
+        let (mut low, mut high) = (first, end);
+        while low < high
+            && let middle = low.midpoint(high)
+            && let Some(span) = spans.get(middle)
+        {
+            match self.cell_of(span).key.cmp(key) {
                 Ordering::Less => low = middle + 1,
                 Ordering::Equal => return Ok(middle),
                 Ordering::Greater => high = middle,
             }
         }
-        Err(low)
+        // A key between two of the node's has its prefix.
+        let is_inside = first < low && low < end;
+        Err(if is_inside {
+            low
+        } else {
+            self.correct_for_prefix(key, low)
+        })
     }
 
     /// Heads place only a key that has the node's prefix. Any other lies before or after all keys.
@@ -94,13 +111,11 @@ impl Node<'_> {
             return index;
         }
         let neighbour = self.key(index.saturating_sub(1));
-        let shared = common_prefix(neighbour, key);
-        if shared >= prefix_len {
-            index
-        } else if key.get(shared) < neighbour.get(shared) {
-            0
-        } else {
-            self.count()
+        let start = |key| <[u8]>::get(key, ..prefix_len).unwrap_or(key);
+        match compare(start(key), start(neighbour)) {
+            Ordering::Less => 0,
+            Ordering::Equal => index,
+            Ordering::Greater => self.count(),
         }
     }
 

@@ -101,7 +101,11 @@ impl Tree {
     /// The leaf that covers `key`.
     #[inline(always)]
     fn leaf<'p, P: Pages + ?Sized>(&self, pages: &'p P, key: &[u8]) -> Result<Node<'p>> {
-        self.descend(pages, |branch| branch.search_after(key))
+        self.descend(
+            pages,
+            #[inline(always)]
+            |branch| branch.search_after(key),
+        )
     }
 
     /// The branches above the leaf that covers `key`, root first, and that leaf.

@@ -24,6 +24,8 @@ pub(crate) fn insert(pages: &mut impl PagesMut, tree: &mut Tree, cell: Cell<'_>)
             }
         }
         Ok(index) => {
+            // A new last leaf is thin too, and must not borrow from the full one before it.
+            let shrinks = cell.size() < leaf.cell(index).size();
             if let Some(old) = leaf.cell(index).extent() {
                 pages.free_extent(old);
             }
@@ -32,7 +34,7 @@ pub(crate) fn insert(pages: &mut impl PagesMut, tree: &mut Tree, cell: Cell<'_>)
                 leaf.remove(index..index + 1);
                 if !leaf.insert(index, cell) {
                     insert_by_splitting(pages, tree, index, cell)?;
-                } else if leaf.view().is_thin() {
+                } else if shrinks && leaf.view().is_thin() {
                     let (path, _) = tree.path(pages, cell.key)?;
                     mend(pages, tree, path, id)?;
                 }

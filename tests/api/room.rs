@@ -3,7 +3,23 @@
 use garland::sim::Disk;
 use garland::{Database, Error, Result};
 
-use crate::support::{NUMBERS, commit, shape};
+use crate::support::{NUMBERS, commit, shape, value};
+
+#[test]
+fn entries_that_are_appended_and_then_completed_fill_their_leaves() -> Result<()> {
+    let db = Database::in_memory()?;
+    let mut txn = db.begin_write()?;
+    let mut table = txn.table_mut(NUMBERS)?;
+    for key in 0..2000 {
+        // The second insert goes to the same place, so no leaf ever sees an unbroken run.
+        table.insert(key, b"pending")?;
+        table.insert(key, &value(key))?;
+    }
+    txn.commit()?;
+    let fill = shape(&db)?.fill;
+    assert!(fill > 0.9, "{fill}");
+    db.check()
+}
 
 #[test]
 fn a_run_of_large_entries_inside_a_table_fills_its_leaves() -> Result<()> {

@@ -169,3 +169,28 @@ fn header_fields_at_their_limits_never_crash_or_ruin_a_sound_file() {
         }
     });
 }
+
+#[test]
+fn appending_to_a_leaf_that_only_claims_to_be_the_last_is_corrupt() -> Result<()> {
+    const KEYS: garland::TableDef<u64, ()> = garland::TableDef::new("keys");
+    let db = Database::options().page_size(512).in_memory()?;
+    let mut txn = db.begin_write()?;
+    let mut table = txn.table_mut(KEYS)?;
+    // The last key starts a second leaf, and the removal leaves the first some room.
+    (0..26).try_for_each(|tens| table.insert(tens * 10, ()).map(drop))?;
+    table.remove_range(..20)?;
+    txn.commit()?;
+    let mut bytes = Vec::new();
+    db.backup_to(&mut bytes)?;
+    let link = crate::kit::reader::survey(&bytes).fields["next"][1].clone();
+    set_number(&mut bytes[link], 0);
+    seal(&mut bytes, Mend::Nothing);
+
+    // Appends skip the descent until the leaf is full. The split then descends to another leaf.
+    let db = Disk::with_contents(1, bytes).open(Database::options())?;
+    let mut txn = db.begin_write()?;
+    let mut table = txn.table_mut(KEYS)?;
+    let outcome = [241, 1000, 1001].map(|key| table.insert(key, ()));
+    assert!(matches!(outcome, [.., Err(Error::Corrupt { .. })]));
+    Ok(())
+}

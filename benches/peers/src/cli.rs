@@ -71,7 +71,11 @@ impl Options {
     /// A smoke test keeps clear of real results.
     pub fn out(&self) -> PathBuf {
         let name = if self.quick { "quick" } else { "results" };
-        let default = || [env!("CARGO_MANIFEST_DIR"), "target", name].iter().collect();
+        let default = || {
+            [env!("CARGO_MANIFEST_DIR"), "target", name]
+                .iter()
+                .collect()
+        };
         self.out.clone().unwrap_or_else(default)
     }
 

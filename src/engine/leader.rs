@@ -55,7 +55,7 @@ impl Drop for Turn {
             && let Some(writer) = &mut *self.leader.writer.lock()
         {
             writer.pager.space.give_back_all();
-            self.leader.tidy(writer, Trim::Excess);
+            while self.leader.tidy(writer, Trim::Excess) > 0 {}
         }
         self.leader.turns.pass();
     }

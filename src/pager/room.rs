@@ -6,6 +6,9 @@ use super::space::Space;
 use super::{Demand, FreeIds, Header, Image, Snapshot, Trim, table};
 use crate::error::{Error, Result};
 
+/// Cutting a file takes time in proportion, and a commit should not wait long for it.
+const EXCESS_CUT_BYTES: u64 = 32 << 20;
+
 pub(crate) struct Pager {
     pub header: Header,
     pub free_ids: FreeIds,
@@ -96,7 +99,8 @@ impl Pager {
             Trim::Excess => {
                 spare += self.turnover.min(self.space.used()) + self.space.used() / 8;
                 let excess = self.space.cuttable(floor, spare);
-                if excess > spare { excess } else { 0 }
+                let most = EXCESS_CUT_BYTES / self.header.page_size as u64;
+                if excess > spare { most } else { 0 }
             }
         };
         self.space.cut_tail(most, floor, spare)

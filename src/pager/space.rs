@@ -33,7 +33,7 @@ fn is_needed(life: &Range<u64>, pinned: &[Range<u64>]) -> bool {
 /// How much of a free tail to give back.
 #[derive(Clone, Copy)]
 pub(crate) enum Trim {
-    /// Only a tail that is far more than the next checkpoint is likely to need.
+    /// Part of a tail that is far more than the next checkpoint is likely to need.
     Excess,
     /// As much as there is, up to this many bytes.
     UpTo(u64),

@@ -360,6 +360,29 @@ fn ordinary_checkpoints_give_back_a_free_tail() -> Outcome {
 }
 
 #[test]
+fn a_commit_cuts_only_part_of_a_long_free_tail() -> Outcome {
+    let db = small_pages().buffer_size(64 << 10).in_memory()?;
+    put(&db, 0..1000, 0, |_| 100)?;
+    put(&db, [1000], 0, |_| 100 << 20)?;
+    let mut lens = Vec::new();
+    for round in 1..7 {
+        // Every page is written anew, so none stays behind the large value.
+        let mut txn = db.begin_write()?;
+        let mut items = txn.table_mut(ITEMS)?;
+        items.clear()?;
+        (0..1000 - round).try_for_each(|key| items.insert(key, &[0; 100]).map(drop))?;
+        txn.commit()?;
+        lens.push(file_len(&db)?);
+    }
+    let is_gradual = lens.windows(2).all(|two| two[0] <= two[1] + (32 << 20));
+    assert!(
+        lens[0] > 60 << 20 && is_gradual && lens[5] < 4 << 20,
+        "{lens:?}"
+    );
+    Ok(db.check()?)
+}
+
+#[test]
 fn a_log_at_the_end_does_not_keep_an_emptied_file_long() -> Outcome {
     let db = small_pages().buffer_size(64 << 10).in_memory()?;
     // The first commit writes its pages, and then makes the log.

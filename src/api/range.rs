@@ -28,6 +28,13 @@ impl<'t, K, V> Range<'t, K, V> {
     }
 }
 
+impl<'t, K: Key, V: Value> Range<'t, K, V> {
+    #[inline(never)]
+    fn next_back_anywhere(&mut self) -> Option<Result<Pair<'t, K, V>>> {
+        self.inner.next_back().and_then(decode::<K, V>).transpose()
+    }
+}
+
 impl<K, V> Clone for Range<'_, K, V> {
     fn clone(&self) -> Self {
         Self::new(self.inner.clone())
@@ -46,7 +53,11 @@ impl<'t, K: Key, V: Value> Iterator for Range<'t, K, V> {
 impl<K: Key, V: Value> DoubleEndedIterator for Range<'_, K, V> {
     #[inline(always)]
     fn next_back(&mut self) -> Option<Self::Item> {
-        self.inner.next_back().and_then(decode::<K, V>).transpose()
+        // `rev` wraps this in a function of its own, which is inlined only if it is short.
+        match self.inner.next_back_in_leaf() {
+            Some(entry) => decode::<K, V>(Some(entry)).transpose(),
+            None => self.next_back_anywhere(),
+        }
     }
 }
 

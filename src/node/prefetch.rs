@@ -1,9 +1,10 @@
 //! Hints that start a node's cache misses early, so that they overlap.
 
-use super::{HEADER_BYTES, Node, SLOT_BYTES, Span};
+use super::{HEADER_BYTES, Node, SLOT_BYTES, Span, at};
 use crate::bytes::u16_at;
 
 const LINE_BYTES: usize = 64;
+const FRONT_CELLS: usize = 32;
 
 #[inline(always)]
 fn prefetch(_address: *const u8) {
@@ -45,6 +46,21 @@ impl Node<'_> {
             let start = self.bytes.len().wrapping_sub(u16_at(span, 0));
             self.prefetch_at(start);
             self.prefetch_at(start.wrapping_add(self.prefix_len() + 8));
+        }
+    }
+
+    /// Fetches what a scan reads of the cells: their starts if they are few, or else all of them.
+    #[inline(always)]
+    pub fn prefetch_cells(self) {
+        let lines = u16_at(self.bytes, at::HEAP).div_ceil(LINE_BYTES);
+        if self.count() <= FRONT_CELLS {
+            self.spans()
+                .iter()
+                .for_each(|span| self.prefetch_cell(span));
+        } else {
+            for line in 1..=lines.min(64) {
+                self.prefetch_at(self.bytes.len().wrapping_sub(line * LINE_BYTES));
+            }
         }
     }
 

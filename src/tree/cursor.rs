@@ -20,6 +20,8 @@ pub(crate) struct Cursor<'p> {
     pub(super) leaf: Node<'p>,
     pub(super) spans: &'p [Span],
     pub(super) index: usize,
+    /// Whether it has followed a link since it was placed. Only then is it likely to go far.
+    is_scanning: bool,
 }
 
 impl<'p> Cursor<'p> {
@@ -32,6 +34,7 @@ impl<'p> Cursor<'p> {
             leaf: Node::default(),
             spans: &[],
             index: 0,
+            is_scanning: false,
         }
     }
 
@@ -59,6 +62,7 @@ impl<'p> Cursor<'p> {
     #[inline]
     fn place(&mut self, leaf: Node<'p>, index: usize) {
         (self.leaf, self.spans, self.index) = (leaf, leaf.spans(), index);
+        self.is_scanning = false;
     }
 
     /// Moves to just before the entries that a range starting at `bound` holds.
@@ -136,6 +140,7 @@ impl<'p> Cursor<'p> {
         self.look_ahead(next, Node::next);
         self.confirm_link(self.leaf, next)?;
         self.place(next, 0);
+        self.is_scanning = true;
         Ok(true)
     }
 
@@ -151,16 +156,26 @@ impl<'p> Cursor<'p> {
         self.look_ahead(previous, Node::previous);
         self.confirm_link(previous, self.leaf)?;
         self.place(previous, previous.count());
+        self.is_scanning = true;
         Ok(true)
     }
 
+    /// Starts the cache misses of the leaves to come. A scan asks for a leaf's front two links
+    /// ahead, which says where its cells lie, and for those one link ahead.
     #[inline(always)]
     fn look_ahead(&self, entered: Node<'p>, link: impl Fn(Node<'p>) -> PageId) {
-        if let Some(ahead) = self.pages.peek(link(entered)) {
-            ahead.prefetch_front();
-        }
-        for span in entered.spans().iter().take(32) {
-            entered.prefetch_cell(span);
+        let ahead = self.pages.peek(link(entered));
+        match ahead {
+            Some(ahead) if self.is_scanning => {
+                let beyond = self.pages.peek(link(ahead));
+                beyond.inspect(|beyond| beyond.prefetch_front());
+                ahead.prefetch_slots();
+                ahead.prefetch_cells();
+            }
+            _ => {
+                ahead.inspect(|ahead| ahead.prefetch_front());
+                entered.prefetch_cells();
+            }
         }
     }
 

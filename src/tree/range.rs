@@ -4,7 +4,7 @@ use std::ops::Bound;
 
 use super::{Cursor, Position, Tree};
 use crate::error::Result;
-use crate::node::{Cell, Pages};
+use crate::node::{Cell, Extent, Pages};
 
 pub(crate) type Bounds<'k> = (Bound<&'k [u8]>, Bound<&'k [u8]>);
 
@@ -15,6 +15,11 @@ pub(crate) type Entry<'p> = (&'p [u8], &'p [u8]);
 pub(super) fn is_reversed(bounds: Bounds<'_>) -> bool {
     use Bound::{Excluded, Included};
     matches!(bounds, (Included(low) | Excluded(low), Included(high) | Excluded(high)) if low > high)
+}
+
+#[inline(never)]
+fn sound_extent<'p>(pages: &'p dyn Pages, reference: &[u8]) -> Option<&'p [u8]> {
+    pages.extent(Extent::decode(reference)).ok()
 }
 
 /// Two cursors that move towards each other. An unbounded end is placed when it is first used.
@@ -82,6 +87,24 @@ impl<'p> Range<'p> {
         self.back.index -= 1;
         let span = self.back.spans.get(self.back.index);
         self.load(span.map(|span| self.back.leaf.cell_of(span)))
+    }
+
+    /// What `next_back` gives, if that is a sound entry of the leaf at hand. Otherwise nothing
+    /// changes.
+    #[inline(always)]
+    pub fn next_back_in_leaf(&mut self) -> Option<Entry<'p>> {
+        let index = self.back.index.wrapping_sub(1);
+        let span = self.back.spans.get(index);
+        let cell = self
+            .back
+            .leaf
+            .cell_of(span.filter(|_| index >= self.back_stop)?);
+        let value = match cell.is_extent {
+            true => sound_extent(self.back.pages, cell.value)?,
+            false => cell.value,
+        };
+        self.back.index = index;
+        Some((cell.key, value))
     }
 
     #[inline(always)]

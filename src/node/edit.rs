@@ -217,9 +217,7 @@ impl<'a> NodeMut<'a> {
     }
 
     fn write_cells(&mut self, cells: &[Cell<'_>]) {
-        let ends = cells.first().zip(cells.last());
-        let prefix_len = ends.map_or(0, |(first, last)| common_prefix(first.key, last.key));
-        put_u16(self.bytes, at::PREFIX, prefix_len);
+        put_u16(self.bytes, at::PREFIX, useful_prefix(cells));
         put_u16(self.bytes, at::COUNT, cells.len());
         put_u16(self.bytes, at::HEAP, 0);
         put_u16(self.bytes, at::LIVE, 0);
@@ -227,5 +225,16 @@ impl<'a> NodeMut<'a> {
         for (index, &cell) in cells.iter().enumerate() {
             self.write_cell(index, cell);
         }
+    }
+}
+
+/// The length of the prefix that `cells` share, or none if their heads differ without it. A search
+/// has to read a key to test a prefix, and that is a cache miss.
+fn useful_prefix(cells: &[Cell<'_>]) -> usize {
+    let differ = |pair: &[Cell<'_>]| head(pair[0].key, 0) != head(pair[1].key, 0);
+    match cells {
+        [first, .., last] if !cells.windows(2).all(differ) => common_prefix(first.key, last.key),
+        [only] => only.key.len(),
+        _ => 0,
     }
 }

@@ -5,7 +5,8 @@ use std::sync::Arc;
 
 use super::buffer::Buffered;
 use super::output::Output;
-use super::slots::{Slot, Slots};
+use super::slot_map::Slot;
+use super::slots::Slots;
 use super::table::Change;
 use super::{Blocks, Demand, FreeIds, Kind, Roots, Sink, Snapshot};
 use crate::error::{Damage, Error, Result};
@@ -35,7 +36,7 @@ impl Draft {
     pub fn new(base: Arc<Snapshot>, free_ids: FreeIds) -> Self {
         Self {
             roots: base.roots,
-            slots: Slots::new(base.page_size()),
+            slots: Slots::new(&base.image),
             base,
             spilled: None,
             free_ids,
@@ -74,9 +75,9 @@ impl Draft {
     #[inline(always)]
     fn page(&self, id: PageId, kind: Kind) -> Result<&[u8]> {
         match (self.slots.get(id), &self.spilled) {
-            (Slot::Held(held, frame), _) if *held == kind => Ok(frame),
+            (Slot::Held(held, frame), _) if held == kind => Ok(frame),
             (Slot::Untouched, _) => self.base.page(id, kind),
-            (Slot::Spilled(entry), Some(blocks)) => blocks.lend(id, *entry, kind),
+            (Slot::Spilled(entry), Some(blocks)) => blocks.lend(id, entry, kind),
             _ => Err(self.base.image.missing(id)),
         }
     }
@@ -193,14 +194,14 @@ impl Draft {
         nudged.sort_unstable();
         nudged.dedup();
         let mut nudged = nudged.into_iter().peekable();
-        let mut slots = self.slots.iter().peekable();
+        let mut slots = self.slots.unheld().peekable();
         std::iter::from_fn(move || {
             let next_slot = slots.peek().map(|&(id, _)| id);
             if let Some(id) = nudged.next_if(|&id| next_slot.is_none_or(|next| id < next)) {
                 return Some((id, Change::Keep));
             }
             slots.next().map(|(id, slot)| match slot {
-                Slot::Spilled(entry) => (id, Change::Set(*entry)),
+                Slot::Spilled(entry) => (id, Change::Set(entry)),
                 _ => (id, Change::Clear),
             })
         })
@@ -212,7 +213,7 @@ impl Draft {
         ids.remove(0..self.id_cursor);
         for (id, _) in self
             .slots
-            .iter()
+            .unheld()
             .filter(|(_, slot)| matches!(slot, Slot::Freed))
         {
             ids.insert(id.0..id.0 + 1);

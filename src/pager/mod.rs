@@ -16,6 +16,7 @@ mod header;
 mod output;
 mod room;
 mod runs;
+mod slot_map;
 mod slots;
 mod snapshot;
 mod space;

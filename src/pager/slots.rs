@@ -1,62 +1,25 @@
 //! What one transaction has done to each page id, with an undo layer for each savepoint.
 
-use std::collections::{HashMap, VecDeque};
-use std::hash::{BuildHasherDefault, Hasher};
+use std::collections::VecDeque;
 use std::mem;
 
-use super::{Demand, Entry, Kind, Run, Sink};
+use super::slot_map::{Slot, SlotMap};
+use super::{Demand, Image, Kind, Run, Sink};
 use crate::error::Result;
 use crate::node::{Node, PageId};
-use crate::storage::Frame;
+use crate::storage::NumberMap;
 
-/// Slots come in chunks of adjacent ids, so that a huge transaction needs 32 bytes for each page.
-const CHUNK: u64 = 16;
-
-#[derive(Default)]
-pub(super) enum Slot {
-    #[default]
-    Untouched,
-    Freed,
-    Held(Kind, Frame),
-    /// Written to blocks that no header names yet.
-    Spilled(Entry),
-}
-
-/// Ids are the engine's own small numbers, so one multiplication spreads them well enough.
-#[derive(Default)]
-struct IdHasher(u64);
-
-impl Hasher for IdHasher {
-    fn write(&mut self, bytes: &[u8]) {
-        bytes.iter().for_each(|&byte| self.write_u64(byte.into()));
-    }
-
-    #[inline]
-    fn write_u64(&mut self, id: u64) {
-        self.0 = (self.0 ^ id).wrapping_mul(0x9E37_79B9_7F4A_7C15);
-    }
-
-    #[inline]
-    fn finish(&self) -> u64 {
-        self.0
-    }
-}
-
-type IdMap<T> = HashMap<u64, T, BuildHasherDefault<IdHasher>>;
-type Chunk = Box<[Slot; CHUNK as usize]>;
-
-#[derive(Default)]
 pub(super) struct Slots {
     page_size: usize,
-    chunks: IdMap<Chunk>,
+    now: SlotMap,
     /// For each savepoint, the slots as they were when first changed after it.
-    layers: Vec<IdMap<Slot>>,
+    layers: Vec<NumberMap<Slot>>,
     /// The ids that were given frames, oldest first. Some may have lost them since.
     ages: VecDeque<PageId>,
     /// The ids that are unlikely to change again, and their blocks. These too may have lost their frames.
     finished: Vec<PageId>,
     pub finished_blocks: u64,
-    /// Of the slots in the chunks.
+    /// Of the slots as they are now.
     demand: Demand,
     /// The blocks' worth of frames in the layers.
     saved_blocks: u64,
@@ -65,10 +28,17 @@ pub(super) struct Slots {
 }
 
 impl Slots {
-    pub fn new(page_size: usize) -> Self {
+    pub fn new(image: &Image) -> Self {
         Self {
-            page_size,
-            ..Self::default()
+            page_size: image.header.page_size,
+            now: SlotMap::new(image.pool.clone()),
+            layers: Vec::new(),
+            ages: VecDeque::new(),
+            finished: Vec::new(),
+            finished_blocks: 0,
+            demand: Demand::default(),
+            saved_blocks: 0,
+            abandoned: Vec::new(),
         }
     }
 
@@ -82,7 +52,7 @@ impl Slots {
     }
 
     #[inline]
-    fn demand_of(&self, slot: &Slot) -> Demand {
+    fn demand_of(&self, slot: Slot<&[u8]>) -> Demand {
         match slot {
             Slot::Untouched => Demand::default(),
             Slot::Held(Kind::Node, _) => Demand::of(1),
@@ -92,10 +62,8 @@ impl Slots {
     }
 
     #[inline(always)]
-    pub fn get(&self, id: PageId) -> &Slot {
-        static UNTOUCHED: Slot = Slot::Untouched;
-        let chunk = self.chunks.get(&(id.0 / CHUNK));
-        chunk.map_or(&UNTOUCHED, |chunk| &chunk[(id.0 % CHUNK) as usize])
+    pub fn get(&self, id: PageId) -> Slot<&[u8]> {
+        self.now.get(id)
     }
 
     /// Whether changing `id` needs no copy for the latest savepoint.
@@ -108,20 +76,16 @@ impl Slots {
 
     #[inline(always)]
     pub fn node_mut(&mut self, id: PageId) -> Option<&mut [u8]> {
-        match &mut self.chunks.get_mut(&(id.0 / CHUNK))?[(id.0 % CHUNK) as usize] {
-            Slot::Held(Kind::Node, frame) => Some(frame),
-            _ => None,
-        }
+        self.now.node_mut(id)
     }
 
     fn swap(&mut self, id: PageId, slot: Slot) -> Slot {
         if let Slot::Held(..) = slot {
             self.ages.push_back(id);
         }
-        let demand = self.demand.plus(self.demand_of(&slot));
-        let chunk = self.chunks.entry(id.0 / CHUNK).or_default();
-        let old = mem::replace(&mut chunk[(id.0 % CHUNK) as usize], slot);
-        self.demand = demand.minus(self.demand_of(&old));
+        let demand = self.demand.plus(self.demand_of(slot.lend()));
+        let old = self.now.replace(id, slot);
+        self.demand = demand.minus(self.demand_of(old.lend()));
         old
     }
 
@@ -144,7 +108,7 @@ impl Slots {
 
     /// Keeps `old` in the layer below `depth`, unless that has an older state of `id`.
     fn save(&mut self, depth: usize, id: PageId, old: Slot) {
-        let blocks = self.demand_of(&old).blocks;
+        let blocks = self.demand_of(old.lend()).blocks;
         match self.layers.get_mut(depth.wrapping_sub(1)) {
             Some(layer) if !layer.contains_key(&id.0) => {
                 layer.insert(id.0, old);
@@ -161,13 +125,13 @@ impl Slots {
     }
 
     pub fn push_layer(&mut self) {
-        self.layers.push(IdMap::default());
+        self.layers.push(NumberMap::default());
     }
 
     /// Forgets the savepoint at `depth`, keeping the changes made since.
     pub fn dissolve_layer(&mut self, depth: usize) {
         for (id, slot) in self.layers.remove(depth) {
-            self.saved_blocks -= self.demand_of(&slot).blocks;
+            self.saved_blocks -= self.demand_of(slot.lend()).blocks;
             self.save(depth, PageId(id), slot);
         }
     }
@@ -182,7 +146,7 @@ impl Slots {
     /// Undoes all changes since the savepoint at `depth`, which stays.
     pub fn roll_back(&mut self, depth: usize) {
         for (id, slot) in self.layers.split_off(depth).into_iter().rev().flatten() {
-            self.saved_blocks -= self.demand_of(&slot).blocks;
+            self.saved_blocks -= self.demand_of(slot.lend()).blocks;
             let undone = self.swap(PageId(id), slot);
             self.discard(undone);
         }
@@ -222,7 +186,7 @@ impl Slots {
             }
         }
         // Long extents go first, while the run that was reserved for them is whole.
-        chosen.sort_unstable_by_key(|(id, slot)| (self.demand_of(slot).adjacent == 0, *id));
+        chosen.sort_unstable_by_key(|(id, slot)| (self.demand_of(slot.lend()).adjacent == 0, *id));
         for (id, slot) in chosen {
             if let Slot::Held(kind, frame) = slot {
                 self.swap(id, Slot::Spilled(sink.put(kind, &frame)?));
@@ -231,25 +195,14 @@ impl Slots {
         Ok(())
     }
 
-    /// The touched slots, in the order of ids.
-    pub fn iter(&self) -> impl Iterator<Item = (PageId, &Slot)> {
-        let mut chunks: Vec<_> = self.chunks.iter().collect();
-        chunks.sort_unstable_by_key(|(number, _)| **number);
-        let slots = chunks
-            .into_iter()
-            .flat_map(|(number, chunk)| (number * CHUNK..).zip(&**chunk));
-        let touched = slots.filter(|(_, slot)| !matches!(slot, Slot::Untouched));
-        touched.map(|(id, slot)| (PageId(id), slot))
+    /// The slots that are freed or spilled, in the order of ids.
+    pub fn unheld(&self) -> impl Iterator<Item = (PageId, Slot<&[u8]>)> {
+        let slots = self.now.packed_ids().map(|id| (id, self.get(id)));
+        slots.filter(|(_, slot)| !matches!(slot, Slot::Held(..)))
     }
 
-    /// Gives every slot to `take`, in no order.
-    pub fn drain(self, mut take: impl FnMut(PageId, Slot)) {
-        for (number, mut chunk) in self.chunks {
-            for (id, slot) in (number * CHUNK..).zip(&mut *chunk) {
-                if !matches!(slot, Slot::Untouched) {
-                    take(PageId(id), mem::take(slot));
-                }
-            }
-        }
+    /// Gives every touched slot to `take`, in no order.
+    pub fn drain(self, take: impl FnMut(PageId, Slot)) {
+        self.now.drain(take);
     }
 }

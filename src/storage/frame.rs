@@ -1,14 +1,17 @@
 //! Memory for changed pages, recycled and backed by huge pages where the system has them.
 
+use std::mem::ManuallyDrop;
 use std::ops::{Deref, DerefMut};
 use std::ptr::{self, NonNull};
+use std::sync::mpsc::{self, Receiver, TryRecvError};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::thread;
 
 use memmap2::{MmapMut, MmapRaw};
 
 use super::platform;
 
-const CHUNK_BYTES: usize = 2 << 20;
+const CHUNK_BYTES: usize = 4 << 20;
 /// Frames come from the heap until this much is in use, so that a small database stays small.
 const HEAP_BYTES: usize = 512 << 10;
 
@@ -73,6 +76,37 @@ struct Stock {
     mapped: Vec<MmapRaw>,
     boxed: Vec<Frame>,
     pages: usize,
+    /// The chunk that a thread is readying.
+    coming: Option<Receiver<Option<MmapMut>>>,
+}
+
+impl Stock {
+    /// The first touch of fresh memory costs about as much as all the work on its pages. So a pool
+    /// that keeps growing has a thread touch each chunk ahead of its use. Nothing waits for it.
+    fn next_chunk(&mut self) -> Option<MmapMut> {
+        let ready = match self.coming.as_ref().map(Receiver::try_recv) {
+            Some(Err(TryRecvError::Empty)) => return new_chunk(),
+            received => received.and_then(Result::ok).flatten(),
+        };
+        if !self.mapped.is_empty() {
+            let (sender, receiver) = mpsc::channel();
+            let touch = |mut chunk: MmapMut| {
+                chunk.iter_mut().step_by(4096).for_each(|byte| *byte = 1);
+                chunk
+            };
+            let thread = thread::Builder::new().name("garland-memory".into());
+            // Without the thread, the memory is touched when it is used.
+            let _ = thread.spawn(move || drop(sender.send(new_chunk().map(touch))));
+            self.coming = Some(receiver);
+        }
+        ready.or_else(new_chunk)
+    }
+}
+
+fn new_chunk() -> Option<MmapMut> {
+    let chunk = MmapMut::map_anon(CHUNK_BYTES).ok()?;
+    platform::prefer_huge_pages(&chunk);
+    Some(chunk)
 }
 
 /// Hands out frames of one page each.
@@ -87,6 +121,30 @@ impl FramePool {
         Arc::new(Self { page_size, stock })
     }
 
+    #[inline(always)]
+    pub(super) fn page_size(&self) -> usize {
+        self.page_size
+    }
+
+    /// Turns one of this pool's frames into a bare pointer, which is good while the pool lives.
+    /// Gives any other frame back.
+    pub(super) fn disown(self: &Arc<Self>, mut frame: Frame) -> Result<NonNull<u8>, Frame> {
+        match frame.pool.take_if(|pool| Arc::ptr_eq(pool, self)) {
+            Some(_) => Ok(ManuallyDrop::new(frame).bytes.cast()),
+            None => Err(frame),
+        }
+    }
+
+    /// # Safety
+    ///
+    /// `start` must be a page of this pool that nothing else owns.
+    pub(super) unsafe fn reclaim(self: &Arc<Self>, start: NonNull<u8>) -> Frame {
+        Frame {
+            bytes: NonNull::slice_from_raw_parts(start, self.page_size),
+            pool: Some(self.clone()),
+        }
+    }
+
     fn stock(&self) -> MutexGuard<'_, Stock> {
         self.stock.lock().unwrap_or_else(PoisonError::into_inner)
     }
@@ -96,10 +154,8 @@ impl FramePool {
         let mut stock = self.stock();
         loop {
             if let Some(Spare(start)) = stock.spare.pop() {
-                return Frame {
-                    bytes: NonNull::slice_from_raw_parts(start, self.page_size),
-                    pool: Some(self.clone()),
-                };
+                // SAFETY: it was spare, and is no longer.
+                return unsafe { self.reclaim(start) };
             }
             self.restock(&mut stock);
         }
@@ -108,10 +164,9 @@ impl FramePool {
     #[cold]
     fn restock(&self, stock: &mut Stock) {
         let large = stock.pages * self.page_size >= HEAP_BYTES;
-        let chunk = match large.then(|| MmapMut::map_anon(CHUNK_BYTES)) {
-            Some(Ok(map)) => {
+        let chunk = match large.then(|| stock.next_chunk()).flatten() {
+            Some(map) => {
                 let map = MmapRaw::from(map);
-                platform::prefer_huge_pages(&map);
                 let chunk = ptr::slice_from_raw_parts_mut(map.as_mut_ptr(), map.len());
                 stock.mapped.push(map);
                 chunk
@@ -136,5 +191,31 @@ impl FramePool {
         if stock.spare.len() == stock.pages && stock.pages * self.page_size > keep_bytes {
             *stock = Stock::default();
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::FrameMap;
+    use super::*;
+
+    #[test]
+    fn pages_never_overlap_and_memory_goes_back_only_when_none_is_owned() {
+        let pool = FramePool::new(4096);
+        let mut map = FrameMap::new(pool.clone());
+        let numbers = 0..5 * CHUNK_BYTES as u64 / 4096;
+        let page = |number: u64| number.to_le_bytes().repeat(512);
+        for number in numbers.clone().chain(0..100) {
+            let mut frame = pool.take();
+            frame.copy_from_slice(&page(number));
+            assert!(map.insert(number, frame).is_ok());
+        }
+        pool.shrink(0);
+        for number in numbers {
+            assert!(map.get(number) == Some(&page(number)));
+        }
+        drop(map);
+        pool.shrink(0);
+        assert_eq!(pool.stock().pages, 0);
     }
 }

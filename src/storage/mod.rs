@@ -2,6 +2,7 @@
 
 mod file;
 mod frame;
+mod frame_map;
 mod map;
 mod memory;
 mod platform;
@@ -16,6 +17,7 @@ use std::time::SystemTime;
 
 pub(crate) use file::FileStorage;
 pub(crate) use frame::{Frame, FramePool};
+pub(crate) use frame_map::{FrameMap, NumberMap};
 pub(crate) use map::{Map, zeroed_atomics};
 pub(crate) use memory::MemoryStorage;
 pub(crate) use volume::{Pin, Volume, io_error};

@@ -7,7 +7,7 @@ use std::os::fd::AsRawFd;
 use std::os::unix::fs::FileExt;
 use std::path::Path;
 
-use memmap2::MmapRaw;
+use memmap2::MmapMut;
 
 use super::Lock;
 
@@ -79,7 +79,7 @@ pub fn start_writeback(file: &File, range: Range<u64>) {
 #[cfg(not(target_os = "linux"))]
 pub fn start_writeback(_file: &File, _range: Range<u64>) {}
 
-pub fn prefer_huge_pages(_map: &MmapRaw) {
+pub fn prefer_huge_pages(_map: &MmapMut) {
     // Only a hint: without it the memory works the same.
     #[cfg(target_os = "linux")]
     let _ = _map.advise(memmap2::Advice::HugePage);

@@ -11,7 +11,7 @@ use std::os::windows::io::AsRawHandle;
 use std::path::Path;
 use std::time::Duration;
 
-use memmap2::MmapRaw;
+use memmap2::MmapMut;
 use windows_sys::Win32::Foundation::ERROR_LOCK_VIOLATION;
 use windows_sys::Win32::Storage::FileSystem::{
     LOCKFILE_EXCLUSIVE_LOCK, LOCKFILE_FAIL_IMMEDIATELY, LockFileEx, UnlockFile,
@@ -68,7 +68,7 @@ pub fn allocate(_file: &File, _range: Range<u64>) -> io::Result<()> {
 
 pub fn start_writeback(_file: &File, _range: Range<u64>) {}
 
-pub fn prefer_huge_pages(_map: &MmapRaw) {}
+pub fn prefer_huge_pages(_map: &MmapMut) {}
 
 /// The low and the high half, as the lock calls take their numbers.
 fn halves(number: u64) -> (u32, u32) {

@@ -1,0 +1,230 @@
+//! The state of each page id in a transaction, packed so that a huge one needs 12 bytes for a page.
+
+use std::mem;
+use std::sync::Arc;
+
+use super::{Block, Entry, Kind};
+use crate::node::PageId;
+use crate::storage::{Frame, FrameMap, FramePool, NumberMap};
+
+/// Adjacent ids share a row.
+const ROW: u64 = 32;
+
+/// `F` is a frame, or its bytes on loan.
+#[derive(Default)]
+pub(super) enum Slot<F = Frame> {
+    #[default]
+    Untouched,
+    Freed,
+    Held(Kind, F),
+    /// Written to blocks that no header names yet.
+    Spilled(Entry),
+}
+
+impl Slot {
+    pub fn lend(&self) -> Slot<&[u8]> {
+        match self {
+            Self::Untouched => Slot::Untouched,
+            Self::Freed => Slot::Freed,
+            Self::Held(kind, frame) => Slot::Held(*kind, frame),
+            Self::Spilled(entry) => Slot::Spilled(*entry),
+        }
+    }
+}
+
+#[derive(Clone, Copy, Default)]
+enum Packed {
+    #[default]
+    Untouched,
+    Freed,
+    Spilled {
+        kind: Kind,
+        blocks: u16,
+        block: u32,
+        checksum: u32,
+    },
+    /// It is in `unpacked`.
+    Elsewhere,
+}
+
+pub(super) struct SlotMap {
+    /// The held nodes, which every descent looks up. In `rows` they are untouched.
+    nodes: FrameMap,
+    rows: NumberMap<Box<[Packed; ROW as usize]>>,
+    unpacked: NumberMap<Slot>,
+    /// Of the packed entries. A transaction spills in one generation only.
+    generation: Option<u64>,
+}
+
+impl SlotMap {
+    pub fn new(pool: Arc<FramePool>) -> Self {
+        Self {
+            nodes: FrameMap::new(pool),
+            rows: NumberMap::default(),
+            unpacked: NumberMap::default(),
+            generation: None,
+        }
+    }
+
+    #[inline(always)]
+    pub fn get(&self, id: PageId) -> Slot<&[u8]> {
+        match self.nodes.get(id.0) {
+            Some(bytes) => Slot::Held(Kind::Node, bytes),
+            None if self.rows.is_empty() => Slot::Untouched,
+            None => self.get_packed(id),
+        }
+    }
+
+    fn get_packed(&self, id: PageId) -> Slot<&[u8]> {
+        let row = self.rows.get(&(id.0 / ROW));
+        match row.map_or(Packed::Untouched, |row| row[(id.0 % ROW) as usize]) {
+            Packed::Elsewhere => self.unpacked.get(&id.0).map_or(Slot::Untouched, Slot::lend),
+            packed => self.unpack(packed),
+        }
+    }
+
+    #[inline(always)]
+    pub fn node_mut(&mut self, id: PageId) -> Option<&mut [u8]> {
+        self.nodes.get_mut(id.0)
+    }
+
+    fn unpack<F>(&self, packed: Packed) -> Slot<F> {
+        match packed {
+            Packed::Untouched | Packed::Elsewhere => Slot::Untouched,
+            Packed::Freed => Slot::Freed,
+            Packed::Spilled {
+                kind,
+                blocks,
+                block,
+                checksum,
+            } => Slot::Spilled(Entry {
+                kind,
+                block: Block(block.into()),
+                blocks: blocks.into(),
+                checksum,
+                generation: self.generation.unwrap_or_default(),
+            }),
+        }
+    }
+
+    /// Stores `slot`, and gives what its row must say.
+    fn pack(&mut self, id: PageId, slot: Slot) -> Packed {
+        let slot = match slot {
+            Slot::Untouched => return Packed::Untouched,
+            Slot::Freed => return Packed::Freed,
+            Slot::Held(Kind::Node, frame) => match self.nodes.insert(id.0, frame) {
+                Ok(()) => return Packed::Untouched,
+                Err(frame) => Slot::Held(Kind::Node, frame),
+            },
+            Slot::Spilled(entry) => {
+                if let (Ok(block), Ok(blocks)) = (entry.block.0.try_into(), entry.blocks.try_into())
+                    && *self.generation.get_or_insert(entry.generation) == entry.generation
+                {
+                    return Packed::Spilled {
+                        kind: entry.kind,
+                        blocks,
+                        block,
+                        checksum: entry.checksum,
+                    };
+                }
+                slot
+            }
+            Slot::Held(..) => slot,
+        };
+        self.unpacked.insert(id.0, slot);
+        Packed::Elsewhere
+    }
+
+    fn take(&mut self, id: PageId) -> Slot {
+        if let Some(frame) = self.nodes.remove(id.0) {
+            return Slot::Held(Kind::Node, frame);
+        }
+        let row = self.rows.get_mut(&(id.0 / ROW));
+        match row.map(|row| mem::take(&mut row[(id.0 % ROW) as usize])) {
+            Some(Packed::Elsewhere) => self.unpacked.remove(&id.0).unwrap_or_default(),
+            packed => self.unpack(packed.unwrap_or_default()),
+        }
+    }
+
+    pub fn replace(&mut self, id: PageId, slot: Slot) -> Slot {
+        let old = self.take(id);
+        match self.pack(id, slot) {
+            Packed::Untouched => {}
+            packed => self.rows.entry(id.0 / ROW).or_default()[(id.0 % ROW) as usize] = packed,
+        }
+        old
+    }
+
+    /// The ids that are freed, spilled or held as extents, in order.
+    pub fn packed_ids(&self) -> impl Iterator<Item = PageId> {
+        let mut rows: Vec<_> = self.rows.iter().collect();
+        rows.sort_unstable_by_key(|(number, _)| **number);
+        rows.into_iter()
+            .flat_map(|(number, row)| (number * ROW..).zip(&**row))
+            .filter(|(_, packed)| !matches!(packed, Packed::Untouched))
+            .map(|(id, _)| PageId(id))
+    }
+
+    /// Gives every touched slot to `take`, in no order.
+    pub fn drain(mut self, mut take: impl FnMut(PageId, Slot)) {
+        self.nodes
+            .drain(|id, frame| take(PageId(id), Slot::Held(Kind::Node, frame)));
+        if !self.rows.is_empty() {
+            for id in self.packed_ids().collect::<Vec<_>>() {
+                take(id, self.take(id));
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeMap;
+
+    use super::*;
+
+    fn describe(slot: Slot<&[u8]>) -> Option<String> {
+        match slot {
+            Slot::Untouched => None,
+            Slot::Freed => Some("freed".into()),
+            Slot::Held(kind, bytes) => Some(format!("{kind:?} {bytes:?}")),
+            Slot::Spilled(entry) => Some(format!("{entry:?}")),
+        }
+    }
+
+    /// Only a file of many terabytes reaches the largest of these blocks.
+    #[test]
+    fn every_slot_comes_back_as_it_was_stored_whether_it_packs_or_not() {
+        let pools = [FramePool::new(8), FramePool::new(8)];
+        let (mut map, mut model) = (SlotMap::new(pools[0].clone()), BTreeMap::new());
+        let mut rng = fastrand::Rng::with_seed(1);
+        for _ in 0..20_000 {
+            let id = PageId(rng.choice([0, 1 << 40]).unwrap() + rng.u64(..100));
+            let kind = rng.choice([Kind::Node, Kind::Extent]).unwrap();
+            let mut frame = match pools.get(rng.usize(..3)) {
+                Some(pool) => pool.take(),
+                None => Frame::from(vec![0; 16]),
+            };
+            rng.fill(&mut frame);
+            let slot = match rng.u8(..4) {
+                0 => Slot::Untouched,
+                1 => Slot::Freed,
+                2 => Slot::Held(kind, frame),
+                _ => Slot::Spilled(Entry {
+                    kind,
+                    block: Block(rng.choice([9, (1 << 32) - 1, 1 << 32]).unwrap()),
+                    blocks: rng.choice([1, (1 << 16) - 1, 1 << 16]).unwrap(),
+                    checksum: rng.u32(..),
+                    generation: rng.u64(5..7),
+                }),
+            };
+            let new = describe(slot.lend());
+            assert_eq!(describe(map.replace(id, slot).lend()), model.remove(&id));
+            assert_eq!(describe(map.get(id)), new);
+            model.extend(new.map(|new| (id, new)));
+        }
+        assert!(map.packed_ids().is_sorted());
+        map.drain(|id, slot| assert_eq!(describe(slot.lend()), model.remove(&id)));
+        assert_eq!(model, BTreeMap::new());
+    }
+}

@@ -3,11 +3,15 @@
 use std::collections::VecDeque;
 use std::mem;
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use crate::error::Result;
 use crate::pager::Snapshot;
 use crate::storage::Volume;
 use crate::sync::{Condvar, Mutex};
+
+/// The longest that a sync is put off for the sake of a larger group.
+const MAX_GATHERING: Duration = Duration::from_micros(300);
 
 struct State {
     visible: Arc<Snapshot>,
@@ -16,8 +20,15 @@ struct State {
     /// The latest commit that is in the log, and the latest that is known to be durable.
     written: u64,
     synced: u64,
+    /// The latest commit that a sync has begun on.
+    covered: u64,
     syncing: bool,
     sleepers: usize,
+    /// How many threads have come to wait for the next sync.
+    arrivals: usize,
+    /// How many threads waited as the latest sync ended, and how long it took.
+    party: usize,
+    sync_time: Duration,
 }
 
 /// Its lock is never held during I/O, so readers never wait for the disk.
@@ -33,8 +44,12 @@ impl Commits {
             synced: visible.image.header.sequence,
             visible,
             waiting: VecDeque::new(),
+            covered: 0,
             syncing: false,
             sleepers: 0,
+            arrivals: 0,
+            party: 0,
+            sync_time: Duration::ZERO,
         };
         Self {
             state: Mutex::new(state),
@@ -83,25 +98,59 @@ impl Commits {
     /// commits before it. Gives the commit to [`wait`](Self::wait) for until then, if any.
     pub fn publish(&self, needs: u64, apply: impl FnOnce(&mut Snapshot)) -> Option<u64> {
         let mut state = self.state.lock();
-        let (needs, mut next) = match state.waiting.back() {
-            Some((earlier, head)) => (needs.max(*earlier), head.clone()),
-            None if needs > state.synced => (needs, state.visible.clone()),
-            None => {
-                apply(Arc::make_mut(&mut state.visible));
-                return None;
+        let covered = state.covered;
+        let (needs, mut next) = match state.waiting.back_mut() {
+            // The next sync will show both at once, so they can share a snapshot.
+            Some((earlier, head)) if *earlier > covered => {
+                *earlier = needs.max(*earlier);
+                apply(Arc::make_mut(head));
+                return Some(*earlier);
             }
+            Some((earlier, head)) => (needs.max(*earlier), head.clone()),
+            None => match needs > state.synced {
+                true => (needs, state.visible.clone()),
+                false => {
+                    apply(Arc::make_mut(&mut state.visible));
+                    return None;
+                }
+            },
         };
         apply(Arc::make_mut(&mut next));
         state.waiting.push_back((needs, next));
         Some(needs)
     }
 
+    /// Whether the next durable commit is likely to have its sync to itself.
+    pub fn is_quiet(&self) -> bool {
+        let state = self.state.lock();
+        state.party <= 1 && state.waiting.is_empty()
+    }
+
     /// Returns once commit `sequence` is durable. One caller syncs for all who wait.
     pub fn wait(&self, volume: &Volume, sequence: u64) -> Result<()> {
+        self.wait_or_sync(volume, sequence, false)
+    }
+
+    /// The same for a caller who has passed the turn on. The threads that shared the latest sync
+    /// get a moment to join the next.
+    pub fn wait_in_company(&self, volume: &Volume, sequence: u64) -> Result<()> {
+        self.wait_or_sync(volume, sequence, true)
+    }
+
+    fn wait_or_sync(&self, volume: &Volume, sequence: u64, mut gather: bool) -> Result<()> {
         let mut state = self.state.lock();
-        while state.syncing && state.synced < sequence {
+        state.arrivals += usize::from(state.covered.max(state.synced) < sequence);
+        while state.synced < sequence && (state.syncing || (gather && state.arrivals < state.party))
+        {
             state.sleepers += 1;
-            state = self.sync_ended.wait(state);
+            state = if state.syncing {
+                self.sync_ended.wait(state)
+            } else {
+                // The last of the party to arrive syncs for all. If it is late, this thread does.
+                gather = false;
+                let patience = state.sync_time.min(MAX_GATHERING);
+                self.sync_ended.wait_at_most(patience, state, &self.state)
+            };
             state.sleepers -= 1;
         }
         if state.synced >= sequence {
@@ -109,12 +158,14 @@ impl Commits {
         }
         // Only what is written before the sync starts is sure to be covered by it.
         let covered = state.written;
-        state.syncing = true;
+        (state.syncing, state.covered, state.arrivals) = (true, covered, 0);
         drop(state);
+        let start = Instant::now();
         let result = volume.sync();
+        let sync_time = start.elapsed();
 
         let mut state = self.state.lock();
-        state.syncing = false;
+        (state.syncing, state.party, state.sync_time) = (false, state.sleepers + 1, sync_time);
         let mut outdated = Vec::new();
         if result.is_ok() {
             state.synced = state.synced.max(covered);

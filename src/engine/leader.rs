@@ -1,5 +1,6 @@
 //! The handle that writes: opening, the writer's turn, checkpoints and closing.
 
+use std::mem;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
@@ -143,13 +144,17 @@ impl Leader {
         plan: LogPlan,
     ) -> Result<()> {
         self.commits.wait(&self.volume, self.commits.head_needs())?;
+        let old_log = writer.pager.header.log.run;
         let image = match draft {
             Some(draft) => writer.pager.checkpoint(Source::Draft(draft), plan)?,
             None => writer
                 .pager
                 .checkpoint(Source::Buffer(&self.commits.head()), plan)?,
         };
-        writer.log = log_of(&image.header);
+        let written_to = mem::replace(&mut writer.log, log_of(&image.header)).written_to;
+        if image.header.log.run == old_log {
+            writer.log.written_to = written_to;
+        }
         self.commits.replace(Snapshot::new(image));
         Ok(())
     }
@@ -163,7 +168,7 @@ impl Leader {
             .head()
             .image
             .pool
-            .shrink(self.settings.buffer_size.saturating_add(4 << 20));
+            .shrink(self.settings.buffer_size.saturating_add(8 << 20));
         cut
     }
 

@@ -19,6 +19,7 @@ pub(crate) fn log_of(header: &Header) -> Tail {
         },
         salt: header.log.salt,
         sequence: header.sequence,
+        written_to: 0,
     }
 }
 

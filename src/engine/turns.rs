@@ -2,14 +2,25 @@
 
 use std::collections::VecDeque;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
 
-use crate::sync::{Condvar, Mutex};
+use crate::sync::{Condvar, Mutex, spin};
+
+/// A small transaction is over sooner than this, and sooner than a sleeping thread could wake.
+const PATIENCE: Duration = Duration::from_micros(30);
+
+/// Each waiter has a signal of its own, so that a hand-over wakes one thread.
+#[derive(Default)]
+struct Waiter {
+    has_turn: AtomicBool,
+    signal: Condvar,
+}
 
 #[derive(Default)]
 struct Queue {
     taken: bool,
-    /// Each waiter has a signal of its own, so that a hand-over wakes one thread.
-    waiting: VecDeque<Arc<Condvar>>,
+    waiting: VecDeque<Arc<Waiter>>,
 }
 
 #[derive(Default)]
@@ -23,14 +34,16 @@ impl Turns {
     pub fn take(&self) {
         let mut queue = self.0.lock();
         if std::mem::replace(&mut queue.taken, true) {
-            let signal = Arc::new(Condvar::default());
-            queue.waiting.push_back(signal.clone());
-            while queue
-                .waiting
-                .iter()
-                .any(|waiter| Arc::ptr_eq(waiter, &signal))
-            {
-                queue = signal.wait(queue);
+            let waiter = Arc::new(Waiter::default());
+            let has_turn = || waiter.has_turn.load(Ordering::Acquire);
+            queue.waiting.push_back(waiter.clone());
+            if queue.waiting.len() == 1 {
+                drop(queue);
+                spin(PATIENCE, has_turn);
+                queue = self.0.lock();
+            }
+            while !has_turn() {
+                queue = waiter.signal.wait(queue);
             }
         }
     }
@@ -40,8 +53,11 @@ impl Turns {
         let mut queue = self.0.lock();
         let next = queue.waiting.pop_front();
         queue.taken = next.is_some();
-        drop(queue);
-        next.inspect(|signal| signal.notify_all());
+        if let Some(next) = next {
+            next.has_turn.store(true, Ordering::Release);
+            drop(queue);
+            next.signal.notify_all();
+        }
     }
 
     pub fn is_wanted(&self) -> bool {

@@ -10,10 +10,18 @@ pub(crate) use operation::{Operation, Operations};
 pub(crate) use reader::{Records, read};
 pub(crate) use record::Record;
 
+use std::mem;
 use std::ops::Range;
 
 use crate::error::Result;
 use crate::storage::Volume;
+
+/// How far zeros are written ahead of small, durable records.
+const AHEAD_BYTES: u64 = 128 << 10;
+/// The disk is started on unsynced records in stretches of this size.
+const BEHIND_BYTES: u64 = 1 << 20;
+/// Small writes keep the page cache's units small, and so later appends to them cheap.
+const PIECE_BYTES: u64 = 4096;
 
 /// The part of the log that is yet to be read, or to be written.
 #[derive(Debug, Clone, Default)]
@@ -23,6 +31,8 @@ pub(crate) struct Tail {
     pub salt: u64,
     /// The sequence number of the latest commit before it.
     pub sequence: u64,
+    /// This handle has written the log's blocks up to this offset, under any salt.
+    pub written_to: u64,
 }
 
 impl Tail {
@@ -30,12 +40,45 @@ impl Tail {
         self.room.end - self.room.start
     }
 
-    /// Writes `record` as the next commit. `synced` is the latest one that is known to be durable.
-    pub fn append(&mut self, volume: &Volume, record: &mut Record, synced: u64) -> Result<()> {
+    /// Writes `record` as the next commit. `synced` is the latest one that is known to be durable,
+    /// and `durable` says whether a sync is to follow.
+    pub fn append(
+        &mut self,
+        volume: &Volume,
+        record: &mut Record,
+        synced: u64,
+        durable: bool,
+    ) -> Result<()> {
         let bytes = record.seal(self.salt, self.sequence + 1, synced);
+        let end = self.room.start + bytes.len() as u64;
+        if end > self.written_to {
+            let is_small = (bytes.len() as u64) < AHEAD_BYTES / 4;
+            let ahead = if durable && is_small { AHEAD_BYTES } else { 0 };
+            self.write_zeros(volume, end, ahead)?;
+        }
         volume.write_vital(self.room.start, bytes)?;
-        self.room.start += bytes.len() as u64;
+        let start = mem::replace(&mut self.room.start, end);
+        if !durable && start / BEHIND_BYTES != end / BEHIND_BYTES {
+            // The next sync would otherwise have all of these records to wait for.
+            volume.start_writeback(start - start % BEHIND_BYTES..end - end % BEHIND_BYTES);
+        }
         self.sequence += 1;
+        Ok(())
+    }
+
+    /// Fills the piece in which a record is about to `end`, since a write to part of a block that
+    /// is not cached must read it first. It goes on for `ahead` bytes, since the first sync of a
+    /// block has to write the file's metadata too.
+    #[cold]
+    fn write_zeros(&mut self, volume: &Volume, end: u64, ahead: u64) -> Result<()> {
+        let from = (end - end % PIECE_BYTES).max(self.written_to.max(self.room.start));
+        let to = (end + ahead).next_multiple_of(PIECE_BYTES);
+        let to = to.min(self.room.end);
+        for offset in (from..to).step_by(PIECE_BYTES as usize) {
+            let zeros = [0; PIECE_BYTES as usize];
+            volume.write_vital(offset, &zeros[..PIECE_BYTES.min(to - offset) as usize])?;
+        }
+        self.written_to = to;
         Ok(())
     }
 }

@@ -34,7 +34,9 @@ impl Writing {
         })?;
         // The next writer goes on meanwhile, and may share this sync.
         drop(turn);
-        needs.map_or(Ok(()), |needs| leader.commits.wait(&leader.volume, needs))
+        needs.map_or(Ok(()), |needs| {
+            leader.commits.wait_in_company(&leader.volume, needs)
+        })
     }
 
     /// Commits a step of compaction, which leaves no log.
@@ -128,10 +130,10 @@ impl Writing {
 fn append(leader: &Leader, writer: &mut Writer, record: &mut Record, durable: bool) -> Result<u64> {
     writer
         .log
-        .append(&leader.volume, record, leader.commits.synced())?;
+        .append(&leader.volume, record, leader.commits.synced(), durable)?;
     let sequence = writer.log.sequence;
     leader.commits.note_written(sequence);
-    if durable && !leader.turns.is_wanted() && leader.commits.head_needs() == 0 {
+    if durable && !leader.turns.is_wanted() && leader.commits.is_quiet() {
         // With no one to share the sync, syncing first lets the snapshot change in place.
         leader.commits.wait(&leader.volume, sequence)?;
     }

@@ -93,6 +93,14 @@ impl Pager {
         header.id_limit = free_ids.limit();
         let blocks = self.space.blocks.clone();
         let mut output = self.output();
+        // Dropping the log is a way to a shorter file, and so are the lowest holes.
+        if !matches!(plan, LogPlan::Drop) {
+            let demand = match &source {
+                Source::Buffer(snapshot) => snapshot.demand(),
+                Source::Draft(draft) => draft.demand(),
+            };
+            output.expect(demand.blocks - demand.adjacent);
+        }
         match source {
             Source::Buffer(snapshot) => {
                 (header.roots, header.sequence) = (snapshot.roots, snapshot.sequence);
@@ -147,25 +155,11 @@ impl Pager {
         Ok(LogPlace { run, salt })
     }
 
-    /// Blocks that have been written before, so that syncing a record needs no metadata.
     fn new_log(&mut self, bytes: u64) -> Result<Run> {
         let blocks = bytes.div_ceil(self.header.page_size as u64);
         self.space
             .reserve(blocks + self.headroom(Demand::default()), blocks)?;
-        let run = self.space.take(blocks, true)?;
-        // Small pieces keep the page cache's units small, and so small appends cheap.
-        let zeros = [0; 4096];
-        let place = run.bytes(self.header.page_size);
-        let volume = self.space.blocks.volume.clone();
-        let zeroed = place.clone().step_by(zeros.len()).try_for_each(|offset| {
-            volume.write(
-                offset,
-                &zeros[..zeros.len().min((place.end - offset) as usize)],
-            )
-        });
-        zeroed
-            .inspect_err(|_| self.space.give_back(run))
-            .map(|()| run)
+        self.space.take(blocks, true)
     }
 }
 

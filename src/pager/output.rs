@@ -8,6 +8,7 @@ use crate::error::Result;
 
 /// Writes end at multiples of this, which lets the page cache use huge pages.
 const PIECE_BYTES: u64 = 2 << 20;
+const MANY_PAGES: u64 = 512;
 
 pub(super) struct Output<'a> {
     pub space: &'a mut Space,
@@ -17,6 +18,11 @@ pub(super) struct Output<'a> {
     staged_at: u64,
     /// Taken ahead for the single pages to come.
     ahead: Run,
+    /// Single pages pass over holes shorter than this, and those below `next_hole`, while they can.
+    shortest_hole: u64,
+    next_hole: u64,
+    /// The offset from which the disk has not been started on what was written.
+    unstarted: Option<u64>,
     /// Whether to start the disk on each piece at once. That is wasted on pages that change again.
     pub eager: bool,
     /// Whether extents go as low as they can, at the cost of a search.
@@ -33,9 +39,19 @@ impl<'a> Output<'a> {
             staged,
             staged_at: 0,
             ahead: Run::default(),
+            shortest_hole: 1,
+            next_hole: 0,
+            unstarted: None,
             eager: true,
             lowest: false,
             retired: Vec::new(),
+        }
+    }
+
+    /// Makes a checkpoint of many single `pages` prefer long holes to low ones.
+    pub fn expect(&mut self, pages: u64) {
+        if pages >= MANY_PAGES {
+            self.shortest_hole = self.space.shortest_hole_for(pages);
         }
     }
 
@@ -49,25 +65,38 @@ impl<'a> Output<'a> {
             return self.space.take(len, self.lowest);
         }
         if self.ahead.len == 0 {
-            self.ahead = self.space.take_some(256)?;
+            self.ahead = self
+                .space
+                .take_some(self.next_hole, self.shortest_hole, 256)?;
+            if self.shortest_hole > 1 && self.ahead.start.0 >= self.next_hole {
+                self.next_hole = self.ahead.start.0;
+            } else {
+                (self.next_hole, self.shortest_hole) = (0, 1);
+            }
         }
         let block = self.ahead.start.0;
         self.ahead = Run::new(block + 1..self.ahead.end());
         Ok(Run::new(block..block + 1))
     }
 
-    fn write(&self, offset: u64, bytes: &[u8]) -> Result<()> {
+    fn write(&mut self, offset: u64, bytes: &[u8]) -> Result<()> {
         let volume = &self.space.blocks.volume;
         volume.write(offset, bytes)?;
-        if self.eager && bytes.len() >= 256 << 10 {
-            volume.start_writeback(offset..offset + bytes.len() as u64);
+        let end = offset + bytes.len() as u64;
+        let start = self.unstarted.unwrap_or(offset).min(offset);
+        let finished = end - end % PIECE_BYTES;
+        self.unstarted = Some(start.max(finished));
+        if self.eager && start < finished {
+            volume.start_writeback(start..finished);
         }
         Ok(())
     }
 
     fn flush(&mut self) -> Result<()> {
         if !self.staged.is_empty() {
-            self.write(self.staged_at * self.page_size() as u64, self.staged)?;
+            let staged = mem::take(self.staged);
+            self.write(self.staged_at * self.page_size() as u64, &staged)?;
+            *self.staged = staged;
             self.staged.clear();
         }
         Ok(())

@@ -45,6 +45,18 @@ impl Runs {
         }
     }
 
+    /// The first run that starts at `start` or later and holds `len`. It looks at all on the way.
+    pub fn next_fit(&self, start: u64, len: u64) -> Option<Range<u64>> {
+        let runs = self.by_start.range(start..);
+        runs.map(|(&start, &end)| start..end)
+            .find(|run| run.end - run.start >= len)
+    }
+
+    /// The lengths of the runs, longest first.
+    pub fn lengths(&self) -> impl Iterator<Item = u64> {
+        self.by_len.iter().rev().map(|&(len, _)| len)
+    }
+
     /// The last run that starts below `end`.
     fn last_below(&self, end: u64) -> Option<Range<u64>> {
         self.by_start

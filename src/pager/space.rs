@@ -10,6 +10,8 @@ use super::{Blocks, Claims, Entry, FreeIds, Header, Run};
 use crate::error::{Error, Result};
 
 const MAX_GROWTH_BYTES: u64 = 64 << 20;
+/// A disk takes about as long to start a write as to write a quarter of this.
+const LONG_WRITE_BYTES: u64 = 128 << 10;
 
 /// Blocks that the current generation does not use, but that older ones did.
 #[derive(Clone)]
@@ -199,11 +201,24 @@ impl Space {
         }
     }
 
-    /// Takes the lowest free blocks that are adjacent: at least one, and at most `most`.
-    pub fn take_some(&mut self, most: u64) -> Result<Run> {
+    /// How short a hole a write of `blocks` single pages must use, if it takes the longest first.
+    /// The free tail is no hole: a file that used it first could not be cut again.
+    pub fn shortest_hole_for(&self, blocks: u64) -> u64 {
+        let (mut total, tail) = (0, self.free_tail());
+        let last = self.free.lengths().find(|len| {
+            total += len;
+            total >= blocks + tail
+        });
+        last.unwrap_or(1).min(LONG_WRITE_BYTES / self.page_bytes())
+    }
+
+    /// Takes up to `most` blocks of the first hole from `start` on that has `least`, or else of
+    /// the lowest hole.
+    pub fn take_some(&mut self, start: u64, least: u64, most: u64) -> Result<Run> {
         loop {
-            let lowest = self.free.iter().next();
-            if let Some(run) = lowest {
+            let hole = self.free.next_fit(start, least);
+            let hole = hole.filter(|hole| hole.end < self.end());
+            if let Some(run) = hole.or_else(|| self.free.next_fit(0, 1)) {
                 return Ok(self.claim(run.start..run.end.min(run.start + most)));
             }
             self.reserve(1, 1)?;

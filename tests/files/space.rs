@@ -58,16 +58,63 @@ fn scattered_free_space_is_found_again_and_reused_after_reopening() {
 }
 
 #[cfg(target_os = "linux")]
+fn written_bytes() -> u64 {
+    let counters = fs::read_to_string("/proc/thread-self/io").unwrap();
+    let line = counters
+        .lines()
+        .find_map(|line| line.strip_prefix("wchar: "));
+    line.unwrap().parse().unwrap()
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn the_commit_that_grows_the_log_does_not_write_all_of_it() {
+    let folder = crate::kit::scratch();
+    let db = Database::open(folder.path().join("db")).unwrap();
+    let mut commit = 0;
+    while db.stats().unwrap().log_bytes < 4 << 20 {
+        for _ in 0..100 {
+            let start = written_bytes();
+            put(&db, &batch([7], commit, 1000)).unwrap();
+            let written = written_bytes() - start;
+            assert!((1000..256 << 10).contains(&written), "{written} bytes");
+            commit += 1;
+        }
+    }
+    assert!(checked(&db) == batch([7], commit - 1, 1000));
+}
+
+#[test]
+fn a_large_checkpoint_uses_long_holes_first_and_short_ones_before_it_grows_the_file() {
+    let disk = Disk::new(1);
+    let db = disk.open(paged(512)).unwrap();
+    // The file holds these in order: pages with short holes between, a long hole, and a wall.
+    let (short, long, wall) = (0..20_000, 20_000..24_000, 24_000..24_100);
+    let mut model = batch(short.start..wall.end, 0, 512);
+    put(&db, &model).unwrap();
+    let doomed = || short.clone().step_by(2).chain(long.clone());
+    remove(&db, doomed()).unwrap();
+    doomed().for_each(|key| drop(model.remove(&key)));
+    db.checkpoint().unwrap();
+    let length = file_bytes(&db);
+
+    let mut calls_to_add = |keys| {
+        let (added, start) = (batch(keys, 0, 512), disk.calls());
+        put(&db, &added).unwrap();
+        db.checkpoint().unwrap();
+        model.extend(added);
+        disk.calls() - start
+    };
+    let calls = [calls_to_add(30_000..32_000), calls_to_add(32_000..40_000)];
+    assert!(calls[0] < 200 && calls[1] > 2000, "{calls:?}");
+    let stats = db.stats().unwrap();
+    assert!(stats.file_bytes - stats.log_bytes <= length, "{stats:?}");
+    assert!(checked(&db) == model);
+}
+
+#[cfg(target_os = "linux")]
 #[test]
 fn commits_write_no_more_after_a_mass_delete() {
-    fn written_bytes() -> u64 {
-        let counters = fs::read_to_string("/proc/thread-self/io").unwrap();
-        let line = counters
-            .lines()
-            .find_map(|line| line.strip_prefix("wchar: "));
-        line.unwrap().parse().unwrap()
-    }
-
     const COUNT: u64 = 100_000;
     /// Whether a key survives: scattered ones, whole stretches, or the start of the table.
     const PATTERNS: [fn(u64) -> bool; 3] = [
@@ -125,7 +172,11 @@ fn large_values_pass_over_small_holes_and_leave_them_for_small_ones() {
 
     put(&db, &batch((0..30_000).step_by(2), 0, 512)).unwrap();
     db.checkpoint().unwrap();
-    assert!(file_bytes(&db) <= after.file_bytes);
+    let refilled = db.stats().unwrap();
+    assert!(
+        refilled.file_bytes <= after.file_bytes,
+        "{after:?} became {refilled:?}"
+    );
     let txn = db.begin_read().unwrap();
     for key in large {
         let found = txn.table(NUMBERS).unwrap().get(key).unwrap();

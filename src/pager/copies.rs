@@ -11,12 +11,13 @@ const COPY_OFFSETS: [usize; 2] = [4096, 8192];
 ///
 /// A copy is written only while the other one is known to be durable. So the copy that was written
 /// last, or an invalid one, is the only one in doubt, and it is always the next to be overwritten.
+/// The exception is the first write of a creation, which has no other copy to rely on.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Copies {
     doubtful: usize,
     /// The doubtful copy's stamp, or the one that it will get if it is invalid.
     stamp: u64,
-    /// The copy that is not in doubt holds an older generation.
+    /// The copy that is not in doubt holds an older generation, or has never been written.
     pub other_is_older: bool,
 }
 
@@ -52,10 +53,12 @@ pub(crate) fn read(volume: &Volume, for_writing: bool) -> Result<Option<(Header,
     let newest = usize::from(rank(1) > rank(0));
     if let Some((header, stamp)) = valid[newest] {
         let other = valid[1 - newest];
+        // A file that ends before its second copy has no proof that the first reached the disk.
+        let other_is_torn = other.is_none() && len > COPY_OFFSETS[1] as u64;
         let copies = Copies {
-            doubtful: if other.is_some() { newest } else { 1 - newest },
-            stamp: stamp + u64::from(other.is_none()),
-            other_is_older: other.is_some_and(|(other, _)| other != header),
+            doubtful: if other_is_torn { 1 - newest } else { newest },
+            stamp: stamp + u64::from(other_is_torn),
+            other_is_older: other.map_or(!other_is_torn, |(other, _)| other != header),
         };
         return Ok(Some((header, copies)));
     }

@@ -76,3 +76,24 @@ fn commits_to_a_backup_whose_maker_was_killed_survive() -> Result<()> {
     }
     Ok(())
 }
+
+#[test]
+fn a_creation_whose_sync_lost_a_header_leaves_a_file_that_always_opens() -> Result<()> {
+    for (sync, seed) in (0..3).flat_map(|sync| (0..10).map(move |seed| (sync, seed))) {
+        let disk = Disk::new(seed);
+        disk.fail(Fault::LosingSync, sync);
+        assert!(disk.open(options()).is_err());
+        disk.record();
+        let db = disk.open(options())?;
+        let mut txn = db.begin_write()?;
+        txn.table_mut(ROWS)?.insert(1, &[1; 10_000])?;
+        txn.commit()?;
+        for point in disk.take_crash_points() {
+            for cut in 0..40 {
+                point.power_cut(cut).open(options())?.begin_read()?;
+            }
+        }
+        assert_eq!(rows(&disk.crash_point().power_cut(0).open(options())?)?, 1);
+    }
+    Ok(())
+}

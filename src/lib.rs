@@ -43,6 +43,7 @@ mod storage;
 
 #[forbid(unsafe_code)]
 mod log;
+
 #[forbid(unsafe_code)]
 mod pager;
 

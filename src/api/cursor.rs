@@ -214,24 +214,24 @@ impl<'t, K: Key, V: Value> CursorMut<'t, K, V> {
 
     fn change(&mut self, next: bool, value: Option<&[u8]>) -> Result<bool> {
         let TableMut {
-            writing,
+            txn,
             handle,
             scratch: key,
             ..
         } = &mut self.table;
-        let editor = writing.editor()?;
-        let mut cursor = tree::Cursor::resume(&editor.draft, editor.tree(*handle), self.position)?;
+        let tables = txn.tables()?;
+        let mut cursor = tree::Cursor::resume(&tables.draft, tables.tree(*handle), self.position)?;
         let Some(cell) = (if next { cursor.next()? } else { cursor.prev()? }) else {
             return Ok(false);
         };
         cell.key.clone_into(key);
         match value {
-            Some(value) => writing.insert(*handle, key, value).map(drop)?,
-            None => writing.remove_found(*handle, key)?,
+            Some(value) => txn.insert(*handle, key, value).map(drop)?,
+            None => txn.remove_found(*handle, key)?,
         }
         // Entries may have moved between leaves. In all three cases the gap is just before the key.
-        self.position = writing.call_out(|editor| {
-            let mut cursor = tree::Cursor::unplaced(&editor.draft, editor.tree(*handle));
+        self.position = txn.call_out(|tables| {
+            let mut cursor = tree::Cursor::unplaced(&tables.draft, tables.tree(*handle));
             cursor
                 .seek_lower(Bound::Included(key))
                 .map(|()| cursor.position())

@@ -6,7 +6,7 @@ use std::marker::PhantomData;
 use super::Types;
 use crate::codec::{Key, Value, opens_as};
 use crate::engine::catalog::{Description, Schema};
-use crate::engine::{Handle, Writing};
+use crate::engine::{Handle, Transaction};
 use crate::error::{Error, Result};
 use crate::tree::Tree;
 
@@ -131,12 +131,12 @@ pub(super) fn typed<K: Key, V: Value>(
 
 #[inline]
 pub(super) fn open_or_create<K: Key, V: Value>(
-    writing: &mut Writing,
+    txn: &mut Transaction,
     name: &str,
     multimap: bool,
 ) -> Result<Handle> {
-    let Some(table) = writing.open(name)? else {
-        return writing.create(name, requested::<K, V>(multimap).schema());
+    let Some(table) = txn.open(name)? else {
+        return txn.create(name, requested::<K, V>(multimap).schema());
     };
-    typed::<K, V>(name, multimap, Some(writing.editor()?.description(table))).map(|_| table)
+    typed::<K, V>(name, multimap, Some(txn.tables()?.description(table))).map(|_| table)
 }

@@ -87,14 +87,14 @@ pub(super) fn with_prefix<T>(
     };
     // The end is built on the stack, so that reading allocates nothing.
     let (mut short, mut long);
-    let room: &mut [u8] = if last < 64 {
+    let space: &mut [u8] = if last < 64 {
         short = [0; 64];
         &mut short
     } else {
         long = [0; LONGEST_KEY];
         &mut long
     };
-    let Some(end) = room.get_mut(..=last) else {
+    let Some(end) = space.get_mut(..=last) else {
         // No key is as long as this prefix.
         return then((Bound::Included(prefix), Bound::Excluded(prefix)));
     };
@@ -211,8 +211,8 @@ pub(super) fn get_many<'t, 'k, K: Key, V: Value, I: IntoIterator<Item = K::In<'k
         let mut step = |table: Table<'t, K, V>| {
             if unread.is_empty() {
                 let mut encoded = [const { None }; BATCH];
-                for (slot, key) in encoded.iter_mut().zip(&mut keys) {
-                    *slot = Some(K::encode(key)?);
+                for (lane, key) in encoded.iter_mut().zip(&mut keys) {
+                    *lane = Some(K::encode(key)?);
                 }
                 unread = 0..encoded.iter().flatten().count();
                 let bytes = encoded

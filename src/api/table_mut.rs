@@ -6,7 +6,7 @@ use std::ops::{Bound, RangeBounds};
 use super::table::{get_many, with_bounds};
 use super::{Cursor, CursorMut, Pair, Range, Table, Types, decode};
 use crate::codec::{Key, Prefixed, Value};
-use crate::engine::{Handle, Writing};
+use crate::engine::{Handle, Transaction};
 use crate::error::Result;
 use crate::tree;
 
@@ -36,7 +36,7 @@ use crate::tree;
 /// # Ok::<(), garland::Error>(())
 /// ```
 pub struct TableMut<'t, K, V> {
-    pub(super) writing: &'t mut Writing,
+    pub(super) txn: &'t mut Transaction,
     pub(super) handle: Handle,
     pub(super) scratch: &'t mut Vec<u8>,
     types: Types<K, V>,
@@ -44,9 +44,9 @@ pub struct TableMut<'t, K, V> {
 
 impl<'t, K: Key, V: Value> TableMut<'t, K, V> {
     #[inline]
-    pub(super) fn new(writing: &'t mut Writing, handle: Handle, scratch: &'t mut Vec<u8>) -> Self {
+    pub(super) fn new(txn: &'t mut Transaction, handle: Handle, scratch: &'t mut Vec<u8>) -> Self {
         Self {
-            writing,
+            txn,
             handle,
             scratch,
             types: PhantomData,
@@ -55,8 +55,8 @@ impl<'t, K: Key, V: Value> TableMut<'t, K, V> {
 
     #[inline]
     pub(super) fn view(&self) -> Result<Table<'_, K, V>> {
-        let editor = self.writing.editor()?;
-        Ok(Table::new(&editor.draft, editor.tree(self.handle)))
+        let tables = self.txn.tables()?;
+        Ok(Table::new(&tables.draft, tables.tree(self.handle)))
     }
 
     /// See [`Table::get`].
@@ -80,7 +80,7 @@ impl<'t, K: Key, V: Value> TableMut<'t, K, V> {
 
     /// See [`Table::len`].
     pub fn len(&self) -> u64 {
-        self.writing.len(self.handle)
+        self.txn.len(self.handle)
     }
 
     /// See [`Table::is_empty`].
@@ -124,7 +124,7 @@ impl<'t, K: Key, V: Value> TableMut<'t, K, V> {
     /// Sets the value of `key`. Says whether the key was new.
     #[inline]
     pub fn insert(&mut self, key: K::In<'_>, value: V::In<'_>) -> Result<bool> {
-        self.writing.insert(
+        self.txn.insert(
             self.handle,
             K::encode(key)?.as_ref(),
             V::encode(value)?.as_ref(),
@@ -134,7 +134,7 @@ impl<'t, K: Key, V: Value> TableMut<'t, K, V> {
     /// Removes the entry for `key`. Says whether there was one.
     #[inline]
     pub fn remove(&mut self, key: K::In<'_>) -> Result<bool> {
-        self.writing.remove(self.handle, K::encode(key)?.as_ref())
+        self.txn.remove(self.handle, K::encode(key)?.as_ref())
     }
 
     /// Removes the entry with the lowest key, and gives it.
@@ -151,11 +151,11 @@ impl<'t, K: Key, V: Value> TableMut<'t, K, V> {
         &mut self,
         end: impl for<'p> FnOnce(&mut tree::Range<'p>) -> Result<Option<tree::Entry<'p>>>,
     ) -> Result<Option<Pair<'_, K, V>>> {
-        let editor = self.writing.editor()?;
+        let tables = self.txn.tables()?;
         let all = (Bound::Unbounded, Bound::Unbounded);
         let Some((key, value)) = end(&mut tree::Range::new(
-            &editor.draft,
-            editor.tree(self.handle),
+            &tables.draft,
+            tables.tree(self.handle),
             all,
         )?)?
         else {
@@ -167,14 +167,12 @@ impl<'t, K: Key, V: Value> TableMut<'t, K, V> {
         let (key, value) = self.scratch.split_at(key.len());
         // An entry that cannot be decoded stays where it is.
         let pair = decode::<K, V>(Some((key, value)))?;
-        self.writing.remove_found(self.handle, key).map(|()| pair)
+        self.txn.remove_found(self.handle, key).map(|()| pair)
     }
 
     /// Removes the entries whose keys lie in `range`, whole leaves at a time. Gives their number.
     pub fn remove_range<'k>(&mut self, range: impl RangeBounds<K::In<'k>>) -> Result<u64> {
-        with_bounds::<K, _>(range, |bounds| {
-            self.writing.remove_range(self.handle, bounds)
-        })
+        with_bounds::<K, _>(range, |bounds| self.txn.remove_range(self.handle, bounds))
     }
 
     /// Removes the entries for which `keep` says `false`, and gives their number. If `keep` panics,
@@ -183,14 +181,14 @@ impl<'t, K: Key, V: Value> TableMut<'t, K, V> {
         let (handle, scratch) = (self.handle, &mut *self.scratch);
         let mut removed = 0;
         loop {
-            let found = self.writing.call_out(|editor| {
+            let found = self.txn.call_out(|tables| {
                 let low = if removed == 0 {
                     Bound::Unbounded
                 } else {
                     Bound::Excluded(&scratch[..])
                 };
                 let mut rest =
-                    tree::Range::new(&editor.draft, editor.tree(handle), (low, Bound::Unbounded))?;
+                    tree::Range::new(&tables.draft, tables.tree(handle), (low, Bound::Unbounded))?;
                 while let Some((key, value)) = rest.next()? {
                     if !keep(K::decode(key)?, V::decode(value)?) {
                         key.clone_into(scratch);
@@ -202,7 +200,7 @@ impl<'t, K: Key, V: Value> TableMut<'t, K, V> {
             if !found {
                 return Ok(removed);
             }
-            self.writing.remove_found(handle, scratch)?;
+            self.txn.remove_found(handle, scratch)?;
             removed += 1;
         }
     }
@@ -215,7 +213,7 @@ impl<'t, K: Key, V: Value> TableMut<'t, K, V> {
     /// A cursor that can also remove and replace entries, before the first one.
     pub fn cursor_mut(&mut self) -> Result<CursorMut<'_, K, V>> {
         Ok(CursorMut::new(TableMut::new(
-            self.writing,
+            self.txn,
             self.handle,
             self.scratch,
         )))

@@ -6,10 +6,10 @@ use super::definition::{open_or_create, typed};
 use super::{Multimap, MultimapDef, MultimapMut, OwnedRange, Table, TableDef, TableInfo, TableMut};
 use crate::codec::{Key, Value};
 use crate::engine::catalog::{self, Description};
-use crate::engine::{Mark, Reading, Turn, Writing};
+use crate::engine::{Mark, Reading, Transaction, Turn};
 use crate::error::Result;
 use crate::node::Pages;
-use crate::pager::Roots;
+use crate::pager::CatalogRoot;
 
 /// A snapshot: the database as of one commit, whatever is written later.
 ///
@@ -26,7 +26,7 @@ pub struct ReadTransaction {
 /// [`TransactionFailed`](crate::Error::TransactionFailed) and cannot be committed.
 #[must_use = "dropping a write transaction aborts it"]
 pub struct WriteTransaction {
-    writing: Writing,
+    txn: Transaction,
     /// Holds what the pops return.
     scratch: Vec<u8>,
 }
@@ -59,8 +59,8 @@ macro_rules! reading_methods {
 
         /// The names of all tables and multimaps, sorted.
         pub fn table_names(&self) -> Result<Vec<String>> {
-            let (pages, roots) = self.pages()?;
-            let tables = catalog::list(pages, roots)?.into_iter();
+            let (pages, catalog) = self.pages()?;
+            let tables = catalog::list(pages, catalog)?.into_iter();
             Ok(tables.map(|(name, _)| name.to_owned()).collect())
         }
 
@@ -73,14 +73,14 @@ macro_rules! reading_methods {
 
 impl ReadTransaction {
     #[inline]
-    fn pages(&self) -> Result<(&dyn Pages, Roots)> {
-        Ok((&*self.reading.snapshot, self.reading.snapshot.roots))
+    fn pages(&self) -> Result<(&dyn Pages, CatalogRoot)> {
+        Ok((&*self.reading.snapshot, self.reading.snapshot.catalog))
     }
 
     #[inline]
     pub(crate) fn find(&self, name: &str) -> Result<Option<Description<'_>>> {
-        let (pages, roots) = self.pages()?;
-        catalog::find(pages, roots, name)
+        let (pages, catalog) = self.pages()?;
+        catalog::find(pages, catalog, name)
     }
 
     reading_methods!();
@@ -121,19 +121,19 @@ impl ReadTransaction {
 
 impl WriteTransaction {
     pub(super) fn begin(turn: Turn) -> Result<Self> {
-        Writing::begin(turn).map(|writing| Self {
-            writing,
+        Transaction::begin(turn).map(|txn| Self {
+            txn,
             scratch: Vec::new(),
         })
     }
 
-    fn pages(&self) -> Result<(&dyn Pages, Roots)> {
-        let draft = &self.writing.editor()?.draft;
-        Ok((draft, draft.roots))
+    fn pages(&self) -> Result<(&dyn Pages, CatalogRoot)> {
+        let draft = &self.txn.tables()?.draft;
+        Ok((draft, draft.catalog))
     }
 
     fn find(&self, name: &str) -> Result<Option<Description<'_>>> {
-        self.writing.editor()?.find(name)
+        self.txn.tables()?.find(name)
     }
 
     reading_methods!();
@@ -145,8 +145,8 @@ impl WriteTransaction {
         &mut self,
         table: TableDef<'_, K, V>,
     ) -> Result<TableMut<'_, K, V>> {
-        let handle = open_or_create::<K, V>(&mut self.writing, table.name(), false)?;
-        Ok(TableMut::new(&mut self.writing, handle, &mut self.scratch))
+        let handle = open_or_create::<K, V>(&mut self.txn, table.name(), false)?;
+        Ok(TableMut::new(&mut self.txn, handle, &mut self.scratch))
     }
 
     /// Opens a multimap for writing, and creates it if need be.
@@ -154,9 +154,9 @@ impl WriteTransaction {
         &mut self,
         table: MultimapDef<'_, K, V>,
     ) -> Result<MultimapMut<'_, K, V>> {
-        let handle = open_or_create::<K, V>(&mut self.writing, table.name(), true)?;
+        let handle = open_or_create::<K, V>(&mut self.txn, table.name(), true)?;
         Ok(MultimapMut::new(TableMut::new(
-            &mut self.writing,
+            &mut self.txn,
             handle,
             &mut self.scratch,
         )))
@@ -165,17 +165,17 @@ impl WriteTransaction {
     /// Creates an empty table with types that are known only by name, to be filled as
     /// [`Raw`](crate::Raw). Gives `TableExists` if the name is taken.
     pub fn create_table(&mut self, name: &str, types: &TableInfo) -> Result<()> {
-        self.writing.create(name, types.schema()).map(drop)
+        self.txn.create(name, types.schema()).map(drop)
     }
 
     /// Deletes a table or a multimap with all its entries. Says whether there was one.
     pub fn delete_table(&mut self, name: &str) -> Result<bool> {
-        self.writing.delete(name)
+        self.txn.delete(name)
     }
 
     /// Renames a table or a multimap. Gives `TableExists` if another one has the new name.
     pub fn rename_table(&mut self, from: &str, to: &str) -> Result<()> {
-        self.writing.rename(from, to)
+        self.txn.rename(from, to)
     }
 
     /// Marks the present state, for [`rollback_to`](Self::rollback_to). Savepoints nest.
@@ -193,19 +193,19 @@ impl WriteTransaction {
     /// # Ok::<(), garland::Error>(())
     /// ```
     pub fn savepoint(&mut self) -> Result<Savepoint> {
-        self.writing.savepoint().map(Savepoint)
+        self.txn.savepoint().map(Savepoint)
     }
 
     /// Undoes every change since `savepoint`, which stays valid. Later savepoints do not.
     pub fn rollback_to(&mut self, savepoint: &Savepoint) -> Result<()> {
-        self.writing.roll_back(&savepoint.0)
+        self.txn.roll_back(&savepoint.0)
     }
 
     /// Commits. On return the changes, and all earlier commits, are durable.
     ///
     /// After an error the commit is either whole or absent when the database is next opened.
     pub fn commit(self) -> Result<()> {
-        self.writing.commit(true)
+        self.txn.commit(true)
     }
 
     /// Commits, as a rule without waiting for the disk. The changes survive a killed process. A
@@ -214,7 +214,7 @@ impl WriteTransaction {
     /// It does wait when it needs a checkpoint (as a handle's first commit, a large one, or one that
     /// finds the log or the buffer full), and behind another thread's unfinished `commit`.
     pub fn commit_unsynced(self) -> Result<()> {
-        self.writing.commit(false)
+        self.txn.commit(false)
     }
 
     /// Discards the changes, as dropping the transaction does.

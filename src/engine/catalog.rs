@@ -6,7 +6,7 @@ use std::ops::Bound::Unbounded;
 use crate::bytes::{u32_at, u48_at, u64_at};
 use crate::error::{Damage, Error, Result};
 use crate::node::{PageId, Pages, TableId};
-use crate::pager::Roots;
+use crate::pager::CatalogRoot;
 use crate::tree::{self, Range, Tree};
 
 /// The table id, the root and the length come before the schema.
@@ -23,11 +23,11 @@ pub(crate) struct Schema<'a> {
 impl<'a> Schema<'a> {
     pub fn encode(self) -> Result<Vec<u8>> {
         let too_long = |_| Error::codec(self.key, "a key type's name may have 255 bytes at most");
-        let head = [
+        let start = [
             self.multimap.into(),
             self.key.len().try_into().map_err(too_long)?,
         ];
-        Ok([&head, self.key.as_bytes(), self.value.as_bytes()].concat())
+        Ok([&start, self.key.as_bytes(), self.value.as_bytes()].concat())
     }
 
     #[inline]
@@ -91,32 +91,35 @@ impl<'a> Description<'a> {
 pub(crate) const TABLE: TableId = TableId(0);
 
 #[inline]
-pub(crate) fn tree(roots: Roots) -> Tree {
-    Tree::new(TABLE, roots.catalog, roots.table_count)
+pub(crate) fn tree(catalog: CatalogRoot) -> Tree {
+    Tree::new(TABLE, catalog.id, catalog.table_count)
 }
 
 #[inline]
 pub(crate) fn find<'p>(
     pages: &'p dyn Pages,
-    roots: Roots,
+    catalog: CatalogRoot,
     name: &str,
 ) -> Result<Option<Description<'p>>> {
-    let Some(cell) = tree::get(pages, &tree(roots), name.as_bytes())? else {
+    let Some(cell) = tree::get(pages, &tree(catalog), name.as_bytes())? else {
         return Ok(None);
     };
     match Description::decode(cell.load(pages)?) {
-        None => Err(pages.corrupt(roots.catalog, Damage::Catalog)),
+        None => Err(pages.corrupt(catalog.id, Damage::Catalog)),
         found => Ok(found),
     }
 }
 
 /// Every table, sorted by name.
-pub(crate) fn list(pages: &dyn Pages, roots: Roots) -> Result<Vec<(&str, Description<'_>)>> {
-    let mut range = Range::new(pages, tree(roots), (Unbounded, Unbounded))?;
+pub(crate) fn list(
+    pages: &dyn Pages,
+    catalog: CatalogRoot,
+) -> Result<Vec<(&str, Description<'_>)>> {
+    let mut range = Range::new(pages, tree(catalog), (Unbounded, Unbounded))?;
     let mut tables = Vec::new();
     while let Some((name, value)) = range.next()? {
         let table = str::from_utf8(name).ok().zip(Description::decode(value));
-        tables.push(table.ok_or_else(|| pages.corrupt(roots.catalog, Damage::Catalog))?);
+        tables.push(table.ok_or_else(|| pages.corrupt(catalog.id, Damage::Catalog))?);
     }
     Ok(tables)
 }

@@ -41,7 +41,7 @@ impl Commits {
     pub fn new(visible: Arc<Snapshot>) -> Self {
         let state = State {
             written: visible.sequence,
-            synced: visible.image.header.sequence,
+            synced: visible.generation.header.sequence,
             visible,
             waiting: VecDeque::new(),
             covered: 0,
@@ -64,7 +64,7 @@ impl Commits {
     }
 
     /// What the next writer builds on.
-    pub fn head(&self) -> Arc<Snapshot> {
+    pub fn latest(&self) -> Arc<Snapshot> {
         let state = self.state.lock();
         state
             .waiting
@@ -85,8 +85,8 @@ impl Commits {
         self.state.lock().written = sequence;
     }
 
-    /// The commit that must be durable before the head is visible.
-    pub fn head_needs(&self) -> u64 {
+    /// The commit that must be durable before the latest snapshot is visible.
+    pub fn latest_needs(&self) -> u64 {
         self.state
             .lock()
             .waiting
@@ -94,19 +94,19 @@ impl Commits {
             .map_or(0, |&(needs, _)| needs)
     }
 
-    /// Applies a logged commit to the head. It shows once commit `needs` is durable, and after all
-    /// commits before it. Gives the commit to [`wait`](Self::wait) for until then, if any.
+    /// Applies a logged commit to the latest snapshot. It shows once commit `needs` is durable, and
+    /// after all commits before it. Gives the commit to [`wait`](Self::wait) for until then, if any.
     pub fn publish(&self, needs: u64, apply: impl FnOnce(&mut Snapshot)) -> Option<u64> {
         let mut state = self.state.lock();
         let covered = state.covered;
         let (needs, mut next) = match state.waiting.back_mut() {
             // The next sync will show both at once, so they can share a snapshot.
-            Some((earlier, head)) if *earlier > covered => {
+            Some((earlier, latest)) if *earlier > covered => {
                 *earlier = needs.max(*earlier);
-                apply(Arc::make_mut(head));
+                apply(Arc::make_mut(latest));
                 return Some(*earlier);
             }
-            Some((earlier, head)) => (needs.max(*earlier), head.clone()),
+            Some((earlier, latest)) => (needs.max(*earlier), latest.clone()),
             None => match needs > state.synced {
                 true => (needs, state.visible.clone()),
                 false => {

@@ -2,10 +2,10 @@
 
 use std::sync::Arc;
 
-use super::{Reading, log_of, replay};
+use super::{Reading, replay};
 use crate::error::Result;
 use crate::log::{self, Tail};
-use crate::pager::{Blocks, FreeIds, Header, Image, Snapshot, copies};
+use crate::pager::{FreeIds, Generation, Header, MappedFile, Snapshot, copies};
 use crate::storage::{FramePool, Volume};
 use crate::sync::Mutex;
 
@@ -44,10 +44,10 @@ impl Follower {
             let pin = self.volume.pin(header.generation)?;
             let known = progress
                 .take()
-                .filter(|known| known.snapshot.image.header == header);
+                .filter(|known| known.snapshot.generation.header == header);
             let unread = known
                 .as_ref()
-                .map_or_else(|| log_of(&header), |known| known.unread.clone());
+                .map_or_else(|| header.whole_log(), |known| known.unread.clone());
             let records = log::read(&self.volume, &unread, known.is_none());
             let start = known.map_or_else(|| self.start(header), Ok);
             // If the header still stands, the pin was in time and the log has not been reused.
@@ -68,12 +68,12 @@ impl Follower {
 
     /// Blocks may have been reused since the last generation, so none counts as verified.
     fn start(&self, header: Header) -> Result<Progress> {
-        let blocks = Blocks::new(&self.volume, &header)?;
-        let image = Image::new(header, blocks, FramePool::new(header.page_size), None);
+        let file = MappedFile::new(&self.volume, &header)?;
+        let generation = Generation::new(header, file, FramePool::new(header.page_size), None);
         Ok(Progress {
-            snapshot: Snapshot::new(image),
+            snapshot: Snapshot::new(generation),
             free_ids: header.id_limit.into(),
-            unread: log_of(&header),
+            unread: header.whole_log(),
         })
     }
 }

@@ -1,46 +1,35 @@
 //! The handle that writes: opening, the writer's turn, checkpoints and closing.
 
-use std::mem;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::commits::Commits;
+use super::policy::Policy;
 use super::turns::Turns;
-use super::{Settings, log_of, replay};
+use super::{Settings, replay};
 use crate::error::Result;
-use crate::log::{self, Tail};
+use crate::log;
 use crate::pager::copies::{self, Copies};
-use crate::pager::{Blocks, Draft, Held, Image, LogPlan, Pager, Snapshot, Source, Trim};
+use crate::pager::{
+    Draft, Generation, LogPlan, MappedFile, Pager, Retired, Snapshot, Source, Trim,
+};
 use crate::storage::{FramePool, Volume};
 use crate::sync::Mutex;
-
-const MIN_LOG_BYTES: u64 = 16 << 10;
-const MAX_LOG_BYTES: u64 = 32 << 20;
-/// A smaller buffer could not hold one path through a tree.
-const MIN_BUFFER_BLOCKS: u64 = 8;
-
-/// What only the holder of the turn may touch.
-pub(crate) struct Writer {
-    pub pager: Pager,
-    /// Has no room until this handle's first checkpoint. That draws a new salt, so no record of an
-    /// earlier writer can ever follow one of ours.
-    pub log: Tail,
-}
 
 pub(crate) struct Leader {
     pub volume: Arc<Volume>,
     pub commits: Commits,
     pub(super) turns: Turns,
     settings: Settings,
-    pub buffer_blocks: u64,
+    pub policy: Policy,
     /// The header copies as they were found.
     copies: Copies,
     /// Made by the first write, so that opening costs the same for a file of any size.
-    writer: Mutex<Option<Writer>>,
+    pager: Mutex<Option<Pager>>,
     /// Whether the commits that recovery found are known to be durable.
     settled: AtomicBool,
     closed: AtomicBool,
-    held: Mutex<Vec<Held>>,
+    retired: Mutex<Vec<Retired>>,
 }
 
 /// The right to write. Dropping it passes it on.
@@ -53,10 +42,10 @@ pub(crate) struct Turn {
 impl Drop for Turn {
     fn drop(&mut self) {
         if self.spilled
-            && let Some(writer) = &mut *self.leader.writer.lock()
+            && let Some(pager) = &mut *self.leader.pager.lock()
         {
-            writer.pager.space.give_back_all();
-            while self.leader.tidy(writer, Trim::Excess) > 0 {}
+            pager.space.give_back_all();
+            while self.leader.tidy(pager, Trim::Excess) > 0 {}
         }
         self.leader.turns.pass();
     }
@@ -68,17 +57,20 @@ impl Leader {
         let (snapshot, copies) =
             recover(&volume, settings).inspect_err(|_| volume.unlock_writer())?;
         Ok(Arc::new(Self {
-            buffer_blocks: ((settings.buffer_size / snapshot.page_size()) as u64)
-                .max(MIN_BUFFER_BLOCKS),
+            policy: Policy::new(
+                snapshot.page_size(),
+                settings.buffer_size,
+                settings.max_size,
+            ),
             commits: Commits::new(snapshot),
             volume,
             turns: Turns::default(),
             settings,
             copies,
-            writer: Mutex::default(),
+            pager: Mutex::default(),
             settled: AtomicBool::new(false),
             closed: AtomicBool::new(false),
-            held: Mutex::default(),
+            retired: Mutex::default(),
         }))
     }
 
@@ -97,90 +89,67 @@ impl Leader {
         })
     }
 
-    /// Runs `work` on the writer's state. The caller has the turn.
-    pub fn with_writer<T>(&self, work: impl FnOnce(&mut Writer) -> Result<T>) -> Result<T> {
+    /// Runs `work` on the pager. The caller has the turn.
+    pub fn with_pager<T>(&self, work: impl FnOnce(&mut Pager) -> Result<T>) -> Result<T> {
         self.volume.ensure_healthy()?;
-        let mut slot = self.writer.lock();
-        let writer = match &mut *slot {
-            Some(writer) => writer,
-            None => slot.insert(Writer {
-                pager: Pager::open(&self.commits.head(), self.copies, self.settings.max_size)?,
-                log: Tail::default(),
-            }),
+        let mut guard = self.pager.lock();
+        let pager = match &mut *guard {
+            Some(pager) => pager,
+            None => guard.insert(Pager::open(
+                &self.commits.latest(),
+                self.copies,
+                self.settings.max_size,
+            )?),
         };
         if !self.settled.load(Ordering::Acquire) {
             // After a failed sync the cache can show records that no later sync would write.
-            if !self.commits.head().is_checkpointed() {
-                self.checkpoint(writer, None, LogPlan::Keep)?;
+            if !self.commits.latest().is_checkpointed() {
+                self.checkpoint(pager, None, LogPlan::Keep)?;
             }
             self.settled.store(true, Ordering::Release);
         }
-        work(writer)
-    }
-
-    /// The most that the log may grow to.
-    pub(super) fn log_cap(&self) -> u64 {
-        (self.settings.max_size / 16).clamp(MIN_LOG_BYTES, MAX_LOG_BYTES)
-    }
-
-    /// Makes a log if there is none, and a larger one if it has proved `too_small`.
-    pub(super) fn log_plan(&self, writer: &Writer, too_small: bool) -> LogPlan {
-        match writer.pager.header.log_bytes() {
-            0 => LogPlan::Resize(MIN_LOG_BYTES),
-            now if too_small && now < self.log_cap() => {
-                // The larger the data, the more pages each checkpoint writes for the same commits.
-                let data = writer.pager.space.used() * writer.pager.header.page_size as u64;
-                LogPlan::Resize((now * 4).max(data / 8).min(self.log_cap()))
-            }
-            _ => LogPlan::Keep,
-        }
+        work(pager)
     }
 
     /// Checkpoints `draft`, which commits it, or else the commits so far.
     pub fn checkpoint(
         &self,
-        writer: &mut Writer,
+        pager: &mut Pager,
         draft: Option<&mut Draft>,
         plan: LogPlan,
     ) -> Result<()> {
-        self.commits.wait(&self.volume, self.commits.head_needs())?;
-        let old_log = writer.pager.header.log.run;
-        let image = match draft {
-            Some(draft) => writer.pager.checkpoint(Source::Draft(draft), plan)?,
-            None => writer
-                .pager
-                .checkpoint(Source::Buffer(&self.commits.head()), plan)?,
+        self.commits
+            .wait(&self.volume, self.commits.latest_needs())?;
+        let generation = match draft {
+            Some(draft) => pager.checkpoint(Source::Draft(draft), plan)?,
+            None => pager.checkpoint(Source::Buffer(&self.commits.latest()), plan)?,
         };
-        let written_to = mem::replace(&mut writer.log, log_of(&image.header)).written_to;
-        if image.header.log.run == old_log {
-            writer.log.written_to = written_to;
-        }
-        self.commits.replace(Snapshot::new(image));
+        self.commits.replace(Snapshot::new(generation));
         Ok(())
     }
 
     /// Gives back space after a checkpoint, and says how many blocks went.
-    pub fn tidy(&self, writer: &mut Writer, trim: Trim) -> u64 {
+    pub fn tidy(&self, pager: &mut Pager, trim: Trim) -> u64 {
         // All is durable by now. If this fails, the file merely stays longer than it need be.
-        let cut = writer.pager.tidy(trim).unwrap_or(0);
-        *self.held.lock() = writer.pager.space.held();
+        let cut = pager.tidy(trim).unwrap_or(0);
+        *self.retired.lock() = pager.space.retired();
         self.commits
-            .head()
-            .image
+            .latest()
+            .generation
             .pool
             .shrink(self.settings.buffer_size.saturating_add(8 << 20));
         cut
     }
 
     /// The blocks that old generations still had a claim to after the latest checkpoint.
-    pub fn held(&self) -> Vec<Held> {
-        self.held.lock().clone()
+    pub fn retired(&self) -> Vec<Retired> {
+        self.retired.lock().clone()
     }
 
     pub fn sync(self: &Arc<Self>) -> Result<()> {
         if !self.settled.load(Ordering::Acquire) {
             let _turn = self.turn();
-            self.with_writer(|_| Ok(()))?;
+            self.with_pager(|_| Ok(()))?;
         }
         self.volume.ensure_healthy()?;
         self.commits.wait(&self.volume, self.commits.written())
@@ -189,27 +158,27 @@ impl Leader {
     /// Empties the log and the buffer, and says how many bytes it cut off the file. The caller
     /// has the turn.
     pub fn flush(&self, plan: LogPlan, trim: Trim) -> Result<u64> {
-        self.with_writer(|writer| {
-            let header = writer.pager.header;
+        self.with_pager(|pager| {
+            let header = pager.header;
             let changes_log = match plan {
                 LogPlan::Close => header.log.salt != 0,
                 LogPlan::Drop => header.log.run.len > 0,
                 _ => false,
             };
-            if changes_log || !self.commits.head().is_checkpointed() {
-                self.checkpoint(writer, None, plan)?;
+            if changes_log || !self.commits.latest().is_checkpointed() {
+                self.checkpoint(pager, None, plan)?;
             }
             if !matches!(trim, Trim::UpTo(0)) {
-                writer.pager.space.release()?;
-                if writer.pager.log_is_in_the_way() {
+                pager.space.release()?;
+                if pager.log_is_in_the_way() {
                     // The next small commit makes a new one, in the lowest place.
-                    self.checkpoint(writer, None, LogPlan::Drop)?;
-                } else if writer.pager.overcounts() {
+                    self.checkpoint(pager, None, LogPlan::Drop)?;
+                } else if pager.overcounts() {
                     // The header counts blocks that only readers had kept.
-                    self.checkpoint(writer, None, plan)?;
+                    self.checkpoint(pager, None, plan)?;
                 }
             }
-            Ok(self.tidy(writer, trim) * header.page_size as u64)
+            Ok(self.tidy(pager, trim) * header.page_size as u64)
         })
     }
 
@@ -218,8 +187,8 @@ impl Leader {
         if self.closed.swap(true, Ordering::AcqRel) {
             return Ok(());
         }
-        let is_on_disk = self.commits.head().is_checkpointed() && !self.copies.other_is_older;
-        let untouched = self.writer.lock().is_none() && is_on_disk;
+        let is_on_disk = self.commits.latest().is_checkpointed() && !self.copies.other_is_older;
+        let untouched = self.pager.lock().is_none() && is_on_disk;
         let result = match untouched || self.settings.in_memory {
             true => self.volume.ensure_healthy(),
             false => self.flush(LogPlan::Close, Trim::UpTo(u64::MAX)).map(drop),
@@ -244,13 +213,13 @@ fn recover(volume: &Arc<Volume>, settings: Settings) -> Result<(Arc<Snapshot>, C
     };
     let pin = volume.pin(header.generation)?;
     let pool = FramePool::new(header.page_size);
-    let mut snapshot = Snapshot::new(Image::new(
+    let mut snapshot = Snapshot::new(Generation::new(
         header,
-        Blocks::new(volume, &header)?,
+        MappedFile::new(volume, &header)?,
         pool,
         Some(pin),
     ));
-    let records = log::read(volume, &log_of(&header), true)?;
+    let records = log::read(volume, &header.whole_log(), true)?;
     replay(&mut snapshot, &mut header.id_limit.into(), &records)?;
     Ok((snapshot, copies))
 }

@@ -1,20 +1,24 @@
 //! Tables, snapshots, commits and recovery, on untyped keys and values.
+//!
+//! A write passes, in order: the [`Leader`], which gives out the turn; a [`Transaction`], which
+//! keeps the record; its `Tables`, which find each table's tree; and the pager's `Draft`.
 
 pub(crate) mod catalog;
 mod commits;
-mod editor;
 mod follower;
 mod leader;
+mod policy;
 mod recovery;
+mod tables;
+mod transaction;
 mod turns;
-mod writing;
 
 use std::sync::Arc;
 
-pub(crate) use editor::Handle;
 pub(crate) use leader::{Leader, Turn};
-pub(crate) use recovery::{log_of, replay};
-pub(crate) use writing::{Mark, Writing};
+pub(crate) use recovery::replay;
+pub(crate) use tables::Handle;
+pub(crate) use transaction::{Mark, Transaction};
 
 use crate::error::{Error, Result};
 use crate::pager::Snapshot;

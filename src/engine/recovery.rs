@@ -3,25 +3,10 @@
 use std::sync::Arc;
 
 use super::catalog::Schema;
-use super::editor::{Editor, Handle};
+use super::tables::{Handle, Tables};
 use crate::error::{Damage, Error, Result};
-use crate::log::{Operation, Records, Tail};
-use crate::pager::{Draft, FreeIds, Header, Snapshot};
-
-/// The whole log of the generation that `header` describes.
-pub(crate) fn log_of(header: &Header) -> Tail {
-    let has_records = header.log.salt != 0;
-    Tail {
-        room: if has_records {
-            header.log.run.bytes(header.page_size)
-        } else {
-            0..0
-        },
-        salt: header.log.salt,
-        sequence: header.sequence,
-        written_to: 0,
-    }
-}
+use crate::log::{Operation, Records};
+use crate::pager::{Draft, FreeIds, Snapshot};
 
 /// Applies `records` to `snapshot`, in memory only. On failure nothing changes.
 pub(crate) fn replay(
@@ -29,19 +14,19 @@ pub(crate) fn replay(
     free_ids: &mut FreeIds,
     records: &Records,
 ) -> Result<()> {
-    let volume = snapshot.image.blocks.volume.clone();
+    let volume = snapshot.generation.file.volume.clone();
     let damaged = |offset| volume.corrupt(None, offset, Damage::Log);
     if records.damaged {
-        return Err(damaged(Some(records.rest.room.start)));
+        return Err(damaged(Some(records.rest.offsets.start)));
     }
     if records.is_empty() {
         return Ok(());
     }
-    let mut editor = Editor::new(Draft::new(snapshot.clone(), free_ids.clone()));
+    let mut tables = Tables::new(Draft::new(snapshot.clone(), free_ids.clone()));
     for commit in records.commits() {
         let mut selected = None;
         for operation in commit {
-            match operation.map(|operation| apply(&mut editor, &mut selected, operation)) {
+            match operation.map(|operation| apply(&mut tables, &mut selected, operation)) {
                 Ok(Ok(true)) => {}
                 Ok(Ok(false) | Err(Error::KeyTooLarge { .. })) | Err(_) => {
                     return Err(damaged(None));
@@ -50,8 +35,8 @@ pub(crate) fn replay(
             }
         }
     }
-    editor.close_tables()?;
-    editor
+    tables.close_tables()?;
+    tables
         .draft
         .into_commit(records.rest.sequence, records.stored_bytes())(
         Arc::make_mut(snapshot),
@@ -62,42 +47,42 @@ pub(crate) fn replay(
 
 /// Says whether the operation made sense. Only those that changed something are ever logged.
 fn apply(
-    editor: &mut Editor,
+    tables: &mut Tables,
     selected: &mut Option<Handle>,
     operation: Operation<'_>,
 ) -> Result<bool> {
-    let is_free = |editor: &Editor, name: &str| {
-        editor.check_sizes(name.as_bytes(), &[])?;
-        editor.find(name).map(|found| found.is_none())
+    let is_free = |tables: &Tables, name: &str| {
+        tables.check_sizes(name.as_bytes(), &[])?;
+        tables.find(name).map(|found| found.is_none())
     };
     Ok(match (operation, *selected) {
         (Operation::Select { name }, _) => {
-            *selected = editor.open(name)?;
+            *selected = tables.open(name)?;
             selected.is_some()
         }
         (Operation::Create { name, schema }, _) => {
-            let free = is_free(editor, name)?;
+            let free = is_free(tables, name)?;
             let schema = Schema::decode(schema).filter(|_| free);
             *selected = schema
-                .map(|schema| editor.create(name, schema))
+                .map(|schema| tables.create(name, schema))
                 .transpose()?;
             selected.is_some()
         }
         (Operation::Delete { name }, _) => {
             *selected = None;
-            editor.delete(name)?
+            tables.delete(name)?
         }
         (Operation::Rename { from, to }, _) => {
             *selected = None;
-            is_free(editor, to)? && editor.rename(from, to)?
+            is_free(tables, to)? && tables.rename(from, to)?
         }
         (Operation::Insert { key, value }, Some(table)) => {
-            editor.check_sizes(key, value)?;
-            editor.insert(table, key, value).map(|_| true)?
+            tables.check_sizes(key, value)?;
+            tables.insert(table, key, value).map(|_| true)?
         }
-        (Operation::Remove { key }, Some(table)) => editor.remove(table, key)?,
+        (Operation::Remove { key }, Some(table)) => tables.remove(table, key)?,
         (Operation::RemoveRange { low, high }, Some(table)) => {
-            editor.remove_range(table, (low, high))? > 0
+            tables.remove_range(table, (low, high))? > 0
         }
         (_, None) => false,
     })

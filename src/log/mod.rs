@@ -27,7 +27,7 @@ const PIECE_BYTES: u64 = 4096;
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Tail {
     /// Offsets in the file.
-    pub room: Range<u64>,
+    pub offsets: Range<u64>,
     pub salt: u64,
     /// The sequence number of the latest commit before it.
     pub sequence: u64,
@@ -37,7 +37,7 @@ pub(crate) struct Tail {
 
 impl Tail {
     pub fn room_bytes(&self) -> u64 {
-        self.room.end - self.room.start
+        self.offsets.end - self.offsets.start
     }
 
     /// Writes `record` as the next commit. `synced` is the latest one that is known to be durable,
@@ -50,14 +50,14 @@ impl Tail {
         durable: bool,
     ) -> Result<()> {
         let bytes = record.seal(self.salt, self.sequence + 1, synced);
-        let end = self.room.start + bytes.len() as u64;
+        let end = self.offsets.start + bytes.len() as u64;
         if end > self.written_to {
             let is_small = (bytes.len() as u64) < AHEAD_BYTES / 4;
             let ahead = if durable && is_small { AHEAD_BYTES } else { 0 };
             self.write_zeros(volume, end, ahead)?;
         }
-        volume.write_vital(self.room.start, bytes)?;
-        let start = mem::replace(&mut self.room.start, end);
+        volume.write_vital(self.offsets.start, bytes)?;
+        let start = mem::replace(&mut self.offsets.start, end);
         if !durable && start / BEHIND_BYTES != end / BEHIND_BYTES {
             // The next sync would otherwise have all of these records to wait for.
             volume.start_writeback(start - start % BEHIND_BYTES..end - end % BEHIND_BYTES);
@@ -71,9 +71,9 @@ impl Tail {
     /// block has to write the file's metadata too.
     #[cold]
     fn write_zeros(&mut self, volume: &Volume, end: u64, ahead: u64) -> Result<()> {
-        let from = (end - end % PIECE_BYTES).max(self.written_to.max(self.room.start));
+        let from = (end - end % PIECE_BYTES).max(self.written_to.max(self.offsets.start));
         let to = (end + ahead).next_multiple_of(PIECE_BYTES);
-        let to = to.min(self.room.end);
+        let to = to.min(self.offsets.end);
         for offset in (from..to).step_by(PIECE_BYTES as usize) {
             let zeros = [0; PIECE_BYTES as usize];
             volume.write_vital(offset, &zeros[..PIECE_BYTES.min(to - offset) as usize])?;

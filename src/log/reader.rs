@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::record::{FRAME_BYTES, Frame};
+use super::record::{PREAMBLE_BYTES, Preamble};
 use super::{Operations, Tail};
 use crate::error::Result;
 use crate::storage::Volume;
@@ -42,22 +42,22 @@ fn read_once(volume: &Volume, tail: &Tail, thorough: bool) -> Result<Records> {
         return Ok(records);
     }
     let mut at = 0;
-    while let Some(frame) = Frame::decode(
-        records.fetch(volume, tail, at..at + FRAME_BYTES)?,
+    while let Some(preamble) = Preamble::decode(
+        records.fetch(volume, tail, at..at + PREAMBLE_BYTES)?,
         tail.salt,
-    ) && frame.sequence == records.rest.sequence + 1
-        && let body = (at + FRAME_BYTES..(at + FRAME_BYTES).saturating_add(frame.body_len))
+    ) && preamble.sequence == records.rest.sequence + 1
+        && let body = (at + PREAMBLE_BYTES..(at + PREAMBLE_BYTES).saturating_add(preamble.body_len))
         && body.end as u64 <= tail.room_bytes()
-        && crc32fast::hash(records.fetch(volume, tail, body.clone())?) == frame.body_checksum
+        && crc32fast::hash(records.fetch(volume, tail, body.clone())?) == preamble.body_checksum
     {
-        at = body.end.next_multiple_of(FRAME_BYTES);
+        at = body.end.next_multiple_of(PREAMBLE_BYTES);
         records.bodies.push(body);
         records.rest.sequence += 1;
     }
-    records.rest.room.start += at as u64;
+    records.rest.offsets.start += at as u64;
     if thorough
-        || Frame::has_salt(
-            records.fetch(volume, tail, at..at + FRAME_BYTES)?,
+        || Preamble::has_salt(
+            records.fetch(volume, tail, at..at + PREAMBLE_BYTES)?,
             tail.salt,
         )
     {
@@ -69,13 +69,13 @@ fn read_once(volume: &Volume, tail: &Tail, thorough: bool) -> Result<Records> {
 /// Whether some record in `rest` says that the commit which should start it was durable.
 fn has_witness(volume: &Volume, rest: &Tail) -> Result<bool> {
     let mut piece = vec![0; rest.room_bytes().min(256 << 10) as usize];
-    for offset in rest.room.clone().step_by(piece.len().max(1)) {
-        piece.truncate((rest.room.end - offset) as usize);
+    for offset in rest.offsets.clone().step_by(piece.len().max(1)) {
+        piece.truncate((rest.offsets.end - offset) as usize);
         volume.read(offset, &mut piece)?;
-        let mut frames = piece
-            .chunks(FRAME_BYTES)
-            .filter_map(|bytes| Frame::decode(bytes, rest.salt));
-        if frames.any(|frame| frame.synced > rest.sequence) {
+        let mut preambles = piece
+            .chunks(PREAMBLE_BYTES)
+            .filter_map(|bytes| Preamble::decode(bytes, rest.salt));
+        if preambles.any(|preamble| preamble.synced > rest.sequence) {
             return Ok(true);
         }
     }
@@ -89,7 +89,7 @@ impl Records {
         let want = (range.end + have.min(1 << 20)).min(tail.room_bytes() as usize);
         if have < range.end && have < want {
             self.bytes.resize(want, 0);
-            volume.read(tail.room.start + have as u64, &mut self.bytes[have..])?;
+            volume.read(tail.offsets.start + have as u64, &mut self.bytes[have..])?;
         }
         Ok(self.bytes.get(range).unwrap_or_default())
     }
@@ -97,7 +97,7 @@ impl Records {
     pub fn stored_bytes(&self) -> u64 {
         self.bodies
             .last()
-            .map_or(0, |body| body.end.next_multiple_of(FRAME_BYTES) as u64)
+            .map_or(0, |body| body.end.next_multiple_of(PREAMBLE_BYTES) as u64)
     }
 
     pub fn is_empty(&self) -> bool {

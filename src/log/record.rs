@@ -1,18 +1,18 @@
-//! A record's frame: a header with its own checksum, the body, and padding.
+//! A record's bytes: a preamble with its own checksum, the body, and padding.
 
 use super::Operation;
 use crate::bytes::{put, u32_at, u64_at};
 
-/// The size of a record's header. Records also start at multiples of it.
-pub(super) const FRAME_BYTES: usize = 32;
+/// The size of a record's preamble. Records also start at multiples of it.
+pub(super) const PREAMBLE_BYTES: usize = 32;
 
-/// The operations of one transaction, with room for the header before them.
+/// The operations of one transaction, with room for the preamble before them.
 pub(crate) struct Record(Vec<u8>);
 
 impl Default for Record {
     fn default() -> Self {
         let mut bytes = Vec::with_capacity(512);
-        bytes.resize(FRAME_BYTES, 0);
+        bytes.resize(PREAMBLE_BYTES, 0);
         Self(bytes)
     }
 }
@@ -25,21 +25,21 @@ impl Record {
 
     #[inline]
     pub fn body_len(&self) -> usize {
-        self.0.len() - FRAME_BYTES
+        self.0.len() - PREAMBLE_BYTES
     }
 
     /// Goes back to an earlier `body_len`.
     pub fn truncate(&mut self, body_len: usize) {
-        self.0.truncate(FRAME_BYTES + body_len);
+        self.0.truncate(PREAMBLE_BYTES + body_len);
     }
 
     /// The room that it takes in the log.
     pub fn stored_bytes(&self) -> u64 {
-        self.0.len().next_multiple_of(FRAME_BYTES) as u64
+        self.0.len().next_multiple_of(PREAMBLE_BYTES) as u64
     }
 
     pub(super) fn seal(&mut self, salt: u64, sequence: u64, synced: u64) -> &[u8] {
-        let body = &self.0[FRAME_BYTES..];
+        let body = &self.0[PREAMBLE_BYTES..];
         let lag = u32::try_from(sequence - synced).unwrap_or(u32::MAX);
         let words = [lag, body.len() as u32, crc32fast::hash(body)];
         put(&mut self.0, 0, &salt.to_le_bytes());
@@ -52,8 +52,8 @@ impl Record {
     }
 }
 
-/// A record's header, as read back.
-pub(super) struct Frame {
+/// A record's preamble, as read back.
+pub(super) struct Preamble {
     pub sequence: u64,
     /// The latest commit that was known to be durable when this one was written.
     pub synced: u64,
@@ -61,7 +61,7 @@ pub(super) struct Frame {
     pub body_checksum: u32,
 }
 
-impl Frame {
+impl Preamble {
     pub fn has_salt(bytes: &[u8], salt: u64) -> bool {
         u64_at(bytes, 0) == salt
     }

@@ -4,9 +4,9 @@ use super::{Meter, Watcher};
 use crate::engine::Engine;
 use crate::error::Result;
 use crate::node::PageId;
-use crate::pager::table::{self, Change, Visit};
+use crate::pager::page_table::{self, Change, Visit};
 use crate::pager::{
-    Block, Claims, Entry, Header, Kind, LogPlace, Root, Sink, Snapshot, copies, headroom,
+    Block, Census, Header, Kind, Location, LogPlace, PageTable, Sink, Snapshot, copies, headroom,
 };
 use crate::storage::Volume;
 
@@ -14,7 +14,7 @@ const PIECE_BYTES: usize = 1 << 20;
 
 /// Where a page's bytes come from.
 enum Origin<'a> {
-    File(Entry),
+    File(Location),
     Buffer(Kind, &'a [u8]),
 }
 
@@ -23,14 +23,14 @@ struct Layout {
     page_size: usize,
     generation: u64,
     end: u64,
-    table: Vec<u8>,
+    directories: Vec<u8>,
 }
 
 impl Layout {
-    fn place(&mut self, kind: Kind, blocks: u32, checksum: u32) -> Entry {
+    fn place(&mut self, kind: Kind, blocks: u32, checksum: u32) -> Location {
         let block = Block(self.end);
         self.end += u64::from(blocks);
-        Entry {
+        Location {
             kind,
             block,
             blocks,
@@ -48,23 +48,23 @@ impl Layout {
 }
 
 impl Sink for Layout {
-    fn put(&mut self, kind: Kind, bytes: &[u8]) -> Result<Entry> {
-        self.table.extend_from_slice(bytes);
+    fn put(&mut self, kind: Kind, bytes: &[u8]) -> Result<Location> {
+        self.directories.extend_from_slice(bytes);
         Ok(self.place(kind, 1, crc32fast::hash(bytes)))
     }
 
-    fn retire(&mut self, _entry: Entry) {}
+    fn retire(&mut self, _entry: Location) {}
 }
 
 fn list_pages(snapshot: &Snapshot) -> Result<Vec<(PageId, Origin<'_>)>> {
-    let (header, blocks) = (&snapshot.image.header, &snapshot.image.blocks);
-    let mut claims = Claims::new(header);
+    let (header, file) = (&snapshot.generation.header, &snapshot.generation.file);
+    let mut census = Census::new(header);
     let mut pages = Vec::new();
-    table::walk(blocks, header.table, &mut |visit| match visit {
+    page_table::walk(file, header.page_table, &mut |visit| match visit {
         Visit::Lost(_, error) => Err(error),
-        Visit::Page(id, entry) if !snapshot.has_changed(id) => {
-            pages.push((id, Origin::File(entry)));
-            claims.claim(blocks, Some(id), entry)
+        Visit::Page(id, location) if !snapshot.has_changed(id) => {
+            pages.push((id, Origin::File(location)));
+            census.claim(file, Some(id), location)
         }
         _ => Ok(()),
     })?;
@@ -83,7 +83,7 @@ pub(crate) fn backup(
 ) -> Result<()> {
     let reading = engine.read()?;
     let snapshot = &*reading.snapshot;
-    let (old, blocks) = (snapshot.image.header, &snapshot.image.blocks);
+    let (old, file) = (snapshot.generation.header, &snapshot.generation.file);
     let pages = list_pages(snapshot)?;
     let mut page = Vec::new();
 
@@ -94,31 +94,33 @@ pub(crate) fn backup(
         // Nodes keep their stamps, which salvage compares, so the count cannot start over.
         generation: old.generation,
         end: old.first_block(),
-        table: Vec::new(),
+        directories: Vec::new(),
     };
     let mut changes = Vec::with_capacity(pages.len());
     for (id, origin) in &pages {
-        let entry = match *origin {
-            Origin::File(entry) => layout.place(entry.kind, entry.blocks, entry.checksum),
+        let location = match *origin {
+            Origin::File(location) => {
+                layout.place(location.kind, location.blocks, location.checksum)
+            }
             Origin::Buffer(kind, bytes) => {
                 let checksum = layout.seal(kind, bytes, &mut page);
                 layout.place(kind, (page.len() / old.page_size) as u32, checksum)
             }
         };
-        changes.push((*id, Change::Set(entry)));
+        changes.push((*id, Change::Set(location)));
     }
     let id_limit = pages.last().map_or(1, |(id, _)| id.0 + 1);
     let header = Header {
-        table: table::rewrite(
-            blocks,
-            Root::default(),
+        page_table: page_table::rewrite(
+            file,
+            PageTable::default(),
             id_limit,
             changes.into_iter(),
             &mut layout,
         )?,
         block_count: layout.end,
         id_limit,
-        roots: snapshot.roots,
+        catalog: snapshot.catalog,
         log: LogPlace::default(),
         ..old
     };
@@ -127,7 +129,7 @@ pub(crate) fn backup(
     let mut piece = copies::area(&header);
     for (id, origin) in pages {
         match origin {
-            Origin::File(entry) => blocks.read(id, entry, entry.kind, &mut page)?,
+            Origin::File(location) => file.read(id, location, location.kind, &mut page)?,
             Origin::Buffer(kind, bytes) => drop(layout.seal(kind, bytes, &mut page)),
         }
         piece.extend_from_slice(&page);
@@ -137,7 +139,7 @@ pub(crate) fn backup(
         }
         meter.advance((page.len() / old.page_size) as u64)?;
     }
-    piece.append(&mut layout.table);
+    piece.append(&mut layout.directories);
     let spare = headroom(old.page_size, layout.end - old.first_block(), id_limit);
     write(&piece)?;
     let zeros = vec![0; old.page_size];

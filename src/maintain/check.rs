@@ -4,13 +4,13 @@ use std::collections::HashSet;
 use std::mem;
 
 use super::{Meter, Watcher, covers};
+use crate::engine::Engine;
 use crate::engine::catalog::{self, Description};
-use crate::engine::{Engine, log_of};
 use crate::error::{Damage, Error, Result};
 use crate::log;
 use crate::node::{Cell, Extent, Node, PageId, Pages};
-use crate::pager::table::{self, Visit};
-use crate::pager::{Claims, Snapshot, copies};
+use crate::pager::page_table::{self, Visit};
+use crate::pager::{Census, Snapshot, copies};
 use crate::tree::{self, Tree, Visitor};
 
 /// Takes each fault. Returning an error ends the check.
@@ -19,7 +19,7 @@ type Faults<'a> = &'a mut dyn FnMut(Error) -> Result<()>;
 pub(crate) fn check(engine: &Engine, watcher: Watcher<'_>, faults: Faults<'_>) -> Result<()> {
     let reading = engine.read()?;
     let snapshot = &*reading.snapshot;
-    let mut meter = Meter::start(watcher, 2 * snapshot.image.header.block_count)?;
+    let mut meter = Meter::start(watcher, 2 * snapshot.generation.header.block_count)?;
     check_log(snapshot).or_else(&mut *faults)?;
     let (live, pages) = check_blocks(snapshot, &mut meter, faults)?;
 
@@ -32,12 +32,12 @@ pub(crate) fn check(engine: &Engine, watcher: Watcher<'_>, faults: Faults<'_>) -
         meter: &mut meter,
         faults,
     };
-    tree::walk(&pages, &catalog::tree(snapshot.roots), &mut trees)?;
+    tree::walk(&pages, &catalog::tree(snapshot.catalog), &mut trees)?;
     let mut table_ids = HashSet::new();
     for tree in mem::take(&mut trees.tables) {
         // The next table to be created takes the id after the last.
-        if !table_ids.insert(tree.table) || tree.table.0 > snapshot.roots.last_table {
-            trees.fault(pages.corrupt(snapshot.roots.catalog, Damage::Catalog))?;
+        if !table_ids.insert(tree.table) || tree.table.0 > snapshot.catalog.last_table {
+            trees.fault(pages.corrupt(snapshot.catalog.id, Damage::Catalog))?;
         } else {
             tree::walk(&pages, &tree, &mut trees)?;
         }
@@ -56,15 +56,15 @@ pub(crate) fn check(engine: &Engine, watcher: Watcher<'_>, faults: Faults<'_>) -
 
 /// One invalid header copy is no fault, since any crash can leave one.
 fn check_log(snapshot: &Snapshot) -> Result<()> {
-    let (header, volume) = (snapshot.image.header, &snapshot.image.blocks.volume);
-    let records = log::read(volume, &log_of(&header), false);
+    let (header, volume) = (snapshot.generation.header, &snapshot.generation.file.volume);
+    let records = log::read(volume, &header.whole_log(), false);
     // After a checkpoint the log's blocks may hold anything.
     if copies::read_settled(volume)?.is_none_or(|now| now != header) {
         return Ok(());
     }
     match records? {
         records if records.damaged || records.rest.sequence < snapshot.sequence => {
-            Err(volume.corrupt(None, Some(records.rest.room.start), Damage::Log))
+            Err(volume.corrupt(None, Some(records.rest.offsets.start), Damage::Log))
         }
         _ => Ok(()),
     }
@@ -76,25 +76,25 @@ fn check_blocks<'a>(
     meter: &mut Meter<'_>,
     faults: Faults<'_>,
 ) -> Result<(Vec<PageId>, Readable<'a>)> {
-    let (header, blocks) = (snapshot.image.header, &snapshot.image.blocks);
-    let mut claims = Claims::new(&header);
+    let (header, file) = (snapshot.generation.header, &snapshot.generation.file);
+    let mut census = Census::new(&header);
     let (mut live, mut damaged, mut bytes) = (Vec::new(), Vec::new(), Vec::new());
-    table::walk(blocks, header.table, &mut |visit| {
-        let (id, entry) = match visit {
+    page_table::walk(file, header.page_table, &mut |visit| {
+        let (id, location) = match visit {
             Visit::Lost(ids, fault) => {
                 damaged.push(ids);
                 return faults(fault);
             }
-            Visit::Table(_, entry) => {
-                return claims.claim(blocks, None, entry).or_else(&mut *faults);
+            Visit::Directory(_, location) => {
+                return census.claim(file, None, location).or_else(&mut *faults);
             }
-            Visit::Page(id, entry) => (id, entry),
+            Visit::Page(id, location) => (id, location),
         };
-        meter.advance(entry.blocks.into())?;
+        meter.advance(location.blocks.into())?;
         live.extend((!snapshot.has_changed(id)).then_some(id));
-        let verdict = claims.claim(blocks, Some(id), entry);
+        let verdict = census.claim(file, Some(id), location);
         verdict
-            .and_then(|()| blocks.read(id, entry, entry.kind, &mut bytes))
+            .and_then(|()| file.read(id, location, location.kind, &mut bytes))
             .or_else(|fault| {
                 damaged.push(id.0..id.0.saturating_add(1));
                 faults(fault)
@@ -150,8 +150,8 @@ impl Pages for Readable<'_> {
         match self.is_damaged(id) {
             true => self
                 .snapshot
-                .image
-                .blocks
+                .generation
+                .file
                 .volume
                 .corrupt(Some(id.0), None, damage),
             false => self.snapshot.corrupt(id, damage),

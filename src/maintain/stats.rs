@@ -4,7 +4,7 @@ use crate::engine::{Engine, catalog};
 use crate::error::{Error, Result};
 use crate::node::Node;
 use crate::pager::Snapshot;
-use crate::pager::table::{self, Visit};
+use crate::pager::page_table::{self, Visit};
 use crate::tree::{self, Tree, Visitor};
 
 /// A database's sizes and shapes, from [`Database::stats`](crate::Database::stats).
@@ -70,15 +70,17 @@ pub struct TableStats {
 pub(crate) fn stats(engine: &Engine) -> Result<Stats> {
     let reading = engine.read()?;
     let snapshot = &*reading.snapshot;
-    let header = snapshot.image.header;
+    let header = snapshot.generation.header;
     let page_bytes = header.page_size as u64;
     let file_bytes = engine.volume.len()?;
     let pinned = engine.volume.pinned(header.generation)?;
-    let held = engine
+    let retired = engine
         .as_leader()
-        .map(|leader| leader.held())
+        .map(|leader| leader.retired())
         .unwrap_or_default();
-    let needed = held.iter().filter(|held| held.is_needed_by(&pinned));
+    let needed = retired
+        .iter()
+        .filter(|retired| retired.is_needed_by(&pinned));
     let mut stats = Stats {
         page_size: header.page_size,
         generation: header.generation,
@@ -86,19 +88,19 @@ pub(crate) fn stats(engine: &Engine) -> Result<Stats> {
         header_bytes: file_bytes.min(header.first_block() * page_bytes),
         log_bytes: header.log_bytes(),
         log_used_bytes: snapshot.logged_bytes,
-        pinned_bytes: needed.map(|held| held.blocks * page_bytes).sum(),
-        buffer_bytes: snapshot.demand().blocks * page_bytes,
+        pinned_bytes: needed.map(|retired| retired.blocks * page_bytes).sum(),
+        buffer_bytes: snapshot.footprint().blocks * page_bytes,
         oldest_reader: pinned.iter().map(|generations| generations.start).min(),
         ..Stats::default()
     };
-    table::walk(&snapshot.image.blocks, header.table, &mut |visit| {
+    page_table::walk(&snapshot.generation.file, header.page_table, &mut |visit| {
         match visit {
             Visit::Lost(_, error) => return Err(error),
-            Visit::Table(..) => stats.page_table_bytes += page_bytes,
-            Visit::Page(_, entry) => {
+            Visit::Directory(..) => stats.page_table_bytes += page_bytes,
+            Visit::Page(_, location) => {
                 stats.data_bytes = stats
                     .data_bytes
-                    .saturating_add(entry.run().len * page_bytes)
+                    .saturating_add(location.run().len * page_bytes)
             }
         }
         Ok(())
@@ -111,7 +113,7 @@ pub(crate) fn stats(engine: &Engine) -> Result<Stats> {
         stats.pinned_bytes,
     ];
     stats.free_bytes = taken.into_iter().fold(file_bytes, u64::saturating_sub);
-    for (name, found) in catalog::list(snapshot, snapshot.roots)? {
+    for (name, found) in catalog::list(snapshot, snapshot.catalog)? {
         stats.tables.push(table_stats(snapshot, name, &found.tree)?);
     }
     Ok(stats)

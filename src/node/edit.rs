@@ -9,8 +9,8 @@ use super::{
 };
 use crate::bytes::{put, put_u16, put_u48, u8_at, u16_at};
 
-/// Where a node's latest inserts went. It is kept in the node, so that any number of sorted runs
-/// are noticed at once, and so that replaying the log splits as the first run did.
+/// Where a node's latest inserts went. It is kept in the node, so that any number of streaks
+/// are noticed at once, and so that replaying the log splits as the commits did.
 #[derive(Clone, Copy)]
 pub(crate) struct Trend {
     pub index: usize,

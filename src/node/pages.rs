@@ -24,7 +24,7 @@ pub(crate) trait PagesMut: Pages {
     /// Makes the next new page take the lowest id that was free before, and gives that id.
     fn aim_at_lowest_id(&mut self) -> Option<PageId>;
 
-    /// A hint that a sorted run has moved on from the leaf `id`, so it is unlikely to change again.
+    /// A hint that a streak has moved on from the leaf `id`, so it is unlikely to change again.
     fn leave_behind(&mut self, id: PageId);
 
     fn free_node(&mut self, id: PageId);

@@ -3,66 +3,79 @@
 //! A page's id is not its position. A copy-on-write page table maps one to the other, so a changed
 //! leaf moves to a free block while its parent and its neighbours stay as they are.
 
-mod blocks;
-mod buffer;
+mod alloc;
+mod block;
 mod checkpoint;
-mod claims;
-pub(crate) mod copies;
-mod demand;
 mod draft;
-mod entry;
-mod free_ids;
 mod header;
-mod output;
-mod room;
-mod runs;
-mod slot_map;
-mod slots;
-mod snapshot;
-mod space;
-pub(crate) mod table;
+pub(crate) mod page_table;
+mod read;
 
-pub(crate) use blocks::Blocks;
+pub(crate) use alloc::census::Census;
+pub(crate) use alloc::footprint::Footprint;
+pub(crate) use alloc::free_blocks::{Retired, Trim};
+pub(crate) use alloc::free_ids::FreeIds;
+pub(crate) use alloc::reserve::headroom;
+pub(crate) use block::{Block, Run};
 pub(crate) use checkpoint::{LogPlan, Source};
-pub(crate) use claims::Claims;
-pub(crate) use demand::Demand;
 pub(crate) use draft::Draft;
-pub(crate) use entry::{Entry, Kind, Root};
-pub(crate) use free_ids::FreeIds;
-pub(crate) use header::{Header, LogPlace, Roots};
-pub(crate) use room::{Pager, headroom};
-pub(crate) use snapshot::{Image, Snapshot};
-pub(crate) use space::{Held, Trim};
-pub(crate) use table::Sink;
+pub(crate) use header::{CatalogRoot, Header, LogPlace, copies};
+pub(crate) use page_table::Sink;
+pub(crate) use page_table::location::{Kind, Location, PageTable};
+pub(crate) use read::generation::Generation;
+pub(crate) use read::mapped_file::MappedFile;
+pub(crate) use read::snapshot::Snapshot;
 
-/// A position in the file, in pages.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct Block(pub u64);
+use crate::error::{Error, Result};
+use crate::log::Tail;
+use alloc::free_blocks::FreeBlocks;
+use copies::Copies;
+use header::COUNTER_LIMIT;
 
-/// Adjacent blocks.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct Run {
-    pub start: Block,
-    pub len: u64,
+/// The file as its writer has it. Only the holder of the turn may touch it.
+pub(crate) struct Pager {
+    pub header: Header,
+    pub free_ids: FreeIds,
+    pub space: FreeBlocks,
+    /// Has no room until this handle's first checkpoint. That draws a new salt, so no record of an
+    /// earlier writer can ever follow one of ours.
+    pub log: Tail,
+    copies: Copies,
+    staging: Vec<u8>,
+    /// How many blocks the latest checkpoint replaced.
+    turnover: u64,
 }
 
-impl Run {
-    pub fn new(blocks: std::ops::Range<u64>) -> Self {
-        Self {
-            start: Block(blocks.start),
-            len: blocks.end - blocks.start,
+impl Pager {
+    /// Readies the file for writing. `latest` is what recovery found.
+    pub fn open(latest: &Snapshot, mut copies: Copies, max_size: u64) -> Result<Self> {
+        let Generation { header, file, .. } = &*latest.generation;
+        let pinned = file.volume.pinned(COUNTER_LIMIT)?;
+        if pinned.iter().any(|pin| pin.end > header.generation + 1) {
+            // A reader took a newer header from the cache, which has lost it since. The blocks that
+            // it reads look free.
+            let path = file.volume.path();
+            return Err(Error::Locked { path });
         }
-    }
-
-    pub fn end(self) -> u64 {
-        self.start.0 + self.len
-    }
-
-    pub fn blocks(self) -> std::ops::Range<u64> {
-        self.start.0..self.end()
-    }
-
-    pub fn bytes(self, page_size: usize) -> std::ops::Range<u64> {
-        self.start.0 * page_size as u64..self.end() * page_size as u64
+        let (space, mut free_ids) = FreeBlocks::derive(file.clone(), header, max_size)?;
+        for (id, page) in latest.changed() {
+            match page {
+                Some(_) => free_ids.remove(id.0..id.0 + 1),
+                None => free_ids.insert(id.0..id.0 + 1),
+            }
+        }
+        // Free blocks may belong to an older header that is still on the disk.
+        copies.repair(&file.volume, header)?;
+        // Whoever created the file, or moved it here, may not have made its name durable.
+        file.volume.sync_name()?;
+        Ok(Self {
+            header: *header,
+            free_ids,
+            space,
+            log: Tail::default(),
+            copies,
+            staging: Vec::new(),
+            turnover: 0,
+        })
     }
 }

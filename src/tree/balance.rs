@@ -59,14 +59,14 @@ fn split<'a>(
     cells.insert(index, cell);
     let row = Row { cells, like: old };
 
-    // A sorted run goes on where it just was, so the side that it leaves behind can stay full.
+    // A streak goes on where it just was, so the side that it leaves behind can stay full.
     let trend = old.trend_with(index);
-    let is_run = usize::from(trend.streak.unsigned_abs()) >= (old.count() / 2).clamp(2, 100);
+    let is_streak = usize::from(trend.streak.unsigned_abs()) >= (old.count() / 2).clamp(2, 100);
     let at_tree_end = old.is_leaf() && old.next().is_none() && index == old.count();
     let cut = row.nearest_cut(match trend.streak {
         _ if at_tree_end => index,
-        1.. if is_run => index + 1,
-        ..=-1 if is_run => index,
+        1.. if is_streak => index + 1,
+        ..=-1 if is_streak => index,
         _ => row.middle(),
     });
 
@@ -84,7 +84,7 @@ fn split<'a>(
         None => (old.id(), index),
     };
     pages.node_mut(home)?.set_trend(Trend { index, ..trend });
-    if old.is_leaf() && (is_run || at_tree_end) {
+    if old.is_leaf() && (is_streak || at_tree_end) {
         pages.leave_behind(if home == right { old.id() } else { right });
     }
     Ok((separator, right))

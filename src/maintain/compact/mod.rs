@@ -7,9 +7,9 @@ mod moving;
 use std::sync::Arc;
 
 use super::{Meter, Watcher};
-use crate::engine::{Leader, Writing, catalog};
+use crate::engine::{Leader, Transaction, catalog};
 use crate::error::Result;
-use crate::pager::{Demand, LogPlan, Trim};
+use crate::pager::{Footprint, LogPlan, Trim};
 use crate::tree;
 
 /// The most that one step writes, but for a single larger value, and the most that it cuts off.
@@ -21,8 +21,8 @@ const PINNED_BYTES: u64 = 64 << 20;
 const ROUNDS_PER_LEAF: u64 = 3;
 
 pub(crate) fn compact(leader: &Arc<Leader>, watcher: Watcher<'_>) -> Result<()> {
-    let (len_before, room) = (leader.volume.len()?, Room::measure(leader)?);
-    let mut meter = Meter::start(watcher, 2 * room.used)?;
+    let (len_before, usage) = (leader.volume.len()?, Usage::measure(leader)?);
+    let mut meter = Meter::start(watcher, 2 * usage.used)?;
     let outcome = pack(leader, &mut meter).and_then(|()| moving::close_holes(leader, &mut meter));
     // The steps may have grown the file, so it is cut even if they were stopped.
     outcome.and(cut(leader, len_before))?;
@@ -32,7 +32,7 @@ pub(crate) fn compact(leader: &Arc<Leader>, watcher: Watcher<'_>) -> Result<()> 
 
 /// The file's blocks, with nothing buffered.
 #[derive(Clone, Copy)]
-struct Room {
+struct Usage {
     page_bytes: u64,
     first: u64,
     used: u64,
@@ -41,7 +41,7 @@ struct Room {
     headroom: u64,
 }
 
-impl Room {
+impl Usage {
     /// Also frees the log, which the next commit makes anew.
     fn measure(leader: &Arc<Leader>) -> Result<Self> {
         let _turn = leader.turn();
@@ -50,15 +50,19 @@ impl Room {
 
     fn measure_in_turn(leader: &Leader, plan: LogPlan) -> Result<Self> {
         leader.flush(plan, Trim::UpTo(0))?;
-        leader.with_writer(|writer| {
-            let pager = &writer.pager;
+        leader.with_pager(|pager| {
             Ok(Self {
                 page_bytes: pager.header.page_size as u64,
                 first: pager.header.first_block(),
                 used: pager.space.used(),
                 free: pager.space.free(),
-                pinned: pager.space.held().iter().map(|held| held.blocks).sum(),
-                headroom: pager.headroom(Demand::default()),
+                pinned: pager
+                    .space
+                    .retired()
+                    .iter()
+                    .map(|retired| retired.blocks)
+                    .sum(),
+                headroom: pager.headroom(Footprint::default()),
             })
         })
     }
@@ -77,8 +81,8 @@ impl Room {
 
 /// One turn as the writer.
 struct Step {
-    writing: Writing,
-    room: Room,
+    txn: Transaction,
+    usage: Usage,
     /// The blocks that it may write.
     budget: u64,
 }
@@ -87,13 +91,13 @@ impl Step {
     fn begin(leader: &Arc<Leader>) -> Result<Self> {
         let turn = leader.turn();
         // The step's commit drops the log, which saves a checkpoint here.
-        let room = Room::measure_in_turn(leader, LogPlan::Keep)?;
-        let most = (STEP_BYTES / room.page_bytes).min(leader.buffer_blocks / 2);
+        let usage = Usage::measure_in_turn(leader, LogPlan::Keep)?;
+        let most = (STEP_BYTES / usage.page_bytes).min(leader.policy.buffer_blocks / 2);
         Ok(Self {
-            writing: Writing::begin(turn)?,
-            room,
+            txn: Transaction::begin(turn)?,
+            usage,
             // A full disk allows only what the file has free, and the page table needs its share.
-            budget: (room.free / 3).min(most).max(1),
+            budget: (usage.free / 3).min(most).max(1),
         })
     }
 }
@@ -102,37 +106,37 @@ impl Step {
 fn pack(leader: &Arc<Leader>, meter: &mut Meter<'_>) -> Result<()> {
     let names: Vec<String> = {
         let snapshot = leader.commits.visible();
-        let tables = catalog::list(&*snapshot, snapshot.roots)?.into_iter();
+        let tables = catalog::list(&*snapshot, snapshot.catalog)?.into_iter();
         tables.map(|(name, _)| name.to_owned()).collect()
     };
     // A writer could add leaves ahead of the packing for ever, so only so many are visited.
-    let mut rounds_left = ROUNDS_PER_LEAF * Room::measure(leader)?.used + names.len() as u64 + 1;
+    let mut rounds_left = ROUNDS_PER_LEAF * Usage::measure(leader)?.used + names.len() as u64 + 1;
     let mut trees = names.iter().map(|name| Some(name.as_str())).chain([None]);
     let mut place = trees.next().map(|name| (name, Vec::new()));
     while place.is_some() && rounds_left > 0 {
         let Step {
-            mut writing,
-            room,
+            mut txn,
+            usage,
             budget,
         } = Step::begin(leader)?;
-        if room.is_starved() {
+        if usage.is_starved() {
             break;
         }
         // Leaves that are full already cost no writing, but they must be read.
         let most_rounds = rounds_left.min(ROUNDS_PER_LEAF * budget.max(64));
         let mut rounds = 0;
-        writing.change_unlogged(|editor| {
-            while editor.draft.held_blocks() < budget
+        txn.change_unlogged(|tables| {
+            while tables.draft.memory_blocks() < budget
                 && rounds < most_rounds
                 && let Some((name, key)) = place.take()
             {
                 if name.is_none() {
-                    editor.close_tables()?;
+                    tables.close_tables()?;
                 }
-                let onwards = match name.map(|name| editor.open(name)).transpose()? {
+                let onwards = match name.map(|name| tables.open(name)).transpose()? {
                     // It was deleted or renamed meanwhile.
                     Some(None) => None,
-                    table => editor
+                    table => tables
                         .edit_tree(table.flatten(), |draft, tree| tree::pack(draft, tree, &key))?,
                 };
                 place = match onwards {
@@ -143,7 +147,7 @@ fn pack(leader: &Arc<Leader>, meter: &mut Meter<'_>) -> Result<()> {
             }
             Ok(())
         })?;
-        writing.commit_dropping_log()?;
+        txn.commit_dropping_log()?;
         rounds_left -= rounds;
         meter.advance(rounds.div_ceil(2))?;
     }
@@ -163,12 +167,11 @@ fn cut(leader: &Arc<Leader>, len_before: u64) -> Result<()> {
 
 /// A file that began short of headroom does not get it by growing. The caller has the turn.
 fn shed_growth(leader: &Leader, len_before: u64) -> Result<()> {
-    leader.with_writer(|writer| {
-        let pager = &mut writer.pager;
+    leader.with_pager(|pager| {
         let growth = leader.volume.len()?.saturating_sub(len_before);
         let growth = growth.div_ceil(pager.header.page_size as u64);
         // More than that was another writer's doing.
-        if growth < pager.headroom(Demand::default()) {
+        if growth < pager.headroom(Footprint::default()) {
             pager.space.cut_tail(growth, pager.header.block_count, 0)?;
         }
         Ok(())

@@ -79,9 +79,9 @@ impl Chain {
 
 pub(super) fn gather(wreck: &Wreck, meter: &mut Meter<'_>) -> Result<BTreeMap<TableId, Chain>> {
     let mut ids: Vec<_> = wreck
-        .entries
+        .locations
         .iter()
-        .map(|(&id, entry)| (!wreck.is_scavenged(id), entry.generation, id))
+        .map(|(&id, location)| (!wreck.is_scavenged(id), location.generation, id))
         .collect();
     // A leaf that the page table vouches for comes before any that was only found.
     ids.sort_unstable();

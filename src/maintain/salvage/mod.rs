@@ -13,10 +13,11 @@ use std::sync::Arc;
 
 use super::{Meter, Watcher};
 use crate::engine::catalog::{self, Description, Schema};
-use crate::engine::{Engine, Handle, Settings, Writing, log_of};
+use crate::engine::{Engine, Handle, Settings, Transaction};
 use crate::error::Result;
 use crate::log::{self, Operation};
 use crate::node::{Node, TableId};
+use crate::pager::Header;
 use crate::storage::Volume;
 use leaves::Chain;
 use wreck::Wreck;
@@ -72,12 +73,12 @@ pub(crate) fn salvage(
     watcher: Watcher<'_>,
 ) -> Result<Salvage> {
     let mut wreck = Wreck::open(source)?;
-    let mut meter = Meter::start(watcher, 2 * wreck.blocks.end())?;
+    let mut meter = Meter::start(watcher, 2 * wreck.file.end())?;
     wreck.find_pages(&mut meter)?;
     let chains = leaves::gather(&wreck, &mut meter)?;
 
     let settings = Settings {
-        page_size: wreck.blocks.page_size,
+        page_size: wreck.file.page_size,
         buffer_size: 64 << 20,
         ..Settings::default()
     };
@@ -87,7 +88,7 @@ pub(crate) fn salvage(
             may_be_stale: !wreck.scavenged.is_empty(),
             ..Salvage::default()
         },
-        writing: Writing::begin(engine.leader()?.turn())?,
+        txn: Transaction::begin(engine.leader()?.turn())?,
         lost: BTreeMap::new(),
         wreck,
     };
@@ -95,14 +96,14 @@ pub(crate) fn salvage(
     copy.replay_log(source)?;
     let Copy {
         mut report,
-        writing,
+        txn,
         mut lost,
         ..
     } = copy;
-    writing.commit(true)?;
+    txn.commit(true)?;
 
     let snapshot = engine.read()?.snapshot;
-    for (name, found) in catalog::list(&*snapshot, snapshot.roots)? {
+    for (name, found) in catalog::list(&*snapshot, snapshot.catalog)? {
         let lost = lost.remove(name).unwrap_or_default();
         report.tables.push(SalvagedTable {
             name: name.to_owned(),
@@ -118,7 +119,7 @@ pub(crate) fn salvage(
 
 struct Copy {
     wreck: Wreck,
-    writing: Writing,
+    txn: Transaction,
     report: Salvage,
     lost: BTreeMap<String, Vec<KeyRange>>,
 }
@@ -171,7 +172,7 @@ impl Copy {
             .wreck
             .header
             .map_or(listed.len().max(1) as u64, |header| {
-                header.roots.table_count
+                header.catalog.table_count
             });
         self.report.names_lost = !gaps.is_empty() || (listed.len() as u64) < expected;
 
@@ -211,25 +212,25 @@ impl Copy {
         chain: &Chain,
         meter: &mut Meter<'_>,
     ) -> Result<()> {
-        let table = self.writing.create(name, schema)?;
+        let table = self.txn.create(name, schema)?;
         let lost = read_chain(&mut self.wreck, chain, meter, |key, value| {
-            self.writing.insert(table, key, value).map(drop)
+            self.txn.insert(table, key, value).map(drop)
         })?;
         self.lost.insert(name.to_owned(), lost);
         Ok(())
     }
 
     fn replay_log(&mut self, source: &Volume) -> Result<()> {
-        let Some(mut tail) = self.wreck.header.as_ref().map(log_of) else {
+        let Some(mut tail) = self.wreck.header.as_ref().map(Header::whole_log) else {
             self.report.commits_lost = true;
             return Ok(());
         };
         // Where the file is cut short or unreadable, the commits before that place still count.
-        let whole = tail.room.clone();
-        let mut block = vec![0; self.wreck.blocks.page_size];
+        let whole = tail.offsets.clone();
+        let mut block = vec![0; self.wreck.file.page_size];
         let mut offsets = whole.clone().step_by(block.len());
         let unreadable = offsets.find(|&offset| source.read(offset, &mut block).is_err());
-        tail.room.end = unreadable.unwrap_or(whole.end);
+        tail.offsets.end = unreadable.unwrap_or(whole.end);
         let records = log::read(source, &tail, true).ok();
         self.report.commits_lost =
             unreadable.is_some() || records.as_ref().is_none_or(|records| records.damaged);
@@ -248,42 +249,42 @@ impl Copy {
     /// Unlike recovery, this expects operations on entries and tables that are missing. Those on a
     /// table whose name was lost cannot reach its entries, which are then out of date.
     fn apply(&mut self, selected: &mut Option<Handle>, operation: Operation<'_>) -> Result<()> {
-        let writing = &mut self.writing;
+        let txn = &mut self.txn;
         match (operation, *selected) {
             (Operation::Select { name }, _) => {
-                *selected = Some(match writing.open(name)? {
+                *selected = Some(match txn.open(name)? {
                     Some(table) => table,
                     None => {
                         self.report.may_be_stale = true;
-                        writing.create(name, UNKNOWN_TYPES)?
+                        txn.create(name, UNKNOWN_TYPES)?
                     }
                 });
             }
             (Operation::Create { name, schema }, _) => {
-                writing.delete(name)?;
+                txn.delete(name)?;
                 *selected =
-                    Some(writing.create(name, Schema::decode(schema).unwrap_or(UNKNOWN_TYPES))?);
+                    Some(txn.create(name, Schema::decode(schema).unwrap_or(UNKNOWN_TYPES))?);
             }
             (Operation::Delete { name }, _) => {
                 *selected = None;
-                self.report.may_be_stale |= !writing.delete(name)?;
+                self.report.may_be_stale |= !txn.delete(name)?;
                 self.lost.remove(name);
             }
             (Operation::Rename { from, to }, _) => {
                 *selected = None;
-                if from != to && writing.open(from)?.is_some() {
-                    writing.delete(to)?;
-                    writing.rename(from, to)?;
+                if from != to && txn.open(from)?.is_some() {
+                    txn.delete(to)?;
+                    txn.rename(from, to)?;
                     let lost = self.lost.remove(from).unwrap_or_default();
                     self.lost.insert(to.to_owned(), lost);
                 }
             }
             (Operation::Insert { key, value }, Some(table)) => {
-                writing.insert(table, key, value)?;
+                txn.insert(table, key, value)?;
             }
-            (Operation::Remove { key }, Some(table)) => drop(writing.remove(table, key)?),
+            (Operation::Remove { key }, Some(table)) => drop(txn.remove(table, key)?),
             (Operation::RemoveRange { low, high }, Some(table)) => {
-                writing.remove_range(table, (low, high))?;
+                txn.remove_range(table, (low, high))?;
             }
             (_, None) => self.report.commits_lost = true,
         }

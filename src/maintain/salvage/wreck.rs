@@ -7,17 +7,17 @@ use std::sync::Arc;
 use crate::error::{Damage, Error, Result};
 use crate::maintain::{Meter, covers};
 use crate::node::{self, Extent, Node, PageId};
-use crate::pager::table::{self, Visit};
-use crate::pager::{Block, Blocks, Entry, Header, Kind, copies};
+use crate::pager::page_table::{self, Visit};
+use crate::pager::{Block, Header, Kind, Location, MappedFile, copies};
 use crate::storage::Volume;
 
 pub(super) struct Wreck {
     pub header: Option<Header>,
-    pub blocks: Blocks,
+    pub file: MappedFile,
     /// The ids that the page table no longer speaks for, in order. Their pages were gathered by
     /// their own ids and checksums.
     pub scavenged: Vec<Range<u64>>,
-    pub entries: BTreeMap<PageId, Entry>,
+    pub locations: BTreeMap<PageId, Location>,
     /// The blocks that could start an extent, by their fingerprint.
     starts: HashMap<u32, Vec<Block>>,
     /// For a fingerprint and a length, the checksum of the value that each such block would start.
@@ -77,9 +77,9 @@ impl Wreck {
         };
         Ok(Self {
             header,
-            blocks: Blocks::unmapped(volume, &Header::empty(page_size, 0))?,
+            file: MappedFile::unmapped(volume, &Header::empty(page_size, 0))?,
             scavenged: Vec::new(),
-            entries: BTreeMap::new(),
+            locations: BTreeMap::new(),
             starts: HashMap::new(),
             tried: HashMap::new(),
             patience: volume.len()?.saturating_mul(64).max(1 << 30),
@@ -90,17 +90,17 @@ impl Wreck {
     pub fn find_pages(&mut self, meter: &mut Meter<'_>) -> Result<()> {
         let mut lost = Vec::new();
         let walked = self.header.map(|header| {
-            table::walk(&self.blocks, header.table, &mut |visit| {
+            page_table::walk(&self.file, header.page_table, &mut |visit| {
                 match visit {
-                    Visit::Page(id, entry) => drop(self.entries.insert(id, entry)),
+                    Visit::Page(id, location) => drop(self.locations.insert(id, location)),
                     Visit::Lost(ids, _) => lost.push(ids),
-                    Visit::Table(..) => {}
+                    Visit::Directory(..) => {}
                 }
                 Ok(())
             })
         });
         if !matches!(walked, Some(Ok(()))) {
-            self.entries.clear();
+            self.locations.clear();
             lost = Vec::from_iter(Some(0..u64::MAX));
         }
         self.scavenged = lost;
@@ -118,11 +118,11 @@ impl Wreck {
     /// Finds the newest node for each id that the page table has lost.
     fn scavenge(&mut self, meter: &mut Meter<'_>) -> Result<()> {
         let newest = self.header.map_or(u64::MAX, |header| header.generation);
-        let mut page = vec![0; self.blocks.page_size];
-        for block in (0..self.blocks.end()).map(Block) {
+        let mut page = vec![0; self.file.page_size];
+        for block in (0..self.file.end()).map(Block) {
             meter.advance(1)?;
             if self
-                .blocks
+                .file
                 .volume
                 .read(block.0 * page.len() as u64, &mut page)
                 .is_err()
@@ -135,7 +135,7 @@ impl Wreck {
                 .push(block);
             let (id, generation) = (Node::new(&page).id(), Node::new(&page).generation());
             let is_newer = self
-                .entries
+                .locations
                 .get(&id)
                 .is_none_or(|known| known.generation < generation);
             if self.is_scavenged(id)
@@ -143,9 +143,9 @@ impl Wreck {
                 && generation <= newest
                 && let Some(checksum) = node_checksum(&page)
             {
-                self.entries.insert(
+                self.locations.insert(
                     id,
-                    Entry {
+                    Location {
                         kind: Kind::Node,
                         block,
                         blocks: 1,
@@ -159,18 +159,18 @@ impl Wreck {
     }
 
     pub fn read_node(&self, id: PageId, page: &mut Vec<u8>) -> Result<()> {
-        match self.entries.get(&id) {
-            Some(&entry) => self.blocks.read(id, entry, Kind::Node, page),
-            None => Err(self
-                .blocks
-                .volume
-                .corrupt(Some(id.0), None, Damage::Missing)),
+        match self.locations.get(&id) {
+            Some(&location) => self.file.read(id, location, Kind::Node, page),
+            None => Err(self.file.volume.corrupt(Some(id.0), None, Damage::Missing)),
         }
     }
 
     /// Says whether the value was found, and has the checksum that its leaf states.
     pub fn read_extent(&mut self, extent: Extent, value: &mut Vec<u8>) -> bool {
-        let named = self.entries.get(&extent.id).map(|entry| entry.block);
+        let named = self
+            .locations
+            .get(&extent.id)
+            .map(|location| location.block);
         if named.is_some_and(|block| {
             self.checksum_at(block, extent.len, value) == Some(extent.checksum)
         }) {
@@ -201,12 +201,12 @@ impl Wreck {
     }
 
     fn checksum_at(&self, block: Block, len: usize, value: &mut Vec<u8>) -> Option<u32> {
-        let page_size = self.blocks.page_size;
-        if block.0 + len.div_ceil(page_size) as u64 > self.blocks.end() {
+        let page_size = self.file.page_size;
+        if block.0 + len.div_ceil(page_size) as u64 > self.file.end() {
             return None;
         }
         value.resize(len, 0);
-        self.blocks
+        self.file
             .volume
             .read(block.0 * page_size as u64, value)
             .ok()?;

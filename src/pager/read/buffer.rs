@@ -4,8 +4,8 @@
 
 use std::sync::Arc;
 
-use super::{Demand, Kind};
 use crate::node::PageId;
+use crate::pager::{Footprint, Kind};
 use crate::storage::Frame;
 
 const BITS: u32 = 5;
@@ -18,10 +18,10 @@ pub(crate) enum Buffered {
 }
 
 impl Buffered {
-    fn demand(&self, page_size: usize) -> Demand {
+    fn footprint(&self, page_size: usize) -> Footprint {
         match self {
-            Self::Page(_, frame) => Demand::of(frame.len().div_ceil(page_size) as u64),
-            Self::Freed => Demand::of(0),
+            Self::Page(_, frame) => Footprint::of(frame.len().div_ceil(page_size) as u64),
+            Self::Freed => Footprint::of(0),
         }
     }
 }
@@ -38,10 +38,10 @@ enum Level {
 
 #[derive(Clone, Default)]
 pub(crate) struct Buffer {
-    root: Option<Arc<Level>>,
-    /// How far an id is shifted to index the root.
+    top: Option<Arc<Level>>,
+    /// How far an id is shifted to index the top.
     shift: u32,
-    demand: Demand,
+    footprint: Footprint,
 }
 
 fn index(id: PageId, shift: u32) -> usize {
@@ -51,16 +51,16 @@ fn index(id: PageId, shift: u32) -> usize {
 impl Buffer {
     #[inline]
     pub fn is_empty(&self) -> bool {
-        self.root.is_none()
+        self.top.is_none()
     }
 
-    pub fn demand(&self) -> Demand {
-        self.demand
+    pub fn footprint(&self) -> Footprint {
+        self.footprint
     }
 
     #[inline]
     pub fn get(&self, id: PageId) -> Option<&Buffered> {
-        let mut level = self.root.as_deref()?;
+        let mut level = self.top.as_deref()?;
         let mut shift = self.shift;
         if id.0 >> shift >= FANOUT as u64 {
             return None;
@@ -77,14 +77,14 @@ impl Buffer {
     pub fn set(&mut self, id: PageId, page: Buffered, page_size: usize) {
         while id.0 >> self.shift >= FANOUT as u64 {
             self.shift += BITS;
-            self.root = self.root.take().map(|root| {
+            self.top = self.top.take().map(|top| {
                 let mut children = [const { None }; FANOUT];
-                children[0] = Some(root);
+                children[0] = Some(top);
                 Arc::new(Level::Inner(children))
             });
         }
-        self.demand = self.demand.plus(page.demand(page_size));
-        let (mut link, mut shift) = (&mut self.root, self.shift);
+        self.footprint = self.footprint.plus(page.footprint(page_size));
+        let (mut link, mut shift) = (&mut self.top, self.shift);
         loop {
             let level = link.get_or_insert_with(|| match shift {
                 0 => Arc::new(Level::Leaf([const { None }; FANOUT])),
@@ -94,7 +94,7 @@ impl Buffer {
                 Level::Inner(children) => link = &mut children[index(id, shift)],
                 Level::Leaf(pages) => {
                     if let Some(old) = pages[index(id, 0)].replace(page) {
-                        self.demand = self.demand.minus(old.demand(page_size));
+                        self.footprint = self.footprint.minus(old.footprint(page_size));
                     }
                     return;
                 }
@@ -119,10 +119,10 @@ impl Buffer {
                 }
             }
         }
-        let mut found = Vec::with_capacity(self.demand.ids as usize);
-        self.root
+        let mut found = Vec::with_capacity(self.footprint.ids as usize);
+        self.top
             .as_deref()
-            .inspect(|root| gather(root, 0, &mut found));
+            .inspect(|top| gather(top, 0, &mut found));
         found
     }
 }

@@ -2,16 +2,16 @@
 
 use std::mem;
 
-use super::space::Space;
-use super::{Entry, Kind, Run, Sink};
 use crate::error::Result;
+use crate::pager::alloc::free_blocks::FreeBlocks;
+use crate::pager::{Kind, Location, Run, Sink};
 
 /// Writes end at multiples of this, which lets the page cache use huge pages.
 const PIECE_BYTES: u64 = 2 << 20;
 const MANY_PAGES: u64 = 512;
 
-pub(super) struct Output<'a> {
-    pub space: &'a mut Space,
+pub(in crate::pager) struct PageWriter<'a> {
+    pub space: &'a mut FreeBlocks,
     generation: u64,
     /// Pages that wait to be written, from block `staged_at` on.
     staged: &'a mut Vec<u8>,
@@ -27,11 +27,11 @@ pub(super) struct Output<'a> {
     pub eager: bool,
     /// Whether extents go as low as they can, at the cost of a search.
     pub lowest: bool,
-    retired: Vec<Entry>,
+    retired: Vec<Location>,
 }
 
-impl<'a> Output<'a> {
-    pub fn new(space: &'a mut Space, staged: &'a mut Vec<u8>, generation: u64) -> Self {
+impl<'a> PageWriter<'a> {
+    pub fn new(space: &'a mut FreeBlocks, staged: &'a mut Vec<u8>, generation: u64) -> Self {
         staged.clear();
         Self {
             space,
@@ -56,7 +56,7 @@ impl<'a> Output<'a> {
     }
 
     fn page_size(&self) -> usize {
-        self.space.blocks.page_size
+        self.space.file.page_size
     }
 
     fn take(&mut self, len: u64) -> Result<Run> {
@@ -80,7 +80,7 @@ impl<'a> Output<'a> {
     }
 
     fn write(&mut self, offset: u64, bytes: &[u8]) -> Result<()> {
-        let volume = &self.space.blocks.volume;
+        let volume = &self.space.file.volume;
         volume.write(offset, bytes)?;
         let end = offset + bytes.len() as u64;
         let start = self.unstarted.unwrap_or(offset).min(offset);
@@ -138,22 +138,22 @@ impl<'a> Output<'a> {
         Ok(checksum)
     }
 
-    /// Writes what is left, and gives the entries that were retired.
-    pub fn finish(mut self) -> Result<Vec<Entry>> {
+    /// Writes what is left, and gives the locations that were retired.
+    pub fn finish(mut self) -> Result<Vec<Location>> {
         self.space.give_back(self.ahead);
         self.flush()?;
         Ok(self.retired)
     }
 }
 
-impl Sink for Output<'_> {
-    fn put(&mut self, kind: Kind, bytes: &[u8]) -> Result<Entry> {
+impl Sink for PageWriter<'_> {
+    fn put(&mut self, kind: Kind, bytes: &[u8]) -> Result<Location> {
         let run = self.take(bytes.len().div_ceil(self.page_size()) as u64)?;
         let checksum = match bytes.len() as u64 > PIECE_BYTES {
             true => self.write_unstaged(run, bytes)?,
             false => self.stage(run, kind, bytes)?,
         };
-        Ok(Entry {
+        Ok(Location {
             kind,
             block: run.start,
             blocks: run.len as u32,
@@ -162,7 +162,7 @@ impl Sink for Output<'_> {
         })
     }
 
-    fn retire(&mut self, entry: Entry) {
-        self.retired.push(entry);
+    fn retire(&mut self, location: Location) {
+        self.retired.push(location);
     }
 }

@@ -5,27 +5,24 @@ mod commit;
 use std::sync::{Arc, Weak};
 
 use super::catalog::Schema;
-use super::editor::{Editor, Handle};
-use super::leader::{Turn, Writer};
+use super::leader::Turn;
+use super::policy::{Policy, Relief};
+use super::tables::{Handle, Tables};
 use crate::error::{Damage, Error, Result};
 use crate::log::{Operation, Record};
 use crate::node::{Extent, PageId, Pages, TableId};
-use crate::pager::{Draft, LogPlan, Trim};
+use crate::pager::{Draft, LogPlan, Pager, Trim};
 use crate::tree::Bounds;
-
-/// A transaction that will commit by checkpoint writes its finished pages whenever it has this many.
-/// The disk then works beside it, and a sorted load keeps reusing the same memory.
-const WRITE_BEHIND_BYTES: u64 = 8 << 20;
 
 /// A savepoint, as its holder has it.
 #[derive(Debug, Clone)]
 pub(crate) struct Mark(Arc<()>);
 
-pub(crate) struct Writing {
-    editor: Editor,
+pub(crate) struct Transaction {
+    tables: Tables,
     /// `None` once the transaction is too large for the log, and must commit by checkpoint.
     record: Option<Record>,
-    record_limit: usize,
+    policy: Policy,
     /// The table that the record's next operation would apply to.
     selected: Option<TableId>,
     /// Set while a change is under way, so that it stays set if the change fails or panics.
@@ -38,16 +35,15 @@ pub(crate) struct Writing {
     turn: Turn,
 }
 
-impl Writing {
+impl Transaction {
     pub fn begin(turn: Turn) -> Result<Self> {
         let leader = &turn.leader;
-        let free_ids = leader.with_writer(|writer| Ok(writer.pager.free_ids.clone()))?;
-        let base = leader.commits.head();
-        let buffer_bytes = leader.buffer_blocks.saturating_mul(base.page_size() as u64);
+        let free_ids = leader.with_pager(|pager| Ok(pager.free_ids.clone()))?;
+        let base = leader.commits.latest();
         Ok(Self {
-            editor: Editor::new(Draft::new(base, free_ids)),
+            tables: Tables::new(Draft::new(base, free_ids)),
             record: Some(Record::default()),
-            record_limit: (leader.log_cap() / 4).min(buffer_bytes) as usize,
+            policy: leader.policy,
             selected: None,
             broken: false,
             has_added: false,
@@ -58,31 +54,31 @@ impl Writing {
 
     /// The transaction's state, which is a valid one.
     #[inline]
-    pub fn editor(&self) -> Result<&Editor> {
+    pub fn tables(&self) -> Result<&Tables> {
         if self.broken {
             Err(Error::TransactionFailed)
         } else {
-            Ok(&self.editor)
+            Ok(&self.tables)
         }
     }
 
     #[inline]
     pub fn len(&self, table: Handle) -> u64 {
-        self.editor.tree(table).len
+        self.tables.tree(table).len
     }
 
     /// Runs a change that must be whole. If it fails or panics, the transaction is over.
     #[inline]
     fn change<T>(&mut self, change: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
-        self.editor()?;
+        self.tables()?;
         self.broken = true;
-        let draft = &self.editor.draft;
-        if draft.held_blocks() + draft.base.demand().blocks > self.turn.leader.buffer_blocks {
-            self.make_room()?;
-        } else if self.record.is_none()
-            && draft.finished_blocks() * draft.base.page_size() as u64 >= WRITE_BEHIND_BYTES
+        match self
+            .policy
+            .relief(&self.tables.draft, self.record.is_some())
         {
-            self.spill(u64::MAX, None)?;
+            Relief::None => {}
+            Relief::MakeRoom => self.make_room()?,
+            Relief::WriteBehind => self.spill(u64::MAX, None)?,
         }
         let result = change(self)?;
         self.broken = false;
@@ -90,36 +86,36 @@ impl Writing {
     }
 
     /// Runs a caller's code in the middle of a larger change.
-    pub fn call_out<T>(&mut self, call: impl FnOnce(&Editor) -> Result<T>) -> Result<T> {
-        self.change(|this| call(&this.editor))
+    pub fn call_out<T>(&mut self, call: impl FnOnce(&Tables) -> Result<T>) -> Result<T> {
+        self.change(|this| call(&this.tables))
     }
 
     /// Runs a change that the log cannot express.
     pub fn change_unlogged<T>(
         &mut self,
-        change: impl FnOnce(&mut Editor) -> Result<T>,
+        change: impl FnOnce(&mut Tables) -> Result<T>,
     ) -> Result<T> {
         self.record = None;
-        self.change(|this| change(&mut this.editor))
+        self.change(|this| change(&mut this.tables))
     }
 
-    fn with_writer<T>(
+    fn with_pager<T>(
         &mut self,
-        work: impl FnOnce(&mut Self, &mut Writer) -> Result<T>,
+        work: impl FnOnce(&mut Self, &mut Pager) -> Result<T>,
     ) -> Result<T> {
         self.turn
             .leader
             .clone()
-            .with_writer(|writer| work(self, writer))
+            .with_pager(|pager| work(self, pager))
     }
 
     /// Checkpoints the commits beneath this transaction. What it sees stays the same.
-    fn checkpoint_base(&mut self, writer: &mut Writer, plan: LogPlan) -> Result<()> {
+    fn checkpoint_base(&mut self, pager: &mut Pager, plan: LogPlan) -> Result<()> {
         let leader = &self.turn.leader;
-        if !self.editor.draft.base.is_checkpointed() {
-            leader.checkpoint(writer, None, plan)?;
-            self.editor.draft.base = leader.commits.head();
-            leader.tidy(writer, Trim::Excess);
+        if !self.tables.draft.base.is_checkpointed() {
+            leader.checkpoint(pager, None, plan)?;
+            self.tables.draft.base = leader.commits.latest();
+            leader.tidy(pager, Trim::Excess);
         }
         Ok(())
     }
@@ -127,21 +123,18 @@ impl Writing {
     /// Empties the buffer of earlier commits if there are any, or else spills.
     #[cold]
     fn make_room(&mut self) -> Result<()> {
-        self.with_writer(|this, writer| this.checkpoint_base(writer, LogPlan::Keep))?;
-        let limit = self.turn.leader.buffer_blocks;
-        match self.editor.draft.held_blocks() > limit {
-            true => self.spill(limit - (limit / 32).max(4), None),
-            false => Ok(()),
-        }
+        self.with_pager(|this, pager| this.checkpoint_base(pager, LogPlan::Keep))?;
+        let keep = self.policy.spill_to(&self.tables.draft);
+        keep.map_or(Ok(()), |keep| self.spill(keep, None))
     }
 
     fn spill(&mut self, keep: u64, extent: Option<(PageId, &[u8])>) -> Result<()> {
         self.record = None;
-        self.with_writer(|this, writer| {
+        self.with_pager(|this, pager| {
             // Free blocks may be reserved for earlier commits.
-            this.checkpoint_base(writer, LogPlan::Keep)?;
+            this.checkpoint_base(pager, LogPlan::Keep)?;
             this.turn.spilled = true;
-            writer.pager.spill(&mut this.editor.draft, keep, extent)
+            pager.spill(&mut this.tables.draft, keep, extent)
         })
     }
 
@@ -155,30 +148,30 @@ impl Writing {
         let Some(record) = &mut self.record else {
             return;
         };
-        let id = table.map(|table| self.editor.tree(table).table);
+        let id = table.map(|table| self.tables.tree(table).table);
         if let Some(table) = table.filter(|_| id != self.selected) {
             record.push(Operation::Select {
-                name: self.editor.name(table),
+                name: self.tables.name(table),
             });
         }
         self.selected = id;
         record.push(operation);
-        if record.body_len() > self.record_limit {
+        if record.body_len() > self.policy.record_limit() {
             self.record = None;
         }
     }
 
     #[inline]
     pub fn open(&mut self, name: &str) -> Result<Option<Handle>> {
-        match self.editor()?.handle(name) {
-            None => self.change(|this| this.editor.open(name)),
+        match self.tables()?.handle(name) {
+            None => self.change(|this| this.tables.open(name)),
             found => Ok(found),
         }
     }
 
     fn check_new_name(&self, name: &str) -> Result<()> {
-        self.editor()?.check_sizes(name.as_bytes(), &[])?;
-        match self.editor.find(name)? {
+        self.tables()?.check_sizes(name.as_bytes(), &[])?;
+        match self.tables.find(name)? {
             Some(_) => Err(Error::TableExists {
                 name: name.to_owned(),
             }),
@@ -198,13 +191,13 @@ impl Writing {
                     schema: &encoded,
                 },
             );
-            this.editor.create(name, schema)
+            this.tables.create(name, schema)
         })
     }
 
     pub fn delete(&mut self, name: &str) -> Result<bool> {
         self.change(|this| {
-            let found = this.editor.delete(name)?;
+            let found = this.tables.delete(name)?;
             if found {
                 this.log(None, Operation::Delete { name });
             }
@@ -213,7 +206,7 @@ impl Writing {
     }
 
     pub fn rename(&mut self, from: &str, to: &str) -> Result<()> {
-        if self.editor()?.find(from)?.is_none() {
+        if self.tables()?.find(from)?.is_none() {
             return Err(Error::table_not_found(from));
         }
         if from == to {
@@ -222,30 +215,29 @@ impl Writing {
         self.check_new_name(to)?;
         self.change(|this| {
             this.log(None, Operation::Rename { from, to });
-            this.editor.rename(from, to).map(drop)
+            this.tables.rename(from, to).map(drop)
         })
     }
 
     pub fn insert(&mut self, table: Handle, key: &[u8], value: &[u8]) -> Result<bool> {
-        self.editor.check_sizes(key, value)?;
+        self.tables.check_sizes(key, value)?;
         self.change(|this| {
             this.has_added = true;
-            if value.len() > this.record_limit.max(this.editor.draft.base.page_size()) {
-                // Copying it into the buffer first would only double the memory that it takes.
-                let id = this.editor.draft.take_id(value.len())?;
+            if this.policy.writes_through(value.len()) {
+                let id = this.tables.draft.take_id(value.len())?;
                 this.spill(u64::MAX, Some((id, value)))?;
                 return this
-                    .editor
+                    .tables
                     .insert_extent(table, key, Extent::new(id, value));
             }
             this.log(Some(table), Operation::Insert { key, value });
-            this.editor.insert(table, key, value)
+            this.tables.insert(table, key, value)
         })
     }
 
     pub fn remove(&mut self, table: Handle, key: &[u8]) -> Result<bool> {
         self.change(|this| {
-            let found = this.editor.remove(table, key)?;
+            let found = this.tables.remove(table, key)?;
             if found {
                 this.log(Some(table), Operation::Remove { key });
             }
@@ -259,16 +251,16 @@ impl Writing {
             true => Ok(()),
             false => self.change(|this| {
                 Err(this
-                    .editor
+                    .tables
                     .draft
-                    .corrupt(this.editor.tree(table).root, Damage::Order))
+                    .corrupt(this.tables.tree(table).root, Damage::Order))
             }),
         }
     }
 
     pub fn remove_range(&mut self, table: Handle, bounds: Bounds<'_>) -> Result<u64> {
         self.change(|this| {
-            let removed = this.editor.remove_range(table, bounds)?;
+            let removed = this.tables.remove_range(table, bounds)?;
             if removed > 0 {
                 this.log(
                     Some(table),
@@ -283,12 +275,12 @@ impl Writing {
     }
 
     pub fn savepoint(&mut self) -> Result<Mark> {
-        self.change(|this| this.editor.close_tables())?;
+        self.change(|this| this.tables.close_tables())?;
         // A savepoint for each row must not keep a copy of a page for each row.
         for depth in (self.marks.len().saturating_sub(4)..self.marks.len()).rev() {
             if self.marks[depth].0.strong_count() == 0 {
                 self.marks.remove(depth);
-                self.editor.draft.dissolve_savepoint(depth);
+                self.tables.draft.dissolve_savepoint(depth);
             }
         }
         let mark = Mark(Arc::new(()));
@@ -296,23 +288,23 @@ impl Writing {
             Arc::downgrade(&mark.0),
             self.record.as_ref().map_or(0, Record::body_len),
         ));
-        self.editor.draft.push_savepoint();
+        self.tables.draft.push_savepoint();
         Ok(mark)
     }
 
     pub fn roll_back(&mut self, mark: &Mark) -> Result<()> {
-        self.editor()?;
+        self.tables()?;
         let depth = self
             .marks
             .iter()
-            .rposition(|(held, _)| held.as_ptr() == Arc::as_ptr(&mark.0));
+            .rposition(|(holder, _)| holder.as_ptr() == Arc::as_ptr(&mark.0));
         let depth = depth.ok_or(Error::InvalidSavepoint)?;
         self.marks.truncate(depth + 1);
         if let Some(record) = &mut self.record {
             record.truncate(self.marks[depth].1);
         }
         self.selected = None;
-        self.editor.roll_back(depth);
+        self.tables.roll_back(depth);
         Ok(())
     }
 }

@@ -1,36 +1,36 @@
 //! The two ways to commit: one record in the log, or a checkpoint.
 
-use super::Writing;
-use crate::engine::leader::{Leader, Writer};
+use super::Transaction;
+use crate::engine::leader::Leader;
 use crate::error::{Error, Result};
 use crate::log::Record;
-use crate::pager::{Demand, LogPlan, Trim};
+use crate::pager::{LogPlan, Pager, Trim};
 
-impl Writing {
+impl Transaction {
     pub fn commit(mut self, durable: bool) -> Result<()> {
         let leader = self.turn.leader.clone();
         if !self.wrap_up()? {
             // Nothing changed, but the caller may act on what it has read.
             let needs = if durable {
-                self.editor.draft.base.sequence
+                self.tables.draft.base.sequence
             } else {
-                leader.commits.head_needs()
+                leader.commits.latest_needs()
             };
             drop(self);
             return leader.commits.wait(&leader.volume, needs);
         }
-        let (record, plan) = leader.with_writer(|writer| self.prepare_to_log(writer))?;
+        let (record, plan) = leader.with_pager(|pager| self.prepare_to_log(pager))?;
         let Some(mut record) = record else {
             return self.commit_by_checkpoint(plan, Trim::Excess);
         };
-        let Self { editor, turn, .. } = self;
-        let needs = leader.with_writer(|writer| {
-            let sequence = append(&leader, writer, &mut record, durable)?;
-            let apply = editor.draft.into_commit(sequence, record.stored_bytes());
+        let Self { tables, turn, .. } = self;
+        let needs = leader.with_pager(|pager| {
+            let sequence = append(&leader, pager, &mut record, durable)?;
+            let apply = tables.draft.into_commit(sequence, record.stored_bytes());
             let needs = if durable { sequence } else { 0 };
             Ok(leader
                 .commits
-                .publish(needs, |head| apply(head, &mut writer.pager.free_ids)))
+                .publish(needs, |latest| apply(latest, &mut pager.free_ids)))
         })?;
         // The next writer goes on meanwhile, and may share this sync.
         drop(turn);
@@ -50,53 +50,35 @@ impl Writing {
 
     /// Finishes the changes, and says whether there are any.
     fn wrap_up(&mut self) -> Result<bool> {
-        self.editor()?;
+        self.tables()?;
         self.turn.leader.volume.ensure_healthy()?;
-        self.editor.draft.dissolve_savepoints();
-        self.editor.close_tables()?;
-        Ok(self.editor.draft.demand().ids > 0)
+        self.tables.draft.dissolve_savepoints();
+        self.tables.close_tables()?;
+        Ok(self.tables.draft.footprint().ids > 0)
     }
 
     /// Makes room for the record in the log, and for the pages in the buffer and in the file. Gives
     /// the record if all that worked, and what a checkpoint should do with the log if not.
-    fn prepare_to_log(&mut self, writer: &mut Writer) -> Result<(Option<Record>, LogPlan)> {
-        let leader = &self.turn.leader;
+    fn prepare_to_log(&mut self, pager: &mut Pager) -> Result<(Option<Record>, LogPlan)> {
+        let policy = self.policy;
         let bytes = self.record.as_ref().map_or(0, Record::stored_bytes);
-        let plan = leader.log_plan(
-            writer,
-            writer.log.salt != 0 && bytes > writer.log.room_bytes(),
-        );
-        // Freed pages count too, since replay would have to read them.
-        let limit = leader.buffer_blocks;
-        let is_light = |demand: Demand| demand.ids.max(demand.blocks) <= limit;
-        let demand = |this: &Self| {
-            this.editor
-                .draft
-                .base
-                .demand()
-                .plus(this.editor.draft.demand())
-        };
-        let fits = |this: &Self, writer: &Writer| {
-            bytes <= writer.log.room_bytes() && is_light(demand(this))
-        };
-
-        let Some(record) = self
-            .record
-            .take()
-            .filter(|_| is_light(self.editor.draft.demand()))
+        let plan = policy.log_plan(pager, bytes);
+        let record = self.record.take();
+        let Some(record) = record.filter(|_| policy.fits_buffer(self.tables.draft.footprint()))
         else {
             return Ok((None, plan));
         };
-        if !fits(self, writer) {
-            let log = writer.pager.header.log.run;
-            self.checkpoint_base(writer, plan)?;
-            if !fits(self, writer) {
-                let has_grown = writer.pager.header.log.run != log;
+        if !policy.can_log(pager, &self.tables.draft, bytes) {
+            let log = pager.header.log.run;
+            self.checkpoint_base(pager, plan)?;
+            if !policy.can_log(pager, &self.tables.draft, bytes) {
+                let has_grown = pager.header.log.run != log;
                 return Ok((None, if has_grown { LogPlan::Keep } else { plan }));
             }
         }
         // A full disk must fail this commit, and never the checkpoint that has to follow it.
-        match writer.pager.reserve(demand(self)) {
+        let draft = &self.tables.draft;
+        match pager.reserve(draft.base.footprint().plus(draft.footprint())) {
             Err(Error::Full { .. }) => Ok((None, LogPlan::Keep)),
             reserved => reserved.map(|()| (Some(record), LogPlan::Keep)),
         }
@@ -104,34 +86,34 @@ impl Writing {
 
     fn commit_by_checkpoint(mut self, plan: LogPlan, trim: Trim) -> Result<()> {
         let leader = self.turn.leader.clone();
-        leader.with_writer(|writer| {
-            self.checkpoint_base(writer, LogPlan::Keep)?;
-            let draft = &mut self.editor.draft;
-            match writer.pager.reserve(draft.demand()) {
+        leader.with_pager(|pager| {
+            self.checkpoint_base(pager, LogPlan::Keep)?;
+            let draft = &mut self.tables.draft;
+            match pager.reserve(draft.footprint()) {
                 // The headroom is there for commits that will give it back.
                 Err(Error::Full { .. }) if !(self.has_added && draft.grows()) => {}
                 reserved => reserved?,
             }
-            leader.checkpoint(writer, Some(draft), plan)
+            leader.checkpoint(pager, Some(draft), plan)
         })?;
         // The draft's base would keep the blocks of the old generation from being freed.
         let Self {
-            editor, mut turn, ..
+            tables, mut turn, ..
         } = self;
-        drop(editor);
+        drop(tables);
         turn.spilled = false;
         // The commit is durable, whatever becomes of this.
-        let _ = leader.with_writer(|writer| Ok(leader.tidy(writer, trim)));
+        let _ = leader.with_pager(|pager| Ok(leader.tidy(pager, trim)));
         Ok(())
     }
 }
 
 /// Writes the record, and gives its sequence number.
-fn append(leader: &Leader, writer: &mut Writer, record: &mut Record, durable: bool) -> Result<u64> {
-    writer
+fn append(leader: &Leader, pager: &mut Pager, record: &mut Record, durable: bool) -> Result<u64> {
+    pager
         .log
         .append(&leader.volume, record, leader.commits.synced(), durable)?;
-    let sequence = writer.log.sequence;
+    let sequence = pager.log.sequence;
     leader.commits.note_written(sequence);
     if durable && !leader.turns.is_wanted() && leader.commits.is_quiet() {
         // With no one to share the sync, syncing first lets the snapshot change in place.

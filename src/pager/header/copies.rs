@@ -1,8 +1,8 @@
 //! The start of the file: creating it, choosing between the two header copies, and writing them.
 
-use super::Header;
-use super::header::{AREA_BYTES, COUNTER_LIMIT, Decoded, HEADER_BYTES, MAGIC};
+use super::{AREA_BYTES, COUNTER_LIMIT, Decoded, HEADER_BYTES, MAGIC};
 use crate::error::{Damage, Error, Result};
+use crate::pager::Header;
 use crate::storage::Volume;
 
 const COPY_OFFSETS: [usize; 2] = [4096, 8192];

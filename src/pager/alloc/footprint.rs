@@ -1,16 +1,16 @@
 //! The room that writing some changed pages will take.
 
 #[derive(Debug, Clone, Copy, Default)]
-pub(crate) struct Demand {
-    /// Ids whose entries change.
+pub(crate) struct Footprint {
+    /// Ids whose locations change.
     pub ids: u64,
     pub blocks: u64,
     /// The part of `blocks` that is in extents of several blocks.
     pub adjacent: u64,
 }
 
-impl Demand {
-    /// The demand of one changed id, whose contents take `blocks`.
+impl Footprint {
+    /// The footprint of one changed id, whose contents take `blocks`.
     pub fn of(blocks: u64) -> Self {
         let adjacent = if blocks > 1 { blocks } else { 0 };
         Self {

@@ -1,17 +1,17 @@
-//! Which blocks a page table names, and the rules that its entries must keep.
+//! Which blocks a page table names, and the rules that its locations must keep.
 
 use std::mem;
 
-use super::{Blocks, Entry, Header, Kind, Run};
 use crate::error::{Damage, Result};
 use crate::node::PageId;
+use crate::pager::{Header, Kind, Location, MappedFile, Run};
 
-pub(crate) struct Claims {
+pub(crate) struct Census {
     header: Header,
     used: Vec<bool>,
 }
 
-impl Claims {
+impl Census {
     /// The file must be as long as `header` says.
     pub fn new(header: &Header) -> Self {
         let mut used = vec![false; header.block_count as usize];
@@ -26,15 +26,20 @@ impl Claims {
         }
     }
 
-    /// Notes the blocks of the page `id`, or of a page of the table itself.
-    pub fn claim(&mut self, blocks: &Blocks, id: Option<PageId>, entry: Entry) -> Result<()> {
-        let sound = blocks.holds(entry.run())
-            && entry.run().end() <= self.header.block_count
-            && entry.generation <= self.header.generation
+    /// Notes the blocks of the page `id`, or of a directory.
+    pub fn claim(
+        &mut self,
+        file: &MappedFile,
+        id: Option<PageId>,
+        location: Location,
+    ) -> Result<()> {
+        let sound = file.holds(location.run())
+            && location.run().end() <= self.header.block_count
+            && location.generation <= self.header.generation
             && id.is_none_or(|id| {
-                (1..self.header.id_limit).contains(&id.0) && entry.kind != Kind::Table
+                (1..self.header.id_limit).contains(&id.0) && location.kind != Kind::Directory
             });
-        let mut claimed = entry.run().blocks();
+        let mut claimed = location.run().blocks();
         let damage = match sound {
             true if !claimed.any(|block| mem::replace(&mut self.used[block as usize], true)) => {
                 return Ok(());
@@ -42,7 +47,7 @@ impl Claims {
             true => Damage::Overlap,
             false => Damage::Malformed,
         };
-        Err(blocks.corrupt(id.unwrap_or_default(), entry, damage))
+        Err(file.corrupt(id.unwrap_or_default(), location, damage))
     }
 
     /// The blocks below `end` that nothing has claimed.

@@ -60,12 +60,12 @@ impl Open {
     }
 }
 
-pub(crate) struct Editor {
+pub(crate) struct Tables {
     pub draft: Draft,
     open: Vec<Open>,
 }
 
-impl Editor {
+impl Tables {
     pub fn new(draft: Draft) -> Self {
         Self {
             draft,
@@ -102,7 +102,7 @@ impl Editor {
     pub fn find(&self, name: &str) -> Result<Option<Description<'_>>> {
         match self.handle(name) {
             Some(handle) => Ok(Some(self.description(handle))),
-            None => catalog::find(&self.draft, self.draft.roots, name),
+            None => catalog::find(&self.draft, self.draft.catalog, name),
         }
     }
 
@@ -124,7 +124,7 @@ impl Editor {
         if let Some(handle) = self.handle(name) {
             return Ok(Some(handle));
         }
-        let found = catalog::find(&self.draft, self.draft.roots, name)?;
+        let found = catalog::find(&self.draft, self.draft.catalog, name)?;
         let found = found.map(|description| Open::new(name, description));
         found.map(|table| self.keep_open(table)).transpose()
     }
@@ -171,26 +171,23 @@ impl Editor {
         if let Some(table) = table {
             return edit(&mut self.draft, &mut self.open[table.0].tree);
         }
-        let mut tree = catalog::tree(self.draft.roots);
+        let mut tree = catalog::tree(self.draft.catalog);
         let result = edit(&mut self.draft, &mut tree);
-        (self.draft.roots.catalog, self.draft.roots.table_count) = (tree.root, tree.len);
+        (self.draft.catalog.id, self.draft.catalog.table_count) = (tree.root, tree.len);
         result
     }
 
     /// Ids are reused only once they have run out, so that salvage does not take the old pages of a
     /// deleted table for a new one's.
     fn take_table_id(&mut self) -> Result<u32> {
-        if let Some(id) = self.draft.roots.last_table.checked_add(1) {
-            self.draft.roots.last_table = id;
+        if let Some(id) = self.draft.catalog.last_table.checked_add(1) {
+            self.draft.catalog.last_table = id;
             return Ok(id);
         }
-        let tables = catalog::list(&self.draft, self.draft.roots)?;
+        let tables = catalog::list(&self.draft, self.draft.catalog)?;
         let used: BTreeSet<u32> = tables.iter().map(|(_, table)| table.tree.table.0).collect();
         let free = (1..=u32::MAX).find(|id| !used.contains(id));
-        free.ok_or_else(|| {
-            self.draft
-                .corrupt(self.draft.roots.catalog, Damage::Catalog)
-        })
+        free.ok_or_else(|| self.draft.corrupt(self.draft.catalog.id, Damage::Catalog))
     }
 
     /// The name must be free, and short enough.

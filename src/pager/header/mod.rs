@@ -1,23 +1,27 @@
 //! The header's fields and their bytes.
 
-use super::{Block, Root, Run, entry};
-use crate::bytes::{put, u8_at, u32_at, u64_at};
-use crate::node::PageId;
+pub(crate) mod copies;
 
-pub(super) const MAGIC: &[u8; 8] = b"\x89garland";
+use crate::bytes::{put, u8_at, u32_at, u64_at};
+use crate::log::Tail;
+use crate::node::PageId;
+use crate::pager::page_table::location;
+use crate::pager::{Block, PageTable, Run};
+
+pub(in crate::pager) const MAGIC: &[u8; 8] = b"\x89garland";
 const VERSION: u32 = 1;
 /// The identity and the two header copies, in 4 KiB each.
-pub(super) const AREA_BYTES: u64 = 3 * 4096;
-pub(super) const HEADER_BYTES: usize = 512;
+pub(in crate::pager) const AREA_BYTES: u64 = 3 * 4096;
+pub(in crate::pager) const HEADER_BYTES: usize = 512;
 const CHECKSUM_AT: usize = HEADER_BYTES - 4;
 /// Counters stay below this, so that lock offsets and sums of them cannot overflow.
-pub(super) const COUNTER_LIMIT: u64 = 1 << 61;
+pub(in crate::pager) const COUNTER_LIMIT: u64 = 1 << 61;
 const LOG_LIMIT_BYTES: u64 = 1 << 30;
 
 /// Where the tables are found. The pager only carries these.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-pub(crate) struct Roots {
-    pub catalog: PageId,
+pub(crate) struct CatalogRoot {
+    pub id: PageId,
     pub table_count: u64,
     /// The highest id that a table has had.
     pub last_table: u32,
@@ -42,14 +46,14 @@ pub(crate) struct Header {
     pub block_count: u64,
     /// No page id from here on is in use.
     pub id_limit: u64,
-    pub table: Root,
-    pub roots: Roots,
+    pub page_table: PageTable,
+    pub catalog: CatalogRoot,
     pub log: LogPlace,
 }
 
 /// What the place of one header copy was found to hold.
 #[derive(Clone, Copy)]
-pub(super) enum Decoded {
+pub(in crate::pager) enum Decoded {
     Valid {
         header: Header,
         /// Rises with every header write, so it tells which copy was written last.
@@ -76,8 +80,8 @@ impl Header {
             sequence: 0,
             block_count: 0,
             id_limit: 1,
-            table: Root::default(),
-            roots: Roots::default(),
+            page_table: PageTable::default(),
+            catalog: CatalogRoot::default(),
             log: LogPlace::default(),
         }
     }
@@ -91,7 +95,22 @@ impl Header {
         self.log.run.len * self.page_size as u64
     }
 
-    pub(super) fn encode(&self, stamp: u64) -> [u8; HEADER_BYTES] {
+    /// The whole log of this generation.
+    pub fn whole_log(&self) -> Tail {
+        let has_records = self.log.salt != 0;
+        Tail {
+            offsets: if has_records {
+                self.log.run.bytes(self.page_size)
+            } else {
+                0..0
+            },
+            salt: self.log.salt,
+            sequence: self.sequence,
+            written_to: 0,
+        }
+    }
+
+    pub(in crate::pager) fn encode(&self, stamp: u64) -> [u8; HEADER_BYTES] {
         let mut bytes = [0; HEADER_BYTES];
         put(&mut bytes, 0, MAGIC);
         put(&mut bytes, 8, &VERSION.to_le_bytes());
@@ -106,19 +125,19 @@ impl Header {
             self.log.run.start.0,
             self.log.run.len,
             self.log.salt,
-            self.roots.catalog.0,
-            self.roots.table_count,
+            self.catalog.id.0,
+            self.catalog.table_count,
         ];
         put(&mut bytes, 48, words.map(u64::to_le_bytes).as_flattened());
-        put(&mut bytes, 128, &self.roots.last_table.to_le_bytes());
-        bytes[132] = self.table.height;
-        put(&mut bytes, 136, &entry::encode(self.table.entry));
+        put(&mut bytes, 128, &self.catalog.last_table.to_le_bytes());
+        bytes[132] = self.page_table.height;
+        put(&mut bytes, 136, &location::encode(self.page_table.top));
         let checksum = crc32fast::hash(&bytes[..CHECKSUM_AT]);
         put(&mut bytes, CHECKSUM_AT, &checksum.to_le_bytes());
         bytes
     }
 
-    pub(super) fn decode(bytes: &[u8], for_writing: bool) -> Decoded {
+    pub(in crate::pager) fn decode(bytes: &[u8], for_writing: bool) -> Decoded {
         let checksum = bytes.get(..CHECKSUM_AT).map(crc32fast::hash);
         if !bytes.starts_with(MAGIC) || checksum != Some(u32_at(bytes, CHECKSUM_AT)) {
             return Decoded::Invalid;
@@ -128,7 +147,7 @@ impl Header {
         if version != VERSION || features != 0 {
             return Decoded::Newer { version, features };
         }
-        let Ok(entry) = entry::decode(&bytes[136..]) else {
+        let Ok(location) = location::decode(&bytes[136..]) else {
             return Decoded::Invalid;
         };
         let header = Self {
@@ -145,13 +164,13 @@ impl Header {
                 },
                 salt: u64_at(bytes, 104),
             },
-            roots: Roots {
-                catalog: PageId(u64_at(bytes, 112)),
+            catalog: CatalogRoot {
+                id: PageId(u64_at(bytes, 112)),
                 table_count: u64_at(bytes, 120),
                 last_table: u32_at(bytes, 128),
             },
-            table: Root {
-                entry,
+            page_table: PageTable {
+                top: location,
                 height: u8_at(bytes, 132),
             },
         };
@@ -168,8 +187,8 @@ impl Header {
             && self.generation.max(self.sequence) < COUNTER_LIMIT
             && self.block_count.max(log.start.0).max(log.len) < 1 << 47
             && (1..PageId::LIMIT).contains(&self.id_limit)
-            && self.table.height <= entry::MAX_HEIGHT
-            && self.table.entry.is_none() == (self.table.height == 0)
+            && self.page_table.height <= location::MAX_HEIGHT
+            && self.page_table.top.is_none() == (self.page_table.height == 0)
             && self.log_bytes() <= LOG_LIMIT_BYTES
             && (log.len == 0 || log.start.0 >= self.first_block() && log.end() <= self.block_count)
     }

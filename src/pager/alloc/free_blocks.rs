@@ -4,10 +4,10 @@ use std::collections::BTreeMap;
 use std::mem;
 use std::ops::Range;
 
-use super::runs::Runs;
-use super::table::{self, Visit};
-use super::{Blocks, Claims, Entry, FreeIds, Header, Run};
+use super::range_set::RangeSet;
 use crate::error::{Error, Result};
+use crate::pager::page_table::{self, Visit};
+use crate::pager::{Census, FreeIds, Header, Location, MappedFile, Run};
 
 const MAX_GROWTH_BYTES: u64 = 64 << 20;
 /// A disk takes about as long to start a write as to write a quarter of this.
@@ -15,12 +15,12 @@ const LONG_WRITE_BYTES: u64 = 128 << 10;
 
 /// Blocks that the current generation does not use, but that older ones did.
 #[derive(Clone)]
-pub(crate) struct Held {
+pub(crate) struct Retired {
     pub generations: Range<u64>,
     pub blocks: u64,
 }
 
-impl Held {
+impl Retired {
     pub fn is_needed_by(&self, pinned: &[Range<u64>]) -> bool {
         is_needed(&self.generations, pinned)
     }
@@ -41,48 +41,48 @@ pub(crate) enum Trim {
     UpTo(u64),
 }
 
-pub(crate) struct Space {
+pub(crate) struct FreeBlocks {
     /// Reaches to the end of the file.
-    pub blocks: Blocks,
+    pub file: MappedFile,
     first: u64,
     max_size: u64,
-    free: Runs,
+    free: RangeSet,
     /// Taken since the last checkpoint, and so named by no header.
-    fresh: Runs,
+    fresh: RangeSet,
     /// Retired blocks by the generations that used them: the first, and the one after the last.
-    held: BTreeMap<(u64, u64), Vec<Run>>,
-    held_blocks: u64,
+    retired: BTreeMap<(u64, u64), Vec<Run>>,
+    retired_blocks: u64,
     generation: u64,
 }
 
-impl Space {
+impl FreeBlocks {
     /// Works out the free blocks and ids from the page table, and rejects overlaps.
-    pub fn derive(mut blocks: Blocks, header: &Header, max_size: u64) -> Result<(Self, FreeIds)> {
-        let mut claims = Claims::new(header);
+    pub fn derive(mut file: MappedFile, header: &Header, max_size: u64) -> Result<(Self, FreeIds)> {
+        let mut census = Census::new(header);
         let mut ids = FreeIds::from(header.id_limit);
         let mut unseen = 1;
-        table::walk(&blocks, header.table, &mut |visit| match visit {
+        page_table::walk(&file, header.page_table, &mut |visit| match visit {
             Visit::Lost(_, error) => Err(error),
-            Visit::Table(_, entry) => claims.claim(&blocks, None, entry),
-            Visit::Page(id, entry) => {
-                claims.claim(&blocks, Some(id), entry)?;
+            Visit::Directory(_, location) => census.claim(&file, None, location),
+            Visit::Page(id, location) => {
+                census.claim(&file, Some(id), location)?;
                 ids.insert(mem::replace(&mut unseen, id.0 + 1)..id.0);
                 Ok(())
             }
         })?;
         ids.insert(unseen..header.id_limit);
-        blocks.resize(blocks.volume.len()? / header.page_size as u64)?;
-        let unused = claims.unclaimed(blocks.end());
+        file.resize(file.volume.len()? / header.page_size as u64)?;
+        let unused = census.unclaimed(file.end());
 
         // Any older generation may have used any of these, and may still have a reader.
         let mut space = Self {
-            blocks,
+            file,
             first: header.first_block(),
             max_size,
-            free: Runs::default(),
-            fresh: Runs::default(),
-            held_blocks: unused.iter().map(|run| run.len).sum(),
-            held: BTreeMap::from([((0, header.generation), unused)]),
+            free: RangeSet::default(),
+            fresh: RangeSet::default(),
+            retired_blocks: unused.iter().map(|run| run.len).sum(),
+            retired: BTreeMap::from([((0, header.generation), unused)]),
             generation: header.generation,
         };
         space.release()?;
@@ -90,11 +90,11 @@ impl Space {
     }
 
     fn end(&self) -> u64 {
-        self.blocks.end().max(self.first)
+        self.file.end().max(self.first)
     }
 
     fn page_bytes(&self) -> u64 {
-        self.blocks.page_size as u64
+        self.file.page_size as u64
     }
 
     pub fn free(&self) -> u64 {
@@ -103,28 +103,28 @@ impl Space {
 
     /// The blocks that hold pages or the log.
     pub fn used(&self) -> u64 {
-        self.end() - self.first - self.free.total() - self.held_blocks
+        self.end() - self.first - self.free.total() - self.retired_blocks
     }
 
-    pub fn held(&self) -> Vec<Held> {
-        let summarise = |(&(birth, death), runs): (&(u64, u64), &Vec<Run>)| Held {
+    pub fn retired(&self) -> Vec<Retired> {
+        let summarise = |(&(birth, death), runs): (&(u64, u64), &Vec<Run>)| Retired {
             generations: birth..death,
             blocks: runs.iter().map(|run| run.len).sum(),
         };
-        self.held.iter().map(summarise).collect()
+        self.retired.iter().map(summarise).collect()
     }
 
     /// Frees the retired blocks that no reader can see.
     pub fn release(&mut self) -> Result<()> {
-        if self.held.is_empty() {
+        if self.retired.is_empty() {
             return Ok(());
         }
-        let pinned = self.blocks.volume.pinned(self.generation)?;
-        self.held.retain(|&(birth, death), runs| {
+        let pinned = self.file.volume.pinned(self.generation)?;
+        self.retired.retain(|&(birth, death), runs| {
             let needed = is_needed(&(birth..death), &pinned);
             for run in runs.iter().filter(|_| !needed) {
                 self.free.insert(run.blocks());
-                self.held_blocks -= run.len;
+                self.retired_blocks -= run.len;
             }
             needed
         });
@@ -142,7 +142,7 @@ impl Space {
         }
         let allowed = (self.max_size / self.page_bytes()).saturating_sub(self.end());
         if lacking > allowed {
-            let (path, limit) = (self.blocks.volume.path(), Some(self.max_size));
+            let (path, limit) = (self.file.volume.path(), Some(self.max_size));
             return Err(Error::Full { path, limit });
         }
         // Growing makes the next sync slow, so it is done in large steps.
@@ -163,16 +163,16 @@ impl Space {
     }
 
     fn free_tail(&self) -> u64 {
-        self.end() - self.free.start_of_run_to(self.end())
+        self.end() - self.free.start_of_part_to(self.end())
     }
 
     fn grow(&mut self, blocks: u64) -> Result<()> {
         let run = Run::new(self.end()..self.end() + blocks);
-        let bytes = run.bytes(self.blocks.page_size);
-        let volume = self.blocks.volume.clone();
+        let bytes = run.bytes(self.file.page_size);
+        let volume = self.file.volume.clone();
         let grown = volume
             .allocate(bytes.clone())
-            .and_then(|()| self.blocks.resize(run.end()));
+            .and_then(|()| self.file.resize(run.end()));
         match grown {
             Ok(()) => self.free.insert(run.blocks()),
             // A failed allocation may have taken the last of the disk. Its error is the one to report.
@@ -229,7 +229,7 @@ impl Space {
         self.free.remove(blocks.clone());
         self.fresh.insert(blocks.clone());
         let run = Run::new(blocks);
-        self.blocks.forget(run);
+        self.file.forget(run);
         run
     }
 
@@ -247,31 +247,34 @@ impl Space {
     }
 
     /// The end of the blocks that stay in use once `retired` is not.
-    pub fn end_without(&self, retired: &mut [Entry]) -> u64 {
-        retired.sort_unstable_by_key(|entry| std::cmp::Reverse(entry.block));
-        let mut end = self.free.start_of_run_to(self.end());
-        for entry in retired.iter() {
-            if entry.run().end() != end {
+    pub fn end_without(&self, retired: &mut [Location]) -> u64 {
+        retired.sort_unstable_by_key(|location| std::cmp::Reverse(location.block));
+        let mut end = self.free.start_of_part_to(self.end());
+        for location in retired.iter() {
+            if location.run().end() != end {
                 break;
             }
-            end = self.free.start_of_run_to(entry.block.0);
+            end = self.free.start_of_part_to(location.block.0);
         }
         if end > self.first { end } else { 0 }
     }
 
     /// Notes that `generation` is durable, and is the first not to use `retired`.
-    pub fn advance(&mut self, generation: u64, retired: &[Entry]) {
+    pub fn advance(&mut self, generation: u64, retired: &[Location]) {
         self.generation = generation;
-        self.fresh = Runs::default();
-        for entry in retired {
-            let runs = self.held.entry((entry.generation, generation)).or_default();
+        self.fresh = RangeSet::default();
+        for location in retired {
+            let runs = self
+                .retired
+                .entry((location.generation, generation))
+                .or_default();
             match runs.last_mut() {
-                Some(last) if entry.run().end() == last.start.0 => {
-                    *last = Run::new(entry.block.0..last.end());
+                Some(last) if location.run().end() == last.start.0 => {
+                    *last = Run::new(location.block.0..last.end());
                 }
-                _ => runs.push(entry.run()),
+                _ => runs.push(location.run()),
             }
-            self.held_blocks += entry.run().len;
+            self.retired_blocks += location.run().len;
         }
     }
 
@@ -282,8 +285,8 @@ impl Space {
         if cut > 0 {
             let end = self.end() - cut;
             self.free.remove(end..self.end());
-            self.blocks.resize(end)?;
-            self.blocks.volume.truncate(end * self.page_bytes())?;
+            self.file.resize(end)?;
+            self.file.volume.truncate(end * self.page_bytes())?;
         }
         Ok(cut)
     }

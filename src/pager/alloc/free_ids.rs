@@ -3,12 +3,12 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::runs::Runs;
+use super::range_set::RangeSet;
 use crate::node::PageId;
 
 /// A clone is cheap.
 #[derive(Clone)]
-pub(crate) struct FreeIds(Arc<Runs>);
+pub(crate) struct FreeIds(Arc<RangeSet>);
 
 impl From<u64> for FreeIds {
     /// All ids from `id_limit` on.
@@ -20,13 +20,13 @@ impl From<u64> for FreeIds {
 }
 
 impl FreeIds {
-    pub(super) fn insert(&mut self, ids: Range<u64>) {
+    pub(in crate::pager) fn insert(&mut self, ids: Range<u64>) {
         if !ids.is_empty() {
             Arc::make_mut(&mut self.0).insert(ids);
         }
     }
 
-    pub(super) fn remove(&mut self, ids: Range<u64>) {
+    pub(in crate::pager) fn remove(&mut self, ids: Range<u64>) {
         if !ids.is_empty() {
             Arc::make_mut(&mut self.0).remove(ids);
         }
@@ -34,14 +34,14 @@ impl FreeIds {
 
     /// No id from here on is in use.
     pub fn limit(&self) -> u64 {
-        self.0.start_of_run_to(PageId::LIMIT)
+        self.0.start_of_part_to(PageId::LIMIT)
     }
 
-    pub(super) fn contains(&self, id: PageId) -> bool {
+    pub(in crate::pager) fn contains(&self, id: PageId) -> bool {
         self.0.first_from(id.0) == Some(id.0)
     }
 
-    pub(super) fn first_from(&self, id: u64) -> Option<PageId> {
+    pub(in crate::pager) fn first_from(&self, id: u64) -> Option<PageId> {
         self.0
             .first_from(id)
             .filter(|&id| id < PageId::LIMIT - 1)

@@ -3,8 +3,8 @@
 use std::mem;
 use std::sync::Arc;
 
-use super::{Block, Entry, Kind};
 use crate::node::PageId;
+use crate::pager::{Block, Kind, Location};
 use crate::storage::{Frame, FrameMap, FramePool, NumberMap};
 
 /// Adjacent ids share a row.
@@ -12,22 +12,22 @@ const ROW: u64 = 32;
 
 /// `F` is a frame, or its bytes on loan.
 #[derive(Default)]
-pub(super) enum Slot<F = Frame> {
+pub(super) enum State<F = Frame> {
     #[default]
     Untouched,
     Freed,
-    Held(Kind, F),
+    InMemory(Kind, F),
     /// Written to blocks that no header names yet.
-    Spilled(Entry),
+    Spilled(Location),
 }
 
-impl Slot {
-    pub fn lend(&self) -> Slot<&[u8]> {
+impl State {
+    pub fn lend(&self) -> State<&[u8]> {
         match self {
-            Self::Untouched => Slot::Untouched,
-            Self::Freed => Slot::Freed,
-            Self::Held(kind, frame) => Slot::Held(*kind, frame),
-            Self::Spilled(entry) => Slot::Spilled(*entry),
+            Self::Untouched => State::Untouched,
+            Self::Freed => State::Freed,
+            Self::InMemory(kind, frame) => State::InMemory(*kind, frame),
+            Self::Spilled(location) => State::Spilled(*location),
         }
     }
 }
@@ -47,16 +47,16 @@ enum Packed {
     Elsewhere,
 }
 
-pub(super) struct SlotMap {
-    /// The held nodes, which every descent looks up. In `rows` they are untouched.
+pub(super) struct StateMap {
+    /// The nodes in memory, which every descent looks up. In `rows` they are untouched.
     nodes: FrameMap,
     rows: NumberMap<Box<[Packed; ROW as usize]>>,
-    unpacked: NumberMap<Slot>,
-    /// Of the packed entries. A transaction spills in one generation only.
+    unpacked: NumberMap<State>,
+    /// Of the packed locations. A transaction spills in one generation only.
     generation: Option<u64>,
 }
 
-impl SlotMap {
+impl StateMap {
     pub fn new(pool: Arc<FramePool>) -> Self {
         Self {
             nodes: FrameMap::new(pool),
@@ -67,18 +67,21 @@ impl SlotMap {
     }
 
     #[inline(always)]
-    pub fn get(&self, id: PageId) -> Slot<&[u8]> {
+    pub fn get(&self, id: PageId) -> State<&[u8]> {
         match self.nodes.get(id.0) {
-            Some(bytes) => Slot::Held(Kind::Node, bytes),
-            None if self.rows.is_empty() => Slot::Untouched,
+            Some(bytes) => State::InMemory(Kind::Node, bytes),
+            None if self.rows.is_empty() => State::Untouched,
             None => self.get_packed(id),
         }
     }
 
-    fn get_packed(&self, id: PageId) -> Slot<&[u8]> {
+    fn get_packed(&self, id: PageId) -> State<&[u8]> {
         let row = self.rows.get(&(id.0 / ROW));
         match row.map_or(Packed::Untouched, |row| row[(id.0 % ROW) as usize]) {
-            Packed::Elsewhere => self.unpacked.get(&id.0).map_or(Slot::Untouched, Slot::lend),
+            Packed::Elsewhere => self
+                .unpacked
+                .get(&id.0)
+                .map_or(State::Untouched, State::lend),
             packed => self.unpack(packed),
         }
     }
@@ -88,16 +91,16 @@ impl SlotMap {
         self.nodes.get_mut(id.0)
     }
 
-    fn unpack<F>(&self, packed: Packed) -> Slot<F> {
+    fn unpack<F>(&self, packed: Packed) -> State<F> {
         match packed {
-            Packed::Untouched | Packed::Elsewhere => Slot::Untouched,
-            Packed::Freed => Slot::Freed,
+            Packed::Untouched | Packed::Elsewhere => State::Untouched,
+            Packed::Freed => State::Freed,
             Packed::Spilled {
                 kind,
                 blocks,
                 block,
                 checksum,
-            } => Slot::Spilled(Entry {
+            } => State::Spilled(Location {
                 kind,
                 block: Block(block.into()),
                 blocks: blocks.into(),
@@ -107,37 +110,38 @@ impl SlotMap {
         }
     }
 
-    /// Stores `slot`, and gives what its row must say.
-    fn pack(&mut self, id: PageId, slot: Slot) -> Packed {
-        let slot = match slot {
-            Slot::Untouched => return Packed::Untouched,
-            Slot::Freed => return Packed::Freed,
-            Slot::Held(Kind::Node, frame) => match self.nodes.insert(id.0, frame) {
+    /// Stores `state`, and gives what its row must say.
+    fn pack(&mut self, id: PageId, state: State) -> Packed {
+        let state = match state {
+            State::Untouched => return Packed::Untouched,
+            State::Freed => return Packed::Freed,
+            State::InMemory(Kind::Node, frame) => match self.nodes.insert(id.0, frame) {
                 Ok(()) => return Packed::Untouched,
-                Err(frame) => Slot::Held(Kind::Node, frame),
+                Err(frame) => State::InMemory(Kind::Node, frame),
             },
-            Slot::Spilled(entry) => {
-                if let (Ok(block), Ok(blocks)) = (entry.block.0.try_into(), entry.blocks.try_into())
-                    && *self.generation.get_or_insert(entry.generation) == entry.generation
+            State::Spilled(location) => {
+                if let (Ok(block), Ok(blocks)) =
+                    (location.block.0.try_into(), location.blocks.try_into())
+                    && *self.generation.get_or_insert(location.generation) == location.generation
                 {
                     return Packed::Spilled {
-                        kind: entry.kind,
+                        kind: location.kind,
                         blocks,
                         block,
-                        checksum: entry.checksum,
+                        checksum: location.checksum,
                     };
                 }
-                slot
+                state
             }
-            Slot::Held(..) => slot,
+            State::InMemory(..) => state,
         };
-        self.unpacked.insert(id.0, slot);
+        self.unpacked.insert(id.0, state);
         Packed::Elsewhere
     }
 
-    fn take(&mut self, id: PageId) -> Slot {
+    fn take(&mut self, id: PageId) -> State {
         if let Some(frame) = self.nodes.remove(id.0) {
-            return Slot::Held(Kind::Node, frame);
+            return State::InMemory(Kind::Node, frame);
         }
         let row = self.rows.get_mut(&(id.0 / ROW));
         match row.map(|row| mem::take(&mut row[(id.0 % ROW) as usize])) {
@@ -146,16 +150,16 @@ impl SlotMap {
         }
     }
 
-    pub fn replace(&mut self, id: PageId, slot: Slot) -> Slot {
+    pub fn replace(&mut self, id: PageId, state: State) -> State {
         let old = self.take(id);
-        match self.pack(id, slot) {
+        match self.pack(id, state) {
             Packed::Untouched => {}
             packed => self.rows.entry(id.0 / ROW).or_default()[(id.0 % ROW) as usize] = packed,
         }
         old
     }
 
-    /// The ids that are freed, spilled or held as extents, in order.
+    /// The ids that are freed, spilled or in memory as extents, in order.
     pub fn packed_ids(&self) -> impl Iterator<Item = PageId> {
         let mut rows: Vec<_> = self.rows.iter().collect();
         rows.sort_unstable_by_key(|(number, _)| **number);
@@ -165,10 +169,10 @@ impl SlotMap {
             .map(|(id, _)| PageId(id))
     }
 
-    /// Gives every touched slot to `take`, in no order.
-    pub fn drain(mut self, mut take: impl FnMut(PageId, Slot)) {
+    /// Gives every touched state to `take`, in no order.
+    pub fn drain(mut self, mut take: impl FnMut(PageId, State)) {
         self.nodes
-            .drain(|id, frame| take(PageId(id), Slot::Held(Kind::Node, frame)));
+            .drain(|id, frame| take(PageId(id), State::InMemory(Kind::Node, frame)));
         if !self.rows.is_empty() {
             for id in self.packed_ids().collect::<Vec<_>>() {
                 take(id, self.take(id));
@@ -183,20 +187,20 @@ mod tests {
 
     use super::*;
 
-    fn describe(slot: Slot<&[u8]>) -> Option<String> {
-        match slot {
-            Slot::Untouched => None,
-            Slot::Freed => Some("freed".into()),
-            Slot::Held(kind, bytes) => Some(format!("{kind:?} {bytes:?}")),
-            Slot::Spilled(entry) => Some(format!("{entry:?}")),
+    fn describe(state: State<&[u8]>) -> Option<String> {
+        match state {
+            State::Untouched => None,
+            State::Freed => Some("freed".into()),
+            State::InMemory(kind, bytes) => Some(format!("{kind:?} {bytes:?}")),
+            State::Spilled(location) => Some(format!("{location:?}")),
         }
     }
 
     /// Only a file of many terabytes reaches the largest of these blocks.
     #[test]
-    fn every_slot_comes_back_as_it_was_stored_whether_it_packs_or_not() {
+    fn every_state_comes_back_as_it_was_stored_whether_it_packs_or_not() {
         let pools = [FramePool::new(8), FramePool::new(8)];
-        let (mut map, mut model) = (SlotMap::new(pools[0].clone()), BTreeMap::new());
+        let (mut map, mut model) = (StateMap::new(pools[0].clone()), BTreeMap::new());
         let mut rng = fastrand::Rng::with_seed(1);
         for _ in 0..20_000 {
             let id = PageId(rng.choice([0, 1 << 40]).unwrap() + rng.u64(..100));
@@ -206,11 +210,11 @@ mod tests {
                 None => Frame::from(vec![0; 16]),
             };
             rng.fill(&mut frame);
-            let slot = match rng.u8(..4) {
-                0 => Slot::Untouched,
-                1 => Slot::Freed,
-                2 => Slot::Held(kind, frame),
-                _ => Slot::Spilled(Entry {
+            let state = match rng.u8(..4) {
+                0 => State::Untouched,
+                1 => State::Freed,
+                2 => State::InMemory(kind, frame),
+                _ => State::Spilled(Location {
                     kind,
                     block: Block(rng.choice([9, (1 << 32) - 1, 1 << 32]).unwrap()),
                     blocks: rng.choice([1, (1 << 16) - 1, 1 << 16]).unwrap(),
@@ -218,13 +222,13 @@ mod tests {
                     generation: rng.u64(5..7),
                 }),
             };
-            let new = describe(slot.lend());
-            assert_eq!(describe(map.replace(id, slot).lend()), model.remove(&id));
+            let new = describe(state.lend());
+            assert_eq!(describe(map.replace(id, state).lend()), model.remove(&id));
             assert_eq!(describe(map.get(id)), new);
             model.extend(new.map(|new| (id, new)));
         }
         assert!(map.packed_ids().is_sorted());
-        map.drain(|id, slot| assert_eq!(describe(slot.lend()), model.remove(&id)));
+        map.drain(|id, state| assert_eq!(describe(state.lend()), model.remove(&id)));
         assert_eq!(model, BTreeMap::new());
     }
 }

@@ -3,16 +3,16 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU8, Ordering};
 
-use super::{Entry, Header, Kind, Run};
 use crate::error::{Damage, Error, Result};
 use crate::node::{self, Node, PageId};
+use crate::pager::{Header, Kind, Location, Run};
 use crate::storage::{Map, Volume, zeroed_atomics};
 
 #[derive(Clone)]
-pub(crate) struct Blocks {
+pub(crate) struct MappedFile {
     pub volume: Arc<Volume>,
     pub page_size: usize,
-    /// The blocks that an entry may name. All of them lie inside the file.
+    /// The blocks that a location may name. All of them lie inside the file.
     first: u64,
     end: u64,
     map: Arc<Map>,
@@ -20,7 +20,7 @@ pub(crate) struct Blocks {
     verified: Arc<Box<[AtomicU8]>>,
 }
 
-impl Blocks {
+impl MappedFile {
     /// The blocks that `header` counts, none of them verified.
     pub fn new(volume: &Arc<Volume>, header: &Header) -> Result<Self> {
         let len = header.block_count * header.page_size as u64;
@@ -42,15 +42,15 @@ impl Blocks {
 
     /// Blocks that are only read with [`read`](Self::read), in a file that may be cut short.
     pub fn unmapped(volume: &Arc<Volume>, header: &Header) -> Result<Self> {
-        let mut blocks = Self::new(
+        let mut file = Self::new(
             volume,
             &Header {
                 block_count: 0,
                 ..*header
             },
         )?;
-        blocks.end = volume.len()? / header.page_size as u64;
-        Ok(blocks)
+        file.end = volume.len()? / header.page_size as u64;
+        Ok(file)
     }
 
     fn unverified(map: &Map, page_size: usize) -> Arc<Box<[AtomicU8]>> {
@@ -62,7 +62,7 @@ impl Blocks {
     }
 
     /// Follows a change in the file's length. Clones keep the map that they have.
-    pub(super) fn resize(&mut self, end: u64) -> Result<()> {
+    pub(in crate::pager) fn resize(&mut self, end: u64) -> Result<()> {
         let len = end * self.page_size as u64;
         if len > self.map.len() {
             self.map = Arc::new(self.volume.map(len)?);
@@ -73,7 +73,7 @@ impl Blocks {
     }
 
     /// Forgets that `run` was verified, since it is about to be written.
-    pub(super) fn forget(&self, run: Run) {
+    pub(in crate::pager) fn forget(&self, run: Run) {
         let marks = self.verified.iter().skip(run.start.0 as usize);
         for mark in marks.take(run.len as usize) {
             // Testing first leaves untouched memory unallocated.
@@ -85,41 +85,47 @@ impl Blocks {
 
     /// Blocks that were verified through this map.
     #[inline]
-    pub(super) fn verified_run(&self, run: Run) -> Option<&[u8]> {
+    pub(in crate::pager) fn verified_run(&self, run: Run) -> Option<&[u8]> {
         let offset = run.start.0 * self.page_size as u64;
         self.map.slice(offset, run.len as usize * self.page_size)
     }
 
-    /// The page `id` (`NONE` for a page of the page table), lent from the map.
-    pub fn lend(&self, id: PageId, entry: Entry, kind: Kind) -> Result<&[u8]> {
-        let (offset, len) = self.locate(id, entry, kind)?;
+    /// The page `id` (`NONE` for a directory), lent from the map.
+    pub fn lend(&self, id: PageId, location: Location, kind: Kind) -> Result<&[u8]> {
+        let (offset, len) = self.locate(id, location, kind)?;
         let bytes = self.map.slice(offset, len);
-        let bytes = bytes.ok_or_else(|| self.corrupt(id, entry, Damage::Truncated))?;
-        let mark = self.verified.get(entry.block.0 as usize);
+        let bytes = bytes.ok_or_else(|| self.corrupt(id, location, Damage::Truncated))?;
+        let mark = self.verified.get(location.block.0 as usize);
         if mark.is_none_or(|mark| mark.load(Ordering::Relaxed) != kind as u8) {
-            self.verify(id, entry, bytes)?;
+            self.verify(id, location, bytes)?;
             mark.inspect(|mark| mark.store(kind as u8, Ordering::Relaxed));
         } else if kind == Kind::Node && Node::new(bytes).id() != id {
-            return Err(self.corrupt(id, entry, Damage::Overlap));
+            return Err(self.corrupt(id, location, Damage::Overlap));
         }
         Ok(bytes)
     }
 
     /// Reads and verifies a page afresh, with a positioned read, so that a bad sector is an error
     /// and not a signal.
-    pub fn read(&self, id: PageId, entry: Entry, kind: Kind, bytes: &mut Vec<u8>) -> Result<()> {
-        let (offset, len) = self.locate(id, entry, kind)?;
+    pub fn read(
+        &self,
+        id: PageId,
+        location: Location,
+        kind: Kind,
+        bytes: &mut Vec<u8>,
+    ) -> Result<()> {
+        let (offset, len) = self.locate(id, location, kind)?;
         bytes.resize(len, 0);
         self.volume.read(offset, bytes)?;
-        self.verify(id, entry, bytes)
+        self.verify(id, location, bytes)
     }
 
-    fn locate(&self, id: PageId, entry: Entry, kind: Kind) -> Result<(u64, usize)> {
-        let bytes = entry.run().bytes(self.page_size);
+    fn locate(&self, id: PageId, location: Location, kind: Kind) -> Result<(u64, usize)> {
+        let bytes = location.run().bytes(self.page_size);
         match usize::try_from(bytes.end - bytes.start) {
-            _ if entry.kind != kind => Err(self.corrupt(id, entry, Damage::Missing)),
-            Ok(len) if self.holds(entry.run()) => Ok((bytes.start, len)),
-            _ => Err(self.corrupt(id, entry, Damage::Truncated)),
+            _ if location.kind != kind => Err(self.corrupt(id, location, Damage::Missing)),
+            Ok(len) if self.holds(location.run()) => Ok((bytes.start, len)),
+            _ => Err(self.corrupt(id, location, Damage::Truncated)),
         }
     }
 
@@ -127,21 +133,21 @@ impl Blocks {
         run.start.0 >= self.first && run.end() <= self.end
     }
 
-    fn verify(&self, id: PageId, entry: Entry, bytes: &[u8]) -> Result<()> {
+    fn verify(&self, id: PageId, location: Location, bytes: &[u8]) -> Result<()> {
         let node = Node::new(bytes);
-        let verdict = match entry.kind {
-            Kind::Node if node::checksum(bytes) != Some(entry.checksum) => Err(Damage::Checksum),
+        let verdict = match location.kind {
+            Kind::Node if node::checksum(bytes) != Some(location.checksum) => Err(Damage::Checksum),
             Kind::Node if node.id() != id => Err(Damage::Misplaced),
             Kind::Node => node.verify(),
-            _ if crc32fast::hash(bytes) != entry.checksum => Err(Damage::Checksum),
+            _ if crc32fast::hash(bytes) != location.checksum => Err(Damage::Checksum),
             _ => Ok(()),
         };
-        verdict.map_err(|damage| self.corrupt(id, entry, damage))
+        verdict.map_err(|damage| self.corrupt(id, location, damage))
     }
 
     #[cold]
-    pub fn corrupt(&self, id: PageId, entry: Entry, damage: Damage) -> Error {
-        let offset = entry.run().bytes(self.page_size).start;
+    pub fn corrupt(&self, id: PageId, location: Location, damage: Damage) -> Error {
+        let offset = location.run().bytes(self.page_size).start;
         self.volume
             .corrupt((!id.is_none()).then_some(id.0), Some(offset), damage)
     }

@@ -1,24 +1,28 @@
 //! A write transaction's pages: its own copies, over a snapshot.
 
+mod states;
+mod undo;
+
 use std::mem;
 use std::sync::Arc;
 
-use super::buffer::Buffered;
-use super::output::Output;
-use super::slot_map::Slot;
-use super::slots::Slots;
-use super::table::Change;
-use super::{Blocks, Demand, FreeIds, Kind, Roots, Sink, Snapshot};
+use states::State;
+use undo::UndoLayers;
+
+use super::checkpoint::PageWriter;
+use super::page_table::Change;
+use super::read::buffer::Buffered;
+use super::{CatalogRoot, Footprint, FreeIds, Kind, MappedFile, Sink, Snapshot};
 use crate::error::{Damage, Error, Result};
 use crate::node::{Extent, Node, NodeMut, PageId, Pages, PagesMut, TableId};
 use crate::storage::Frame;
 
 pub(crate) struct Draft {
     pub base: Arc<Snapshot>,
-    pub roots: Roots,
-    slots: Slots,
+    pub catalog: CatalogRoot,
+    pages: UndoLayers,
     /// The file as it was after the latest spill.
-    spilled: Option<Blocks>,
+    spilled: Option<MappedFile>,
     /// New pages take these in rising order. The draft has taken all those below `id_cursor`.
     free_ids: FreeIds,
     id_cursor: u64,
@@ -26,17 +30,17 @@ pub(crate) struct Draft {
     recycled: Vec<PageId>,
     /// Blocks of new pages, less those of freed pages.
     growth: i64,
-    /// The state that each savepoint returns to, beside that of the slots.
-    marks: Vec<(Roots, u64, i64)>,
-    /// Ids whose page-table pages should move, though the pages themselves stay.
+    /// What each savepoint returns to, beside the states of the pages.
+    marks: Vec<(CatalogRoot, u64, i64)>,
+    /// Ids whose directories should move, though the pages themselves stay.
     nudged: Vec<PageId>,
 }
 
 impl Draft {
     pub fn new(base: Arc<Snapshot>, free_ids: FreeIds) -> Self {
         Self {
-            roots: base.roots,
-            slots: Slots::new(&base.image),
+            catalog: base.catalog,
+            pages: UndoLayers::new(&base.generation),
             base,
             spilled: None,
             free_ids,
@@ -48,23 +52,23 @@ impl Draft {
         }
     }
 
-    pub fn demand(&self) -> Demand {
+    pub fn footprint(&self) -> Footprint {
         let ids = self.nudged.len() as u64;
-        self.slots.demand().plus(Demand {
+        self.pages.footprint().plus(Footprint {
             ids,
-            ..Demand::default()
+            ..Footprint::default()
         })
     }
 
     #[inline]
-    pub fn held_blocks(&self) -> u64 {
-        self.slots.held_blocks()
+    pub fn memory_blocks(&self) -> u64 {
+        self.pages.memory_blocks()
     }
 
-    /// The part of `held_blocks` that is unlikely to change again. Every spill writes it.
+    /// The part of `memory_blocks` that is unlikely to change again. Every spill writes it.
     #[inline]
     pub fn finished_blocks(&self) -> u64 {
-        self.slots.finished_blocks
+        self.pages.finished_blocks
     }
 
     /// Whether the database takes more blocks with these changes than without.
@@ -74,11 +78,11 @@ impl Draft {
 
     #[inline(always)]
     fn page(&self, id: PageId, kind: Kind) -> Result<&[u8]> {
-        match (self.slots.get(id), &self.spilled) {
-            (Slot::Held(held, frame), _) if held == kind => Ok(frame),
-            (Slot::Untouched, _) => self.base.page(id, kind),
-            (Slot::Spilled(entry), Some(blocks)) => blocks.lend(id, entry, kind),
-            _ => Err(self.base.image.missing(id)),
+        match (self.pages.get(id), &self.spilled) {
+            (State::InMemory(found, frame), _) if found == kind => Ok(frame),
+            (State::Untouched, _) => self.base.page(id, kind),
+            (State::Spilled(location), Some(file)) => file.lend(id, location, kind),
+            _ => Err(self.base.generation.missing(id)),
         }
     }
 
@@ -100,12 +104,12 @@ impl Draft {
     fn free(&mut self, id: PageId, len: usize) {
         // A damaged tree may name an id twice, or one that is not in use. Freeing such an id would
         // let two new pages take it.
-        let in_use = match self.slots.get(id) {
-            Slot::Untouched => self.is_in_base(id),
-            slot => !matches!(slot, Slot::Freed),
+        let in_use = match self.pages.get(id) {
+            State::Untouched => self.is_in_base(id),
+            state => !matches!(state, State::Freed),
         };
         if in_use {
-            self.slots.set(id, Slot::Freed);
+            self.pages.set(id, State::Freed);
             self.recycled.push(id);
             self.growth -= len.div_ceil(self.base.page_size()) as i64;
         }
@@ -113,9 +117,11 @@ impl Draft {
 
     pub fn new_extent(&mut self, value: &[u8]) -> Result<Extent> {
         let id = self.take_id(value.len())?;
-        self.slots
-            .set(id, Slot::Held(Kind::Extent, Frame::from(value.to_vec())));
-        self.slots.finish(id);
+        self.pages.set(
+            id,
+            State::InMemory(Kind::Extent, Frame::from(value.to_vec())),
+        );
+        self.pages.finish(id);
         Ok(Extent::new(id, value))
     }
 
@@ -125,96 +131,96 @@ impl Draft {
         let bytes = self.page(id, kind)?;
         let frame = match kind {
             Kind::Node => {
-                let mut frame = self.base.image.pool.take();
+                let mut frame = self.base.generation.pool.take();
                 frame.copy_from_slice(bytes);
                 frame
             }
             _ => Frame::from(bytes.to_vec()),
         };
-        self.slots.set(id, Slot::Held(kind, frame));
+        self.pages.set(id, State::InMemory(kind, frame));
         Ok(())
     }
 
-    /// Makes the commit move the page-table pages above `id`.
+    /// Makes the commit move the directories above `id`.
     pub fn nudge(&mut self, id: PageId) {
         self.nudged.push(id);
     }
 
     pub fn push_savepoint(&mut self) {
-        self.marks.push((self.roots, self.id_cursor, self.growth));
-        self.slots.push_layer();
+        self.marks.push((self.catalog, self.id_cursor, self.growth));
+        self.pages.push_layer();
     }
 
     /// Forgets the savepoint at `depth`, keeping the changes made since.
     pub fn dissolve_savepoint(&mut self, depth: usize) {
         self.marks.remove(depth);
-        self.slots.dissolve_layer(depth);
+        self.pages.dissolve_layer(depth);
     }
 
     pub fn dissolve_savepoints(&mut self) {
         self.marks.clear();
-        self.slots.dissolve_layers();
+        self.pages.dissolve_layers();
     }
 
     pub fn roll_back(&mut self, depth: usize) {
-        (self.roots, self.id_cursor, self.growth) = self.marks[depth];
+        (self.catalog, self.id_cursor, self.growth) = self.marks[depth];
         self.marks.truncate(depth + 1);
-        self.slots.roll_back(depth);
+        self.pages.roll_back(depth);
         // Those that stay freed become available again with the commit.
         self.recycled.clear();
     }
 
-    /// Writes pages out until at most `keep` blocks are held, then `extent` if there is one.
-    pub(super) fn spill(
+    /// Writes pages out until at most `keep` blocks are in memory, then `extent` if there is one.
+    pub(in crate::pager) fn spill(
         &mut self,
-        output: &mut Output<'_>,
+        writer: &mut PageWriter<'_>,
         keep: u64,
         extent: Option<(PageId, &[u8])>,
     ) -> Result<()> {
         // Pages that come back after a spill are a sign that they will be written again.
-        output.eager = keep == 0 || self.slots.abandoned.len() < 16;
-        for run in mem::take(&mut self.slots.abandoned) {
-            output.space.give_back(run);
+        writer.eager = keep == 0 || self.pages.abandoned.len() < 16;
+        for run in mem::take(&mut self.pages.abandoned) {
+            writer.space.give_back(run);
         }
-        self.slots.spill(keep, output)?;
+        self.pages.spill(keep, writer)?;
         if let Some((id, bytes)) = extent {
             // Only compaction writes an extent whose id the draft has not just taken.
-            output.lowest = self.is_in_base(id);
-            self.slots
-                .set(id, Slot::Spilled(output.put(Kind::Extent, bytes)?));
+            writer.lowest = self.is_in_base(id);
+            self.pages
+                .set(id, State::Spilled(writer.put(Kind::Extent, bytes)?));
         }
-        self.spilled = Some(output.space.blocks.clone());
+        self.spilled = Some(writer.space.file.clone());
         Ok(())
     }
 
     /// The changes to the page table, in the order of ids, once everything is spilled.
-    pub(super) fn changes(&self) -> impl Iterator<Item = (PageId, Change)> {
+    pub(in crate::pager) fn changes(&self) -> impl Iterator<Item = (PageId, Change)> {
         let mut nudged = self.nudged.clone();
-        nudged.retain(|&id| matches!(self.slots.get(id), Slot::Untouched));
+        nudged.retain(|&id| matches!(self.pages.get(id), State::Untouched));
         nudged.sort_unstable();
         nudged.dedup();
         let mut nudged = nudged.into_iter().peekable();
-        let mut slots = self.slots.unheld().peekable();
+        let mut states = self.pages.without_frames().peekable();
         std::iter::from_fn(move || {
-            let next_slot = slots.peek().map(|&(id, _)| id);
-            if let Some(id) = nudged.next_if(|&id| next_slot.is_none_or(|next| id < next)) {
+            let next_changed = states.peek().map(|&(id, _)| id);
+            if let Some(id) = nudged.next_if(|&id| next_changed.is_none_or(|next| id < next)) {
                 return Some((id, Change::Keep));
             }
-            slots.next().map(|(id, slot)| match slot {
-                Slot::Spilled(entry) => (id, Change::Set(entry)),
+            states.next().map(|(id, state)| match state {
+                State::Spilled(location) => (id, Change::Set(location)),
                 _ => (id, Change::Clear),
             })
         })
     }
 
     /// The ids that are free once this draft is committed by a checkpoint.
-    pub(super) fn free_ids_after(&self) -> FreeIds {
+    pub(in crate::pager) fn free_ids_after(&self) -> FreeIds {
         let mut ids = self.free_ids.clone();
         ids.remove(0..self.id_cursor);
         for (id, _) in self
-            .slots
-            .unheld()
-            .filter(|(_, slot)| matches!(slot, Slot::Freed))
+            .pages
+            .without_frames()
+            .filter(|(_, state)| matches!(state, State::Freed))
         {
             ids.insert(id.0..id.0 + 1);
         }
@@ -229,19 +235,19 @@ impl Draft {
         logged_bytes: u64,
     ) -> impl FnOnce(&mut Snapshot, &mut FreeIds) + use<> {
         let Self {
-            slots,
-            roots,
+            pages,
+            catalog,
             id_cursor,
             ..
         } = self;
         move |snapshot, free_ids| {
-            (snapshot.roots, snapshot.sequence) = (roots, sequence);
+            (snapshot.catalog, snapshot.sequence) = (catalog, sequence);
             snapshot.logged_bytes += logged_bytes;
             free_ids.remove(0..id_cursor);
             let page_size = snapshot.page_size();
-            slots.drain(|id, slot| {
-                let page = match slot {
-                    Slot::Held(kind, frame) => Buffered::Page(kind, Arc::new(frame)),
+            pages.drain(|id, state| {
+                let page = match state {
+                    State::InMemory(kind, frame) => Buffered::Page(kind, Arc::new(frame)),
                     _ => {
                         free_ids.insert(id.0..id.0 + 1);
                         Buffered::Freed
@@ -260,9 +266,9 @@ impl Pages for Draft {
     }
 
     fn peek(&self, id: PageId) -> Option<Node<'_>> {
-        match self.slots.get(id) {
-            Slot::Held(Kind::Node, frame) => Some(Node::new(frame)),
-            Slot::Untouched => self.base.peek(id),
+        match self.pages.get(id) {
+            State::InMemory(Kind::Node, frame) => Some(Node::new(frame)),
+            State::Untouched => self.base.peek(id),
             _ => None,
         }
     }
@@ -280,20 +286,21 @@ impl Pages for Draft {
 impl PagesMut for Draft {
     #[inline(always)]
     fn node_mut(&mut self, id: PageId) -> Result<NodeMut<'_>> {
-        if !matches!(self.slots.get(id), Slot::Held(Kind::Node, _)) || !self.slots.is_saved(id) {
+        if !matches!(self.pages.get(id), State::InMemory(Kind::Node, _)) || !self.pages.is_saved(id)
+        {
             self.touch(id, Kind::Node)?;
         }
-        let bytes = self.slots.node_mut(id);
+        let bytes = self.pages.node_mut(id);
         bytes
             .map(NodeMut::new)
-            .ok_or_else(|| self.base.image.missing(id))
+            .ok_or_else(|| self.base.generation.missing(id))
     }
 
     fn new_node(&mut self, table: TableId, level: u8) -> Result<NodeMut<'_>> {
         let id = self.take_id(self.base.page_size())?;
-        let mut frame = self.base.image.pool.take();
+        let mut frame = self.base.generation.pool.take();
         NodeMut::init(&mut frame, id, table, level);
-        self.slots.set(id, Slot::Held(Kind::Node, frame));
+        self.pages.set(id, State::InMemory(Kind::Node, frame));
         self.node_mut(id)
     }
 
@@ -303,7 +310,7 @@ impl PagesMut for Draft {
     }
 
     fn leave_behind(&mut self, id: PageId) {
-        self.slots.finish(id);
+        self.pages.finish(id);
     }
 
     fn free_node(&mut self, id: PageId) {

@@ -1,0 +1,231 @@
+//! The page table: a copy-on-write radix tree from page ids to locations.
+
+use std::iter::Peekable;
+use std::ops::Range;
+
+pub(super) mod location;
+
+use crate::bytes::put;
+use crate::error::{Damage, Error, Result};
+use crate::node::PageId;
+use crate::pager::{Kind, Location, MappedFile, PageTable};
+use location::{LOCATION_BYTES, decode, encode};
+
+fn fanout(page_size: usize) -> u64 {
+    (page_size / LOCATION_BYTES) as u64
+}
+
+/// How many ids a subtree of `height` levels covers.
+fn reach(page_size: usize, height: u8) -> u64 {
+    fanout(page_size).saturating_pow(height.into())
+}
+
+/// The most pages that a page table of ids below `id_limit` can have, and the most on one path.
+pub(in crate::pager) fn most_pages(page_size: usize, id_limit: u64) -> (u64, u64) {
+    let (mut width, mut pages, mut height) = (id_limit, 0, 0);
+    while width > 1 {
+        width = width.div_ceil(fanout(page_size));
+        (pages, height) = (pages + width, height + 1);
+    }
+    (pages, height)
+}
+
+/// The location at `index` of `page`, which `parent` names.
+fn location_at(
+    file: &MappedFile,
+    parent: Location,
+    page: &[u8],
+    index: u64,
+) -> Result<Option<Location>> {
+    let bytes = page
+        .get(index as usize * LOCATION_BYTES..)
+        .unwrap_or_default();
+    decode(bytes).map_err(|damage| file.corrupt(PageId::NONE, parent, damage))
+}
+
+pub(crate) fn find(
+    file: &MappedFile,
+    page_table: PageTable,
+    id: PageId,
+) -> Result<Option<Location>> {
+    let mut found = page_table
+        .top
+        .filter(|_| id.0 < reach(file.page_size, page_table.height));
+    let mut rest = id.0;
+    for height in (0..page_table.height).rev() {
+        let Some(parent) = found else { break };
+        let page = file.lend(PageId::NONE, parent, Kind::Directory)?;
+        let reach = reach(file.page_size, height);
+        found = location_at(file, parent, page, rest / reach)?;
+        rest %= reach;
+    }
+    Ok(found)
+}
+
+/// What a walk over the page table meets.
+pub(crate) enum Visit {
+    /// A node or an extent.
+    Page(PageId, Location),
+    /// A directory, with the first id under it.
+    Directory(PageId, Location),
+    /// A damaged directory, with the ids under it. The walk goes on.
+    Lost(Range<u64>, Error),
+}
+
+/// Visits the whole page table in the order of ids, with positioned reads. An error from `visit` ends it.
+pub(crate) fn walk(
+    file: &MappedFile,
+    page_table: PageTable,
+    visit: &mut dyn FnMut(Visit) -> Result<()>,
+) -> Result<()> {
+    // Pages that name each other many times over must not make the walk endless.
+    let mut budget = file.end();
+    page_table.top.map_or(Ok(()), |location| {
+        walk_from(file, location, page_table.height, 0, &mut budget, visit)
+    })
+}
+
+fn walk_from(
+    file: &MappedFile,
+    location: Location,
+    height: u8,
+    first: u64,
+    budget: &mut u64,
+    visit: &mut dyn FnMut(Visit) -> Result<()>,
+) -> Result<()> {
+    let Some(below) = height.checked_sub(1) else {
+        return visit(Visit::Page(PageId(first), location));
+    };
+    let mut page = Vec::new();
+    let children = file
+        .read(PageId::NONE, location, Kind::Directory, &mut page)
+        .and_then(|()| {
+            let children =
+                (0..fanout(file.page_size)).map(|index| location_at(file, location, &page, index));
+            children.collect::<Result<Vec<_>>>()
+        });
+    let children = match children {
+        Ok(children) => children,
+        Err(error) => {
+            let ids = first..first.saturating_add(reach(file.page_size, height));
+            return visit(Visit::Lost(ids, error));
+        }
+    };
+    visit(Visit::Directory(PageId(first), location))?;
+    for (index, child) in (0u64..).zip(children) {
+        let Some(child) = child else { continue };
+        if file.holds(child.run()) || below > 0 {
+            let left = budget.checked_sub(child.blocks.into());
+            *budget = left.ok_or_else(|| file.corrupt(PageId::NONE, child, Damage::Overlap))?;
+        }
+        let first = first.saturating_add(index.saturating_mul(reach(file.page_size, below)));
+        walk_from(file, child, below, first, budget, visit)?;
+    }
+    Ok(())
+}
+
+/// Takes the pages of a new generation.
+pub(crate) trait Sink {
+    /// Stores a page, padded with zeros to whole blocks.
+    fn put(&mut self, kind: Kind, bytes: &[u8]) -> Result<Location>;
+
+    /// Notes that the new generation does not use `location`.
+    fn retire(&mut self, location: Location);
+}
+
+#[derive(Clone, Copy)]
+pub(crate) enum Change {
+    Set(Location),
+    Clear,
+    /// Leaves the location as it is, but moves the directories above it.
+    Keep,
+}
+
+/// Writes a copy of the page table with `changes`, which are in the order of ids. Only a `Clear` may
+/// lie at or above `id_limit`. Each location that the copy no longer has goes to `sink.retire`.
+pub(crate) fn rewrite(
+    file: &MappedFile,
+    page_table: PageTable,
+    id_limit: u64,
+    changes: impl Iterator<Item = (PageId, Change)>,
+    sink: &mut impl Sink,
+) -> Result<PageTable> {
+    let mut changes = changes.peekable();
+    if changes.peek().is_none() {
+        return Ok(page_table);
+    }
+    let mut height = page_table.height.max(1);
+    while reach(file.page_size, height) < id_limit {
+        height += 1;
+    }
+    let location = Rewrite {
+        file,
+        changes,
+        sink,
+    }
+    .subtree(page_table, height, 0)?;
+    let height = if location.is_some() { height } else { 0 };
+    Ok(PageTable {
+        top: location,
+        height,
+    })
+}
+
+struct Rewrite<'a, I: Iterator, S> {
+    file: &'a MappedFile,
+    changes: Peekable<I>,
+    sink: &'a mut S,
+}
+
+impl<I: Iterator<Item = (PageId, Change)>, S: Sink> Rewrite<'_, I, S> {
+    /// Rewrites the subtree of `height` levels that starts at id `first`. When the page table grows,
+    /// `old` is lower than that and belongs at its left edge.
+    fn subtree(&mut self, old: PageTable, height: u8, first: u64) -> Result<Option<Location>> {
+        let file = self.file;
+        let Some(below) = height.checked_sub(1) else {
+            let new = match self.changes.next() {
+                Some((_, Change::Set(location))) => Some(location),
+                Some((_, Change::Clear)) => None,
+                _ => return Ok(old.top),
+            };
+            old.top.inspect(|&location| self.sink.retire(location));
+            return Ok(new);
+        };
+        let mut page = vec![0; file.page_size];
+        let mut lower = None;
+        match old.top {
+            Some(location) if old.height == height => {
+                page.copy_from_slice(file.lend(PageId::NONE, location, Kind::Directory)?);
+                self.sink.retire(location);
+            }
+            Some(_) if old.height < below => lower = Some(old),
+            location => put(&mut page, 0, &encode(location)),
+        }
+
+        let reach = reach(file.page_size, below);
+        if let Some(lower) = lower {
+            put(&mut page, 0, &encode(self.subtree(lower, below, first)?));
+        }
+        while let Some(&(id, _)) = self.changes.peek()
+            && let index = (id.0 - first) / reach
+            && index < fanout(file.page_size)
+        {
+            let at = index as usize * LOCATION_BYTES;
+            let location =
+                decode(&page[at..]).map_err(|damage| file.volume.corrupt(None, None, damage))?;
+            let new = self.subtree(
+                PageTable {
+                    top: location,
+                    height: below,
+                },
+                below,
+                first + index * reach,
+            )?;
+            put(&mut page, at, &encode(new));
+        }
+        match page.iter().all(|&byte| byte == 0) {
+            true => Ok(None),
+            false => self.sink.put(Kind::Directory, &page).map(Some),
+        }
+    }
+}

@@ -1,0 +1,81 @@
+//! The pages that one checkpoint made durable, and a cache of where they lie.
+
+use std::num::NonZero;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU32, AtomicU64, Ordering};
+
+use super::mapped_file::MappedFile;
+use crate::error::{Damage, Error, Result};
+use crate::node::PageId;
+use crate::pager::{Block, Header, Kind, Location, Run, page_table};
+use crate::storage::{FramePool, Pin, zeroed_atomics};
+
+/// The file as one checkpoint left it.
+pub(crate) struct Generation {
+    pub header: Header,
+    pub file: MappedFile,
+    pub pool: Arc<FramePool>,
+    /// The block of each node that has been found and verified, by id, or zero. It saves the walk
+    /// through the page table.
+    places: Box<[AtomicU32]>,
+    /// The same for extents, with the number of blocks in the upper half.
+    extents: Box<[AtomicU64]>,
+    _pin: Option<Pin>,
+}
+
+impl Generation {
+    /// Without a `pin`, the caller must hold one for as long as it reads.
+    pub fn new(
+        header: Header,
+        file: MappedFile,
+        pool: Arc<FramePool>,
+        pin: Option<Pin>,
+    ) -> Arc<Self> {
+        let ids = header.id_limit.min(header.block_count.saturating_mul(16));
+        Arc::new(Self {
+            places: zeroed_atomics(ids),
+            extents: zeroed_atomics(ids),
+            header,
+            file,
+            pool,
+            _pin: pin,
+        })
+    }
+
+    pub fn location(&self, id: PageId) -> Result<Option<Location>> {
+        page_table::find(&self.file, self.header.page_table, id)
+    }
+
+    /// The page, if it has been found and verified before.
+    #[inline(always)]
+    pub(super) fn known(&self, id: PageId, kind: Kind) -> Option<&[u8]> {
+        let (block, len) = if kind == Kind::Node {
+            (self.places.get(id.0 as usize)?.load(Ordering::Relaxed), 1)
+        } else {
+            let place = self.extents.get(id.0 as usize)?.load(Ordering::Relaxed);
+            (place as u32, place >> 32)
+        };
+        let start = Block(NonZero::new(block)?.get().into());
+        self.file.verified_run(Run { start, len })
+    }
+
+    #[inline(never)]
+    pub(super) fn find(&self, id: PageId, kind: Kind) -> Result<&[u8]> {
+        let location = self.location(id)?.ok_or_else(|| self.missing(id))?;
+        let bytes = self.file.lend(id, location, kind)?;
+        let block = u32::try_from(location.block.0).unwrap_or(0);
+        if kind == Kind::Node {
+            let place = self.places.get(id.0 as usize);
+            place.inspect(|place| place.store(block, Ordering::Relaxed));
+        } else if let Some(place) = self.extents.get(id.0 as usize) {
+            let both = u64::from(location.blocks) << 32 | u64::from(block);
+            place.store(both, Ordering::Relaxed);
+        }
+        Ok(bytes)
+    }
+
+    #[cold]
+    pub(in crate::pager) fn missing(&self, id: PageId) -> Error {
+        self.file.volume.corrupt(Some(id.0), None, Damage::Missing)
+    }
+}

@@ -1,0 +1,119 @@
+//! What a reader sees: a checkpoint's pages, under those that later commits changed.
+
+use std::sync::Arc;
+
+use super::buffer::{Buffer, Buffered};
+use super::generation::Generation;
+use crate::error::{Damage, Error, Result};
+use crate::node::{Extent, Node, PageId, Pages};
+use crate::pager::{CatalogRoot, Footprint, Kind};
+
+type Contents<'a> = (Kind, &'a [u8]);
+
+/// The database as of one commit. It never changes while anyone else holds it.
+#[derive(Clone)]
+pub(crate) struct Snapshot {
+    pub generation: Arc<Generation>,
+    pub(in crate::pager) buffer: Buffer,
+    pub catalog: CatalogRoot,
+    /// The number of the commit.
+    pub sequence: u64,
+    /// How much of the log the commits since the checkpoint take.
+    pub logged_bytes: u64,
+}
+
+impl Snapshot {
+    pub fn new(generation: Arc<Generation>) -> Arc<Self> {
+        Arc::new(Self {
+            buffer: Buffer::default(),
+            catalog: generation.header.catalog,
+            sequence: generation.header.sequence,
+            logged_bytes: 0,
+            generation,
+        })
+    }
+
+    #[inline]
+    pub fn page_size(&self) -> usize {
+        self.generation.header.page_size
+    }
+
+    /// What a checkpoint of this snapshot would have to write.
+    pub fn footprint(&self) -> Footprint {
+        self.buffer.footprint()
+    }
+
+    pub fn is_checkpointed(&self) -> bool {
+        self.buffer.is_empty()
+    }
+
+    /// The ids that changed since the checkpoint, in order, with their contents unless freed.
+    pub fn changed(&self) -> Vec<(PageId, Option<Contents<'_>>)> {
+        let pages = self.buffer.pages().into_iter();
+        pages
+            .map(|(id, page)| match page {
+                Buffered::Page(kind, frame) => (id, Some((*kind, &frame[..]))),
+                Buffered::Freed => (id, None),
+            })
+            .collect()
+    }
+
+    /// Whether the page table's location for `id`, if any, is out of date.
+    pub fn has_changed(&self, id: PageId) -> bool {
+        self.buffer.get(id).is_some()
+    }
+
+    #[inline(always)]
+    pub(in crate::pager) fn page(&self, id: PageId, kind: Kind) -> Result<&[u8]> {
+        match self.buffer.get(id) {
+            None => match self.generation.known(id, kind) {
+                Some(bytes) => Ok(bytes),
+                None => self.generation.find(id, kind),
+            },
+            Some(Buffered::Page(found, frame)) if *found == kind => Ok(frame),
+            Some(_) => Err(self.generation.missing(id)),
+        }
+    }
+
+    /// The value in `bytes`, the page that `extent` names, without its padding.
+    #[inline]
+    pub(in crate::pager) fn trim<'a>(&self, extent: Extent, bytes: &'a [u8]) -> Result<&'a [u8]> {
+        let value = bytes.get(..extent.len);
+        let value = value.filter(|_| bytes.len() - extent.len < self.page_size());
+        value.ok_or_else(|| self.corrupt(extent.id, Damage::Malformed))
+    }
+}
+
+impl Pages for Snapshot {
+    #[inline]
+    fn node(&self, id: PageId) -> Result<Node<'_>> {
+        self.page(id, Kind::Node).map(Node::new)
+    }
+
+    #[inline]
+    fn peek(&self, id: PageId) -> Option<Node<'_>> {
+        match self.buffer.get(id) {
+            None => self.generation.known(id, Kind::Node).map(Node::new),
+            Some(Buffered::Page(Kind::Node, frame)) => Some(Node::new(frame)),
+            Some(_) => None,
+        }
+    }
+
+    fn extent(&self, extent: Extent) -> Result<&[u8]> {
+        self.trim(extent, self.page(extent.id, Kind::Extent)?)
+    }
+
+    #[cold]
+    fn corrupt(&self, id: PageId, damage: Damage) -> Error {
+        match self.generation.location(id) {
+            Ok(Some(location)) if !self.has_changed(id) => {
+                self.generation.file.corrupt(id, location, damage)
+            }
+            _ => self
+                .generation
+                .file
+                .volume
+                .corrupt((!id.is_none()).then_some(id.0), None, damage),
+        }
+    }
+}

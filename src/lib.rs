@@ -89,6 +89,6 @@ pub use api::{
 };
 pub use codec::{Field, Key, Prefixed, Raw, Value};
 #[cfg(feature = "serde")]
-pub use codec::{Json, Postcard};
+pub use codec::{Json, MessagePack, Postcard};
 pub use error::{Damage, Error, Result};
 pub use maintain::{Progress, Salvage, SalvagedTable, Stats, TableStats};

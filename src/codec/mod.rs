@@ -1,5 +1,7 @@
 //! Typed keys and values: their stored names, and their bytes.
 
+#[cfg(feature = "serde")]
+mod outline;
 mod plain;
 #[cfg(feature = "serde")]
 mod serialized;
@@ -9,7 +11,7 @@ use std::borrow::Cow;
 
 pub use plain::Raw;
 #[cfg(feature = "serde")]
-pub use serialized::{Json, Postcard};
+pub use serialized::{Json, MessagePack, Postcard};
 pub(crate) use tuple::{push_escaped, split_escaped};
 
 use crate::error::Result;

@@ -1,4 +1,7 @@
-//! Values that serde converts: JSON to be read by anything, postcard to be small and fast.
+//! Values that serde converts: JSON to be read by anything, postcard to be small and fast, and
+//! MessagePack to be binary and yet name its fields.
+//!
+//! Serde lets a type write what it cannot read. So each value is read back before it is stored.
 
 use std::borrow::Cow;
 use std::marker::PhantomData;
@@ -7,16 +10,73 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use super::Value;
+use super::outline::Outline;
 use crate::error::{Error, Result};
 
 const JSON: &str = "json";
 const POSTCARD: &str = "postcard";
+const MESSAGE_PACK: &str = "msgpack";
+
+/// Lists and maps may nest this deep, as in JSON. The crate's own limit needs a large stack.
+const MAX_DEPTH: usize = 128;
+
+const NEEDS_NAMES: &str = "postcard cannot read a type that needs its bytes to describe themselves, \
+    such as a `tag`ged or `untagged` enum or a `flatten`ed field; store it as `MessagePack`";
+
+fn postcard_error(cause: postcard::Error) -> Error {
+    use postcard::Error::{SerializeSeqLengthUnknown, WontImplement};
+    match cause {
+        SerializeSeqLengthUnknown | WontImplement => Error::codec(POSTCARD, NEEDS_NAMES),
+        cause => Error::codec(POSTCARD, cause),
+    }
+}
+
+fn left_over(format: &str, len: usize) -> Error {
+    Error::codec(
+        format,
+        format!("{len} bytes are left over; was it another type?"),
+    )
+}
+
+/// The error for a value whose bytes fail to decode.
+fn unreadable(error: Error) -> Error {
+    match error {
+        Error::Codec { type_name, source } => Error::codec(
+            type_name,
+            format!("the value would not read back: {source}"),
+        ),
+        error => error,
+    }
+}
+
+/// Passes if `read`, which is what the binary form of `value` decodes to, is the same value.
+fn confirm<T: Serialize>(format: &str, value: &T, read: Result<T>) -> Result<()> {
+    let written = Outline::of(value, false).unwrap_or_default();
+    let is_same =
+        |other: &T| Outline::of(other, false).is_some_and(|other| other.matches(&written));
+    let cause = match (read, written.skipped.filter(|_| format == POSTCARD)) {
+        // What differs even from itself, as with a random nonce, cannot be compared.
+        (Ok(read), _) if is_same(&read) || !is_same(value) => return Ok(()),
+        (_, Some(field)) => format!(
+            "`skip_serializing_if` leaves out the field `{field}`, and postcard cannot mark a gap; \
+             remove the attribute, or store the type as `MessagePack`"
+        ),
+        (Err(error), None) => return Err(unreadable(error)),
+        (Ok(_), None) if format == POSTCARD => "the value would read back as another; look for \
+            a serde attribute that applies to writing only, or to reading only"
+            .into(),
+        (Ok(_), None) => "the value would read back as another; look for `Some(None)`, `untagged` \
+            variants that look alike, or a serde attribute that applies in one direction only"
+            .into(),
+    };
+    Err(Error::codec(format, cause))
+}
 
 /// Stores a `T` as JSON. Callers pass `&T` and get `T`. It needs the feature `serde`.
 ///
 /// The stored type name is `json` whatever `T` is, so a struct can be renamed, or gain a field that
-/// has a default. JSON has no NaN or infinity: they are written as `null`, which does not read back
-/// as a float. [`Postcard`] keeps them.
+/// has a default. A value that would not read back is refused, as is NaN or an infinity, which JSON
+/// lacks. `Some(None)` reads back as `None`.
 ///
 /// ```
 /// use garland::{Database, Json, TableDef};
@@ -44,7 +104,15 @@ impl<T: Serialize + DeserializeOwned + 'static> Value for Json<T> {
     }
 
     fn encode(value: Self::In<'_>) -> Result<impl AsRef<[u8]>> {
-        serde_json::to_vec(value).map_err(|cause| Error::codec(JSON, cause))
+        let bytes = serde_json::to_vec(value).map_err(|cause| Error::codec(JSON, cause))?;
+        let read = Self::decode(&bytes);
+        let non_finite = |value: &T| Outline::of(value, true).map_or(0, |found| found.non_finite);
+        let written = non_finite(value);
+        if written > 0 && read.as_ref().map_or(0, non_finite) < written {
+            let cause = "JSON has no NaN or infinity; store the type as `MessagePack`";
+            return Err(Error::codec(JSON, cause));
+        }
+        read.map(|_| bytes).map_err(unreadable)
     }
 
     fn decode(bytes: &[u8]) -> Result<T> {
@@ -57,7 +125,10 @@ impl<T: Serialize + DeserializeOwned + 'static> Value for Json<T> {
 ///
 /// The stored type name is `postcard` whatever `T` is. The bytes name no fields, so changing the
 /// fields of `T`, or their order, makes older values unreadable or wrong. For a type that will
-/// change, store an enum with a variant for each version, or use [`Json`].
+/// change, store an enum with a variant for each version, or use [`MessagePack`].
+///
+/// A value that would not read back as it was written is refused. That is so where
+/// `skip_serializing_if` leaves a field out, and with serde's `tag`, `untagged` and `flatten`.
 ///
 /// ```
 /// use garland::{Database, Postcard, TableDef};
@@ -82,88 +153,67 @@ impl<T: Serialize + DeserializeOwned + 'static> Value for Postcard<T> {
     }
 
     fn encode(value: Self::In<'_>) -> Result<impl AsRef<[u8]>> {
-        postcard::to_stdvec(value).map_err(|cause| Error::codec(POSTCARD, cause))
+        let bytes = postcard::to_stdvec(value).map_err(postcard_error)?;
+        confirm(POSTCARD, value, Self::decode(&bytes)).map(|()| bytes)
     }
 
     fn decode(bytes: &[u8]) -> Result<T> {
         // Bytes left over are the only sign that the value was written as another type.
-        match postcard::take_from_bytes(bytes).map_err(|cause| Error::codec(POSTCARD, cause))? {
+        match postcard::take_from_bytes(bytes).map_err(postcard_error)? {
             (value, []) => Ok(value),
-            (_, rest) => {
-                let cause = format!("{} bytes are left over; was it another type?", rest.len());
-                Err(Error::codec(POSTCARD, cause))
-            }
+            (_, rest) => Err(left_over(POSTCARD, rest.len())),
         }
     }
 }
 
-#[cfg(test)]
-mod tests {
-    use std::collections::BTreeMap;
+/// Stores a `T` as [MessagePack](https://msgpack.org), with the names of its fields. Callers pass
+/// `&T` and get `T`. It needs the feature `serde`.
+///
+/// The stored type name is `msgpack` whatever `T` is. As the bytes describe themselves, a struct can
+/// gain a field that has a default, and serde's `tag`, `untagged`, `flatten` and
+/// `skip_serializing_if` all work. A value that would not read back as it was written, such as
+/// `Some(None)`, is refused.
+///
+/// ```
+/// use garland::{Database, MessagePack, TableDef};
+///
+/// #[derive(serde::Serialize, serde::Deserialize, Debug, PartialEq)]
+/// #[serde(tag = "kind")]
+/// enum Shape { Circle { radius: f32 }, Point }
+///
+/// const SHAPES: TableDef<u64, MessagePack<Shape>> = TableDef::new("shapes");
+///
+/// let wheel = Shape::Circle { radius: 0.3 };
+/// let mut txn = Database::in_memory()?.begin_write()?;
+/// txn.table_mut(SHAPES)?.insert(1, &wheel)?;
+/// assert_eq!(txn.table(SHAPES)?.get(1)?, Some(wheel));
+/// # Ok::<(), garland::Error>(())
+/// ```
+#[derive(Debug)]
+pub struct MessagePack<T>(PhantomData<fn() -> T>);
 
-    use serde::Deserialize;
+impl<T: Serialize + DeserializeOwned + 'static> Value for MessagePack<T> {
+    type In<'a> = &'a T;
+    type Out<'a> = T;
 
-    use super::*;
-    use crate::{Database, TableDef};
-
-    #[derive(Serialize, Deserialize, Debug, PartialEq)]
-    struct Part {
-        name: String,
-        #[serde(default)]
-        stock: u32,
+    fn type_name() -> Cow<'static, str> {
+        MESSAGE_PACK.into()
     }
 
-    #[test]
-    fn json_written_before_a_field_was_added_still_reads() -> Result<()> {
-        let older = TableDef::<u8, Json<BTreeMap<String, String>>>::new("parts");
-        let newer = TableDef::<u8, Json<Part>>::new("parts");
-        let mut txn = Database::in_memory()?.begin_write()?;
-        let fields = BTreeMap::from([("name".into(), "bolt".into())]);
-        txn.table_mut(older)?.insert(1, &fields)?;
-        let part = txn.table(newer)?.get(1)?.unwrap();
-        assert_eq!((part.name.as_str(), part.stock), ("bolt", 0));
-        let other = txn.table(TableDef::<u8, Postcard<Part>>::new("parts"));
-        assert!(matches!(other, Err(Error::TypeMismatch { .. })));
-        Ok(())
+    fn encode(value: Self::In<'_>) -> Result<impl AsRef<[u8]>> {
+        let bytes =
+            rmp_serde::to_vec_named(value).map_err(|cause| Error::codec(MESSAGE_PACK, cause))?;
+        confirm(MESSAGE_PACK, value, Self::decode(&bytes)).map(|()| bytes)
     }
 
-    #[test]
-    fn finite_floats_come_back_bit_for_bit() -> Result<()> {
-        let mut random = fastrand::Rng::with_seed(1);
-        let floats = (0..1000).map(|_| f64::from_bits(random.u64(..)));
-        for float in floats.filter(|float| float.is_finite()) {
-            let json = Json::<f64>::decode(Json::encode(&float)?.as_ref())?;
-            let postcard = Postcard::<f64>::decode(Postcard::encode(&float)?.as_ref())?;
-            assert_eq!([json, postcard].map(f64::to_bits), [float.to_bits(); 2]);
+    fn decode(mut bytes: &[u8]) -> Result<T> {
+        let mut reader = rmp_serde::Deserializer::new(&mut bytes);
+        reader.set_max_depth(MAX_DEPTH);
+        let value =
+            T::deserialize(&mut reader).map_err(|cause| Error::codec(MESSAGE_PACK, cause))?;
+        match bytes {
+            [] => Ok(value),
+            rest => Err(left_over(MESSAGE_PACK, rest.len())),
         }
-        Ok(())
-    }
-
-    #[test]
-    fn bytes_of_another_shape_are_an_error() -> Result<()> {
-        let bytes = Postcard::encode(&("bolt".to_owned(), 40u32, true))?
-            .as_ref()
-            .to_vec();
-        for len in 0..=bytes.len() {
-            let part = Postcard::<Part>::decode(&bytes[..len]);
-            assert_eq!(part.is_ok(), len == bytes.len() - 1, "{len} bytes");
-        }
-        assert!(matches!(
-            Json::<Part>::decode(b"[]"),
-            Err(Error::Codec { .. })
-        ));
-        Ok(())
-    }
-
-    #[test]
-    fn a_value_that_json_cannot_hold_is_refused_and_the_transaction_goes_on() -> Result<()> {
-        let grids = TableDef::<u8, Json<BTreeMap<(u8, u8), u8>>>::new("grids");
-        let mut txn = Database::in_memory()?.begin_write()?;
-        let refused = txn
-            .table_mut(grids)?
-            .insert(1, &BTreeMap::from([((0, 0), 0)]));
-        assert!(matches!(refused, Err(Error::Codec { .. })));
-        assert!(txn.table_mut(grids)?.insert(1, &BTreeMap::new())?);
-        txn.commit()
     }
 }

@@ -14,6 +14,7 @@ mod owned_ranges;
 mod ranges;
 mod room;
 mod savepoints;
+mod serialized;
 mod shape;
 mod support;
 mod tables;

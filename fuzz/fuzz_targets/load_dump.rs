@@ -4,10 +4,12 @@
 #![no_main]
 
 #[allow(dead_code, reason = "the command uses the rest")]
-#[path = "../../src/bin/garland/format/mod.rs"]
-mod format;
+#[path = "../../src/bin/garland/formats/mod.rs"]
+mod formats;
 
-use format::{Header, Limits, Reader, Remark, Spelling, write_end, write_header, write_item};
+use formats::dump::{
+    Header, Limits, Reader, Remark, Spelling, write_end, write_header, write_item,
+};
 
 const LIMITS: Limits = Limits { key: 16, value: 64 };
 

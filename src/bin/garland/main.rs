@@ -3,59 +3,21 @@
 #![forbid(unsafe_code)]
 #![deny(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
-// What the commands share. Each imports only from those before it.
-mod format;
+// From the bottom up. Each imports only from those before it.
+mod formats;
 
-mod escape;
+mod shared;
 
-mod kind;
-mod output;
-
-mod store;
-
-mod args;
-
-// The commands.
-mod dump;
-mod entries;
-mod load;
-mod overview;
-mod tree;
-mod upkeep;
+mod commands;
 
 use std::io;
 use std::process::ExitCode;
 
-use anyhow::Result;
-use clap::{CommandFactory, Parser};
+use clap::Parser;
 use garland::Error;
 
-use args::{Cli, Command};
-use output::Finding;
-
-fn run(command: &Command) -> Result<()> {
-    match command {
-        Command::Get(args) => entries::get(args),
-        Command::Put(args) => entries::put(args),
-        Command::Remove(args) => entries::remove(args),
-        Command::Scan(args) => entries::scan(args),
-        Command::Tables(args) => overview::tables(args),
-        Command::Stat(args) => overview::stat(args),
-        Command::Check(args) => upkeep::check(args),
-        Command::Compact(args) => upkeep::compact(args),
-        Command::Backup(args) => upkeep::backup(args),
-        Command::Salvage(args) => upkeep::salvage(args),
-        Command::Tree(args) => tree::tree(args),
-        Command::Dump(args) => dump::dump(args),
-        Command::Load(args) => load::load(args),
-        Command::Completions { shell } => {
-            // The generator panics if its output fails.
-            let mut script = Vec::new();
-            clap_complete::generate(*shell, &mut Cli::command(), "garland", &mut script);
-            output::print(&String::from_utf8(script)?)
-        }
-    }
-}
+use commands::Cli;
+use shared::output::{self, Finding};
 
 /// The error and its causes, with the library's advice to programs put as advice to people.
 fn explain(error: &anyhow::Error) -> String {
@@ -77,7 +39,7 @@ fn explain(error: &anyhow::Error) -> String {
 }
 
 fn main() -> ExitCode {
-    let Err(error) = run(&Cli::parse().command) else {
+    let Err(error) = commands::run(&Cli::parse().command) else {
         return ExitCode::SUCCESS;
     };
     if error.downcast_ref().map(io::Error::kind) == Some(io::ErrorKind::BrokenPipe) {

@@ -1,19 +1,87 @@
 //! `get`, `put`, `remove` and `scan`.
 
-use std::ffi::OsStr;
+use std::ffi::{OsStr, OsString};
 use std::io::{self, Read, Write};
 use std::ops::Bound::{Excluded, Included, Unbounded};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
+use clap::Args;
 use garland::{Database, TableInfo};
 use serde_json::json;
 
-use crate::args::{Get, Notation, Put, Remove, Scan};
-use crate::escape::{hex, unescape, unhex};
-use crate::kind::{Extent, Kind};
-use crate::output::{self, Finding};
-use crate::store::{self, RAW, Shape};
+use crate::shared::args::{Notation, Place, built_in};
+use crate::shared::escape::{hex, unescape, unhex};
+use crate::shared::kind::{Extent, Kind};
+use crate::shared::output::{self, Finding};
+use crate::shared::store::{self, RAW, Shape};
+
+#[derive(Args)]
+pub struct Get {
+    #[command(flatten)]
+    pub place: Place,
+    /// The key, written as its type is: 42, text, or ada,17 for a tuple
+    #[arg(allow_negative_numbers = true)]
+    pub key: OsString,
+    #[command(flatten)]
+    pub notation: Notation,
+}
+
+#[derive(Args)]
+pub struct Put {
+    #[command(flatten)]
+    pub entry: Get,
+    /// The value, written as its type is
+    #[arg(allow_negative_numbers = true, required_unless_present = "file")]
+    pub value: Option<OsString>,
+    /// Store this file's bytes as the value; - is standard input
+    #[arg(short, long, conflicts_with = "value")]
+    pub file: Option<PathBuf>,
+    /// The keys' type in a new table, such as str, u64 or (str,i64) [default: raw]
+    #[arg(long, value_name = "TYPE", value_parser = built_in)]
+    pub key_type: Option<String>,
+    /// The values' type in a new table [default: raw]
+    #[arg(long, value_name = "TYPE", value_parser = built_in)]
+    pub value_type: Option<String>,
+    /// Make a new table a multimap
+    #[arg(long)]
+    pub multimap: bool,
+}
+
+#[derive(Args)]
+pub struct Remove {
+    #[command(flatten)]
+    pub entry: Get,
+    /// In a multimap, remove only this value
+    #[arg(allow_negative_numbers = true)]
+    pub value: Option<OsString>,
+}
+
+#[derive(Args)]
+pub struct Scan {
+    #[command(flatten)]
+    pub place: Place,
+    /// Only this key and those above it
+    #[arg(long, value_name = "KEY", allow_hyphen_values = true)]
+    pub from: Option<OsString>,
+    /// Only the keys below this one
+    #[arg(long, value_name = "KEY", allow_hyphen_values = true)]
+    pub to: Option<OsString>,
+    /// Only the keys that start with this text, or with these fields of a tuple
+    #[arg(long, allow_hyphen_values = true)]
+    pub prefix: Option<OsString>,
+    /// Start at the highest key
+    #[arg(long)]
+    pub reverse: bool,
+    /// Print at most N entries
+    #[arg(long, value_name = "N")]
+    pub limit: Option<usize>,
+    #[command(flatten)]
+    pub notation: Notation,
+    /// Print a JSON object on each line
+    #[arg(long, conflicts_with = "raw")]
+    pub json: bool,
+}
 
 impl Notation {
     fn parse(self, kind: &Kind, type_name: &str, text: &OsStr, extent: Extent) -> Result<Vec<u8>> {

@@ -1,5 +1,4 @@
-//! The text format of `mdb_dump` and `mdb_load`. It uses only the standard library, so that the
-//! fuzzer can take it in as it is.
+//! The text format of `mdb_dump` and `mdb_load`.
 //!
 //! What LMDB has no place for goes in header lines that begin with `garland_`, which `mdb_load`
 //! passes over.

@@ -4,18 +4,31 @@ use std::collections::HashSet;
 use std::io::Write;
 
 use anyhow::{Result, ensure};
+use clap::Args;
 use garland::ReadTransaction;
 use garland::inspect::{self, Page};
 use serde_json::{Value, json};
 
-use crate::args::Tree;
-use crate::escape::{disarm_json, escape, hex};
-use crate::kind::Kind;
-use crate::output::{self, Finding, count};
-use crate::store::{self, Shape};
+use crate::shared::args::Place;
+use crate::shared::escape::{disarm_json, escape, hex};
+use crate::shared::kind::Kind;
+use crate::shared::output::{self, Finding, count};
+use crate::shared::store::{self, Shape};
 
 const KEYS_IN_A_LABEL: usize = 4;
 const LETTERS_OF_A_KEY: usize = 24;
+
+#[derive(Args)]
+pub struct Tree {
+    #[command(flatten)]
+    pub place: Place,
+    /// Draw at most N pages of each level
+    #[arg(long, value_name = "N", default_value_t = 8, value_parser = clap::value_parser!(u16).range(2..))]
+    pub width: u16,
+    /// List every page and key in JSON instead
+    #[arg(long, conflicts_with = "width")]
+    pub json: bool,
+}
 
 pub fn tree(args: &Tree) -> Result<()> {
     let txn = store::open_to_read(&args.place.db)?.begin_read()?;

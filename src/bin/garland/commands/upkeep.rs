@@ -2,18 +2,27 @@
 
 use std::fmt::Write;
 use std::ops::Bound;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
+use clap::Args;
 use garland::{Database, Error, Salvage};
 use indicatif::BinaryBytes;
 use serde_json::{Value, json};
 
-use crate::args::{CopyTo, Report};
-use crate::escape::{disarm, escape, hex};
-use crate::kind::Kind;
-use crate::output::{self, Finding, count, watcher};
-use crate::store::{self, Shape};
+use crate::shared::args::Report;
+use crate::shared::escape::{disarm, escape, hex};
+use crate::shared::kind::Kind;
+use crate::shared::output::{self, Finding, count, watcher};
+use crate::shared::store::{self, Shape};
+
+#[derive(Args)]
+pub struct CopyTo {
+    #[command(flatten)]
+    pub report: Report,
+    /// The new file, which must not exist yet
+    pub dest: PathBuf,
+}
 
 pub fn check(args: &Report) -> Result<()> {
     let checked = store::open_to_read(&args.db).and_then(|db| db.check_with(watcher("checking")));

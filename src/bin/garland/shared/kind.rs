@@ -10,7 +10,7 @@ use std::str::FromStr;
 use anyhow::{Result, bail, ensure};
 use garland::{Key, Prefixed, Raw, Value};
 
-use crate::escape::{disarm_json, escape, hex};
+use super::escape::{disarm_json, escape, hex};
 
 /// A tuple's name comes from the file, and must not be able to exhaust the stack.
 const MAX_FIELDS: usize = 64;

@@ -2,7 +2,7 @@
 
 use anyhow::{Context, Result};
 
-use crate::format::{from_hex, to_hex};
+use crate::formats::dump::{from_hex, to_hex};
 
 /// Control codes, and the marks that hide, reorder or break the text around them.
 fn is_code(letter: char) -> bool {

@@ -3,16 +3,26 @@
 use std::fmt::Write;
 
 use anyhow::Result;
+use clap::Args;
 use garland::{Stats, TableStats};
 use indicatif::{BinaryBytes, HumanCount};
 use serde_json::{Value, json};
 
-use crate::args::{Report, Stat};
-use crate::escape::escape;
-use crate::output::{self, count};
-use crate::store::{self, Shape};
+use crate::shared::args::Report;
+use crate::shared::escape::escape;
+use crate::shared::output::{self, count};
+use crate::shared::store::{self, Shape};
 
 const BAR_WIDTH: u64 = 30;
+
+#[derive(Args)]
+pub struct Stat {
+    #[command(flatten)]
+    pub report: Report,
+    /// Show this table only
+    #[arg(short = 's', long)]
+    pub table: Option<String>,
+}
 
 pub fn tables(args: &Report) -> Result<()> {
     let txn = store::open_to_read(&args.db)?.begin_read()?;

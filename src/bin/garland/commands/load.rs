@@ -1,15 +1,47 @@
 //! `load`: a dump into a database, in one transaction.
 
 use std::io::{self, IsTerminal, Read};
+use std::path::PathBuf;
 
 use anyhow::{Context, Result, ensure};
+use clap::Args;
 use garland::{Database, TableInfo, WriteTransaction};
 use indicatif::ProgressBar;
 
-use crate::args::Load;
-use crate::format::{Header, Limits, Reader};
-use crate::output::{self, count};
-use crate::store::{self, DEFAULT_TABLE, RAW, Shape};
+use crate::formats::dump::{Header, Limits, Reader};
+use crate::shared::args::size;
+use crate::shared::output::{self, count};
+use crate::shared::store::{self, DEFAULT_TABLE, RAW, Shape};
+
+#[derive(Args)]
+pub struct Load {
+    /// The database file, which is created if need be
+    pub db: PathBuf,
+    /// Load into this table, whichever one the dump names
+    #[arg(short = 's', long)]
+    pub table: Option<String>,
+    /// Read this file, not standard input
+    #[arg(short, long)]
+    pub file: Option<PathBuf>,
+    /// The input is bare lines: a key, its value, the next key, and so on
+    #[arg(short = 'T', long)]
+    pub text: bool,
+    /// Keep the value of a key that is there already
+    #[arg(short = 'N', long)]
+    pub no_overwrite: bool,
+    /// Accepted as in mdb_load; a database is always one file
+    #[arg(short = 'n')]
+    _no_subdir: bool,
+    /// The page size of a new database; a key can be a quarter of it
+    #[arg(long, value_name = "BYTES", value_parser = size)]
+    pub page_size: Option<usize>,
+    /// The memory for changed pages; more is faster for unsorted input
+    #[arg(long, value_name = "BYTES", value_parser = size, default_value = "64M")]
+    pub buffer_size: usize,
+    /// Refuse a longer value than this, since each is held in memory
+    #[arg(long, value_name = "BYTES", value_parser = size, default_value = "256M")]
+    pub max_value_size: usize,
+}
 
 pub fn load(args: &Load) -> Result<()> {
     let is_given = args.file.is_some() || !io::stdin().is_terminal();

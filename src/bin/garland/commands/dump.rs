@@ -3,20 +3,42 @@
 use std::fs::File;
 use std::io::{self, BufWriter, IsTerminal, Write};
 use std::ops::Bound::Unbounded;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
+use clap::Args;
 use garland::{Error, ReadTransaction};
 use indicatif::ProgressBar;
 
-use crate::args::Dump;
-use crate::escape::escape;
-use crate::format::{Header, Spelling, write_end, write_header, write_item};
-use crate::output::{self, count};
-use crate::store::{self, DEFAULT_TABLE, RAW, Shape};
+use crate::formats::dump::{Header, Spelling, write_end, write_header, write_item};
+use crate::shared::args::Place;
+use crate::shared::escape::escape;
+use crate::shared::output::{self, count};
+use crate::shared::store::{self, DEFAULT_TABLE, RAW, Shape};
 
 /// The longest key, and the longest value among duplicates, in a default build of LMDB.
 const LMDB_MAX_KEY_BYTES: usize = 511;
+
+#[derive(Args)]
+pub struct Dump {
+    #[command(flatten)]
+    pub place: Place,
+    /// Dump every table
+    #[arg(short, long, conflicts_with = "table")]
+    pub all: bool,
+    /// Only list the names of the tables
+    #[arg(short, long, conflicts_with = "table")]
+    pub list: bool,
+    /// Write printable characters as they are, not in hex
+    #[arg(short, long)]
+    pub print: bool,
+    /// Write to this file, not to standard output
+    #[arg(short, long)]
+    pub file: Option<PathBuf>,
+    /// Accepted as in mdb_dump; a database is always one file
+    #[arg(short = 'n')]
+    _no_subdir: bool,
+}
 
 pub fn dump(args: &Dump) -> Result<()> {
     let txn = store::open_to_read(&args.place.db)?.begin_read()?;

@@ -12,7 +12,7 @@ use garland::{
     WriteTransaction,
 };
 
-use crate::kind::Kind;
+use super::kind::Kind;
 
 /// The table that `-s` stands for when it is left out, and LMDB's unnamed database.
 pub const DEFAULT_TABLE: &str = "default";

@@ -8,7 +8,7 @@ use anyhow::{Context, Result};
 use garland::Progress;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
-use crate::escape::{disarm, disarm_json};
+use super::escape::{disarm, disarm_json};
 
 /// The command worked, and the answer is bad: a key is missing, or there is damage.
 #[derive(Debug, thiserror::Error)]

@@ -1,0 +1,128 @@
+//! The list of commands, with the help of each. A command's options stand in its own file.
+
+mod dump;
+mod entries;
+mod load;
+mod overview;
+mod tree;
+mod upkeep;
+
+use anyhow::Result;
+use clap::{CommandFactory, Parser, Subcommand};
+
+use crate::shared::args::Report;
+use crate::shared::output;
+
+/// Look inside, check and move a garland database
+#[derive(Parser)]
+#[command(
+    name = "garland",
+    version,
+    after_help = "\
+Examples:
+  garland put shop.garland bolts 40
+  garland scan shop.garland --prefix bo
+  garland check shop.garland
+  mdb_dump -a old-env | garland load shop.garland
+
+Exit status: 0 for success, 1 for a missing key or damage found, 2 for other errors."
+)]
+pub struct Cli {
+    #[command(subcommand)]
+    pub command: Command,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Print a key's value, or each of its values in a multimap
+    #[command(after_help = "\
+Examples:
+  garland get shop.garland bolts
+  garland get shop.garland -s orders ada,17
+  garland get shop.garland -s photos --raw 7 > photo.jpg")]
+    Get(entries::Get),
+    /// Store a value, creating the database and the table if need be
+    #[command(after_help = "\
+Examples:
+  garland put shop.garland bolts 40
+  garland put shop.garland -s stock --key-type str --value-type u32 bolts 40
+  garland put shop.garland -s photos 7 -f photo.jpg")]
+    Put(entries::Put),
+    /// Remove a key, or one of its values in a multimap
+    #[command(after_help = "\
+Examples:
+  garland remove shop.garland bolts
+  garland remove shop.garland -s tags bolts steel")]
+    Remove(entries::Remove),
+    /// Print entries in key order: a key, a tab and a value on each line
+    #[command(after_help = "\
+Examples:
+  garland scan shop.garland --from a --to n
+  garland scan shop.garland -s orders --prefix ada --reverse --limit 10")]
+    Scan(entries::Scan),
+    /// List the tables with their types and lengths
+    #[command(after_help = "Example:\n  garland tables shop.garland --json")]
+    Tables(Report),
+    /// Show where the file's bytes go, and how full each table's pages are
+    #[command(after_help = "Example:\n  garland stat shop.garland -s orders")]
+    Stat(overview::Stat),
+    /// Verify every checksum and invariant, and list each fault
+    #[command(after_help = "Example:\n  garland check shop.garland && echo sound")]
+    Check(Report),
+    /// Repack the tables and shorten the file
+    #[command(after_help = "Example:\n  garland compact shop.garland")]
+    Compact(Report),
+    /// Copy the latest commit to a new file, beside a running writer if need be
+    #[command(after_help = "Example:\n  garland backup shop.garland monday.garland")]
+    Backup(upkeep::CopyTo),
+    /// Copy what still verifies out of a damaged file, and list what was lost
+    #[command(after_help = "Example:\n  garland salvage broken.garland saved.garland")]
+    Salvage(upkeep::CopyTo),
+    /// Draw a table's pages and leaf links, for Graphviz
+    #[command(
+        after_help = "Example:\n  garland tree shop.garland -s orders | dot -Tsvg > orders.svg"
+    )]
+    Tree(tree::Tree),
+    /// Write tables as text, in the format of mdb_dump
+    #[command(after_help = "\
+Examples:
+  garland dump shop.garland -a -f shop.dump
+  garland dump shop.garland -a | mdb_load new-env")]
+    Dump(dump::Dump),
+    /// Read the text of mdb_dump or of `garland dump`: all of it, or nothing
+    #[command(after_help = "\
+Examples:
+  mdb_dump -a old-env | garland load shop.garland
+  printf 'bolts\\n40\\n' | garland load shop.garland -T -s stock")]
+    Load(load::Load),
+    /// Print a shell's completion script
+    #[command(after_help = "Example:\n  source <(garland completions bash)")]
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
+}
+
+pub fn run(command: &Command) -> Result<()> {
+    match command {
+        Command::Get(args) => entries::get(args),
+        Command::Put(args) => entries::put(args),
+        Command::Remove(args) => entries::remove(args),
+        Command::Scan(args) => entries::scan(args),
+        Command::Tables(args) => overview::tables(args),
+        Command::Stat(args) => overview::stat(args),
+        Command::Check(args) => upkeep::check(args),
+        Command::Compact(args) => upkeep::compact(args),
+        Command::Backup(args) => upkeep::backup(args),
+        Command::Salvage(args) => upkeep::salvage(args),
+        Command::Tree(args) => tree::tree(args),
+        Command::Dump(args) => dump::dump(args),
+        Command::Load(args) => load::load(args),
+        Command::Completions { shell } => {
+            // The generator panics if its output fails.
+            let mut script = Vec::new();
+            clap_complete::generate(*shell, &mut Cli::command(), "garland", &mut script);
+            output::print(&String::from_utf8(script)?)
+        }
+    }
+}

@@ -1,0 +1,10 @@
+//! What the commands share. Each module imports only from those before it.
+
+pub mod escape;
+
+pub mod kind;
+pub mod output;
+
+pub mod store;
+
+pub mod args;

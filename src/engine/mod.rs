@@ -18,6 +18,8 @@ use std::sync::Arc;
 pub(crate) use leader::{Leader, Turn};
 pub(crate) use recovery::replay;
 pub(crate) use tables::Handle;
+#[allow(unused_imports, reason = "the typed layer does not call it yet")]
+pub(crate) use transaction::Update;
 pub(crate) use transaction::{Mark, Transaction};
 
 use crate::error::{Error, Result};

@@ -78,9 +78,12 @@ fn apply(
         }
         (Operation::Insert { key, value }, Some(table)) => {
             tables.check_sizes(key, value)?;
-            tables.insert(table, key, value).map(|_| true)?
+            let spot = tables.spot(table, key)?;
+            tables.insert(table, spot, key, value).map(|_| true)?
         }
-        (Operation::Remove { key }, Some(table)) => tables.remove(table, key)?,
+        (Operation::Remove { key }, Some(table)) => {
+            tables.remove(table, tables.spot(table, key)?, key)?
+        }
         (Operation::RemoveRange { low, high }, Some(table)) => {
             tables.remove_range(table, (low, high))? > 0
         }

@@ -7,7 +7,7 @@ use super::catalog::{self, Description, Schema};
 use crate::error::{Damage, Error, Result};
 use crate::node::{self, Cell, Extent, MAX_VALUE_BYTES, Pages, TableId};
 use crate::pager::Draft;
-use crate::tree::{self, Bounds, Tree};
+use crate::tree::{self, Bounds, Spot, Tree};
 
 /// Tables are found by a linear search, so only this many stay open at once.
 const MAX_OPEN: usize = 16;
@@ -155,9 +155,13 @@ impl Tables {
 
     /// Sets or removes the catalog's entry for `name`.
     fn describe(&mut self, name: &str, description: Option<&[u8]>) -> Result<()> {
-        self.edit_tree(None, |draft, tree| match description {
-            Some(value) => put(draft, tree, name.as_bytes(), value).map(drop),
-            None => tree::remove(draft, tree, name.as_bytes()).map(drop),
+        let key = name.as_bytes();
+        self.edit_tree(None, |draft, tree| {
+            let spot = Spot::find(draft, tree, key)?;
+            match description {
+                Some(value) => put(draft, tree, spot, key, value).map(drop),
+                None => tree::remove(draft, tree, spot, key).map(drop),
+            }
         })
     }
 
@@ -221,17 +225,40 @@ impl Tables {
         self.describe(to, Some(&description)).map(|()| true)
     }
 
+    #[inline(always)]
+    pub fn spot(&self, table: Handle, key: &[u8]) -> Result<Spot> {
+        Spot::find(&self.draft, &self.open[table.0].tree, key)
+    }
+
     #[inline]
-    pub fn insert(&mut self, table: Handle, key: &[u8], value: &[u8]) -> Result<bool> {
-        put(&mut self.draft, &mut self.open[table.0].tree, key, value)
+    pub fn insert(&mut self, table: Handle, spot: Spot, key: &[u8], value: &[u8]) -> Result<bool> {
+        put(
+            &mut self.draft,
+            &mut self.open[table.0].tree,
+            spot,
+            key,
+            value,
+        )
     }
 
-    pub fn insert_extent(&mut self, table: Handle, key: &[u8], extent: Extent) -> Result<bool> {
-        put_extent(&mut self.draft, &mut self.open[table.0].tree, key, extent)
+    pub fn insert_extent(
+        &mut self,
+        table: Handle,
+        spot: Spot,
+        key: &[u8],
+        extent: Extent,
+    ) -> Result<bool> {
+        put_extent(
+            &mut self.draft,
+            &mut self.open[table.0].tree,
+            spot,
+            key,
+            extent,
+        )
     }
 
-    pub fn remove(&mut self, table: Handle, key: &[u8]) -> Result<bool> {
-        tree::remove(&mut self.draft, &mut self.open[table.0].tree, key)
+    pub fn remove(&mut self, table: Handle, spot: Spot, key: &[u8]) -> Result<bool> {
+        tree::remove(&mut self.draft, &mut self.open[table.0].tree, spot, key)
     }
 
     pub fn remove_range(&mut self, table: Handle, bounds: Bounds<'_>) -> Result<u64> {
@@ -240,19 +267,26 @@ impl Tables {
 }
 
 #[inline]
-fn put(draft: &mut Draft, tree: &mut Tree, key: &[u8], value: &[u8]) -> Result<bool> {
+fn put(draft: &mut Draft, tree: &mut Tree, spot: Spot, key: &[u8], value: &[u8]) -> Result<bool> {
     let cell = Cell::inline(key, value);
     if cell.fits(draft.base.page_size()) {
-        return tree::insert(draft, tree, cell);
+        return tree::insert(draft, tree, spot, cell);
     }
     let extent = draft.new_extent(value)?;
-    put_extent(draft, tree, key, extent)
+    put_extent(draft, tree, spot, key, extent)
 }
 
-fn put_extent(draft: &mut Draft, tree: &mut Tree, key: &[u8], extent: Extent) -> Result<bool> {
+fn put_extent(
+    draft: &mut Draft,
+    tree: &mut Tree,
+    spot: Spot,
+    key: &[u8],
+    extent: Extent,
+) -> Result<bool> {
     tree::insert(
         draft,
         tree,
+        spot,
         Cell {
             key,
             value: &extent.encode(),

@@ -1,19 +1,28 @@
 //! Adding an entry, or replacing its value.
 
-use super::Tree;
 use super::balance::{insert_cell, mend};
+use super::{Spot, Tree};
 use crate::error::Result;
-use crate::node::{Cell, Node, PageId, PagesMut};
+use crate::node::{Cell, PageId, PagesMut};
 
-/// Says whether the key was new. The cell must fit in a node.
+/// Stores `cell` at the `spot` of its key, and says whether the key was new. The cell must fit in
+/// a node.
 #[inline]
-pub(crate) fn insert(pages: &mut impl PagesMut, tree: &mut Tree, cell: Cell<'_>) -> Result<bool> {
+pub(crate) fn insert(
+    pages: &mut impl PagesMut,
+    tree: &mut Tree,
+    spot: Spot,
+    cell: Cell<'_>,
+) -> Result<bool> {
+    let Spot {
+        leaf: mut id,
+        found,
+        at_end,
+    } = spot;
     if tree.root.is_none() {
-        tree.root = pages.new_node(tree.table, 0)?.view().id();
+        id = pages.new_node(tree.table, 0)?.view().id();
+        tree.root = id;
     }
-    let (leaf, found) = locate(pages, tree, cell.key)?;
-    let id = leaf.id();
-    let at_end = leaf.next().is_none() && found == Err(leaf.count());
     tree.growing = if at_end { id } else { PageId::NONE };
 
     match found {
@@ -24,6 +33,7 @@ pub(crate) fn insert(pages: &mut impl PagesMut, tree: &mut Tree, cell: Cell<'_>)
             }
         }
         Ok(index) => {
+            let leaf = pages.node(id)?;
             // A new last leaf is thin too, and must not borrow from the full one before it.
             let shrinks = cell.size() < leaf.cell(index).size();
             if let Some(old) = leaf.cell(index).extent() {
@@ -42,23 +52,6 @@ pub(crate) fn insert(pages: &mut impl PagesMut, tree: &mut Tree, cell: Cell<'_>)
         }
     }
     Ok(found.is_err())
-}
-
-/// The leaf for `key` and the place in it. A key past the last one needs no descent.
-#[inline(always)]
-fn locate<'p>(
-    pages: &'p impl PagesMut,
-    tree: &Tree,
-    key: &[u8],
-) -> Result<(Node<'p>, Result<usize, usize>)> {
-    if !tree.growing.is_none() {
-        let leaf = pages.node(tree.growing)?;
-        if leaf.last_key() < key {
-            return Ok((leaf, Err(leaf.count())));
-        }
-    }
-    let leaf = tree.leaf(pages, key)?;
-    Ok((leaf, leaf.search(key)))
 }
 
 #[inline(never)]

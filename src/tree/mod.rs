@@ -12,6 +12,7 @@ mod invariants;
 mod pack;
 mod range;
 mod remove;
+mod spot;
 
 pub(crate) use cursor::{Cursor, Position};
 pub(crate) use get::{BATCH, get, get_batch};
@@ -20,6 +21,7 @@ pub(crate) use invariants::{Visitor, walk};
 pub(crate) use pack::pack;
 pub(crate) use range::{Bounds, Entry, Range};
 pub(crate) use remove::{remove, remove_range};
+pub(crate) use spot::Spot;
 
 use crate::error::{Damage, Result};
 use crate::node::{Node, PageId, Pages, TableId};

@@ -71,22 +71,35 @@ impl<'p> Range<'p> {
 
     #[inline(always)]
     pub fn next(&mut self) -> Result<Option<Entry<'p>>> {
+        let cell = self.next_cell()?;
+        self.load(cell)
+    }
+
+    #[inline(always)]
+    pub fn next_back(&mut self) -> Result<Option<Entry<'p>>> {
+        let cell = self.next_cell_back()?;
+        self.load(cell)
+    }
+
+    /// As `next`, but a large value is neither looked up nor verified.
+    #[inline(always)]
+    pub fn next_cell(&mut self) -> Result<Option<Cell<'p>>> {
         if self.front.index >= self.front_stop && !self.open_front()? {
             return Ok(None);
         }
         let span = self.front.spans.get(self.front.index);
         self.front.index += 1;
-        self.load(span.map(|span| self.front.leaf.cell_of(span)))
+        Ok(span.map(|span| self.front.leaf.cell_of(span)))
     }
 
     #[inline(always)]
-    pub fn next_back(&mut self) -> Result<Option<Entry<'p>>> {
+    pub fn next_cell_back(&mut self) -> Result<Option<Cell<'p>>> {
         if self.back.index <= self.back_stop && !self.open_back()? {
             return Ok(None);
         }
         self.back.index -= 1;
         let span = self.back.spans.get(self.back.index);
-        self.load(span.map(|span| self.back.leaf.cell_of(span)))
+        Ok(span.map(|span| self.back.leaf.cell_of(span)))
     }
 
     /// What `next_back` gives, if that is a sound entry of the leaf at hand. Otherwise nothing

@@ -4,14 +4,18 @@ use std::ops::{Bound, Range, RangeBounds};
 
 use super::balance::{link, mend};
 use super::range::is_reversed;
-use super::{Bounds, Cursor, Step, Tree};
+use super::{Bounds, Cursor, Spot, Step, Tree};
 use crate::error::{Damage, Result};
 use crate::node::{Cell, Extent, PageId, PagesMut};
 
-/// Says whether the key was there.
-pub(crate) fn remove(pages: &mut impl PagesMut, tree: &mut Tree, key: &[u8]) -> Result<bool> {
-    let leaf = tree.leaf(pages, key)?;
-    let (id, Ok(index)) = (leaf.id(), leaf.search(key)) else {
+/// Removes `key` from its `spot`, and says whether it was there.
+pub(crate) fn remove(
+    pages: &mut impl PagesMut,
+    tree: &mut Tree,
+    spot: Spot,
+    key: &[u8],
+) -> Result<bool> {
+    let (id, Ok(index)) = (spot.leaf, spot.found) else {
         return Ok(false);
     };
     remove_cells(pages, tree, id, index..index + 1, key)?;

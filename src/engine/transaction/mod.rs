@@ -1,22 +1,22 @@
 //! A write transaction: its changes, its record, its memory and its savepoints.
 
 mod commit;
+mod entries;
+mod savepoints;
 
-use std::sync::{Arc, Weak};
+#[allow(unused_imports, reason = "the typed layer does not call it yet")]
+pub(crate) use entries::Update;
+pub(crate) use savepoints::Mark;
 
 use super::catalog::Schema;
 use super::leader::Turn;
 use super::policy::{Policy, Relief};
 use super::tables::{Handle, Tables};
-use crate::error::{Damage, Error, Result};
+use crate::error::{Error, Result};
 use crate::log::{Operation, Record};
-use crate::node::{Extent, PageId, Pages, TableId};
+use crate::node::{PageId, TableId};
 use crate::pager::{Draft, LogPlan, Pager, Trim};
-use crate::tree::Bounds;
-
-/// A savepoint, as its holder has it.
-#[derive(Debug, Clone)]
-pub(crate) struct Mark(Arc<()>);
+use savepoints::Savepoints;
 
 pub(crate) struct Transaction {
     tables: Tables,
@@ -29,8 +29,7 @@ pub(crate) struct Transaction {
     broken: bool,
     /// Whether anything was stored, as opposed to only removed.
     has_added: bool,
-    /// For each savepoint, who holds it and how long the record was.
-    marks: Vec<(Weak<()>, usize)>,
+    savepoints: Savepoints,
     /// Last, so that the next writer starts after all else has been dropped.
     turn: Turn,
 }
@@ -47,7 +46,7 @@ impl Transaction {
             selected: None,
             broken: false,
             has_added: false,
-            marks: Vec::new(),
+            savepoints: Savepoints::default(),
             turn,
         })
     }
@@ -68,21 +67,32 @@ impl Transaction {
     }
 
     /// Runs a change that must be whole. If it fails or panics, the transaction is over.
-    #[inline]
-    fn change<T>(&mut self, change: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+    #[inline(always)]
+    fn whole<T>(&mut self, change: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
         self.tables()?;
         self.broken = true;
-        match self
-            .policy
-            .relief(&self.tables.draft, self.record.is_some())
-        {
-            Relief::None => {}
-            Relief::MakeRoom => self.make_room()?,
-            Relief::WriteBehind => self.spill(u64::MAX, None)?,
-        }
         let result = change(self)?;
         self.broken = false;
         Ok(result)
+    }
+
+    /// The same, once there is memory for it.
+    #[inline]
+    fn change<T>(&mut self, change: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        self.whole(|this| {
+            if !this.savepoints.is_empty() {
+                this.forget_dropped_savepoints();
+            }
+            match this
+                .policy
+                .relief(&this.tables.draft, this.record.is_some())
+            {
+                Relief::None => {}
+                Relief::MakeRoom => this.make_room()?,
+                Relief::WriteBehind => this.spill(u64::MAX, None)?,
+            }
+            change(this)
+        })
     }
 
     /// Runs a caller's code in the middle of a larger change.
@@ -217,94 +227,5 @@ impl Transaction {
             this.log(None, Operation::Rename { from, to });
             this.tables.rename(from, to).map(drop)
         })
-    }
-
-    pub fn insert(&mut self, table: Handle, key: &[u8], value: &[u8]) -> Result<bool> {
-        self.tables.check_sizes(key, value)?;
-        self.change(|this| {
-            this.has_added = true;
-            if this.policy.writes_through(value.len()) {
-                let id = this.tables.draft.take_id(value.len())?;
-                this.spill(u64::MAX, Some((id, value)))?;
-                return this
-                    .tables
-                    .insert_extent(table, key, Extent::new(id, value));
-            }
-            this.log(Some(table), Operation::Insert { key, value });
-            this.tables.insert(table, key, value)
-        })
-    }
-
-    pub fn remove(&mut self, table: Handle, key: &[u8]) -> Result<bool> {
-        self.change(|this| {
-            let found = this.tables.remove(table, key)?;
-            if found {
-                this.log(Some(table), Operation::Remove { key });
-            }
-            Ok(found)
-        })
-    }
-
-    /// Removes a key that a scan has just met. Only in a damaged tree can a descent miss it.
-    pub fn remove_found(&mut self, table: Handle, key: &[u8]) -> Result<()> {
-        match self.remove(table, key)? {
-            true => Ok(()),
-            false => self.change(|this| {
-                Err(this
-                    .tables
-                    .draft
-                    .corrupt(this.tables.tree(table).root, Damage::Order))
-            }),
-        }
-    }
-
-    pub fn remove_range(&mut self, table: Handle, bounds: Bounds<'_>) -> Result<u64> {
-        self.change(|this| {
-            let removed = this.tables.remove_range(table, bounds)?;
-            if removed > 0 {
-                this.log(
-                    Some(table),
-                    Operation::RemoveRange {
-                        low: bounds.0,
-                        high: bounds.1,
-                    },
-                );
-            }
-            Ok(removed)
-        })
-    }
-
-    pub fn savepoint(&mut self) -> Result<Mark> {
-        self.change(|this| this.tables.close_tables())?;
-        // A savepoint for each row must not keep a copy of a page for each row.
-        for depth in (self.marks.len().saturating_sub(4)..self.marks.len()).rev() {
-            if self.marks[depth].0.strong_count() == 0 {
-                self.marks.remove(depth);
-                self.tables.draft.dissolve_savepoint(depth);
-            }
-        }
-        let mark = Mark(Arc::new(()));
-        self.marks.push((
-            Arc::downgrade(&mark.0),
-            self.record.as_ref().map_or(0, Record::body_len),
-        ));
-        self.tables.draft.push_savepoint();
-        Ok(mark)
-    }
-
-    pub fn roll_back(&mut self, mark: &Mark) -> Result<()> {
-        self.tables()?;
-        let depth = self
-            .marks
-            .iter()
-            .rposition(|(holder, _)| holder.as_ptr() == Arc::as_ptr(&mark.0));
-        let depth = depth.ok_or(Error::InvalidSavepoint)?;
-        self.marks.truncate(depth + 1);
-        if let Some(record) = &mut self.record {
-            record.truncate(self.marks[depth].1);
-        }
-        self.selected = None;
-        self.tables.roll_back(depth);
-        Ok(())
     }
 }

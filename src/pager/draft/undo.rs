@@ -130,7 +130,15 @@ impl UndoLayers {
 
     /// Forgets the savepoint at `depth`, keeping the changes made since.
     pub fn dissolve_layer(&mut self, depth: usize) {
-        for (id, state) in self.layers.remove(depth) {
+        let mut moving = self.layers.remove(depth);
+        // The smaller layer moves into the larger, so that dissolving many takes no long time.
+        let below = self.layers.get_mut(depth.wrapping_sub(1));
+        let below = below.filter(|below| below.len() < moving.len());
+        let is_older = below.map(|below| mem::swap(below, &mut moving)).is_some();
+        for (id, mut state) in moving {
+            if is_older && let Some(newer) = self.layers[depth - 1].get_mut(&id) {
+                mem::swap(newer, &mut state);
+            }
             self.saved_blocks -= self.footprint_of(state.lend()).blocks;
             self.save(depth, PageId(id), state);
         }

@@ -1,0 +1,118 @@
+//! A transaction's changes to the entries of a table.
+
+use std::ops::{Bound, RangeBounds};
+
+use super::Transaction;
+use crate::engine::tables::Handle;
+use crate::error::{Damage, Result};
+use crate::log::Operation;
+use crate::node::{Extent, Pages};
+use crate::tree::{self, Bounds, Spot};
+
+/// What [`Transaction::update`] is to do with a key.
+#[allow(dead_code, reason = "the typed layer does not call it yet")]
+pub(crate) enum Update<V> {
+    Keep,
+    Set(V),
+    Remove,
+}
+
+impl Transaction {
+    /// Says whether the key was new.
+    pub fn insert(&mut self, table: Handle, key: &[u8], value: &[u8]) -> Result<bool> {
+        self.tables.check_sizes(key, value)?;
+        self.change(|this| this.insert_at(table, this.tables.spot(table, key)?, key, value))
+    }
+
+    /// Says whether the key was there.
+    pub fn remove(&mut self, table: Handle, key: &[u8]) -> Result<bool> {
+        self.change(|this| this.remove_at(table, this.tables.spot(table, key)?, key))
+    }
+
+    /// Shows `decide` the value of `key` and does what it says, in one descent. If it fails or
+    /// panics, nothing has changed.
+    #[allow(dead_code, reason = "the typed layer does not call it yet")]
+    pub fn update<V: AsRef<[u8]>>(
+        &mut self,
+        table: Handle,
+        key: &[u8],
+        decide: impl FnOnce(Option<&[u8]>) -> Result<Update<V>>,
+    ) -> Result<()> {
+        let spot = self.change(|this| this.tables.spot(table, key))?;
+        let draft = &self.tables.draft;
+        match decide(spot.cell(draft)?.map(|cell| cell.load(draft)).transpose()?)? {
+            Update::Keep => Ok(()),
+            Update::Set(value) => {
+                self.tables.check_sizes(key, value.as_ref())?;
+                self.whole(|this| this.insert_at(table, spot, key, value.as_ref()).map(drop))
+            }
+            Update::Remove => self.whole(|this| this.remove_at(table, spot, key).map(drop)),
+        }
+    }
+
+    #[inline(always)]
+    fn insert_at(&mut self, table: Handle, spot: Spot, key: &[u8], value: &[u8]) -> Result<bool> {
+        self.has_added = true;
+        if self.policy.writes_through(value.len()) {
+            let id = self.tables.draft.take_id(value.len())?;
+            self.spill(u64::MAX, Some((id, value)))?;
+            return self
+                .tables
+                .insert_extent(table, spot, key, Extent::new(id, value));
+        }
+        self.log(Some(table), Operation::Insert { key, value });
+        self.tables.insert(table, spot, key, value)
+    }
+
+    #[inline(always)]
+    fn remove_at(&mut self, table: Handle, spot: Spot, key: &[u8]) -> Result<bool> {
+        let found = self.tables.remove(table, spot, key)?;
+        if found {
+            self.log(Some(table), Operation::Remove { key });
+        }
+        Ok(found)
+    }
+
+    /// Removes a key that a scan has just met. Only in a damaged tree can a descent miss it.
+    pub fn remove_found(&mut self, table: Handle, key: &[u8]) -> Result<()> {
+        match self.remove(table, key)? {
+            true => Ok(()),
+            false => self.change(|this| {
+                Err(this
+                    .tables
+                    .draft
+                    .corrupt(this.tables.tree(table).root, Damage::Order))
+            }),
+        }
+    }
+
+    pub fn remove_range(&mut self, table: Handle, bounds: Bounds<'_>) -> Result<u64> {
+        self.change(|this| {
+            let removed = this.tables.remove_range(table, bounds)?;
+            if removed > 0 {
+                this.log(
+                    Some(table),
+                    Operation::RemoveRange {
+                        low: bounds.0,
+                        high: bounds.1,
+                    },
+                );
+            }
+            Ok(removed)
+        })
+    }
+
+    /// Fills the leaves from the one that covers `first` to the one that covers `last`. That
+    /// rewrites them all and makes the commit a checkpoint, so it suits only a removal that has
+    /// thinned many of them.
+    #[allow(dead_code, reason = "the typed layer does not call it yet")]
+    pub fn pack(&mut self, table: Handle, first: &[u8], last: Bound<&[u8]>) -> Result<()> {
+        let mut onwards = Some(first.to_vec());
+        while let Some(key) = onwards.filter(|key| (Bound::Unbounded, last).contains(&&key[..])) {
+            onwards = self.change_unlogged(|tables| {
+                tables.edit_tree(Some(table), |draft, tree| tree::pack(draft, tree, &key))
+            })?;
+        }
+        Ok(())
+    }
+}

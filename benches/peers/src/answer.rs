@@ -15,9 +15,9 @@ pub struct Digest {
 impl Digest {
     /// Hashes every byte in the table. Never timed.
     pub fn of_contents(engine: &impl Engine) -> Result<Self> {
-        let mut contents = Contents(Self::default());
-        engine.scan(Direction::Forwards, &mut contents)?;
-        Ok(contents.0)
+        let mut digest = Self::default();
+        engine.scan(Direction::Forwards, &mut EveryByte(&mut digest))?;
+        Ok(digest)
     }
 
     pub fn followed_by(self, other: Self) -> Self {
@@ -41,9 +41,10 @@ impl Visitor for Digest {
     }
 }
 
-struct Contents(Digest);
+/// Hashes the whole of each key and value into a digest.
+pub struct EveryByte<'a>(pub &'a mut Digest);
 
-impl Visitor for Contents {
+impl Visitor for EveryByte<'_> {
     fn visit(&mut self, key: &[u8], value: &[u8]) {
         self.0.state = xxh3_64_with_seed(value, xxh3_64_with_seed(key, self.0.state));
         self.0.entries += 1;

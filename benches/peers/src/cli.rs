@@ -8,6 +8,7 @@ use crate::data::{DataSet, Plan};
 use crate::engines::Kind;
 use crate::phase::Phase;
 use crate::solo::{memory, reopen};
+use crate::{cold, ingest};
 
 /// Benchmarks garland against LMDB, redb, canopydb, fjall and SQLite.
 ///
@@ -23,8 +24,18 @@ pub struct Cli {
 
 #[derive(Clone, Subcommand)]
 pub enum Command {
-    /// Gets and scans from a cold cache
+    /// 3M pairs, dropped from the page cache before each phase
+    ///
+    /// Phases: get, get-many, seek, scan, scan-back, warm-up, insert, check, backup, compact
     Cold,
+    /// A cold file of about 10 GB, of which a run asks for a small part
+    ///
+    /// Phases: get, get-many, seek, ycsb-b
+    StaysCold,
+    /// Random pairs in durable commits of 1,000, far past each engine's memory
+    ///
+    /// Phases: ingest, full-buffer, kill, kill-small
+    Ingest(ingest::Limits),
     /// garland: a random load that spills, against one that does not
     Spill,
     /// garland: peak anonymous memory of a 4 GB transaction
@@ -37,6 +48,20 @@ pub enum Command {
     MemoryChild(memory::Child),
     #[command(hide = true)]
     ReopenChild(reopen::Child),
+    #[command(hide = true)]
+    IngestChild(ingest::Child),
+}
+
+impl Command {
+    /// What `--phases` can choose from.
+    pub fn phases(&self) -> &'static [Phase] {
+        match self {
+            Command::Cold => cold::COLD.phases,
+            Command::StaysCold => cold::STAYS_COLD.phases,
+            Command::Ingest(_) => &ingest::PHASES,
+            _ => &[],
+        }
+    }
 }
 
 #[derive(Args, Clone)]
@@ -45,17 +70,23 @@ pub struct Options {
     #[arg(short, long, value_delimiter = ',')]
     pub data: Vec<DataSet>,
     /// Phases to time [default: all]
-    #[arg(short, long, value_delimiter = ',')]
+    #[arg(short, long, value_delimiter = ',', global = true)]
     pub phases: Vec<Phase>,
     /// Engines to run [default: all six; garland, lmdb and redb on the large set]
     #[arg(short, long, value_delimiter = ',', global = true)]
     pub engines: Vec<Kind>,
-    /// Rounds to take the median of [default: 3; 1 with --quick and on the large set]
+    /// Rounds to take the median of [default: 3; 1 with --quick, on the large set and for ingest]
     #[arg(short, long, value_parser = clap::value_parser!(u16).range(1..), global = true)]
     pub rounds: Option<u16>,
-    /// Memory for each engine in a comparison [default: 1024, or 6144 for the large set]
-    #[arg(long, value_parser = clap::value_parser!(u32).range(1..))]
+    /// Memory for each engine in a comparison [default: 1024; 6144 for the large set; 256 for ingest]
+    #[arg(long, value_parser = clap::value_parser!(u32).range(1..), global = true)]
     pub memory_mib: Option<u32>,
+    /// Multiply the size of the data by this
+    #[arg(long, default_value_t = 1.0, value_parser = positive, global = true)]
+    scale: f64,
+    /// Keep the loaded files of cold and stays-cold in this folder, and use those that are there
+    #[arg(long, value_name = "DIR", global = true)]
+    pub keep: Option<PathBuf>,
     /// Make everything tiny, as a smoke test; the figures mean nothing
     #[arg(long, global = true)]
     pub quick: bool,
@@ -77,6 +108,17 @@ impl Options {
                 .collect()
         };
         self.out.clone().unwrap_or_else(default)
+    }
+
+    /// A count of pairs or bytes, scaled.
+    pub fn size(&self, full: usize, quick: usize) -> usize {
+        ((if self.quick { quick } else { full } as f64 * self.scale).round() as usize).max(1)
+    }
+
+    /// The chosen ones among a command's phases.
+    pub fn chosen(&self, phases: &[Phase]) -> Vec<Phase> {
+        let is_chosen = |phase: &Phase| self.phases.is_empty() || self.phases.contains(phase);
+        phases.iter().copied().filter(is_chosen).collect()
     }
 
     pub fn rounds(&self) -> usize {
@@ -133,8 +175,19 @@ impl Options {
         if let Some(mib) = self.memory_mib {
             plan.setup.memory_bytes = (mib as usize) << 20;
         }
-        if self.quick { plan.quick() } else { plan }
+        let pairs = self.size(plan.pairs, plan.quick().pairs);
+        Plan {
+            pairs,
+            ..if self.quick { plan.quick() } else { plan }
+        }
     }
+}
+
+fn positive(text: &str) -> Result<f64, &'static str> {
+    let number = text.parse().ok();
+    number
+        .filter(|number: &f64| number.is_finite() && *number > 0.0)
+        .ok_or("expected a number above zero")
 }
 
 /// A choice as it is spelled on the command line.

@@ -1,10 +1,14 @@
 //! Benchmarks garland against other embedded stores, on Linux. The README gives the method.
 
 mod answer;
+mod child;
 mod cli;
+mod cold;
 mod compare;
 mod data;
 mod engines;
+mod ingest;
+mod ingested;
 mod phase;
 mod report;
 mod results;
@@ -19,7 +23,7 @@ use anyhow::{Context, Result, ensure};
 use clap::{Parser, ValueEnum};
 use tempfile::TempDir;
 
-use cli::{Cli, Command, Options};
+use cli::{Cli, Command, Options, spelling};
 use data::DataSet;
 
 /// What every benchmark is given.
@@ -35,13 +39,20 @@ fn main() -> Result<()> {
     match &command {
         Some(Command::MemoryChild(child)) => return child.run(),
         Some(Command::ReopenChild(child)) => return child.run(),
+        Some(Command::IngestChild(child)) => return child.run(),
         _ => {}
     }
     let is_comparison = !options.data.is_empty() || !options.phases.is_empty();
-    ensure!(
-        command.is_none() || !is_comparison,
-        "--data and --phases do not go with a command"
-    );
+    if let Some(command) = &command {
+        ensure!(options.data.is_empty(), "--data does not go with a command");
+        for phase in &options.phases {
+            ensure!(
+                command.phases().contains(phase),
+                "this command has no phase `{}`; its --help lists those that it has",
+                spelling(phase),
+            );
+        }
+    }
 
     std::fs::create_dir_all(options.out())
         .with_context(|| format!("cannot create {}", options.out().display()))?;
@@ -74,15 +85,23 @@ fn compare_chosen(run: Run<'_>) -> Result<()> {
         !sets.is_empty(),
         "the chosen data sets have none of the chosen phases"
     );
-    sets.into_iter().try_for_each(|set| compare::run(run, set))
+    compare_on(run, &sets)
+}
+
+fn compare_on(run: Run<'_>, sets: &[DataSet]) -> Result<()> {
+    let comparisons = sets
+        .iter()
+        .map(|&set| compare::run(run, set))
+        .collect::<Result<Vec<_>>>()?;
+    report::summary::write(run, &comparisons)
 }
 
 fn run_everything(run: Run<'_>) -> Result<()> {
-    for &set in DataSet::value_variants() {
-        compare::run(run, set)?;
-    }
+    compare_on(run, DataSet::value_variants())?;
     [
         Command::Cold,
+        Command::StaysCold,
+        Command::Ingest(ingest::Limits::default()),
         Command::Spill,
         Command::Memory,
         Command::Reopen,
@@ -94,12 +113,16 @@ fn run_everything(run: Run<'_>) -> Result<()> {
 
 fn run_command(run: Run<'_>, command: &Command) -> Result<()> {
     match command {
-        Command::Cold => compare::cold::run(run),
+        Command::Cold => cold::run(run, &cold::COLD),
+        Command::StaysCold => cold::run(run, &cold::STAYS_COLD),
+        Command::Ingest(limits) => ingest::run(run, limits),
         Command::Spill => solo::spill::run(run),
         Command::Memory => solo::memory::run(run),
         Command::Reopen => solo::reopen::run(run),
         Command::Compact => solo::compact::run(run),
-        Command::MemoryChild(_) | Command::ReopenChild(_) => unreachable!("a child has no run"),
+        Command::MemoryChild(_) | Command::ReopenChild(_) | Command::IngestChild(_) => {
+            unreachable!("a child has no run")
+        }
     }
 }
 

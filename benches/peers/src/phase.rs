@@ -1,8 +1,9 @@
-//! The timed phases and garland's target for each.
+//! The timed phases.
 
 use clap::ValueEnum;
 
 use crate::data::DataSet;
+use crate::engines::Direction;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, ValueEnum)]
 pub enum Phase {
@@ -28,16 +29,50 @@ pub enum Phase {
     YcsbC,
     YcsbE,
     YcsbF,
-    #[value(skip)]
-    ColdGet,
-    #[value(skip)]
-    ColdScan,
+    /// blobs: `get`, reading every byte of each value
+    GetWhole,
+    /// blobs: `seek`, likewise
+    SeekWhole,
+    /// blobs: `scan`, likewise
+    ScanWhole,
+    /// blobs: `scan-back`, likewise
+    ScanBackWhole,
+    /// cold: gets that touch nearly all of the file
+    WarmUp,
+    /// cold: one commit of random inserts
+    Insert,
+    /// cold, garland alone
+    Check,
+    /// cold, garland alone
+    Backup,
+    /// cold, garland alone
+    Compact,
+    /// ingest: the writes, and gets afterwards
+    Ingest,
+    /// ingest, garland alone: the writes, with reads just before and after the closing checkpoint
+    FullBuffer,
+    /// ingest, garland alone: the writes, a SIGKILL, and reopening
+    Kill,
+    /// ingest: `kill` with a quarter of the buffer
+    KillSmall,
 }
 
 use Phase::*;
 
 impl Phase {
-    pub const READS: [Phase; 7] = [Get, GetTwoThreads, GetMany, Seek, Scan, ScanBack, ReadTxn];
+    pub const READS: [Phase; 11] = [
+        Get,
+        GetTwoThreads,
+        GetMany,
+        Seek,
+        Scan,
+        ScanBack,
+        ReadTxn,
+        GetWhole,
+        SeekWhole,
+        ScanWhole,
+        ScanBackWhole,
+    ];
     /// The phases that change a loaded table.
     pub const CHANGES: [Phase; 5] = [Commit, GroupCommit, Unsynced, Batch, Remove];
     pub const YCSB: [Phase; 5] = [YcsbA, YcsbB, YcsbC, YcsbE, YcsbF];
@@ -45,6 +80,9 @@ impl Phase {
     pub fn applies_to(self, set: DataSet) -> bool {
         match self {
             GroupCommit => set == DataSet::Main,
+            GetWhole | SeekWhole | ScanWhole | ScanBackWhole => set == DataSet::Blobs,
+            WarmUp | Insert | Check | Backup | Compact => false,
+            Ingest | FullBuffer | Kill | KillSmall => false,
             _ => Self::YCSB.contains(&self) == (set == DataSet::Ycsb),
         }
     }
@@ -71,37 +109,40 @@ impl Phase {
             YcsbC => "C: reads only",
             YcsbE => "E: 95% short scans, 5% inserts",
             YcsbF => "F: 50% reads, 50% read-modify-writes",
-            ColdGet => "random get, cold cache",
-            ColdScan => "full scan, cold cache",
+            GetWhole => "random get, whole values",
+            SeekWhole => "seek and read 10, whole values",
+            ScanWhole => "scan forwards, whole values",
+            ScanBackWhole => "scan backwards, whole values",
+            WarmUp => "warming up by random gets",
+            Insert => "one commit of random inserts",
+            Check => "check",
+            Backup => "backup",
+            Compact => "compact",
+            Ingest => "durable commits of 1,000",
+            FullBuffer => "reads beside a full buffer",
+            Kill => "reopening after a kill",
+            KillSmall => "the same, with a smaller buffer",
         }
     }
 
     /// What the phase's rate counts.
     pub fn unit(self) -> &'static str {
         match self {
-            Get | GetTwoThreads | GetMany | ReadTxn | ColdGet => "gets",
-            Seek => "seeks",
-            Scan | ScanBack | ColdScan => "entries",
-            RandomLoad | SortedLoad | Append | Batch | Remove => "keys",
+            Get | GetTwoThreads | GetMany | ReadTxn | GetWhole | WarmUp | FullBuffer | Kill
+            | KillSmall => "gets",
+            Seek | SeekWhole => "seeks",
+            Scan | ScanBack | ScanWhole | ScanBackWhole | Check | Backup | Compact => "entries",
+            RandomLoad | SortedLoad | Append | Batch | Remove | Insert | Ingest => "keys",
             Commit | GroupCommit | Unsynced => "commits",
             YcsbA | YcsbB | YcsbC | YcsbE | YcsbF => "operations",
         }
     }
 
-    /// The least ratio of garland's rate to the better of LMDB's and redb's.
-    pub fn target(self, set: DataSet) -> Option<f64> {
-        Some(match self {
-            GroupCommit | ColdGet | ColdScan => return None,
-            _ if set != DataSet::Main => 1.0,
-            Get | GetTwoThreads => 1.4,
-            GetMany => 2.5,
-            Seek => 1.6,
-            Scan | ScanBack => 3.0,
-            RandomLoad => 1.7,
-            SortedLoad | Remove => 1.5,
-            Commit => 2.0,
-            Batch | Unsynced => 4.0,
-            _ => 1.0,
-        })
+    /// Which way the phase scans, if it does.
+    pub fn direction(self) -> Direction {
+        match self {
+            ScanBack | ScanBackWhole => Direction::Backwards,
+            _ => Direction::Forwards,
+        }
     }
 }

@@ -20,8 +20,12 @@ pub struct Results {
 
 impl Results {
     pub fn record(&mut self, phase: Phase, kind: Kind, sample: Sample) {
+        let read = sample.read_bytes.map_or_else(String::new, |bytes| {
+            let each = units::bytes(bytes as f64 / sample.operations as f64);
+            format!(", read {} ({each} each)", units::bytes(bytes as f64))
+        });
         eprintln!(
-            "  {:<9} {:<37} {:>7} {}/s in {}",
+            "  {:<9} {:<37} {:>7} {}/s in {}{read}",
             kind.name(),
             phase.label(),
             units::count(sample.rate()),
@@ -78,7 +82,11 @@ impl Results {
 
     /// The faster of LMDB and redb, among those that ran.
     pub fn best_rival(&self, phase: Phase) -> Option<Kind> {
-        let rates = Kind::RIVALS
+        self.fastest(phase, Kind::RIVALS)
+    }
+
+    pub fn fastest(&self, phase: Phase, kinds: impl IntoIterator<Item = Kind>) -> Option<Kind> {
+        let rates = kinds
             .into_iter()
             .filter_map(|kind| Some((kind, self.rate(phase, kind)?)));
         rates

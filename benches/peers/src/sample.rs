@@ -16,7 +16,7 @@ pub struct Sample {
     pub stored_bytes: u64,
     /// Of each commit, where the phase records them.
     pub latencies: Vec<Duration>,
-    /// After a load, with the database closed.
+    /// After a load or before a cold phase, with the database closed.
     pub file_bytes: Option<u64>,
     /// From a cold cache, what the disk had to read.
     pub read_bytes: Option<u64>,

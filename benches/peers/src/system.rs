@@ -1,6 +1,7 @@
 //! What the harness asks of Linux: I/O counters, memory use, file sizes and the page cache.
 
 use std::fs::{self, File};
+use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
@@ -73,6 +74,14 @@ pub fn folder_bytes(folder: &Path) -> Result<u64> {
         .sum()
 }
 
+/// The disk space of the files under `folder`. It fails if one is removed meanwhile.
+pub fn disk_bytes(folder: &Path) -> Result<u64> {
+    files_under(folder)?
+        .iter()
+        .map(|file| Ok(file.metadata()?.blocks() * 512))
+        .sum()
+}
+
 /// Drops the files under `folder` from the page cache. They must be closed: mapped pages stay.
 pub fn evict(folder: &Path) -> Result<()> {
     for path in files_under(folder)? {
@@ -89,7 +98,7 @@ pub fn disk_read_bytes() -> Result<u64> {
     number(&fs::read_to_string("/proc/self/io")?, "read_bytes").context("no read_bytes counter")
 }
 
-fn files_under(folder: &Path) -> Result<Vec<PathBuf>> {
+pub fn files_under(folder: &Path) -> Result<Vec<PathBuf>> {
     let mut files = Vec::new();
     for entry in fs::read_dir(folder)? {
         let path = entry?.path();

@@ -7,7 +7,7 @@ use crate::Run;
 use crate::data::Plan;
 use crate::engines::Kind;
 use crate::phase::Phase;
-use crate::report::{Comparison, Page, Table, units, verdict};
+use crate::report::{Comparison, Page, Table, units};
 
 const ENGINES: [Kind; 2] = [Kind::Garland, Kind::Lmdb];
 
@@ -33,7 +33,6 @@ pub fn run(run: Run<'_>, large: &Comparison) -> Result<()> {
             "Growth".into(),
         ]);
     }
-    header.push("No faster than LMDB's".into());
     let mut table = Table::new(header);
     for phase in small
         .phases()
@@ -41,17 +40,13 @@ pub fn run(run: Run<'_>, large: &Comparison) -> Result<()> {
         .filter(|&phase| phase != Phase::Append)
     {
         let mut row = vec![phase.label().to_owned()];
-        let [garland, lmdb] = ENGINES.map(|kind| {
+        for kind in ENGINES {
             let costs =
                 [&small, &large.results].map(|results| Some(results.rate(phase, kind)?.recip()));
             let growth = costs[0].zip(costs[1]).map(|(before, after)| after / before);
             row.extend(costs.map(|cost| units::cell(cost, units::time)));
             row.push(units::cell(growth, units::ratio));
-            growth
-        });
-        row.push(verdict(
-            garland.zip(lmdb).map(|(garland, lmdb)| garland <= lmdb),
-        ));
+        }
         table.push(row);
     }
     let mut page = Page::new(&format!("Cost per operation from {few} to {many} keys"));

@@ -1,14 +1,11 @@
 //! Runs the engines in turn on one data set, round after round.
 
 mod bare_sync;
-pub mod cold;
 mod growth;
-mod reads;
+pub mod reads;
 mod turn;
-mod writes;
-mod ycsb;
-
-pub use writes::load;
+pub mod writes;
+pub mod ycsb;
 
 use anyhow::{Context, Result};
 
@@ -22,7 +19,7 @@ use crate::report::{self, Comparison};
 use crate::results::Results;
 use turn::Turn;
 
-pub fn run(run: Run<'_>, set: DataSet) -> Result<()> {
+pub fn run(run: Run<'_>, set: DataSet) -> Result<Comparison> {
     let name = spelling(&set);
     let plan = run.options.plan(set);
     let engines = run.options.engines(set);
@@ -40,7 +37,7 @@ pub fn run(run: Run<'_>, set: DataSet) -> Result<()> {
     if set == DataSet::Large {
         growth::run(run, &comparison)?;
     }
-    Ok(())
+    Ok(comparison)
 }
 
 /// Also gives the number of pairs loaded.
@@ -83,7 +80,7 @@ fn measure_ycsb(run: Run<'_>, plan: Plan, engines: &[Kind]) -> Result<Results> {
 }
 
 /// Announces a round, and lets a different engine go first in each.
-fn running_order(name: &str, engines: &[Kind], round: usize) -> Vec<Kind> {
+pub fn running_order(name: &str, engines: &[Kind], round: usize) -> Vec<Kind> {
     eprintln!("{name}: round {}", round + 1);
     let mut order = engines.to_vec();
     order.rotate_left(round % engines.len());

@@ -2,16 +2,17 @@
 
 use std::iter::once;
 use std::thread;
+use std::time::Duration;
 
 use anyhow::{Result, bail, ensure};
 
-use crate::answer::Digest;
+use crate::answer::{Digest, EveryByte};
 use crate::data::Workload;
 use crate::engines::{Direction, Engine};
 use crate::phase::Phase;
 use crate::sample::Sample;
 
-const SEEK_ENTRIES: usize = 10;
+pub const SEEK_ENTRIES: usize = 10;
 
 /// Brings the table into the engine's cache or map, by a scan and then by gets.
 pub fn warm(engine: &impl Engine, workload: &Workload) -> Result<()> {
@@ -30,51 +31,72 @@ pub fn measure(
     let Workload {
         gets: [gets, _],
         seeks,
+        plan,
         ..
     } = workload;
-    let (sample, digest) = match phase {
-        Phase::Get => time(gets.len(), |digest| engine.get(gets.iter(), digest)),
+    let least = plan.least_read_time;
+    let scanned = plan.scans * workload.pairs.len();
+    let direction = phase.direction();
+    match phase {
+        Phase::Get => repeat(least, gets.len(), |digest| engine.get(gets.iter(), digest)),
         Phase::GetTwoThreads => get_on_two_threads(engine, workload),
-        Phase::GetMany => time(gets.len(), |digest| engine.get_many(gets.iter(), digest)),
-        Phase::Seek => time(seeks.len(), |digest| {
+        Phase::GetMany => repeat(least, gets.len(), |digest| {
+            engine.get_many(gets.iter(), digest)
+        }),
+        Phase::Seek => repeat(least, seeks.len(), |digest| {
             engine.seek(seeks.iter(), SEEK_ENTRIES, digest)
         }),
-        Phase::Scan => scan(engine, workload, Direction::Forwards),
-        Phase::ScanBack => scan(engine, workload, Direction::Backwards),
-        Phase::ReadTxn => time(gets.len(), |digest| {
+        Phase::Scan | Phase::ScanBack => repeat(least, scanned, |digest| {
+            (0..plan.scans).try_for_each(|_| engine.scan(direction, digest))
+        }),
+        Phase::ReadTxn => repeat(least, gets.len(), |digest| {
             gets.iter()
                 .try_for_each(|key| engine.get(once(key), digest))
         }),
+        Phase::GetWhole => repeat(least, gets.len(), |digest| {
+            engine.get(gets.iter(), &mut EveryByte(digest))
+        }),
+        Phase::SeekWhole => repeat(least, seeks.len(), |digest| {
+            engine.seek(seeks.iter(), SEEK_ENTRIES, &mut EveryByte(digest))
+        }),
+        Phase::ScanWhole | Phase::ScanBackWhole => repeat(least, scanned, |digest| {
+            (0..plan.scans).try_for_each(|_| engine.scan(direction, &mut EveryByte(digest)))
+        }),
         _ => bail!("{phase:?} is no read phase"),
-    }?;
-    ensure!(
-        digest.entries >= sample.operations,
-        "{}: {} operations found only {} entries",
-        phase.label(),
-        sample.operations,
-        digest.entries,
-    );
-    Ok((sample, digest))
+    }
 }
 
+/// Fails unless each operation finds an entry.
 pub fn time(
     operations: usize,
     read: impl FnOnce(&mut Digest) -> Result<()>,
 ) -> Result<(Sample, Digest)> {
     let mut digest = Digest::default();
     let sample = Sample::time(operations, || read(&mut digest))?;
+    ensure!(
+        digest.entries >= operations,
+        "{operations} operations found only {} entries",
+        digest.entries,
+    );
     Ok((sample, digest))
 }
 
-fn scan(
-    engine: &impl Engine,
-    workload: &Workload,
-    direction: Direction,
+/// Makes passes until they have lasted `least`, and gives the mean time of one.
+fn repeat(
+    least: Duration,
+    operations: usize,
+    mut read: impl FnMut(&mut Digest) -> Result<()>,
 ) -> Result<(Sample, Digest)> {
-    let scans = workload.plan.scans;
-    time(scans * workload.pairs.len(), |digest| {
-        (0..scans).try_for_each(|_| engine.scan(direction, digest))
-    })
+    let (mut sample, first) = time(operations, &mut read)?;
+    let mut passes = 1;
+    while sample.elapsed < least {
+        let (next, digest) = time(operations, &mut read)?;
+        ensure!(digest == first, "two passes gave different answers");
+        sample.elapsed += next.elapsed;
+        passes += 1;
+    }
+    sample.elapsed /= passes;
+    Ok((sample, first))
 }
 
 fn get_on_two_threads(engine: &impl Engine, workload: &Workload) -> Result<(Sample, Digest)> {
@@ -82,8 +104,9 @@ fn get_on_two_threads(engine: &impl Engine, workload: &Workload) -> Result<(Samp
     // A handle may have a cache or a map of its own, as an SQLite connection does.
     let mut shared = engine.share()?;
     warm(&shared, workload)?;
-    let shared = &mut shared;
-    time(our_keys.len() + their_keys.len(), |ours| {
+    let least = workload.plan.least_read_time;
+    repeat(least, our_keys.len() + their_keys.len(), |ours| {
+        let shared = &mut shared;
         thread::scope(|scope| {
             let other = scope.spawn(move || {
                 let mut theirs = Digest::default();

@@ -62,7 +62,7 @@ pub fn take_turn<E: Engine>(
     engine.close()
 }
 
-fn play(engine: &impl Engine, script: &Script, digest: &mut Digest) -> Result<()> {
+pub fn play(engine: &impl Engine, script: &Script, digest: &mut Digest) -> Result<()> {
     for (&operation, key) in script.operations.iter().zip(script.keys.iter()) {
         match operation {
             Operation::Read => engine.get(once(key), digest)?,

@@ -1,10 +1,13 @@
-//! The data, generated from a fixed seed before any timing starts.
+//! The data, generated from fixed seeds, outside the timing.
 
+mod computed;
 mod list;
+pub mod numbered;
 mod set;
 mod workload;
 pub mod ycsb;
 
+pub use computed::{Computed, Order};
 pub use list::{Keys, Pair, Pairs, payload_bytes};
 pub use set::{DataSet, Plan};
 pub use workload::{BATCH_KEYS, Workload};

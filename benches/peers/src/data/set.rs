@@ -1,5 +1,7 @@
 //! The data sets, and how much work each phase does on them.
 
+use std::time::Duration;
+
 use clap::ValueEnum;
 
 use crate::engines::{Setup, Shape};
@@ -33,6 +35,8 @@ pub struct Plan {
     pub gets: usize,
     pub seeks: usize,
     pub scans: usize,
+    /// A read phase is repeated until it has lasted this long.
+    pub least_read_time: Duration,
     pub commits: usize,
     pub batches: usize,
     pub unsynced_commits: usize,
@@ -63,6 +67,7 @@ impl DataSet {
             gets: 500_000,
             seeks: 100_000,
             scans: 3,
+            least_read_time: Duration::ZERO,
             commits: 4_000,
             batches: 100,
             unsynced_commits: 100_000,
@@ -114,6 +119,8 @@ impl DataSet {
                 gets: 15_000,
                 seeks: 3_000,
                 scans: 20,
+                // The fastest engines take milliseconds for a pass, and the slowest a second.
+                least_read_time: Duration::from_millis(500),
                 commits: 100,
                 batches: 1,
                 unsynced_commits: 300,
@@ -138,6 +145,7 @@ impl Plan {
             gets: self.gets / 200,
             seeks: self.seeks / 200,
             scans: 1,
+            least_read_time: self.least_read_time / 200,
             commits: 16,
             batches: 1,
             unsynced_commits: self.unsynced_commits / 200,

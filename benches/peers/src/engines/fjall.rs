@@ -5,7 +5,7 @@ use std::thread::sleep;
 use std::time::Duration;
 
 use anyhow::Result;
-use fjall::config::CompressionPolicy;
+use fjall::config::{CompressionPolicy, PartitioningPolicy};
 use fjall::{
     CompressionType, Database, Guard, Keyspace, KeyspaceCreateOptions, KvSeparationOptions,
     OwnedWriteBatch, PersistMode, Readable,
@@ -38,7 +38,12 @@ impl Engine for Fjall {
         let separation = (setup.shape == Shape::LargeValues)
             .then(|| KvSeparationOptions::default().compression(CompressionType::None));
         let keyspace = db.keyspace("pairs", || {
-            KeyspaceCreateOptions::default()
+            let mut options = KeyspaceCreateOptions::default();
+            if setup.shape == Shape::Huge {
+                // As in fjall's deep levels. Otherwise a table's first get reads its whole index.
+                options = options.index_block_partitioning_policy(PartitioningPolicy::all(true));
+            }
+            options
                 .data_block_compression_policy(CompressionPolicy::disabled())
                 .expect_point_read_hits(true)
                 .with_kv_separation(separation)
@@ -68,6 +73,14 @@ impl Engine for Fjall {
             batch.insert(&self.keyspace, key, value);
         }
         Ok(batch.commit()?)
+    }
+
+    fn append<'a>(&self, pairs: impl ExactSizeIterator<Item = Pair<'a>>) -> Result<()> {
+        let mut ingestion = self.keyspace.start_ingestion()?;
+        for (key, value) in pairs {
+            ingestion.write(key, value)?;
+        }
+        Ok(ingestion.finish()?)
     }
 
     fn remove<'a>(&self, keys: impl ExactSizeIterator<Item = &'a [u8]>) -> Result<()> {

@@ -16,7 +16,7 @@ pub fn file_in(folder: &Path) -> PathBuf {
 
 #[derive(Clone)]
 pub struct Garland {
-    db: Database,
+    pub db: Database,
     durability: Durability,
 }
 

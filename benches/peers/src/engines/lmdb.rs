@@ -99,7 +99,7 @@ impl<const INTEGER_KEYS: bool, const WRITE_MAP: bool> Engine for Lmdb<INTEGER_KE
         self.put_all(pairs, PutFlags::empty())
     }
 
-    fn append<'a>(&self, pairs: impl Iterator<Item = Pair<'a>>) -> Result<()> {
+    fn append<'a>(&self, pairs: impl ExactSizeIterator<Item = Pair<'a>>) -> Result<()> {
         self.put_all(pairs, PutFlags::APPEND)
     }
 

@@ -9,7 +9,7 @@ pub mod sqlite;
 
 use std::path::Path;
 
-use anyhow::{Result, bail};
+use anyhow::Result;
 use clap::ValueEnum;
 
 use crate::data::Pair;
@@ -61,6 +61,8 @@ pub enum Shape {
     /// Keys and values are big-endian 64-bit integers.
     Integers,
     LargeValues,
+    /// Far more data than is ever read.
+    Huge,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -95,9 +97,9 @@ pub trait Engine: Sized + Send {
 
     fn insert<'a>(&self, pairs: impl ExactSizeIterator<Item = Pair<'a>>) -> Result<()>;
 
-    /// Inserts ascending keys in LMDB's append mode. Only LMDB is asked to.
-    fn append<'a>(&self, _pairs: impl Iterator<Item = Pair<'a>>) -> Result<()> {
-        bail!("this engine has no append mode")
+    /// Inserts ascending keys past the last one, by the engine's own call for that if it has one.
+    fn append<'a>(&self, pairs: impl ExactSizeIterator<Item = Pair<'a>>) -> Result<()> {
+        self.insert(pairs)
     }
 
     fn remove<'a>(&self, keys: impl ExactSizeIterator<Item = &'a [u8]>) -> Result<()>;

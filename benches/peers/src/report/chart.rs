@@ -8,8 +8,8 @@ use crate::engines::Kind;
 use crate::phase::Phase;
 
 const COLUMNS: usize = 3;
-const MARGIN: f64 = 24.0;
-const HEADER_HEIGHT: f64 = 84.0;
+pub const MARGIN: f64 = 24.0;
+pub const HEADER_HEIGHT: f64 = 84.0;
 const PANEL_WIDTH: f64 = 296.0;
 const PANEL_HEADER_HEIGHT: f64 = 26.0;
 const PANEL_GAP: f64 = 30.0;
@@ -17,8 +17,10 @@ const NAME_WIDTH: f64 = 64.0;
 const LONGEST_BAR: f64 = 160.0;
 const BAR_PITCH: f64 = 17.0;
 
-const INK: &str = "#1f2328";
-const FAINT_INK: &str = "#59636e";
+pub const INK: &str = "#1f2328";
+pub const FAINT_INK: &str = "#59636e";
+pub const GARLAND_FILL: &str = "#1a7f4b";
+pub const RIVAL_FILL: &str = "#6e7f96";
 
 pub fn draw(comparison: &Comparison) -> Document {
     let mut phases = comparison.results.phases();
@@ -30,21 +32,7 @@ pub fn draw(comparison: &Comparison) -> Document {
     let height = HEADER_HEIGHT + phases.len().div_ceil(COLUMNS) as f64 * panel_height - 12.0;
     let title = format!("garland and its peers on {}", comparison.title());
     let note = "Longer is faster. Each panel has its own scale, which starts at zero.";
-    let mut document = Document::new()
-        .set("viewBox", (0.0, 0.0, width, height))
-        .set("width", width)
-        .set("height", height)
-        .set("role", "img")
-        .set("aria-label", title.as_str())
-        .set("font-family", "Helvetica, Arial, sans-serif")
-        .set("font-size", 12)
-        .add(rectangle(0.0, 0.0, width, height, "#ffffff"))
-        .add(
-            text(&title, MARGIN, 32.0, INK)
-                .set("font-size", 18)
-                .set("font-weight", "bold"),
-        )
-        .add(text(note, MARGIN, 52.0, FAINT_INK));
+    let mut document = sheet(&title, note, width, height);
     for (index, &phase) in phases.iter().enumerate() {
         let x = MARGIN + (index % COLUMNS) as f64 * PANEL_WIDTH;
         let y = HEADER_HEIGHT + (index / COLUMNS) as f64 * panel_height;
@@ -52,6 +40,25 @@ pub fn draw(comparison: &Comparison) -> Document {
             document.add(panel(comparison, phase).set("transform", format!("translate({x} {y})")));
     }
     document
+}
+
+/// A white sheet with a title, and a note under it.
+pub fn sheet(title: &str, note: &str, width: f64, height: f64) -> Document {
+    Document::new()
+        .set("viewBox", (0.0, 0.0, width, height))
+        .set("width", width)
+        .set("height", height)
+        .set("role", "img")
+        .set("aria-label", title)
+        .set("font-family", "Helvetica, Arial, sans-serif")
+        .set("font-size", 12)
+        .add(rectangle(0.0, 0.0, width, height, "#ffffff"))
+        .add(
+            text(title, MARGIN, 32.0, INK)
+                .set("font-size", 18)
+                .set("font-weight", "bold"),
+        )
+        .add(text(note, MARGIN, 52.0, FAINT_INK))
 }
 
 fn panel(comparison: &Comparison, phase: Phase) -> Group {
@@ -80,8 +87,8 @@ fn panel(comparison: &Comparison, phase: Phase) -> Group {
         let top = PANEL_HEADER_HEIGHT + row as f64 * BAR_PITCH;
         let length = (rate / fastest * LONGEST_BAR * 10.0).round() / 10.0;
         let (fill, ink) = match kind {
-            Kind::Garland => ("#1a7f4b", INK),
-            _ if Kind::RIVALS.contains(&kind) => ("#6e7f96", FAINT_INK),
+            Kind::Garland => (GARLAND_FILL, INK),
+            _ if Kind::RIVALS.contains(&kind) => (RIVAL_FILL, FAINT_INK),
             _ => ("#c0c8d2", FAINT_INK),
         };
         group = group
@@ -97,11 +104,11 @@ fn panel(comparison: &Comparison, phase: Phase) -> Group {
     group
 }
 
-fn text(content: &str, x: f64, y: f64, fill: &str) -> Text {
+pub fn text(content: &str, x: f64, y: f64, fill: &str) -> Text {
     Text::new(content).set("x", x).set("y", y).set("fill", fill)
 }
 
-fn rectangle(x: f64, y: f64, width: f64, height: f64, fill: &str) -> Rectangle {
+pub fn rectangle(x: f64, y: f64, width: f64, height: f64, fill: &str) -> Rectangle {
     Rectangle::new()
         .set("x", x)
         .set("y", y)

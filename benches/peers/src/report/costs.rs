@@ -1,12 +1,9 @@
-//! The tables beside speed: file size, commit latency, and bytes written and read.
+//! The tables beside speed: file size, commit latency, and bytes written.
 
-use super::{Comparison, Page, Table, units, verdict};
+use super::{Comparison, Page, Table, units};
 use crate::engines::Kind;
 use crate::phase::Phase;
 use crate::sample::{Sample, latency_summary};
-
-/// The most that garland's file may measure against LMDB's.
-const SIZE_TARGET: f64 = 1.03;
 
 pub fn add(page: &mut Page, comparison: &Comparison) {
     page.section(
@@ -37,15 +34,10 @@ pub fn add(page: &mut Page, comparison: &Comparison) {
             units::plain,
         ),
     );
-    page.section(
-        "Bytes read from the disk",
-        "`read_bytes` in `/proc/self/io`, read-ahead included. Zero means that the cache was not cold.",
-        &by_phase(comparison, |sample| Some(sample.read_bytes? as f64), units::bytes),
-    );
 }
 
 fn file_sizes(comparison: &Comparison) -> Table {
-    let mut table = comparison.table(&["After"], &["Ratio", "At most", "Met"]);
+    let mut table = comparison.table(&["After"], &["Ratio"]);
     for phase in comparison.results.phases() {
         let size = |kind| {
             comparison
@@ -59,8 +51,6 @@ fn file_sizes(comparison: &Comparison) -> Table {
             let mut row = vec![phase.label().to_owned()];
             row.extend(comparison.cells(size, units::bytes));
             row.push(units::cell(ratio, |ratio| format!("{ratio:.3}x")));
-            row.push(units::ratio(SIZE_TARGET));
-            row.push(verdict(ratio.map(|ratio| ratio <= SIZE_TARGET)));
             table.push(row);
         }
     }
@@ -93,7 +83,7 @@ fn latencies(comparison: &Comparison) -> Table {
 }
 
 /// A row for each phase whose samples have the figure.
-fn by_phase(
+pub(super) fn by_phase(
     comparison: &Comparison,
     figure: impl Fn(&Sample) -> Option<f64>,
     format: fn(f64) -> String,

@@ -45,7 +45,7 @@ pub fn conditions(run: Run<'_>) -> String {
 
 /// The command line, without the folders, which mean nothing on another machine.
 fn command() -> String {
-    const FOLDER_FLAGS: [&str; 3] = ["-o", "--out", "--scratch"];
+    const FOLDER_FLAGS: [&str; 4] = ["-o", "--out", "--scratch", "--keep"];
     let mut words = vec!["peers".to_owned()];
     let mut arguments = std::env::args_os()
         .skip(1)

@@ -1,10 +1,14 @@
-//! Turns measurements into Markdown pages and a chart.
+//! Turns measurements into Markdown pages and charts.
 
 mod chart;
+pub mod cold;
 mod costs;
+pub mod ingest;
 mod machine;
 mod page;
 mod speed;
+pub mod summary;
+mod timeline;
 pub mod units;
 
 pub use page::{Page, Table};
@@ -69,14 +73,4 @@ pub fn write_comparison(run: Run<'_>, name: &str, comparison: &Comparison) -> Re
         svg::save(run.options.out().join("main.svg"), &chart::draw(comparison))?;
     }
     page.save(run, name)
-}
-
-/// Whether a target was met, where that is known.
-pub fn verdict(is_met: Option<bool>) -> String {
-    match is_met {
-        Some(true) => "yes",
-        Some(false) => "**no**",
-        None => units::MISSING,
-    }
-    .to_owned()
 }

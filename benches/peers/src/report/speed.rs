@@ -1,17 +1,14 @@
-//! The table of rates, with garland's ratios beside their targets.
+//! The table of rates, with garland's ratios.
 
-use super::{Comparison, Page, units, verdict};
+use super::{Comparison, Page, units};
 use crate::engines::Kind;
 use crate::phase::Phase;
 use crate::sample::{Sample, median};
 
-const BARE_SYNC_TARGET: f64 = 0.7;
-const GROUP_COMMIT_TARGET: f64 = 3.0;
-
 pub fn add(page: &mut Page, comparison: &Comparison, left_out: &[Kind]) {
     let Comparison { plan, results, .. } = comparison;
     let mut last_columns: Vec<_> = left_out.iter().map(|kind| kind.name()).collect();
-    last_columns.extend(["Ratio", "By round", "Target", "Met"]);
+    last_columns.extend(["Ratio", "By round"]);
     let mut table = comparison.table(&["Phase", "Count"], &last_columns);
     let not_run = vec!["not run".to_owned(); left_out.len()];
     let mut rounds = 0;
@@ -34,7 +31,7 @@ pub fn add(page: &mut Page, comparison: &Comparison, left_out: &[Kind]) {
                 vec![phase.label().to_owned(), count],
                 comparison.cells(|kind| results.rate(phase, kind), units::count),
                 not_run.clone(),
-                judge(garland, rival, phase.target(plan.set)),
+                ratio_cells(garland, rival),
             ]
             .concat(),
         );
@@ -52,7 +49,7 @@ pub fn add(page: &mut Page, comparison: &Comparison, left_out: &[Kind]) {
                     vec![label, count],
                     comparison.cells(|kind| Some(results.rate(phase, kind)? / rate), units::ratio),
                     not_run.clone(),
-                    judge(garland, &results.bare_syncs, Some(BARE_SYNC_TARGET)),
+                    ratio_cells(garland, &results.bare_syncs),
                 ]
                 .concat(),
             );
@@ -68,7 +65,7 @@ pub fn add(page: &mut Page, comparison: &Comparison, left_out: &[Kind]) {
                     ],
                     comparison.cells(gain, units::ratio),
                     not_run.clone(),
-                    judge(garland, one_thread, Some(GROUP_COMMIT_TARGET)),
+                    ratio_cells(garland, one_thread),
                 ]
                 .concat(),
             );
@@ -93,6 +90,13 @@ pub fn add(page: &mut Page, comparison: &Comparison, left_out: &[Kind]) {
         units::rounds(rounds),
     ));
     page.table(&table);
+    if !plan.least_read_time.is_zero() {
+        page.paragraph(&format!(
+            "Each read phase is repeated until it has lasted {}. Those on whole values hash every \
+             byte, and the others touch one byte of each value.",
+            units::time(plan.least_read_time.as_secs_f64()),
+        ));
+    }
     if !left_out.is_empty() {
         page.paragraph("Not run: too slow at this size for a default run. `--engines` adds them.");
     }
@@ -108,8 +112,8 @@ fn median_rate(samples: &[Sample]) -> Option<f64> {
     median(samples.iter().map(Sample::rate))
 }
 
-/// The cells for the ratio of the medians, its range over the rounds, the target and the verdict.
-fn judge(garland: &[Sample], baseline: &[Sample], target: Option<f64>) -> Vec<String> {
+/// The cells for the ratio of the medians and its range over the rounds.
+pub(super) fn ratio_cells(garland: &[Sample], baseline: &[Sample]) -> Vec<String> {
     let ratio = median_rate(garland)
         .zip(median_rate(baseline))
         .map(|(ours, theirs)| ours / theirs);
@@ -126,7 +130,5 @@ fn judge(garland: &[Sample], baseline: &[Sample], target: Option<f64>) -> Vec<St
         range.map_or(units::MISSING.to_owned(), |(low, high)| {
             format!("{}-{}", units::plain(low), units::plain(high))
         }),
-        units::cell(target, |target| format!("{target}x")),
-        verdict(ratio.zip(target).map(|(ratio, target)| ratio >= target)),
     ]
 }

@@ -9,24 +9,19 @@ use garland::Database;
 use rand::RngExt;
 use rand::seq::IndexedRandom;
 
-use super::numbered::{self, PAIR_BYTES};
 use crate::Run;
+use crate::data::numbered::{self, PAIR_BYTES};
 use crate::data::seeded;
 use crate::engines::garland::{TABLE, file_in};
-use crate::report::{Page, Table, units, verdict};
+use crate::report::{Page, Table, units};
 use crate::sample::latency_summary;
 use crate::system::fresh_folder;
 
-const TARGET_SECONDS: f64 = 0.1;
 const PAUSE: Duration = Duration::from_millis(1);
 const COMMITS_BEFORE: usize = 200;
 
 pub fn run(run: Run<'_>) -> Result<()> {
-    let file_bytes = if run.options.quick {
-        4_000_000
-    } else {
-        1_000_000_000
-    };
+    let file_bytes = run.options.size(1_000_000_000, 4_000_000) as u64;
     let mut table = Table::new([
         "Round",
         "File before",
@@ -37,8 +32,6 @@ pub fn run(run: Run<'_>) -> Result<()> {
         "Longest before",
         "Median",
         "Longest stall",
-        "Under",
-        "Met",
     ]);
     for round in 1..=run.options.rounds() {
         eprintln!("compact: round {round}");
@@ -116,8 +109,6 @@ fn measure(file: &Path, file_bytes: u64) -> Result<Vec<String>> {
         units::cell(before.map(|[.., longest]| longest), units::time),
         units::cell(during.map(|[median, ..]| median), units::time),
         units::cell(longest, units::time),
-        units::time(TARGET_SECONDS),
-        verdict(longest.map(|seconds| seconds < TARGET_SECONDS)),
     ])
 }
 

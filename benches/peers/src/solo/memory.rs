@@ -8,15 +8,14 @@ use anyhow::{Result, ensure};
 use garland::Database;
 use rand::Rng;
 
-use super::child::{Process, exit_with_parent};
-use super::numbered::{self, KEY_BYTES};
 use crate::Run;
+use crate::child::{Process, exit_with_parent};
+use crate::data::numbered::{self, KEY_BYTES};
 use crate::data::seeded;
 use crate::engines::garland::{TABLE, file_in};
-use crate::report::{Page, Table, units, verdict};
+use crate::report::{Page, Table, units};
 use crate::system::{anonymous_bytes, fresh_folder};
 
-const TARGET_BYTES: u64 = 128 << 20;
 /// Multiplying by an odd number permutes the integers.
 const SCATTER: u64 = 0x9e37_79b9_7f4a_7c15;
 
@@ -25,19 +24,9 @@ const SCATTER: u64 = 0x9e37_79b9_7f4a_7c15;
 const LOADS: [(&str, u64, u64); 2] = [("ascending", 1, 150), ("random", SCATTER, 1500)];
 
 pub fn run(run: Run<'_>) -> Result<()> {
-    let (payload_bytes, buffer_bytes) = match run.options.quick {
-        false => (4_000_000_000, 64 << 20),
-        true => (8_000_000, 1 << 20),
-    };
-    let mut table = Table::new([
-        "Load",
-        "Pairs",
-        "Time",
-        "File",
-        "Peak RssAnon",
-        "Under",
-        "Met",
-    ]);
+    let payload_bytes = run.options.size(4_000_000_000, 8_000_000) as u64;
+    let buffer_bytes: u64 = if run.options.quick { 1 << 20 } else { 64 << 20 };
+    let mut table = Table::new(["Load", "Pairs", "Time", "File", "Peak RssAnon"]);
     for (order, step, value_bytes) in LOADS {
         eprintln!("memory: {order} keys");
         let pairs = payload_bytes / (KEY_BYTES as u64 + value_bytes);
@@ -64,8 +53,6 @@ pub fn run(run: Run<'_>) -> Result<()> {
             units::time(elapsed.as_secs_f64()),
             units::bytes(file.metadata()?.len() as f64),
             units::cell(peak_bytes.map(|bytes| bytes as f64), units::mebibytes),
-            units::mebibytes(TARGET_BYTES as f64),
-            verdict(peak_bytes.map(|bytes| bytes < TARGET_BYTES)),
         ]);
     }
     let mut page = Page::new("Memory of a huge transaction");

@@ -8,18 +8,16 @@ use anyhow::{Result, bail, ensure};
 use garland::Database;
 use rand::RngExt;
 
-use super::child::{Process, exit_with_parent};
-use super::numbered::{self, PAIR_BYTES};
 use crate::Run;
+use crate::child::{Process, await_kill, exit_with_parent};
+use crate::data::numbered::{self, PAIR_BYTES};
 use crate::data::seeded;
 use crate::engines::garland::{TABLE, file_in};
-use crate::report::{Page, Table, units, verdict};
+use crate::report::{Page, Table, units};
 use crate::sample::median;
 use crate::system::fresh_folder;
 
 const LOG_CAP_BYTES: u64 = 32 << 20;
-const TARGET_SECONDS: f64 = 1.0;
-const TARGET_GROWTH: f64 = 2.0;
 const KEYS_PER_COMMIT: u64 = 10;
 /// Changes to more pages than this would fill the default buffer before they fill the log.
 const CHANGED_PAGE_BYTES: u64 = 192 << 20;
@@ -32,9 +30,10 @@ struct Recovery {
 }
 
 pub fn run(run: Run<'_>) -> Result<()> {
-    let (sizes_bytes, goal_bytes) = match run.options.quick {
-        false => ([1_000_000_000, 10_000_000_000], LOG_CAP_BYTES / 10 * 9),
-        true => ([2_000_000, 20_000_000], 100_000),
+    let smaller_bytes = run.options.size(1_000_000_000, 2_000_000) as u64;
+    let goal_bytes = match run.options.quick {
+        false => LOG_CAP_BYTES / 10 * 9,
+        true => 100_000,
     };
     let mut table = Table::new([
         "Database",
@@ -43,8 +42,7 @@ pub fn run(run: Run<'_>) -> Result<()> {
         "To the first read",
         "To the first commit",
     ]);
-    let mut times = Vec::new();
-    for size_bytes in sizes_bytes {
+    for size_bytes in [smaller_bytes, smaller_bytes * 10] {
         eprintln!("reopen: creating {}", units::bytes(size_bytes as f64));
         let folder = fresh_folder(run.scratch)?;
         let file = file_in(folder.path());
@@ -54,46 +52,15 @@ pub fn run(run: Run<'_>) -> Result<()> {
             .map(|round| kill_and_reopen(&file, pairs, goal_bytes, round as u64))
             .collect::<Result<Vec<_>>>()?;
         let median = |figure: fn(&Recovery) -> f64| median(recoveries.iter().map(figure));
-        let seconds = [
-            median(|it| it.first_read_seconds),
-            median(|it| it.first_commit_seconds),
-        ];
         table.push(vec![
             units::bytes(file_bytes as f64),
             units::cell(median(|it| it.log_used_bytes), units::mebibytes),
             units::cell(median(|it| it.log_bytes), units::mebibytes),
-            units::cell(seconds[0], units::time),
-            units::cell(seconds[1], units::time),
+            units::cell(median(|it| it.first_read_seconds), units::time),
+            units::cell(median(|it| it.first_commit_seconds), units::time),
         ]);
-        times.push(seconds);
     }
 
-    let mut targets = Table::new([
-        "Up to",
-        "Slower of the two",
-        "Under",
-        "Met",
-        "Larger over smaller",
-        "At most",
-        "Met",
-    ]);
-    for (index, name) in ["the first read", "the first commit"]
-        .into_iter()
-        .enumerate()
-    {
-        let both = times[0][index].zip(times[1][index]);
-        let slower = both.map(|(small, large)| small.max(large));
-        let growth = both.map(|(small, large)| large / small);
-        targets.push(vec![
-            name.to_owned(),
-            units::cell(slower, units::time),
-            units::time(TARGET_SECONDS),
-            verdict(slower.map(|seconds| seconds < TARGET_SECONDS)),
-            units::cell(growth, units::ratio),
-            units::ratio(TARGET_GROWTH),
-            verdict(growth.map(|growth| growth <= TARGET_GROWTH)),
-        ]);
-    }
     let mut page = Page::new("Reopening after a kill");
     page.paragraph(&format!(
         "A child process overwrites keys all over the table, {KEYS_PER_COMMIT} to a commit, until \
@@ -102,13 +69,12 @@ pub fn run(run: Run<'_>) -> Result<()> {
         units::rounds(run.options.rounds()),
     ));
     page.table(&table);
-    page.table(&targets);
     page.save(run, "reopen")
 }
 
 fn kill_and_reopen(file: &Path, pairs: u64, goal_bytes: u64, seed: u64) -> Result<Recovery> {
     let mut child = Process::spawn("reopen-child", file, &[pairs, goal_bytes, seed])?;
-    let [log_used_bytes, log_bytes, last_key, last_value] = child.report()?;
+    let ([log_used_bytes, log_bytes, last_key, last_value], _) = child.report()?;
     drop(child);
     let (key, value) = (numbered::key(last_key), numbered::value(last_value));
 
@@ -173,9 +139,7 @@ impl Child {
             if stats.log_used_bytes >= self.goal_bytes {
                 db.sync()?;
                 println!("{} {} {key} {value}", stats.log_used_bytes, stats.log_bytes);
-                loop {
-                    std::thread::park();
-                }
+                await_kill();
             }
         }
         bail!("the log never held {} bytes", self.goal_bytes)

@@ -4,7 +4,7 @@ use anyhow::Result;
 
 use crate::Run;
 use crate::answer::Digest;
-use crate::compare::load;
+use crate::compare::writes::load;
 use crate::data::{DataSet, Workload};
 use crate::engines::garland::Garland;
 use crate::engines::{Engine, Kind, Setup};

@@ -10,11 +10,11 @@ use anyhow::{Context, Result, ensure};
 pub struct Process(Child);
 
 impl Process {
-    pub fn spawn(command: &str, file: &Path, numbers: &[u64]) -> Result<Self> {
+    pub fn spawn(command: &str, file: &Path, arguments: &[impl ToString]) -> Result<Self> {
         let child = Command::new(std::env::current_exe()?)
             .arg(command)
             .arg(file)
-            .args(numbers.iter().map(u64::to_string))
+            .args(arguments.iter().map(ToString::to_string))
             .stdin(Stdio::piped())
             .stdout(Stdio::piped())
             .spawn()?;
@@ -35,8 +35,8 @@ impl Process {
         Ok(status.is_some())
     }
 
-    /// Waits for the one line of numbers that the child prints.
-    pub fn report<const N: usize>(&mut self) -> Result<[u64; N]> {
+    /// Waits for the one line of numbers that the child prints: `N` of them, then any more.
+    pub fn report<const N: usize>(&mut self) -> Result<([u64; N], Vec<u64>)> {
         let mut line = String::new();
         BufReader::new(self.0.stdout.take().context("the child has reported")?)
             .read_line(&mut line)?;
@@ -44,10 +44,10 @@ impl Process {
             .split_whitespace()
             .map(str::parse)
             .collect::<Result<_, _>>()?;
-        numbers
-            .try_into()
-            .ok()
-            .context("the child process ended without a report")
+        let (first, rest) = numbers
+            .split_first_chunk()
+            .context("the child process ended without a report")?;
+        Ok((*first, rest.to_vec()))
     }
 }
 
@@ -64,4 +64,11 @@ pub fn exit_with_parent() {
         let _ = std::io::stdin().read(&mut [0]);
         std::process::exit(1);
     });
+}
+
+/// In the child: does nothing more until SIGKILL comes.
+pub fn await_kill() -> ! {
+    loop {
+        std::thread::park();
+    }
 }

@@ -6,7 +6,7 @@ use anyhow::Result;
 use garland::Database;
 use rand::Rng;
 
-use crate::data::seeded;
+use super::seeded;
 use crate::engines::garland::TABLE;
 
 pub const KEY_BYTES: usize = 24;

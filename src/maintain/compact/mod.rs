@@ -3,6 +3,7 @@
 //! Each step is an ordinary short transaction that changes no entry, so a crash anywhere is safe.
 
 mod moving;
+mod wiping;
 
 use std::sync::Arc;
 
@@ -26,6 +27,7 @@ pub(crate) fn compact(leader: &Arc<Leader>, watcher: Watcher<'_>) -> Result<()> 
     let outcome = pack(leader, &mut meter).and_then(|()| moving::close_holes(leader, &mut meter));
     // The steps may have grown the file, so it is cut even if they were stopped.
     outcome.and(cut(leader, len_before))?;
+    wiping::wipe_free_blocks(leader, &mut meter)?;
     meter.finish();
     Ok(())
 }

@@ -181,6 +181,11 @@ impl FreeBlocks {
         grown
     }
 
+    /// The lowest free block from `block` on.
+    pub fn first_free_from(&self, block: u64) -> Option<u64> {
+        self.free.first_from(block)
+    }
+
     /// The lowest place with `len` free blocks. Finding it takes a search.
     pub fn lowest_place(&self, len: u64) -> Option<u64> {
         self.free.first_fit(len)

@@ -19,8 +19,9 @@ pub enum Error {
         path: PathBuf,
         /// What garland was doing, such as `"sync"`.
         action: &'static str,
-        /// The system's own error.
-        source: io::Error,
+        /// The system's own error. The message quotes it, so `Error::source` does not give it again.
+        // The raw name is what keeps thiserror from chaining it.
+        r#source: io::Error,
     },
 
     /// Another handle has the file open for writing.
@@ -32,11 +33,17 @@ pub enum Error {
     },
 
     /// The file holds something else. It was left untouched.
-    #[error("{}: not a garland database; check the path (the file is unchanged)", path.display())]
+    #[error(
+        "{}: not a garland database; {} (the file is unchanged)",
+        path.display(),
+        hint.unwrap_or("check the path")
+    )]
     #[non_exhaustive]
     NotADatabase {
         /// The file.
         path: PathBuf,
+        /// What it is and what to do with it, if it is of a well-known kind, such as LMDB's.
+        hint: Option<&'static str>,
     },
 
     /// A newer garland wrote the file.
@@ -88,6 +95,25 @@ pub enum Error {
     #[non_exhaustive]
     Poisoned {
         /// The database file.
+        path: PathBuf,
+    },
+
+    /// A forked child used a handle or a transaction that it inherited. Nothing was changed.
+    #[error("{}: this handle was inherited through a fork; reopen the database in this process", path.display())]
+    #[non_exhaustive]
+    Forked {
+        /// The database file.
+        path: PathBuf,
+    },
+
+    /// The open file was deleted, moved or replaced. Only `check` reports this, and commits go on.
+    #[error(
+        "{}: the file has lost the name that it was opened by (it was deleted, moved or replaced); `backup` still rescues the data, until this handle closes",
+        path.display()
+    )]
+    #[non_exhaustive]
+    NameLost {
+        /// The name that it was opened by.
         path: PathBuf,
     },
 
@@ -249,12 +275,16 @@ pub enum Damage {
     /// Salvage found neither a header nor a page that verifies.
     #[error("has nothing left to salvage")]
     Total,
+    /// The file ends before its first header. A crash during creation leaves such a file too.
+    #[error("is cut short, or was never finished")]
+    Unfinished,
 }
 
 impl Damage {
     fn way_out(self) -> &'static str {
         match self {
             Self::Total => "restore it from a backup",
+            Self::Unfinished => "restore it from a backup, or open it with `create` to start anew",
             _ => "`garland salvage` can copy out the rest",
         }
     }

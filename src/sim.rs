@@ -30,9 +30,9 @@ use std::path::Path;
 use std::sync::Arc;
 
 use crate::error::Result;
-use crate::storage::Volume;
 pub use crate::storage::simulated::Fault;
 use crate::storage::simulated::{Machine, Medium, SimulatedFile};
+use crate::storage::{Access, Volume};
 use crate::sync::Mutex;
 use crate::{Database, Options, maintain};
 
@@ -63,7 +63,7 @@ impl Disk {
 
     /// Opens the disk's file, as [`Options::open`] does. Handles lock each other out as real ones do.
     pub fn open(&self, options: Options) -> Result<Database> {
-        let create = options.create && !options.is_read_only();
+        let create = matches!(options.access(), Access::Create(_));
         options.open_volume(|| volume(SimulatedFile::open(&self.0, create)))
     }
 

@@ -4,6 +4,7 @@ use std::io::Write;
 use std::ops::ControlFlow;
 use std::path::Path;
 use std::sync::Arc;
+use std::time::Duration;
 
 use super::{Options, ReadTransaction, WriteTransaction};
 use crate::engine::{Engine, Settings};
@@ -11,12 +12,15 @@ use crate::error::{Error, Result};
 use crate::maintain::{self, Progress, Salvage, Stats};
 use crate::node;
 use crate::pager::{LogPlan, Trim};
-use crate::storage::{FileStorage, Volume, io_error};
+use crate::storage::{Access, FileStorage, Volume, io_error};
 
 /// A handle on one database. Clones share it, and any thread may use one.
 ///
 /// Dropping the last handle checkpoints and unlocks the file, once any write transaction has
 /// ended. [`close`](Self::close) does the same and reports errors.
+///
+/// A handle on a file belongs to the process that opened it. A forked child may drop the handles
+/// and transactions that it inherits, but must open the file again to use it.
 #[derive(Clone)]
 pub struct Database {
     pub(crate) engine: Arc<Engine>,
@@ -24,11 +28,6 @@ pub struct Database {
 
 fn unwatched(_: Progress) -> ControlFlow<()> {
     ControlFlow::Continue(())
-}
-
-/// A new file that appears at `path` only when it is published.
-fn stage(path: &Path) -> Result<Arc<Volume>> {
-    Volume::opened(FileStorage::stage(path), path, "create")
 }
 
 impl Database {
@@ -74,8 +73,8 @@ impl Database {
             .map(|reading| ReadTransaction { reading })
     }
 
-    /// Starts a write transaction once earlier ones have ended. Callers are served in order, so a
-    /// thread that already has one would wait for ever.
+    /// Waits for the writer's turn, which comes once earlier write transactions have ended, and
+    /// starts one. Callers are served in order, so a thread that already has one would wait for ever.
     pub fn begin_write(&self) -> Result<WriteTransaction> {
         WriteTransaction::begin(self.engine.leader()?.turn())
     }
@@ -89,7 +88,15 @@ impl Database {
             .transpose()
     }
 
-    /// Makes every earlier commit durable.
+    /// As [`begin_write`](Self::begin_write), but it waits for the writer's turn for `timeout` at
+    /// most, and then gives `None`.
+    pub fn begin_write_timeout(&self, timeout: Duration) -> Result<Option<WriteTransaction>> {
+        let turn = self.engine.leader()?.turn_within(timeout);
+        turn.map(WriteTransaction::begin).transpose()
+    }
+
+    /// Makes every earlier commit durable. If the handle has yet to begin its first write, it waits
+    /// for the writer's turn, as `begin_write` does.
     pub fn sync(&self) -> Result<()> {
         self.engine.leader()?.sync()
     }
@@ -109,6 +116,7 @@ impl Database {
         let Some(leader) = self.engine.as_leader() else {
             return Ok(());
         };
+        leader.volume.ensure_owned()?;
         let turn = leader.turn();
         match Arc::into_inner(self.engine) {
             Some(_) => turn.leader.close(),
@@ -127,6 +135,9 @@ impl Database {
     /// Reads a whole snapshot afresh, and verifies every checksum and every invariant. The first
     /// damage that it finds is the error. One bad copy of the header is no fault, since a crash can
     /// leave one.
+    ///
+    /// A sound file that was deleted, moved or replaced since it was opened gives
+    /// [`Error::NameLost`].
     pub fn check(&self) -> Result<()> {
         maintain::check(&self.engine, &mut unwatched, &mut Err)
     }
@@ -160,7 +171,7 @@ impl Database {
     }
 
     /// As [`compact`](Self::compact), but it reports to `progress`, which can cancel it. The steps
-    /// that are done by then stay done.
+    /// that are done by then stay done. Each step waits for the writer's turn.
     pub fn compact_with(
         &self,
         mut progress: impl FnMut(Progress) -> ControlFlow<()>,
@@ -171,7 +182,7 @@ impl Database {
     /// Copies the latest commit to a new database at `path`, while writers go on.
     ///
     /// All that is copied is verified. The copy appears whole and durably, or not at all, and an
-    /// existing file is never overwritten.
+    /// existing file is never overwritten. On Unix it is never more readable than the original.
     pub fn backup(&self, path: impl AsRef<Path>) -> Result<()> {
         self.backup_with(path, unwatched)
     }
@@ -182,7 +193,8 @@ impl Database {
         path: impl AsRef<Path>,
         mut progress: impl FnMut(Progress) -> ControlFlow<()>,
     ) -> Result<()> {
-        maintain::backup_to_volume(&self.engine, &*stage(path.as_ref())?, &mut progress)
+        let copy = self.engine.volume.stage_copy(path.as_ref())?;
+        maintain::backup_to_volume(&self.engine, &copy, &mut progress)
     }
 
     /// As [`backup`](Self::backup), but it writes the bytes of the copy to `out`, front to back.
@@ -201,7 +213,8 @@ impl Database {
     /// at `destination`, and reports what was lost.
     ///
     /// The source is never changed, and nothing should be writing to it. The copy appears whole or
-    /// not at all, and an existing file is never overwritten.
+    /// not at all, and an existing file is never overwritten. On Unix it is never more readable than
+    /// the source.
     pub fn salvage(source: impl AsRef<Path>, destination: impl AsRef<Path>) -> Result<Salvage> {
         Self::salvage_with(source, destination, unwatched)
     }
@@ -213,10 +226,8 @@ impl Database {
         mut progress: impl FnMut(Progress) -> ControlFlow<()>,
     ) -> Result<Salvage> {
         let path = source.as_ref();
-        maintain::salvage(
-            &Volume::opened(FileStorage::open(path, false, false), path, "open")?,
-            stage(destination.as_ref())?,
-            &mut progress,
-        )
+        let source = Volume::opened(FileStorage::open(path, Access::Read), path, "open")?;
+        let copy = source.stage_copy(destination.as_ref())?;
+        maintain::salvage(&source, copy, &mut progress)
     }
 }

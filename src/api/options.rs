@@ -1,13 +1,19 @@
 //! How a database is opened.
 
+use std::fs::File;
 use std::path::Path;
 use std::sync::Arc;
+use std::thread;
+use std::time::{Duration, Instant};
 
 use super::Database;
 use crate::engine::Settings;
 use crate::error::{Error, Result};
-use crate::pager::Header;
-use crate::storage::{FileStorage, MemoryStorage, Volume};
+use crate::pager::{Header, copies};
+use crate::storage::{Access, FileStorage, MemoryStorage, Volume};
+
+/// How long an open that waits for another writer sleeps between tries. No system has a timed lock.
+const LOCK_POLL: Duration = Duration::from_millis(5);
 
 /// Settings for opening a database. Get them from [`Database::options`].
 ///
@@ -21,14 +27,16 @@ use crate::storage::{FileStorage, MemoryStorage, Volume};
 #[must_use]
 pub struct Options {
     settings: Settings,
-    pub(crate) create: bool,
+    mode: u32,
+    lock_timeout: Duration,
 }
 
 impl Default for Options {
     fn default() -> Self {
         Self {
             settings: Settings::default(),
-            create: true,
+            mode: Access::USUAL_MODE,
+            lock_timeout: Duration::ZERO,
         }
     }
 }
@@ -56,8 +64,27 @@ impl Options {
     }
 
     /// Whether a missing file is created. The default is `true`.
+    ///
+    /// An empty file, or one that ends before its first header, counts as missing, since a crash
+    /// during creation leaves one. Without `create` it gives
+    /// [`Damage::Unfinished`](crate::Damage::Unfinished).
     pub fn create(mut self, create: bool) -> Self {
-        self.create = create;
+        self.settings.create = create;
+        self
+    }
+
+    /// The permissions of a new file, before the umask: `0o666` by default. An existing file keeps
+    /// those that it has.
+    #[cfg(unix)]
+    pub fn mode(mut self, mode: u32) -> Self {
+        self.mode = mode;
+        self
+    }
+
+    /// How long opening waits for another writer to close the file, before it gives
+    /// [`Error::Locked`]. By default it does not wait. Those who wait are served in no order.
+    pub fn lock_timeout(mut self, timeout: Duration) -> Self {
+        self.lock_timeout = timeout;
         self
     }
 
@@ -71,28 +98,66 @@ impl Options {
     /// Opens the file at `path`, on the terms of [`Database::open`].
     pub fn open(self, path: impl AsRef<Path>) -> Result<Database> {
         let path = path.as_ref();
-        self.open_volume(|| {
-            let file = FileStorage::open(path, !self.settings.read_only, self.create);
-            Volume::opened(file, path, "open")
-        })
+        self.open_volume(|| Volume::opened(FileStorage::open(path, self.access()), path, "open"))
+    }
+
+    /// Opens the database in `file`, on the terms of [`Database::open`]. An empty file becomes a
+    /// new database, if [`create`](Self::create) allows. Making its name durable is up to you.
+    ///
+    /// The file must be open for reading and, unless [`read_only`](Self::read_only) is set, for
+    /// writing but not for appending. Handles on duplicates of one `File` lock each other out as
+    /// any others do. Where the system cannot give them separate locks, only the first one opens.
+    ///
+    /// ```
+    /// let db = garland::Database::options().open_file(tempfile::tempfile()?)?;
+    /// db.check()?;
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn open_file(self, file: File) -> Result<Database> {
+        let storage = FileStorage::adopt(file, self.access());
+        let volume = Volume::opened(storage, Path::new("(open file)"), "open")?;
+        self.open_volume(|| Ok(volume.clone()))
     }
 
     /// Makes a new database with no file.
     pub fn in_memory(mut self) -> Result<Database> {
-        self.settings.in_memory = true;
-        self.open_volume(|| Ok(Volume::new(MemoryStorage::default(), Path::new("(memory)"))))
+        (self.settings.in_memory, self.settings.create) = (true, true);
+        self.open_volume(|| {
+            let volume = Volume::new(MemoryStorage::default(), Path::new("(memory)"));
+            if self.settings.read_only {
+                // No writer will ever come to do it.
+                copies::create(&volume, self.settings.page_size)?;
+            }
+            Ok(volume)
+        })
     }
 
-    #[cfg(feature = "sim")]
-    pub(crate) fn is_read_only(self) -> bool {
-        self.settings.read_only
+    pub(crate) fn access(self) -> Access {
+        match self.settings {
+            Settings {
+                read_only: true, ..
+            } => Access::Read,
+            Settings { create: true, .. } => Access::Create(self.mode),
+            _ => Access::Write,
+        }
     }
 
     /// The options are checked first, so that a bad one creates no file.
-    pub(crate) fn open_volume(
-        self,
-        open: impl FnOnce() -> Result<Arc<Volume>>,
-    ) -> Result<Database> {
+    pub(crate) fn open_volume(self, open: impl Fn() -> Result<Arc<Volume>>) -> Result<Database> {
+        self.validate()?;
+        let start = Instant::now();
+        loop {
+            // Each try opens the file anew, since the other writer may have deleted or replaced it.
+            let opened = Database::on(open()?, self.settings);
+            let left = self.lock_timeout.saturating_sub(start.elapsed());
+            match opened {
+                Err(Error::Locked { .. }) if !left.is_zero() => thread::sleep(left.min(LOCK_POLL)),
+                opened => return opened,
+            }
+        }
+    }
+
+    fn validate(self) -> Result<()> {
         let Settings {
             page_size,
             buffer_size,
@@ -119,6 +184,6 @@ impl Options {
         if max_size < 65_536 {
             return invalid("max_size", max_size, "at least 65536");
         }
-        Database::on(open()?, self.settings)
+        Ok(())
     }
 }

@@ -1,13 +1,17 @@
 //! A read-only handle, which catches up with a writer in any process at each read.
 
+use std::io;
 use std::sync::Arc;
 
-use super::{Reading, replay};
+use super::{Reading, Recovery, replay};
 use crate::error::Result;
 use crate::log::{self, Tail};
 use crate::pager::{FreeIds, Generation, Header, MappedFile, Snapshot, copies};
-use crate::storage::{FramePool, Volume};
+use crate::storage::{FramePool, Pin, Volume, io_error};
 use crate::sync::Mutex;
+
+/// A try at pinning takes a few system calls, and fails only if a checkpoint ends between them.
+const PIN_TRIES: usize = 1000;
 
 /// How far the follower has got. Nothing pins it between reads.
 struct Progress {
@@ -18,52 +22,79 @@ struct Progress {
 
 pub(super) struct Follower {
     volume: Arc<Volume>,
-    /// What to report while the file's creation is unfinished.
-    page_size: usize,
     progress: Mutex<Option<Progress>>,
 }
 
 impl Follower {
-    pub fn new(volume: Arc<Volume>, page_size: usize) -> Self {
+    pub fn new(volume: Arc<Volume>) -> Self {
         let progress = Mutex::default();
-        Self {
-            volume,
-            page_size,
-            progress,
-        }
+        Self { volume, progress }
     }
 
     fn header(&self) -> Result<Header> {
-        Ok(copies::read_settled(&self.volume)?.unwrap_or(Header::empty(self.page_size, 0)))
+        copies::read_settled(&self.volume)
     }
 
-    pub fn read(&self) -> Result<Reading> {
+    /// A snapshot with every commit that was made before the call, and what it took from the log.
+    pub fn read(&self) -> Result<(Reading, Recovery)> {
         let mut progress = self.progress.lock();
-        loop {
-            let header = self.header()?;
-            let pin = self.volume.pin(header.generation)?;
-            let known = progress
-                .take()
-                .filter(|known| known.snapshot.generation.header == header);
-            let unread = known
-                .as_ref()
-                .map_or_else(|| header.whole_log(), |known| known.unread.clone());
-            let records = log::read(&self.volume, &unread, known.is_none());
-            let start = known.map_or_else(|| self.start(header), Ok);
-            // If the header still stands, the pin was in time and the log has not been reused.
-            // If not, nothing that was just read means anything, errors included.
-            if self.header()? != header {
-                continue;
-            }
+        let header = self.header()?;
+        let pin = self.volume.pin(header.generation)?;
+        let known = progress
+            .take()
+            .filter(|known| known.snapshot.generation.header == header);
+        let unread = known
+            .as_ref()
+            .map_or_else(|| header.whole_log(), |known| known.unread.clone());
+        let records = log::read(&self.volume, &unread, known.is_none());
+        let start = known.map_or_else(|| self.start(header), Ok);
+        // If the header still stands, the pin was in time and the log has not been reused.
+        // If not, nothing that was just read means anything, errors included.
+        let (now, pin, recovery) = if self.header()? == header {
             let (records, mut now) = (records?, start?);
             replay(&mut now.snapshot, &mut now.free_ids, &records)?;
+            let recovery = Recovery::of(&records);
             now.unread = records.rest;
-            let snapshot = progress.insert(now).snapshot.clone();
-            return Ok(Reading {
-                snapshot,
-                _pin: Some(Arc::new(pin)),
-            });
+            (now, pin, recovery)
+        } else {
+            drop((records, start, pin));
+            let (now, pin) = self.pin_newest()?;
+            if now.snapshot.generation.header.generation <= header.generation {
+                // No checkpoint moved it: the cache has lost a header whose sync had failed.
+                drop(progress);
+                return self.read();
+            }
+            (now, pin, Recovery::default())
+        };
+        let reading = Reading {
+            snapshot: progress.insert(now).snapshot.clone(),
+            _pin: Some(Arc::new(pin)),
+        };
+        Ok((reading, recovery))
+    }
+
+    /// The newest generation, without its log. One that was made since a read began holds every
+    /// commit from before that, and so all that earlier reads have seen.
+    fn pin_newest(&self) -> Result<(Progress, Pin)> {
+        let mut header = self.header()?;
+        for _ in 0..PIN_TRIES {
+            let pin = self.volume.pin(header.generation)?;
+            let mut newest = self.header()?;
+            if newest == header {
+                let start = self.start(header);
+                // The pin keeps the pages, but a later checkpoint can cut off a log after them.
+                if start.is_err() {
+                    newest = self.header()?;
+                }
+                if newest == header {
+                    return Ok((start?, pin));
+                }
+            }
+            header = newest;
         }
+        let source = io::ErrorKind::WouldBlock.into();
+        let action = "keep up with the writer's checkpoints";
+        Err(io_error(&self.volume.path(), action, source))
     }
 
     /// Blocks may have been reused since the last generation, so none counts as verified.

@@ -2,12 +2,13 @@
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
 
 use super::commits::Commits;
 use super::policy::Policy;
 use super::turns::Turns;
-use super::{Settings, replay};
-use crate::error::Result;
+use super::{Recovery, Settings, replay};
+use crate::error::{Damage, Result};
 use crate::log;
 use crate::pager::copies::{self, Copies};
 use crate::pager::{
@@ -41,6 +42,9 @@ pub(crate) struct Turn {
 
 impl Drop for Turn {
     fn drop(&mut self) {
+        if self.leader.volume.is_inherited() {
+            return;
+        }
         if self.spilled
             && let Some(pager) = &mut *self.leader.pager.lock()
         {
@@ -52,11 +56,11 @@ impl Drop for Turn {
 }
 
 impl Leader {
-    pub fn open(volume: Arc<Volume>, settings: Settings) -> Result<Arc<Self>> {
+    pub fn open(volume: Arc<Volume>, settings: Settings) -> Result<(Arc<Self>, Recovery)> {
         volume.lock_writer()?;
-        let (snapshot, copies) =
+        let (snapshot, copies, recovery) =
             recover(&volume, settings).inspect_err(|_| volume.unlock_writer())?;
-        Ok(Arc::new(Self {
+        let leader = Arc::new(Self {
             policy: Policy::new(
                 snapshot.page_size(),
                 settings.buffer_size,
@@ -71,7 +75,8 @@ impl Leader {
             settled: AtomicBool::new(false),
             closed: AtomicBool::new(false),
             retired: Mutex::default(),
-        }))
+        });
+        Ok((leader, recovery))
     }
 
     pub fn turn(self: &Arc<Self>) -> Turn {
@@ -84,6 +89,13 @@ impl Leader {
 
     pub fn try_turn(self: &Arc<Self>) -> Option<Turn> {
         self.turns.try_take().then(|| Turn {
+            leader: self.clone(),
+            spilled: false,
+        })
+    }
+
+    pub fn turn_within(self: &Arc<Self>, limit: Duration) -> Option<Turn> {
+        self.turns.take_within(limit).then(|| Turn {
             leader: self.clone(),
             spilled: false,
         })
@@ -133,11 +145,11 @@ impl Leader {
         // All is durable by now. If this fails, the file merely stays longer than it need be.
         let cut = pager.tidy(trim).unwrap_or(0);
         *self.retired.lock() = pager.space.retired();
-        self.commits
-            .latest()
-            .generation
-            .pool
-            .shrink(self.settings.buffer_size.saturating_add(8 << 20));
+        let keep_bytes = match trim {
+            Trim::Excess => self.settings.buffer_size.saturating_add(8 << 20),
+            _ => 0,
+        };
+        self.commits.latest().generation.pool.shrink(keep_bytes);
         cut
     }
 
@@ -184,6 +196,7 @@ impl Leader {
 
     /// Checkpoints and gives up the writer's lock. Nothing else may be writing, now or later.
     pub fn close(&self) -> Result<()> {
+        self.volume.ensure_owned()?;
         if self.closed.swap(true, Ordering::AcqRel) {
             return Ok(());
         }
@@ -206,10 +219,11 @@ impl Drop for Leader {
 }
 
 /// Takes the newest valid header and replays its log. It writes only to finish a creation.
-fn recover(volume: &Arc<Volume>, settings: Settings) -> Result<(Arc<Snapshot>, Copies)> {
+fn recover(volume: &Arc<Volume>, settings: Settings) -> Result<(Arc<Snapshot>, Copies, Recovery)> {
     let (header, copies) = match copies::read(volume, true)? {
         Some(found) => found,
-        None => copies::create(volume, settings.page_size)?,
+        None if settings.create => copies::create(volume, settings.page_size)?,
+        None => return Err(volume.corrupt(None, None, Damage::Unfinished)),
     };
     let pin = volume.pin(header.generation)?;
     let pool = FramePool::new(header.page_size);
@@ -221,5 +235,5 @@ fn recover(volume: &Arc<Volume>, settings: Settings) -> Result<(Arc<Snapshot>, C
     ));
     let records = log::read(volume, &header.whole_log(), true)?;
     replay(&mut snapshot, &mut header.id_limit.into(), &records)?;
-    Ok((snapshot, copies))
+    Ok((snapshot, copies, Recovery::of(&records)))
 }

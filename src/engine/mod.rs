@@ -23,6 +23,7 @@ pub(crate) use transaction::Update;
 pub(crate) use transaction::{Mark, Transaction};
 
 use crate::error::{Error, Result};
+use crate::log::Records;
 use crate::pager::Snapshot;
 use crate::storage::{Pin, Volume};
 use follower::Follower;
@@ -34,6 +35,8 @@ pub(crate) struct Settings {
     pub buffer_size: usize,
     pub max_size: u64,
     pub read_only: bool,
+    /// Whether a writer may create the file, or finish its creation.
+    pub create: bool,
     /// Nothing outlives the handle, so closing has nothing to save.
     pub in_memory: bool,
 }
@@ -45,7 +48,24 @@ impl Default for Settings {
             buffer_size: 256 << 20,
             max_size: u64::MAX,
             read_only: false,
+            create: true,
             in_memory: false,
+        }
+    }
+}
+
+/// What opening found in the log.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Recovery {
+    pub commits: u64,
+    pub broken_record: bool,
+}
+
+impl Recovery {
+    fn of(records: &Records) -> Self {
+        Self {
+            commits: records.commits().count() as u64,
+            broken_record: records.broken,
         }
     }
 }
@@ -67,32 +87,37 @@ enum Role {
 pub(crate) struct Engine {
     pub volume: Arc<Volume>,
     pub page_size: usize,
+    pub recovery: Recovery,
     role: Role,
 }
 
 impl Engine {
     pub fn open(volume: Arc<Volume>, settings: Settings) -> Result<Self> {
-        let role = match settings.read_only {
-            true => Role::Follower(Follower::new(volume.clone(), settings.page_size).into()),
-            false => Role::Leader(Leader::open(volume.clone(), settings)?),
+        let (snapshot, recovery, role) = if settings.read_only {
+            let follower = Follower::new(volume.clone());
+            let (reading, recovery) = follower.read()?;
+            (reading.snapshot, recovery, Role::Follower(follower.into()))
+        } else {
+            let (leader, recovery) = Leader::open(volume.clone(), settings)?;
+            (leader.commits.visible(), recovery, Role::Leader(leader))
         };
-        let mut engine = Self {
+        Ok(Self {
             volume,
-            page_size: 0,
+            page_size: snapshot.page_size(),
+            recovery,
             role,
-        };
-        engine.page_size = engine.read()?.snapshot.page_size();
-        Ok(engine)
+        })
     }
 
     #[inline]
     pub fn read(&self) -> Result<Reading> {
+        self.volume.ensure_owned()?;
         match &self.role {
             Role::Leader(leader) => Ok(Reading {
                 snapshot: leader.commits.visible(),
                 _pin: None,
             }),
-            Role::Follower(follower) => follower.read(),
+            Role::Follower(follower) => follower.read().map(|(reading, _)| reading),
         }
     }
 
@@ -105,6 +130,7 @@ impl Engine {
     }
 
     pub fn leader(&self) -> Result<&Arc<Leader>> {
+        self.volume.ensure_owned()?;
         self.as_leader().ok_or_else(|| Error::ReadOnly {
             path: self.volume.path(),
         })

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use crate::sync::{Condvar, Mutex, spin};
 
@@ -46,6 +46,25 @@ impl Turns {
                 queue = waiter.signal.wait(queue);
             }
         }
+    }
+
+    /// Says whether the turn came within `limit`. If not, the caller has left the queue.
+    pub fn take_within(&self, limit: Duration) -> bool {
+        let start = Instant::now();
+        let mut queue = self.0.lock();
+        if std::mem::replace(&mut queue.taken, true) {
+            let waiter = Arc::new(Waiter::default());
+            queue.waiting.push_back(waiter.clone());
+            while !waiter.has_turn.load(Ordering::Acquire) {
+                let left = limit.saturating_sub(start.elapsed());
+                if left.is_zero() {
+                    queue.waiting.retain(|other| !Arc::ptr_eq(other, &waiter));
+                    return false;
+                }
+                queue = waiter.signal.wait_at_most(left, queue, &self.0);
+            }
+        }
+        true
     }
 
     /// The turn goes straight to the first waiter, so that no newcomer can slip in.

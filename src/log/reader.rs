@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use super::record::{PREAMBLE_BYTES, Preamble};
 use super::{Operations, Tail};
+use crate::bytes::put;
 use crate::error::Result;
 use crate::storage::Volume;
 
@@ -14,6 +15,8 @@ pub(crate) struct Records {
     bodies: Vec<Range<usize>>,
     /// What follows them.
     pub rest: Tail,
+    /// A record after them was begun, but cannot be replayed.
+    pub broken: bool,
     /// The record after them is bad, though a later one says that it was durable.
     pub damaged: bool,
 }
@@ -21,16 +24,15 @@ pub(crate) struct Records {
 /// Reads with positioned reads, since a writer may be appending. With `thorough` it searches the
 /// whole log for evidence of damage; without, only if the next record has at least been begun.
 pub(crate) fn read(volume: &Volume, tail: &Tail, thorough: bool) -> Result<Records> {
-    let mut records = read_once(volume, tail, thorough)?;
-    // The writer may have finished that record, and written the next, since it was looked at.
-    while records.damaged {
-        let again = read_once(volume, tail, true)?;
-        if again.rest.sequence <= records.rest.sequence {
-            return Ok(again);
-        }
-        records = again;
+    let first = read_once(volume, tail, thorough)?;
+    if !first.damaged {
+        return Ok(first);
     }
-    Ok(records)
+    // The writer may have finished that record, and written the next, since it was looked at. Then
+    // it was no damage, and all that follows it is newer than this call.
+    let mut again = read_once(volume, tail, true)?;
+    again.damaged &= again.rest.sequence <= first.rest.sequence;
+    Ok(again)
 }
 
 fn read_once(volume: &Volume, tail: &Tail, thorough: bool) -> Result<Records> {
@@ -55,34 +57,42 @@ fn read_once(volume: &Volume, tail: &Tail, thorough: bool) -> Result<Records> {
         records.rest.sequence += 1;
     }
     records.rest.offsets.start += at as u64;
-    if thorough
-        || Preamble::has_salt(
-            records.fetch(volume, tail, at..at + PREAMBLE_BYTES)?,
-            tail.salt,
-        )
-    {
-        records.damaged = has_witness(volume, &records.rest)?;
+    let next = records.fetch(volume, tail, at..at + PREAMBLE_BYTES)?;
+    records.broken = Preamble::has_salt(next, tail.salt) || has_bad_salt(next, tail.salt);
+    if thorough || records.broken {
+        records.search_rest(volume)?;
     }
     Ok(records)
 }
 
-/// Whether some record in `rest` says that the commit which should start it was durable.
-fn has_witness(volume: &Volume, rest: &Tail) -> Result<bool> {
-    let mut piece = vec![0; rest.room_bytes().min(256 << 10) as usize];
-    for offset in rest.offsets.clone().step_by(piece.len().max(1)) {
-        piece.truncate((rest.offsets.end - offset) as usize);
-        volume.read(offset, &mut piece)?;
-        let mut preambles = piece
-            .chunks(PREAMBLE_BYTES)
-            .filter_map(|bytes| Preamble::decode(bytes, rest.salt));
-        if preambles.any(|preamble| preamble.synced > rest.sequence) {
-            return Ok(true);
-        }
-    }
-    Ok(false)
+/// Whether `bytes` would be a valid preamble if they had the right salt.
+fn has_bad_salt(bytes: &[u8], salt: u64) -> bool {
+    <[u8; PREAMBLE_BYTES]>::try_from(bytes).is_ok_and(|mut mended| {
+        put(&mut mended, 0, &salt.to_le_bytes());
+        Preamble::decode(&mended, salt).is_some()
+    })
 }
 
 impl Records {
+    /// Looks for records past the end, and for one which says that the next commit was durable.
+    fn search_rest(&mut self, volume: &Volume) -> Result<()> {
+        let rest = &self.rest;
+        let mut piece = vec![0; rest.room_bytes().min(256 << 10) as usize];
+        for offset in rest.offsets.clone().step_by(piece.len().max(1)) {
+            piece.truncate((rest.offsets.end - offset) as usize);
+            volume.read(offset, &mut piece)?;
+            let places = piece.chunks(PREAMBLE_BYTES);
+            for preamble in places.filter_map(|bytes| Preamble::decode(bytes, rest.salt)) {
+                self.broken = true;
+                if preamble.synced > rest.sequence {
+                    self.damaged = true;
+                    return Ok(());
+                }
+            }
+        }
+        Ok(())
+    }
+
     /// The bytes at `range` of `tail`, or none if that reaches past the log.
     fn fetch(&mut self, volume: &Volume, tail: &Tail, range: Range<usize>) -> Result<&[u8]> {
         let have = self.bytes.len();

@@ -50,6 +50,7 @@ pub(crate) fn check(engine: &Engine, watcher: Watcher<'_>, faults: Faults<'_>) -
     {
         (trees.faults)(pages.corrupt(id, Damage::Unreachable))?;
     }
+    engine.volume.ensure_named().or_else(trees.faults)?;
     meter.finish();
     Ok(())
 }
@@ -59,7 +60,7 @@ fn check_log(snapshot: &Snapshot) -> Result<()> {
     let (header, volume) = (snapshot.generation.header, &snapshot.generation.file.volume);
     let records = log::read(volume, &header.whole_log(), false);
     // After a checkpoint the log's blocks may hold anything.
-    if copies::read_settled(volume)?.is_none_or(|now| now != header) {
+    if copies::read_settled(volume)? != header {
         return Ok(());
     }
     match records? {

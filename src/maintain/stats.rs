@@ -37,6 +37,12 @@ pub struct Stats {
     pub buffer_bytes: u64,
     /// The generation of the oldest open snapshot in any process, if it is older than `generation`.
     pub oldest_reader: Option<u64>,
+    /// The commits that this handle replayed from the log as it opened. A closed file has none.
+    pub replayed_commits: u64,
+    /// Whether the log then ended in a broken record, which was left out. A crash during a commit
+    /// leaves one, but so does damage to the last commits. A read-only handle can also have met a
+    /// record that was being written.
+    pub log_ended_broken: bool,
     /// Each table, sorted by name.
     pub tables: Vec<TableStats>,
 }
@@ -91,6 +97,8 @@ pub(crate) fn stats(engine: &Engine) -> Result<Stats> {
         pinned_bytes: needed.map(|retired| retired.blocks * page_bytes).sum(),
         buffer_bytes: snapshot.footprint().blocks * page_bytes,
         oldest_reader: pinned.iter().map(|generations| generations.start).min(),
+        replayed_commits: engine.recovery.commits,
+        log_ended_broken: engine.recovery.broken_record,
         ..Stats::default()
     };
     page_table::walk(&snapshot.generation.file, header.page_table, &mut |visit| {

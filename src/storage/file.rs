@@ -3,63 +3,182 @@
 use std::fs::{self, File};
 use std::io;
 use std::ops::Range;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::Arc;
 
 use memmap2::MmapOptions;
 
+use super::name::Name;
 use super::platform::{self, Lock};
-use super::{Map, Storage};
+use super::{Map, Process, Storage};
 
 /// The writer locks this byte, far past any data.
 const WRITER_BYTE: u64 = 1 << 62;
 /// A reader of generation `g` locks the byte at `GENERATION_BYTES + g`.
 const GENERATION_BYTES: u64 = WRITER_BYTE + 4096;
+/// A handle whose descriptor may have duplicates locks one of these bytes, picked at random.
+const CLAIM_BYTES: Range<u64> = WRITER_BYTE / 2..WRITER_BYTE - 1;
+
+/// What an open may do to a file.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Access {
+    Read,
+    Write,
+    /// Write, and create it with this mode if it is missing.
+    Create(u32),
+}
+
+impl Access {
+    /// Before the umask.
+    pub const USUAL_MODE: u32 = 0o666;
+}
 
 pub(crate) struct FileStorage {
     file: File,
-    /// Absolute, so that a change of working directory does not matter.
-    path: PathBuf,
-    /// The temporary name of a file that `publish` will put at `path`.
-    staged: Option<PathBuf>,
+    owner: Process,
+    name: Option<Name>,
+    /// Whether some folder had an entry for the file when it was opened.
+    was_linked: bool,
+    /// The temporary name of a file that `publish` will give its `name`.
+    staged: Option<Name>,
+    /// The one of the `CLAIM_BYTES` that it has locked.
+    claim: Option<u64>,
+}
+
+fn not_a_file(why: &str) -> io::Error {
+    let message = format!("it is not a regular file{why}");
+    io::Error::new(io::ErrorKind::InvalidInput, message)
 }
 
 impl FileStorage {
-    pub fn open(path: &Path, write: bool, create: bool) -> io::Result<Self> {
-        // Opening a pipe would block, and a device would pass for an empty file.
-        if fs::metadata(path).is_ok_and(|found| !found.is_file()) {
-            let kind = io::ErrorKind::InvalidInput;
-            return Err(io::Error::new(kind, "it is not a regular file"));
-        }
-        let mut options = File::options();
-        options.read(true).write(write).create(write && create);
-        Ok(Self {
-            file: options.open(path)?,
-            path: fs::canonicalize(path)?,
+    fn new(file: File, name: Option<Name>, owner: Process) -> Self {
+        Self {
+            was_linked: platform::is_linked(&file).unwrap_or(false),
+            file,
+            owner,
+            name,
             staged: None,
-        })
+            claim: None,
+        }
     }
 
-    /// A new file beside `path`, which is removed again unless it is published.
-    pub fn stage(path: &Path) -> io::Result<Self> {
-        let path = std::path::absolute(path)?;
-        if path.symlink_metadata().is_ok() {
+    pub fn open(path: &Path, access: Access) -> io::Result<Self> {
+        // Opening a pipe would block, and a device would pass for an empty file.
+        if fs::metadata(path).is_ok_and(|found| !found.is_file()) {
+            return Err(not_a_file(match path.join("data.mdb").exists() {
+                true => ", but LMDB's folder; convert it with `mdb_dump` and `garland load`",
+                false => "",
+            }));
+        }
+        let (owner, write) = (Process::current()?, access != Access::Read);
+        let mut options = File::options();
+        options.read(true).write(write);
+        let file = match access {
+            Access::Create(mode) => platform::open(path, options.create(true), mode)?,
+            _ => platform::open(path, &mut options, 0)?,
+        };
+        let name = Name::of_opened(path);
+        if let Some(name) = name.as_ref().filter(|name| write && name.is_fleeting()) {
+            // By the first write, the folder may be out of reach.
+            name.sync()?;
+        }
+        Ok(Self::new(file, name, owner))
+    }
+
+    /// Takes over a file that the program opened.
+    pub fn adopt(file: File, access: Access) -> io::Result<Self> {
+        if !file.metadata()?.is_file() {
+            return Err(not_a_file(""));
+        }
+        let owner = Process::current()?;
+        let (file, is_fresh) = platform::adopt(file, access != Access::Read)?;
+        let mut storage = Self::new(file, None, owner);
+        if !is_fresh {
+            storage.claim_locks()?;
+        }
+        Ok(storage)
+    }
+
+    /// Makes sure that no other handle uses a duplicate of this descriptor. The two would have the
+    /// same locks, so that both could write, and neither would see the other's readers.
+    fn claim_locks(&mut self) -> io::Result<()> {
+        let own = CLAIM_BYTES.start + super::random() % (CLAIM_BYTES.end - CLAIM_BYTES.start);
+        self.lock_shared(own)?;
+        self.claim = Some(own);
+        for claim in self.locks(CLAIM_BYTES, platform::find_any_lock)? {
+            // It is no other descriptor's, and not because it has just been given up.
+            if claim != (own..own + 1)
+                && platform::find_lock(&self.file, claim.clone())?.is_none()
+                && platform::find_any_lock(&self.file, claim)?.is_some()
+            {
+                let why = "another handle uses a duplicate of this `File`; open the file afresh";
+                return Err(io::Error::new(io::ErrorKind::ResourceBusy, why));
+            }
+        }
+        Ok(())
+    }
+
+    /// A new file beside `path`, no more readable than `source`. It is removed again unless it is
+    /// published.
+    pub fn stage(path: &Path, source: Option<&File>) -> io::Result<Self> {
+        let (owner, name) = (Process::current()?, Name::new(path));
+        if name.path()?.symlink_metadata().is_ok() {
             return Err(io::ErrorKind::AlreadyExists.into());
         }
-        let staged = path.with_file_name(format!(".garland-{:016x}.partial", super::random()));
-        Ok(Self {
-            file: File::create_new(&staged)?,
-            path,
-            staged: Some(staged),
-        })
+        let staged = name.sibling(&format!(".garland-{:016x}.partial", super::random()));
+        let file = match source {
+            Some(source) => platform::create_copy(staged.path()?, source)?,
+            None => create_new(staged.path()?, Access::USUAL_MODE)?,
+        };
+        let mut storage = Self::new(file, Some(name), owner);
+        storage.staged = Some(staged);
+        Ok(storage)
     }
+
+    fn lock_shared(&self, byte: u64) -> io::Result<()> {
+        match platform::try_lock(&self.file, byte, Lock::Shared)? {
+            true => Ok(()),
+            false => Err(io::ErrorKind::WouldBlock.into()),
+        }
+    }
+
+    /// The parts of `bytes` in which `find` finds locks.
+    fn locks(
+        &self,
+        bytes: Range<u64>,
+        find: impl Fn(&File, Range<u64>) -> io::Result<Option<Range<u64>>>,
+    ) -> io::Result<Vec<Range<u64>>> {
+        let (mut locked, mut unknown) = (Vec::new(), vec![bytes]);
+        // The system names any one lock in a range, so both sides of it need asking again.
+        while let Some(range) = unknown.pop() {
+            if !range.is_empty()
+                && let Some(found) = find(&self.file, range.clone())?
+            {
+                let found = found.start.max(range.start)..found.end.min(range.end);
+                unknown.extend([range.start..found.start, found.end..range.end]);
+                locked.push(found);
+            }
+        }
+        Ok(locked)
+    }
+}
+
+fn create_new(path: &Path, mode: u32) -> io::Result<File> {
+    let mut options = File::options();
+    platform::open(path, options.read(true).write(true).create_new(true), mode)
 }
 
 impl Drop for FileStorage {
     fn drop(&mut self) {
+        if self.owner.is_ancestor() {
+            return;
+        }
         if let Some(staged) = &self.staged {
             // Gone already if it was published.
-            let _ = fs::remove_file(staged);
+            let _ = staged.path().and_then(fs::remove_file);
+        }
+        if let Some(claim) = self.claim {
+            platform::unlock(&self.file, claim);
         }
     }
 }
@@ -119,20 +238,37 @@ impl Storage for FileStorage {
     }
 
     fn publish(&self) -> io::Result<()> {
-        let Some(staged) = &self.staged else {
+        let (Some(staged), Some(name)) = (&self.staged, &self.name) else {
             return Ok(());
         };
+        let (staged, path) = (staged.path()?, name.path()?);
         // Unlike a rename, a link never replaces what is there.
-        match fs::hard_link(staged, &self.path) {
+        match fs::hard_link(staged, path) {
             Ok(()) => fs::remove_file(staged),
-            Err(error) if self.path.symlink_metadata().is_ok() => Err(error),
-            // The file system has no links: claim the name, then replace the claim.
-            Err(_) => File::create_new(&self.path).and_then(|_| fs::rename(staged, &self.path)),
+            Err(error) if path.symlink_metadata().is_ok() => Err(error),
+            // The file system has no links: take the name with an empty file, then replace that.
+            Err(_) => create_new(path, 0o600).and_then(|_| fs::rename(staged, path)),
         }
     }
 
     fn sync_name(&self) -> io::Result<()> {
-        self.path.parent().map_or(Ok(()), platform::sync_folder)
+        self.name.as_ref().map_or(Ok(()), Name::sync)
+    }
+
+    fn has_lost_name(&self) -> io::Result<bool> {
+        if self.was_linked && !platform::is_linked(&self.file)? {
+            return Ok(true);
+        }
+        let name = self.name.as_ref();
+        name.map_or(Ok(false), |name| name.has_left(&self.file))
+    }
+
+    fn file(&self) -> Option<&File> {
+        Some(&self.file)
+    }
+
+    fn owner(&self) -> Option<Process> {
+        Some(self.owner)
     }
 
     fn try_lock_writer(&self) -> io::Result<bool> {
@@ -144,10 +280,7 @@ impl Storage for FileStorage {
     }
 
     fn lock_generation(&self, generation: u64) -> io::Result<()> {
-        match platform::try_lock(&self.file, GENERATION_BYTES + generation, Lock::Shared)? {
-            true => Ok(()),
-            false => Err(io::ErrorKind::WouldBlock.into()),
-        }
+        self.lock_shared(GENERATION_BYTES + generation)
     }
 
     fn unlock_generation(&self, generation: u64) {
@@ -155,19 +288,10 @@ impl Storage for FileStorage {
     }
 
     fn locked_generations(&self, end: u64) -> io::Result<Vec<Range<u64>>> {
-        let mut locked = Vec::new();
-        let mut unknown = Vec::new();
-        unknown.push(GENERATION_BYTES..GENERATION_BYTES + end);
-        // The system names any one lock in a range, so both sides of it need asking again.
-        while let Some(range) = unknown.pop() {
-            if !range.is_empty()
-                && let Some(found) = platform::find_lock(&self.file, range.clone())?
-            {
-                let found = found.start.max(range.start)..found.end.min(range.end);
-                unknown.extend([range.start..found.start, found.end..range.end]);
-                locked.push(found.start - GENERATION_BYTES..found.end - GENERATION_BYTES);
-            }
-        }
-        Ok(locked)
+        let bytes = GENERATION_BYTES..GENERATION_BYTES + end;
+        let locked = self.locks(bytes, platform::find_lock)?.into_iter();
+        Ok(locked
+            .map(|bytes| bytes.start - GENERATION_BYTES..bytes.end - GENERATION_BYTES)
+            .collect())
     }
 }

@@ -5,21 +5,25 @@ mod frame;
 mod frame_map;
 mod map;
 mod memory;
+mod name;
 mod platform;
+mod process;
 #[cfg(feature = "sim")]
 pub(crate) mod simulated;
 mod volume;
 
+use std::fs::File;
 use std::hash::{BuildHasher, RandomState};
 use std::io;
 use std::ops::Range;
 use std::time::SystemTime;
 
-pub(crate) use file::FileStorage;
+pub(crate) use file::{Access, FileStorage};
 pub(crate) use frame::{Frame, FramePool};
 pub(crate) use frame_map::{FrameMap, NumberMap};
 pub(crate) use map::{Map, zeroed_atomics};
 pub(crate) use memory::MemoryStorage;
+pub(crate) use process::Process;
 pub(crate) use volume::{Pin, Volume, io_error};
 
 /// One open handle on the bytes of a database. This is the seam at which tests swap the disk.
@@ -55,6 +59,21 @@ pub(crate) trait Storage: Send + Sync {
     /// Makes the file's name durable.
     fn sync_name(&self) -> io::Result<()> {
         Ok(())
+    }
+
+    /// Whether the file was deleted, moved or replaced since it was opened.
+    fn has_lost_name(&self) -> io::Result<bool> {
+        Ok(false)
+    }
+
+    /// The file whose permissions a copy must not exceed.
+    fn file(&self) -> Option<&File> {
+        None
+    }
+
+    /// The only process that may use this handle, unless a forked child gets bytes of its own.
+    fn owner(&self) -> Option<Process> {
+        None
     }
 
     /// Takes the writer's lock, or says that another handle has it.

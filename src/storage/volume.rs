@@ -1,4 +1,6 @@
 //! Storage with its name: typed errors, poisoning, and counted locks on generations.
+//!
+//! In a forked child, every call on an inherited file is refused here, before any mutex is taken.
 
 use std::collections::BTreeMap;
 use std::io;
@@ -7,13 +9,14 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use super::{Map, Storage};
+use super::{FileStorage, Map, Process, Storage};
 use crate::error::{Damage, Error, Result};
 use crate::sync::Mutex;
 
 pub(crate) struct Volume {
     storage: Box<dyn Storage>,
     path: PathBuf,
+    owner: Option<Process>,
     poisoned: AtomicBool,
     /// The system reports a failed write-back to one sync only. Were two to overlap, the other
     /// could report success before the failure was known.
@@ -39,6 +42,7 @@ pub(crate) fn io_error(path: &Path, action: &'static str, source: io::Error) -> 
 impl Volume {
     pub fn new(storage: impl Storage + 'static, path: &Path) -> Arc<Self> {
         Arc::new(Self {
+            owner: storage.owner(),
             storage: Box::new(storage),
             path: path.to_owned(),
             poisoned: AtomicBool::new(false),
@@ -55,6 +59,44 @@ impl Volume {
     ) -> Result<Arc<Self>> {
         let storage = storage.map_err(|source| io_error(path, action, source))?;
         Ok(Self::new(storage, path))
+    }
+
+    /// A new file for a copy of this one. It appears at `path` only when it is published.
+    pub fn stage_copy(&self, path: &Path) -> Result<Arc<Self>> {
+        let staged = FileStorage::stage(path, self.storage()?.file());
+        Self::opened(staged, path, "create")
+    }
+
+    /// Whether this is a forked child's copy of a handle. The file and its locks are then the
+    /// parent's, and any mutex may be held by a thread that the child lacks.
+    #[inline]
+    pub fn is_inherited(&self) -> bool {
+        self.owner.is_some_and(Process::is_ancestor)
+    }
+
+    #[inline]
+    pub fn ensure_owned(&self) -> Result<()> {
+        match self.is_inherited() {
+            true => Err(self.forked()),
+            false => Ok(()),
+        }
+    }
+
+    #[cold]
+    fn forked(&self) -> Error {
+        Error::Forked { path: self.path() }
+    }
+
+    fn storage(&self) -> Result<&dyn Storage> {
+        self.ensure_owned().map(|()| &*self.storage)
+    }
+
+    /// Fails if the file was deleted, moved or replaced since it was opened.
+    pub fn ensure_named(&self) -> Result<()> {
+        match self.named("look up its name", self.storage()?.has_lost_name())? {
+            true => Err(Error::NameLost { path: self.path() }),
+            false => Ok(()),
+        }
     }
 
     pub fn path(&self) -> PathBuf {
@@ -76,6 +118,7 @@ impl Volume {
     }
 
     pub fn ensure_healthy(&self) -> Result<()> {
+        self.ensure_owned()?;
         match self.poisoned.load(Ordering::Acquire) {
             true => Err(Error::Poisoned { path: self.path() }),
             false => Ok(()),
@@ -90,11 +133,11 @@ impl Volume {
     }
 
     pub fn len(&self) -> Result<u64> {
-        self.named("find its length", self.storage.len())
+        self.named("find its length", self.storage()?.len())
     }
 
     pub fn read(&self, offset: u64, buffer: &mut [u8]) -> Result<()> {
-        match self.storage.read(offset, buffer) {
+        match self.storage()?.read(offset, buffer) {
             Err(error) if error.kind() == io::ErrorKind::UnexpectedEof => {
                 Err(self.corrupt(None, Some(offset), Damage::Truncated))
             }
@@ -115,6 +158,7 @@ impl Volume {
 
     /// A failure poisons the volume, since a retry would report success for lost data.
     pub fn sync(&self) -> Result<()> {
+        self.ensure_owned()?;
         let _alone = self.one_sync.lock();
         self.vital("sync", || self.storage.sync())
     }
@@ -134,7 +178,7 @@ impl Volume {
     }
 
     pub fn map(&self, len: u64) -> Result<Map> {
-        self.named("map", self.storage.map(len))
+        self.named("map", self.storage()?.map(len))
     }
 
     /// Puts a staged file in place, whole and durably.
@@ -154,18 +198,21 @@ impl Volume {
     }
 
     pub fn lock_writer(&self) -> Result<()> {
-        match self.named("lock", self.storage.try_lock_writer())? {
+        match self.named("lock", self.storage()?.try_lock_writer())? {
             true => Ok(()),
             false => Err(Error::Locked { path: self.path() }),
         }
     }
 
     pub fn unlock_writer(&self) {
-        self.storage.unlock_writer();
+        if let Ok(storage) = self.storage() {
+            storage.unlock_writer();
+        }
     }
 
     /// Keeps every writer, in any process, from reusing the blocks of `generation`.
     pub fn pin(self: &Arc<Self>, generation: u64) -> Result<Pin> {
+        self.ensure_owned()?;
         let mut pins = self.pins.lock();
         if !pins.contains_key(&generation) {
             self.named("lock", self.storage.lock_generation(generation))?;
@@ -177,7 +224,7 @@ impl Volume {
 
     /// The generations below `end` that are pinned, by this handle or any other.
     pub fn pinned(&self, end: u64) -> Result<Vec<Range<u64>>> {
-        let mut pinned = self.named("find its readers", self.storage.locked_generations(end))?;
+        let mut pinned = self.named("find its readers", self.storage()?.locked_generations(end))?;
         pinned.extend(self.pins.lock().range(..end).map(|(&own, _)| own..own + 1));
         Ok(pinned)
     }
@@ -190,6 +237,9 @@ pub(crate) struct Pin {
 
 impl Drop for Pin {
     fn drop(&mut self) {
+        if self.volume.is_inherited() {
+            return;
+        }
         let mut pins = self.volume.pins.lock();
         match pins.get_mut(&self.generation) {
             Some(count) if *count > 1 => *count -= 1,

@@ -109,7 +109,14 @@ fn a_killed_process_loses_no_acknowledged_commit() -> Result<(), Box<dyn Error>>
         let last = kill_child(&path, round, target.unwrap_or(STEPS - 1))?;
 
         // A writer would checkpoint on closing. The next child is to meet the file as it is.
-        let db = script.setup.options().read_only(true).open(&path)?;
+        let db = match script.setup.options().read_only(true).open(&path) {
+            // Only a writer finishes a creation.
+            Err(garland::Error::Corrupt {
+                damage: garland::Damage::Unfinished,
+                ..
+            }) => script.setup.options().open(&path)?,
+            db => db?,
+        };
         logs_replayed += u32::from(db.stats()?.log_used_bytes > 0);
         let judged = promise_at(&script, last, file, model)
             .and_then(|mut promise| promise.recover(&db).map(|_| promise.latest));

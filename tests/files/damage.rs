@@ -245,7 +245,11 @@ fn assert_outcome(path: &Path, sample: &Sample, bytes: &[u8]) -> Outcome {
     let (outcome, lost) = foresee(sample, bytes);
     let mut judge = Judge::default();
     match outcome {
-        Outcome::NothingLeft => judge.read(&Database::open(path).unwrap(), &Contents::new()),
+        Outcome::NothingLeft => {
+            let refused = Database::options().create(false).open(path).unwrap_err();
+            assert!(crate::numbers::is_unfinished(&refused), "{refused}");
+            judge.read(&Database::open(path).unwrap(), &Contents::new());
+        }
         _ => assert_eq!(
             try_out(path, sample.contents(lost), &mut judge),
             outcome == Outcome::Reported,

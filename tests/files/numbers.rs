@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use garland::sim::Disk;
-use garland::{Database, Error, Options, Result, TableDef, WriteTransaction};
+use garland::{Damage, Database, Error, Options, Result, TableDef, WriteTransaction};
 
 pub const NUMBERS: TableDef<u64, &[u8]> = TableDef::new("numbers");
 
@@ -65,6 +65,17 @@ pub fn checked(db: &Database) -> Model {
         table => table.unwrap().iter().unwrap().map(Result::unwrap),
     };
     entries.map(|(key, value)| (key, value.to_vec())).collect()
+}
+
+/// Whether `error` says that the file is cut short, or was never finished.
+pub fn is_unfinished(error: &Error) -> bool {
+    matches!(
+        error,
+        Error::Corrupt {
+            damage: Damage::Unfinished,
+            ..
+        }
+    )
 }
 
 /// What a reader finds on `disk`.

@@ -14,7 +14,7 @@ use crate::kit::reader::{HEADER_AREA_BYTES, HEADER_BYTES, HEADER_COPIES};
 use crate::kit::sample::{ENDINGS, Ending, Sample};
 use crate::kit::seal::seal_header;
 use crate::kit::{scratch, set_number};
-use crate::numbers::{batch, checked, found_on, paged, put};
+use crate::numbers::{batch, checked, found_on, is_unfinished, paged, put};
 
 fn assert_empty_and_working(disk: &Disk) {
     let db = disk.open(Database::options()).unwrap();
@@ -43,7 +43,10 @@ fn crashes_during_creation_and_during_the_next_attempt_leave_an_empty_database()
         let crashed = crash_while_opening(&Disk::new(1), page_size, 10, rng);
         assert!(crashed.len() >= 6 * 11);
         for disk in crashed {
-            assert!(disk.contents().is_none() || found_on(&disk).is_empty());
+            match disk.open(Database::options().read_only(true)) {
+                Ok(db) => assert!(checked(&db).is_empty()),
+                Err(error) => assert!(disk.contents().is_none() || is_unfinished(&error)),
+            }
             assert_empty_and_working(&disk.crash_point().kill(1));
             crash_while_opening(&disk, 1024, 1, rng)
                 .iter()
@@ -73,7 +76,8 @@ fn an_empty_or_zeroed_short_file_becomes_a_database() {
     let path = folder.path().join("db");
     for len in [0, 1, 512, 4096, HEADER_AREA_BYTES] {
         fs::write(&path, vec![0; len]).unwrap();
-        assert!(checked(&Database::options().read_only(true).open(&path).unwrap()).is_empty());
+        let followed = Database::options().read_only(true).open(&path);
+        assert!(is_unfinished(&followed.unwrap_err()));
         assert_eq!(fs::read(&path).unwrap(), vec![0; len]);
         put(&Database::open(&path).unwrap(), &batch(0..3, 0, 100)).unwrap();
         assert_eq!(
@@ -102,6 +106,7 @@ fn racing_creators_get_the_database_or_locked_and_lose_nothing() {
             match Database::options().read_only(true).open(&path) {
                 Ok(db) => db.check().unwrap(),
                 Err(Error::Io { source, .. }) if source.kind() == ErrorKind::NotFound => {}
+                Err(error) if is_unfinished(&error) => {}
                 Err(error) => panic!("{error}"),
             }
             creators

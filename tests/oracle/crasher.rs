@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use fastrand::Rng;
+use garland::{Damage, Error};
 
 use super::promise::Found;
 use super::{Action, Crash, Home, Mix, Model, Point, Session, Setup, Step, Verdict, same};
@@ -96,11 +97,16 @@ impl Crasher {
         }
         // A follower recovers too, and must agree with the writer.
         let followed = match self.rng.u8(..16) == 0 && disk.contents().is_some() {
-            true => Some(disk.open(self.setup.options().read_only(true))?),
+            true => match disk.open(self.setup.options().read_only(true)) {
+                // Only a writer finishes a creation, and it must then find nothing.
+                Err(Error::Corrupt {
+                    damage: Damage::Unfinished,
+                    ..
+                }) => Some(Model::default()),
+                db => Some(Model::read(&db?.begin_read()?)?),
+            },
             false => None,
         };
-        let followed = followed.map(|db| Model::read(&db.begin_read()?));
-        let followed = followed.transpose()?;
 
         let mut session = Session::new(Home::Simulated(disk), self.setup, promise);
         if again != Again::Never {

@@ -61,16 +61,20 @@ fn guess_page_size(volume: &Volume) -> Result<Option<usize>> {
 impl Wreck {
     pub fn open(volume: &Arc<Volume>) -> Result<Self> {
         let (header, page_size) = match copies::read_settled(volume) {
-            Ok(Some(header)) => (Some(header), header.page_size),
-            Err(error @ Error::UnsupportedVersion { .. }) => return Err(error),
-            unreadable => match guess_page_size(volume)? {
+            Ok(header) => (Some(header), header.page_size),
+            Err(
+                error @ (Error::UnsupportedVersion { .. }
+                | Error::Corrupt {
+                    damage: Damage::Unfinished,
+                    ..
+                }),
+            ) => return Err(error),
+            Err(unreadable) => match guess_page_size(volume)? {
                 Some(page_size) => (None, page_size),
                 None => {
                     return Err(match unreadable {
-                        Ok(_) | Err(Error::Corrupt { .. }) => {
-                            volume.corrupt(None, None, Damage::Total)
-                        }
-                        Err(error) => error,
+                        Error::Corrupt { .. } => volume.corrupt(None, None, Damage::Total),
+                        error => error,
                     });
                 }
             },

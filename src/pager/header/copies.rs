@@ -71,18 +71,41 @@ pub(crate) fn read(volume: &Volume, for_writing: bool) -> Result<Option<(Header,
     } else {
         Err(Error::NotADatabase {
             path: volume.path(),
+            hint: foreign_hint(&area),
         })
     }
 }
 
-/// As [`read`], while a writer may be at work. One read can overlap the writing of both copies, or a
-/// creation. Three in a row hardly can.
-pub(crate) fn read_settled(volume: &Volume) -> Result<Option<Header>> {
-    let read = || read(volume, false);
-    Ok(read()
-        .or_else(|_| read())
-        .or_else(|_| read())?
-        .map(|(header, _)| header))
+/// What a file that begins with `start` is, and what to do with it, if it is of a well-known kind.
+fn foreign_hint(start: &[u8]) -> Option<&'static str> {
+    // It follows a page header, whose length depends on the machine's word.
+    let lmdb_magic = 0xbeef_c0de_u32.to_le_bytes();
+    if [12, 16]
+        .iter()
+        .any(|&at| start[at..].starts_with(&lmdb_magic))
+    {
+        Some("it is LMDB's, so convert it with `mdb_dump` and `garland load`")
+    } else if start.starts_with(b"redb\x1a\n") {
+        Some("it is redb's, so copy its tables with a program that opens both")
+    } else if start.starts_with(b"SQLite format 3\0") {
+        Some(
+            "it is SQLite's, so export its rows with `sqlite3` and import them with `garland load`",
+        )
+    } else if start.starts_with(b"VERSION=3\n") {
+        Some("it is a dump, so read it into a new file with `garland load`")
+    } else {
+        None
+    }
+}
+
+/// As [`read`], for those who create nothing, and while a writer may be at work. One read can overlap
+/// the writing of both copies, or a creation. Three in a row hardly can.
+pub(crate) fn read_settled(volume: &Volume) -> Result<Header> {
+    let read = || match read(volume, false)? {
+        Some((header, _)) => Ok(header),
+        None => Err(volume.corrupt(None, None, Damage::Unfinished)),
+    };
+    read().or_else(|_| read()).or_else(|_| read())
 }
 
 /// Makes an empty database. The file stays within the header area until a header is durable, so a

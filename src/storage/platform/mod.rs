@@ -21,6 +21,10 @@ pub(super) use windows::*;
 )))]
 compile_error!("garland needs the files, maps and locks of 64-bit Linux, macOS or Windows");
 
+/// What tells a file or a folder from all others: its device, and its number there.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) struct Identity(u64, u64);
+
 #[derive(Clone, Copy)]
 pub(super) enum Lock {
     Shared,

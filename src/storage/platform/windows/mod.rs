@@ -3,6 +3,8 @@
 //! A file cannot shrink beneath a map. The pager takes that refusal as it takes any failure to
 //! shrink: the file stays longer than it need be.
 
+mod opening;
+
 use std::fs::File;
 use std::io;
 use std::ops::Range;
@@ -19,6 +21,7 @@ use windows_sys::Win32::Storage::FileSystem::{
 use windows_sys::Win32::System::IO::{OVERLAPPED, OVERLAPPED_0_0};
 
 use super::Lock;
+pub use opening::*;
 
 /// Whether a map may be longer than its file, and sees the file grow into it.
 pub const MAPS_PAST_END: bool = false;
@@ -64,6 +67,11 @@ pub fn sync_folder(_folder: &Path) -> io::Result<()> {
 /// Asks the caller to write zeros, since `SetEndOfFile` is documented for unmapped files only.
 pub fn allocate(_file: &File, _range: Range<u64>) -> io::Result<()> {
     Err(io::ErrorKind::Unsupported.into())
+}
+
+/// Windows has no fork.
+pub fn call_in_forked_children(_handler: extern "C" fn()) -> io::Result<()> {
+    Ok(())
 }
 
 pub fn start_writeback(_file: &File, _range: Range<u64>) {}
@@ -135,6 +143,9 @@ fn is_locked(file: &File, range: &Range<u64>) -> io::Result<bool> {
         false => Ok(true),
     }
 }
+
+/// Here [`find_lock`] counts the locks of `file` too.
+pub use find_lock as find_any_lock;
 
 /// A locked byte in `range`, if there is one.
 ///

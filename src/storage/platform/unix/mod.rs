@@ -1,5 +1,7 @@
 //! Linux and macOS. Locks belong to the open file description, not to the process.
 
+mod opening;
+
 use std::fs::File;
 use std::io;
 use std::ops::Range;
@@ -10,6 +12,7 @@ use std::path::Path;
 use memmap2::MmapMut;
 
 use super::Lock;
+pub use opening::*;
 
 /// Whether a map may be longer than its file, and sees the file grow into it.
 pub const MAPS_PAST_END: bool = true;
@@ -30,6 +33,15 @@ pub fn sync_folder(folder: &Path) -> io::Result<()> {
         // Some file systems have no such call.
         Err(error) if error.raw_os_error() == Some(libc::EINVAL) => Ok(()),
         result => result,
+    }
+}
+
+/// `handler` may do only what a signal handler may.
+pub fn call_in_forked_children(handler: extern "C" fn()) -> io::Result<()> {
+    // SAFETY: the call only keeps the pointer, which is to a safe function.
+    match unsafe { libc::pthread_atfork(None, None, Some(handler)) } {
+        0 => Ok(()),
+        code => Err(io::Error::from_raw_os_error(code)),
     }
 }
 
@@ -129,7 +141,17 @@ pub fn unlock(file: &File, byte: u64) {
 
 /// Some lock that another handle holds on part of `range`.
 pub fn find_lock(file: &File, range: Range<u64>) -> io::Result<Option<Range<u64>>> {
-    let lock = lock_call(file, libc::F_OFD_GETLK, EXCLUSIVE, range)?;
+    ask(file, libc::F_OFD_GETLK, range)
+}
+
+/// As [`find_lock`], but the locks of `file` and of its duplicates count too.
+pub fn find_any_lock(file: &File, range: Range<u64>) -> io::Result<Option<Range<u64>>> {
+    // This asks on behalf of the process, which owns no lock of an open file description.
+    ask(file, libc::F_GETLK, range)
+}
+
+fn ask(file: &File, command: libc::c_int, range: Range<u64>) -> io::Result<Option<Range<u64>>> {
+    let lock = lock_call(file, command, EXCLUSIVE, range)?;
     let start = lock.l_start as u64;
     Ok((lock.l_type != UNLOCKED).then(|| match lock.l_len {
         0 => start..u64::MAX,

@@ -1,0 +1,118 @@
+//! Opening files: their descriptors, their identities and their permissions.
+
+use std::fs::{self, File, Metadata, OpenOptions};
+use std::io;
+use std::iter;
+use std::os::fd::AsRawFd;
+use std::os::unix::fs::{MetadataExt, OpenOptionsExt, fchown};
+use std::path::Path;
+
+use super::super::Identity;
+
+fn is_standard_stream(file: &File) -> bool {
+    file.as_raw_fd() <= libc::STDERR_FILENO
+}
+
+/// Opens a file under a descriptor above 2, where nothing that the program prints can land in it.
+pub fn open(path: &Path, options: &mut OpenOptions, mode: u32) -> io::Result<File> {
+    // Moving the descriptor afterwards would leave a moment in which another thread could print.
+    let _plugs: Vec<File> = iter::from_fn(|| File::open("/dev/null").ok())
+        .take_while(is_standard_stream)
+        .collect();
+    lift(options.mode(mode).open(path)?)
+}
+
+fn lift(file: File) -> io::Result<File> {
+    match is_standard_stream(&file) {
+        // The standard library duplicates to 3 or above.
+        true => file.try_clone(),
+        false => Ok(file),
+    }
+}
+
+/// Takes over a file that the program opened. Where it can, it opens the file afresh, so that no
+/// duplicate of `file` shares its locks. Says whether it did.
+pub fn adopt(file: File, write: bool) -> io::Result<(File, bool)> {
+    // SAFETY: the descriptor is open, and the call takes no pointer.
+    let flags = unsafe { libc::fcntl(file.as_raw_fd(), libc::F_GETFL) };
+    let refuse = |why: &str| Err(io::Error::new(io::ErrorKind::InvalidInput, why));
+    match flags & libc::O_ACCMODE {
+        _ if flags == -1 => return Err(io::Error::last_os_error()),
+        libc::O_WRONLY => return refuse("it is not open for reading"),
+        libc::O_RDONLY if write => {
+            return refuse("it is not open for writing; open it so, or use `read_only`");
+        }
+        _ if write && flags & libc::O_APPEND != 0 => {
+            return refuse("it is open for appending, which sends every write to its end");
+        }
+        _ => {}
+    }
+    let link = format!("/proc/self/fd/{}", file.as_raw_fd());
+    match open(link.as_ref(), File::options().read(true).write(write), 0) {
+        Ok(fresh) if identity(&fresh)? == identity(&file)? => Ok((fresh, true)),
+        _ => Ok((lift(file)?, false)),
+    }
+}
+
+fn identity_in(metadata: Metadata) -> Identity {
+    Identity(metadata.dev(), metadata.ino())
+}
+
+pub fn identity(file: &File) -> io::Result<Identity> {
+    file.metadata().map(identity_in)
+}
+
+pub fn identity_at(path: &Path) -> io::Result<Identity> {
+    fs::metadata(path).map(identity_in)
+}
+
+/// Whether any folder has an entry for the file.
+pub fn is_linked(file: &File) -> io::Result<bool> {
+    Ok(file.metadata()?.nlink() > 0)
+}
+
+/// Creates a file that no one can read who cannot read `source`, not even for a moment.
+pub fn create_copy(path: &Path, source: &File) -> io::Result<File> {
+    const OWNER: u32 = 0o600;
+    let create = |mode: u32| {
+        let mut options = File::options();
+        open(path, options.read(true).write(true).create_new(true), mode)
+    };
+    let original = source.metadata()?;
+    if has_access_list(source) {
+        return create(OWNER);
+    }
+    let mode = original.mode() & 0o066 | OWNER;
+    // What both the group and the others may do is safe under any group.
+    let common = mode & (mode >> 3) & 0o006;
+    let cautious = OWNER | (common << 3) | common;
+
+    // Only creating a file shows what group, list and umask it gets.
+    let trial = create(mode)?;
+    let (made, has_list) = (trial.metadata()?, has_access_list(&trial));
+    if mode == cautious || made.gid() == original.gid() && !has_list {
+        return Ok(trial);
+    }
+    // Someone may have opened that one already.
+    fs::remove_file(path)?;
+    let copy = create(cautious)?;
+    if !has_list && fchown(&copy, None, Some(original.gid())).is_ok() {
+        // On failure the copy stays more private than it need be.
+        let _ = copy.set_permissions(made.permissions());
+    }
+    Ok(copy)
+}
+
+/// With an access control list, a mode's group bits speak of other users than the file's group.
+#[cfg(target_os = "linux")]
+fn has_access_list(file: &File) -> bool {
+    let name = c"system.posix_acl_access";
+    // SAFETY: the descriptor is open, the name ends in a zero, and with a size of 0 nothing is
+    // written.
+    unsafe { libc::fgetxattr(file.as_raw_fd(), name.as_ptr(), std::ptr::null_mut(), 0) > 0 }
+}
+
+#[cfg(not(target_os = "linux"))]
+fn has_access_list(_file: &File) -> bool {
+    false
+}

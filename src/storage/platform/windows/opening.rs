@@ -1,0 +1,70 @@
+//! Opening files, and their identities. A new file takes its permissions from its folder.
+
+use std::fs::{File, OpenOptions};
+use std::io;
+use std::os::windows::fs::{FileExt, OpenOptionsExt};
+use std::os::windows::io::{AsRawHandle, FromRawHandle};
+use std::path::Path;
+
+use windows_sys::Win32::Foundation::{GENERIC_READ, GENERIC_WRITE, INVALID_HANDLE_VALUE};
+use windows_sys::Win32::Storage::FileSystem::{
+    BY_HANDLE_FILE_INFORMATION, FILE_FLAG_BACKUP_SEMANTICS, FILE_SHARE_DELETE, FILE_SHARE_READ,
+    FILE_SHARE_WRITE, GetFileInformationByHandle, ReOpenFile,
+};
+
+use super::super::Identity;
+
+pub fn open(path: &Path, options: &mut OpenOptions, _mode: u32) -> io::Result<File> {
+    options.open(path)
+}
+
+/// Takes over a file that the program opened. It opens the file afresh, so that no duplicate of
+/// `file` shares its locks, and says so.
+pub fn adopt(file: File, write: bool) -> io::Result<(File, bool)> {
+    if write {
+        // Writing nothing fails on a read-only handle, which must not gain more rights here.
+        file.seek_write(&[], 0)?;
+    }
+    let access = GENERIC_READ | if write { GENERIC_WRITE } else { 0 };
+    let sharing = FILE_SHARE_READ | FILE_SHARE_WRITE | FILE_SHARE_DELETE;
+    // SAFETY: the handle is open, and the call takes no pointer.
+    let fresh = unsafe { ReOpenFile(file.as_raw_handle(), access, sharing, 0) };
+    if fresh == INVALID_HANDLE_VALUE {
+        return Err(io::Error::last_os_error());
+    }
+    // SAFETY: the handle is open, and nothing else owns it.
+    Ok((unsafe { File::from_raw_handle(fresh) }, true))
+}
+
+fn information(file: &File) -> io::Result<BY_HANDLE_FILE_INFORMATION> {
+    let mut found = BY_HANDLE_FILE_INFORMATION::default();
+    // SAFETY: the handle is open, and the call is done with `found` on return.
+    match unsafe { GetFileInformationByHandle(file.as_raw_handle(), &raw mut found) } {
+        0 => Err(io::Error::last_os_error()),
+        _ => Ok(found),
+    }
+}
+
+pub fn identity(file: &File) -> io::Result<Identity> {
+    let found = information(file)?;
+    let index = u64::from(found.nFileIndexHigh) << 32 | u64::from(found.nFileIndexLow);
+    Ok(Identity(found.dwVolumeSerialNumber.into(), index))
+}
+
+pub fn identity_at(path: &Path) -> io::Result<Identity> {
+    let mut options = File::options();
+    // The flag lets a folder be opened too.
+    options
+        .access_mode(0)
+        .custom_flags(FILE_FLAG_BACKUP_SEMANTICS);
+    identity(&options.open(path)?)
+}
+
+/// Whether any folder has an entry for the file.
+pub fn is_linked(file: &File) -> io::Result<bool> {
+    Ok(information(file)?.nNumberOfLinks > 0)
+}
+
+pub fn create_copy(path: &Path, _source: &File) -> io::Result<File> {
+    File::create_new(path)
+}

@@ -1,0 +1,10 @@
+//! Databases in the surroundings of real programs: forks, descriptors, names and permissions.
+#![cfg(unix)]
+
+mod descriptors;
+mod forks;
+mod messages;
+mod names;
+mod permissions;
+mod support;
+mod waiting;

@@ -138,7 +138,7 @@ pub enum Error {
     },
 
     /// An encoded key, or a table's name, is too long.
-    #[error("a key of {len} bytes is over the limit of {limit}; shorten it, or use larger pages")]
+    #[error("a key of {len} bytes is over the limit of {limit}; shorten it, {}", LargerPages(*len))]
     #[non_exhaustive]
     KeyTooLarge {
         /// Its length in bytes.
@@ -170,6 +170,16 @@ pub enum Error {
     #[non_exhaustive]
     TableExists {
         /// The name asked for.
+        name: String,
+    },
+
+    /// Under `open_tables`, the table is open for writing already, or a write came inside a `read`.
+    #[error(
+        "table {name:?} is in use; drop its other handle, or let `read` return, before writing"
+    )]
+    #[non_exhaustive]
+    TableInUse {
+        /// The table's name.
         name: String,
     },
 
@@ -301,6 +311,24 @@ impl fmt::Display for Place {
         }
         self.1
             .map_or(Ok(()), |offset| write!(out, " (offset {offset})"))
+    }
+}
+
+/// The least page size that takes a key of this length, which may fill a quarter of a page.
+struct LargerPages(usize);
+
+impl fmt::Display for LargerPages {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.0 {
+            len @ ..=16_383 => {
+                let page_size = (len * 4).next_power_of_two();
+                write!(
+                    out,
+                    "or move the data to a database with a page size of {page_size}"
+                )
+            }
+            _ => write!(out, "since no page size takes more than 16383"),
+        }
     }
 }
 

@@ -83,9 +83,10 @@ mod manual {
 }
 
 pub use api::{
-    Cursor, CursorMut, Database, Multimap, MultimapDef, MultimapMut, MultimapRange, MultimapValues,
-    Options, OwnedEntry, OwnedRange, Range, ReadTransaction, Savepoint, Table, TableDef, TableInfo,
-    TableMut, WriteTransaction,
+    CopiedRange, Cursor, CursorMut, Database, Keys, Multimap, MultimapDef, MultimapKeys,
+    MultimapMut, MultimapRange, MultimapValues, OpenMultimap, OpenTable, OpenTables, Options,
+    OwnedEntry, OwnedRange, OwnedTable, Range, ReadTransaction, Readable, ReadableTable, Savepoint,
+    Table, TableDef, TableInfo, TableMut, ValueMut, WriteTransaction,
 };
 pub use codec::{Field, Key, Prefixed, Raw, Value};
 #[cfg(feature = "serde")]

@@ -3,6 +3,7 @@
 use std::marker::PhantomData;
 use std::ops::Bound;
 
+use super::access::Exclusive;
 use super::{Pair, TableMut, Types, decode};
 use crate::codec::{Key, Value};
 use crate::error::Result;
@@ -214,8 +215,7 @@ impl<'t, K: Key, V: Value> CursorMut<'t, K, V> {
 
     fn change(&mut self, next: bool, value: Option<&[u8]>) -> Result<bool> {
         let TableMut {
-            txn,
-            handle,
+            access: Exclusive { txn, handle },
             scratch: key,
             ..
         } = &mut self.table;

@@ -4,6 +4,7 @@ use std::fmt;
 use std::marker::PhantomData;
 
 use super::Types;
+use super::layout::Layout;
 use crate::codec::{Key, Value, opens_as};
 use crate::engine::catalog::{Description, Schema};
 use crate::engine::{Handle, Transaction};
@@ -73,6 +74,43 @@ pub struct TableInfo {
     pub multimap: bool,
     /// The number of entries. In a multimap, each value is one.
     pub len: u64,
+    key_width: KeyWidth,
+}
+
+/// A multimap's key width, and the key type that it goes with, since a caller may change that.
+#[derive(Debug, Clone, Eq)]
+struct KeyWidth(Option<(usize, String)>);
+
+/// Tables with the same types are alike, however they are stored.
+impl PartialEq for KeyWidth {
+    fn eq(&self, _: &Self) -> bool {
+        true
+    }
+}
+
+/// A multimap with a key width is stored as a plain table whose type names start with this. So the
+/// versions that know only escaped keys take it for a table of unknown types, and never misread it.
+const PAIRS: &str = "pairs:";
+
+/// The types that a `stored` schema stands for, and how its entries lie.
+#[inline]
+fn interpret(stored: Schema<'_>) -> (Schema<'_>, Layout) {
+    let fixed = || {
+        let (width, key) = stored.key.strip_prefix(PAIRS)?.split_once(':')?;
+        let (value, multimap) = (stored.value.strip_prefix(PAIRS)?, true);
+        Some((
+            Schema {
+                multimap,
+                key,
+                value,
+            },
+            Layout::Fixed(width.parse().ok()?),
+        ))
+    };
+    match stored.multimap {
+        true => (stored, Layout::Escaped),
+        false => fixed().unwrap_or((stored, Layout::Table)),
+    }
 }
 
 impl TableInfo {
@@ -83,44 +121,84 @@ impl TableInfo {
             value_type: value_type.into(),
             multimap,
             len: 0,
+            key_width: KeyWidth(None),
         }
+    }
+
+    /// The length of a multimap's keys, if it stores them as they are. Otherwise it escapes them.
+    /// This matters only to a tool that opens the multimap as a table of [`Raw`](crate::Raw) keys.
+    pub fn key_width(&self) -> Option<usize> {
+        let (width, key_type) = self.key_width.0.as_ref()?;
+        (self.multimap && *key_type == self.key_type).then_some(*width)
+    }
+
+    /// Makes a multimap take keys of this length only, and store them in less space.
+    ///
+    /// ```
+    /// # use garland::{Database, TableInfo};
+    /// # let mut txn = Database::in_memory()?.begin_write()?;
+    /// txn.create_table("links", &TableInfo::new("u64", "u32", true).with_key_width(Some(8)))?;
+    /// assert_eq!(txn.table_info("links")?.key_width(), Some(8));
+    /// # Ok::<(), garland::Error>(())
+    /// ```
+    #[must_use]
+    pub fn with_key_width(mut self, width: Option<usize>) -> Self {
+        self.key_width = KeyWidth(width.map(|width| (width, self.key_type.clone())));
+        self
     }
 
     pub(super) fn of(name: &str, found: Option<Description<'_>>) -> Result<Self> {
         let Description { tree, schema } = found.ok_or_else(|| Error::table_not_found(name))?;
-        Ok(Self {
-            len: tree.len,
-            ..Self::new(schema.key, schema.value, schema.multimap)
+        let (schema, layout) = interpret(schema);
+        let mut info = Self::new(schema.key, schema.value, schema.multimap);
+        info.len = tree.len;
+        Ok(match layout {
+            Layout::Fixed(width) => info.with_key_width(Some(width)),
+            _ => info,
         })
     }
 
-    pub(super) fn schema(&self) -> Schema<'_> {
+    fn schema(&self) -> Schema<'_> {
         Schema {
             multimap: self.multimap,
             key: &self.key_type,
             value: &self.value_type,
         }
     }
+
+    pub(super) fn create(&self, txn: &mut Transaction, name: &str) -> Result<Handle> {
+        let key_type = self
+            .key_width()
+            .map(|width| format!("{PAIRS}{width}:{}", self.key_type));
+        match key_type.filter(|key_type| key_type.len() <= u8::MAX.into()) {
+            Some(key_type) => {
+                let stored = Self::new(key_type, format!("{PAIRS}{}", self.value_type), false);
+                txn.create(name, stored.schema())
+            }
+            None => txn.create(name, self.schema()),
+        }
+    }
 }
 
 fn requested<K: Key, V: Value>(multimap: bool) -> TableInfo {
-    TableInfo::new(<K as Key>::type_name(), V::type_name(), multimap)
+    TableInfo::new(<K as Key>::type_name(), V::type_name(), multimap).with_key_width(K::FIXED_LEN)
 }
 
-/// The tree of the table that was `found`, if it has the types asked for.
+/// The tree and the layout of the table that was `found`, if it has the types asked for.
 #[inline]
 pub(super) fn typed<K: Key, V: Value>(
     name: &str,
     multimap: bool,
     found: Option<Description<'_>>,
-) -> Result<Tree> {
+) -> Result<(Tree, Layout)> {
     let Description { tree, schema } = found.ok_or_else(|| Error::table_not_found(name))?;
+    let (schema, layout) = interpret(schema);
     // A multimap is a table with its pairs in the keys, and `Raw` opens any table.
     let as_raw = || !multimap && opens_as::<K>("") && opens_as::<V>("");
     let matches =
         schema.multimap == multimap && opens_as::<K>(schema.key) && opens_as::<V>(schema.value);
     match matches || as_raw() {
-        true => Ok(tree),
+        true => Ok((tree, layout)),
         false => Err(Error::TypeMismatch {
             name: name.to_owned(),
             stored: schema.to_string(),
@@ -134,9 +212,11 @@ pub(super) fn open_or_create<K: Key, V: Value>(
     txn: &mut Transaction,
     name: &str,
     multimap: bool,
-) -> Result<Handle> {
-    let Some(table) = txn.open(name)? else {
-        return txn.create(name, requested::<K, V>(multimap).schema());
+) -> Result<(Handle, Layout)> {
+    let table = match txn.open(name)? {
+        Some(table) => table,
+        None => requested::<K, V>(multimap).create(txn, name)?,
     };
-    typed::<K, V>(name, multimap, Some(txn.tables()?.description(table))).map(|_| table)
+    let (_, layout) = typed::<K, V>(name, multimap, Some(txn.tables()?.description(table)))?;
+    Ok((table, layout))
 }

@@ -1,23 +1,36 @@
 //! The public face: databases, transactions, and typed tables with their cursors and ranges.
 
+mod access;
+mod changes;
+mod copied_range;
 mod cursor;
 mod database;
 mod definition;
+mod layout;
 mod multimap;
+mod open_tables;
 mod options;
 mod owned_range;
+mod owned_table;
 mod range;
+mod readable;
+mod removal;
 mod table;
 mod table_mut;
 mod transaction;
 
+pub use changes::ValueMut;
+pub use copied_range::CopiedRange;
 pub use cursor::{Cursor, CursorMut};
 pub use database::Database;
 pub use definition::{MultimapDef, TableDef, TableInfo};
-pub use multimap::{Multimap, MultimapMut, MultimapRange, MultimapValues};
+pub use multimap::{Multimap, MultimapKeys, MultimapMut, MultimapRange, MultimapValues};
+pub use open_tables::{OpenMultimap, OpenTable, OpenTables};
 pub use options::Options;
 pub use owned_range::{OwnedEntry, OwnedRange};
-pub use range::Range;
+pub use owned_table::OwnedTable;
+pub use range::{Keys, Range};
+pub use readable::{Readable, ReadableTable};
 pub use table::Table;
 pub use table_mut::TableMut;
 pub use transaction::{ReadTransaction, Savepoint, WriteTransaction};
@@ -57,5 +70,7 @@ opaque_debug! {
     Database[] ReadTransaction[] WriteTransaction[]
     Table['t, K, V] TableMut['t, K, V] Range['t, K, V] Cursor['t, K, V] CursorMut['t, K, V]
     Multimap['t, K, V] MultimapMut['t, K, V] MultimapRange['t, K, V] MultimapValues['t, V]
-    OwnedRange[K, V] OwnedEntry[K, V]
+    MultimapKeys['t, K, V] Keys['t, K] ValueMut['t, V]
+    OwnedTable[K, V] OwnedRange[K, V] OwnedEntry[K, V]
+    OpenTables['t] OpenTable['t, K, V] OpenMultimap['t, K, V] CopiedRange['t, K, V]
 }

@@ -1,4 +1,4 @@
-//! A range that owns its snapshot.
+//! A range that owns its snapshot, and entries that borrow nothing.
 
 use std::iter::FusedIterator;
 use std::marker::PhantomData;
@@ -19,11 +19,13 @@ pub struct OwnedRange<K, V> {
     types: Types<K, V>,
 }
 
-/// An entry of an [`OwnedRange`]. It keeps the snapshot alive, and lends from it with no copy.
-pub struct OwnedEntry<K, V> {
-    reading: Reading,
-    position: Position,
-    types: Types<K, V>,
+/// An entry with no lifetime. One from an [`OwnedRange`] keeps the snapshot alive, and lends from it
+/// with no copy. Any other holds a copy.
+pub struct OwnedEntry<K, V>(Content, Types<K, V>);
+
+enum Content {
+    InSnapshot(Reading, Position),
+    Copied { bytes: Vec<u8>, key_len: usize },
 }
 
 impl<K, V> OwnedRange<K, V> {
@@ -47,17 +49,13 @@ impl<K, V> OwnedRange<K, V> {
             range.next_back()?
         };
         self.ends = entry.and(range.suspend());
-        Ok(self.ends.map(|[front, back]| OwnedEntry {
-            reading: self.reading.clone(),
-            position: if forwards {
-                Position {
-                    index: front.index - 1,
-                    ..front
-                }
-            } else {
-                back
-            },
-            types: PhantomData,
+        Ok(self.ends.map(|[front, back]| {
+            let mut position = if forwards { front } else { back };
+            position.index -= usize::from(forwards);
+            OwnedEntry(
+                Content::InSnapshot(self.reading.clone(), position),
+                PhantomData,
+            )
         }))
     }
 }
@@ -78,23 +76,34 @@ impl<K, V> DoubleEndedIterator for OwnedRange<K, V> {
 
 impl<K, V> FusedIterator for OwnedRange<K, V> {}
 
-impl<K: Key, V: Value> OwnedEntry<K, V> {
-    fn cell(&self) -> Result<Cell<'_>> {
-        Ok(self
-            .reading
-            .snapshot
-            .node(self.position.leaf)?
-            .cell(self.position.index))
+impl<K, V> OwnedEntry<K, V> {
+    /// `bytes` are the key and then the value.
+    pub(super) fn copied(bytes: Vec<u8>, key_len: usize) -> Self {
+        Self(Content::Copied { bytes, key_len }, PhantomData)
     }
+}
 
+fn cell<'r>(reading: &'r Reading, position: &Position) -> Result<Cell<'r>> {
+    Ok(reading.snapshot.node(position.leaf)?.cell(position.index))
+}
+
+impl<K: Key, V: Value> OwnedEntry<K, V> {
     /// The key.
     pub fn key(&self) -> Result<K::Out<'_>> {
-        K::decode(self.cell()?.key)
+        K::decode(match &self.0 {
+            Content::InSnapshot(reading, position) => cell(reading, position)?.key,
+            Content::Copied { bytes, key_len } => &bytes[..*key_len],
+        })
     }
 
     /// The value.
     pub fn value(&self) -> Result<V::Out<'_>> {
-        V::decode(self.cell()?.load(&*self.reading.snapshot)?)
+        V::decode(match &self.0 {
+            Content::InSnapshot(reading, position) => {
+                cell(reading, position)?.load(&*reading.snapshot)?
+            }
+            Content::Copied { bytes, key_len } => &bytes[*key_len..],
+        })
     }
 
     /// The key and the value.

@@ -29,6 +29,20 @@ impl<'t, K, V> Range<'t, K, V> {
 }
 
 impl<'t, K: Key, V: Value> Range<'t, K, V> {
+    /// The keys alone. No value is decoded, and no large one is read or verified.
+    ///
+    /// ```
+    /// # let mut txn = garland::Database::in_memory()?.begin_write()?;
+    /// # let mut photos = txn.table_mut(garland::TableDef::<u64, &[u8]>::new("photos"))?;
+    /// photos.insert(107, &[0; 100_000])?;
+    /// let ids: Vec<u64> = photos.range(100..)?.keys().collect::<garland::Result<_>>()?;
+    /// assert_eq!(ids, [107]);
+    /// # Ok::<(), garland::Error>(())
+    /// ```
+    pub fn keys(self) -> Keys<'t, K> {
+        Keys(Range::new(self.inner))
+    }
+
     #[inline(never)]
     fn next_back_anywhere(&mut self) -> Option<Result<Pair<'t, K, V>>> {
         self.inner.next_back().and_then(decode::<K, V>).transpose()
@@ -62,3 +76,33 @@ impl<K: Key, V: Value> DoubleEndedIterator for Range<'_, K, V> {
 }
 
 impl<K: Key, V: Value> FusedIterator for Range<'_, K, V> {}
+
+/// The keys of a [`Range`], from either end.
+#[must_use = "an iterator does nothing until it is iterated"]
+pub struct Keys<'t, K>(Range<'t, K, ()>);
+
+impl<K> Clone for Keys<'_, K> {
+    fn clone(&self) -> Self {
+        Self(self.0.clone())
+    }
+}
+
+impl<'t, K: Key> Iterator for Keys<'t, K> {
+    type Item = Result<K::Out<'t>>;
+
+    #[inline(always)]
+    fn next(&mut self) -> Option<Self::Item> {
+        let cell = self.0.inner.next_cell().transpose()?;
+        Some(cell.and_then(|cell| K::decode(cell.key)))
+    }
+}
+
+impl<K: Key> DoubleEndedIterator for Keys<'_, K> {
+    #[inline(always)]
+    fn next_back(&mut self) -> Option<Self::Item> {
+        let cell = self.0.inner.next_cell_back().transpose()?;
+        Some(cell.and_then(|cell| K::decode(cell.key)))
+    }
+}
+
+impl<K: Key> FusedIterator for Keys<'_, K> {}

@@ -113,6 +113,11 @@ impl<'t, K: Key, V: Value> Table<'t, K, V> {
         }
     }
 
+    #[inline]
+    pub(super) fn retyped<L: Key, W: Value>(self) -> Table<'t, L, W> {
+        Table::new(self.pages, self.tree)
+    }
+
     /// The value of `key`.
     #[inline]
     pub fn get(&self, key: K::In<'_>) -> Result<Option<V::Out<'t>>> {
@@ -234,3 +239,67 @@ pub(super) fn get_many<'t, 'k, K: Key, V: Value, I: IntoIterator<Item = K::In<'k
         result.inspect_err(|_| state = None).transpose()
     })
 }
+
+/// The methods of `Table` for a handle that lends from itself, given its `view` and its `len`.
+macro_rules! reading_methods {
+    () => {
+        /// See [`Table::get`].
+        #[inline]
+        pub fn get(&self, key: K::In<'_>) -> Result<Option<V::Out<'_>>> {
+            self.view()?.get(key)
+        }
+
+        /// See [`Table::get_many`].
+        pub fn get_many<'k>(
+            &self,
+            keys: impl IntoIterator<Item = K::In<'k>>,
+        ) -> impl Iterator<Item = Result<Option<V::Out<'_>>>> {
+            get_many(self.view(), keys)
+        }
+
+        /// See [`Table::contains_key`].
+        pub fn contains_key(&self, key: K::In<'_>) -> Result<bool> {
+            self.view()?.contains_key(key)
+        }
+
+        /// See [`Table::is_empty`].
+        pub fn is_empty(&self) -> bool {
+            self.len() == 0
+        }
+
+        /// See [`Table::first`].
+        pub fn first(&self) -> Result<Option<Pair<'_, K, V>>> {
+            self.view()?.first()
+        }
+
+        /// See [`Table::last`].
+        pub fn last(&self) -> Result<Option<Pair<'_, K, V>>> {
+            self.view()?.last()
+        }
+
+        /// See [`Table::iter`].
+        pub fn iter(&self) -> Result<Range<'_, K, V>> {
+            self.view()?.iter()
+        }
+
+        /// See [`Table::range`].
+        pub fn range<'k>(&self, range: impl RangeBounds<K::In<'k>>) -> Result<Range<'_, K, V>> {
+            self.view()?.range(range)
+        }
+
+        /// See [`Table::prefix`].
+        pub fn prefix(&self, prefix: K::Prefix<'_>) -> Result<Range<'_, K, V>>
+        where
+            K: Prefixed,
+        {
+            self.view()?.prefix(prefix)
+        }
+
+        /// See [`Table::cursor`].
+        pub fn cursor(&self) -> Result<Cursor<'_, K, V>> {
+            self.view()?.cursor()
+        }
+    };
+}
+
+pub(super) use reading_methods;

@@ -2,8 +2,12 @@
 
 use std::ops::RangeBounds;
 
+use super::access::Exclusive;
 use super::definition::{open_or_create, typed};
-use super::{Multimap, MultimapDef, MultimapMut, OwnedRange, Table, TableDef, TableInfo, TableMut};
+use super::{
+    Multimap, MultimapDef, MultimapMut, OpenTables, OwnedRange, OwnedTable, Table, TableDef,
+    TableInfo, TableMut,
+};
 use crate::codec::{Key, Value};
 use crate::engine::catalog::{self, Description};
 use crate::engine::{Mark, Reading, Transaction, Turn};
@@ -27,7 +31,7 @@ pub struct ReadTransaction {
 #[must_use = "dropping a write transaction aborts it"]
 pub struct WriteTransaction {
     txn: Transaction,
-    /// Holds what the pops return.
+    /// Holds the old values that a table gives.
     scratch: Vec<u8>,
 }
 
@@ -44,7 +48,7 @@ macro_rules! reading_methods {
             &self,
             table: TableDef<'_, K, V>,
         ) -> Result<Table<'_, K, V>> {
-            let tree = typed::<K, V>(table.name(), false, self.find(table.name())?)?;
+            let (tree, _) = typed::<K, V>(table.name(), false, self.find(table.name())?)?;
             Ok(Table::new(self.pages()?.0, tree))
         }
 
@@ -53,8 +57,8 @@ macro_rules! reading_methods {
             &self,
             table: MultimapDef<'_, K, V>,
         ) -> Result<Multimap<'_, K, V>> {
-            let tree = typed::<K, V>(table.name(), true, self.find(table.name())?)?;
-            Ok(Multimap::new(Table::new(self.pages()?.0, tree)))
+            let (tree, layout) = typed::<K, V>(table.name(), true, self.find(table.name())?)?;
+            Ok(Multimap::new(Table::new(self.pages()?.0, tree), layout))
         }
 
         /// The names of all tables and multimaps, sorted.
@@ -84,6 +88,30 @@ impl ReadTransaction {
     }
 
     reading_methods!();
+
+    /// A table that keeps this snapshot alive itself. It is `'static`, `Clone`, `Send` and `Sync`.
+    ///
+    /// ```
+    /// # use garland::{Database, TableDef};
+    /// # const ORDERS: TableDef<u64, u64> = TableDef::new("orders");
+    /// # let db = Database::in_memory()?;
+    /// # let mut txn = db.begin_write()?;
+    /// # txn.table_mut(ORDERS)?.insert(7, 70)?;
+    /// # txn.commit()?;
+    /// let orders = db.begin_read()?.owned_table(ORDERS)?;
+    /// let total = std::thread::spawn(move || orders.get(7)).join().unwrap()?;
+    /// assert_eq!(total, Some(70));
+    /// # Ok::<(), garland::Error>(())
+    /// ```
+    pub fn owned_table<K: Key, V: Value>(
+        &self,
+        table: TableDef<'_, K, V>,
+    ) -> Result<OwnedTable<K, V>> {
+        Ok(OwnedTable::new(
+            self.reading.clone(),
+            self.table(table)?.tree,
+        ))
+    }
 
     /// A range that keeps this snapshot alive itself, so that it can be returned from a function
     /// or sent to another thread.
@@ -145,7 +173,7 @@ impl WriteTransaction {
         &mut self,
         table: TableDef<'_, K, V>,
     ) -> Result<TableMut<'_, K, V>> {
-        let handle = open_or_create::<K, V>(&mut self.txn, table.name(), false)?;
+        let (handle, _) = open_or_create::<K, V>(&mut self.txn, table.name(), false)?;
         Ok(TableMut::new(&mut self.txn, handle, &mut self.scratch))
     }
 
@@ -154,18 +182,20 @@ impl WriteTransaction {
         &mut self,
         table: MultimapDef<'_, K, V>,
     ) -> Result<MultimapMut<'_, K, V>> {
-        let handle = open_or_create::<K, V>(&mut self.txn, table.name(), true)?;
-        Ok(MultimapMut::new(TableMut::new(
-            &mut self.txn,
-            handle,
-            &mut self.scratch,
-        )))
+        let txn = &mut self.txn;
+        let (handle, layout) = open_or_create::<K, V>(txn, table.name(), true)?;
+        Ok(MultimapMut::new(Exclusive { txn, handle }, layout))
+    }
+
+    /// Lets several tables be open for writing at once. [`OpenTables`] has an example.
+    pub fn open_tables(&mut self) -> OpenTables<'_> {
+        OpenTables::new(&mut self.txn)
     }
 
     /// Creates an empty table with types that are known only by name, to be filled as
     /// [`Raw`](crate::Raw). Gives `TableExists` if the name is taken.
     pub fn create_table(&mut self, name: &str, types: &TableInfo) -> Result<()> {
-        self.txn.create(name, types.schema()).map(drop)
+        types.create(&mut self.txn, name).map(drop)
     }
 
     /// Deletes a table or a multimap with all its entries. Says whether there was one.

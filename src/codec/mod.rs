@@ -1,5 +1,8 @@
 //! Typed keys and values: their stored names, and their bytes.
 
+mod float;
+mod list;
+mod optional;
 #[cfg(feature = "serde")]
 mod outline;
 mod plain;
@@ -56,6 +59,10 @@ pub trait Key {
     type In<'a>: Copy;
     /// What callers get. It may borrow from the database.
     type Out<'a>;
+
+    /// The length of every encoding, if they all have the same. A new multimap then stores its keys
+    /// as they are, and need not escape them.
+    const FIXED_LEN: Option<usize> = None;
 
     /// The name that is stored with a table. Changing it makes older tables a `TypeMismatch`.
     fn type_name() -> Cow<'static, str>;
@@ -123,7 +130,8 @@ impl<K: Key> Value for K {
     }
 }
 
-/// A key that can stand before others in a tuple, or be listed as a multimap's key.
+/// A key that can stand before others in a tuple, be an item of an array, a `Vec` or an `Option`, or
+/// be listed as a multimap's key. The guide has an example.
 pub trait Field: Key {
     /// What callers get. Escaped bytes cannot be lent, so text and byte slices come as a `Cow`.
     type Field<'a>;
@@ -133,11 +141,40 @@ pub trait Field: Key {
 
     /// As [`Key::decode`], for bytes that may have been unescaped.
     fn decode_field(bytes: Cow<'_, [u8]>) -> Result<Self::Field<'_>>;
+
+    // The rest is for `u8` alone, whose arrays and vectors are their own bytes.
+
+    #[doc(hidden)]
+    const IS_BYTE: bool = false;
+
+    #[doc(hidden)]
+    fn encode_items<'a>(items: impl AsRef<[Self::In<'a>]>) -> Result<impl AsRef<[u8]>>
+    where
+        Self: Sized,
+    {
+        list::encode_items::<Self>(items.as_ref())
+    }
+
+    #[doc(hidden)]
+    fn decode_items(bytes: Cow<'_, [u8]>) -> Result<Vec<Self::Field<'_>>>
+    where
+        Self: Sized,
+    {
+        list::decode_items::<Self>(bytes)
+    }
+
+    #[doc(hidden)]
+    fn decode_array<const N: usize>(bytes: Cow<'_, [u8]>) -> Result<[Self::Field<'_>; N]>
+    where
+        Self: Sized,
+    {
+        Self::decode_items(bytes).and_then(list::into_array::<[Self; N], _, N>)
+    }
 }
 
 /// A key whose tables can be scanned by prefix.
 pub trait Prefixed: Key {
-    /// The start of text or bytes, or a tuple's whole first field.
+    /// The start of text or bytes, a list's first items, or a tuple's whole first field.
     type Prefix<'a>;
 
     /// The bytes that start the encoding of exactly the keys with this prefix.
@@ -148,4 +185,15 @@ pub trait Prefixed: Key {
 #[inline]
 pub(crate) fn opens_as<T: Value>(stored: &str) -> bool {
     T::is_named(stored) || stored == plain::RAW || T::is_named(plain::RAW)
+}
+
+/// The sum of `widths`, if all are fixed.
+const fn total_width(widths: &[Option<usize>]) -> Option<usize> {
+    match widths {
+        [] => Some(0),
+        [first, rest @ ..] => match (*first, total_width(rest)) {
+            (Some(first), Some(rest)) => Some(first + rest),
+            _ => None,
+        },
+    }
 }

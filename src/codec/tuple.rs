@@ -1,11 +1,11 @@
 //! Tuples: their fields one after another, so that they sort as the tuples do.
 //!
-//! Text, bytes or a tuple that is not the last field is escaped: each zero byte becomes `00 FF`,
+//! A field with no fixed width is escaped unless it is the last: each zero byte becomes `00 FF`,
 //! and `00 00` ends it. That end sorts below anything which a longer field could have there.
 
 use std::borrow::Cow;
 
-use super::{Field, Key, Prefixed};
+use super::{Field, Key, Prefixed, total_width};
 use crate::error::{Error, Result};
 
 pub(crate) fn push_escaped(out: &mut Vec<u8>, bytes: &[u8]) {
@@ -44,9 +44,14 @@ pub(crate) fn split_escaped(mut bytes: &[u8]) -> Result<(Cow<'_, [u8]>, &[u8])> 
     }
 }
 
-fn push_field<F: Field>(out: &mut Vec<u8>, field: F::In<'_>) -> Result<()> {
+#[inline]
+pub(super) fn push_field<F: Key>(
+    out: &mut Vec<u8>,
+    width: Option<usize>,
+    field: F::In<'_>,
+) -> Result<()> {
     let bytes = F::encode(field)?;
-    match F::WIDTH {
+    match width {
         None => push_escaped(out, bytes.as_ref()),
         Some(width) if bytes.as_ref().len() == width => out.extend_from_slice(bytes.as_ref()),
         Some(_) => {
@@ -59,8 +64,9 @@ fn push_field<F: Field>(out: &mut Vec<u8>, field: F::In<'_>) -> Result<()> {
     Ok(())
 }
 
-fn split_field<F: Field>(bytes: &[u8]) -> Result<(Cow<'_, [u8]>, &[u8])> {
-    match F::WIDTH.map(|width| bytes.split_at(width.min(bytes.len()))) {
+#[inline]
+pub(super) fn split_field(bytes: &[u8], width: Option<usize>) -> Result<(Cow<'_, [u8]>, &[u8])> {
+    match width.map(|width| bytes.split_at(width.min(bytes.len()))) {
         Some((field, rest)) => Ok((field.into(), rest)),
         None => split_escaped(bytes),
     }
@@ -68,7 +74,7 @@ fn split_field<F: Field>(bytes: &[u8]) -> Result<(Cow<'_, [u8]>, &[u8])> {
 
 fn take_field<'a, F: Field>(bytes: &mut &'a [u8]) -> Result<F::Field<'a>> {
     let field;
-    (field, *bytes) = split_field::<F>(bytes)?;
+    (field, *bytes) = split_field(bytes, F::WIDTH)?;
     F::decode_field(field)
 }
 
@@ -77,7 +83,7 @@ fn take_inner_field<'a, F: Field>(bytes: &mut Cow<'a, [u8]>) -> Result<F::Field<
     match bytes {
         Cow::Borrowed(bytes) => take_field::<F>(bytes),
         Cow::Owned(bytes) => {
-            let (field, rest) = split_field::<F>(bytes)?;
+            let (field, rest) = split_field(bytes, F::WIDTH)?;
             let field = field.into_owned();
             *bytes = rest.to_vec();
             F::decode_field(field.into())
@@ -91,6 +97,7 @@ macro_rules! tuple {
         impl<$($field: Field,)* Z: Key> Key for ($($field,)* Z,) {
             type In<'a> = ($($field::In<'a>,)* Z::In<'a>,);
             type Out<'a> = ($($field::Field<'a>,)* Z::Out<'a>,);
+            const FIXED_LEN: Option<usize> = total_width(&[$($field::WIDTH,)* Z::FIXED_LEN]);
 
             fn type_name() -> Cow<'static, str> {
                 format!("({})", [$($field::type_name(),)* Z::type_name()].join(",")).into()
@@ -98,7 +105,7 @@ macro_rules! tuple {
 
             fn encode(key: Self::In<'_>) -> Result<impl AsRef<[u8]>> {
                 let mut bytes = Vec::with_capacity(64);
-                $(push_field::<$field>(&mut bytes, key.$index)?;)*
+                $(push_field::<$field>(&mut bytes, $field::WIDTH, key.$index)?;)*
                 bytes.extend_from_slice(Z::encode(key.$last)?.as_ref());
                 Ok(bytes)
             }
@@ -126,11 +133,6 @@ macro_rules! tuple {
     };
 }
 
-tuple!(; 0);
-tuple!(A 0; 1);
-tuple!(A 0, B 1; 2);
-tuple!(A 0, B 1, C 2; 3);
-
 macro_rules! prefixed {
     ($($middle:ident)*) => {
         impl<A: Field, $($middle: Field,)* Z: Key> Prefixed for (A, $($middle,)* Z) {
@@ -138,63 +140,21 @@ macro_rules! prefixed {
 
             fn encode_prefix(prefix: Self::Prefix<'_>) -> Result<impl AsRef<[u8]>> {
                 let mut bytes = Vec::new();
-                push_field::<A>(&mut bytes, prefix).map(|()| bytes)
+                push_field::<A>(&mut bytes, A::WIDTH, prefix).map(|()| bytes)
             }
         }
     };
 }
 
-prefixed!();
-prefixed!(B);
-prefixed!(B C);
-
-#[cfg(test)]
-mod tests {
-    use crate::{Database, MultimapDef, Result, TableDef};
-
-    /// Sorted, with and without zeros to escape.
-    fn pairs() -> impl DoubleEndedIterator<Item = (String, u8)> {
-        let texts = ["", "\0", "\0\0", "\0a", "a", "a\0", "ab"].into_iter();
-        texts.flat_map(|text| [0, 1, 255].map(|number| (text.to_owned(), number)))
-    }
-
-    #[test]
-    fn a_tuple_inside_a_tuple_keeps_its_order_and_its_fields() -> Result<()> {
-        type Nested = ((String, u8), (u8, String), ());
-        const NESTED: TableDef<Nested, ()> = TableDef::new("nested");
-        let mut keys = Vec::new();
-        for outer in pairs() {
-            keys.extend(pairs().map(|(text, number)| (outer.clone(), (number, text), ())));
-        }
-        let mut txn = Database::in_memory()?.begin_write()?;
-        for ((a, b), (c, d), ()) in &keys {
-            txn.table_mut(NESTED)?.insert(((a, *b), (*c, d), ()), ())?;
-        }
-        keys.sort();
-        let stored = txn.table(NESTED)?.iter()?.map(|entry| Ok(entry?.0));
-        assert_eq!(stored.collect::<Result<Vec<_>>>()?, keys);
-        Ok(())
-    }
-
-    #[test]
-    fn a_multimap_with_tuples_for_keys_can_be_listed() -> Result<()> {
-        const TAGS: MultimapDef<(String, u8), u8> = MultimapDef::new("tags");
-        let mut txn = Database::in_memory()?.begin_write()?;
-        for (text, number) in pairs().rev() {
-            txn.multimap_mut(TAGS)?.insert((&text, number), 7)?;
-        }
-        let stored: Result<Vec<_>> = txn.multimap(TAGS)?.iter()?.collect();
-        assert_eq!(stored?, Vec::from_iter(pairs().map(|key| (key, 7))));
-        Ok(())
-    }
-
-    #[test]
-    fn a_table_with_the_unit_key_holds_one_value() -> Result<()> {
-        const VOTE: TableDef<(), u64> = TableDef::new("vote");
-        let mut txn = Database::in_memory()?.begin_write()?;
-        assert!(txn.table_mut(VOTE)?.insert((), 1)?);
-        assert!(!txn.table_mut(VOTE)?.insert((), 2)?);
-        assert_eq!(txn.table(VOTE)?.first()?, Some(((), 2)));
-        Ok(())
-    }
+/// Each length from two up, moving one more field into the brackets each time.
+macro_rules! tuples {
+    ([$($field:ident $index:tt)*] $next:ident $last:tt $($rest:tt)*) => {
+        tuple!(A 0 $(, $field $index)*; $last);
+        prefixed!($($field)*);
+        tuples!([$($field $index)* $next $last] $($rest)*);
+    };
+    ([$($all:tt)*]) => {};
 }
+
+tuple!(; 0);
+tuples!([] B 1 C 2 D 3 E 4 F 5 G 6 H 7 I 8 J 9 K 10 L 11);

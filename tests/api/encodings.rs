@@ -177,7 +177,110 @@ fn any_bytes_are_either_refused_or_the_one_encoding_of_a_value() {
     assert_canonical::<bool>(|&flag| flag);
     assert_canonical::<i32>(|&number| number);
     assert_canonical::<()>(|()| ());
+    assert_canonical::<char>(|&letter| letter);
+    assert_canonical::<Option<u16>>(|&number| number);
+    assert_canonical::<Option<&str>>(|&text| text);
+    assert_canonical::<[u16; 2]>(|&numbers| numbers);
+    assert_canonical::<[&[u8]; 2]>(|[a, b]| [a, b]);
+    assert_canonical::<Vec<u16>>(|numbers| numbers);
+    assert_canonical::<Vec<()>>(|units| units);
+    assert_canonical::<Vec<f32>>(|floats| floats);
     assert_canonical::<(u16, bool)>(|&pair| pair);
     assert_canonical::<(&[u8], u8)>(|(a, b)| (a, *b));
     assert_canonical::<(&str, [u8; 1], &str)>(|(a, b, c)| (a, *b, c));
+}
+
+#[test]
+fn options_and_chars_sort_by_value_alone_and_as_fields() {
+    use proptest::option::of;
+    assert_sorts::<char, _>(any::<char>(), |&key| key, |key| key);
+    assert_sorts::<Option<i8>, _>(of(any::<i8>()), |&key| key, |key| key);
+    assert_sorts::<Option<Option<()>>, _>(of(of(Just(()))), |&key| key, |key| key);
+    assert_sorts::<Option<&str>, _>(of(text()), |key| key.as_deref(), |key| key.map(Into::into));
+    assert_sorts::<(Option<u16>, Option<Vec<u8>>, char), _>(
+        (of(0..2u16), of(bytes()), select(&['\0', 'é'][..])),
+        |(a, b, c)| (*a, b.as_deref(), *c),
+        |key| key,
+    );
+}
+
+#[test]
+fn arrays_and_vectors_sort_item_by_item_alone_and_as_fields() {
+    assert_sorts::<[i16; 2], _>([-2..2i16, -300..300], |&key| key, |key| key);
+    assert_sorts::<[String; 2], _>([text(), text()], |[a, b]| [a, b], |key| key);
+    assert_sorts::<Vec<i8>, _>(vec(-128..-125i8, 0..4), |key| key, |key| key);
+    assert_sorts::<Vec<()>, _>(vec(Just(()), 0..9), |key| key, |key| key);
+    assert_sorts::<Vec<(u8, bool)>, _>(vec((0..2u8, any::<bool>()), 0..4), |key| key, |key| key);
+    assert_sorts::<(Vec<u16>, [Vec<u8>; 2], [u16; 1], u8), _>(
+        (
+            vec(0..2u16, 0..3),
+            [bytes(), bytes()],
+            [select(&[0, 1u16][..])],
+            0..2u8,
+        ),
+        |(a, [b, c], d, e)| (a, [b, c], *d, *e),
+        |key| key,
+    );
+    for_all(500, [vec(text(), 0..3), vec(text(), 0..3)], |lists| {
+        let [a, b] = lists.each_ref().map(|list| {
+            let lent = Vec::from_iter(list.iter().map(String::as_str));
+            let bytes = <(Vec<&str>, u8) as Key>::encode((&lent, 0)).unwrap();
+            let (read, _) = <(Vec<&str>, u8) as Key>::decode(bytes.as_ref()).unwrap();
+            assert_eq!(read, lent);
+            bytes.as_ref().to_vec()
+        });
+        assert_eq!(a.cmp(&b), lists[0].cmp(&lists[1]));
+    });
+}
+
+#[test]
+fn a_tuple_may_have_twelve_fields() {
+    type Twelve<S> = (bool, u8, i8, S, u16, i16, char, u32, i32, u64, (), S);
+    let flag = any::<bool>;
+    assert_sorts::<Twelve<String>, Twelve<String>>(
+        (
+            flag(),
+            0..2u8,
+            -1..1i8,
+            text(),
+            0..2u16,
+            -1..1i16,
+            Just('a'),
+            0..2u32,
+            -1..1,
+            0..2u64,
+            Just(()),
+            text(),
+        ),
+        |k| (k.0, k.1, k.2, &k.3, k.4, k.5, k.6, k.7, k.8, k.9, (), &k.11),
+        |key| key,
+    );
+}
+
+#[test]
+fn options_chars_and_lists_have_their_documented_names_and_bytes() {
+    #[track_caller]
+    fn assert_stored<V: Value>(value: V::In<'_>, name: &str, bytes: &[u8]) {
+        assert_eq!(
+            (&*V::type_name(), V::encode(value).unwrap().as_ref()),
+            (name, bytes)
+        );
+        assert!(V::is_named(name) && !V::is_named(&name[..name.len() - 1]));
+        V::decode(bytes).unwrap();
+    }
+    assert_stored::<char>('é', "char", &[0, 0, 0, 0xe9]);
+    assert_stored::<Option<u16>>(None, "Option<u16>", &[0, 0, 0]);
+    assert_stored::<Option<u16>>(Some(258), "Option<u16>", &[1, 1, 2]);
+    assert_stored::<Option<String>>(None, "Option<str>", &[0]);
+    assert_stored::<Option<&str>>(Some("a\0"), "Option<str>", b"\x01a\0");
+    assert_stored::<[u16; 2]>([1, 2], "[u16;2]", &[0, 1, 0, 2]);
+    assert_stored::<[[u8; 1]; 2]>([[0], [2]], "[[u8;1];2]", &[0, 2]);
+    assert_stored::<Vec<u16>>(&[1, 2], "Vec<u16>", &[0, 1, 0, 2]);
+    assert_stored::<Vec<&str>>(&["a", ""], "Vec<str>", b"a\0\0\0\0");
+    assert_stored::<Vec<Vec<u8>>>(&[&[0]], "Vec<bytes>", b"\0\xff\0\0");
+    assert_stored::<Vec<()>>(&[()], "Vec<()>", &[0, 0]);
+    assert_stored::<Vec<f32>>(&[-1.5], "Vec<f32>", &[0xbf, 0xc0, 0, 0]);
+    assert_stored::<[f32; 1]>([-1.5], "[f32;1]", &[0xbf, 0xc0, 0, 0]);
+    assert_stored::<Option<f64>>(None, "Option<f64>", &[0; 9]);
+    assert!(<char as Key>::decode(&[0, 0, 0xd8, 0]).is_err());
 }

@@ -180,10 +180,18 @@ fn tuples_and_multimaps_have_the_documented_names_and_bytes() {
 
     assert_key::<((u8, u8), (), u8)>(((0, 1), (), 2), "((u8,u8),(),u8)", b"\0\xff\x01\0\0\x02");
 
-    let mut expected = Table::new("u16", "str", true);
+    let mut expected = Table::new("bytes", "str", true);
     expected
         .entries
         .insert(b"\0\xff\x07\0\0x".to_vec(), Vec::new());
+    let multimap = MultimapDef::<&[u8], &str>::new("t");
+    assert_eq!(
+        stored(|txn| txn.multimap_mut(multimap)?.insert(&[0, 7], "x")),
+        expected
+    );
+
+    let mut expected = Table::new("pairs:2:u16", "pairs:str", false);
+    expected.entries.insert(b"\0\x07x".to_vec(), Vec::new());
     let multimap = MultimapDef::<u16, &str>::new("t");
     assert_eq!(
         stored(|txn| txn.multimap_mut(multimap)?.insert(7, "x")),

@@ -1,0 +1,224 @@
+//! The two ways in which a table that is open for writing reaches its transaction: alone, or
+//! beside other tables.
+
+use std::cell::RefCell;
+use std::rc::{Rc, Weak};
+
+use super::Table;
+use super::layout::{Layout, OwnedBounds};
+use super::removal;
+use crate::codec::{Key, Raw, Value};
+use crate::engine::{Handle, Transaction};
+use crate::error::{Error, Result};
+
+/// A table that lends its entries for the length of a call.
+pub trait Source {
+    /// Calls `read` once, unless it fails first.
+    fn lend(&self, read: &mut dyn FnMut(Table<'_, Raw, Raw>) -> Result<()>) -> Result<()>;
+}
+
+/// [`Source::lend`], with types and a result.
+pub(super) fn read<K: Key, V: Value, T>(
+    source: &(impl Source + ?Sized),
+    read: impl FnOnce(Table<'_, K, V>) -> Result<T>,
+) -> Result<T> {
+    let (mut read, mut result) = (Some(read), None);
+    source.lend(&mut |table| {
+        result = read.take().map(|read| read(table.retyped()));
+        Ok(())
+    })?;
+    result.unwrap_or(Err(Error::TransactionFailed))
+}
+
+pub(super) trait Access: Source {
+    /// Runs `change`, during which no other table can be used.
+    fn change<T>(
+        &mut self,
+        change: impl FnOnce(&mut Transaction, Handle) -> Result<T>,
+    ) -> Result<T>;
+
+    fn retain<K: Key, V: Value>(
+        &mut self,
+        layout: Layout,
+        bounds: OwnedBounds,
+        keep: impl FnMut(K::Out<'_>, V::Out<'_>) -> bool,
+    ) -> Result<u64>;
+}
+
+#[inline]
+fn view<K: Key, V: Value>(txn: &Transaction, handle: Handle) -> Result<Table<'_, K, V>> {
+    let tables = txn.tables()?;
+    Ok(Table::new(&tables.draft, tables.tree(handle)))
+}
+
+pub(super) struct Exclusive<'t> {
+    pub txn: &'t mut Transaction,
+    pub handle: Handle,
+}
+
+impl Exclusive<'_> {
+    #[inline]
+    pub fn view<K: Key, V: Value>(&self) -> Result<Table<'_, K, V>> {
+        view(self.txn, self.handle)
+    }
+
+    pub fn len(&self) -> u64 {
+        self.txn.len(self.handle)
+    }
+}
+
+impl Source for Exclusive<'_> {
+    fn lend(&self, read: &mut dyn FnMut(Table<'_, Raw, Raw>) -> Result<()>) -> Result<()> {
+        read(self.view()?)
+    }
+}
+
+impl Access for Exclusive<'_> {
+    #[inline(always)]
+    fn change<T>(
+        &mut self,
+        change: impl FnOnce(&mut Transaction, Handle) -> Result<T>,
+    ) -> Result<T> {
+        change(self.txn, self.handle)
+    }
+
+    fn retain<K: Key, V: Value>(
+        &mut self,
+        layout: Layout,
+        bounds: OwnedBounds,
+        keep: impl FnMut(K::Out<'_>, V::Out<'_>) -> bool,
+    ) -> Result<u64> {
+        removal::retain::<K, V>(self.txn, self.handle, layout, bounds, keep)
+    }
+}
+
+/// A transaction, as its open tables share it.
+pub(super) struct Hub<'t> {
+    txn: &'t mut Transaction,
+    /// How often the engine has opened a table. Each time may end the handles of the others.
+    openings: u64,
+    /// The tables that are open for writing, or once were.
+    names: Vec<Weak<str>>,
+}
+
+impl<'t> Hub<'t> {
+    pub fn new(txn: &'t mut Transaction) -> Rc<RefCell<Self>> {
+        let (openings, names) = (0, Vec::new());
+        Rc::new(RefCell::new(Self {
+            txn,
+            openings,
+            names,
+        }))
+    }
+
+    #[inline(never)]
+    fn reopen(&mut self, name: &str) -> Result<Handle> {
+        if let Some(handle) = self.txn.tables()?.handle(name) {
+            return Ok(handle);
+        }
+        self.openings += 1;
+        self.txn
+            .open(name)?
+            .ok_or_else(|| Error::table_not_found(name))
+    }
+}
+
+/// It has no `Drop` of its own, so the transaction can be committed while it is still in scope.
+pub(super) struct Shared<'t> {
+    hub: Rc<RefCell<Hub<'t>>>,
+    name: Rc<str>,
+    /// It holds while the hub has as many `openings`.
+    handle: Handle,
+    openings: u64,
+    len: u64,
+}
+
+#[cold]
+fn in_use(name: &str) -> Error {
+    let name = name.to_owned();
+    Error::TableInUse { name }
+}
+
+impl<'t> Shared<'t> {
+    pub fn open(
+        shared: &Rc<RefCell<Hub<'t>>>,
+        name: &str,
+        open: impl FnOnce(&mut Transaction) -> Result<(Handle, Layout)>,
+    ) -> Result<(Self, Layout)> {
+        let mut hub = shared.try_borrow_mut().map_err(|_| in_use(name))?;
+        hub.names.retain(|other| other.strong_count() > 0);
+        if hub
+            .names
+            .iter()
+            .flat_map(Weak::upgrade)
+            .any(|other| *other == *name)
+        {
+            return Err(in_use(name));
+        }
+        hub.openings += 1;
+        let (handle, layout) = open(hub.txn)?;
+        let name = Rc::from(name);
+        hub.names.push(Rc::downgrade(&name));
+        let (openings, len) = (hub.openings, hub.txn.len(handle));
+        let hub = shared.clone();
+        Ok((
+            Self {
+                hub,
+                name,
+                handle,
+                openings,
+                len,
+            },
+            layout,
+        ))
+    }
+
+    pub fn len(&self) -> u64 {
+        self.len
+    }
+}
+
+impl Source for Shared<'_> {
+    fn lend(&self, read: &mut dyn FnMut(Table<'_, Raw, Raw>) -> Result<()>) -> Result<()> {
+        let hub = self.hub.try_borrow().map_err(|_| in_use(&self.name))?;
+        if hub.openings == self.openings {
+            return read(view(hub.txn, self.handle)?);
+        }
+        let tables = hub.txn.tables()?;
+        let found = tables.find(&self.name)?;
+        let found = found.ok_or_else(|| Error::table_not_found(&self.name))?;
+        read(Table::new(&tables.draft, found.tree))
+    }
+}
+
+impl Access for Shared<'_> {
+    #[inline(always)]
+    fn change<T>(
+        &mut self,
+        change: impl FnOnce(&mut Transaction, Handle) -> Result<T>,
+    ) -> Result<T> {
+        let mut hub = self.hub.try_borrow_mut().map_err(|_| in_use(&self.name))?;
+        if hub.openings != self.openings {
+            self.handle = hub.reopen(&self.name)?;
+            self.openings = hub.openings;
+        }
+        let result = change(hub.txn, self.handle);
+        self.len = hub.txn.len(self.handle);
+        result
+    }
+
+    /// It shows `keep` copies, so that `keep` can use the other tables.
+    fn retain<K: Key, V: Value>(
+        &mut self,
+        layout: Layout,
+        bounds: OwnedBounds,
+        mut keep: impl FnMut(K::Out<'_>, V::Out<'_>) -> bool,
+    ) -> Result<u64> {
+        // Inside a `read`, refuse before `keep` has been asked anything.
+        self.change(|_, _| Ok(()))?;
+        let removed =
+            removal::extract::<K, V>(self, layout, bounds, |key, value| !keep(key, value))
+                .try_fold(0, |count, entry| entry.map(|_| count + 1));
+        removed.or_else(|error| self.change(|txn, _| txn.call_out(|_| Err(error))))
+    }
+}

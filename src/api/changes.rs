@@ -1,0 +1,313 @@
+//! The calls that change a table, whether it is open alone or beside others.
+
+use std::marker::PhantomData;
+use std::ops::Bound::Unbounded;
+use std::ops::RangeBounds;
+
+use super::access::{Access, read};
+use super::layout::Layout;
+use super::table::with_bounds;
+use super::{OpenTable, OwnedEntry, Pair, TableMut, Types, decode, removal};
+use crate::codec::{Key, Prefixed, Raw, Value};
+use crate::engine::{Handle, Transaction, Update};
+use crate::error::{Error, Result};
+use crate::tree;
+
+/// One key's value, as [`update`](TableMut::update) shows it. Unless it is set or removed, it stays.
+pub struct ValueMut<'a, V> {
+    old: Option<&'a [u8]>,
+    /// The bytes to set are in `new`.
+    fate: Update<()>,
+    new: &'a mut Vec<u8>,
+    types: Types<(), V>,
+}
+
+impl<'a, V: Value> ValueMut<'a, V> {
+    /// The value from before this update, if the key had one.
+    pub fn get(&self) -> Result<Option<V::Out<'a>>> {
+        self.old.map(V::decode).transpose()
+    }
+
+    /// Gives the key this value.
+    pub fn set(&mut self, value: V::In<'_>) -> Result<()> {
+        V::encode(value)?.as_ref().clone_into(self.new);
+        self.fate = Update::Set(());
+        Ok(())
+    }
+
+    /// Removes the entry, if there is one.
+    pub fn remove(&mut self) {
+        self.fate = Update::Remove;
+    }
+}
+
+/// Shows `old` to `edit`, and gives its result and what is to be done.
+fn decide<'s, V, T>(
+    old: Option<&[u8]>,
+    new: &'s mut Vec<u8>,
+    edit: impl FnOnce(&mut ValueMut<'_, V>) -> Result<T>,
+) -> Result<(T, Update<&'s [u8]>)> {
+    let (fate, types) = (Update::Keep, PhantomData);
+    let mut value = ValueMut {
+        old,
+        fate,
+        new,
+        types,
+    };
+    let result = edit(&mut value)?;
+    Ok(match value.fate {
+        Update::Keep => (result, Update::Keep),
+        Update::Set(()) => (result, Update::Set(new)),
+        Update::Remove => (result, Update::Remove),
+    })
+}
+
+/// Does `change` to `key`, and gives the old value from a copy in `scratch`.
+fn swap<'s, V: Value>(
+    txn: &mut Transaction,
+    table: Handle,
+    key: &[u8],
+    change: Update<&[u8]>,
+    scratch: &'s mut Vec<u8>,
+) -> Result<Option<V::Out<'s>>> {
+    let mut found = None;
+    let out = &mut found;
+    txn.update(table, key, move |old| {
+        let copy = scratch;
+        if let Some(old) = old {
+            old.clone_into(copy);
+            *out = Some(V::decode(copy)?);
+        }
+        Ok(change)
+    })?;
+    Ok(found)
+}
+
+fn pop<'s, K: Key, V: Value>(
+    txn: &mut Transaction,
+    table: Handle,
+    is_first: bool,
+    scratch: &'s mut Vec<u8>,
+) -> Result<Option<Pair<'s, K, V>>> {
+    let tables = txn.tables()?;
+    let mut all = tree::Range::new(&tables.draft, tables.tree(table), (Unbounded, Unbounded))?;
+    let Some((key, value)) = (if is_first {
+        all.next()
+    } else {
+        all.next_back()
+    })?
+    else {
+        return Ok(None);
+    };
+    scratch.clear();
+    scratch.extend_from_slice(key);
+    scratch.extend_from_slice(value);
+    let (key, value) = scratch.split_at(key.len());
+    // An entry that cannot be decoded stays where it is.
+    let pair = decode::<K, V>(Some((key, value)))?;
+    txn.remove_found(table, key).map(|()| pair)
+}
+
+/// Given the fields `access` and `scratch`.
+macro_rules! changing_methods {
+    () => {
+        /// Sets the value of `key`. Says whether the key was new.
+        #[inline]
+        pub fn insert(&mut self, key: K::In<'_>, value: V::In<'_>) -> Result<bool> {
+            let (key, value) = (K::encode(key)?, V::encode(value)?);
+            self.access
+                .change(|txn, table| txn.insert(table, key.as_ref(), value.as_ref()))
+        }
+
+        /// Removes the entry for `key`. Says whether there was one.
+        #[inline]
+        pub fn remove(&mut self, key: K::In<'_>) -> Result<bool> {
+            let key = K::encode(key)?;
+            self.access
+                .change(|txn, table| txn.remove(table, key.as_ref()))
+        }
+
+        /// Sets the value of `key`, and gives the old one. If that cannot be decoded, it stays.
+        ///
+        /// ```
+        /// # let mut txn = garland::Database::in_memory()?.begin_write()?;
+        /// # let mut owners = txn.table_mut(garland::TableDef::<u64, &str>::new("owners"))?;
+        /// assert_eq!(owners.replace(7, "ada")?, None);
+        /// assert_eq!(owners.replace(7, "alan")?, Some("ada"));
+        /// assert_eq!(owners.take(7)?, Some("alan"));
+        /// # Ok::<(), garland::Error>(())
+        /// ```
+        pub fn replace(&mut self, key: K::In<'_>, value: V::In<'_>) -> Result<Option<V::Out<'_>>> {
+            let (key, value) = (K::encode(key)?, V::encode(value)?);
+            let (change, scratch) = (Update::Set(value.as_ref()), &mut self.scratch);
+            self.access
+                .change(|txn, table| swap::<V>(txn, table, key.as_ref(), change, scratch))
+        }
+
+        /// Removes the entry for `key`, and gives its value. If that cannot be decoded, it stays.
+        /// [`replace`](Self::replace) has an example.
+        pub fn take(&mut self, key: K::In<'_>) -> Result<Option<V::Out<'_>>> {
+            let (key, scratch) = (K::encode(key)?, &mut self.scratch);
+            self.access
+                .change(|txn, table| swap::<V>(txn, table, key.as_ref(), Update::Remove, scratch))
+        }
+
+        /// Removes the entry with the lowest key, and gives it.
+        pub fn pop_first(&mut self) -> Result<Option<Pair<'_, K, V>>> {
+            let scratch = &mut self.scratch;
+            self.access
+                .change(|txn, table| pop::<K, V>(txn, table, true, scratch))
+        }
+
+        /// Removes the entry with the highest key, and gives it.
+        pub fn pop_last(&mut self) -> Result<Option<Pair<'_, K, V>>> {
+            let scratch = &mut self.scratch;
+            self.access
+                .change(|txn, table| pop::<K, V>(txn, table, false, scratch))
+        }
+
+        /// Removes the entries whose keys lie in `range`, whole leaves at a time. Gives their number.
+        pub fn remove_range<'k>(&mut self, range: impl RangeBounds<K::In<'k>>) -> Result<u64> {
+            with_bounds::<K, _>(range, |bounds| {
+                self.access
+                    .change(|txn, table| txn.remove_range(table, bounds))
+            })
+        }
+
+        /// Removes the entries that [`prefix`](Self::prefix) would give, whole leaves at a time.
+        /// Gives their number.
+        ///
+        /// ```
+        /// # let mut txn = garland::Database::in_memory()?.begin_write()?;
+        /// # let mut sizes = txn.table_mut(garland::TableDef::<&str, u64>::new("sizes"))?;
+        /// sizes.insert("user/ada", 36)?;
+        /// sizes.insert("users", 1)?;
+        /// assert_eq!(sizes.remove_prefix("user/")?, 1);
+        /// # Ok::<(), garland::Error>(())
+        /// ```
+        pub fn remove_prefix(&mut self, prefix: K::Prefix<'_>) -> Result<u64>
+        where
+            K: Prefixed,
+        {
+            let bounds = Layout::Table.prefix::<K>(prefix)?;
+            self.access
+                .change(|txn, table| txn.remove_range(table, bounds.lend()))
+        }
+
+        /// [`retain_in`](Self::retain_in), for the whole table.
+        pub fn retain(&mut self, keep: impl FnMut(K::Out<'_>, V::Out<'_>) -> bool) -> Result<u64> {
+            self.retain_in(.., keep)
+        }
+
+        /// Removes the entries in `range` for which `keep` says `false`, and gives their number.
+        /// Where that thins many leaves, it packs them. If `keep` panics, or an entry cannot be
+        /// decoded, the transaction can no longer be committed.
+        ///
+        /// ```
+        /// # let mut txn = garland::Database::in_memory()?.begin_write()?;
+        /// # let mut squares = txn.table_mut(garland::TableDef::<u64, u64>::new("squares"))?;
+        /// for number in 0..30 {
+        ///     squares.insert(number, number * number)?;
+        /// }
+        /// assert_eq!(squares.retain_in(10..20, |number, _| number % 2 == 0)?, 5);
+        /// # Ok::<(), garland::Error>(())
+        /// ```
+        pub fn retain_in<'k>(
+            &mut self,
+            range: impl RangeBounds<K::In<'k>>,
+            keep: impl FnMut(K::Out<'_>, V::Out<'_>) -> bool,
+        ) -> Result<u64> {
+            let bounds = Layout::Table.range::<K>(range)?;
+            self.access.retain::<K, V>(Layout::Table, bounds, keep)
+        }
+
+        /// Removes the entries in `range` for which `pick` says `true`, and gives them in order.
+        /// Each goes as it is given, so those that you do not ask for stay. So does one that cannot
+        /// be decoded, which gives an error. Run to its end, it packs as `retain_in` does.
+        ///
+        /// ```
+        /// # let mut txn = garland::Database::in_memory()?.begin_write()?;
+        /// # let mut jobs = txn.table_mut(garland::TableDef::<u64, &str>::new("jobs"))?;
+        /// jobs.insert(1, "running")?;
+        /// jobs.insert(2, "done")?;
+        /// for job in jobs.extract_if(.., |_, state| state == "done")? {
+        ///     assert_eq!(job?.key()?, 2);
+        /// }
+        /// assert_eq!(jobs.len(), 1);
+        /// # Ok::<(), garland::Error>(())
+        /// ```
+        pub fn extract_if<'k>(
+            &mut self,
+            range: impl RangeBounds<K::In<'k>>,
+            pick: impl FnMut(K::Out<'_>, V::Out<'_>) -> bool,
+        ) -> Result<impl Iterator<Item = Result<OwnedEntry<K, V>>>> {
+            let bounds = Layout::Table.range::<K>(range)?;
+            Ok(removal::extract(
+                &mut self.access,
+                Layout::Table,
+                bounds,
+                pick,
+            ))
+        }
+
+        /// Removes all entries.
+        pub fn clear(&mut self) -> Result<()> {
+            self.remove_range(..).map(drop)
+        }
+    };
+}
+
+impl<K: Key, V: Value> TableMut<'_, K, V> {
+    changing_methods!();
+
+    /// Lets `edit` read the value of `key` and then set or remove it, all in one search. Gives what
+    /// `edit` gives. If that is an error, nothing has changed.
+    ///
+    /// ```
+    /// # let mut txn = garland::Database::in_memory()?.begin_write()?;
+    /// # let mut visits = txn.table_mut(garland::TableDef::<&str, u64>::new("visits"))?;
+    /// for _ in 0..3 {
+    ///     visits.update("home", |count| count.set(count.get()?.unwrap_or(0) + 1))?;
+    /// }
+    /// assert_eq!(visits.get("home")?, Some(3));
+    /// # Ok::<(), garland::Error>(())
+    /// ```
+    pub fn update<T>(
+        &mut self,
+        key: K::In<'_>,
+        edit: impl FnOnce(&mut ValueMut<'_, V>) -> Result<T>,
+    ) -> Result<T> {
+        let (key, scratch, mut result) = (K::encode(key)?, &mut *self.scratch, None);
+        let (table, out) = (self.access.handle, &mut result);
+        self.access.txn.update(table, key.as_ref(), move |old| {
+            let (given, change) = decide(old, scratch, edit)?;
+            *out = Some(given);
+            Ok(change)
+        })?;
+        result.ok_or(Error::TransactionFailed)
+    }
+}
+
+impl<K: Key, V: Value> OpenTable<'_, K, V> {
+    changing_methods!();
+
+    /// As [`TableMut::update`], but `edit` may use the other tables, for which it searches twice.
+    pub fn update<T>(
+        &mut self,
+        key: K::In<'_>,
+        edit: impl FnOnce(&mut ValueMut<'_, V>) -> Result<T>,
+    ) -> Result<T> {
+        let key = K::encode(key)?;
+        let key = key.as_ref();
+        let old = read::<Raw, Raw, _>(&self.access, |table| Ok(table.get(key)?.map(Vec::from)))?;
+        let (result, change) = decide(old.as_deref(), &mut self.scratch, edit)?;
+        match change {
+            Update::Keep => false,
+            Update::Set(value) => self
+                .access
+                .change(|txn, table| txn.insert(table, key, value))?,
+            Update::Remove => self.access.change(|txn, table| txn.remove(table, key))?,
+        };
+        Ok(result)
+    }
+}

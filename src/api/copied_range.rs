@@ -1,0 +1,165 @@
+//! A range that copies its entries, and so borrows no page while other tables are written.
+
+use std::collections::VecDeque;
+use std::iter::FusedIterator;
+use std::marker::PhantomData;
+use std::ops::Bound::Excluded;
+
+use super::access::Source;
+use super::layout::{Layout, OwnedBounds};
+use super::{OwnedEntry, Types};
+use crate::codec::{Key, Value};
+use crate::error::Result;
+use crate::tree::Entry;
+
+/// One descent copies this many entries at most, and stops early once it has this many bytes.
+const BATCH_ENTRIES: usize = 64;
+const BATCH_BYTES: usize = 32 << 10;
+
+/// A stored key and its value.
+pub(super) struct Copied {
+    bytes: Vec<u8>,
+    key_len: usize,
+    /// What it takes of its leaf.
+    pub cell_size: usize,
+}
+
+impl Copied {
+    pub fn entry(&self) -> Entry<'_> {
+        self.bytes.split_at(self.key_len)
+    }
+
+    pub fn into_entry<K, V>(self, layout: Layout) -> Result<OwnedEntry<K, V>> {
+        if layout == Layout::Table {
+            return Ok(OwnedEntry::copied(self.bytes, self.key_len));
+        }
+        let (key, value) = layout.split(self.entry())?;
+        Ok(OwnedEntry::copied([&key, value].concat(), key.len()))
+    }
+}
+
+/// Copies a batch at a time from either end, finding its place by key, since any change to the
+/// transaction may move entries between leaves. The default has none to give.
+#[derive(Default)]
+pub(super) struct Copier {
+    /// What has not been copied yet.
+    rest: Option<OwnedBounds>,
+    /// The batches of the back and of the front, each with its outermost entry first.
+    batches: [VecDeque<Result<Copied>>; 2],
+    /// Batches start small, as many callers want one entry.
+    batch_len: usize,
+    skips_values: bool,
+}
+
+impl Copier {
+    pub fn new(bounds: OwnedBounds) -> Self {
+        Self {
+            rest: Some(bounds),
+            ..Self::default()
+        }
+    }
+
+    pub fn step(&mut self, source: &dyn Source, forwards: bool) -> Option<Result<Copied>> {
+        let [near, far] = [forwards, !forwards].map(usize::from);
+        if self.batches[near].is_empty()
+            && let Some(rest) = self.rest.take()
+            && let Err(error) = self.refill(source, rest, forwards)
+        {
+            self.batches[far].clear();
+            self.batches[near].push_back(Err(error));
+        }
+        self.batches[near]
+            .pop_front()
+            .or_else(|| self.batches[far].pop_back())
+    }
+
+    fn refill(&mut self, source: &dyn Source, mut rest: OwnedBounds, forwards: bool) -> Result<()> {
+        self.batch_len = (self.batch_len * 4).clamp(1, BATCH_ENTRIES);
+        let batch = &mut self.batches[usize::from(forwards)];
+        let mut goes_on = false;
+        source.lend(&mut |table| {
+            let mut range = table.between(rest.lend())?.inner;
+            let mut total = 0;
+            while let Some(cell) = if forwards {
+                range.next_cell()?
+            } else {
+                range.next_cell_back()?
+            } {
+                let value = if self.skips_values {
+                    &[]
+                } else {
+                    cell.load(table.pages)?
+                };
+                let (key_len, cell_size) = (cell.key.len(), cell.size());
+                let bytes = [cell.key, value].concat();
+                total += bytes.len();
+                batch.push_back(Ok(Copied {
+                    bytes,
+                    key_len,
+                    cell_size,
+                }));
+                if batch.len() == self.batch_len || total >= BATCH_BYTES {
+                    *(if forwards { &mut rest.0 } else { &mut rest.1 }) =
+                        Excluded(cell.key.to_vec());
+                    goes_on = true;
+                    break;
+                }
+            }
+            Ok(())
+        })?;
+        self.rest = goes_on.then_some(rest);
+        Ok(())
+    }
+}
+
+/// Copies of entries, in the order of their keys, from either end. They stay right whatever is
+/// written to other tables meanwhile. An error from the file ends it.
+#[must_use = "a range does nothing until it is iterated"]
+pub struct CopiedRange<'t, K, V> {
+    source: &'t dyn Source,
+    layout: Layout,
+    copier: Copier,
+    types: Types<K, V>,
+}
+
+impl<'t, K, V> CopiedRange<'t, K, V> {
+    pub(super) fn new(source: &'t dyn Source, layout: Layout, bounds: OwnedBounds) -> Self {
+        Self {
+            source,
+            layout,
+            copier: Copier::new(bounds),
+            types: PhantomData,
+        }
+    }
+
+    fn step(&mut self, forwards: bool) -> Option<Result<OwnedEntry<K, V>>> {
+        let copy = self.copier.step(self.source, forwards)?;
+        Some(copy.and_then(|copy| copy.into_entry(self.layout)))
+    }
+
+    /// As [`Range::keys`](super::Range::keys), for keys that borrow nothing, such as `u64` or `String`.
+    pub fn keys<T>(mut self) -> impl DoubleEndedIterator<Item = Result<T>>
+    where
+        K: for<'a> Key<Out<'a> = T>,
+        V: Value,
+    {
+        self.copier.skips_values = true;
+        self.map(|entry| entry?.key())
+    }
+}
+
+impl<K, V> Iterator for CopiedRange<'_, K, V> {
+    type Item = Result<OwnedEntry<K, V>>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        self.step(true)
+    }
+}
+
+impl<K, V> DoubleEndedIterator for CopiedRange<'_, K, V> {
+    fn next_back(&mut self) -> Option<Self::Item> {
+        self.step(false)
+    }
+}
+
+impl<K, V> FusedIterator for CopiedRange<'_, K, V> {}

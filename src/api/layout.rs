@@ -1,0 +1,130 @@
+//! How a table's keys and values lie in its tree, and so which stored keys a range covers.
+
+use std::borrow::Cow;
+use std::ops::Bound::{self, Excluded, Included, Unbounded};
+use std::ops::RangeBounds;
+
+use super::table::with_bounds;
+use crate::codec::{Key, Prefixed, push_escaped, split_escaped};
+use crate::error::{Error, Result};
+use crate::tree::{Bounds, Entry};
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub(super) enum Layout {
+    /// Each key with its value.
+    Table,
+    /// A multimap whose stored keys are its key, escaped, and then its value.
+    Escaped,
+    /// A multimap whose stored keys are its key, of this many bytes, and then its value.
+    Fixed(usize),
+}
+
+/// Bounds on stored keys.
+pub(super) struct OwnedBounds(pub Bound<Vec<u8>>, pub Bound<Vec<u8>>);
+
+impl OwnedBounds {
+    pub fn lend(&self) -> Bounds<'_> {
+        (
+            self.0.as_ref().map(Vec::as_slice),
+            self.1.as_ref().map(Vec::as_slice),
+        )
+    }
+
+    fn empty() -> Self {
+        Self(Unbounded, Excluded(Vec::new()))
+    }
+}
+
+/// The least bytes above all that start with `prefix`, if there are any.
+fn past(mut prefix: Vec<u8>) -> Option<Vec<u8>> {
+    let last = prefix.iter().rposition(|&byte| byte < u8::MAX)?;
+    prefix.truncate(last + 1);
+    prefix[last] += 1;
+    Some(prefix)
+}
+
+impl Layout {
+    /// What the stored keys of `key` start with, with room for a value.
+    fn start(self, key: &[u8]) -> Vec<u8> {
+        let mut bytes = Vec::with_capacity(key.len() + 32);
+        match self {
+            Self::Escaped => push_escaped(&mut bytes, key),
+            _ => bytes.extend_from_slice(key),
+        }
+        bytes
+    }
+
+    /// The stored key of a multimap's pair. There is none for a key of the wrong width.
+    pub fn pair<K: Key, V: Key>(self, key: K::In<'_>, value: V::In<'_>) -> Result<Option<Vec<u8>>> {
+        let mut bytes = self.start(K::encode(key)?.as_ref());
+        let fits = self == Self::Escaped || self == Self::Fixed(bytes.len());
+        bytes.extend_from_slice(V::encode(value)?.as_ref());
+        Ok(fits.then_some(bytes))
+    }
+
+    /// The key and the value that a stored entry stands for.
+    #[inline]
+    pub fn split(self, (key, value): Entry<'_>) -> Result<(Cow<'_, [u8]>, &[u8])> {
+        match self {
+            Self::Table => Ok((key.into(), value)),
+            Self::Escaped => split_escaped(key),
+            Self::Fixed(width) => match key.split_at_checked(width) {
+                Some((key, value)) => Ok((key.into(), value)),
+                None => Err(wrong_width()),
+            },
+        }
+    }
+
+    /// Where in a multimap the pairs begin whose keys are `key` or higher, or else higher than
+    /// `key`. `None` is past the end.
+    pub fn edge(self, key: &[u8], is_after: bool) -> Option<Vec<u8>> {
+        match self {
+            // `Raw` can pass a bound of any length.
+            Self::Fixed(width) if key.len() > width => past(key[..width].to_vec()),
+            Self::Fixed(width) if key.len() < width => Some(key.to_vec()),
+            _ if is_after => past(self.start(key)),
+            _ => Some(self.start(key)),
+        }
+    }
+
+    pub fn range<'k, K: Key>(self, range: impl RangeBounds<K::In<'k>>) -> Result<OwnedBounds> {
+        with_bounds::<K, _>(range, |bounds| Ok(self.cover(bounds)))
+    }
+
+    fn cover(self, (low, high): Bounds<'_>) -> OwnedBounds {
+        if self == Self::Table {
+            return OwnedBounds(low.map(Vec::from), high.map(Vec::from));
+        }
+        let start = match low {
+            Included(key) | Excluded(key) => self.edge(key, low == Excluded(key)).map(Included),
+            Unbounded => Some(Unbounded),
+        };
+        let end = match high {
+            Included(key) | Excluded(key) => self.edge(key, high == Included(key)),
+            Unbounded => None,
+        };
+        start.map_or_else(OwnedBounds::empty, |start| {
+            OwnedBounds(start, end.map_or(Unbounded, Excluded))
+        })
+    }
+
+    pub fn prefix<K: Prefixed>(self, prefix: K::Prefix<'_>) -> Result<OwnedBounds> {
+        let mut start = self.start(K::encode_prefix(prefix)?.as_ref());
+        match self {
+            // Without its end, an escaped key starts the longer ones too.
+            Self::Escaped => start.truncate(start.len() - 2),
+            Self::Fixed(width) if start.len() > width => return Ok(OwnedBounds::empty()),
+            _ => {}
+        }
+        let end = past(start.clone()).map_or(Unbounded, Excluded);
+        Ok(OwnedBounds(Included(start), end))
+    }
+}
+
+#[cold]
+pub(super) fn wrong_width() -> Error {
+    Error::codec(
+        "a multimap's key",
+        "its length is not that of the multimap's keys",
+    )
+}

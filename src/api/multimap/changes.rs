@@ -1,0 +1,118 @@
+//! The calls that change a multimap, whether it is open alone or beside other tables.
+
+use std::ops::RangeBounds;
+
+use super::MultimapMut;
+use crate::api::access::Access;
+use crate::api::layout::wrong_width;
+use crate::api::{OpenMultimap, OwnedEntry, removal};
+use crate::codec::{Key, Prefixed};
+use crate::error::Result;
+
+/// Given the fields `access` and `layout`.
+macro_rules! changing_methods {
+    () => {
+        /// See [`Multimap::len`](super::Multimap::len).
+        pub fn len(&self) -> u64 {
+            self.access.len()
+        }
+
+        /// See [`Multimap::is_empty`](super::Multimap::is_empty).
+        pub fn is_empty(&self) -> bool {
+            self.len() == 0
+        }
+
+        /// Adds `value` to the values of `key`. Says whether it was new.
+        pub fn insert(&mut self, key: K::In<'_>, value: V::In<'_>) -> Result<bool> {
+            let pair = self
+                .layout
+                .pair::<K, V>(key, value)?
+                .ok_or_else(wrong_width)?;
+            self.access
+                .change(|txn, table| txn.insert(table, &pair, &[]))
+        }
+
+        /// Removes `value` from the values of `key`. Says whether it was there.
+        pub fn remove(&mut self, key: K::In<'_>, value: V::In<'_>) -> Result<bool> {
+            let Some(pair) = self.layout.pair::<K, V>(key, value)? else {
+                return Ok(false);
+            };
+            self.access.change(|txn, table| txn.remove(table, &pair))
+        }
+
+        /// Removes all values of `key`, and gives their number.
+        pub fn remove_all(&mut self, key: K::In<'_>) -> Result<u64> {
+            self.remove_range(key..=key)
+        }
+
+        /// Removes all values of the keys in `range`, whole leaves at a time. Gives their number.
+        ///
+        /// ```
+        /// # let mut txn = garland::Database::in_memory()?.begin_write()?;
+        /// # let mut tags = txn.multimap_mut(garland::MultimapDef::<&str, u64>::new("tags"))?;
+        /// for tag in ["c", "go", "ruby", "rust"] {
+        ///     tags.insert(tag, 1)?;
+        ///     tags.insert(tag, 2)?;
+        /// }
+        /// assert_eq!(tags.remove_range(.."d")?, 2);
+        /// assert_eq!(tags.retain_in("r".., |_, post| post > 1)?, 2);
+        /// assert_eq!(tags.remove_prefix("ru")?, 2);
+        /// let first = tags.extract_if(.., |_, _| true)?.next().unwrap()?;
+        /// assert_eq!((first.get()?, tags.len()), (("go", 1), 1));
+        /// # Ok::<(), garland::Error>(())
+        /// ```
+        pub fn remove_range<'k>(&mut self, range: impl RangeBounds<K::In<'k>>) -> Result<u64> {
+            let bounds = self.layout.range::<K>(range)?;
+            self.access
+                .change(|txn, table| txn.remove_range(table, bounds.lend()))
+        }
+
+        /// As [`remove_range`](Self::remove_range), for the keys that have this prefix.
+        pub fn remove_prefix(&mut self, prefix: K::Prefix<'_>) -> Result<u64>
+        where
+            K: Prefixed,
+        {
+            let bounds = self.layout.prefix::<K>(prefix)?;
+            self.access
+                .change(|txn, table| txn.remove_range(table, bounds.lend()))
+        }
+
+        /// As [`TableMut::retain_in`](crate::TableMut::retain_in), for each pair.
+        pub fn retain_in<'k>(
+            &mut self,
+            range: impl RangeBounds<K::In<'k>>,
+            keep: impl FnMut(K::Out<'_>, V::Out<'_>) -> bool,
+        ) -> Result<u64> {
+            let bounds = self.layout.range::<K>(range)?;
+            self.access.retain::<K, V>(self.layout, bounds, keep)
+        }
+
+        /// As [`TableMut::extract_if`](crate::TableMut::extract_if), for each pair.
+        pub fn extract_if<'k>(
+            &mut self,
+            range: impl RangeBounds<K::In<'k>>,
+            pick: impl FnMut(K::Out<'_>, V::Out<'_>) -> bool,
+        ) -> Result<impl Iterator<Item = Result<OwnedEntry<K, V>>>> {
+            let bounds = self.layout.range::<K>(range)?;
+            Ok(removal::extract::<K, V>(
+                &mut self.access,
+                self.layout,
+                bounds,
+                pick,
+            ))
+        }
+
+        /// Removes everything.
+        pub fn clear(&mut self) -> Result<()> {
+            self.remove_range(..).map(drop)
+        }
+    };
+}
+
+impl<K: Key, V: Key> MultimapMut<'_, K, V> {
+    changing_methods!();
+}
+
+impl<K: Key, V: Key> OpenMultimap<'_, K, V> {
+    changing_methods!();
+}

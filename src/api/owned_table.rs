@@ -1,0 +1,59 @@
+//! A table that owns its snapshot.
+
+use std::marker::PhantomData;
+use std::ops::RangeBounds;
+
+use super::table::{get_many, reading_methods};
+use super::{Cursor, OwnedRange, Pair, Range, Table, Types};
+use crate::codec::{Key, Prefixed, Value};
+use crate::engine::Reading;
+use crate::error::Result;
+use crate::tree::Tree;
+
+/// A [`Table`] with no lifetime, from [`owned_table`](super::ReadTransaction::owned_table). It
+/// keeps its snapshot alive, and lends from it with no copy.
+pub struct OwnedTable<K, V> {
+    reading: Reading,
+    tree: Tree,
+    types: Types<K, V>,
+}
+
+impl<K, V> Clone for OwnedTable<K, V> {
+    fn clone(&self) -> Self {
+        Self::new(self.reading.clone(), self.tree)
+    }
+}
+
+impl<K, V> OwnedTable<K, V> {
+    pub(super) fn new(reading: Reading, tree: Tree) -> Self {
+        let types = PhantomData;
+        Self {
+            reading,
+            tree,
+            types,
+        }
+    }
+}
+
+impl<K: Key, V: Value> OwnedTable<K, V> {
+    #[inline]
+    pub(super) fn view(&self) -> Result<Table<'_, K, V>> {
+        Ok(Table::new(&*self.reading.snapshot, self.tree))
+    }
+
+    /// See [`Table::len`].
+    pub fn len(&self) -> u64 {
+        self.tree.len
+    }
+
+    reading_methods!();
+
+    /// See [`ReadTransaction::owned_range`](super::ReadTransaction::owned_range).
+    pub fn owned_range<'k>(&self, range: impl RangeBounds<K::In<'k>>) -> Result<OwnedRange<K, V>> {
+        Ok(OwnedRange::new(
+            self.reading.clone(),
+            self.tree,
+            &self.range(range)?.inner,
+        ))
+    }
+}

@@ -1,0 +1,182 @@
+//! Traits for code that reads any kind of transaction, or any kind of table.
+
+use std::ops::RangeBounds;
+
+use super::access::{Source, read};
+use super::layout::Layout;
+use super::{
+    CopiedRange, Multimap, MultimapDef, OpenTable, OwnedEntry, OwnedTable, ReadTransaction, Table,
+    TableDef, TableInfo, TableMut, WriteTransaction,
+};
+use crate::codec::{Key, Prefixed, Raw, Value};
+use crate::error::Result;
+
+/// No other crate can name it, so methods can be added to [`Readable`].
+pub trait Sealed {}
+
+/// Either kind of transaction. A write transaction shows its own changes.
+///
+/// ```
+/// use garland::{Database, Readable, Result, TableDef};
+///
+/// const ORDERS: TableDef<u64, u64> = TableDef::new("orders");
+///
+/// fn count(txn: &impl Readable) -> Result<u64> {
+///     Ok(txn.table(ORDERS)?.len())
+/// }
+///
+/// let db = Database::in_memory()?;
+/// let mut txn = db.begin_write()?;
+/// txn.table_mut(ORDERS)?.insert(7, 70)?;
+/// assert_eq!(count(&txn)?, 1);
+/// txn.commit()?;
+/// assert_eq!(count(&db.begin_read()?)?, 1);
+/// # Ok::<(), garland::Error>(())
+/// ```
+pub trait Readable: Sealed + Sync {
+    /// See [`ReadTransaction::table`].
+    fn table<K: Key, V: Value>(&self, table: TableDef<'_, K, V>) -> Result<Table<'_, K, V>>;
+
+    /// See [`ReadTransaction::multimap`].
+    fn multimap<K: Key, V: Key>(&self, table: MultimapDef<'_, K, V>) -> Result<Multimap<'_, K, V>>;
+
+    /// See [`ReadTransaction::table_names`].
+    fn table_names(&self) -> Result<Vec<String>>;
+
+    /// See [`ReadTransaction::table_info`].
+    fn table_info(&self, name: &str) -> Result<TableInfo>;
+}
+
+macro_rules! readable {
+    ($($type:ty),*) => {$(
+        impl Sealed for $type {}
+
+        impl Readable for $type {
+            #[inline]
+            fn table<K: Key, V: Value>(&self, table: TableDef<'_, K, V>) -> Result<Table<'_, K, V>> {
+                self.table(table)
+            }
+
+            fn multimap<K: Key, V: Key>(&self, table: MultimapDef<'_, K, V>) -> Result<Multimap<'_, K, V>> {
+                self.multimap(table)
+            }
+
+            fn table_names(&self) -> Result<Vec<String>> {
+                self.table_names()
+            }
+
+            fn table_info(&self, name: &str) -> Result<TableInfo> {
+                self.table_info(name)
+            }
+        }
+    )*};
+}
+
+readable!(ReadTransaction, WriteTransaction);
+
+/// Any kind of table: a [`Table`], a [`TableMut`], an [`OwnedTable`] or an [`OpenTable`].
+///
+/// An `OpenTable` cannot lend, so these methods give copies. Inside [`read`](Self::read) there is
+/// all of `Table`, with no copy.
+///
+/// ```
+/// use garland::{Database, ReadableTable, Result, TableDef};
+///
+/// const STOCK: TableDef<&str, u64> = TableDef::new("stock");
+///
+/// fn total(stock: &impl ReadableTable<&'static str, u64>) -> Result<u64> {
+///     stock.read(|stock| stock.iter()?.map(|entry| Ok(entry?.1)).sum())
+/// }
+///
+/// let mut txn = Database::in_memory()?.begin_write()?;
+/// txn.table_mut(STOCK)?.insert("bolts", 40)?;
+/// assert_eq!(total(&txn.table(STOCK)?)?, 40);
+/// assert_eq!(total(&txn.open_tables().table_mut(STOCK)?)?, 40);
+/// # Ok::<(), garland::Error>(())
+/// ```
+pub trait ReadableTable<K: Key, V: Value>: Source + Sized {
+    /// The number of entries, in constant time.
+    fn len(&self) -> u64;
+
+    /// Whether there are no entries.
+    fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    /// Runs `reader` on the table itself. Meanwhile the tables that are open beside it can be read,
+    /// but a write to one gives `TableInUse`.
+    fn read<T>(&self, reader: impl FnOnce(Table<'_, K, V>) -> Result<T>) -> Result<T> {
+        read(self, reader)
+    }
+
+    /// The value of `key`, for values that borrow nothing, such as `u64`, `String` or `Json<T>`.
+    /// For `&str` and `&[u8]` there is [`get_entry`](Self::get_entry).
+    fn get<T>(&self, key: K::In<'_>) -> Result<Option<T>>
+    where
+        V: for<'a> Value<Out<'a> = T>,
+    {
+        self.read(|table| table.get(key))
+    }
+
+    /// A copy of the entry for `key`.
+    fn get_entry(&self, key: K::In<'_>) -> Result<Option<OwnedEntry<K, V>>> {
+        let key = K::encode(key)?;
+        let key = key.as_ref();
+        let copy = |value: &[u8]| OwnedEntry::copied([key, value].concat(), key.len());
+        read::<Raw, Raw, _>(self, |table| Ok(table.get(key)?.map(copy)))
+    }
+
+    /// Whether there is an entry for `key`. It does not read the value.
+    fn contains_key(&self, key: K::In<'_>) -> Result<bool> {
+        self.read(|table| table.contains_key(key))
+    }
+
+    /// Copies of all entries.
+    fn iter(&self) -> Result<CopiedRange<'_, K, V>> {
+        self.range(..)
+    }
+
+    /// Copies of the entries whose keys lie in `range`.
+    fn range<'k>(&self, range: impl RangeBounds<K::In<'k>>) -> Result<CopiedRange<'_, K, V>> {
+        Ok(CopiedRange::new(
+            self,
+            Layout::Table,
+            Layout::Table.range::<K>(range)?,
+        ))
+    }
+
+    /// Copies of the entries that [`Table::prefix`] gives.
+    fn prefix(&self, prefix: K::Prefix<'_>) -> Result<CopiedRange<'_, K, V>>
+    where
+        K: Prefixed,
+    {
+        Ok(CopiedRange::new(
+            self,
+            Layout::Table,
+            Layout::Table.prefix::<K>(prefix)?,
+        ))
+    }
+}
+
+macro_rules! readable_table {
+    ($($type:ty: |$this:ident, $read:ident| $lend:expr, $len:expr;)*) => {$(
+        impl<K: Key, V: Value> Source for $type {
+            fn lend(&$this, $read: &mut dyn FnMut(Table<'_, Raw, Raw>) -> Result<()>) -> Result<()> {
+                $lend
+            }
+        }
+
+        impl<K: Key, V: Value> ReadableTable<K, V> for $type {
+            fn len(&$this) -> u64 {
+                $len
+            }
+        }
+    )*};
+}
+
+readable_table! {
+    Table<'_, K, V>: |self, read| read(self.retyped()), self.len();
+    OwnedTable<K, V>: |self, read| read(self.view()?.retyped()), self.len();
+    TableMut<'_, K, V>: |self, read| self.access.lend(read), self.access.len();
+    OpenTable<'_, K, V>: |self, read| self.access.lend(read), self.access.len();
+}

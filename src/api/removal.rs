@@ -1,0 +1,134 @@
+//! Removing the entries that a caller picks, and packing the leaves that this leaves thin.
+
+use std::ops::Bound::{Excluded, Included};
+
+use super::OwnedEntry;
+use super::access::Access;
+use super::copied_range::Copier;
+use super::layout::{Layout, OwnedBounds};
+use crate::codec::{Key, Value};
+use crate::engine::{Handle, Transaction};
+use crate::error::Result;
+use crate::tree;
+
+/// Packing makes the commit a checkpoint, so it has to free this many pages or so. As many pages
+/// with no removal in them end a stretch.
+const WORTHWHILE_PAGES: usize = 8;
+/// Packing rewrites every leaf of a stretch, so at least one byte in this many must have gone.
+const WORTHWHILE_SHARE: usize = 8;
+
+/// The stretch of a table from one removed key to a later one, in bytes of cells.
+#[derive(Default)]
+struct Stretch {
+    first: Vec<u8>,
+    last: Vec<u8>,
+    removed_bytes: usize,
+    kept_bytes: usize,
+    /// What was kept after `last`.
+    gap_bytes: usize,
+}
+
+impl Stretch {
+    fn remove(
+        &mut self,
+        txn: &mut Transaction,
+        table: Handle,
+        key: &[u8],
+        size: usize,
+    ) -> Result<()> {
+        if self.gap_bytes > WORTHWHILE_PAGES * txn.tables()?.draft.base.page_size() {
+            self.finish(txn, table)?;
+        }
+        if self.removed_bytes == 0 {
+            (self.first, self.gap_bytes) = (key.to_vec(), 0);
+        }
+        key.clone_into(&mut self.last);
+        self.kept_bytes += std::mem::take(&mut self.gap_bytes);
+        self.removed_bytes += size;
+        txn.remove_found(table, key)
+    }
+
+    fn finish(&mut self, txn: &mut Transaction, table: Handle) -> Result<()> {
+        let Self {
+            first,
+            last,
+            removed_bytes,
+            kept_bytes,
+            ..
+        } = std::mem::take(self);
+        let page_size = txn.tables()?.draft.base.page_size();
+        // Where next to nothing was kept, the leaves have gone by themselves.
+        let is_worthwhile = kept_bytes >= page_size
+            && removed_bytes >= WORTHWHILE_PAGES * page_size
+            && removed_bytes >= (removed_bytes + kept_bytes) / WORTHWHILE_SHARE;
+        match is_worthwhile {
+            true => txn.pack(table, &first, Included(&last)),
+            false => Ok(()),
+        }
+    }
+}
+
+/// Shows `keep` each entry in place. If it panics, or an entry cannot be decoded, the transaction fails.
+pub(super) fn retain<K: Key, V: Value>(
+    txn: &mut Transaction,
+    table: Handle,
+    layout: Layout,
+    bounds: OwnedBounds,
+    mut keep: impl FnMut(K::Out<'_>, V::Out<'_>) -> bool,
+) -> Result<u64> {
+    let (mut stretch, mut doomed, mut removed) = (Stretch::default(), Vec::new(), 0);
+    loop {
+        let size = txn.call_out(|tables| {
+            let (low, high) = bounds.lend();
+            let low = if removed == 0 {
+                low
+            } else {
+                Excluded(&doomed[..])
+            };
+            let mut rest = tree::Range::new(&tables.draft, tables.tree(table), (low, high))?;
+            while let Some(cell) = rest.next_cell()? {
+                let (key, value) = layout.split((cell.key, cell.load(&tables.draft)?))?;
+                if !keep(K::decode(&key)?, V::decode(value)?) {
+                    cell.key.clone_into(&mut doomed);
+                    return Ok(Some(cell.size()));
+                }
+                stretch.gap_bytes += cell.size();
+            }
+            Ok(None)
+        })?;
+        let Some(size) = size else {
+            return stretch.finish(txn, table).map(|()| removed);
+        };
+        stretch.remove(txn, table, &doomed, size)?;
+        removed += 1;
+    }
+}
+
+/// Shows `pick` a copy of each entry, and removes one for each item that is asked for.
+pub(super) fn extract<K: Key, V: Value>(
+    access: &mut impl Access,
+    layout: Layout,
+    bounds: OwnedBounds,
+    mut pick: impl FnMut(K::Out<'_>, V::Out<'_>) -> bool,
+) -> impl Iterator<Item = Result<OwnedEntry<K, V>>> {
+    let (mut copier, mut stretch) = (Copier::new(bounds), Stretch::default());
+    let mut step = move || {
+        while let Some(copy) = copier.step(access, true).transpose()? {
+            let (key, value) = layout.split(copy.entry())?;
+            if !pick(K::decode(&key)?, V::decode(value)?) {
+                stretch.gap_bytes += copy.cell_size;
+                continue;
+            }
+            let (key, size) = (copy.entry().0, copy.cell_size);
+            let removal = access.change(|txn, table| stretch.remove(txn, table, key, size));
+            removal.inspect_err(|_| (copier, stretch) = Default::default())?;
+            return copy.into_entry(layout).map(Some);
+        }
+        if stretch.removed_bytes > 0 {
+            let mut last = std::mem::take(&mut stretch);
+            access.change(|txn, table| last.finish(txn, table))?;
+        }
+        Ok(None)
+    };
+    std::iter::from_fn(move || step().transpose())
+}

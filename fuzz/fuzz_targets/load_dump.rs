@@ -3,20 +3,20 @@
 
 #![no_main]
 
-#[allow(dead_code, reason = "the command uses the rest")]
+#[allow(dead_code, unused_imports, reason = "the command uses the rest")]
 #[path = "../../src/bin/garland/formats/mod.rs"]
 mod formats;
 
-use formats::dump::{
-    Header, Limits, Reader, Remark, Spelling, write_end, write_header, write_item,
-};
+use formats::Remark;
+use formats::dump::{Header, Limits, Reader, Spelling, write_end, write_header, write_item};
+use formats::sniff::Head;
 
 const LIMITS: Limits = Limits { key: 16, value: 64 };
 
 type Section = (Header, Vec<[Vec<u8>; 2]>);
 
-fn parse(text: &[u8], bare: bool) -> Result<Vec<Section>, Remark> {
-    let mut reader = Reader::new(text, bare, LIMITS)?;
+fn parse(mut text: &[u8], bare: bool) -> Result<Vec<Section>, Remark> {
+    let mut reader = Reader::new(&Head::read(&mut text)?, text, bare, LIMITS);
     let mut sections = Vec::new();
     while let Some(header) = reader.section()? {
         let mut entries = Vec::new();

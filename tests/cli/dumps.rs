@@ -20,7 +20,12 @@ fn a_dump_is_in_the_form_that_mdb_load_reads() {
     let all = "VERSION=3\nformat=print\ntype=btree\ngarland_more=1\nHEADER=END\n a\\5cb\n \\ff \nDATA=END\n\
         VERSION=3\nformat=print\ndatabase=c\ntype=btree\ndupsort=1\nHEADER=END\n k\n 1\n k\n 2\nDATA=END\n";
     assert_eq!(without_mapsize(&shell.ok("dump db -a -p")), all);
-    assert!(all.ends_with(&without_mapsize(&shell.ok("dump db -p -s c"))));
+    let filler = "VERSION=3\nformat=print\ntype=btree\ngarland_more=1\ngarland_filler=1\nHEADER=END\nDATA=END\n";
+    let multimap = &all[all.rfind("VERSION").unwrap()..];
+    assert_eq!(
+        without_mapsize(&shell.ok("dump db -p -s c")),
+        format!("{filler}{multimap}")
+    );
     assert_eq!(shell.ok("dump db -l"), "c\ndefault\n");
 }
 
@@ -61,7 +66,9 @@ fn a_round_trip_keeps_names_types_and_bytes() {
         }))
     };
     for (copy, flags) in [("hex", "-a"), ("print", "-ap")] {
-        shell.ok(&format!("dump db {flags} -f text"));
+        shell
+            .run(&format!("dump db {flags} -f text"))
+            .says(0, "the name \"\" is empty");
         shell.ok(&format!("load {copy} -n -f text"));
         assert_eq!(contents(copy), contents("db"));
     }
@@ -95,4 +102,34 @@ fn a_dump_never_overwrites_a_database() {
     shell.run("dump db -f db").says(2, "is a database");
     shell.run("dump db -l -f ./db").says(2, "is a database");
     assert_eq!(shell.bytes("db"), before);
+}
+
+#[test]
+fn the_empty_section_before_a_multimap_makes_no_table() {
+    let shell = Shell::new();
+    shell.ok("put db -s tags --multimap k 1");
+    shell.ok("put db -s tags k 2");
+    let dump = shell.ok("dump db -a");
+    shell.feed("load copy", &dump).ok();
+    shell.feed("load copy -s other", &dump).ok();
+    assert_eq!(shell.ok("dump copy -l"), "other\ntags\n");
+    assert_eq!(shell.ok("get copy -s other k"), "1\n2\n");
+    let filled = dump.replacen("DATA=END", " 6b\n 6b\nDATA=END", 1);
+    shell.feed("load copy", filled).says(2, "must be empty");
+}
+
+#[test]
+fn names_that_lmdb_refuses_are_dumped_with_a_warning() {
+    let shell = Shell::new();
+    shell.ok(&format!("put db -s {} k v", "n".repeat(511)));
+    shell.ok("put db -s stock k v");
+    shell.ok("put db stocks v");
+    shell.ok("dump db -a");
+    shell.ok("put db stock v");
+    shell.ok("dump db -s stock");
+    shell
+        .run("dump db -a")
+        .says(0, "the name \"stock\" is also a key of \"default\"");
+    shell.ok(&format!("put db -s {} k v", "n".repeat(512)));
+    shell.run("dump db -a").says(0, "is over 511 bytes long");
 }

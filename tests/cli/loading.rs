@@ -265,6 +265,9 @@ fn what_cannot_be_kept_or_may_be_misread_is_said() {
     shell
         .feed("load db -T", b"k\ncaf\xe9\n")
         .says(0, "line 2: this is not UTF-8");
+    shell
+        .feed("load db -T", "k \nv\n")
+        .says(0, "line 1: the key ends in a space");
     shell.feed("load db -T", "").says(0, "the input is empty");
 }
 

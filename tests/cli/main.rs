@@ -2,8 +2,13 @@
 
 mod dumps;
 mod entries;
+mod exporting;
+mod housekeeping;
+mod importing;
 mod loading;
 mod manners;
+mod mistakes;
 mod reports;
+mod sheets;
 mod shell;
 mod trees;

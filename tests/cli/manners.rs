@@ -7,13 +7,17 @@ use garland::{Raw, TableDef, TableInfo};
 use crate::shell::{NUMBERS, Outcome, READERS, Shell, json};
 
 #[test]
-fn only_put_and_load_create_a_file() {
+fn only_put_load_and_import_create_a_file() {
     let shell = Shell::new();
     for line in READERS.into_iter().chain([
         "salvage db copy",
         "remove db 1",
         "compact db",
         "dump db -f out",
+        "export db -f out",
+        "drop db t",
+        "rename db t u",
+        "retype db --key-type str",
     ]) {
         shell.run(line).says(2, "db: cannot open");
         assert_eq!(shell.files(), 0, "{line}");
@@ -137,6 +141,9 @@ fn progress_shows_on_a_terminal() {
         ("salvage db saved", "salvaging"),
         ("dump db -f text", "dumping"),
         ("load new -f text", "loading"),
+        ("export db -f csv", "exporting"),
+        ("import other csv", "importing"),
+        ("retype db --key-type raw", "retyping"),
     ] {
         let (mut screen, mut terminal) = (0, 0);
         // SAFETY: the null arguments are optional, and each new descriptor gets one owner.

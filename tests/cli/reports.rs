@@ -175,3 +175,34 @@ fn compact_shortens_the_file_and_keeps_the_entries() {
     assert!(after < before / 2, "{before} to {after}");
     assert_eq!(shell.ok("scan db"), entries);
 }
+
+#[test]
+fn stat_tells_what_recovery_did() {
+    let shell = Shell::numbers(1);
+    let recovery = || {
+        let stats = json(&shell.ok("stat db --json"));
+        (
+            stats["replayed_commits"].as_u64().unwrap(),
+            stats["log_ended_broken"] == true,
+        )
+    };
+    assert_eq!(recovery(), (0, false));
+    let db = shell.open("db");
+    for value in ["first commit", "second commit", "third commit"] {
+        let mut txn = db.begin_write().unwrap();
+        txn.table_mut(crate::shell::NUMBERS)
+            .unwrap()
+            .insert(1, value)
+            .unwrap();
+        txn.commit().unwrap();
+    }
+    let crashed = shell.bytes("db");
+    drop(db);
+    std::fs::write(shell.path("db"), crashed).unwrap();
+    let (commits, is_broken) = recovery();
+    assert!(commits >= 2 && !is_broken);
+    shell.damage("third commit");
+    assert_eq!(recovery(), (commits - 1, true));
+    let text = shell.ok("stat db");
+    assert!(text.contains("replayed") && text.contains("ends in a broken record"));
+}

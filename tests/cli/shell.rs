@@ -12,9 +12,12 @@ pub const GARLAND: &str = env!("CARGO_BIN_EXE_garland");
 pub const NUMBERS: TableDef<u64, &str> = TableDef::new("default");
 
 /// Every command that only reads, as it applies to the database that [`Shell::numbers`] makes.
-pub const READERS: [&str; 9] = [
+pub const READERS: [&str; 12] = [
     "get db 1",
     "scan db",
+    "scan db --keys",
+    "export db --format jsonl",
+    "backup db wide --page-size 1K",
     "tables db",
     "stat db",
     "check db",
@@ -22,6 +25,18 @@ pub const READERS: [&str; 9] = [
     "tree db --json",
     "dump db -a",
     "backup db copy",
+];
+
+/// Every command that writes, as it applies to that database and to files `text` and `csv`.
+pub const WRITERS: [&str; 8] = [
+    "put db 1 v",
+    "remove db 1",
+    "load db -T -f text",
+    "import db csv",
+    "drop db default",
+    "rename db default other",
+    "retype db --key-type raw",
+    "compact db",
 ];
 
 pub struct Shell(TempDir);

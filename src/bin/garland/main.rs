@@ -25,7 +25,8 @@ fn explain(error: &anyhow::Error) -> String {
     for cause in error.chain() {
         parts.push(match cause.downcast_ref() {
             Some(Error::Locked { path, .. }) => format!(
-                "{}: another program has it open for writing; only commands that read work beside it",
+                "{}: another program has it open for writing; only commands that read work beside it, \
+                 and --wait SECONDS waits for it to go",
                 path.display()
             ),
             _ => cause.to_string(),

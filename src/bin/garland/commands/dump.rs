@@ -1,20 +1,20 @@
 //! `dump`: tables as text that garland and LMDB can load.
 
-use std::fs::File;
-use std::io::{self, BufWriter, IsTerminal, Write};
-use std::ops::Bound::Unbounded;
-use std::path::{Path, PathBuf};
+use std::io::Write;
+use std::ops::Bound::{Included, Unbounded};
+use std::path::PathBuf;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::Result;
 use clap::Args;
-use garland::{Error, ReadTransaction};
+use garland::ReadTransaction;
 use indicatif::ProgressBar;
 
-use crate::formats::dump::{Header, Spelling, write_end, write_header, write_item};
+use crate::formats::dump::{Header, Spelling, lmdb_name, write_end, write_header, write_item};
 use crate::shared::args::Place;
 use crate::shared::escape::escape;
 use crate::shared::output::{self, count};
-use crate::shared::store::{self, DEFAULT_TABLE, RAW, Shape};
+use crate::shared::shape::{DEFAULT_TABLE, RAW, Shape};
+use crate::shared::{files, store};
 
 /// The longest key, and the longest value among duplicates, in a default build of LMDB.
 const LMDB_MAX_KEY_BYTES: usize = 511;
@@ -42,10 +42,10 @@ pub struct Dump {
 
 pub fn dump(args: &Dump) -> Result<()> {
     let txn = store::open_to_read(&args.place.db)?.begin_read()?;
-    let file = args.file.as_deref().filter(|&path| path != Path::new("-"));
+    let file = files::named(args.file.as_deref());
     if args.list {
         let names = txn.table_names()?;
-        return write_to(file, |out| {
+        return files::write_to(file, &args.place.db, |out| {
             names
                 .iter()
                 .try_for_each(|name| Ok(writeln!(out, "{}", escape(name))?))
@@ -65,28 +65,30 @@ pub fn dump(args: &Dump) -> Result<()> {
         .iter()
         .map(|shape| shape.info.len)
         .fold(0, u64::saturating_add);
-    let bar = match file.is_none() && io::stdout().is_terminal() {
-        true => ProgressBar::hidden(),
-        false => output::bar("dumping", Some(entries.saturating_mul(2))),
-    };
+    let bar = files::bar_beside(file, "dumping", entries.saturating_mul(2));
     let map_bytes = survey(&txn, &shapes, &bar)?;
     let spelling = if args.print {
         Spelling::Print
     } else {
         Spelling::Hex
     };
-    write_to(file, |out| {
+    let headers = Vec::from_iter(
+        (shapes.iter().enumerate())
+            .map(|(index, shape)| header(shape, spelling, index + 1 < shapes.len())),
+    );
+    check_names(&txn, &shapes, &headers, &bar)?;
+    files::write_to(file, &args.place.db, |out| {
         if shapes.is_empty() {
             // No output at all would look like a dump that failed.
             write_header(out, &Header::default(), map_bytes)?;
             write_end(out)?;
         }
-        for (index, shape) in shapes.iter().enumerate() {
-            write_header(
-                out,
-                &header(shape, spelling, index + 1 < shapes.len()),
-                map_bytes,
-            )?;
+        if let Some(first) = headers.first().filter(|first| first.multimap) {
+            write_header(out, &filler(first), map_bytes)?;
+            write_end(out)?;
+        }
+        for (shape, header) in shapes.iter().zip(&headers) {
+            write_header(out, header, map_bytes)?;
             for entry in shape.entries(&txn, (Unbounded, Unbounded))? {
                 let (key, value) = entry?;
                 write_item(out, spelling, &key)?;
@@ -110,6 +112,20 @@ fn header(shape: &Shape, spelling: Spelling, more: bool) -> Header {
         key_type: typed(&shape.info.key_type),
         value_type: typed(&shape.info.value_type),
         more,
+        filler: false,
+    }
+}
+
+/// An empty section to go before a multimap that comes first. From 0.9.28 on, `mdb_load` forgets the
+/// flags of a dump's first section, and would keep one value for each key.
+fn filler(first: &Header) -> Header {
+    Header {
+        spelling: first.spelling,
+        // `mdb_load -s` gives every unnamed section to one database, whose flags the first one sets.
+        multimap: first.name.is_none(),
+        more: true,
+        filler: true,
+        ..Header::default()
     }
 }
 
@@ -141,37 +157,40 @@ fn survey(txn: &ReadTransaction, shapes: &[Shape], bar: &ProgressBar) -> Result<
     Ok(room.next_multiple_of(1 << 20))
 }
 
-type Sink<'a> = BufWriter<&'a mut dyn Write>;
-
-fn write_to(path: Option<&Path>, write: impl FnOnce(&mut Sink<'_>) -> Result<()>) -> Result<()> {
-    let buffered = |out: &mut dyn Write| {
-        let mut out: Sink<'_> = BufWriter::with_capacity(1 << 16, out);
-        write(&mut out)?;
-        anyhow::Ok(out.flush()?)
-    };
-    let Some(path) = path else {
-        return buffered(&mut io::stdout().lock());
-    };
-    let is_filled = path
-        .metadata()
-        .is_ok_and(|file| file.is_file() && file.len() > 0);
-    let is_database = is_filled
-        && !matches!(
-            store::open_to_read(path),
-            Err(Error::NotADatabase { .. } | Error::Io { .. })
-        );
-    ensure!(
-        !is_database,
-        "{} is a database; give -f another file",
-        path.display()
-    );
-    let written = (|| {
-        let mut file = File::create(path)?;
-        buffered(&mut file)?;
-        if file.metadata()?.is_file() {
-            file.sync_all()?;
-        }
-        anyhow::Ok(())
-    })();
-    written.with_context(|| format!("cannot write {}", path.display()))
+/// Warns of each table whose name LMDB cannot give to a database.
+fn check_names(
+    txn: &ReadTransaction,
+    shapes: &[Shape],
+    headers: &[Header],
+    bar: &ProgressBar,
+) -> Result<()> {
+    let unnamed = shapes
+        .iter()
+        .zip(headers)
+        .find(|(_, header)| header.name.is_none());
+    for name in headers.iter().filter_map(|header| header.name.as_deref()) {
+        let key = lmdb_name(name).into_bytes();
+        let is_taken = match unnamed {
+            Some((shape, _)) => shape
+                .entries(txn, (Included(&key), Included(&key)))?
+                .next()
+                .is_some(),
+            None => false,
+        };
+        let flaw = match key.len() {
+            0 => "is empty".to_owned(),
+            len if len > LMDB_MAX_KEY_BYTES => format!("is over {LMDB_MAX_KEY_BYTES} bytes long"),
+            _ if is_taken => {
+                format!("is also a key of {DEFAULT_TABLE:?}, where LMDB lists its databases")
+            }
+            _ => continue,
+        };
+        bar.suspend(|| {
+            output::warn(format_args!(
+                "garland can load this dump, but LMDB cannot: the name {name:?} {flaw}; \
+                 `garland rename` changes it"
+            ));
+        });
+    }
+    Ok(())
 }

@@ -1,20 +1,20 @@
-//! `get`, `put`, `remove` and `scan`.
+//! `get`, `put` and `remove`.
 
 use std::ffi::{OsStr, OsString};
-use std::io::{self, Read, Write};
-use std::ops::Bound::{Excluded, Included, Unbounded};
+use std::io::{Read, Write};
+use std::ops::Bound::Included;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
 use clap::Args;
-use garland::{Database, TableInfo};
-use serde_json::json;
+use garland::{ReadTransaction, TableInfo, WriteTransaction};
 
-use crate::shared::args::{Notation, Place, built_in};
-use crate::shared::escape::{hex, unescape, unhex};
-use crate::shared::kind::{Extent, Kind};
-use crate::shared::output::{self, Finding};
-use crate::shared::store::{self, RAW, Shape};
+use crate::formats::names::doubt_about;
+use crate::shared::args::{KeyRange, Notation, Place, Wait, built_in};
+use crate::shared::kind::Extent;
+use crate::shared::output::{self, Finding, count};
+use crate::shared::shape::{self, RAW, Shape};
+use crate::shared::{files, store};
 
 #[derive(Args)]
 pub struct Get {
@@ -46,77 +46,30 @@ pub struct Put {
     /// Make a new table a multimap
     #[arg(long)]
     pub multimap: bool,
+    #[command(flatten)]
+    pub wait: Wait,
 }
 
 #[derive(Args)]
 pub struct Remove {
     #[command(flatten)]
-    pub entry: Get,
+    pub place: Place,
+    /// The key, written as its type is: 42, text, or ada,17 for a tuple
+    #[arg(
+        allow_negative_numbers = true,
+        required_unless_present = "KeyRange",
+        conflicts_with = "KeyRange"
+    )]
+    pub key: Option<OsString>,
     /// In a multimap, remove only this value
     #[arg(allow_negative_numbers = true)]
     pub value: Option<OsString>,
-}
-
-#[derive(Args)]
-pub struct Scan {
     #[command(flatten)]
-    pub place: Place,
-    /// Only this key and those above it
-    #[arg(long, value_name = "KEY", allow_hyphen_values = true)]
-    pub from: Option<OsString>,
-    /// Only the keys below this one
-    #[arg(long, value_name = "KEY", allow_hyphen_values = true)]
-    pub to: Option<OsString>,
-    /// Only the keys that start with this text, or with these fields of a tuple
-    #[arg(long, allow_hyphen_values = true)]
-    pub prefix: Option<OsString>,
-    /// Start at the highest key
-    #[arg(long)]
-    pub reverse: bool,
-    /// Print at most N entries
-    #[arg(long, value_name = "N")]
-    pub limit: Option<usize>,
+    pub range: KeyRange,
     #[command(flatten)]
     pub notation: Notation,
-    /// Print a JSON object on each line
-    #[arg(long, conflicts_with = "raw")]
-    pub json: bool,
-}
-
-impl Notation {
-    fn parse(self, kind: &Kind, type_name: &str, text: &OsStr, extent: Extent) -> Result<Vec<u8>> {
-        let bytes = text.as_encoded_bytes();
-        let parsed = match self {
-            Self { hex: true, .. } => unhex(bytes),
-            Self { raw: true, .. } => kind.parse(bytes, extent, |text| Ok(text.to_vec())),
-            _ => kind.parse(bytes, extent, unescape),
-        };
-        parsed.with_context(|| format!("cannot read \"{}\" as {type_name}", text.display()))
-    }
-
-    fn key(self, shape: &Shape, text: &OsStr, extent: Extent) -> Result<Vec<u8>> {
-        self.parse(&shape.key, &shape.info.key_type, text, extent)
-    }
-
-    fn value(self, shape: &Shape, text: &OsStr) -> Result<Vec<u8>> {
-        self.parse(&shape.value, &shape.info.value_type, text, Extent::Whole)
-    }
-
-    fn show(self, kind: &Kind, bytes: &[u8]) -> String {
-        if self.hex {
-            hex(bytes)
-        } else {
-            kind.show(bytes)
-        }
-    }
-
-    fn write(self, out: &mut impl Write, kind: &Kind, bytes: &[u8], end: &str) -> io::Result<()> {
-        match self.raw {
-            true => out.write_all(bytes)?,
-            false => out.write_all(self.show(kind, bytes).as_bytes())?,
-        }
-        out.write_all(end.as_bytes())
-    }
+    #[command(flatten)]
+    pub wait: Wait,
 }
 
 fn missing(what: &str, text: &OsStr, shape: &Shape) -> Finding {
@@ -150,7 +103,7 @@ pub fn get(args: &Get) -> Result<()> {
 
 fn read_file(path: &Path) -> Result<Vec<u8>> {
     let mut bytes = Vec::new();
-    let read = store::open_input(Some(path))?.0.read_to_end(&mut bytes);
+    let read = files::open_input(Some(path))?.0.read_to_end(&mut bytes);
     read.with_context(|| format!("cannot read {}", path.display()))?;
     Ok(bytes)
 }
@@ -163,17 +116,12 @@ pub fn put(args: &Put) -> Result<()> {
     } = &args.entry;
     let key_type = args.key_type.as_deref().unwrap_or(RAW);
     let value_type = args.value_type.as_deref().unwrap_or(RAW);
-    ensure!(
-        Kind::key_named(key_type).is_some(),
-        "{key_type} can be a value, but not a key"
-    );
-    let sorts = !args.multimap || Kind::key_named(value_type).is_some();
-    ensure!(
-        sorts,
-        "a multimap sorts its values, so they cannot be {value_type}"
-    );
+    shape::check_types(Some(key_type), Some(value_type), args.multimap)?;
     let file = args.file.as_deref().map(read_file).transpose()?;
-    store::create_and_edit(&place.db, Database::options(), |_, txn| {
+    store::create_and_edit(&place.db, args.wait.options(), |_, txn| {
+        if txn.table_info(&place.table).is_err() {
+            doubt_about(&place.table).into_iter().for_each(output::warn);
+        }
         let wanted = TableInfo::new(key_type, value_type, args.multimap);
         let shape =
             Shape::find_or_create(txn, &place.table, wanted)?.narrowed(key_type, value_type);
@@ -189,21 +137,61 @@ pub fn put(args: &Put) -> Result<()> {
 }
 
 pub fn remove(args: &Remove) -> Result<()> {
-    let Get {
-        place,
-        key: text,
-        notation,
-    } = &args.entry;
-    let db = store::open_to_write(&place.db)?;
-    let shape = Shape::find(&db.begin_read()?, &place.table)?;
-    let key = notation.key(&shape, text, Extent::Whole)?;
-    let mut txn = db.begin_write()?;
+    let removed = store::edit(&args.place.db, args.wait.options(), |before, txn| {
+        let shape = Shape::find(before, &args.place.table)?;
+        match &args.key {
+            Some(text) => remove_key(args, text, &shape, txn).map(|()| None),
+            None => remove_range(args, &shape, before, txn).map(Some),
+        }
+    })?;
+    removed.map_or(Ok(()), |removed| {
+        output::tell(format_args!(
+            "removed {}",
+            count(removed, "entry", "entries")
+        ))
+    })
+}
+
+fn remove_range(
+    args: &Remove,
+    shape: &Shape,
+    before: &ReadTransaction,
+    txn: &mut WriteTransaction,
+) -> Result<u64> {
+    // A shell's variable that was never set must not empty a table.
+    let is_blank = |text: &Option<OsString>| text.as_ref().is_some_and(|text| text.is_empty());
+    ensure!(
+        !is_blank(&args.range.prefix) && !is_blank(&args.range.from),
+        "an empty --prefix or --from would take in every key; `garland drop` removes a whole table"
+    );
+    let keys = args.range.parse(shape, args.notation)?;
+    if !shape.info.multimap {
+        return Ok(txn
+            .table_mut(shape.as_table())?
+            .remove_range(keys.bounds())?);
+    }
+    let mut multimap = txn.multimap_mut(shape.as_multimap())?;
+    let mut removed = 0;
+    for key in shape.keys(before, keys.bounds(), false)? {
+        removed += multimap.remove_all(&key?)?;
+    }
+    Ok(removed)
+}
+
+fn remove_key(
+    args: &Remove,
+    text: &OsStr,
+    shape: &Shape,
+    txn: &mut WriteTransaction,
+) -> Result<()> {
+    let notation = args.notation;
+    let key = notation.key(shape, text, Extent::Whole)?;
     let found = match (shape.info.multimap, &args.value) {
         (false, None) => txn.table_mut(shape.as_table())?.remove(&key)?,
         (false, Some(_)) => bail!("{:?} is not a multimap; give the key alone", shape.name),
         (true, None) => txn.multimap_mut(shape.as_multimap())?.remove_all(&key)? > 0,
         (true, Some(value)) => {
-            let value = notation.value(&shape, value)?;
+            let value = notation.value(shape, value)?;
             txn.multimap_mut(shape.as_multimap())?
                 .remove(&key, &value)?
         }
@@ -213,57 +201,6 @@ pub fn remove(args: &Remove) -> Result<()> {
     } else {
         "key"
     };
-    ensure!(found, missing(what, text, &shape));
-    txn.commit()?;
-    Ok(db.close()?)
-}
-
-/// The lowest key above all that start with `prefix`, if there is one.
-fn past(mut prefix: Vec<u8>) -> Option<Vec<u8>> {
-    while prefix.pop_if(|byte| *byte == u8::MAX).is_some() {}
-    *prefix.last_mut()? += 1;
-    Some(prefix)
-}
-
-pub fn scan(args: &Scan) -> Result<()> {
-    let notation = args.notation;
-    let txn = store::open_to_read(&args.place.db)?.begin_read()?;
-    let shape = Shape::find(&txn, &args.place.table)?;
-    if args.prefix.is_some() && !notation.hex && matches!(shape.key, Kind::Scalar { .. }) {
-        let type_name = &shape.info.key_type;
-        bail!("keys of type {type_name} have no prefixes; use --from and --to, or --hex");
-    }
-    let start = |text: Option<&OsStr>| {
-        text.map(|text| notation.key(&shape, text, Extent::Start))
-            .transpose()
-    };
-    let prefix = start(args.prefix.as_deref())?;
-    let low = start(args.from.as_deref())?.max(prefix.clone());
-    let high = start(args.to.as_deref())?
-        .into_iter()
-        .chain(prefix.and_then(past))
-        .min();
-    let keys = (
-        low.as_deref().map_or(Unbounded, Included),
-        high.as_deref().map_or(Unbounded, Excluded),
-    );
-    let mut entries = shape.entries(&txn, keys)?;
-    if args.reverse {
-        entries = Box::new(entries.rev());
-    }
-    let mut out = output::stream();
-    for entry in entries.take(args.limit.unwrap_or(usize::MAX)) {
-        let (key, value) = entry?;
-        if args.json {
-            let (key, value) = (
-                notation.show(&shape.key, &key),
-                notation.show(&shape.value, value),
-            );
-            writeln!(out, "{}", json!({ "key": key, "value": value }))?;
-        } else {
-            notation.write(&mut out, &shape.key, &key, "\t")?;
-            notation.write(&mut out, &shape.value, value, "\n")?;
-        }
-    }
-    Ok(out.flush()?)
+    ensure!(found, missing(what, text, shape));
+    Ok(())
 }

@@ -2,8 +2,13 @@
 
 mod dump;
 mod entries;
+mod export;
+mod import;
 mod load;
 mod overview;
+mod repage;
+mod scan;
+mod tables;
 mod tree;
 mod upkeep;
 
@@ -22,6 +27,7 @@ use crate::shared::output;
 Examples:
   garland put shop.garland bolts 40
   garland scan shop.garland --prefix bo
+  garland import shop.garland stock.csv -s stock --key name --value count
   garland check shop.garland
   mdb_dump -a old-env | garland load shop.garland
 
@@ -48,21 +54,53 @@ Examples:
   garland put shop.garland -s stock --key-type str --value-type u32 bolts 40
   garland put shop.garland -s photos 7 -f photo.jpg")]
     Put(entries::Put),
-    /// Remove a key, or one of its values in a multimap
+    /// Remove a key, a range of keys, or one value in a multimap
     #[command(after_help = "\
 Examples:
   garland remove shop.garland bolts
-  garland remove shop.garland -s tags bolts steel")]
+  garland remove shop.garland -s tags bolts steel
+  garland remove shop.garland -s orders --prefix ada
+  garland remove shop.garland -s events --to 1000 --wait 30")]
     Remove(entries::Remove),
     /// Print entries in key order: a key, a tab and a value on each line
     #[command(after_help = "\
 Examples:
   garland scan shop.garland --from a --to n
-  garland scan shop.garland -s orders --prefix ada --reverse --limit 10")]
-    Scan(entries::Scan),
+  garland scan shop.garland -s orders --prefix ada --reverse --limit 10
+  garland scan shop.garland --prefix bo --count
+  garland scan shop.garland -s tags --keys")]
+    Scan(scan::Scan),
+    /// Read CSV, TSV or JSON Lines into a table: all of it, or nothing
+    #[command(after_help = "\
+Examples:
+  garland import shop.garland vendors.csv -s vendors --key Assignment --value 'Organization Name'
+  garland import shop.garland orders.jsonl -s orders --key customer --key id --key-type '(str,u32)'
+  garland import shop.garland tags.tsv -s tags --no-header --key 1 --value 2 --multimap
+
+With no --key, it reads the columns key and value, which `garland export` writes.
+For the text of mdb_dump, use `garland load`.")]
+    Import(import::Import),
+    /// Write a table as CSV, TSV or JSON Lines, under the columns key and value
+    #[command(after_help = "\
+Examples:
+  garland export shop.garland -s vendors --format csv
+  garland export shop.garland -s orders --prefix ada -f ada.jsonl
+  garland export shop.garland -s notes --verbatim | garland import copy.garland -s notes")]
+    Export(export::Export),
     /// List the tables with their types and lengths
     #[command(after_help = "Example:\n  garland tables shop.garland --json")]
     Tables(Report),
+    /// Delete a table with all its entries
+    #[command(after_help = "Example:\n  garland drop shop.garland old-orders")]
+    Drop(tables::Drop),
+    /// Give a table another name
+    #[command(after_help = "Example:\n  garland rename shop.garland orders old-orders")]
+    Rename(tables::Rename),
+    /// Give a raw table its types, if every entry is stored as those types store it
+    #[command(
+        after_help = "Example:\n  garland retype shop.garland -s stock --key-type str --value-type u32"
+    )]
+    Retype(tables::Retype),
     /// Show where the file's bytes go, and how full each table's pages are
     #[command(after_help = "Example:\n  garland stat shop.garland -s orders")]
     Stat(overview::Stat),
@@ -71,10 +109,13 @@ Examples:
     Check(Report),
     /// Repack the tables and shorten the file
     #[command(after_help = "Example:\n  garland compact shop.garland")]
-    Compact(Report),
+    Compact(upkeep::Compact),
     /// Copy the latest commit to a new file, beside a running writer if need be
-    #[command(after_help = "Example:\n  garland backup shop.garland monday.garland")]
-    Backup(upkeep::CopyTo),
+    #[command(after_help = "\
+Examples:
+  garland backup shop.garland monday.garland
+  garland backup shop.garland wide.garland --page-size 16K")]
+    Backup(upkeep::Backup),
     /// Copy what still verifies out of a damaged file, and list what was lost
     #[command(after_help = "Example:\n  garland salvage broken.garland saved.garland")]
     Salvage(upkeep::CopyTo),
@@ -93,7 +134,9 @@ Examples:
     #[command(after_help = "\
 Examples:
   mdb_dump -a old-env | garland load shop.garland
-  printf 'bolts\\n40\\n' | garland load shop.garland -T -s stock")]
+  printf 'bolts\\n40\\n' | garland load shop.garland -T -s stock
+
+For CSV, TSV and JSON Lines, use `garland import`.")]
     Load(load::Load),
     /// Print a shell's completion script
     #[command(after_help = "Example:\n  source <(garland completions bash)")]
@@ -108,7 +151,12 @@ pub fn run(command: &Command) -> Result<()> {
         Command::Get(args) => entries::get(args),
         Command::Put(args) => entries::put(args),
         Command::Remove(args) => entries::remove(args),
-        Command::Scan(args) => entries::scan(args),
+        Command::Scan(args) => scan::scan(args),
+        Command::Import(args) => import::import(args),
+        Command::Export(args) => export::export(args),
+        Command::Drop(args) => tables::drop(args),
+        Command::Rename(args) => tables::rename(args),
+        Command::Retype(args) => tables::retype(args),
         Command::Tables(args) => overview::tables(args),
         Command::Stat(args) => overview::stat(args),
         Command::Check(args) => upkeep::check(args),

@@ -11,7 +11,8 @@ use serde_json::{Value, json};
 use crate::shared::args::Report;
 use crate::shared::escape::escape;
 use crate::shared::output::{self, count};
-use crate::shared::store::{self, Shape};
+use crate::shared::shape::{self, Shape};
+use crate::shared::store;
 
 const BAR_WIDTH: u64 = 30;
 
@@ -30,7 +31,7 @@ pub fn tables(args: &Report) -> Result<()> {
     let mut tables = Vec::new();
     for name in txn.table_names()? {
         let info = txn.table_info(&name)?;
-        let (sort, len) = (store::sort_of(&info), info.len.to_string());
+        let (sort, len) = (shape::sort_of(&info), info.len.to_string());
         rows.push([&*name, sort, &info.key_type, &info.value_type, &len].map(escape));
         tables.push(json!({
             "name": name,
@@ -105,6 +106,14 @@ fn write_file(text: &mut String, stats: &Stats) -> Result<()> {
             "  {size} of commits are in the log, waiting for a checkpoint"
         )?;
     }
+    if stats.replayed_commits > 0 {
+        let commits = count(stats.replayed_commits, "commit", "commits");
+        writeln!(text, "  opening it replayed {commits} from the log")?;
+    }
+    if stats.log_ended_broken {
+        let causes = "a crash, a commit that is under way, or damage to the last commits";
+        writeln!(text, "  the log ends in a broken record: {causes}")?;
+    }
     if let Some(generation) = stats.oldest_reader {
         writeln!(
             text,
@@ -169,6 +178,8 @@ fn as_json(stats: &Stats) -> Value {
         "data_bytes": stats.data_bytes,
         "log_bytes": stats.log_bytes,
         "log_used_bytes": stats.log_used_bytes,
+        "replayed_commits": stats.replayed_commits,
+        "log_ended_broken": stats.log_ended_broken,
         "free_bytes": stats.free_bytes + stats.pinned_bytes,
         "oldest_reader": stats.oldest_reader,
         "tables": Value::from_iter(stats.tables.iter().map(table)),

@@ -13,7 +13,8 @@ use crate::shared::args::Place;
 use crate::shared::escape::{disarm_json, escape, hex};
 use crate::shared::kind::Kind;
 use crate::shared::output::{self, Finding, count};
-use crate::shared::store::{self, Shape};
+use crate::shared::shape::Shape;
+use crate::shared::store;
 
 const KEYS_IN_A_LABEL: usize = 4;
 const LETTERS_OF_A_KEY: usize = 24;

@@ -10,11 +10,13 @@ use garland::{Database, Error, Salvage};
 use indicatif::BinaryBytes;
 use serde_json::{Value, json};
 
-use crate::shared::args::Report;
+use super::repage::repage;
+use crate::shared::args::{Report, Wait, size};
 use crate::shared::escape::{disarm, escape, hex};
 use crate::shared::kind::Kind;
 use crate::shared::output::{self, Finding, count, watcher};
-use crate::shared::store::{self, Shape};
+use crate::shared::shape::Shape;
+use crate::shared::store;
 
 #[derive(Args)]
 pub struct CopyTo {
@@ -22,6 +24,23 @@ pub struct CopyTo {
     pub report: Report,
     /// The new file, which must not exist yet
     pub dest: PathBuf,
+}
+
+#[derive(Args)]
+pub struct Backup {
+    #[command(flatten)]
+    copy: CopyTo,
+    /// Give the copy this page size; a key can be a quarter of it
+    #[arg(long, value_name = "BYTES", value_parser = size)]
+    page_size: Option<usize>,
+}
+
+#[derive(Args)]
+pub struct Compact {
+    #[command(flatten)]
+    report: Report,
+    #[command(flatten)]
+    wait: Wait,
 }
 
 pub fn check(args: &Report) -> Result<()> {
@@ -72,8 +91,8 @@ fn file_bytes(path: &Path) -> Result<u64> {
     Ok(file.len())
 }
 
-pub fn compact(args: &Report) -> Result<()> {
-    let db = store::open_to_write(&args.db)?;
+pub fn compact(Compact { report: args, wait }: &Compact) -> Result<()> {
+    let db = wait.options().create(false).open(&args.db)?;
     let before = file_bytes(&args.db)?;
     db.compact_with(watcher("compacting"))?;
     db.close()?;
@@ -89,8 +108,18 @@ pub fn compact(args: &Report) -> Result<()> {
     )
 }
 
-pub fn backup(args: &CopyTo) -> Result<()> {
-    store::open_to_read(&args.report.db)?.backup_with(&args.dest, watcher("copying"))?;
+pub fn backup(
+    Backup {
+        copy: args,
+        page_size,
+    }: &Backup,
+) -> Result<()> {
+    match *page_size {
+        Some(page_size) => repage(&args.report.db, &args.dest, page_size)?,
+        None => {
+            store::open_to_read(&args.report.db)?.backup_with(&args.dest, watcher("copying"))?
+        }
+    }
     let (path, bytes) = (args.dest.to_string_lossy(), file_bytes(&args.dest)?);
     output::report(
         args.report.json,

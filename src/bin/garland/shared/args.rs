@@ -1,11 +1,18 @@
 //! The arguments that several commands take.
 
+use std::ffi::{OsStr, OsString};
+use std::io::{self, Write};
+use std::ops::Bound::{Excluded, Included, Unbounded};
 use std::path::PathBuf;
+use std::time::Duration;
 
+use anyhow::{Context, Result, bail};
 use clap::Args;
+use garland::{Database, Options, ReadTransaction};
 
-use super::kind::Kind;
-use super::store::DEFAULT_TABLE;
+use super::escape::{hex, unescape, unhex};
+use super::kind::{Extent, Kind};
+use super::shape::{Bounds, DEFAULT_TABLE, Entries, Shape};
 
 #[derive(Args)]
 pub struct Place {
@@ -16,7 +23,7 @@ pub struct Place {
     pub table: String,
 }
 
-#[derive(Args, Clone, Copy)]
+#[derive(Args, Clone, Copy, Default)]
 pub struct Notation {
     /// Take and print keys and values as their stored bytes, in hex
     #[arg(long, conflicts_with = "raw")]
@@ -24,6 +31,153 @@ pub struct Notation {
     /// Take arguments without escapes, and print the stored bytes as they are
     #[arg(long)]
     pub raw: bool,
+}
+
+impl Notation {
+    fn parse(self, kind: &Kind, type_name: &str, text: &OsStr, extent: Extent) -> Result<Vec<u8>> {
+        let bytes = text.as_encoded_bytes();
+        let parsed = match self {
+            Self { hex: true, .. } => unhex(bytes),
+            Self { raw: true, .. } => kind.parse(bytes, extent, |text| Ok(text.to_vec())),
+            _ => kind.parse(bytes, extent, unescape),
+        };
+        parsed.with_context(|| format!("cannot read \"{}\" as {type_name}", text.display()))
+    }
+
+    pub fn key(self, shape: &Shape, text: &OsStr, extent: Extent) -> Result<Vec<u8>> {
+        self.parse(&shape.key, &shape.info.key_type, text, extent)
+    }
+
+    pub fn value(self, shape: &Shape, text: &OsStr) -> Result<Vec<u8>> {
+        self.parse(&shape.value, &shape.info.value_type, text, Extent::Whole)
+    }
+
+    pub fn show(self, kind: &Kind, bytes: &[u8]) -> String {
+        if self.hex {
+            hex(bytes)
+        } else {
+            kind.show(bytes)
+        }
+    }
+
+    pub fn write(
+        self,
+        out: &mut impl Write,
+        kind: &Kind,
+        bytes: &[u8],
+        end: &str,
+    ) -> io::Result<()> {
+        match self.raw {
+            true => out.write_all(bytes)?,
+            false => out.write_all(self.show(kind, bytes).as_bytes())?,
+        }
+        out.write_all(end.as_bytes())
+    }
+}
+
+#[derive(Args)]
+pub struct KeyRange {
+    /// Only this key and those above it
+    #[arg(long, value_name = "KEY", allow_hyphen_values = true)]
+    pub from: Option<OsString>,
+    /// Only the keys below this one
+    #[arg(long, value_name = "KEY", allow_hyphen_values = true)]
+    pub to: Option<OsString>,
+    /// Only the keys that start with this text, or with these fields of a tuple
+    #[arg(long, allow_hyphen_values = true)]
+    pub prefix: Option<OsString>,
+}
+
+/// The stored keys from `low` up to, but without, `high`.
+pub struct StoredRange {
+    low: Option<Vec<u8>>,
+    high: Option<Vec<u8>>,
+}
+
+impl KeyRange {
+    pub fn parse(&self, shape: &Shape, notation: Notation) -> Result<StoredRange> {
+        if self.prefix.is_some() && !notation.hex && matches!(shape.key, Kind::Scalar { .. }) {
+            let type_name = &shape.info.key_type;
+            bail!("keys of type {type_name} have no prefixes; use --from and --to, or --hex");
+        }
+        let start = |text: &Option<OsString>| {
+            let key = text
+                .as_deref()
+                .map(|text| notation.key(shape, text, Extent::Start));
+            key.transpose()
+        };
+        let prefix = start(&self.prefix)?;
+        Ok(StoredRange {
+            low: start(&self.from)?.max(prefix.clone()),
+            high: start(&self.to)?
+                .into_iter()
+                .chain(prefix.and_then(past))
+                .min(),
+        })
+    }
+}
+
+impl StoredRange {
+    pub fn bounds(&self) -> Bounds<'_> {
+        (
+            self.low.as_deref().map_or(Unbounded, Included),
+            self.high.as_deref().map_or(Unbounded, Excluded),
+        )
+    }
+}
+
+/// The lowest key above all that start with `prefix`, if there is one.
+fn past(mut prefix: Vec<u8>) -> Option<Vec<u8>> {
+    while prefix.pop_if(|byte| *byte == u8::MAX).is_some() {}
+    *prefix.last_mut()? += 1;
+    Some(prefix)
+}
+
+/// Which entries to go through, and which way.
+#[derive(Args)]
+pub struct Selection {
+    #[command(flatten)]
+    pub range: KeyRange,
+    /// Start at the highest key
+    #[arg(long)]
+    pub reverse: bool,
+    /// Stop after N entries
+    #[arg(long, value_name = "N")]
+    limit: Option<usize>,
+}
+
+impl Selection {
+    pub fn limit(&self) -> usize {
+        self.limit.unwrap_or(usize::MAX)
+    }
+
+    /// The entries in the range, in order. The limit is left to the caller.
+    pub fn entries<'t>(
+        &self,
+        txn: &'t ReadTransaction,
+        shape: &Shape,
+        notation: Notation,
+    ) -> Result<Entries<'t>> {
+        let entries = shape.entries(txn, self.range.parse(shape, notation)?.bounds())?;
+        Ok(if self.reverse {
+            Box::new(entries.rev())
+        } else {
+            entries
+        })
+    }
+}
+
+#[derive(Args)]
+pub struct Wait {
+    /// Wait this long for another writer to close the database
+    #[arg(long, value_name = "SECONDS", value_parser = seconds, default_value = "0")]
+    wait: Duration,
+}
+
+impl Wait {
+    pub fn options(&self) -> Options {
+        Database::options().lock_timeout(self.wait)
+    }
 }
 
 #[derive(Args)]
@@ -56,4 +210,12 @@ pub fn size(text: &str) -> Result<usize, &'static str> {
     };
     let number: usize = digits.parse().map_err(|_| advice)?;
     number.checked_mul(1 << shift).ok_or("that is too large")
+}
+
+fn seconds(text: &str) -> Result<Duration, &'static str> {
+    let duration = text
+        .parse()
+        .ok()
+        .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+    duration.ok_or("give a number of seconds, such as 30 or 0.5")
 }

@@ -3,16 +3,7 @@
 use anyhow::{Context, Result};
 
 use crate::formats::dump::{from_hex, to_hex};
-
-/// Control codes, and the marks that hide, reorder or break the text around them.
-fn is_code(letter: char) -> bool {
-    letter.is_control()
-        || matches!(
-            letter,
-            '\u{61c}' | '\u{200b}' | '\u{200e}' | '\u{200f}' | '\u{feff}'
-        )
-        || matches!(letter, '\u{2028}'..='\u{202e}' | '\u{2060}'..='\u{2069}')
-}
+use crate::formats::names::is_code;
 
 fn push_bytes(text: &mut String, bytes: &[u8]) {
     for &byte in bytes {
@@ -80,7 +71,7 @@ pub fn unescape(mut text: &[u8]) -> Result<Vec<u8>> {
             [b'\\', b'x', high, low, rest @ ..] => (from_hex(*high, *low), rest),
             [byte, rest @ ..] => ((*byte != b'\\').then_some(*byte), rest),
         };
-        let advice = r"the escapes are \\, \n, \r, \t and \xNN; with --raw a backslash is itself";
+        let advice = r"the escapes are \\, \n, \r, \t and \xNN; write a backslash as \\, or in an argument pass --raw";
         bytes.push(byte.context(advice)?);
         text = rest;
     }

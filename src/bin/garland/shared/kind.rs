@@ -7,10 +7,11 @@ use std::error::Error;
 use std::fmt::Debug;
 use std::str::FromStr;
 
-use anyhow::{Result, bail, ensure};
+use anyhow::{Result, anyhow, bail, ensure};
 use garland::{Key, Prefixed, Raw, Value};
 
 use super::escape::{disarm_json, escape, hex};
+use crate::formats::records::json;
 
 /// A tuple's name comes from the file, and must not be able to exhaust the stack.
 const MAX_FIELDS: usize = 64;
@@ -25,7 +26,7 @@ pub enum Kind {
     /// A number, a `bool` or a UUID.
     Scalar {
         width: usize,
-        is_key: bool,
+        class: Class,
         parse: fn(&str) -> Result<Vec<u8>>,
         show: fn(&[u8]) -> Option<String>,
     },
@@ -35,6 +36,14 @@ pub enum Kind {
         width: Option<usize>,
         rest: Box<Kind>,
     },
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Class {
+    Integer,
+    Float,
+    Bool,
+    Other,
 }
 
 /// How much of a key a text has to give.
@@ -48,14 +57,14 @@ pub enum Extent {
 /// Turns the text of a string or of bytes into its bytes.
 pub type Unquote = fn(&[u8]) -> Result<Vec<u8>>;
 
-fn scalar<T>(is_key: bool) -> Kind
+fn scalar<T>(class: Class) -> Kind
 where
     T: for<'a> Value<In<'a> = T, Out<'a> = T> + FromStr + Debug,
     T::Err: Error + Send + Sync + 'static,
 {
     Kind::Scalar {
         width: size_of::<T>(),
-        is_key,
+        class,
         parse: |text| Ok(T::encode(text.trim().parse()?)?.as_ref().to_vec()),
         show: |bytes| T::decode(bytes).ok().map(|value| format!("{value:?}")),
     }
@@ -65,24 +74,24 @@ impl Kind {
     /// The built-in type of this name, if there is one.
     pub fn named(name: &str) -> Option<Self> {
         Some(match name {
-            "raw" | "bytes" | "postcard" => Self::Bytes,
+            "raw" | "bytes" | "postcard" | "msgpack" => Self::Bytes,
             "str" => Self::Text,
             "json" => Self::Json,
             "()" => Self::Unit,
-            "u8" => scalar::<u8>(true),
-            "u16" => scalar::<u16>(true),
-            "u32" => scalar::<u32>(true),
-            "u64" => scalar::<u64>(true),
-            "u128" => scalar::<u128>(true),
-            "i8" => scalar::<i8>(true),
-            "i16" => scalar::<i16>(true),
-            "i32" => scalar::<i32>(true),
-            "i64" => scalar::<i64>(true),
-            "i128" => scalar::<i128>(true),
-            "bool" => scalar::<bool>(true),
-            "uuid" => scalar::<uuid::Uuid>(true),
-            "f32" => scalar::<f32>(false),
-            "f64" => scalar::<f64>(false),
+            "u8" => scalar::<u8>(Class::Integer),
+            "u16" => scalar::<u16>(Class::Integer),
+            "u32" => scalar::<u32>(Class::Integer),
+            "u64" => scalar::<u64>(Class::Integer),
+            "u128" => scalar::<u128>(Class::Integer),
+            "i8" => scalar::<i8>(Class::Integer),
+            "i16" => scalar::<i16>(Class::Integer),
+            "i32" => scalar::<i32>(Class::Integer),
+            "i64" => scalar::<i64>(Class::Integer),
+            "i128" => scalar::<i128>(Class::Integer),
+            "bool" => scalar::<bool>(Class::Bool),
+            "uuid" => scalar::<uuid::Uuid>(Class::Other),
+            "f32" => scalar::<f32>(Class::Float),
+            "f64" => scalar::<f64>(Class::Float),
             _ if name.matches(['(', ',']).count() > MAX_FIELDS => return None,
             _ => match name.strip_prefix('(') {
                 Some(fields) => Self::fields(fields.strip_suffix(')')?)?,
@@ -94,8 +103,12 @@ impl Kind {
     /// The built-in type of this name, if it can be a key.
     pub fn key_named(name: &str) -> Option<Self> {
         Self::named(name).filter(|kind| match kind {
-            Self::Json | Self::Scalar { is_key: false, .. } => false,
-            _ => name != "postcard",
+            Self::Json
+            | Self::Scalar {
+                class: Class::Float,
+                ..
+            } => false,
+            _ => !matches!(name, "postcard" | "msgpack"),
         })
     }
 
@@ -125,7 +138,7 @@ impl Kind {
     }
 
     /// How many fields its text has. Tuples inside tuples are written flat.
-    fn field_count(&self) -> usize {
+    pub fn field_count(&self) -> usize {
         match self {
             Self::Fields { first, rest, .. } => first.field_count() + rest.field_count(),
             _ => 1,
@@ -150,7 +163,7 @@ impl Kind {
                 Ok(bytes)
             }
             Self::Json => {
-                serde_json::from_slice::<serde_json::Value>(text)?;
+                json::check(text).map_err(|error| anyhow!(json::cause(&error)))?;
                 Ok(text.to_vec())
             }
             Self::Unit if matches!(text, b"" | b"()") => Ok(Vec::new()),
@@ -162,8 +175,7 @@ impl Kind {
                 let mut bytes =
                     first.parse(&text[..end.unwrap_or(text.len())], Extent::Whole, unquote)?;
                 if width.is_none() {
-                    let escaped = <(Raw, Raw)>::encode_prefix(&bytes)?.as_ref().to_vec();
-                    bytes = escaped;
+                    bytes = Self::delimited(&bytes)?;
                 }
                 match end {
                     Some(end) => bytes.extend(rest.parse(&text[end + 1..], extent, unquote)?),
@@ -177,9 +189,27 @@ impl Kind {
         }
     }
 
+    /// A field with no width, as it is stored before another.
+    pub fn delimited(field: &[u8]) -> Result<Vec<u8>> {
+        Ok(<(Raw, Raw)>::encode_prefix(field)?.as_ref().to_vec())
+    }
+
+    /// The field at the start of `bytes`, and what follows it.
+    pub fn split_field(width: Option<usize>, bytes: &[u8]) -> Option<(Cow<'_, [u8]>, &[u8])> {
+        match width {
+            Some(width) => (bytes.split_at_checked(width)).map(|(head, tail)| (head.into(), tail)),
+            None => <(Raw, Raw) as Key>::decode(bytes).ok(),
+        }
+    }
+
     /// Whether a program could read `bytes` as this type.
     pub fn holds(&self, bytes: &[u8]) -> bool {
-        matches!(self, Self::Bytes) || self.decode(bytes).is_some()
+        match self {
+            Self::Bytes => true,
+            Self::Text => str::from_utf8(bytes).is_ok(),
+            Self::Json => str::from_utf8(bytes).is_ok() && json::check(bytes).is_ok(),
+            _ => self.decode(bytes).is_some(),
+        }
     }
 
     /// Text that parses to `bytes`. Bytes that are not of this type come as `?` and hex digits.
@@ -188,25 +218,21 @@ impl Kind {
             .unwrap_or_else(|| format!("?{}", hex(bytes)))
     }
 
-    fn decode(&self, bytes: &[u8]) -> Option<String> {
+    /// Text that parses to `bytes`, if they are of this type.
+    pub fn decode(&self, bytes: &[u8]) -> Option<String> {
         match self {
             Self::Bytes => Some(escape(bytes)),
             Self::Text => str::from_utf8(bytes).ok().map(escape),
             Self::Array(width) => (bytes.len() == *width).then(|| escape(bytes)),
             Self::Json => {
                 let text = str::from_utf8(bytes).ok()?;
-                serde_json::from_str::<serde_json::Value>(text).ok()?;
+                json::check(bytes).ok()?;
                 Some(disarm_json(&text.replace(['\n', '\r', '\t'], " ")))
             }
             Self::Unit => bytes.is_empty().then(|| "()".into()),
             Self::Scalar { show, .. } => show(bytes),
             Self::Fields { first, width, rest } => {
-                let (head, tail) = match *width {
-                    Some(width) => bytes
-                        .split_at_checked(width)
-                        .map(|(head, tail)| (Cow::from(head), tail))?,
-                    None => <(Raw, Raw) as Key>::decode(bytes).ok()?,
-                };
+                let (head, tail) = Self::split_field(*width, bytes)?;
                 let head = first.decode(&head)?;
                 // Of its commas, only those after the last divider are not escaped yet.
                 let mut fields = Vec::from_iter(head.splitn(first.field_count(), ','));

@@ -5,6 +5,9 @@ pub mod escape;
 pub mod kind;
 pub mod output;
 
+pub mod cell;
+pub mod shape;
 pub mod store;
 
 pub mod args;
+pub mod files;

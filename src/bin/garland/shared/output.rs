@@ -29,6 +29,11 @@ pub fn print(text: &str) -> Result<()> {
     }
 }
 
+/// Prints the line that says what a command has done.
+pub fn tell(line: impl Display) -> Result<()> {
+    print(&format!("{}\n", disarm(&line.to_string())))
+}
+
 /// Prints a report in the form that was asked for.
 pub fn report(as_json: bool, json: serde_json::Value, text: impl Display) -> Result<()> {
     match as_json {
@@ -82,4 +87,12 @@ pub fn watcher(action: &'static str) -> impl FnMut(Progress) -> ControlFlow<()> 
 pub fn count(number: u64, one: &str, many: &str) -> String {
     let noun = if number == 1 { one } else { many };
     format!("{} {noun}", indicatif::HumanCount(number))
+}
+
+/// The start of a text that may be too long for a message.
+pub fn abridged(text: &str) -> String {
+    match text.char_indices().nth(60) {
+        Some((end, _)) => format!("{}...", &text[..end]),
+        None => text.to_owned(),
+    }
 }

@@ -7,10 +7,8 @@ mod read;
 mod text;
 mod write;
 
-use std::fmt;
-
-pub use read::{Limits, Reader};
-pub use write::{write_end, write_header, write_item};
+pub use read::{Entry, Escapes, Limits, Reader};
+pub use write::{lmdb_name, write_end, write_header, write_item};
 
 /// How the bytes of keys and values are spelled.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -33,22 +31,9 @@ pub struct Header {
     pub value_type: Option<String>,
     /// Another section must follow. Nothing else shows a cut that falls between two sections.
     pub more: bool,
+    /// The section is empty, and there only for the sake of `mdb_load`.
+    pub filler: bool,
 }
-
-/// Something to tell the user about one line of the input.
-#[derive(Debug)]
-pub struct Remark {
-    pub line: u64,
-    pub text: String,
-}
-
-impl fmt::Display for Remark {
-    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(out, "line {}: {}", self.line, self.text)
-    }
-}
-
-impl std::error::Error for Remark {}
 
 /// The byte that two hex digits stand for, in either case.
 pub fn from_hex(high: u8, low: u8) -> Option<u8> {

@@ -3,7 +3,10 @@
 use std::io::Read;
 
 use super::text::Text;
-use super::{Header, Remark, Spelling, from_hex};
+use super::{Header, Spelling, from_hex};
+use crate::formats::Remark;
+use crate::formats::names::doubt_about;
+use crate::formats::sniff::Head;
 
 /// Room for the longest table name, with every byte escaped.
 const MAX_HEADER_LINE_BYTES: usize = 1 << 16;
@@ -37,10 +40,21 @@ pub struct Reader<R> {
     doubt_escapes: bool,
     /// Nothing has been said yet about text in another encoding than UTF-8.
     doubt_encoding: bool,
+    /// Nor about a space at the end of a bare key.
+    doubt_spaces: bool,
+    /// A warning about the name in this header, which `garland_name` may yet confirm.
+    name_doubt: Option<Remark>,
     key: Vec<u8>,
     value: Vec<u8>,
     /// Warnings so far, for the caller to take.
     pub warnings: Vec<Remark>,
+}
+
+/// Which escapes a key or a value was written with.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Escapes {
+    pub any: bool,
+    pub comma: bool,
 }
 
 /// An entry, and the line of its key.
@@ -48,21 +62,26 @@ pub struct Entry<'r> {
     pub line: u64,
     pub key: &'r [u8],
     pub value: &'r [u8],
+    /// Those of the key, and those of the value.
+    pub escapes: [Escapes; 2],
 }
 
 impl<R: Read> Reader<R> {
-    pub fn new(input: R, bare: bool, limits: Limits) -> Result<Self, Remark> {
-        Ok(Self {
-            text: Text::new(input)?,
+    /// `head` has been read from `input` already.
+    pub fn new(head: &Head, input: R, bare: bool, limits: Limits) -> Self {
+        Self {
+            text: Text::new(head, input),
             limits,
             bare,
             header: None,
             doubt_escapes: false,
             doubt_encoding: true,
+            doubt_spaces: true,
+            name_doubt: None,
             key: Vec::new(),
             value: Vec::new(),
             warnings: Vec::new(),
-        })
+        }
     }
 
     /// The number of the line that was read last.
@@ -100,9 +119,13 @@ impl<R: Read> Reader<R> {
             return Ok(None);
         }
         let line = self.text.line;
-        self.read_item(Item::Key)?;
+        let in_key = self.read_item(Item::Key)?;
         if self.bare && !self.is_bare_key()? {
             return Ok(None);
+        }
+        let ends_in_space = self.bare && !in_key.any && self.key.ends_with(b" ");
+        if ends_in_space && std::mem::take(&mut self.doubt_spaces) {
+            self.warn("the key ends in a space, which is stored with it");
         }
         if !self.begin_item(Item::Value)? {
             let text = "this key has no value: a line is missing, or the input was cut short";
@@ -111,11 +134,12 @@ impl<R: Read> Reader<R> {
                 text: text.into(),
             });
         }
-        self.read_item(Item::Value)?;
+        let in_value = self.read_item(Item::Value)?;
         Ok(Some(Entry {
             line,
             key: &self.key,
             value: &self.value,
+            escapes: [in_key, in_value],
         }))
     }
 
@@ -179,7 +203,9 @@ impl<R: Read> Reader<R> {
         }
         if first.trim_ascii() != b"VERSION=3" {
             let hint = match self.header {
-                None => "; for bare lines of keys and values, pass -T",
+                None => {
+                    "; for CSV, TSV or JSON Lines, use `garland import`; for bare lines of keys and values, pass -T"
+                }
                 Some(_) => "",
             };
             return Err(self.unexpected(&first, &format!("VERSION=3{hint}")));
@@ -191,6 +217,7 @@ impl<R: Read> Reader<R> {
                 .filled_line()?
                 .ok_or_else(|| self.cut_short("HEADER=END"))?;
             if line.trim_ascii() == b"HEADER=END" {
+                self.warnings.extend(self.name_doubt.take());
                 return Ok(Some(header));
             }
             if self.text.ended_mid_line {
@@ -222,8 +249,13 @@ impl<R: Read> Reader<R> {
             ("format", _) => return Err(self.unexpected(line, "format=bytevalue or format=print")),
             ("type", "btree" | "hash") => {}
             ("type", _) => return Err(self.unexpected(line, "type=btree")),
-            ("database", _) => drop(header.name.get_or_insert_with(|| value.to_owned())),
-            ("garland_name", _) => header.name = Some(unescaped()?),
+            ("database", _) if header.name.is_none() => {
+                header.name = Some(value.to_owned());
+                self.name_doubt = doubt_about(value).map(|text| self.remark(text));
+            }
+            ("database", _) => {}
+            ("garland_name", _) => (header.name, self.name_doubt) = (Some(unescaped()?), None),
+            ("garland_filler", flag) => header.filler = flag != "0",
             ("garland_key", _) => header.key_type = Some(unescaped()?),
             ("garland_value", _) => header.value_type = Some(unescaped()?),
             ("garland_more", flag) => header.more = flag != "0",
@@ -277,20 +309,20 @@ impl<R: Read> Reader<R> {
         }
     }
 
-    fn read_item(&mut self, item: Item) -> Result<(), Remark> {
+    fn read_item(&mut self, item: Item) -> Result<Escapes, Remark> {
         let spelling = self.header.as_ref().map(|header| header.spelling);
         let (out, limit) = match item {
             Item::Key => (&mut self.key, self.limits.key),
             Item::Value => (&mut self.value, self.limits.value),
         };
         out.clear();
-        let (mut escaped, mut ascii) = (false, true);
+        let (mut escapes, mut ascii) = (Escapes::default(), true);
         while let Some(byte) = self.text.byte()? {
             ascii &= byte.is_ascii();
             let byte = match (spelling, byte) {
                 (Some(Spelling::Print), b'\\') => {
-                    escaped = true;
-                    read_escape(&mut self.text)
+                    escapes.any = true;
+                    read_escape(&mut self.text).inspect(|&byte| escapes.comma |= byte == b',')
                 }
                 (Some(Spelling::Print), _) => Ok(byte),
                 (_, b' ' | b'\t') => continue,
@@ -312,13 +344,13 @@ impl<R: Read> Reader<R> {
         if !ascii && str::from_utf8(out).is_err() && std::mem::take(&mut self.doubt_encoding) {
             self.warn("this is not UTF-8, and its bytes are stored as they are; if it is text, convert it first");
         }
-        if escaped && std::mem::take(&mut self.doubt_escapes) {
+        if escapes.any && std::mem::take(&mut self.doubt_escapes) {
             self.warn(
                 "reading backslashes as escapes; if the data has its own, dump without -p, \
                  since `mdb_dump -p` of LMDB 0.9.24 leaves them bare",
             );
         }
-        Ok(())
+        Ok(escapes)
     }
 }
 

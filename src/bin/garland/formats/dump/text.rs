@@ -5,7 +5,10 @@
 
 use std::io::{BufReader, Bytes, Chain, Cursor, Read};
 
-use super::Remark;
+use encoding_rs::{UTF_16BE, UTF_16LE};
+
+use crate::formats::Remark;
+use crate::formats::sniff::Head;
 
 /// Makes a UTF-16 code unit of two bytes.
 type Join = fn([u8; 2]) -> u16;
@@ -22,32 +25,21 @@ pub struct Text<R> {
 }
 
 impl<R: Read> Text<R> {
-    pub fn new(mut input: R) -> Result<Self, Remark> {
-        let refuse = |text| Err(Remark { line: 1, text });
-        let mut head = Vec::new();
-        if let Err(error) = input.by_ref().take(4).read_to_end(&mut head) {
-            return refuse(format!("cannot read it: {error}"));
-        }
-        let (mark_len, utf16): (usize, Option<Join>) = match head[..] {
-            [_, _, 0, 0] | [0, 0, ..] => {
-                return refuse("this is UTF-32, or not text; save it as UTF-8".into());
-            }
-            [0x1f, 0x8b, ..] => return refuse("this is gzip; pipe it through `gzip -dc`".into()),
-            [0xef, 0xbb, 0xbf, ..] => (3, None),
-            [0xff, 0xfe, ..] => (2, Some(u16::from_le_bytes)),
-            [0xfe, 0xff, ..] => (2, Some(u16::from_be_bytes)),
-            [_, 0, _, 0] => (0, Some(u16::from_le_bytes)),
-            [0, _, 0, _] => (0, Some(u16::from_be_bytes)),
-            _ => (0, None),
+    /// `head` has been read from `input` already.
+    pub fn new(head: &Head, input: R) -> Self {
+        let utf16: Option<Join> = match head.encoding {
+            Some(encoding) if encoding == UTF_16LE => Some(u16::from_le_bytes),
+            Some(encoding) if encoding == UTF_16BE => Some(u16::from_be_bytes),
+            _ => None,
         };
-        let input = Cursor::new(head.split_off(mark_len)).chain(input);
-        Ok(Self {
+        let input = Cursor::new(head.bytes.clone()).chain(input);
+        Self {
             input: BufReader::with_capacity(1 << 16, input).bytes(),
             utf16,
             pending: Vec::new(),
             line: 0,
             ended_mid_line: false,
-        })
+        }
     }
 
     pub fn remark(&self, text: impl Into<String>) -> Remark {
@@ -97,7 +89,7 @@ impl<R: Read> Text<R> {
     #[inline]
     fn stored(&mut self) -> Result<Option<u8>, Remark> {
         let byte = self.input.next().transpose();
-        byte.map_err(|error| self.remark(format!("cannot read it: {error}")))
+        byte.map_err(|error| Remark::unreadable(self.line.max(1), &error))
     }
 
     #[inline]

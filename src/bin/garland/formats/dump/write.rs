@@ -3,6 +3,7 @@
 use std::io::{Result, Write};
 
 use super::{Header, Spelling, to_hex};
+use crate::formats::names::is_hard_to_see;
 
 /// `map_bytes` is the room that `mdb_load` is to make.
 pub fn write_header(out: &mut impl Write, header: &Header, map_bytes: u64) -> Result<()> {
@@ -11,14 +12,11 @@ pub fn write_header(out: &mut impl Write, header: &Header, map_bytes: u64) -> Re
         Spelling::Print => "print",
     };
     writeln!(out, "VERSION=3\nformat={format}")?;
-    match &header.name {
-        // LMDB has no escapes in names, and a line break in one would end the line.
-        Some(name) if name.contains(char::is_control) => {
-            write_field(out, "database", name)?;
+    if let Some(name) = &header.name {
+        writeln!(out, "database={}", lmdb_name(name))?;
+        if is_hard_to_see(name) {
             write_field(out, "garland_name", name)?;
         }
-        Some(name) => writeln!(out, "database={name}")?,
-        None => {}
     }
     writeln!(out, "type=btree\nmapsize={map_bytes}")?;
     if header.multimap {
@@ -33,7 +31,18 @@ pub fn write_header(out: &mut impl Write, header: &Header, map_bytes: u64) -> Re
     if header.more {
         writeln!(out, "garland_more=1")?;
     }
+    if header.filler {
+        writeln!(out, "garland_filler=1")?;
+    }
     writeln!(out, "HEADER=END")
+}
+
+/// What LMDB calls a table. It has no escapes in names, and a line break in one would end the line.
+pub fn lmdb_name(name: &str) -> String {
+    match name.contains(char::is_control) {
+        true => escaped(name),
+        false => name.to_owned(),
+    }
 }
 
 /// Writes the line of a key or a value.
@@ -54,9 +63,16 @@ pub fn write_end(out: &mut impl Write) -> Result<()> {
 }
 
 fn write_field(out: &mut impl Write, name: &str, text: &str) -> Result<()> {
-    write!(out, "{name}=")?;
-    text.bytes().try_for_each(|byte| write_escaped(out, byte))?;
-    writeln!(out)
+    writeln!(out, "{name}={}", escaped(text))
+}
+
+fn escaped(text: &str) -> String {
+    let mut out = Vec::new();
+    // Writing to memory cannot fail.
+    let _ = text
+        .bytes()
+        .try_for_each(|byte| write_escaped(&mut out, byte));
+    out.into_iter().map(char::from).collect()
 }
 
 /// A backslash becomes `\5c`, because `mdb_load` 0.9.24 misreads `\\`.

@@ -1,0 +1,141 @@
+//! The parsers behind `garland import`. No input may make them panic or pass their limits. Any text
+//! must come back the same through `export`'s writer, and so must any value through its cell.
+
+#![no_main]
+
+#[allow(dead_code, unused_imports, reason = "the command uses the rest")]
+#[path = "../../src/bin/garland/formats/mod.rs"]
+mod formats;
+
+#[allow(dead_code, reason = "the command uses the rest")]
+#[path = "../../src/bin/garland/shared"]
+mod shared {
+    pub mod cell;
+    pub mod escape;
+    pub mod kind;
+}
+
+use formats::Remark;
+use formats::records::json::{self, Lines};
+use formats::records::{Dialect, Hints, Input, KEY, RowWriter, Sheet};
+use formats::sniff::Head;
+use shared::cell::Cell;
+use shared::kind::Kind;
+
+const MAX_RECORD_BYTES: usize = 200;
+const TYPES: &[&str] = &[
+    "str",
+    "bytes",
+    "[u8;2]",
+    "()",
+    "bool",
+    "i8",
+    "u64",
+    "f32",
+    "f64",
+    "uuid",
+    "(str,u8)",
+    "(bytes,str)",
+    "((u8,str),(),[u8;1],i16)",
+];
+
+fn input(mut text: &[u8], choice: u8, limit: usize) -> Result<Input<&[u8]>, Remark> {
+    let head = Head::read(&mut text)?;
+    let _ = (head.is_dump(), head.resemblance());
+    let encoding = (choice & 1 != 0).then_some(encoding_rs::SHIFT_JIS);
+    Input::new(&head, text, encoding, limit)
+}
+
+/// The bits of `choice` are the user's options.
+fn read_sheet(text: &[u8], choice: u8, limit: usize) -> Result<Vec<Vec<String>>, Remark> {
+    let has_header = choice & 2 == 0;
+    let hints = Hints {
+        dialect: Dialect {
+            delimiter: b',',
+            has_quotes: choice & 4 == 0,
+            comment: (choice & 8 != 0).then_some(b'#'),
+        },
+        is_delimiter_given: choice & 16 != 0,
+        has_header,
+        columns: &[if has_header { KEY } else { "1" }.into()],
+    };
+    let mut sheet = Sheet::new(input(text, choice, limit)?, hints)?;
+    assert!(sheet.column(&hints.columns[0])?.is_some());
+    let mut rows = Vec::new();
+    while let Some(row) = sheet.row()? {
+        assert!(row.cells().map(str::len).sum::<usize>() <= limit + 1);
+        rows.push(row.cells().map(String::from).collect());
+    }
+    Ok(rows)
+}
+
+fn read_lines(text: &[u8], choice: u8, kind: &Kind) -> Result<(), Remark> {
+    let mut lines = Lines::new(input(text, choice, MAX_RECORD_BYTES)?);
+    let first = lines.peek()?.map(|object| object.line);
+    let mut seen = None;
+    while let Some(object) = lines.object()? {
+        assert!(object.source.len() <= MAX_RECORD_BYTES);
+        assert_eq!(Some(*seen.get_or_insert(object.line)), first);
+        read_cell(kind, Cell::Json(object.get("key.a").or(object.get(KEY))?));
+    }
+    Ok(())
+}
+
+/// What is accepted must be readable by a program.
+fn read_cell(kind: &Kind, cell: Cell<'_>) -> Option<Vec<u8>> {
+    let mut bytes = Vec::new();
+    kind.read_cells(&[cell], &mut bytes).ok()?;
+    assert!(kind.holds(&bytes));
+    Some(bytes)
+}
+
+fn round_trip_value(kind: &Kind, bytes: &[u8]) {
+    assert_eq!(kind.cell(bytes).is_some(), kind.holds(bytes));
+    if let Some(cell) = kind.cell(bytes) {
+        assert_eq!(read_cell(kind, Cell::Text(&cell)).unwrap(), bytes);
+        let json = kind.json(bytes).unwrap();
+        let field = Cell::Json(serde_json::from_str(&json).unwrap());
+        assert_eq!(read_cell(kind, field).unwrap(), bytes);
+    }
+}
+
+fn round_trip_rows(text: &str, delimiter: u8) {
+    let cells = Vec::from_iter(text.split('~'));
+    let mut written = Vec::new();
+    let mut writer = RowWriter::new(&mut written, delimiter).unwrap();
+    for pair in cells.chunks_exact(2) {
+        writer.write(pair[0], pair[1]).unwrap();
+    }
+    let rows = read_sheet(&written, 0, 1 << 20).unwrap();
+    assert_eq!(rows, Vec::from_iter(cells.chunks_exact(2)));
+}
+
+libfuzzer_sys::fuzz_target!(|input: &[u8]| {
+    let Some((&[mode, choice, kind], bytes)) = input.split_first_chunk() else {
+        return;
+    };
+    let kind = Kind::named(TYPES[usize::from(kind) % TYPES.len()]).unwrap();
+    let text = String::from_utf8_lossy(bytes);
+    let after = |start: &str| [start.as_bytes(), bytes].concat();
+    // The starts let the fuzzer reach each part of a file without a corpus.
+    let read = match mode % 8 {
+        0 => read_sheet(bytes, choice, MAX_RECORD_BYTES).map(drop),
+        1 => read_sheet(&after("key;a\r\n"), choice, MAX_RECORD_BYTES).map(drop),
+        2 => read_sheet(&after("sep="), choice, MAX_RECORD_BYTES).map(drop),
+        3 => read_lines(bytes, choice, &kind),
+        4 => read_lines(&[&after("{\"key\":"), &b"}"[..]].concat(), choice, &kind),
+        5 => return round_trip_rows(&text, b",\t"[usize::from(choice % 2)]),
+        6 => return round_trip_value(&kind, bytes),
+        _ => {
+            let built = serde_json::from_slice::<serde_json::Value>(bytes);
+            assert!(built.is_err() || json::check(bytes).is_ok());
+            let stored = read_cell(&kind, Cell::Text(&text));
+            return stored
+                .into_iter()
+                .for_each(|bytes| round_trip_value(&kind, &bytes));
+        }
+    };
+    if let Err(remark) = read {
+        assert!((1..=bytes.len() as u64 + 2).contains(&remark.line));
+    }
+});

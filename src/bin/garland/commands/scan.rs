@@ -1,0 +1,94 @@
+//! `scan`: entries, keys or their count.
+
+use std::io::Write;
+use std::ops::Bound::Unbounded;
+
+use anyhow::Result;
+use clap::Args;
+use garland::ReadTransaction;
+use serde_json::json;
+
+use crate::shared::args::{Notation, Place, Selection};
+use crate::shared::shape::Shape;
+use crate::shared::{output, store};
+
+#[derive(Args)]
+pub struct Scan {
+    #[command(flatten)]
+    place: Place,
+    #[command(flatten)]
+    selection: Selection,
+    /// Print the keys alone, each once
+    #[arg(long)]
+    keys: bool,
+    /// Print only how many entries there are, or with --keys how many keys
+    #[arg(long)]
+    count: bool,
+    #[command(flatten)]
+    notation: Notation,
+    /// Print a JSON object on each line
+    #[arg(long, conflicts_with = "raw")]
+    json: bool,
+}
+
+pub fn scan(args: &Scan) -> Result<()> {
+    let (notation, selection) = (args.notation, &args.selection);
+    let txn = store::open_to_read(&args.place.db)?.begin_read()?;
+    let shape = Shape::find(&txn, &args.place.table)?;
+    let mut out = output::stream();
+    if args.count {
+        writeln!(out, "{}", count(args, &txn, &shape)?)?;
+    } else if args.keys {
+        let range = selection.range.parse(&shape, notation)?;
+        for key in shape
+            .keys(&txn, range.bounds(), selection.reverse)?
+            .take(selection.limit())
+        {
+            match args.json {
+                true => writeln!(
+                    out,
+                    "{}",
+                    json!({ "key": notation.show(&shape.key, &key?) })
+                )?,
+                false => notation.write(&mut out, &shape.key, &key?, "\n")?,
+            }
+        }
+    } else {
+        for entry in selection
+            .entries(&txn, &shape, notation)?
+            .take(selection.limit())
+        {
+            let (key, value) = entry?;
+            if args.json {
+                let (key, value) = (
+                    notation.show(&shape.key, &key),
+                    notation.show(&shape.value, value),
+                );
+                writeln!(out, "{}", json!({ "key": key, "value": value }))?;
+            } else {
+                notation.write(&mut out, &shape.key, &key, "\t")?;
+                notation.write(&mut out, &shape.value, value, "\n")?;
+            }
+        }
+    }
+    Ok(out.flush()?)
+}
+
+fn count(args: &Scan, txn: &ReadTransaction, shape: &Shape) -> Result<u64> {
+    let (range, limit) = (
+        args.selection.range.parse(shape, args.notation)?,
+        args.selection.limit(),
+    );
+    let is_by_key = args.keys && shape.info.multimap;
+    Ok(match range.bounds() {
+        (Unbounded, Unbounded) if !is_by_key => shape.info.len.min(limit as u64),
+        bounds if shape.info.multimap && !is_by_key => {
+            tally(shape.entries(txn, bounds)?.take(limit))?
+        }
+        bounds => tally(shape.keys(txn, bounds, false)?.take(limit))?,
+    })
+}
+
+fn tally<T>(mut items: impl Iterator<Item = garland::Result<T>>) -> garland::Result<u64> {
+    items.try_fold(0, |count, item| item.map(|_| count + 1))
+}

@@ -1,0 +1,307 @@
+//! Finding the delimiter and the header of a CSV or TSV file, from a sample of its start.
+
+use std::cmp::Ordering;
+use std::io::Read;
+
+use super::rows::Rows;
+use super::{Dialect, Input, Row, find_name, listed};
+use crate::formats::Remark;
+use crate::formats::sniff::DELIMITERS;
+
+/// The header must start within this many lines, and as many rows after it are studied.
+const SAMPLE_LINES: usize = 30;
+
+/// What the user has said about the file.
+#[derive(Clone, Copy)]
+pub struct Hints<'a> {
+    /// Its delimiter is only the first to try, unless `is_delimiter_given`.
+    pub dialect: Dialect,
+    pub is_delimiter_given: bool,
+    pub has_header: bool,
+    /// The header is the first row that has all of these.
+    pub columns: &'a [String],
+}
+
+/// One way to read the file.
+pub struct Layout {
+    pub dialect: Dialect,
+    /// Where the first row starts, in bytes and in lines.
+    pub offset: usize,
+    pub line: u64,
+    /// The header as it stands in the file, if there is one.
+    pub header: Option<String>,
+    pub names: Vec<String>,
+    pub is_crlf: bool,
+    /// Every delimiter in the sample has a space after it.
+    pub is_padded: bool,
+    /// The first row starts as a comment would.
+    starts_with_hash: bool,
+    /// How many of the sample's rows have as many cells as the first, and how many have not.
+    alike: usize,
+    unlike: usize,
+    /// The width that all of the sample's rows after the first have, if they agree.
+    data_width: Option<usize>,
+}
+
+impl Layout {
+    /// Takes the first row from `offset` on as the one that gives the columns.
+    fn at(
+        input: &Input<impl Read>,
+        offset: usize,
+        dialect: Dialect,
+        has_header: bool,
+    ) -> Result<Option<Self>, Remark> {
+        let try_as = |is_padded: bool| {
+            let mut rows = Rows::new(input.sample(offset), dialect);
+            rows.is_padded = is_padded;
+            Self::of(rows, offset, dialect, has_header)
+        };
+        match try_as(true) {
+            Ok(Some(layout)) if layout.is_padded => Ok(Some(layout)),
+            _ => try_as(false),
+        }
+    }
+
+    fn of(
+        mut rows: Rows<&[u8]>,
+        offset: usize,
+        dialect: Dialect,
+        has_header: bool,
+    ) -> Result<Option<Self>, Remark> {
+        if !next_filled(&mut rows)? {
+            return Ok(None);
+        }
+        let first = rows.row()?;
+        let names = match has_header {
+            true => Vec::from_iter(first.cells().map(|name| name.trim().to_owned())),
+            false => Vec::from_iter((1..=first.width()).map(|number| number.to_string())),
+        };
+        let (line, header) = (first.line, has_header.then(|| first.source.to_owned()));
+        let starts_with_hash = first.source.starts_with('#');
+        let mut is_padded = rows.is_padded && names.len() > 1 && rows.is_fully_padded();
+        let is_crlf = rows.ends_in_return();
+        let mut widths = Vec::new();
+        // A bad row is reported when it is really read.
+        while widths.len() < SAMPLE_LINES && matches!(next_filled(&mut rows), Ok(true)) {
+            widths.extend(rows.row().map(Row::width));
+            is_padded &= rows.is_fully_padded();
+        }
+        let alike = widths.iter().filter(|&&width| width == names.len()).count();
+        let data_width = widths.first().copied();
+        Ok(Some(Self {
+            dialect,
+            offset,
+            line,
+            header,
+            names,
+            is_crlf,
+            is_padded: is_padded && alike > 0,
+            starts_with_hash,
+            alike,
+            unlike: widths.len() - alike,
+            data_width: data_width.filter(|&first| widths.iter().all(|&width| width == first)),
+        }))
+    }
+
+    fn has(&self, column: &str) -> bool {
+        find_name(self.names.iter().map(String::as_str), column) != Ok(None)
+    }
+
+    /// Numbers are a sign of data, not of a header.
+    fn has_numbers(&self) -> bool {
+        let is_number = |name: &String| {
+            name.contains(|letter: char| letter.is_ascii_digit()) && name.parse::<f64>().is_ok()
+        };
+        self.names.iter().any(is_number)
+    }
+
+    /// How much this looks like the start of a table.
+    fn rank(&self) -> (bool, bool, usize) {
+        let is_divided = self.names.len() > 1;
+        (
+            is_divided,
+            self.alike >= self.unlike,
+            self.names.len().min(3),
+        )
+    }
+
+    pub fn check_width(&self, row: Row<'_>) -> Result<(), Remark> {
+        let (found, wanted) = (row.width(), self.names.len());
+        let cause = match found.cmp(&wanted) {
+            Ordering::Equal => return Ok(()),
+            Ordering::Less if self.names[found..].iter().all(String::is_empty) => return Ok(()),
+            Ordering::Less => "short; a cell is missing, or a line break lacks its quotes",
+            // Some programs end every row with a delimiter.
+            Ordering::Greater
+                if self.data_width == Some(found)
+                    && row.cells().skip(wanted).all(str::is_empty) =>
+            {
+                return Ok(());
+            }
+            Ordering::Greater => "long; a cell with the delimiter in it needs quotes",
+        };
+        let (first, delimiter) = (self.line, char::from(self.dialect.delimiter));
+        let advice = match self.starts_with_hash || row.source.starts_with('#') {
+            true => "; --comment '#' leaves out comments",
+            false => "",
+        };
+        let text = format!(
+            "the row is too {cause} (it has {found} and line {first} has {wanted} cells, \
+             divided by {delimiter:?}){advice}"
+        );
+        Err(Remark::new(row.line, text))
+    }
+}
+
+pub fn next_filled(rows: &mut Rows<impl Read>) -> Result<bool, Remark> {
+    while rows.advance()? {
+        if !rows.row()?.is_blank() {
+            return Ok(true);
+        }
+    }
+    Ok(false)
+}
+
+/// The delimiter that a first line of `sep=;` names, and the length of that line.
+pub fn excel_separator(start: &[u8]) -> Option<(u8, usize)> {
+    let len = memchr::memchr2(b'\r', b'\n', start)?;
+    let line = start[..len].strip_prefix(b"\"").unwrap_or(&start[..len]);
+    let (word, [delimiter, rest @ ..]) = line.split_at_checked(4)? else {
+        return None;
+    };
+    let is_alone = rest
+        .iter()
+        .all(|byte| [*delimiter, b'"', b' '].contains(byte));
+    let can_divide = delimiter.is_ascii() && *delimiter != b'"';
+    (word.eq_ignore_ascii_case(b"sep=") && is_alone && can_divide).then_some((*delimiter, len))
+}
+
+impl Hints<'_> {
+    /// The likeliest first.
+    fn dialects(self) -> impl Iterator<Item = Dialect> {
+        let first = self.dialect;
+        let is_other = move |&other: &u8| !self.is_delimiter_given && other != first.delimiter;
+        let others = DELIMITERS.into_iter().filter(is_other);
+        std::iter::once(first).chain(others.map(move |delimiter| Dialect { delimiter, ..first }))
+    }
+}
+
+pub fn find_header(input: &Input<impl Read>, hints: Hints<'_>) -> Result<Layout, Remark> {
+    let line_starts = memchr::memchr_iter(input.line_end(), input.rest()).map(|end| end + 1);
+    let (mut lone, mut likeliest, mut fault) = (None, None::<Layout>, None);
+    for offset in std::iter::once(0).chain(line_starts).take(SAMPLE_LINES) {
+        for (index, dialect) in hints.dialects().enumerate() {
+            let layout = match Layout::at(input, offset, dialect, true) {
+                Ok(Some(layout)) => layout,
+                Ok(None) => continue,
+                Err(remark) => {
+                    fault = fault.or((index == 0).then_some(remark));
+                    continue;
+                }
+            };
+            let has_all = hints.columns.iter().all(|column| layout.has(column));
+            if has_all && layout.names.len() > 1 {
+                // Below a lone name, a later row can have that name among its cells by chance.
+                let fits_better = |lone: &Layout| lone.unlike == 0 && layout.unlike > 0;
+                return Ok(lone.filter(fits_better).unwrap_or(layout));
+            } else if has_all {
+                // This may be a title that is also a column's name.
+                lone.get_or_insert(layout);
+            } else if likeliest
+                .as_ref()
+                .is_none_or(|best| layout.rank() > best.rank())
+            {
+                likeliest = Some(layout);
+            }
+        }
+    }
+    match (lone, fault, likeliest) {
+        (Some(layout), ..) => Ok(layout),
+        (_, Some(fault), None) => Err(fault),
+        (_, Some(fault), Some(layout)) if fault.line <= layout.line => Err(fault),
+        (.., Some(layout)) => Err(no_such_column(&layout, hints)),
+        (None, None, None) => Err(Remark::new(1, "the input is empty")),
+    }
+}
+
+fn no_such_column(layout: &Layout, hints: Hints<'_>) -> Remark {
+    let lacked = hints.columns.iter().filter(|column| !layout.has(column));
+    let (lacked, names) = (
+        listed(lacked.map(String::as_str)),
+        listed(layout.names.iter().map(String::as_str)),
+    );
+    let advice = match hints.has_header {
+        true => "pick with --key and --value, or pass --no-header and pick by number",
+        false => "pick those with --key and --value",
+    };
+    let text = format!("there is no column {lacked}; the columns are {names}; {advice}");
+    Remark::new(layout.line, text)
+}
+
+/// With no names to go by, the delimiter is the one that divides every row alike.
+pub fn find_delimiter(input: &Input<impl Read>, hints: Hints<'_>) -> Result<Layout, Remark> {
+    let mut tries = Vec::from_iter(
+        hints
+            .dialects()
+            .map(|dialect| Layout::at(input, 0, dialect, false)),
+    );
+    let fitting = Vec::from_iter(tries.iter().enumerate().filter_map(|(index, tried)| {
+        let layout = tried.as_ref().ok()?.as_ref()?;
+        (layout.names.len() > 1 && layout.alike >= layout.unlike).then_some((index, layout))
+    }));
+    // Tabs are seldom part of the data.
+    let tabs = fitting
+        .iter()
+        .find(|(_, layout)| layout.dialect.delimiter == b'\t');
+    let index = match (tabs, &fitting[..]) {
+        (Some((index, _)), _) | (None, [(index, _)]) => *index,
+        (None, []) => 0,
+        (None, [(_, one), (_, other), ..]) => {
+            let [one, other] = [one, other].map(|layout| char::from(layout.dialect.delimiter));
+            let text =
+                format!("both {one:?} and {other:?} could divide the cells; give --delimiter");
+            return Err(Remark::new(1, text));
+        }
+    };
+    let layout = tries.swap_remove(index)?;
+    let layout = layout.ok_or_else(|| Remark::new(1, "the input is empty"))?;
+    match hints.columns.iter().all(|column| layout.has(column)) {
+        true => Ok(layout),
+        false => Err(no_such_column(&layout, hints)),
+    }
+}
+
+/// What stands above the header is left out, so it had better not be data. A mistyped name can
+/// make a row of data pass for the header.
+pub fn check_titles(
+    input: &Input<impl Read>,
+    layout: &Layout,
+    hints: Hints<'_>,
+) -> Result<Option<Remark>, Remark> {
+    let named = layout.names.iter().filter(|name| !name.is_empty()).count();
+    let mut rows = Rows::new(input.sample(0), layout.dialect);
+    let mut full = Vec::new();
+    while rows.advance().unwrap_or(false) {
+        let Ok(row) = rows.row() else { continue };
+        if row.line >= layout.line {
+            break;
+        }
+        // A spreadsheet pads a title to the table's width, but does not fill it.
+        let filled = row.cells().filter(|cell| !cell.trim().is_empty()).count();
+        if filled >= named || (filled > 2 && row.width() == layout.names.len()) {
+            full.push(row.line);
+        }
+    }
+    let Some(&line) = full.first() else {
+        return Ok(None);
+    };
+    if full.len() > 2 || layout.has_numbers() {
+        let first = Layout::at(input, 0, layout.dialect, true)?;
+        return Err(no_such_column(first.as_ref().unwrap_or(layout), hints));
+    }
+    let text = format!(
+        "this is left out as a title, since the header is on line {}",
+        layout.line
+    );
+    Ok(Some(Remark::new(line, text)))
+}

@@ -1,0 +1,219 @@
+//! `export`, and the way back through `import`.
+
+use std::fs;
+
+use garland::{Json, Key, MultimapDef, Raw, Result, TableDef, TableInfo, Value, WriteTransaction};
+use uuid::Uuid;
+
+use crate::shell::Shell;
+
+const TEXTS: [&str; 20] = [
+    "",
+    " ",
+    "key",
+    "value",
+    "\u{feff}key",
+    "=1+1",
+    "'=1",
+    "-7",
+    "a,b",
+    "a;b\tc",
+    "\"",
+    "\"a\" b",
+    "\r",
+    "\r\n",
+    "a\n",
+    "\0\x1b\u{202e}",
+    r"C:\new\x41",
+    "?ff",
+    "sep=;",
+    "null",
+];
+
+fn fill<'a, K: Key, V: Value>(
+    txn: &mut WriteTransaction,
+    entries: impl IntoIterator<Item = (K::In<'a>, V::In<'a>)>,
+) -> Result<()> {
+    let name = format!("{}:{}", <K as Key>::type_name(), V::type_name());
+    let mut table = txn.table_mut(TableDef::<K, V>::new(&name))?;
+    entries
+        .into_iter()
+        .try_for_each(|(key, value)| table.insert(key, value).map(drop))
+}
+
+fn every_type(txn: &mut WriteTransaction) -> Result<()> {
+    let mut random = fastrand::Rng::with_seed(18);
+    let mut bytes = Vec::from_iter((0..=255).map(|byte| vec![byte]));
+    bytes.extend((0..50).map(|len| Vec::from_iter((0..len).map(|_| random.u8(..)))));
+    bytes.extend(TEXTS.map(Vec::from));
+    let pairs = || {
+        TEXTS
+            .into_iter()
+            .flat_map(|one| TEXTS.map(|other| (one, other)))
+    };
+    fill::<&str, &str>(txn, TEXTS.map(|text| (text, text)))?;
+    fill::<Raw, &[u8]>(txn, bytes.iter().map(|bytes| (&bytes[..], &bytes[..])))?;
+    fill::<(&str, &str), (&[u8], i8)>(txn, pairs().map(|pair| (pair, (pair.0.as_bytes(), -1))))?;
+    fill::<((u8, &str), (), [u8; 2]), (&str,)>(
+        txn,
+        TEXTS.map(|text| (((0, text), (), *b",\xff"), (text,))),
+    )?;
+    fill::<i128, u128>(txn, [(i128::MIN, u128::MAX), (0, 0)])?;
+    let floats = [
+        0.1,
+        -0.0,
+        1e300,
+        5e-324,
+        f64::NEG_INFINITY,
+        f64::NAN,
+        -f64::NAN,
+    ];
+    fill::<u8, f64>(txn, (0..).zip(floats))?;
+    fill::<bool, f32>(
+        txn,
+        [(true, f32::from_bits(0x7f80_0001)), (false, f32::MAX)],
+    )?;
+    fill::<Uuid, ()>(txn, [(Uuid::from_u128(7), ())])?;
+    fill::<(), bool>(txn, [((), true)])?;
+    txn.create_table("str:json", &TableInfo::new("str", "json", false))?;
+    let deepest = "[".repeat(127) + &"]".repeat(127);
+    for json in [
+        "null",
+        "-1.50",
+        "\"\u{202e}\"",
+        " {\r\n\t\"b\": [1,\n2], \"a\": \"\\n\"}\n",
+        "1e2 ",
+        &deepest,
+    ] {
+        let key = &json.as_bytes()[..json.len().min(9)];
+        txn.table_mut(TableDef::<Raw, Raw>::new("str:json"))?
+            .insert(key, json.as_bytes())?;
+    }
+    let mut multimap = txn.multimap_mut(MultimapDef::<&str, &str>::new("multimap"))?;
+    pairs().try_for_each(|(key, value)| multimap.insert(key, value).map(drop))?;
+    txn.multimap_mut(MultimapDef::<u64, u32>::new("numbers"))?
+        .insert(256, 0)
+        .map(drop)
+}
+
+#[test]
+fn a_verbatim_export_imports_as_the_same_table() {
+    let shell = Shell::with(every_type);
+    let txn = shell.open("db").begin_read().unwrap();
+    for format in ["csv", "tsv", "jsonl"] {
+        for name in txn.table_names().unwrap() {
+            let info = txn.table_info(&name).unwrap();
+            let multimap = if info.multimap { " --multimap" } else { "" };
+            let types = format!(
+                "--key-type {} --value-type {}{multimap}",
+                info.key_type, info.value_type
+            );
+            let text = shell.ok(&format!("export db -s {name} --format {format} --verbatim"));
+            shell
+                .feed(&format!("import {format} -s {name} {types}"), text)
+                .ok();
+        }
+        let dump = |db: &str| shell.run(&format!("dump {db} -ap")).says(0, "an empty key");
+        assert_eq!(dump(format), dump("db"), "{format}");
+    }
+}
+
+#[test]
+fn each_format_has_the_columns_key_and_value() {
+    let shell = Shell::with(|txn| {
+        let mut table = txn.table_mut(TableDef::<(&str, i8), Json<Vec<String>>>::new("default"))?;
+        table.insert(("ada", -1), &vec!["x".into()])?;
+        fill::<u64, f64>(txn, [(u64::MAX, -0.5), (1, f64::NAN)])
+    });
+    assert_eq!(
+        shell.ok("export db"),
+        "key,value\n\"ada,-1\",\"[\"\"x\"\"]\"\n"
+    );
+    shell.ok("export db -f out.TSV");
+    assert_eq!(
+        shell.bytes("out.TSV"),
+        b"key\tvalue\nada,-1\t\"[\"\"x\"\"]\"\n"
+    );
+    assert_eq!(
+        shell.ok("export db --format jsonl"),
+        "{\"key\":[\"ada\",-1],\"value\":[\"x\"]}\n"
+    );
+    assert_eq!(
+        shell.ok("export db -s u64:f64 --format jsonl"),
+        "{\"key\":1,\"value\":\"NaN\"}\n{\"key\":18446744073709551615,\"value\":-0.5}\n"
+    );
+}
+
+#[test]
+fn an_export_takes_the_bounds_of_a_scan() {
+    let shell = Shell::numbers(20);
+    let rows = shell.ok("export db --from 3 --to 11 --reverse --limit 2");
+    assert_eq!(rows, "key,value\n10,\"value 10;\"\n9,\"value 9;\"\n");
+}
+
+#[test]
+fn what_a_spreadsheet_would_run_is_guarded_and_numbers_are_not() {
+    let texts = ["=A1", "+1", "-x", "@x", " =A1", "\t1", "a=1", "a;=1"];
+    let shell = Shell::with(|txn| fill::<i8, &str>(txn, (-8..).zip(texts)));
+    let guarded =
+        "key,value\n-8,'=A1\n-7,'+1\n-6,'-x\n-5,'@x\n-4,' =A1\n-3,\"'\t1\"\n-2,a=1\n-1,\"a;=1\"\n";
+    assert_eq!(shell.ok("export db -s i8:str"), guarded);
+    assert_eq!(
+        shell.ok("export db -s i8:str --format tsv"),
+        guarded.replace(',', "\t")
+    );
+    assert_eq!(
+        shell.ok("export db -s i8:str --verbatim"),
+        guarded.replace('\'', "")
+    );
+    assert!(
+        !shell
+            .ok("export db -s i8:str --format jsonl")
+            .contains('\'')
+    );
+}
+
+#[test]
+fn bytes_that_are_not_of_their_type_are_never_exported_in_silence() {
+    let shell = Shell::with(|txn| {
+        txn.create_table("default", &TableInfo::new("str", "str", false))?;
+        txn.table_mut(TableDef::<Raw, Raw>::new("default"))?
+            .insert(b"a", b"\xff")
+            .map(drop)
+    });
+    assert_eq!(
+        shell.run("export db").says(0, "1 key or value is not"),
+        "key,value\na,?ff\n"
+    );
+    fs::write(shell.path("old.csv"), "older").unwrap();
+    for file in ["old.csv", "new.csv"] {
+        shell
+            .run(&format!("export db --verbatim -f {file}"))
+            .says(2, "`garland dump` keeps");
+    }
+    assert_eq!(
+        (shell.bytes("old.csv"), shell.files()),
+        (b"older".into(), 2)
+    );
+    shell.run("export db -f db").says(2, "is a database");
+}
+
+#[test]
+fn an_edit_of_an_exported_json_value_counts_over_its_stored_text() {
+    let shell = Shell::new();
+    shell
+        .feed("put db --key-type str --value-type json a -f -", "[1,\n2]")
+        .ok();
+    let line = shell.ok("export db --format jsonl --verbatim");
+    assert_eq!(
+        line,
+        "{\"key\":\"a\",\"value\":[1, 2],\"value_text\":\"[1,\\n2]\"}\n"
+    );
+    shell
+        .feed(
+            "import db --on-duplicate last",
+            line.replace("[1, 2]", "[3]"),
+        )
+        .ok();
+    assert_eq!(shell.ok("get db a"), "[3]\n");
+}

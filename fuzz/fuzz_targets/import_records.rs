@@ -7,10 +7,9 @@
 #[path = "../../src/bin/garland/formats/mod.rs"]
 mod formats;
 
-#[allow(dead_code, reason = "the command uses the rest")]
+#[allow(dead_code, unused_imports, reason = "the command uses the rest")]
 #[path = "../../src/bin/garland/shared"]
 mod shared {
-    pub mod cell;
     pub mod escape;
     pub mod kind;
 }
@@ -19,8 +18,8 @@ use formats::Remark;
 use formats::records::json::{self, Lines};
 use formats::records::{Dialect, Hints, Input, KEY, RowWriter, Sheet};
 use formats::sniff::Head;
-use shared::cell::Cell;
-use shared::kind::Kind;
+use shared::escape::unescape;
+use shared::kind::{Cell, Extent, Kind};
 
 const MAX_RECORD_BYTES: usize = 200;
 const TYPES: &[&str] = &[
@@ -37,6 +36,16 @@ const TYPES: &[&str] = &[
     "(str,u8)",
     "(bytes,str)",
     "((u8,str),(),[u8;1],i16)",
+    "char",
+    "Option<str>",
+    "Option<Option<u8>>",
+    "Option<f32>",
+    "Vec<str>",
+    "Vec<f32>",
+    "[Option<()>;2]",
+    "Vec<(u8,Vec<bytes>)>",
+    "(Option<(str,u8)>,Vec<char>,str)",
+    "Vec<Option<(str)>>",
 ];
 
 fn input(mut text: &[u8], choice: u8, limit: usize) -> Result<Input<&[u8]>, Remark> {
@@ -93,6 +102,11 @@ fn round_trip_value(kind: &Kind, bytes: &[u8]) {
     assert_eq!(kind.cell(bytes).is_some(), kind.holds(bytes));
     if let Some(cell) = kind.cell(bytes) {
         assert_eq!(read_cell(kind, Cell::Text(&cell)).unwrap(), bytes);
+        let shown = kind.show(bytes);
+        let parsed = kind
+            .parse(shown.as_bytes(), Extent::Whole, unescape)
+            .unwrap();
+        assert!(parsed == bytes || shown.contains("NaN"));
         let json = kind.json(bytes).unwrap();
         let field = Cell::Json(serde_json::from_str(&json).unwrap());
         assert_eq!(read_cell(kind, field).unwrap(), bytes);
@@ -129,6 +143,14 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
         _ => {
             let built = serde_json::from_slice::<serde_json::Value>(bytes);
             assert!(built.is_err() || json::check(bytes).is_ok());
+            if let Ok(parsed) = kind.parse(bytes, Extent::Whole, unescape) {
+                assert!(kind.holds(&parsed));
+                round_trip_value(&kind, &parsed);
+            }
+            let _ = (
+                kind.parse(bytes, Extent::Start, unescape),
+                Kind::named(&text),
+            );
             let stored = read_cell(&kind, Cell::Text(&text));
             return stored
                 .into_iter()

@@ -133,3 +133,48 @@ fn names_that_lmdb_refuses_are_dumped_with_a_warning() {
     shell.ok(&format!("put db -s {} k v", "n".repeat(512)));
     shell.run("dump db -a").says(0, "is over 511 bytes long");
 }
+
+#[test]
+fn a_multimap_keeps_its_pairs_and_its_form_in_every_copy() {
+    let shell = Shell::with(|txn| {
+        txn.create_table("escaped", &TableInfo::new("(u8,u16)", "str", true))?;
+        for name in ["escaped", "fixed"] {
+            let mut pairs = txn.multimap_mut(MultimapDef::<(u8, u16), &str>::new(name))?;
+            pairs.insert((0, 256), "a")?;
+            pairs.insert((0, 256), "b")?;
+        }
+        Ok(())
+    });
+    let dump = shell.ok("dump db -a");
+    assert_eq!(dump.matches(" 000100\n 61\n 000100\n 62\n").count(), 2);
+    shell.feed("load loaded", &dump).ok();
+    shell.ok("backup db paged --page-size 1K");
+    shell.ok("put db -s put --multimap --key-type (u8,u16) 0,256 a");
+    shell
+        .feed("load db -s fixed", shell.ok("dump db -s escaped"))
+        .ok();
+    let width = |db, name| {
+        shell
+            .open(db)
+            .begin_read()
+            .unwrap()
+            .table_info(name)
+            .unwrap()
+            .key_width()
+    };
+    assert_eq!(width("db", "put"), Some(3));
+    for db in ["db", "loaded", "paged"] {
+        for (name, wanted) in [("escaped", None), ("fixed", Some(3))] {
+            assert_eq!(width(db, name), wanted);
+            assert_eq!(shell.ok(&format!("get {db} -s {name} 0,256")), "a\nb\n");
+            assert!(
+                shell
+                    .ok(&format!("tree {db} -s {name}"))
+                    .contains("0,256,b")
+            );
+        }
+    }
+    shell
+        .feed("load new", dump.replace("width=3", "width=4"))
+        .says(2, "not the length of (u8,u16)");
+}

@@ -42,6 +42,53 @@ fn keys_are_shown_and_parsed_by_their_stored_types() {
 }
 
 #[test]
+fn options_lists_and_characters_are_shown_and_parsed() {
+    agrees::<char>('é', "é");
+    agrees::<(char, char)>((',', '\n'), r"\x2c,\n");
+    agrees::<Option<u16>>(None, "None");
+    agrees::<Option<&str>>(Some("None)"), r"Some(None\x29)");
+    agrees::<Option<Option<u8>>>(Some(None), "Some(None)");
+    agrees::<[i16; 2]>([-1, 2], "[-1,2]");
+    agrees::<[&str; 2]>(["a,\0", ""], r"[a\x2c\x00,,]");
+    agrees::<Vec<&str>>(&[], "[]");
+    agrees::<Vec<&str>>(&[""], "[,]");
+    agrees::<Vec<()>>(&[(), ()], "[(),()]");
+    agrees::<Vec<(u8,)>>(&[(0,)], "[0]");
+    agrees::<Vec<(u8, Vec<u16>)>>(&[(1, &[2, 3]), (0, &[])], "[(1,[2,3]),(0,[])]");
+    agrees::<(Option<(u8,)>, Option<u8>, [u16; 0], u8)>((None, None, [], 1), "None,None,[],1");
+    agrees::<(&str, Option<(&str, u8)>, Vec<u16>, &str)>(
+        ("[", Some(("(", 1)), &[1, 2], "]"),
+        r"[,Some(\x28,1),[1,2],]",
+    );
+    agrees::<(u8, u8, u8, u8, u8, u8, u8, u8, u8, u8, u8, &str)>(
+        (1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, "z"),
+        "1,2,3,4,5,6,7,8,9,10,11,z",
+    );
+
+    let shell = Shell::new();
+    shell.ok("put db --key-type (Option<u8>,Vec<String>) --value-type Vec<f32> 7,[a,b] [0.5,-1]");
+    assert_eq!(
+        shell.ok("scan db --prefix 7,[a]"),
+        "Some(7),[a,b]\t[0.5,-1.0]\n"
+    );
+    shell.run("put db 7,a []").says(2, "a list is written as");
+    shell
+        .run("put db -s t --key-type [u16;2] [1] v")
+        .says(2, "1 items, not 2");
+    shell
+        .run("put db -s t --key-type Vec<f32> [1] v")
+        .says(2, "not a key");
+    let txn = shell.open("db").begin_read().unwrap();
+    let table = txn.table(TableDef::<(Option<u8>, Vec<String>), Vec<f32>>::new(
+        "default",
+    ));
+    assert_eq!(
+        table.unwrap().get((Some(7), &["a", "b"])).unwrap().unwrap(),
+        [0.5, -1.0]
+    );
+}
+
+#[test]
 fn put_makes_tables_that_programs_open_by_their_types() {
     let shell = Shell::new();
     shell.ok("put db -s f --key-type i32 --value-type f64 -4 -0.1");

@@ -73,6 +73,24 @@ fn every_type(txn: &mut WriteTransaction) -> Result<()> {
         txn,
         [(true, f32::from_bits(0x7f80_0001)), (false, f32::MAX)],
     )?;
+    fill::<char, Option<&str>>(
+        txn,
+        [
+            (' ', None),
+            ('"', Some("")),
+            ('\\', Some("Some()")),
+            ('=', Some("None")),
+        ],
+    )?;
+    fill::<Option<Option<u8>>, Option<()>>(
+        txn,
+        [(None, None), (Some(None), Some(())), (Some(Some(0)), None)],
+    )?;
+    fill::<Vec<&str>, Vec<f64>>(
+        txn,
+        [(&TEXTS[..], &floats[..]), (&[""], &[]), (&[], &[1.0])],
+    )?;
+    fill::<[(u8, &str); 1], Option<f32>>(txn, TEXTS.map(|text| ([(0, text)], Some(-f32::NAN))))?;
     fill::<Uuid, ()>(txn, [(Uuid::from_u128(7), ())])?;
     fill::<(), bool>(txn, [((), true)])?;
     txn.create_table("str:json", &TableInfo::new("str", "json", false))?;

@@ -280,3 +280,21 @@ fn load_and_import_each_point_to_the_other() {
         .says(0, "warning");
     assert_eq!(shell.ok("get new name,bin,count"), "nuts,2,5\n");
 }
+
+#[test]
+fn an_empty_cell_or_null_is_none_and_an_array_is_a_list() {
+    let shell = Shell::new();
+    shell
+        .feed("import db --value-type Option<u8>", "key,value\na,\nb,7\n")
+        .ok();
+    shell
+        .feed("import db", "{\"key\":\"c\",\"value\":null}")
+        .ok();
+    assert_eq!(shell.ok("scan db"), "a\tNone\nb\tSome(7)\nc\tNone\n");
+    let line = "{\"key\":\"a\",\"value\":[[\"x\",1],[\"y\",null]]}\n";
+    shell
+        .feed("import db -s t --value-type Vec<(str,Option<u8>)>", line)
+        .ok();
+    assert_eq!(shell.ok("get db -s t a"), "[(x,Some(1)),(y,None)]\n");
+    assert_eq!(shell.ok("export db -s t --format jsonl"), line);
+}

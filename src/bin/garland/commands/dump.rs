@@ -110,6 +110,7 @@ fn header(shape: &Shape, spelling: Spelling, more: bool) -> Header {
         name: (!is_unnamed).then(|| shape.name.clone()),
         multimap: shape.info.multimap,
         key_type: typed(&shape.info.key_type),
+        key_width: shape.info.key_width(),
         value_type: typed(&shape.info.value_type),
         more,
         filler: false,

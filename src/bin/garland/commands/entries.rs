@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
 use clap::Args;
-use garland::{ReadTransaction, TableInfo, WriteTransaction};
+use garland::WriteTransaction;
 
 use crate::formats::names::doubt_about;
 use crate::shared::args::{KeyRange, Notation, Place, Wait, built_in};
@@ -122,7 +122,7 @@ pub fn put(args: &Put) -> Result<()> {
         if txn.table_info(&place.table).is_err() {
             doubt_about(&place.table).into_iter().for_each(output::warn);
         }
-        let wanted = TableInfo::new(key_type, value_type, args.multimap);
+        let wanted = shape::new_table(key_type, value_type, args.multimap);
         let shape =
             Shape::find_or_create(txn, &place.table, wanted)?.narrowed(key_type, value_type);
         let key = notation.key(&shape, key, Extent::Whole)?;
@@ -141,7 +141,7 @@ pub fn remove(args: &Remove) -> Result<()> {
         let shape = Shape::find(before, &args.place.table)?;
         match &args.key {
             Some(text) => remove_key(args, text, &shape, txn).map(|()| None),
-            None => remove_range(args, &shape, before, txn).map(Some),
+            None => remove_range(args, &shape, txn).map(Some),
         }
     })?;
     removed.map_or(Ok(()), |removed| {
@@ -152,12 +152,7 @@ pub fn remove(args: &Remove) -> Result<()> {
     })
 }
 
-fn remove_range(
-    args: &Remove,
-    shape: &Shape,
-    before: &ReadTransaction,
-    txn: &mut WriteTransaction,
-) -> Result<u64> {
+fn remove_range(args: &Remove, shape: &Shape, txn: &mut WriteTransaction) -> Result<u64> {
     // A shell's variable that was never set must not empty a table.
     let is_blank = |text: &Option<OsString>| text.as_ref().is_some_and(|text| text.is_empty());
     ensure!(
@@ -165,17 +160,14 @@ fn remove_range(
         "an empty --prefix or --from would take in every key; `garland drop` removes a whole table"
     );
     let keys = args.range.parse(shape, args.notation)?;
-    if !shape.info.multimap {
-        return Ok(txn
+    Ok(match shape.info.multimap {
+        true => txn
+            .multimap_mut(shape.as_multimap())?
+            .remove_range(keys.bounds())?,
+        false => txn
             .table_mut(shape.as_table())?
-            .remove_range(keys.bounds())?);
-    }
-    let mut multimap = txn.multimap_mut(shape.as_multimap())?;
-    let mut removed = 0;
-    for key in shape.keys(before, keys.bounds(), false)? {
-        removed += multimap.remove_all(&key?)?;
-    }
-    Ok(removed)
+            .remove_range(keys.bounds())?,
+    })
 }
 
 fn remove_key(

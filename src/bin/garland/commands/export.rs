@@ -11,9 +11,8 @@ use indicatif::ProgressBar;
 
 use crate::formats::records::{EXACT_VALUE, Format, KEY, RowWriter, VALUE, is_formula};
 use crate::shared::args::{Notation, Place, Selection};
-use crate::shared::cell::quoted;
 use crate::shared::escape::disarm;
-use crate::shared::kind::Kind;
+use crate::shared::kind::{Kind, quoted};
 use crate::shared::output::{self, count};
 use crate::shared::shape::Shape;
 use crate::shared::{files, store};

@@ -5,7 +5,6 @@ use std::path::PathBuf;
 
 use anyhow::{Context, Result, bail, ensure};
 use clap::Args;
-use garland::TableInfo;
 
 use crate::formats::names::doubt_about;
 use crate::shared::args::{Place, Wait, built_in};
@@ -108,11 +107,12 @@ pub fn retype(args: &Retype) -> Result<()> {
         )?;
         // A table's types are fixed for its life, so a new one is filled from the snapshot.
         txn.delete_table(name)?;
-        let new = Shape::create(
-            txn,
-            name,
-            TableInfo::new(key_type, value_type, old.info.multimap),
-        )?;
+        let mut info = shape::new_table(&key_type, &value_type, old.info.multimap);
+        if key_type == old.info.key_type {
+            // The width of a program's own type cannot be told from its name.
+            info = info.with_key_width(old.info.key_width());
+        }
+        let new = Shape::create(txn, name, info)?;
         let mut sample = None;
         let bar = output::bar("retyping", Some(old.info.len));
         for entry in bar.wrap_iter(old.entries(before, (Unbounded, Unbounded))?) {

@@ -96,7 +96,10 @@ pub struct StoredRange {
 
 impl KeyRange {
     pub fn parse(&self, shape: &Shape, notation: Notation) -> Result<StoredRange> {
-        if self.prefix.is_some() && !notation.hex && matches!(shape.key, Kind::Scalar { .. }) {
+        if self.prefix.is_some()
+            && !notation.hex
+            && matches!(shape.key, Kind::Scalar { .. } | Kind::Char)
+        {
             let type_name = &shape.info.key_type;
             bail!("keys of type {type_name} have no prefixes; use --from and --to, or --hex");
         }
@@ -190,8 +193,11 @@ pub struct Report {
 }
 
 pub fn built_in(name: &str) -> Result<String, &'static str> {
-    let name = name.replace(' ', "");
-    let advice = "try str, bytes, u64, i32, f64, bool, uuid, json, [u8;16] or (str,u64)";
+    let name = name
+        .replace(' ', "")
+        .replace("Vec<u8>", "bytes")
+        .replace("String", "str");
+    let advice = "try str, bytes, u64, i32, f64, bool, uuid, json, [u8;16], Vec<u32>, Option<str> or (str,u64)";
     Kind::named(&name).map(|_| name).ok_or(advice)
 }
 

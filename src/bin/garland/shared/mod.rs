@@ -5,7 +5,6 @@ pub mod escape;
 pub mod kind;
 pub mod output;
 
-pub mod cell;
 pub mod shape;
 pub mod store;
 

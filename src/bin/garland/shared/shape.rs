@@ -6,7 +6,7 @@ use std::ops::Bound;
 use anyhow::{Result, bail, ensure};
 use garland::{Error, MultimapDef, Raw, ReadTransaction, TableDef, TableInfo, WriteTransaction};
 
-use super::kind::Kind;
+use super::kind::{Kind, Type};
 
 /// The table that `-s` stands for when it is left out, and LMDB's unnamed database.
 pub const DEFAULT_TABLE: &str = "default";
@@ -101,7 +101,7 @@ impl Shape {
         match self.info.multimap {
             true => Kind::Fields {
                 first: self.key.clone().into(),
-                width: None,
+                width: self.info.key_width(),
                 rest: self.value.clone().into(),
             },
             false => self.key.clone(),
@@ -126,7 +126,13 @@ impl Shape {
         reverse: bool,
     ) -> Result<impl Iterator<Item = garland::Result<Cow<'t, [u8]>>> + use<'t>> {
         let mut all: Box<dyn DoubleEndedIterator<Item = garland::Result<Cow<'t, [u8]>>>> =
-            Box::new(self.entries(txn, keys)?.map(|entry| Ok(entry?.0)));
+            match self.info.multimap {
+                true => Box::new(self.entries(txn, keys)?.map(|entry| Ok(entry?.0))),
+                false => {
+                    let keys = txn.table(self.as_table())?.range(keys)?.keys();
+                    Box::new(keys.map(|key| key.map(Cow::from)))
+                }
+            };
         if reverse {
             all = Box::new(all.rev());
         }
@@ -164,6 +170,12 @@ impl Shape {
     }
 }
 
+/// A new table as a program with these types would make it.
+pub fn new_table(key_type: &str, value_type: &str, multimap: bool) -> TableInfo {
+    let width = Type::named(key_type).and_then(|found| found.fixed_len);
+    TableInfo::new(key_type, value_type, multimap).with_key_width(width)
+}
+
 pub fn sort_of(info: &TableInfo) -> &'static str {
     if info.multimap { "multimap" } else { "table" }
 }
@@ -180,12 +192,10 @@ pub fn describe(info: &TableInfo) -> String {
 /// Refuses built-in types, as the user gave them, that cannot stand in these places.
 pub fn check_types(key_type: Option<&str>, value_type: Option<&str>, multimap: bool) -> Result<()> {
     let (key_type, value_type) = (key_type.unwrap_or(RAW), value_type.unwrap_or(RAW));
+    let is_key = |name: &str| Type::named(name).is_some_and(|found| found.is_key);
+    ensure!(is_key(key_type), "{key_type} can be a value, but not a key");
     ensure!(
-        Kind::key_named(key_type).is_some(),
-        "{key_type} can be a value, but not a key"
-    );
-    ensure!(
-        !multimap || Kind::key_named(value_type).is_some(),
+        !multimap || is_key(value_type),
         "a multimap sorts its values, so they cannot be {value_type}"
     );
     Ok(())

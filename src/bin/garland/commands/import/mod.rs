@@ -11,7 +11,7 @@ use std::path::PathBuf;
 use anyhow::{Context, Result, ensure};
 use clap::Args;
 use encoding_rs::Encoding;
-use garland::{Database, Error, TableInfo, WriteTransaction};
+use garland::{Database, Error, WriteTransaction};
 
 use crate::formats::names::doubt_about;
 use crate::formats::records::{Format, Input};
@@ -205,7 +205,7 @@ fn table_for(
         doubt_about(name).into_iter().for_each(output::warn);
     }
     let (key_type, value_type) = (pick(&args.key_type, keys), pick(&args.value_type, values));
-    let wanted = TableInfo::new(&key_type, &value_type, args.multimap);
+    let wanted = shape::new_table(&key_type, &value_type, args.multimap);
     let shape = Shape::find_or_create(txn, name, wanted)?.narrowed(&key_type, &value_type);
     ensure!(
         !shape.info.multimap || args.on_duplicate.is_none(),

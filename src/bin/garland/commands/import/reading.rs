@@ -9,8 +9,7 @@ use super::Import;
 use crate::formats::Remark;
 use crate::formats::records::json::{self, Lines, Object};
 use crate::formats::records::{Dialect, EXACT_VALUE, Format, Hints, Input, KEY, Row, Sheet, VALUE};
-use crate::shared::cell::{Cell, one_line};
-use crate::shared::kind::Kind;
+use crate::shared::kind::{Cell, Kind, one_line};
 use crate::shared::output::{self, abridged};
 use crate::shared::shape::Shape;
 

@@ -28,6 +28,8 @@ pub struct Header {
     pub name: Option<String>,
     pub multimap: bool,
     pub key_type: Option<String>,
+    /// The length of a multimap's keys, if it stores them in the fixed form.
+    pub key_width: Option<usize>,
     pub value_type: Option<String>,
     /// Another section must follow. Nothing else shows a cut that falls between two sections.
     pub more: bool,

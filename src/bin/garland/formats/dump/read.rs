@@ -257,6 +257,12 @@ impl<R: Read> Reader<R> {
             ("garland_name", _) => (header.name, self.name_doubt) = (Some(unescaped()?), None),
             ("garland_filler", flag) => header.filler = flag != "0",
             ("garland_key", _) => header.key_type = Some(unescaped()?),
+            ("garland_key_width", width) => {
+                let width = width
+                    .parse()
+                    .map_err(|_| self.unexpected(line, "a number"))?;
+                header.key_width = Some(width);
+            }
             ("garland_value", _) => header.value_type = Some(unescaped()?),
             ("garland_more", flag) => header.more = flag != "0",
             ("dupsort" | "duplicates", flag) => header.multimap |= flag != "0",

@@ -25,6 +25,9 @@ pub fn write_header(out: &mut impl Write, header: &Header, map_bytes: u64) -> Re
     if let Some(name) = &header.key_type {
         write_field(out, "garland_key", name)?;
     }
+    if let Some(width) = header.key_width {
+        writeln!(out, "garland_key_width={width}")?;
+    }
     if let Some(name) = &header.value_type {
         write_field(out, "garland_value", name)?;
     }

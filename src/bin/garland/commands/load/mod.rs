@@ -1,24 +1,24 @@
 //! `load`: a dump into a database, in one transaction.
 
-use std::borrow::Cow;
+mod bare;
+
 use std::io::{self, IsTerminal, Read};
 use std::path::PathBuf;
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result, ensure};
 use clap::Args;
 use garland::{TableInfo, WriteTransaction};
 use indicatif::ProgressBar;
 
-use crate::formats::dump::{Entry, Escapes, Header, Limits, Reader};
+use crate::formats::dump::{Header, Limits, Reader};
 use crate::formats::names::doubt_about;
-use crate::formats::records::Format;
 use crate::formats::sniff::Head;
 use crate::shared::args::{Wait, size};
-use crate::shared::escape::escape;
-use crate::shared::kind::{Extent, Kind};
-use crate::shared::output::{self, abridged, count};
+use crate::shared::kind::Type;
+use crate::shared::output::{self, count};
 use crate::shared::shape::{DEFAULT_TABLE, RAW, Shape};
 use crate::shared::{files, store};
+use bare::{parse_bare, refuse_records};
 
 #[derive(Args)]
 pub struct Load {
@@ -99,32 +99,6 @@ pub fn load(args: &Load) -> Result<()> {
     Ok(())
 }
 
-/// Points to `import` if the input has a record on each line. Bare lines may look like that by
-/// chance, so where there is doubt they are loaded, with a warning.
-fn refuse_records(args: &Load, head: &Head, txn: &WriteTransaction) -> Result<()> {
-    let Some(found) = head.resemblance().filter(|_| !head.is_dump()) else {
-        return Ok(());
-    };
-    let is_named_so =
-        args.file.as_deref().and_then(Format::of_path).is_some() && !head.bytes.starts_with(b"\\");
-    let table = txn.table_info(args.table.as_deref().unwrap_or(DEFAULT_TABLE));
-    let has_tuples = table.is_ok_and(|info| info.key_type.starts_with('('));
-    let text = format!(
-        "this looks like {}, which `garland import DB FILE --key NAME` reads",
-        found.format
-    );
-    match (args.text, is_named_so || (found.is_strong && !has_tuples)) {
-        (false, _) => bail!("line 1: {text}"),
-        (true, true) => bail!(
-            "line 1: {text}; -T would store each odd line as a key. To mean that, \
-             write the first character as an escape, such as \\41 for A"
-        ),
-        (true, false) if has_tuples => {}
-        (true, false) => output::warn(format_args!("{text}; -T stores each odd line as a key")),
-    }
-    Ok(())
-}
-
 struct Loader<'a, R> {
     args: &'a Load,
     reader: Reader<R>,
@@ -180,7 +154,15 @@ impl<R: Read> Loader<'_, R> {
         }
         let [key_type, value_type] =
             [&header.key_type, &header.value_type].map(|name| name.as_deref().unwrap_or(RAW));
-        let wanted = TableInfo::new(key_type, value_type, header.multimap);
+        let fixed_len = Type::named(key_type).map(|found| found.fixed_len);
+        ensure!(
+            header.key_width.is_none() || fixed_len.is_none_or(|len| len == header.key_width),
+            self.reader
+                .remark(format!("garland_key_width is not the length of {key_type}"))
+        );
+        // A multimap keeps its form, since only the escaped one takes keys of any length.
+        let wanted =
+            TableInfo::new(key_type, value_type, header.multimap).with_key_width(header.key_width);
         let shape = Shape::find_or_create(txn, name.unwrap_or(DEFAULT_TABLE), wanted)
             .with_context(|| format!("line {}", self.reader.line()))?;
         // A dump of the same types is a faithful copy, even of bytes that were stored as `Raw`.
@@ -211,50 +193,6 @@ impl<R: Read> Loader<'_, R> {
             );
         }
         Ok(())
-    }
-}
-
-/// The stored forms of a key and a value that `-T` has read.
-fn parse_bare<'r>(shape: &Shape, entry: &Entry<'r>) -> Result<(Stored<'r>, Stored<'r>)> {
-    let parse = |side: usize, kind: &Kind, type_name: &str, bytes: &'r [u8]| {
-        parse_line(kind, bytes, entry.escapes[side]).with_context(|| {
-            let (line, text) = (entry.line + side as u64, abridged(&escape(bytes)));
-            format!("line {line}: cannot read \"{text}\" as {type_name}")
-        })
-    };
-    Ok((
-        parse(0, &shape.key, &shape.info.key_type, entry.key)?,
-        parse(1, &shape.value, &shape.info.value_type, entry.value)?,
-    ))
-}
-
-type Stored<'r> = Cow<'r, [u8]>;
-
-/// A line is text in its type's notation, unless its escapes show that it is the stored bytes.
-fn parse_line<'r>(kind: &Kind, line: &'r [u8], escapes: Escapes) -> Result<Stored<'r>> {
-    let parse = || {
-        kind.parse(line, Extent::Whole, |text| Ok(text.to_vec()))
-            .map(Cow::from)
-    };
-    match kind {
-        Kind::Bytes | Kind::Text | Kind::Json | Kind::Array(_) => Ok(line.into()),
-        Kind::Scalar { .. } if escapes.any && kind.holds(line) => Ok(line.into()),
-        Kind::Scalar { .. } | Kind::Unit => parse(),
-        _ => {
-            let is_code = |letter: char| letter.is_control() && !letter.is_ascii_whitespace();
-            let is_binary = str::from_utf8(line).map_or(true, |text| text.contains(is_code));
-            let is_stored = escapes.any && is_binary && kind.holds(line);
-            match (parse(), is_stored) {
-                (Err(_), true) => Ok(line.into()),
-                (Ok(_), true) => {
-                    bail!("it could be text or stored bytes; use a dump, or `garland import`")
-                }
-                (_, false) if escapes.comma => {
-                    bail!("-T cannot keep a comma within a field; `garland import` can")
-                }
-                (parsed, false) => parsed,
-            }
-        }
     }
 }
 

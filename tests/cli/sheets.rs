@@ -26,6 +26,7 @@ fn a_sheet_gives_the_same_table_however_it_was_saved() {
         divided_by("\t"),
         divided_by("|"),
         divided_by(", "),
+        divided_by(", ").replace(", \"", ",\""),
         CLEAN
             .replace("id,name,note", "id, name, note")
             .replace("\n2,", "\n2.0,"),
@@ -136,6 +137,11 @@ fn what_is_ambiguous_is_named_with_its_line_and_nothing_is_stored() {
         ),
         ("--key a", "a,b\n# none\n", "--comment '#'"),
         (
+            "--no-header --key 2",
+            "# a\n# b\n# c\n1;2\n",
+            "--comment '#'",
+        ),
+        (
             "--key a --value b",
             "a,B,b \n1,2,3\n4,5\n",
             "line 3: the row is too short",
@@ -218,6 +224,11 @@ fn rows_that_may_not_be_what_they_seem_get_a_warning() {
             "a\t1\nb\t2\n",
         ),
         ("k,v\na,1\n,1\n", "line 3: the key is blank", "\t1\na\t1\n"),
+        (
+            "\"k\",\"v\"\n\"a \", 1\n",
+            "line 2: the key has a space at an end",
+            "a \t 1\n",
+        ),
         ("k,v\n", "the input has no records", ""),
     ] {
         let shell = Shell::new();

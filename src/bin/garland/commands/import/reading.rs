@@ -150,8 +150,8 @@ impl<'a> Recipe<'a> {
                 .iter()
                 .map(|&column| Label::new(column, &sheet.names()[column])),
         );
-        // `export` means its blank keys and its escapes.
-        let (mut doubts_blanks, mut doubts_escapes) = (!sheet.is_export(), !sheet.is_export());
+        // `export` means its blank keys, its spaces and its escapes.
+        let [mut doubts_blanks, mut doubts_spaces, mut doubts_escapes] = [!sheet.is_export(); 3];
         let (mut key, mut value) = (Vec::new(), Vec::new());
         let mut doubts = Vec::new();
         while let Some(row) = sheet.row()? {
@@ -175,6 +175,17 @@ impl<'a> Recipe<'a> {
             {
                 doubts_blanks = false;
                 doubts.push(Remark::new(row.line, "the key is blank, and is stored so"));
+            }
+            // A number loses its spaces, and text keeps them.
+            let keeps_space = |&column: &usize| {
+                let cell = row.cell(column);
+                (1..cell.len()).contains(&cell.trim().len())
+                    && memchr::memmem::find(&key, cell.as_bytes()).is_some()
+            };
+            if doubts_spaces && keys.iter().any(keeps_space) {
+                doubts_spaces = false;
+                let text = "the key has a space at an end, and is stored so";
+                doubts.push(Remark::new(row.line, text));
             }
             let has_escape = |kind: &Kind, columns: &[usize]| {
                 matches!(kind, Kind::Bytes)

@@ -32,7 +32,7 @@ pub struct Layout {
     pub header: Option<String>,
     pub names: Vec<String>,
     pub is_crlf: bool,
-    /// Every delimiter in the sample has a space after it.
+    /// Every delimiter in the sample has a space after it, or a quote.
     pub is_padded: bool,
     /// The first row starts as a comment would.
     starts_with_hash: bool,
@@ -78,7 +78,7 @@ impl Layout {
         };
         let (line, header) = (first.line, has_header.then(|| first.source.to_owned()));
         let starts_with_hash = first.source.starts_with('#');
-        let mut is_padded = rows.is_padded && names.len() > 1 && rows.is_fully_padded();
+        let mut is_padded = rows.has_pads() && rows.is_fully_padded();
         let is_crlf = rows.ends_in_return();
         let mut widths = Vec::new();
         // A bad row is reported when it is really read.
@@ -141,15 +141,19 @@ impl Layout {
             Ordering::Greater => "long; a cell with the delimiter in it needs quotes",
         };
         let (first, delimiter) = (self.line, char::from(self.dialect.delimiter));
-        let advice = match self.starts_with_hash || row.source.starts_with('#') {
-            true => "; --comment '#' leaves out comments",
-            false => "",
-        };
+        let advice = comment_advice(self.starts_with_hash || row.source.starts_with('#'));
         let text = format!(
             "the row is too {cause} (it has {found} and line {first} has {wanted} cells, \
              divided by {delimiter:?}){advice}"
         );
         Err(Remark::new(row.line, text))
+    }
+}
+
+fn comment_advice(has_hash: bool) -> &'static str {
+    match has_hash {
+        true => "; --comment '#' leaves out comments",
+        false => "",
     }
 }
 
@@ -234,7 +238,8 @@ fn no_such_column(layout: &Layout, hints: Hints<'_>) -> Remark {
         true => "pick with --key and --value, or pass --no-header and pick by number",
         false => "pick those with --key and --value",
     };
-    let text = format!("there is no column {lacked}; the columns are {names}; {advice}");
+    let comments = comment_advice(layout.starts_with_hash);
+    let text = format!("there is no column {lacked}; the columns are {names}; {advice}{comments}");
     Remark::new(layout.line, text)
 }
 

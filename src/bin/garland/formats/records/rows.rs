@@ -29,6 +29,8 @@ pub struct Rows<R> {
     pub is_padded: bool,
     /// How many of the latest row's delimiters had such a space.
     pads: usize,
+    /// How many had a quote instead, which some programs put no space before.
+    bare_quotes: usize,
     /// The length of the latest row, which the input still holds.
     len: usize,
     /// The latest row's cells, end to end, and where each ends.
@@ -83,6 +85,7 @@ impl<R: Read> Rows<R> {
             is_crlf: false,
             is_padded: false,
             pads: 0,
+            bare_quotes: 0,
             len: 0,
             cells: vec![0; 256],
             ends: vec![0; 16],
@@ -134,13 +137,17 @@ impl<R: Read> Rows<R> {
             || header.is_some_and(|header| self.source().starts_with(header.as_bytes()))
     }
 
-    /// Whether each of the row's delimiters had a space after it, as far as anything followed.
+    pub fn has_pads(&self) -> bool {
+        self.pads > 0
+    }
+
+    /// Whether each of the row's delimiters had a space after it, as far as unquoted text followed.
     pub fn is_fully_padded(&self) -> bool {
         let ends_bare = self
             .source()
             .trim_ascii_end()
             .ends_with(&[self.dialect.delimiter]);
-        self.pads + usize::from(ends_bare) + 1 >= self.count
+        self.pads + self.bare_quotes + usize::from(ends_bare) + 1 >= self.count
     }
 
     pub fn ends_in_return(&self) -> bool {
@@ -153,16 +160,22 @@ impl<R: Read> Rows<R> {
 
     fn divide(&mut self) -> Result<(), Remark> {
         let (mut filled, mut may_pad) = (0, false);
-        (self.count, self.pads) = (0, 0);
+        (self.count, self.pads, self.bare_quotes) = (0, 0, 0);
         loop {
             if self.len == self.input.rest().len() {
                 // If there is no more, the empty slice tells the parser so.
                 self.input.read_more()?;
             }
-            if std::mem::take(&mut may_pad) && self.input.rest().get(self.len) == Some(&b' ') {
-                self.len += 1;
-                self.pads += 1;
-                continue;
+            if std::mem::take(&mut may_pad) {
+                match self.input.rest().get(self.len) {
+                    Some(b' ') => {
+                        self.len += 1;
+                        self.pads += 1;
+                        continue;
+                    }
+                    Some(b'"') if self.dialect.has_quotes => self.bare_quotes += 1,
+                    _ => {}
+                }
             }
             if self.count == self.ends.len() {
                 self.ends.resize((self.count * 2).min(MAX_CELLS + 1), 0);

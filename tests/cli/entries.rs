@@ -97,6 +97,11 @@ fn put_makes_tables_that_programs_open_by_their_types() {
     assert_eq!(shell.ok("get db -s f -4"), "-0.1\n");
     assert_eq!(shell.ok("scan db -s set"), "a\t()\n");
     assert_eq!(shell.ok("get db -s j 1"), "[\"a\\nb\"]\n");
+    shell.ok("put db -s rust --key-type (&str,String) --value-type &[u8] a,b c");
+    assert_eq!(
+        json(&shell.ok("tables db --json"))[2]["key_type"],
+        "(str,str)"
+    );
     let txn = shell.open("db").begin_read().unwrap();
     let floats = txn.table(TableDef::<i32, f64>::new("f")).unwrap();
     assert_eq!(floats.get(-4).unwrap(), Some(-0.1));

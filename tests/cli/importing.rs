@@ -270,7 +270,13 @@ fn load_and_import_each_point_to_the_other() {
     }
     let unsure = "Ada,King\nLondon,England\n";
     fs::write(shell.path("a.csv"), unsure).unwrap();
-    shell.run("load new -T -f a.csv").says(2, "garland import");
+    for line in [
+        "load new a.csv",
+        "load new -T a.csv",
+        "load new -T -f a.csv",
+    ] {
+        shell.run(line).says(2, "garland import");
+    }
     assert_eq!(shell.files(), 2);
     shell
         .feed("load new -T", unsure)

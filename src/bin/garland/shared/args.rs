@@ -3,7 +3,7 @@
 use std::ffi::{OsStr, OsString};
 use std::io::{self, Write};
 use std::ops::Bound::{Excluded, Included, Unbounded};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::{Context, Result, bail};
@@ -21,6 +21,22 @@ pub struct Place {
     /// The table
     #[arg(short = 's', long, default_value = DEFAULT_TABLE)]
     pub table: String,
+}
+
+#[derive(Args)]
+pub struct InputFile {
+    /// The file to read [default: standard input]
+    #[arg(value_name = "FILE")]
+    input: Option<PathBuf>,
+    /// The file to read, as mdb_load takes it
+    #[arg(short, long, conflicts_with = "input")]
+    file: Option<PathBuf>,
+}
+
+impl InputFile {
+    pub fn path(&self) -> Option<&Path> {
+        self.input.as_deref().or(self.file.as_deref())
+    }
 }
 
 #[derive(Args, Clone, Copy, Default)]
@@ -196,6 +212,8 @@ pub fn built_in(name: &str) -> Result<String, &'static str> {
     let name = name
         .replace(' ', "")
         .replace("Vec<u8>", "bytes")
+        .replace("&[u8]", "bytes")
+        .replace("&str", "str")
         .replace("String", "str");
     let advice = "try str, bytes, u64, i32, f64, bool, uuid, json, [u8;16], Vec<u32>, Option<str> or (str,u64)";
     Kind::named(&name).map(|_| name).ok_or(advice)

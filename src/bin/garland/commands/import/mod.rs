@@ -6,7 +6,6 @@ mod sorter;
 mod storing;
 
 use std::io::{self, IsTerminal, Read};
-use std::path::PathBuf;
 
 use anyhow::{Context, Result, ensure};
 use clap::Args;
@@ -16,7 +15,7 @@ use garland::{Database, Error, WriteTransaction};
 use crate::formats::names::doubt_about;
 use crate::formats::records::{Format, Input};
 use crate::formats::sniff::Head;
-use crate::shared::args::{Place, Wait, built_in, size};
+use crate::shared::args::{InputFile, Place, Wait, built_in, size};
 use crate::shared::output::{self, count};
 use crate::shared::shape::{self, RAW, Shape};
 use crate::shared::{files, store};
@@ -28,12 +27,8 @@ use storing::{OnDuplicate, Tally};
 pub struct Import {
     #[command(flatten)]
     place: Place,
-    /// The file to read [default: standard input]
-    #[arg(value_name = "FILE")]
-    input: Option<PathBuf>,
-    /// The file to read, as `load` takes it
-    #[arg(short, long, conflicts_with = "input")]
-    file: Option<PathBuf>,
+    #[command(flatten)]
+    input: InputFile,
     /// The format [default: by the file's extension, or else by its content]
     #[arg(long, ignore_case = true)]
     format: Option<Format>,
@@ -106,7 +101,7 @@ fn mark(text: &str) -> Result<u8, &'static str> {
 }
 
 pub fn import(args: &Import) -> Result<()> {
-    let path = args.input.as_deref().or(args.file.as_deref());
+    let path = args.input.path();
     ensure!(
         path.is_some() || !io::stdin().is_terminal(),
         "there is nothing to import; name a file, or pipe one in"

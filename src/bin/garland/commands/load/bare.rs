@@ -21,7 +21,7 @@ pub fn refuse_records(args: &Load, head: &Head, txn: &WriteTransaction) -> Resul
         return Ok(());
     };
     let is_named_so =
-        args.file.as_deref().and_then(Format::of_path).is_some() && !head.bytes.starts_with(b"\\");
+        args.input.path().and_then(Format::of_path).is_some() && !head.bytes.starts_with(b"\\");
     let table = txn.table_info(args.table.as_deref().unwrap_or(DEFAULT_TABLE));
     let has_commas = table
         .is_ok_and(|info| info.key_type.starts_with(['(', '[']) || info.key_type.contains('<'));

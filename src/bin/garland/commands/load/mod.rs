@@ -13,7 +13,7 @@ use indicatif::ProgressBar;
 use crate::formats::dump::{Header, Limits, Reader};
 use crate::formats::names::doubt_about;
 use crate::formats::sniff::Head;
-use crate::shared::args::{Wait, size};
+use crate::shared::args::{InputFile, Wait, size};
 use crate::shared::kind::Type;
 use crate::shared::output::{self, count};
 use crate::shared::shape::{DEFAULT_TABLE, RAW, Shape};
@@ -27,9 +27,8 @@ pub struct Load {
     /// Load into this table, whichever one the dump names
     #[arg(short = 's', long)]
     pub table: Option<String>,
-    /// Read this file, not standard input
-    #[arg(short, long)]
-    pub file: Option<PathBuf>,
+    #[command(flatten)]
+    pub input: InputFile,
     /// The input is bare lines: a key, its value, the next key, and so on
     #[arg(short = 'T', long)]
     pub text: bool,
@@ -53,12 +52,12 @@ pub struct Load {
 }
 
 pub fn load(args: &Load) -> Result<()> {
-    let is_given = args.file.is_some() || !io::stdin().is_terminal();
+    let is_given = args.input.path().is_some() || !io::stdin().is_terminal();
     ensure!(
         is_given,
-        "there is nothing to load; pipe a dump in, or name one with -f"
+        "there is nothing to load; name a dump, or pipe one in"
     );
-    let (input, len) = files::open_input(args.file.as_deref())?;
+    let (input, len) = files::open_input(args.input.path())?;
     let mut options = args.wait.options().buffer_size(args.buffer_size);
     if let Some(bytes) = args.page_size {
         options = options.page_size(bytes);

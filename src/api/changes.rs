@@ -270,6 +270,8 @@ impl<K: Key, V: Value> TableMut<'_, K, V> {
     ///     visits.update("home", |count| count.set(count.get()?.unwrap_or(0) + 1))?;
     /// }
     /// assert_eq!(visits.get("home")?, Some(3));
+    /// visits.update("home", |count| Ok(count.remove()))?;
+    /// assert!(visits.is_empty());
     /// # Ok::<(), garland::Error>(())
     /// ```
     pub fn update<T>(

@@ -99,6 +99,7 @@ impl ReadTransaction {
     /// # txn.table_mut(ORDERS)?.insert(7, 70)?;
     /// # txn.commit()?;
     /// let orders = db.begin_read()?.owned_table(ORDERS)?;
+    /// assert_eq!(orders.owned_range(5..)?.count(), 1);
     /// let total = std::thread::spawn(move || orders.get(7)).join().unwrap()?;
     /// assert_eq!(total, Some(70));
     /// # Ok::<(), garland::Error>(())
@@ -138,12 +139,7 @@ impl ReadTransaction {
         table: TableDef<'_, K, V>,
         range: impl RangeBounds<<K as Key>::In<'k>>,
     ) -> Result<OwnedRange<K, V>> {
-        let table = self.table(table)?;
-        Ok(OwnedRange::new(
-            self.reading.clone(),
-            table.tree,
-            &table.range(range)?.inner,
-        ))
+        self.owned_table(table)?.owned_range(range)
     }
 }
 

@@ -161,7 +161,8 @@ impl Database {
         maintain::stats(&self.engine)
     }
 
-    /// Repacks the tables and shortens the file, while readers and writers go on.
+    /// Repacks the tables, shortens the file and erases removed values from it, while readers and
+    /// writers go on.
     ///
     /// It works in short steps, each of which waits for the writer's turn, as `begin_write` does.
     /// What an open snapshot can see stays in the file, so end long reads first. If readers
@@ -181,8 +182,9 @@ impl Database {
 
     /// Copies the latest commit to a new database at `path`, while writers go on.
     ///
-    /// All that is copied is verified. The copy appears whole and durably, or not at all, and an
-    /// existing file is never overwritten. On Unix it is never more readable than the original.
+    /// All that is copied is verified, and no removed value is among it. The copy appears whole and
+    /// durably, or not at all, and an existing file is never overwritten. On Unix it is never more
+    /// readable than the original.
     pub fn backup(&self, path: impl AsRef<Path>) -> Result<()> {
         self.backup_with(path, unwatched)
     }

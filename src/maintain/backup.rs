@@ -1,26 +1,73 @@
-//! Copying one snapshot into a new, dense file, front to back.
+//! Copying one snapshot into a new, dense file, front to back, with no leftovers in its nodes.
 
+use super::pieces::{PIECE_BYTES, read_extent};
 use super::{Meter, Watcher};
 use crate::engine::Engine;
 use crate::error::Result;
-use crate::node::PageId;
+use crate::node::{self, Node, PageId};
 use crate::pager::page_table::{self, Change, Visit};
 use crate::pager::{
     Block, Census, Header, Kind, Location, LogPlace, PageTable, Sink, Snapshot, copies, headroom,
 };
 use crate::storage::Volume;
 
-const PIECE_BYTES: usize = 1 << 20;
-
 /// Where a page's bytes come from.
+#[derive(Clone, Copy)]
 enum Origin<'a> {
     File(Location),
     Buffer(Kind, &'a [u8]),
 }
 
+/// Reads pages, and gives their blocks as the copy is to have them.
+struct Copier<'a> {
+    snapshot: &'a Snapshot,
+    page: Vec<u8>,
+}
+
+impl Copier<'_> {
+    /// Gives `take` the blocks of the page `id`, in pieces, and returns their checksum.
+    fn copy(
+        &mut self,
+        id: PageId,
+        origin: Origin<'_>,
+        mut take: impl FnMut(&[u8]) -> Result<()>,
+    ) -> Result<u32> {
+        let (generation, page) = (&self.snapshot.generation, &mut self.page);
+        let checksum = match origin {
+            Origin::File(location) if location.kind == Kind::Node => {
+                generation.file.read(id, location, Kind::Node, page)?;
+                let stamp = Node::new(page).generation();
+                match node::scrub(page) {
+                    true => node::seal(page, stamp),
+                    false => location.checksum,
+                }
+            }
+            Origin::File(location) => {
+                read_extent(&generation.file, id, location, page, take)?;
+                return Ok(location.checksum);
+            }
+            Origin::Buffer(Kind::Node, bytes) => {
+                bytes.clone_into(page);
+                node::scrub(page);
+                node::seal(page, generation.header.generation)
+            }
+            Origin::Buffer(_, bytes) => {
+                let mut hasher = crc32fast::Hasher::new();
+                for piece in bytes.chunks(PIECE_BYTES) {
+                    piece.clone_into(page);
+                    page.resize(piece.len().next_multiple_of(self.snapshot.page_size()), 0);
+                    hasher.update(page);
+                    take(page)?;
+                }
+                return Ok(hasher.finalize());
+            }
+        };
+        take(page).map(|()| checksum)
+    }
+}
+
 /// Gives out blocks one after another, and keeps the pages of the new page table.
 struct Layout {
-    page_size: usize,
     generation: u64,
     end: u64,
     directories: Vec<u8>,
@@ -37,13 +84,6 @@ impl Layout {
             checksum,
             generation: self.generation,
         }
-    }
-
-    /// Makes `page` what a checkpoint would write for `bytes`, and gives its checksum.
-    fn seal(&self, kind: Kind, bytes: &[u8], page: &mut Vec<u8>) -> u32 {
-        bytes.clone_into(page);
-        page.resize(bytes.len().next_multiple_of(self.page_size), 0);
-        kind.seal(page, self.generation)
     }
 }
 
@@ -85,29 +125,34 @@ pub(crate) fn backup(
     let snapshot = &*reading.snapshot;
     let (old, file) = (snapshot.generation.header, &snapshot.generation.file);
     let pages = list_pages(snapshot)?;
-    let mut page = Vec::new();
+    let page = Vec::new();
+    let mut copier = Copier { snapshot, page };
+    let shape = |origin: Origin<'_>| match origin {
+        Origin::File(location) => (location.kind, location.blocks),
+        Origin::Buffer(kind, bytes) => (kind, bytes.len().div_ceil(old.page_size) as u32),
+    };
+    let work = pages
+        .iter()
+        .map(|&(_, origin)| u64::from(shape(origin).1) + 1);
+    let mut meter = Meter::start(watcher, work.sum())?;
 
     // The header comes first and holds the checksum of all else, so the layout is planned in full.
-    // That needs no reading, since the page table has each page's checksum.
+    // Scrubbing changes a node's checksum, so nodes are read for this too.
     let mut layout = Layout {
-        page_size: old.page_size,
         // Nodes keep their stamps, which salvage compares, so the count cannot start over.
         generation: old.generation,
         end: old.first_block(),
         directories: Vec::new(),
     };
     let mut changes = Vec::with_capacity(pages.len());
-    for (id, origin) in &pages {
-        let location = match *origin {
-            Origin::File(location) => {
-                layout.place(location.kind, location.blocks, location.checksum)
-            }
-            Origin::Buffer(kind, bytes) => {
-                let checksum = layout.seal(kind, bytes, &mut page);
-                layout.place(kind, (page.len() / old.page_size) as u32, checksum)
-            }
+    for &(id, origin) in &pages {
+        let (kind, blocks) = shape(origin);
+        let checksum = match origin {
+            Origin::File(location) if kind != Kind::Node => location.checksum,
+            _ => copier.copy(id, origin, |_| Ok(()))?,
         };
-        changes.push((*id, Change::Set(location)));
+        changes.push((id, Change::Set(layout.place(kind, blocks, checksum))));
+        meter.advance(1)?;
     }
     let id_limit = pages.last().map_or(1, |(id, _)| id.0 + 1);
     let header = Header {
@@ -125,19 +170,16 @@ pub(crate) fn backup(
         ..old
     };
 
-    let mut meter = Meter::start(watcher, layout.end)?;
     let mut piece = copies::area(&header);
     for (id, origin) in pages {
-        match origin {
-            Origin::File(location) => file.read(id, location, location.kind, &mut page)?,
-            Origin::Buffer(kind, bytes) => drop(layout.seal(kind, bytes, &mut page)),
-        }
-        piece.extend_from_slice(&page);
-        if piece.len() >= PIECE_BYTES {
-            write(&piece)?;
-            piece.clear();
-        }
-        meter.advance((page.len() / old.page_size) as u64)?;
+        copier.copy(id, origin, |blocks| {
+            if piece.len() + blocks.len() > PIECE_BYTES {
+                write(&piece)?;
+                piece.clear();
+            }
+            piece.extend_from_slice(blocks);
+            meter.advance((blocks.len() / old.page_size) as u64)
+        })?;
     }
     piece.append(&mut layout.directories);
     let spare = headroom(old.page_size, layout.end - old.first_block(), id_limit);

@@ -3,6 +3,7 @@
 use std::collections::HashSet;
 use std::mem;
 
+use super::pieces::{PIECE_BYTES, read_extent};
 use super::{Meter, Watcher, covers};
 use crate::engine::Engine;
 use crate::engine::catalog::{self, Description};
@@ -10,7 +11,7 @@ use crate::error::{Damage, Error, Result};
 use crate::log;
 use crate::node::{Cell, Extent, Node, PageId, Pages};
 use crate::pager::page_table::{self, Visit};
-use crate::pager::{Census, Snapshot, copies};
+use crate::pager::{Census, Kind, Snapshot, copies};
 use crate::tree::{self, Tree, Visitor};
 
 /// Takes each fault. Returning an error ends the check.
@@ -95,7 +96,10 @@ fn check_blocks<'a>(
         live.extend((!snapshot.has_changed(id)).then_some(id));
         let verdict = census.claim(file, Some(id), location);
         verdict
-            .and_then(|()| file.read(id, location, location.kind, &mut bytes))
+            .and_then(|()| match location.kind {
+                Kind::Extent => read_extent(file, id, location, &mut bytes, |_| Ok(())),
+                kind => file.read(id, location, kind, &mut bytes),
+            })
             .or_else(|fault| {
                 damaged.push(id.0..id.0.saturating_add(1));
                 faults(fault)
@@ -122,6 +126,33 @@ struct Readable<'a> {
 impl Readable<'_> {
     fn is_damaged(&self, id: PageId) -> bool {
         covers(&self.damaged, id) && !self.snapshot.has_changed(id)
+    }
+
+    /// What a reference to the value that `extent` names should say.
+    fn describe(&self, extent: Extent) -> Result<Extent> {
+        let (id, generation) = (extent.id, &self.snapshot.generation);
+        self.avoid_damage(id)?;
+        let is_large = extent.len > PIECE_BYTES && !self.snapshot.has_changed(id);
+        let blocks = extent.len.div_ceil(self.snapshot.page_size());
+        let location = match is_large.then(|| generation.location(id)).transpose()? {
+            Some(Some(found)) if found.kind == Kind::Extent && found.blocks as usize == blocks => {
+                found
+            }
+            _ => return Ok(Extent::new(id, self.extent(extent)?)),
+        };
+        let (mut hasher, mut fingerprint, mut left) = (crc32fast::Hasher::new(), None, extent.len);
+        read_extent(&generation.file, id, location, &mut Vec::new(), |piece| {
+            let value = &piece[..left.min(piece.len())];
+            fingerprint.get_or_insert_with(|| Extent::fingerprint(value));
+            hasher.update(value);
+            left -= value.len();
+            Ok(())
+        })?;
+        Ok(Extent {
+            checksum: hasher.finalize(),
+            fingerprint: fingerprint.unwrap_or_default(),
+            ..extent
+        })
     }
 
     fn avoid_damage(&self, id: PageId) -> Result<()> {
@@ -189,7 +220,7 @@ impl Trees<'_, '_> {
     fn entry(&mut self, leaf: Node<'_>, cell: Cell<'_>) -> Result<()> {
         if let Some(extent) = cell.extent() {
             self.reach(extent.id)?;
-            if Extent::new(extent.id, self.pages.extent(extent)?) != extent {
+            if self.pages.describe(extent)? != extent {
                 return Err(self.pages.corrupt(extent.id, Damage::Checksum));
             }
         }

@@ -3,6 +3,7 @@
 mod backup;
 mod check;
 mod compact;
+mod pieces;
 mod salvage;
 mod stats;
 

@@ -65,6 +65,11 @@ impl<'a> NodeMut<'a> {
         put_u48(self.bytes, at::ID, id.0);
     }
 
+    /// Zeroes what removed and moved cells have left behind.
+    pub fn scrub(&mut self) {
+        super::scrub(self.bytes);
+    }
+
     pub fn set_next(&mut self, id: PageId) {
         put_u48(self.bytes, at::NEXT, id.0);
     }

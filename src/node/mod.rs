@@ -7,12 +7,14 @@ mod edit;
 mod extent;
 mod pages;
 mod prefetch;
+mod scrub;
 mod search;
 mod verify;
 
 pub(crate) use edit::{NodeMut, Trend};
 pub(crate) use extent::{Extent, MAX_VALUE_BYTES};
 pub(crate) use pages::{Pages, PagesMut};
+pub(crate) use scrub::{is_zero, scrub};
 pub(crate) use search::common_prefix;
 pub(crate) use verify::{checksum, seal};
 

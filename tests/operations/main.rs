@@ -7,6 +7,8 @@ mod compact;
 mod fixture;
 mod followers;
 mod image;
+mod leftovers;
+mod memory;
 mod progress;
 mod salvage;
 mod stats;

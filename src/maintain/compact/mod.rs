@@ -1,16 +1,21 @@
-//! Online compaction: repack the leaves, move blocks down into holes, and cut the file.
+//! Online compaction: repack the leaves, scrub the nodes, move blocks down into holes, cut the file,
+//! and wipe the blocks that stay free.
 //!
 //! Each step is an ordinary short transaction that changes no entry, so a crash anywhere is safe.
 
 mod moving;
+mod scrubbing;
 mod wiping;
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use super::{Meter, Watcher};
 use crate::engine::{Leader, Transaction, catalog};
 use crate::error::Result;
-use crate::pager::{Footprint, LogPlan, Trim};
+use crate::node::PageId;
+use crate::pager::page_table::{self, Visit};
+use crate::pager::{Footprint, Location, LogPlan, Trim};
 use crate::tree;
 
 /// The most that one step writes, but for a single larger value, and the most that it cuts off.
@@ -20,11 +25,19 @@ const CUT_BYTES: u64 = 16 << 20;
 const PINNED_BYTES: u64 = 64 << 20;
 /// A leaf takes up to three rounds of packing: a merge, a top-up, and moving on.
 const ROUNDS_PER_LEAF: u64 = 3;
+/// How many pages a step may look at, when they turn out to need no writing.
+const LOOKS_PER_STEP: usize = 2048;
+
+/// Pages as they were listed, to be taken from the end. A directory is named by the first
+/// id under it.
+type Queue = Vec<(PageId, Location)>;
 
 pub(crate) fn compact(leader: &Arc<Leader>, watcher: Watcher<'_>) -> Result<()> {
     let (len_before, usage) = (leader.volume.len()?, Usage::measure(leader)?);
     let mut meter = Meter::start(watcher, 2 * usage.used)?;
-    let outcome = pack(leader, &mut meter).and_then(|()| moving::close_holes(leader, &mut meter));
+    let outcome = pack(leader, &mut meter)
+        .and_then(|()| scrubbing::scrub_nodes(leader, &mut meter))
+        .and_then(|()| moving::close_holes(leader, &mut meter));
     // The steps may have grown the file, so it is cut even if they were stopped.
     outcome.and(cut(leader, len_before))?;
     wiping::wipe_free_blocks(leader, &mut meter)?;
@@ -104,6 +117,26 @@ impl Step {
     }
 }
 
+/// The pages that have a part in `blocks`. This needs no turn.
+fn list(leader: &Leader, blocks: Range<u64>) -> Result<Queue> {
+    let generation = leader.commits.visible().generation.clone();
+    let mut queue = Vec::new();
+    page_table::walk(
+        &generation.file,
+        generation.header.page_table,
+        &mut |visit| match visit {
+            Visit::Lost(_, error) => Err(error),
+            Visit::Page(id, location) | Visit::Directory(id, location) => {
+                if location.run().end() > blocks.start && location.block.0 < blocks.end {
+                    queue.push((id, location));
+                }
+                Ok(())
+            }
+        },
+    )?;
+    Ok(queue)
+}
+
 /// Repacks every table, and then the catalog.
 fn pack(leader: &Arc<Leader>, meter: &mut Meter<'_>) -> Result<()> {
     let names: Vec<String> = {
@@ -138,8 +171,13 @@ fn pack(leader: &Arc<Leader>, meter: &mut Meter<'_>) -> Result<()> {
                 let onwards = match name.map(|name| tables.open(name)).transpose()? {
                     // It was deleted or renamed meanwhile.
                     Some(None) => None,
-                    table => tables
-                        .edit_tree(table.flatten(), |draft, tree| tree::pack(draft, tree, &key))?,
+                    table => tables.edit_tree(table.flatten(), |draft, tree| {
+                        let onwards = tree::pack(draft, tree, &key)?;
+                        if onwards.as_ref() != Some(&key) {
+                            scrubbing::scrub_leaf(draft, tree, &key)?;
+                        }
+                        Ok(onwards)
+                    })?,
                 };
                 place = match onwards {
                     Some(key) => Some((name, key)),

@@ -1,25 +1,16 @@
 //! Moving pages towards the start of the file.
 
 use std::cmp::Reverse;
-use std::ops::Range;
 use std::sync::Arc;
 
-use super::{Step, Usage};
+use super::{LOOKS_PER_STEP, Queue, Step, Usage, list};
 use crate::engine::Leader;
 use crate::error::{Error, Result};
 use crate::maintain::Meter;
-use crate::node::PageId;
-use crate::pager::page_table::{self, Visit};
-use crate::pager::{Kind, Location};
+use crate::pager::Kind;
 
 /// A pass can leave directories behind, and a writer can add more. This bounds the chase.
 const PASSES: usize = 4;
-/// What a step's search for places may cost, when the pages turn out not to move.
-const LOOKS_PER_STEP: usize = 2048;
-
-/// Pages as they were listed, to be taken from the end. A directory is named by the first
-/// id under it.
-type Queue = Vec<(PageId, Location)>;
 
 /// Where an extent may be moved to.
 #[derive(Clone, Copy, PartialEq)]
@@ -95,26 +86,6 @@ fn slide(leader: &Arc<Leader>, end: u64, meter: &mut Meter<'_>) -> Result<()> {
         }
     }
     Ok(())
-}
-
-/// The pages that have a part in `blocks`. This needs no turn.
-fn list(leader: &Leader, blocks: Range<u64>) -> Result<Queue> {
-    let generation = leader.commits.visible().generation.clone();
-    let mut queue = Vec::new();
-    page_table::walk(
-        &generation.file,
-        generation.header.page_table,
-        &mut |visit| match visit {
-            Visit::Lost(_, error) => Err(error),
-            Visit::Page(id, location) | Visit::Directory(id, location) => {
-                if location.run().end() > blocks.start && location.block.0 < blocks.end {
-                    queue.push((id, location));
-                }
-                Ok(())
-            }
-        },
-    )?;
-    Ok(queue)
 }
 
 fn lowest_place(leader: &Leader, blocks: u64) -> Result<Option<u64>> {

@@ -6,6 +6,7 @@ use super::STEP_BYTES;
 use crate::engine::Leader;
 use crate::error::Result;
 use crate::maintain::Meter;
+use crate::node::is_zero;
 use crate::pager::{LogPlan, Pager, Run, Trim};
 
 const PIECE_BYTES: u64 = 256 << 10;
@@ -57,7 +58,7 @@ fn wipe_some(pager: &Pager, start: u64, len: u64) -> Result<Wiped> {
         piece.resize(run.len as usize * page_size, 0);
         let offset = run.bytes(page_size).start;
         // Writing over a sector that cannot be read is the way to mend it.
-        if volume.read(offset, &mut piece).is_err() || piece.iter().any(|&byte| byte != 0) {
+        if volume.read(offset, &mut piece).is_err() || !is_zero(&piece) {
             piece.fill(0);
             volume.write(offset, &piece)?;
             step.has_written = true;

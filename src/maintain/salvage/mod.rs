@@ -9,9 +9,10 @@ mod wreck;
 
 use std::collections::BTreeMap;
 use std::ops::Bound::{self, Excluded, Included, Unbounded};
+use std::ops::ControlFlow;
 use std::sync::Arc;
 
-use super::{Meter, Watcher};
+use super::{Meter, Watcher, compact};
 use crate::engine::catalog::{self, Description, Schema};
 use crate::engine::{Engine, Handle, Settings, Transaction};
 use crate::error::Result;
@@ -93,7 +94,7 @@ pub(crate) fn salvage(
         wreck,
     };
     copy.copy_tables(chains, &mut meter)?;
-    copy.replay_log(source)?;
+    let has_replayed = copy.replay_log(source)?;
     let Copy {
         mut report,
         txn,
@@ -101,6 +102,19 @@ pub(crate) fn salvage(
         ..
     } = copy;
     txn.commit(true)?;
+    if has_replayed {
+        // What those commits removed or replaced had been copied already.
+        let mut verdict = Ok(());
+        let compacted = compact(engine.leader()?, &mut |_| {
+            // Compaction ignores the answer to its last report, but here it is not too late.
+            verdict = meter.report();
+            match verdict {
+                Ok(()) => ControlFlow::Continue(()),
+                Err(_) => ControlFlow::Break(()),
+            }
+        });
+        compacted.and(verdict)?;
+    }
 
     let snapshot = engine.read()?.snapshot;
     for (name, found) in catalog::list(&*snapshot, snapshot.catalog)? {
@@ -220,10 +234,11 @@ impl Copy {
         Ok(())
     }
 
-    fn replay_log(&mut self, source: &Volume) -> Result<()> {
+    /// Says whether the log held any commit.
+    fn replay_log(&mut self, source: &Volume) -> Result<bool> {
         let Some(mut tail) = self.wreck.header.as_ref().map(Header::whole_log) else {
             self.report.commits_lost = true;
-            return Ok(());
+            return Ok(false);
         };
         // Where the file is cut short or unreadable, the commits before that place still count.
         let whole = tail.offsets.clone();
@@ -243,7 +258,7 @@ impl Copy {
                 }
             }
         }
-        Ok(())
+        Ok(records.is_some_and(|records| !records.is_empty()))
     }
 
     /// Unlike recovery, this expects operations on entries and tables that are missing. Those on a

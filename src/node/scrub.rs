@@ -1,0 +1,48 @@
+//! A node's leftovers: what removed and moved cells leave behind in its gap and its holes.
+
+use std::ops::Range;
+
+use super::{HEADER_BYTES, Node, SLOT_BYTES};
+use crate::bytes::u16_at;
+
+impl Node<'_> {
+    /// The places that no field, slot or cell uses.
+    fn unused(self) -> Vec<Range<usize>> {
+        let len = self.bytes.len();
+        let mut cells: Vec<Range<usize>> = Vec::with_capacity(self.count() + 1);
+        for span in self.spans() {
+            let start = len.saturating_sub(u16_at(span, 0));
+            cells.push(start..start + self.cell_of(span).size() - SLOT_BYTES);
+        }
+        cells.push(len..len);
+        cells.sort_unstable_by_key(|cell| cell.start);
+        let mut end = HEADER_BYTES + self.count() * SLOT_BYTES;
+        cells.retain_mut(|place| {
+            let before = end..place.start;
+            end = end.max(place.end);
+            *place = before;
+            place.start < place.end
+        });
+        cells
+    }
+
+    pub fn has_leftovers(self) -> bool {
+        let mut places = self.unused().into_iter();
+        places.any(|place| !is_zero(&self.bytes[place]))
+    }
+}
+
+/// Zeroes the leftovers of a node, and says whether it had any.
+pub(crate) fn scrub(page: &mut [u8]) -> bool {
+    let mut had_any = false;
+    for place in Node::new(page).unused() {
+        had_any |= !is_zero(&page[place.clone()]);
+        page[place].fill(0);
+    }
+    had_any
+}
+
+pub(crate) fn is_zero(bytes: &[u8]) -> bool {
+    // With no early exit, the compiler can take many bytes at a time.
+    bytes.iter().fold(0, |all, byte| all | byte) == 0
+}

@@ -81,13 +81,15 @@ pub enum Error {
     },
 
     /// The disk is full, or the file has reached its `max_size`. Nothing committed is lost.
-    #[error("{}: {}; remove some entries or make room, then retry", path.display(), Limit(*limit))]
+    #[error("{}: {}; {}", path.display(), Limit(*limit), WayOut(*removals_that_fit))]
     #[non_exhaustive]
     Full {
         /// The database file.
         path: PathBuf,
         /// The `max_size` in bytes, or `None` if the disk itself is full.
         limit: Option<u64>,
+        /// If the transaction only removed: how many scattered entries a smaller one can remove.
+        removals_that_fit: Option<u64>,
     },
 
     /// A sync or a vital write failed earlier, so this handle writes no more. Reads go on.
@@ -288,6 +290,9 @@ pub enum Damage {
     /// The file ends before its first header. A crash during creation leaves such a file too.
     #[error("is cut short, or was never finished")]
     Unfinished,
+    /// A page of the journal is malformed, or is missing.
+    #[error("has a damaged journal")]
+    Journal,
 }
 
 impl Damage {
@@ -342,6 +347,21 @@ impl fmt::Display for Limit {
                 out,
                 "the disk is full, or a quota or a limit on file size is reached"
             ),
+        }
+    }
+}
+
+struct WayOut(Option<u64>);
+
+impl fmt::Display for WayOut {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.0 {
+            Some(0) => write!(out, "end any open snapshots or make room, then retry"),
+            Some(count) => write!(
+                out,
+                "removing needs room too, so remove at most {count} entries in each commit"
+            ),
+            None => write!(out, "remove some entries or make room, then retry"),
         }
     }
 }

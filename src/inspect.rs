@@ -6,7 +6,7 @@ use crate::ReadTransaction;
 use crate::error::{Error, Result};
 use crate::node::{PageId, Pages};
 
-/// One node as it is stored. An id of zero means no page.
+/// One node, with its patch laid over it. An id of zero means no page.
 #[derive(Debug)]
 pub struct Page<'t> {
     pub id: u64,
@@ -22,6 +22,8 @@ pub struct Page<'t> {
     pub previous: u64,
     /// From 0 to 1.
     pub fill: f64,
+    /// How many notes its patch has.
+    pub notes: usize,
 }
 
 /// The id of a table's root, or zero if it is empty.
@@ -34,19 +36,21 @@ pub fn root(txn: &ReadTransaction, table: &str) -> Result<u64> {
 pub fn page(txn: &ReadTransaction, id: u64) -> Result<Page<'_>> {
     let pages = &*txn.reading.snapshot;
     let node = pages.node(PageId(id))?;
+    let patch = pages.patch(PageId(id));
+    let cells = || patch.merged(node);
     let mut page = Page {
         id,
         level: node.level(),
-        keys: node.cells().map(|cell| cell.key).collect(),
+        keys: cells().map(|cell| cell.key).collect(),
         values: Vec::new(),
         children: Vec::new(),
         next: 0,
         previous: 0,
         fill: node.fill(),
+        notes: patch.count(),
     };
     if node.is_leaf() {
-        page.values = node
-            .cells()
+        page.values = cells()
             .map(|cell| cell.load(pages))
             .collect::<Result<_>>()?;
         (page.next, page.previous) = (node.next().0, node.previous().0);

@@ -93,3 +93,4 @@ pub use codec::{Field, Key, Prefixed, Raw, Value};
 pub use codec::{Json, MessagePack, Postcard};
 pub use error::{Damage, Error, Result};
 pub use maintain::{Progress, Salvage, SalvagedTable, Stats, TableStats};
+pub use storage::Warming;

@@ -342,3 +342,100 @@ fn a_failed_sync_acknowledges_nothing_and_strands_no_one() {
         Ok(())
     });
 }
+
+/// A file whose leaves have patches, and how many commits have each added two keys to it.
+fn patched_file() -> Result<(Vec<u8>, u32)> {
+    let disk = Disk::new(0);
+    let db = disk.open(patching_options())?;
+    let mut txn = db.begin_write()?;
+    for key in 0..200 {
+        txn.table_mut(SCATTERED)?.insert(key * 1000, [0; 30])?;
+    }
+    txn.commit()?;
+    let mut commits = 0;
+    while db.stats()?.journal_bytes == 0 {
+        assert!(commits < 100, "no patches come about");
+        commits = scatter(&db)?;
+    }
+    Ok((disk.contents().expect("a file"), commits))
+}
+
+const SCATTERED: TableDef<u32, [u8; 30]> = TableDef::new("scattered");
+
+fn patching_options() -> Options {
+    options().buffer_size(32 * 512)
+}
+
+fn scattered_keys(commit: u32) -> [u32; 2] {
+    [37, 91].map(|stride| commit * stride % 200 * 1000 + 2 * commit + stride % 4 / 2 + 1)
+}
+
+/// Adds the next commit's keys, and gives the number of commits.
+fn scatter(db: &Database) -> Result<u32> {
+    let mut txn = db.begin_write()?;
+    let mut table = txn.table_mut(SCATTERED)?;
+    let commit = (table.len() as u32 - 200) / 2;
+    for key in scattered_keys(commit) {
+        assert!(table.insert(key, [1; 30])?);
+    }
+    txn.commit().map(|()| commit + 1)
+}
+
+/// How many commits of `scatter` show. Each must show whole, and in order.
+fn scattered_in(txn: &ReadTransaction) -> Result<u32> {
+    let table = txn.table(SCATTERED)?;
+    let commits = (table.len() as u32 - 200) / 2;
+    let added = (0..commits).flat_map(scattered_keys);
+    let mut expected: Vec<u32> = added.chain((0..200).map(|key| key * 1000)).collect();
+    expected.sort_unstable();
+    assert_eq!(table.iter()?.keys().collect::<Result<Vec<_>>>()?, expected);
+    Ok(commits)
+}
+
+#[test]
+fn snapshots_and_followers_stay_whole_while_patches_are_made_and_folded() {
+    static FILE: std::sync::OnceLock<(Vec<u8>, u32)> = std::sync::OnceLock::new();
+    static SWEEPS: AtomicU64 = AtomicU64::new(0);
+    // It has locks, so it too needs a scheduler.
+    shuttle::check_random(|| drop(FILE.set(patched_file().unwrap())), 1);
+    explore(|| {
+        let (file, commits) = FILE.get().expect("a file").clone();
+        let disk = Disk::with_contents(0, file);
+        let db = disk.open(patching_options())?;
+        let returned = Arc::new(AtomicU64::new(commits.into()));
+        let write = |db: Database, returned: Arc<AtomicU64>| {
+            thread::spawn(move || {
+                for _ in 0..10 {
+                    let before = db.stats().unwrap().patch_bytes;
+                    returned.fetch_max(scatter(&db).unwrap().into(), SeqCst);
+                    let after = db.stats().unwrap().patch_bytes;
+                    SWEEPS.fetch_add((1..before).contains(&after).into(), SeqCst);
+                }
+            })
+        };
+        let read = |handle: Database, returned: Arc<AtomicU64>| {
+            thread::spawn(move || {
+                for _ in 0..3 {
+                    let floor = returned.load(SeqCst);
+                    let txn = handle.begin_read().unwrap();
+                    pause();
+                    assert!(u64::from(scattered_in(&txn).unwrap()) >= floor);
+                    pause();
+                }
+            })
+        };
+        join([
+            write(db.clone(), returned.clone()),
+            write(db.clone(), returned.clone()),
+            read(db.clone(), returned.clone()),
+            read(disk.open(options().read_only(true))?, returned),
+        ]);
+        let survivor = disk.crash_point().power_cut(thread_rng().r#gen());
+        assert_eq!(
+            scattered_in(&survivor.open(options())?.begin_read()?)?,
+            commits + 20
+        );
+        db.check()
+    });
+    assert!(SWEEPS.load(SeqCst) > 100, "the sweep hardly ran");
+}

@@ -26,8 +26,9 @@ fn play(script: &Script) -> Verdict {
     Crasher::new(script.setup, 0).crash(&session.point(), Crash::PowerCut, Again::Sampled)
 }
 
-libfuzzer_sys::fuzz_target!(|input: &[u8]| {
-    let script = Script::decode(input, Mix::Hostile);
+libfuzzer_sys::fuzz_target!(init: oracle::patches::assert_within_reach(), |input: &[u8]| {
+    let mut script = Script::decode(input, Mix::Hostile);
+    script.maybe_among_patches();
     if let Err(failure) = play(&script) {
         panic!("{failure}\n{script:#?}");
     }

@@ -7,8 +7,9 @@ mod oracle;
 
 use oracle::{Mix, Script, Session};
 
-libfuzzer_sys::fuzz_target!(|input: &[u8]| {
-    let script = Script::decode(input, Mix::Calm);
+libfuzzer_sys::fuzz_target!(init: oracle::patches::assert_within_reach(), |input: &[u8]| {
+    let mut script = Script::decode(input, Mix::Calm);
+    script.maybe_among_patches();
     let mut session = Session::simulated(script.setup, 0);
     if let Err(failure) = session
         .play_all(&script.steps)

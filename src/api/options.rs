@@ -10,7 +10,7 @@ use super::Database;
 use crate::engine::Settings;
 use crate::error::{Error, Result};
 use crate::pager::{Header, copies};
-use crate::storage::{Access, FileStorage, MemoryStorage, Volume};
+use crate::storage::{Access, FileStorage, MemoryStorage, Volume, Warming};
 
 /// How long an open that waits for another writer sleeps between tries. No system has a timed lock.
 const LOCK_POLL: Duration = Duration::from_millis(5);
@@ -49,17 +49,38 @@ impl Options {
         self
     }
 
-    /// How many bytes of changed pages are held in memory: at least 4 KiB, and 256 MiB by default.
+    /// How many bytes of changes are held in memory: at least 4 KiB, and 256 MiB by default.
     /// Eight pages are held in any case. A larger transaction spills to the file.
+    ///
+    /// A larger buffer makes scattered writes to large tables cheaper. A smaller one shortens the
+    /// slowest commits, and the opening after a crash, which reads up to about twice this much.
     pub fn buffer_size(mut self, bytes: usize) -> Self {
         self.settings.buffer_size = bytes;
         self
     }
 
     /// The length that the file may grow to: at least 64 KiB, and unlimited by default. A commit
-    /// that needs more fails with [`Error::Full`]. Removing entries still works.
+    /// that needs more fails with [`Error::Full`]. Removing entries still works, as a 32nd
+    /// of it is kept for that. A removal too large for one commit gives an error that says what fits.
     pub fn max_size(mut self, bytes: u64) -> Self {
         self.settings.max_size = bytes;
+        self
+    }
+
+    /// Whether a file that is not in memory is read into it whole, which is about ten times faster
+    /// than page by page. That goes on in steps of a few milliseconds, as reads miss. Whatever this
+    /// says, a get reads only its own pages, and scans and `get_many` ask for theirs ahead.
+    ///
+    /// ```
+    /// # let folder = tempfile::tempdir()?;
+    /// # let path = folder.path().join("index.garland");
+    /// use garland::{Database, Warming};
+    ///
+    /// let db = Database::options().warming(Warming::Eager).open(&path)?;
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn warming(mut self, warming: Warming) -> Self {
+        self.settings.warming = warming;
         self
     }
 

@@ -7,7 +7,7 @@ use super::{Pair, Types};
 use crate::codec::{Key, Value};
 use crate::engine::Reading;
 use crate::error::Result;
-use crate::node::{Cell, Pages};
+use crate::node::Cell;
 use crate::tree::{self, Position, Tree};
 
 /// A range with no lifetime, from [`owned_range`](super::ReadTransaction::owned_range).
@@ -84,7 +84,7 @@ impl<K, V> OwnedEntry<K, V> {
 }
 
 fn cell<'r>(reading: &'r Reading, position: &Position) -> Result<Cell<'r>> {
-    Ok(reading.snapshot.node(position.leaf)?.cell(position.index))
+    position.cell(&*reading.snapshot)
 }
 
 impl<K: Key, V: Value> OwnedEntry<K, V> {

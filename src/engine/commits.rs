@@ -13,8 +13,15 @@ use crate::sync::{Condvar, Mutex};
 /// The longest that a sync is put off for the sake of a larger group.
 const MAX_GATHERING: Duration = Duration::from_micros(300);
 
+/// Changing a snapshot in place is several times cheaper than changing a copy, but takes the readers'
+/// lock, for about a tenth of a microsecond a change. So few changes are made that way if someone has
+/// begun to read since the last commit, and so many if no one has.
+const FEW_CHANGES: u64 = 16;
+const MANY_CHANGES: u64 = 4096;
+
 struct State {
     visible: Arc<Snapshot>,
+    was_read: bool,
     /// Commits that readers may not see yet, each with the commit that must be durable first.
     waiting: VecDeque<(u64, Arc<Snapshot>)>,
     /// The latest commit that is in the log, and the latest that is known to be durable.
@@ -31,7 +38,35 @@ struct State {
     sync_time: Duration,
 }
 
-/// Its lock is never held during I/O, so readers never wait for the disk.
+impl State {
+    fn latest(&self) -> &Arc<Snapshot> {
+        self.waiting
+            .back()
+            .map_or(&self.visible, |(_, snapshot)| snapshot)
+    }
+
+    fn publish(&mut self, needs: u64, apply: impl FnOnce(&mut Snapshot)) -> Option<u64> {
+        let (needs, mut next) = match self.waiting.back_mut() {
+            // The next sync will show both at once, so they can share a snapshot.
+            Some((earlier, latest)) if *earlier > self.covered => {
+                *earlier = needs.max(*earlier);
+                apply(Arc::make_mut(latest));
+                return Some(*earlier);
+            }
+            Some((earlier, latest)) => (needs.max(*earlier), latest.clone()),
+            None if needs > self.synced => (needs, self.visible.clone()),
+            None => {
+                apply(Arc::make_mut(&mut self.visible));
+                return None;
+            }
+        };
+        apply(Arc::make_mut(&mut next));
+        self.waiting.push_back((needs, next));
+        Some(needs)
+    }
+}
+
+/// Its lock is never held during I/O, or for work that grows with a commit, so readers never wait.
 pub(crate) struct Commits {
     state: Mutex<State>,
     sync_ended: Condvar,
@@ -43,6 +78,7 @@ impl Commits {
             written: visible.sequence,
             synced: visible.generation.header.sequence,
             visible,
+            was_read: false,
             waiting: VecDeque::new(),
             covered: 0,
             syncing: false,
@@ -60,17 +96,14 @@ impl Commits {
     /// What readers see.
     #[inline]
     pub fn visible(&self) -> Arc<Snapshot> {
-        self.state.lock().visible.clone()
+        let mut state = self.state.lock();
+        state.was_read = true;
+        state.visible.clone()
     }
 
     /// What the next writer builds on.
     pub fn latest(&self) -> Arc<Snapshot> {
-        let state = self.state.lock();
-        state
-            .waiting
-            .back()
-            .map_or(&state.visible, |(_, snapshot)| snapshot)
-            .clone()
+        self.state.lock().latest().clone()
     }
 
     pub fn synced(&self) -> u64 {
@@ -96,28 +129,32 @@ impl Commits {
 
     /// Applies a logged commit to the latest snapshot. It shows once commit `needs` is durable, and
     /// after all commits before it. Gives the commit to [`wait`](Self::wait) for until then, if any.
-    pub fn publish(&self, needs: u64, apply: impl FnOnce(&mut Snapshot)) -> Option<u64> {
+    /// `apply` makes about so many `changes`. The caller has the turn.
+    pub fn publish(
+        &self,
+        needs: u64,
+        changes: u64,
+        apply: impl FnOnce(&mut Snapshot),
+    ) -> Option<u64> {
         let mut state = self.state.lock();
-        let covered = state.covered;
-        let (needs, mut next) = match state.waiting.back_mut() {
-            // The next sync will show both at once, so they can share a snapshot.
-            Some((earlier, latest)) if *earlier > covered => {
-                *earlier = needs.max(*earlier);
-                apply(Arc::make_mut(latest));
-                return Some(*earlier);
+        let has_readers = mem::take(&mut state.was_read);
+        if changes
+            <= if has_readers {
+                FEW_CHANGES
+            } else {
+                MANY_CHANGES
             }
-            Some((earlier, latest)) => (needs.max(*earlier), latest.clone()),
-            None => match needs > state.synced {
-                true => (needs, state.visible.clone()),
-                false => {
-                    apply(Arc::make_mut(&mut state.visible));
-                    return None;
-                }
-            },
-        };
-        apply(Arc::make_mut(&mut next));
-        state.waiting.push_back((needs, next));
-        Some(needs)
+        {
+            return state.publish(needs, apply);
+        }
+        let latest = state.latest().clone();
+        drop(state);
+        let mut next = Snapshot::clone(&latest);
+        apply(&mut next);
+        // `latest` outlives the lock, and so does the freeing of all that it alone has.
+        self.state
+            .lock()
+            .publish(needs, |snapshot| *snapshot = next)
     }
 
     /// Whether the next durable commit is likely to have its sync to itself.

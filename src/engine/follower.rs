@@ -1,12 +1,13 @@
 //! A read-only handle, which catches up with a writer in any process at each read.
 
 use std::io;
+use std::mem;
 use std::sync::Arc;
 
 use super::{Reading, Recovery, replay};
 use crate::error::Result;
 use crate::log::{self, Tail};
-use crate::pager::{FreeIds, Generation, Header, MappedFile, Snapshot, copies};
+use crate::pager::{FreeIds, Generation, Header, MappedFile, Snapshot, copies, journal};
 use crate::storage::{FramePool, Pin, Volume, io_error};
 use crate::sync::Mutex;
 
@@ -23,12 +24,17 @@ struct Progress {
 pub(super) struct Follower {
     volume: Arc<Volume>,
     progress: Mutex<Option<Progress>>,
+    /// Kept across generations. Checksums tie what it has read to a header, so it needs no pin.
+    journal: Mutex<journal::Reader>,
 }
 
 impl Follower {
     pub fn new(volume: Arc<Volume>) -> Self {
-        let progress = Mutex::default();
-        Self { volume, progress }
+        Self {
+            volume,
+            progress: Mutex::default(),
+            journal: Mutex::default(),
+        }
     }
 
     fn header(&self) -> Result<Header> {
@@ -100,9 +106,11 @@ impl Follower {
     /// Blocks may have been reused since the last generation, so none counts as verified.
     fn start(&self, header: Header) -> Result<Progress> {
         let file = MappedFile::new(&self.volume, &header)?;
+        let mut journal = self.journal.lock();
+        *journal = mem::take(&mut *journal).catch_up(&file, &header, &mut Err)?;
         let generation = Generation::new(header, file, FramePool::new(header.page_size), None);
         Ok(Progress {
-            snapshot: Snapshot::new(generation),
+            snapshot: Snapshot::new(generation, journal.patches.clone()),
             free_ids: header.id_limit.into(),
             unread: header.whole_log(),
         })

@@ -12,7 +12,7 @@ use crate::error::{Damage, Result};
 use crate::log;
 use crate::pager::copies::{self, Copies};
 use crate::pager::{
-    Draft, Generation, LogPlan, MappedFile, Pager, Retired, Snapshot, Source, Trim,
+    Draft, Generation, LogPlan, MappedFile, Pager, Retired, Snapshot, Source, Trim, journal,
 };
 use crate::storage::{FramePool, Volume};
 use crate::sync::Mutex;
@@ -61,11 +61,7 @@ impl Leader {
         let (snapshot, copies, recovery) =
             recover(&volume, settings).inspect_err(|_| volume.unlock_writer())?;
         let leader = Arc::new(Self {
-            policy: Policy::new(
-                snapshot.page_size(),
-                settings.buffer_size,
-                settings.max_size,
-            ),
+            policy: Policy::new(snapshot.page_size(), &settings),
             commits: Commits::new(snapshot),
             volume,
             turns: Turns::default(),
@@ -132,11 +128,11 @@ impl Leader {
     ) -> Result<()> {
         self.commits
             .wait(&self.volume, self.commits.latest_needs())?;
-        let generation = match draft {
+        let snapshot = match draft {
             Some(draft) => pager.checkpoint(Source::Draft(draft), plan)?,
             None => pager.checkpoint(Source::Buffer(&self.commits.latest()), plan)?,
         };
-        self.commits.replace(Snapshot::new(generation));
+        self.commits.replace(snapshot);
         Ok(())
     }
 
@@ -145,11 +141,9 @@ impl Leader {
         // All is durable by now. If this fails, the file merely stays longer than it need be.
         let cut = pager.tidy(trim).unwrap_or(0);
         *self.retired.lock() = pager.space.retired();
-        let keep_bytes = match trim {
-            Trim::Excess => self.settings.buffer_size.saturating_add(8 << 20),
-            _ => 0,
-        };
-        self.commits.latest().generation.pool.shrink(keep_bytes);
+        if !matches!(trim, Trim::Excess) {
+            self.commits.latest().generation.pool.release();
+        }
         cut
     }
 
@@ -167,17 +161,19 @@ impl Leader {
         self.commits.wait(&self.volume, self.commits.written())
     }
 
-    /// Empties the log and the buffer, and says how many bytes it cut off the file. The caller
-    /// has the turn.
+    /// Folds the patches, empties the log and the buffer, and says how many bytes it cut off the
+    /// file. The caller has the turn.
     pub fn flush(&self, plan: LogPlan, trim: Trim) -> Result<u64> {
         self.with_pager(|pager| {
+            self.unpatch(pager)?;
             let header = pager.header;
             let changes_log = match plan {
                 LogPlan::Close => header.log.salt != 0,
                 LogPlan::Drop => header.log.run.len > 0,
                 _ => false,
             };
-            if changes_log || !self.commits.latest().is_checkpointed() {
+            let drops_journal = header.journal.is_some_and(|journal| journal.end == 0);
+            if changes_log || drops_journal || !self.commits.latest().is_checkpointed() {
                 self.checkpoint(pager, None, plan)?;
             }
             if !matches!(trim, Trim::UpTo(0)) {
@@ -200,11 +196,14 @@ impl Leader {
         if self.closed.swap(true, Ordering::AcqRel) {
             return Ok(());
         }
-        let is_on_disk = self.commits.latest().is_checkpointed() && !self.copies.other_is_older;
+        let is_plain = |latest: Arc<Snapshot>| {
+            latest.is_checkpointed() && latest.generation.header.journal.is_none()
+        };
+        let is_on_disk = is_plain(self.commits.latest()) && !self.copies.other_is_older;
         let untouched = self.pager.lock().is_none() && is_on_disk;
         let result = match untouched || self.settings.in_memory {
             true => self.volume.ensure_healthy(),
-            false => self.flush(LogPlan::Close, Trim::UpTo(u64::MAX)).map(drop),
+            false => self.flush(LogPlan::Close, Trim::Closing).map(drop),
         };
         self.volume.unlock_writer();
         result
@@ -218,7 +217,7 @@ impl Drop for Leader {
     }
 }
 
-/// Takes the newest valid header and replays its log. It writes only to finish a creation.
+/// Takes the newest valid header, reads its journal and replays its log. It writes only to finish a creation.
 fn recover(volume: &Arc<Volume>, settings: Settings) -> Result<(Arc<Snapshot>, Copies, Recovery)> {
     let (header, copies) = match copies::read(volume, true)? {
         Some(found) => found,
@@ -227,12 +226,11 @@ fn recover(volume: &Arc<Volume>, settings: Settings) -> Result<(Arc<Snapshot>, C
     };
     let pin = volume.pin(header.generation)?;
     let pool = FramePool::new(header.page_size);
-    let mut snapshot = Snapshot::new(Generation::new(
-        header,
-        MappedFile::new(volume, &header)?,
-        pool,
-        Some(pin),
-    ));
+    let file = MappedFile::new(volume, &header)?;
+    let patches = journal::Reader::default()
+        .catch_up(&file, &header, &mut Err)?
+        .patches;
+    let mut snapshot = Snapshot::new(Generation::new(header, file, pool, Some(pin)), patches);
     let records = log::read(volume, &header.whole_log(), true)?;
     replay(&mut snapshot, &mut header.id_limit.into(), &records)?;
     Ok((snapshot, copies, Recovery::of(&records)))

@@ -9,6 +9,7 @@ mod follower;
 mod leader;
 mod policy;
 mod recovery;
+mod sweep;
 mod tables;
 mod transaction;
 mod turns;
@@ -18,14 +19,13 @@ use std::sync::Arc;
 pub(crate) use leader::{Leader, Turn};
 pub(crate) use recovery::replay;
 pub(crate) use tables::Handle;
-#[allow(unused_imports, reason = "the typed layer does not call it yet")]
 pub(crate) use transaction::Update;
 pub(crate) use transaction::{Mark, Transaction};
 
 use crate::error::{Error, Result};
 use crate::log::Records;
 use crate::pager::Snapshot;
-use crate::storage::{Pin, Volume};
+use crate::storage::{Pin, Volume, Warming};
 use follower::Follower;
 
 #[derive(Debug, Clone, Copy)]
@@ -34,6 +34,7 @@ pub(crate) struct Settings {
     pub page_size: usize,
     pub buffer_size: usize,
     pub max_size: u64,
+    pub warming: Warming,
     pub read_only: bool,
     /// Whether a writer may create the file, or finish its creation.
     pub create: bool,
@@ -47,6 +48,7 @@ impl Default for Settings {
             page_size: 4096,
             buffer_size: 256 << 20,
             max_size: u64::MAX,
+            warming: Warming::default(),
             read_only: false,
             create: true,
             in_memory: false,
@@ -93,6 +95,7 @@ pub(crate) struct Engine {
 
 impl Engine {
     pub fn open(volume: Arc<Volume>, settings: Settings) -> Result<Self> {
+        volume.set_warming(settings.warming);
         let (snapshot, recovery, role) = if settings.read_only {
             let follower = Follower::new(volume.clone());
             let (reading, recovery) = follower.read()?;

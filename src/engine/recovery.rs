@@ -23,7 +23,10 @@ pub(crate) fn replay(
         return Ok(());
     }
     let mut tables = Tables::new(Draft::new(snapshot.clone(), free_ids.clone()));
+    // The commits may have counted on patches, for their memory and for their room in the file.
+    tables.draft.defers = snapshot.generation.header.journal.is_some();
     for commit in records.commits() {
+        tables.draft.begin_record();
         let mut selected = None;
         for operation in commit {
             match operation.map(|operation| apply(&mut tables, &mut selected, operation)) {

@@ -1,11 +1,12 @@
 //! Changes to tables, applied to a draft. Transactions and the log's replay both go through here.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashMap};
+use std::mem;
 use std::ops::Bound::Unbounded;
 
 use super::catalog::{self, Description, Schema};
 use crate::error::{Damage, Error, Result};
-use crate::node::{self, Cell, Extent, MAX_VALUE_BYTES, Pages, TableId};
+use crate::node::{self, Cell, Extent, MAX_VALUE_BYTES, PageId, Pages, TableId};
 use crate::pager::Draft;
 use crate::tree::{self, Bounds, Spot, Tree};
 
@@ -63,6 +64,8 @@ impl Open {
 pub(crate) struct Tables {
     pub draft: Draft,
     open: Vec<Open>,
+    /// The tables' names by id, for folding. They are checked at each use.
+    names: HashMap<TableId, String>,
 }
 
 impl Tables {
@@ -70,6 +73,7 @@ impl Tables {
         Self {
             draft,
             open: Vec::new(),
+            names: HashMap::new(),
         }
     }
 
@@ -140,11 +144,16 @@ impl Tables {
     /// Brings the catalog up to date, and ends every handle.
     pub fn close_tables(&mut self) -> Result<()> {
         while let Some(table) = self.open.pop() {
-            if (table.tree.root, table.tree.len) != (table.stored.root, table.stored.len) {
-                self.describe(table.name(), Some(&table.description().encode()?))?;
-            }
+            self.close(table)?;
         }
         Ok(())
+    }
+
+    fn close(&mut self, table: Open) -> Result<()> {
+        if (table.tree.root, table.tree.len) == (table.stored.root, table.stored.len) {
+            return Ok(());
+        }
+        self.describe(table.name(), Some(&table.description().encode()?))
     }
 
     /// Returns to the draft's savepoint at `depth`, at which no table was open.
@@ -176,9 +185,45 @@ impl Tables {
             return edit(&mut self.draft, &mut self.open[table.0].tree);
         }
         let mut tree = catalog::tree(self.draft.catalog);
+        // Folding changes the catalog, so the catalog has no patches.
+        let defers = mem::take(&mut self.draft.defers);
         let result = edit(&mut self.draft, &mut tree);
+        self.draft.defers = defers;
         (self.draft.catalog.id, self.draft.catalog.table_count) = (tree.root, tree.len);
         result
+    }
+
+    /// Folds the patch of `leaf`, and those of up to `most_leaves` around it. Every handle stays good.
+    pub fn fold_around(&mut self, leaf: PageId, most_leaves: u64) -> Result<()> {
+        let fold = |draft: &mut Draft, tree: &mut Tree| {
+            tree::fold_around(draft, tree, leaf, most_leaves as usize)
+        };
+        let table = self.draft.node(leaf)?.table();
+        if let Some(open) = self.open.iter_mut().find(|open| open.tree.table == table) {
+            return fold(&mut self.draft, &mut open.tree);
+        }
+        let found = self.find_by_id(table)?;
+        let mut closed = found.ok_or_else(|| self.draft.corrupt(leaf, Damage::Misplaced))?;
+        fold(&mut self.draft, &mut closed.tree)?;
+        self.close(closed)
+    }
+
+    fn find_by_id(&mut self, table: TableId) -> Result<Option<Open>> {
+        let known = |this: &Self| {
+            let Some(name) = this.names.get(&table) else {
+                return Ok(None);
+            };
+            let found = this.find(name)?.filter(|found| found.tree.table == table);
+            Ok(found.map(|found| Open::new(name, found)))
+        };
+        if let Some(found) = known(self)? {
+            return Ok(Some(found));
+        }
+        let tables = catalog::list(&self.draft, self.draft.catalog)?.into_iter();
+        self.names = tables
+            .map(|(name, found)| (found.tree.table, name.to_owned()))
+            .collect();
+        known(self)
     }
 
     /// Ids are reused only once they have run out, so that salvage does not take the old pages of a
@@ -198,7 +243,7 @@ impl Tables {
     pub fn create(&mut self, name: &str, schema: Schema<'_>) -> Result<Handle> {
         let id = self.take_table_id()?;
         let description = Description {
-            tree: Tree::new(TableId(id), node::PageId::NONE, 0),
+            tree: Tree::new(TableId(id), PageId::NONE, 0),
             schema,
         };
         self.describe(name, Some(&description.encode()?))?;

@@ -3,11 +3,12 @@
 use super::pieces::{PIECE_BYTES, read_extent};
 use super::{Meter, Watcher};
 use crate::engine::Engine;
-use crate::error::Result;
-use crate::node::{self, Node, PageId};
+use crate::error::{Damage, Result};
+use crate::node::{self, Node, PageId, Pages, SharedPatch};
 use crate::pager::page_table::{self, Change, Visit};
 use crate::pager::{
     Block, Census, Header, Kind, Location, LogPlace, PageTable, Sink, Snapshot, copies, headroom,
+    journal,
 };
 use crate::storage::Volume;
 
@@ -22,9 +23,22 @@ enum Origin<'a> {
 struct Copier<'a> {
     snapshot: &'a Snapshot,
     page: Vec<u8>,
+    /// What the latest leaf could not take in of its patch.
+    rest: Option<SharedPatch>,
 }
 
 impl Copier<'_> {
+    /// Rids the node `id` of its leftovers, and says whether that changed it.
+    fn scrub(&mut self, id: PageId) -> Result<bool> {
+        let patch = self.snapshot.patch(id);
+        if !patch.is_empty() {
+            let rest = node::absorb(&mut self.page, patch);
+            let rest = rest.ok_or_else(|| self.snapshot.corrupt(id, Damage::Journal))?;
+            self.rest = Some(rest).filter(|rest| !rest.view().is_empty());
+        }
+        Ok(node::scrub(&mut self.page) || !patch.is_empty())
+    }
+
     /// Gives `take` the blocks of the page `id`, in pieces, and returns their checksum.
     fn copy(
         &mut self,
@@ -37,8 +51,8 @@ impl Copier<'_> {
             Origin::File(location) if location.kind == Kind::Node => {
                 generation.file.read(id, location, Kind::Node, page)?;
                 let stamp = Node::new(page).generation();
-                match node::scrub(page) {
-                    true => node::seal(page, stamp),
+                match self.scrub(id)? {
+                    true => node::seal(&mut self.page, stamp),
                     false => location.checksum,
                 }
             }
@@ -48,8 +62,8 @@ impl Copier<'_> {
             }
             Origin::Buffer(Kind::Node, bytes) => {
                 bytes.clone_into(page);
-                node::scrub(page);
-                node::seal(page, generation.header.generation)
+                self.scrub(id)?;
+                node::seal(&mut self.page, generation.header.generation)
             }
             Origin::Buffer(_, bytes) => {
                 let mut hasher = crc32fast::Hasher::new();
@@ -62,15 +76,15 @@ impl Copier<'_> {
                 return Ok(hasher.finalize());
             }
         };
-        take(page).map(|()| checksum)
+        take(&self.page).map(|()| checksum)
     }
 }
 
-/// Gives out blocks one after another, and keeps the pages of the new page table.
+/// Gives out blocks one after another, and keeps the pages of the new journal and page table.
 struct Layout {
     generation: u64,
     end: u64,
-    directories: Vec<u8>,
+    kept: Vec<u8>,
 }
 
 impl Layout {
@@ -89,7 +103,7 @@ impl Layout {
 
 impl Sink for Layout {
     fn put(&mut self, kind: Kind, bytes: &[u8]) -> Result<Location> {
-        self.directories.extend_from_slice(bytes);
+        self.kept.extend_from_slice(bytes);
         Ok(self.place(kind, 1, crc32fast::hash(bytes)))
     }
 
@@ -125,8 +139,11 @@ pub(crate) fn backup(
     let snapshot = &*reading.snapshot;
     let (old, file) = (snapshot.generation.header, &snapshot.generation.file);
     let pages = list_pages(snapshot)?;
-    let page = Vec::new();
-    let mut copier = Copier { snapshot, page };
+    let mut copier = Copier {
+        snapshot,
+        page: Vec::new(),
+        rest: None,
+    };
     let shape = |origin: Origin<'_>| match origin {
         Origin::File(location) => (location.kind, location.blocks),
         Origin::Buffer(kind, bytes) => (kind, bytes.len().div_ceil(old.page_size) as u32),
@@ -142,9 +159,9 @@ pub(crate) fn backup(
         // Nodes keep their stamps, which salvage compares, so the count cannot start over.
         generation: old.generation,
         end: old.first_block(),
-        directories: Vec::new(),
+        kept: Vec::new(),
     };
-    let mut changes = Vec::with_capacity(pages.len());
+    let (mut changes, mut patches) = (Vec::with_capacity(pages.len()), Vec::new());
     for &(id, origin) in &pages {
         let (kind, blocks) = shape(origin);
         let checksum = match origin {
@@ -152,10 +169,12 @@ pub(crate) fn backup(
             _ => copier.copy(id, origin, |_| Ok(()))?,
         };
         changes.push((id, Change::Set(layout.place(kind, blocks, checksum))));
+        patches.extend(copier.rest.take().map(|rest| (id, rest)));
         meter.advance(1)?;
     }
     let id_limit = pages.last().map_or(1, |(id, _)| id.0 + 1);
     let header = Header {
+        journal: journal::copy(file, patches, old.sequence, &mut layout)?,
         page_table: page_table::rewrite(
             file,
             PageTable::default(),
@@ -181,9 +200,9 @@ pub(crate) fn backup(
             meter.advance((blocks.len() / old.page_size) as u64)
         })?;
     }
-    piece.append(&mut layout.directories);
     let spare = headroom(old.page_size, layout.end - old.first_block(), id_limit);
     write(&piece)?;
+    layout.kept.chunks(PIECE_BYTES).try_for_each(&mut *write)?;
     let zeros = vec![0; old.page_size];
     (0..spare).try_for_each(|_| write(&zeros))?;
     meter.finish();

@@ -9,9 +9,9 @@ use crate::engine::Engine;
 use crate::engine::catalog::{self, Description};
 use crate::error::{Damage, Error, Result};
 use crate::log;
-use crate::node::{Cell, Extent, Node, PageId, Pages};
+use crate::node::{Cell, Extent, Node, PageId, Pages, Patch};
 use crate::pager::page_table::{self, Visit};
-use crate::pager::{Census, Kind, Snapshot, copies};
+use crate::pager::{Census, Kind, Snapshot, copies, journal};
 use crate::tree::{self, Tree, Visitor};
 
 /// Takes each fault. Returning an error ends the check.
@@ -50,6 +50,11 @@ pub(crate) fn check(engine: &Engine, watcher: Watcher<'_>, faults: Faults<'_>) -
         .filter(|(_, reached)| trees.whole && !**reached)
     {
         (trees.faults)(pages.corrupt(id, Damage::Unreachable))?;
+    }
+    for (leaf, patch) in snapshot.patches.iter() {
+        if !patch.is_empty() && live.binary_search(&leaf).is_err() && !pages.is_damaged(leaf) {
+            (trees.faults)(pages.corrupt(leaf, Damage::Missing))?;
+        }
     }
     engine.volume.ensure_named().or_else(trees.faults)?;
     meter.finish();
@@ -104,6 +109,18 @@ fn check_blocks<'a>(
                 damaged.push(id.0..id.0.saturating_add(1));
                 faults(fault)
             })
+    })?;
+    journal::walk(file, &header, &mut |visit| {
+        let verdict = match visit {
+            Visit::Lost(_, fault) => Err(fault),
+            Visit::Directory(_, location) => census.claim(file, None, location),
+            Visit::Page(_, location) => {
+                meter.advance(1)?;
+                let verdict = census.claim(file, None, location);
+                verdict.and_then(|()| file.read(PageId::NONE, location, Kind::Extent, &mut bytes))
+            }
+        };
+        verdict.or_else(&mut *faults)
     })?;
     live.extend(
         snapshot
@@ -173,6 +190,10 @@ impl Pages for Readable<'_> {
         None
     }
 
+    fn patch(&self, leaf: PageId) -> Patch<'_> {
+        self.snapshot.patch(leaf)
+    }
+
     fn extent(&self, extent: Extent) -> Result<&[u8]> {
         self.avoid_damage(extent.id)
             .and_then(|()| self.snapshot.extent(extent))
@@ -239,9 +260,12 @@ impl Trees<'_, '_> {
 }
 
 impl Visitor for Trees<'_, '_> {
-    fn node(&mut self, node: Node<'_>) -> Result<()> {
+    fn node(&mut self, node: Node<'_>, patch: Patch<'_>) -> Result<()> {
         self.meter.advance(1)?;
         self.reach(node.id()).or_else(|fault| self.fault(fault))?;
+        if node.table() == catalog::TABLE && !patch.is_empty() {
+            self.fault(self.pages.corrupt(node.id(), Damage::Journal))?;
+        }
         if node.is_leaf() {
             for cell in node.cells() {
                 self.entry(node, cell).or_else(|fault| self.fault(fault))?;

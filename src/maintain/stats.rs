@@ -2,9 +2,9 @@
 
 use crate::engine::{Engine, catalog};
 use crate::error::{Error, Result};
-use crate::node::Node;
-use crate::pager::Snapshot;
+use crate::node::{Node, Patch};
 use crate::pager::page_table::{self, Visit};
+use crate::pager::{Snapshot, journal};
 use crate::tree::{self, Tree, Visitor};
 
 /// A database's sizes and shapes, from [`Database::stats`](crate::Database::stats).
@@ -23,8 +23,10 @@ pub struct Stats {
     pub header_bytes: u64,
     /// The page table.
     pub page_table_bytes: u64,
-    /// Nodes and large values, as of the last checkpoint.
+    /// Nodes, large values and the journal, as of the last checkpoint.
     pub data_bytes: u64,
+    /// The part of `data_bytes` that holds changes which are not in their leaves yet.
+    pub journal_bytes: u64,
     /// The blocks that are set aside for the log.
     pub log_bytes: u64,
     /// The part of the log that holds commits.
@@ -35,6 +37,8 @@ pub struct Stats {
     pub free_bytes: u64,
     /// Changed pages that are in memory, waiting for a checkpoint.
     pub buffer_bytes: u64,
+    /// The memory for changes that are not in their leaves yet. `checkpoint` puts them there.
+    pub patch_bytes: u64,
     /// The generation of the oldest open snapshot in any process, if it is older than `generation`.
     pub oldest_reader: Option<u64>,
     /// The commits that this handle replayed from the log as it opened. A closed file has none.
@@ -96,6 +100,7 @@ pub(crate) fn stats(engine: &Engine) -> Result<Stats> {
         log_used_bytes: snapshot.logged_bytes,
         pinned_bytes: needed.map(|retired| retired.blocks * page_bytes).sum(),
         buffer_bytes: snapshot.footprint().blocks * page_bytes,
+        patch_bytes: snapshot.patches.weight(),
         oldest_reader: pinned.iter().map(|generations| generations.start).min(),
         replayed_commits: engine.recovery.commits,
         log_ended_broken: engine.recovery.broken_record,
@@ -113,6 +118,14 @@ pub(crate) fn stats(engine: &Engine) -> Result<Stats> {
         }
         Ok(())
     })?;
+    journal::walk(&snapshot.generation.file, &header, &mut |visit| {
+        stats.journal_bytes += page_bytes;
+        match visit {
+            Visit::Lost(_, error) => Err(error),
+            _ => Ok(()),
+        }
+    })?;
+    stats.data_bytes = stats.data_bytes.saturating_add(stats.journal_bytes);
     let taken = [
         stats.header_bytes,
         stats.page_table_bytes,
@@ -139,7 +152,7 @@ fn table_stats(snapshot: &Snapshot, name: &str, tree: &Tree) -> Result<TableStat
 }
 
 impl Visitor for TableStats {
-    fn node(&mut self, node: Node<'_>) -> Result<()> {
+    fn node(&mut self, node: Node<'_>, patch: Patch<'_>) -> Result<()> {
         self.height = self.height.max(u32::from(node.level()) + 1);
         if !node.is_leaf() {
             self.branches += 1;
@@ -150,7 +163,7 @@ impl Visitor for TableStats {
         self.leaves += 1;
         self.fill += fill;
         self.fill_histogram[((fill * 10.0) as usize).min(9)] += 1;
-        for cell in node.cells() {
+        for cell in patch.merged(node) {
             let value_len = cell.extent().map_or(cell.value.len(), |extent| extent.len) as u64;
             self.payload_bytes += cell.key.len() as u64 + value_len;
             if cell.is_extent {

@@ -11,7 +11,7 @@ use crate::bytes::{put, put_u16, put_u48, u8_at, u16_at};
 
 /// Where a node's latest inserts went. It is kept in the node, so that any number of streaks
 /// are noticed at once, and so that replaying the log splits as the commits did.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub(crate) struct Trend {
     pub index: usize,
     /// How many inserts in a row went just after the one before (positive) or just before it.
@@ -213,10 +213,7 @@ impl<'a> NodeMut<'a> {
         let fits = size <= capacity(self.bytes.len());
         if fits {
             self.write_cells(cells);
-            self.set_trend(Trend {
-                index: 0,
-                streak: 0,
-            });
+            self.set_trend(Trend::default());
         }
         fits
     }

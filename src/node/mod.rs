@@ -6,6 +6,7 @@
 mod edit;
 mod extent;
 mod pages;
+mod patch;
 mod prefetch;
 mod scrub;
 mod search;
@@ -14,7 +15,8 @@ mod verify;
 pub(crate) use edit::{NodeMut, Trend};
 pub(crate) use extent::{Extent, MAX_VALUE_BYTES};
 pub(crate) use pages::{Pages, PagesMut};
-pub(crate) use scrub::{is_zero, scrub};
+pub(crate) use patch::{Note, Patch, SharedPatch};
+pub(crate) use scrub::{absorb, is_zero, scrub};
 pub(crate) use search::common_prefix;
 pub(crate) use verify::{checksum, seal};
 

@@ -1,6 +1,6 @@
 //! The narrow interface between the tree, which knows pages by id, and the pager, which has them.
 
-use super::{Cell, Extent, Node, NodeMut, PageId, TableId};
+use super::{Cell, Extent, Node, NodeMut, PageId, Patch, SharedPatch, TableId};
 use crate::error::{Damage, Error, Result};
 
 pub(crate) trait Pages: Send + Sync {
@@ -9,6 +9,21 @@ pub(crate) trait Pages: Send + Sync {
 
     /// The node, if it can be had without touching it. For prefetching.
     fn peek(&self, id: PageId) -> Option<Node<'_>>;
+
+    /// A hint that the start of the extent `id` is about to be read. It touches nothing.
+    fn prefetch_extent(&self, _id: PageId) {}
+
+    /// Whether pages are having to come from the disk. With a node to `probe`, the answer is surer,
+    /// and takes as long as a cache miss.
+    fn is_cold(&self, _probe: PageId) -> bool {
+        false
+    }
+
+    /// A hint that these pages are about to be read. It costs system calls, so ask `is_cold` first.
+    fn will_read(&self, _ids: &[PageId]) {}
+
+    /// What is to be read over the cells of `leaf`. Most leaves' is empty.
+    fn patch(&self, leaf: PageId) -> Patch<'_>;
 
     fn extent(&self, extent: Extent) -> Result<&[u8]>;
 
@@ -26,6 +41,18 @@ pub(crate) trait PagesMut: Pages {
 
     /// A hint that a streak has moved on from the leaf `id`, so it is unlikely to change again.
     fn leave_behind(&mut self, id: PageId);
+
+    /// The number of this commit, if a change to `leaf` had better go to its patch.
+    fn defer(&mut self, leaf: PageId) -> Option<u64>;
+
+    /// Gives `leaf` a patch with one new note, which has `cell_bytes`.
+    fn set_patch(&mut self, leaf: PageId, patch: SharedPatch, cell_bytes: usize);
+
+    /// Takes the patch off `leaf`, which must have one.
+    fn take_patch(&mut self, leaf: PageId) -> SharedPatch;
+
+    /// Where patches that were taken off wait until the tree is whole enough to fold them.
+    fn detached(&mut self) -> &mut Vec<SharedPatch>;
 
     fn free_node(&mut self, id: PageId);
 

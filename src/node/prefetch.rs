@@ -1,6 +1,6 @@
 //! Hints that start a node's cache misses early, so that they overlap.
 
-use super::{HEADER_BYTES, Node, SLOT_BYTES, Span, at};
+use super::{HEADER_BYTES, Node, Patch, SLOT_BYTES, Span, at};
 use crate::bytes::u16_at;
 
 const LINE_BYTES: usize = 64;
@@ -16,9 +16,19 @@ fn prefetch(_address: *const u8) {
     }
 }
 
+impl Patch<'_> {
+    /// Fetches the first `lines` of it, without reading anything.
+    #[inline(always)]
+    pub fn prefetch(self, lines: usize) {
+        for line in 0..lines.min(self.size().div_ceil(LINE_BYTES)) {
+            self.cells().prefetch_at(line * LINE_BYTES);
+        }
+    }
+}
+
 impl Node<'_> {
     #[inline(always)]
-    fn prefetch_at(self, offset: usize) {
+    pub fn prefetch_at(self, offset: usize) {
         prefetch(self.bytes.as_ptr().wrapping_add(offset));
     }
 

@@ -1,8 +1,9 @@
-//! A node's leftovers: what removed and moved cells leave behind in its gap and its holes.
+//! A node's leftovers: what removed and moved cells leave behind in its gap and its holes, and the
+//! cells that its patch hides.
 
 use std::ops::Range;
 
-use super::{HEADER_BYTES, Node, SLOT_BYTES};
+use super::{HEADER_BYTES, Node, NodeMut, Note, Patch, SLOT_BYTES, SharedPatch};
 use crate::bytes::u16_at;
 
 impl Node<'_> {
@@ -40,6 +41,27 @@ pub(crate) fn scrub(page: &mut [u8]) -> bool {
         page[place].fill(0);
     }
     had_any
+}
+
+/// Makes the copy of a leaf take in as much of its `patch` as fits, so that it has no hidden cells.
+/// Gives a patch of the rest, or `None` if the two do not belong together.
+pub(crate) fn absorb(page: &mut [u8], patch: Patch<'_>) -> Option<SharedPatch> {
+    patch.suits(Node::new(page)).then_some(())?;
+    let mut leaf = NodeMut::new(page);
+    for index in patch.notes().rev().filter_map(|note| note.in_leaf.ok()) {
+        leaf.remove(index..index + 1);
+    }
+    let mut rest: Vec<Note<'_>> = patch.notes().collect();
+    rest.retain(|note| {
+        let index = leaf.view().search_after(note.key);
+        note.cell().is_some_and(|cell| !leaf.insert(index, cell))
+    });
+    let mut notes = rest.into_iter().enumerate();
+    notes.try_fold(SharedPatch::empty(), |patch, (index, note)| {
+        let in_leaf = leaf.view().search(note.key);
+        let note = Note { in_leaf, ..note };
+        patch.view().with(Err(index), note, 0, usize::MAX)
+    })
 }
 
 pub(crate) fn is_zero(bytes: &[u8]) -> bool {

@@ -8,6 +8,7 @@ mod block;
 mod checkpoint;
 mod draft;
 mod header;
+pub(crate) mod journal;
 pub(crate) mod page_table;
 mod read;
 
@@ -19,11 +20,12 @@ pub(crate) use alloc::reserve::headroom;
 pub(crate) use block::{Block, Run};
 pub(crate) use checkpoint::{LogPlan, Source};
 pub(crate) use draft::Draft;
-pub(crate) use header::{CatalogRoot, Header, LogPlace, copies};
+pub(crate) use header::{CatalogRoot, Header, JournalPlace, LogPlace, copies};
 pub(crate) use page_table::Sink;
 pub(crate) use page_table::location::{Kind, Location, PageTable};
 pub(crate) use read::generation::Generation;
 pub(crate) use read::mapped_file::MappedFile;
+pub(crate) use read::patches::Patches;
 pub(crate) use read::snapshot::Snapshot;
 
 use crate::error::{Error, Result};
@@ -31,6 +33,7 @@ use crate::log::Tail;
 use alloc::free_blocks::FreeBlocks;
 use copies::Copies;
 use header::COUNTER_LIMIT;
+use journal::backlog::Backlog;
 
 /// The file as its writer has it. Only the holder of the turn may touch it.
 pub(crate) struct Pager {
@@ -40,6 +43,9 @@ pub(crate) struct Pager {
     /// Has no room until this handle's first checkpoint. That draws a new salt, so no record of an
     /// earlier writer can ever follow one of ours.
     pub log: Tail,
+    pub backlog: Backlog,
+    /// Whether checkpoints write a journal even if there is no patch yet.
+    pub wants_patches: bool,
     copies: Copies,
     staging: Vec<u8>,
     /// How many blocks the latest checkpoint replaced.
@@ -73,6 +79,8 @@ impl Pager {
             free_ids,
             space,
             log: Tail::default(),
+            backlog: Backlog::of(latest),
+            wants_patches: header.journal.is_some(),
             copies,
             staging: Vec::new(),
             turnover: 0,

@@ -220,17 +220,28 @@ impl Storage for FileStorage {
     fn map(&self, len: u64) -> io::Result<Map> {
         let map = |len: u64| {
             let len = usize::try_from(len).map_err(|_| io::ErrorKind::OutOfMemory)?;
-            MmapOptions::new().len(len).map_raw_read_only(&self.file)
+            let one = || MmapOptions::new().len(len).map_raw_read_only(&self.file);
+            io::Result::Ok([one()?, one()?])
         };
-        // Address space is cheap, and a new map has to fault every page in again.
-        let roomy = len.saturating_mul(4).max(1 << 30);
-        let map = match platform::MAPS_PAST_END {
+        // A new map has to fault every page in again, so it leaves the file room to grow.
+        let roomy = len.saturating_mul(4).max(16 << 20);
+        let maps = match platform::MAPS_PAST_END {
             true => map(roomy).or_else(|_| map(len))?,
             false => map(len)?,
         };
-        let (start, len) = (map.as_ptr(), map.len());
-        // SAFETY: the memory stays mapped until its owner, `map`, is dropped.
-        Ok(unsafe { Map::new(start, len, Arc::new(map)) })
+        // Advice belongs to a map. The second is for long values, whose order the system can guess.
+        platform::advise_random(&maps[0]);
+        let (starts, len) = (maps.each_ref().map(|map| map.as_ptr()), maps[0].len());
+        // SAFETY: the memory stays mapped until its owners, the two maps, are dropped.
+        Ok(unsafe { Map::new(starts, len, Arc::new(maps)) })
+    }
+
+    fn will_read(&self, range: Range<u64>) {
+        // Linux cuts a longer request short.
+        const PIECE_BYTES: u64 = 256 << 10;
+        for start in range.clone().step_by(PIECE_BYTES as usize) {
+            platform::will_read(&self.file, start..range.end.min(start + PIECE_BYTES));
+        }
     }
 
     fn start_writeback(&self, range: Range<u64>) {

@@ -9,11 +9,14 @@ use std::thread;
 
 use memmap2::{MmapMut, MmapRaw};
 
-use super::platform;
+use super::{Process, platform};
 
 const CHUNK_BYTES: usize = 4 << 20;
 /// Frames come from the heap until this much is in use, so that a small database stays small.
 const HEAP_BYTES: usize = 512 << 10;
+
+/// A pool with no frame in use keeps this much for the next transaction, or else nothing.
+const IDLE_BYTES: usize = 16 << 20;
 
 /// Sole ownership of a page, or of the pages of an extent.
 pub(crate) struct Frame {
@@ -57,7 +60,7 @@ impl DerefMut for Frame {
 impl Drop for Frame {
     fn drop(&mut self) {
         match &self.pool {
-            Some(pool) => pool.stock().spare.push(Spare(self.bytes.cast())),
+            Some(pool) => pool.put_back(Spare(self.bytes.cast())),
             // SAFETY: a frame without a pool came from a leaked box, and is dropped once.
             None => drop(unsafe { Box::from_raw(self.bytes.as_ptr()) }),
         }
@@ -76,6 +79,8 @@ struct Stock {
     mapped: Vec<MmapRaw>,
     boxed: Vec<Frame>,
     pages: usize,
+    /// No frame was taken since [`FramePool::release`].
+    is_released: bool,
     /// The chunk that a thread is readying.
     coming: Option<Receiver<Option<MmapMut>>>,
 }
@@ -113,12 +118,17 @@ fn new_chunk() -> Option<MmapMut> {
 pub(crate) struct FramePool {
     page_size: usize,
     stock: Mutex<Stock>,
+    maker: Process,
 }
 
 impl FramePool {
     pub fn new(page_size: usize) -> Arc<Self> {
         let stock = Mutex::default();
-        Arc::new(Self { page_size, stock })
+        Arc::new(Self {
+            page_size,
+            stock,
+            maker: Process::as_counted(),
+        })
     }
 
     #[inline(always)]
@@ -152,6 +162,7 @@ impl FramePool {
     /// A page with arbitrary contents.
     pub fn take(self: &Arc<Self>) -> Frame {
         let mut stock = self.stock();
+        stock.is_released = false;
         loop {
             if let Some(Spare(start)) = stock.spare.pop() {
                 // SAFETY: it was spare, and is no longer.
@@ -185,10 +196,29 @@ impl FramePool {
         }
     }
 
-    /// Gives all memory back to the system, if none is in use and it is over `keep_bytes`.
-    pub fn shrink(&self, keep_bytes: usize) {
+    fn put_back(&self, page: Spare) {
+        let mut stock = match self.stock.try_lock() {
+            Ok(stock) => stock,
+            // The thread that holds the lock may not exist in a forked child. The page is then lost.
+            Err(_) if self.maker.is_ancestor() => return,
+            Err(_) => self.stock(),
+        };
+        stock.spare.push(page);
+        self.shrink_if_idle(stock);
+    }
+
+    /// Gives all memory back to the system, as soon as none is in use.
+    pub fn release(&self) {
         let mut stock = self.stock();
-        if stock.spare.len() == stock.pages && stock.pages * self.page_size > keep_bytes {
+        stock.is_released = true;
+        self.shrink_if_idle(stock);
+    }
+
+    #[inline]
+    fn shrink_if_idle(&self, mut stock: MutexGuard<'_, Stock>) {
+        if stock.spare.len() == stock.pages
+            && (stock.is_released || stock.pages * self.page_size > IDLE_BYTES)
+        {
             *stock = Stock::default();
         }
     }
@@ -210,12 +240,11 @@ mod tests {
             frame.copy_from_slice(&page(number));
             assert!(map.insert(number, frame).is_ok());
         }
-        pool.shrink(0);
+        pool.release();
         for number in numbers {
             assert!(map.get(number) == Some(&page(number)));
         }
         drop(map);
-        pool.shrink(0);
         assert_eq!(pool.stock().pages, 0);
     }
 }

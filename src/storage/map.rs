@@ -8,12 +8,13 @@ use std::sync::atomic::{AtomicU8, AtomicU32, AtomicU64};
 
 /// A read-only view of a database's bytes, which may reach past their end.
 pub(crate) struct Map {
-    start: NonNull<u8>,
+    /// The same bytes twice: to be read from the disk page by page, and with read-ahead.
+    starts: [NonNull<u8>; 2],
     len: usize,
     _owner: Arc<dyn Any + Send + Sync>,
 }
 
-// SAFETY: the pointer is only read through, and its owner is `Send + Sync`.
+// SAFETY: the pointers are only read through, and their owner is `Send + Sync`.
 unsafe impl Send for Map {}
 // SAFETY: as for `Send`.
 unsafe impl Sync for Map {}
@@ -21,18 +22,18 @@ unsafe impl Sync for Map {}
 impl Map {
     /// # Safety
     ///
-    /// `len` bytes at `start` must stay mapped for as long as `owner` lives.
+    /// `len` bytes at each of `starts` must stay mapped for as long as `owner` lives.
     pub(super) unsafe fn new(
-        start: *const u8,
+        starts: [*const u8; 2],
         len: usize,
         owner: Arc<dyn Any + Send + Sync>,
     ) -> Self {
-        let (start, len) = match NonNull::new(start.cast_mut()) {
-            Some(start) => (start, len),
-            None => (NonNull::dangling(), 0),
+        let (starts, len) = match starts.map(|start| NonNull::new(start.cast_mut())) {
+            [Some(first), Some(second)] => ([first, second], len),
+            _ => ([NonNull::dangling(); 2], 0),
         };
         Self {
-            start,
+            starts,
             len,
             _owner: owner,
         }
@@ -43,8 +44,10 @@ impl Map {
     }
 
     /// Lends part of the map. Ask only for blocks that a live snapshot or transaction names.
-    #[inline]
-    pub fn slice(&self, offset: u64, len: usize) -> Option<&[u8]> {
+    /// `in_order` says that the slice is long, and will be read from front to back.
+    #[inline(always)]
+    pub fn slice(&self, offset: u64, len: usize, in_order: bool) -> Option<&[u8]> {
+        let start = self.starts[usize::from(in_order)];
         let offset = usize::try_from(offset).ok()?;
         if offset.checked_add(len)? > self.len {
             return None;
@@ -53,7 +56,7 @@ impl Map {
         // change meanwhile: the pager writes to free blocks only, cuts off free blocks only, and
         // frees no block that a snapshot names. That nothing but garland changes an open file is
         // a documented condition of `Database::open`.
-        Some(unsafe { std::slice::from_raw_parts(self.start.as_ptr().add(offset), len) })
+        Some(unsafe { std::slice::from_raw_parts(start.as_ptr().add(offset), len) })
     }
 }
 

@@ -102,7 +102,7 @@ impl Cache {
         // SAFETY: the region owns these bytes and never moves them.
         unsafe {
             Map::new(
-                self.region.start(),
+                [self.region.start(); 2],
                 self.region.0.len(),
                 self.region.clone(),
             )

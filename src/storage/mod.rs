@@ -8,6 +8,7 @@ mod memory;
 mod name;
 mod platform;
 mod process;
+mod read_ahead;
 #[cfg(feature = "sim")]
 pub(crate) mod simulated;
 mod volume;
@@ -24,7 +25,13 @@ pub(crate) use frame_map::{FrameMap, NumberMap};
 pub(crate) use map::{Map, zeroed_atomics};
 pub(crate) use memory::MemoryStorage;
 pub(crate) use process::Process;
+pub use read_ahead::Warming;
 pub(crate) use volume::{Pin, Volume, io_error};
+
+/// Call it after freeing many small allocations.
+pub(crate) fn trim_heap() {
+    platform::trim_heap();
+}
 
 /// One open handle on the bytes of a database. This is the seam at which tests swap the disk.
 ///
@@ -47,6 +54,9 @@ pub(crate) trait Storage: Send + Sync {
 
     /// Maps at least `len` bytes. The map sees later writes.
     fn map(&self, len: u64) -> io::Result<Map>;
+
+    /// A hint that `range` will be touched soon.
+    fn will_read(&self, _range: Range<u64>) {}
 
     /// A hint that `range` will be synced soon.
     fn start_writeback(&self, _range: Range<u64>) {}

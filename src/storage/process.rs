@@ -24,7 +24,12 @@ impl Process {
             platform::call_in_forked_children(count_fork)?;
             IS_COUNTING.store(true, Ordering::Release);
         }
-        Ok(Self(FORKS.load(Ordering::Relaxed)))
+        Ok(Self::as_counted())
+    }
+
+    /// The same, but it notices forks only once some call of `current` has succeeded.
+    pub fn as_counted() -> Self {
+        Self(FORKS.load(Ordering::Relaxed))
     }
 
     /// Whether the caller runs in a forked descendant of this process.

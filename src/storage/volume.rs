@@ -9,7 +9,8 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use super::{FileStorage, Map, Process, Storage};
+use super::read_ahead::ReadAhead;
+use super::{FileStorage, Map, Process, Storage, Warming, platform};
 use crate::error::{Damage, Error, Result};
 use crate::sync::Mutex;
 
@@ -18,6 +19,7 @@ pub(crate) struct Volume {
     path: PathBuf,
     owner: Option<Process>,
     poisoned: AtomicBool,
+    read_ahead: ReadAhead,
     /// The system reports a failed write-back to one sync only. Were two to overlap, the other
     /// could report success before the failure was known.
     one_sync: Mutex<()>,
@@ -30,7 +32,11 @@ pub(crate) fn io_error(path: &Path, action: &'static str, source: io::Error) -> 
     use io::ErrorKind::{FileTooLarge, QuotaExceeded, StorageFull};
     let path = path.to_owned();
     match source.kind() {
-        StorageFull | QuotaExceeded | FileTooLarge => Error::Full { path, limit: None },
+        StorageFull | QuotaExceeded | FileTooLarge => Error::Full {
+            path,
+            limit: None,
+            removals_that_fit: None,
+        },
         _ => Error::Io {
             path,
             action,
@@ -46,6 +52,7 @@ impl Volume {
             storage: Box::new(storage),
             path: path.to_owned(),
             poisoned: AtomicBool::new(false),
+            read_ahead: ReadAhead::default(),
             one_sync: Mutex::default(),
             pins: Mutex::default(),
         })
@@ -161,6 +168,44 @@ impl Volume {
         self.ensure_owned()?;
         let _alone = self.one_sync.lock();
         self.vital("sync", || self.storage.sync())
+    }
+
+    pub fn set_warming(&self, warming: Warming) {
+        self.read_ahead
+            .set_warming(warming, platform::memory_bytes());
+    }
+
+    /// A hint that most of the file is about to be touched.
+    pub fn expect_whole(&self) {
+        self.read_ahead.expect_whole();
+    }
+
+    /// Whether pages have lately had to come from the disk.
+    #[inline]
+    pub fn is_cold(&self) -> bool {
+        self.read_ahead.is_cold()
+    }
+
+    /// Touches mapped `bytes`, which lie at `offset` and may not be in memory.
+    pub fn touch(&self, offset: u64, bytes: &[u8], file_len: u64) {
+        // Only a real file has an owner, or a disk to wait for.
+        if self.owner.is_some() {
+            self.read_ahead
+                .touch(&*self.storage, offset, bytes, file_len);
+        }
+    }
+
+    /// A hint that all of `places` will be touched soon.
+    pub fn will_read(&self, places: &mut [Range<u64>], file_len: u64) {
+        self.read_ahead.request(&*self.storage, places, file_len);
+    }
+
+    /// Reads the next stretch of the file in bulk, if that is due. `in_use` gives the parts of a
+    /// stretch that are worth it.
+    pub fn warm(&self, in_use: impl FnOnce(Range<u64>) -> Vec<Range<u64>>) {
+        for part in self.read_ahead.next_bulk().map(in_use).unwrap_or_default() {
+            self.storage.will_read(part);
+        }
     }
 
     pub fn start_writeback(&self, range: Range<u64>) {

@@ -162,6 +162,9 @@ pub(super) fn rebalance(
         return Err(pages.corrupt(left.id(), Damage::Overlap));
     }
 
+    tree.detach_patch(pages, left.id());
+    tree.detach_patch(pages, right.id());
+
     // Between two branches the separator comes down, to stand before the right one's first child.
     let first_child = right.child(0).to_bytes();
     let between = (!left.is_leaf()).then(|| Cell::inline(&old_separator, &first_child));
@@ -196,7 +199,7 @@ pub(super) fn rebalance(
     )
 }
 
-fn fill(pages: &mut impl PagesMut, id: PageId, cells: &[Cell<'_>]) -> Result<()> {
+pub(super) fn fill(pages: &mut impl PagesMut, id: PageId, cells: &[Cell<'_>]) -> Result<()> {
     match pages.node_mut(id)?.fill(cells) {
         true => Ok(()),
         false => Err(pages.corrupt(id, Damage::Malformed)),
@@ -256,6 +259,6 @@ impl<'a> Row<'a> {
 }
 
 /// The shortest key that is above `left` and at most `right`.
-fn shortest_separator<'a>(left: &[u8], right: &'a [u8]) -> &'a [u8] {
+pub(super) fn shortest_separator<'a>(left: &[u8], right: &'a [u8]) -> &'a [u8] {
     right.get(..=common_prefix(left, right)).unwrap_or(right)
 }

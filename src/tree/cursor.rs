@@ -1,16 +1,31 @@
 //! A gap between two entries: a leaf and an index. It moves along the leaf chain.
+//!
+//! A patch of `n` notes cuts its leaf into `2n + 1` *stretches*, any of which may be empty: the cells
+//! before the first note, that note's cell, the cells before the second note, and so on.
 
 use std::ops::Bound;
 
 use super::Tree;
+use super::ahead::Ahead;
 use crate::error::{Damage, Result};
-use crate::node::{Cell, Node, PageId, Pages, Span};
+use crate::node::{Cell, Node, Note, PageId, Pages, Patch, Span};
 
 /// A cursor's place, without the borrow. It holds until the tree changes.
 #[derive(Debug, Clone, Copy, Default)]
 pub(crate) struct Position {
-    pub leaf: PageId,
+    leaf: PageId,
+    stretch: usize,
+    ahead: Ahead,
     pub index: usize,
+}
+
+impl Position {
+    /// The cell just after it, which must be in the same stretch.
+    pub fn cell(self, pages: &dyn Pages) -> Result<Cell<'_>> {
+        let cursor = Cursor::resume(pages, Tree::default(), self)?;
+        let span = cursor.spans.get(cursor.index);
+        Ok(span.map_or_else(Cell::default, |span| cursor.cells.cell_of(span)))
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -18,10 +33,13 @@ pub(crate) struct Cursor<'p> {
     pub(super) pages: &'p dyn Pages,
     pub(super) tree: Tree,
     pub(super) leaf: Node<'p>,
+    patch: Patch<'p>,
+    pub(super) stretch: usize,
+    /// The stretch's cells, and the bytes in which they lie.
     pub(super) spans: &'p [Span],
+    pub(super) cells: Node<'p>,
     pub(super) index: usize,
-    /// Whether it has followed a link since it was placed. Only then is it likely to go far.
-    is_scanning: bool,
+    ahead: Ahead,
 }
 
 impl<'p> Cursor<'p> {
@@ -32,16 +50,21 @@ impl<'p> Cursor<'p> {
             pages,
             tree,
             leaf: Node::default(),
+            patch: Patch::default(),
+            stretch: 0,
             spans: &[],
+            cells: Node::default(),
             index: 0,
-            is_scanning: false,
+            ahead: Ahead::default(),
         }
     }
 
     pub fn resume(pages: &'p dyn Pages, tree: Tree, position: Position) -> Result<Self> {
         let mut cursor = Self::unplaced(pages, tree);
         if !position.leaf.is_none() {
-            cursor.place(pages.node(position.leaf)?, position.index);
+            cursor.place(pages.node(position.leaf)?, pages.patch(position.leaf));
+            cursor.enter(position.stretch);
+            (cursor.index, cursor.ahead) = (position.index, position.ahead);
         }
         Ok(cursor)
     }
@@ -55,41 +78,94 @@ impl<'p> Cursor<'p> {
     pub fn position(&self) -> Position {
         Position {
             leaf: self.leaf.id(),
+            stretch: self.stretch,
+            ahead: self.ahead,
             index: self.index,
         }
     }
 
-    #[inline]
-    fn place(&mut self, leaf: Node<'p>, index: usize) {
-        (self.leaf, self.spans, self.index) = (leaf, leaf.spans(), index);
-        self.is_scanning = false;
+    #[inline(always)]
+    fn place(&mut self, leaf: Node<'p>, patch: Patch<'p>) {
+        (self.leaf, self.patch) = (leaf, patch);
+    }
+
+    #[inline(always)]
+    fn with_patch(&self, leaf: Node<'p>) -> (Node<'p>, Patch<'p>) {
+        (leaf, self.pages.patch(leaf.id()))
+    }
+
+    #[inline(always)]
+    fn place_at_start(&mut self, (leaf, patch): (Node<'p>, Patch<'p>)) {
+        self.place(leaf, patch);
+        self.enter(0);
+        self.index = 0;
+    }
+
+    #[inline(always)]
+    fn place_at_end(&mut self, (leaf, patch): (Node<'p>, Patch<'p>)) {
+        self.place(leaf, patch);
+        self.enter(2 * self.patch.count());
+        self.index = self.spans.len();
+    }
+
+    #[inline(always)]
+    fn enter(&mut self, stretch: usize) {
+        let (leaf, patch) = (self.leaf, self.patch);
+        self.stretch = stretch;
+        (self.cells, self.spans) = if patch.is_empty() {
+            (leaf, leaf.spans())
+        } else if stretch.is_multiple_of(2) {
+            let shown = leaf
+                .spans()
+                .get(patch.gap_before(stretch / 2, leaf.count()));
+            (leaf, shown.unwrap_or_default())
+        } else {
+            (patch.cells(), patch.span(stretch / 2))
+        };
     }
 
     /// Moves to just before the entries that a range starting at `bound` holds.
     pub fn seek_lower(&mut self, bound: Bound<&[u8]>) -> Result<()> {
+        self.ahead = Ahead::default();
         match bound {
             Bound::Included(key) => self.seek(key, false),
             Bound::Excluded(key) => self.seek(key, true),
-            Bound::Unbounded => self.first_leaf().map(|leaf| self.place(leaf, 0)),
+            Bound::Unbounded => self
+                .first_leaf()
+                .map(|leaf| self.place_at_start(self.with_patch(leaf))),
         }
     }
 
     /// Moves to just after the entries that a range ending at `bound` holds.
     pub fn seek_upper(&mut self, bound: Bound<&[u8]>) -> Result<()> {
+        self.ahead = Ahead::default();
         match bound {
             Bound::Included(key) => self.seek(key, true),
             Bound::Excluded(key) => self.seek(key, false),
-            Bound::Unbounded => self.last_leaf().map(|leaf| self.place(leaf, leaf.count())),
+            Bound::Unbounded => self
+                .last_leaf()
+                .map(|leaf| self.place_at_end(self.with_patch(leaf))),
         }
     }
 
     fn seek(&mut self, key: &[u8], after: bool) -> Result<()> {
-        let leaf = self.tree.leaf(self.pages, key)?;
-        let index = match leaf.search(key) {
-            Ok(index) => index + usize::from(after),
-            Err(index) => index,
-        };
-        self.place(leaf, index);
+        let (leaf, patch) = self.tree.leaf(self.pages, key)?;
+        let found = leaf.search(key);
+        let mut index = found.map_or_else(|index| index, |index| index + usize::from(after));
+        let mut stretch = 0;
+        if !patch.is_empty() {
+            patch.prefetch(16);
+            (stretch, index) = match patch.search(key, found) {
+                Ok(note) => (2 * note + 1, usize::from(after)),
+                Err(note) => (
+                    2 * note,
+                    index.saturating_sub(patch.gap_before(note, 0).start),
+                ),
+            };
+        }
+        self.place(leaf, patch);
+        self.enter(stretch);
+        self.index = index.min(self.spans.len());
         Ok(())
     }
 
@@ -106,7 +182,7 @@ impl<'p> Cursor<'p> {
         loop {
             if let Some(span) = self.spans.get(self.index) {
                 self.index += 1;
-                return Ok(Some(self.leaf.cell_of(span)));
+                return Ok(Some(self.cells.cell_of(span)));
             }
             if !self.hop_forwards()? {
                 return Ok(None);
@@ -119,7 +195,7 @@ impl<'p> Cursor<'p> {
         loop {
             if let Some(span) = self.spans.get(self.index.wrapping_sub(1)) {
                 self.index -= 1;
-                return Ok(Some(self.leaf.cell_of(span)));
+                return Ok(Some(self.cells.cell_of(span)));
             }
             if !self.hop_backwards()? {
                 return Ok(None);
@@ -127,25 +203,46 @@ impl<'p> Cursor<'p> {
         }
     }
 
-    /// Moves to the start of the next leaf, if there is one.
+    /// Moves to the start of the next stretch, if there is one.
+    #[inline(always)]
     pub(super) fn hop_forwards(&mut self) -> Result<bool> {
+        if self.stretch >= 2 * self.patch.count() {
+            return self.follow_next();
+        }
+        self.enter(self.stretch + 1);
+        self.index = 0;
+        Ok(true)
+    }
+
+    /// Moves to the end of the previous stretch, if there is one.
+    #[inline(always)]
+    pub(super) fn hop_backwards(&mut self) -> Result<bool> {
+        let Some(stretch) = self.stretch.checked_sub(1) else {
+            return self.follow_previous();
+        };
+        self.enter(stretch);
+        self.index = self.spans.len();
+        Ok(true)
+    }
+
+    fn follow_next(&mut self) -> Result<bool> {
         if self.leaf.id().is_none() {
             self.seek_lower(Bound::Unbounded)?;
-            return Ok(!self.spans.is_empty());
+            return Ok(!self.leaf.id().is_none());
         }
         if self.leaf.next().is_none() {
             return self.confirm_end(self.last_leaf()?);
         }
         let next = self.tree.node(self.pages, self.leaf.next(), 0)?;
+        self.ahead.follow(self.pages, &self.tree, next, true);
         self.look_ahead(next, Node::next);
-        self.confirm_link(self.leaf, next)?;
-        self.place(next, 0);
-        self.is_scanning = true;
+        let next = self.with_patch(next);
+        self.confirm_link((self.leaf, self.patch), next)?;
+        self.place_at_start(next);
         Ok(true)
     }
 
-    /// Moves to the end of the previous leaf, if there is one.
-    pub(super) fn hop_backwards(&mut self) -> Result<bool> {
+    fn follow_previous(&mut self) -> Result<bool> {
         if self.leaf.id().is_none() {
             return Ok(false);
         }
@@ -153,10 +250,11 @@ impl<'p> Cursor<'p> {
             return self.confirm_end(self.first_leaf()?);
         }
         let previous = self.tree.node(self.pages, self.leaf.previous(), 0)?;
+        self.ahead.follow(self.pages, &self.tree, previous, false);
         self.look_ahead(previous, Node::previous);
-        self.confirm_link(previous, self.leaf)?;
-        self.place(previous, previous.count());
-        self.is_scanning = true;
+        let previous = self.with_patch(previous);
+        self.confirm_link(previous, (self.leaf, self.patch))?;
+        self.place_at_end(previous);
         Ok(true)
     }
 
@@ -166,11 +264,14 @@ impl<'p> Cursor<'p> {
     fn look_ahead(&self, entered: Node<'p>, link: impl Fn(Node<'p>) -> PageId) {
         let ahead = self.pages.peek(link(entered));
         match ahead {
-            Some(ahead) if self.is_scanning => {
+            Some(ahead) if self.ahead.links > 1 => {
                 let beyond = self.pages.peek(link(ahead));
                 beyond.inspect(|beyond| beyond.prefetch_front());
                 ahead.prefetch_slots();
                 ahead.prefetch_cells();
+                if !self.patch.is_empty() {
+                    self.pages.patch(link(entered)).prefetch(32);
+                }
             }
             _ => {
                 ahead.inspect(|ahead| ahead.prefetch_front());
@@ -181,9 +282,27 @@ impl<'p> Cursor<'p> {
 
     /// Keys must rise across a link, so no scan can loop.
     #[inline(always)]
-    fn confirm_link(&self, left: Node<'_>, right: Node<'_>) -> Result<()> {
+    fn confirm_link(
+        &self,
+        (left, before): (Node<'_>, Patch<'_>),
+        (right, after): (Node<'_>, Patch<'_>),
+    ) -> Result<()> {
         let mutual = left.next() == right.id() && right.previous() == left.id();
-        match mutual && left.last_key() < right.key(0) {
+        let (mut last, mut first) = (left.last_key(), right.key(0));
+        if !before.is_empty() || !after.is_empty() {
+            let outside = |note: &Note<'_>| note.in_leaf == Err(left.count());
+            last = before
+                .notes()
+                .next_back()
+                .filter(outside)
+                .map_or(last, |note| last.max(note.key));
+            let outside = |note: &Note<'_>| note.in_leaf == Err(0);
+            first = after
+                .note(0)
+                .filter(outside)
+                .map_or(first, |note| first.min(note.key));
+        }
+        match mutual && last < first {
             true => Ok(()),
             false => Err(self.pages.corrupt(self.leaf.id(), Damage::Chain)),
         }

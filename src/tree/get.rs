@@ -2,14 +2,30 @@
 
 use super::Tree;
 use crate::error::Result;
-use crate::node::{Cell, Node, PageId, Pages};
+use crate::node::{Cell, Node, PageId, Pages, Patch};
 
 /// How many look-ups `get_batch` interleaves.
 pub(crate) const BATCH: usize = 32;
 
 pub(crate) fn get<'p>(pages: &'p dyn Pages, tree: &Tree, key: &[u8]) -> Result<Option<Cell<'p>>> {
-    let leaf = tree.leaf(pages, key)?;
-    Ok(leaf.search(key).ok().map(|index| leaf.cell(index)))
+    let (leaf, patch) = tree.leaf(pages, key)?;
+    Ok(cell(leaf, patch, key, leaf.search(key)))
+}
+
+/// The cell of `key`, given what the search in `leaf` `found`.
+#[inline(always)]
+fn cell<'p>(
+    leaf: Node<'p>,
+    patch: Patch<'p>,
+    key: &[u8],
+    found: Result<usize, usize>,
+) -> Option<Cell<'p>> {
+    if !patch.is_empty()
+        && let Ok(index) = patch.search(key, found)
+    {
+        return patch.note(index)?.cell();
+    }
+    found.ok().map(|index| leaf.cell(index))
 }
 
 /// Looks up at most [`BATCH`] keys. Each stage starts the cache misses of all of them before the
@@ -30,6 +46,17 @@ pub(crate) fn get_batch<'p>(
             let found = node.finish_search(key, firsts[lane]);
             children[lane] = node.child(found.map_or_else(|index| index, |index| index + 1));
         }
+        // One batch in eight probes, which costs the others nothing.
+        let probes = level == 0 && children[0].0.is_multiple_of(8);
+        if pages.is_cold(if probes { children[0] } else { PageId::NONE }) {
+            will_read(
+                pages,
+                children[..nodes.len()]
+                    .iter()
+                    .copied()
+                    .filter(|&id| level == 0 || pages.peek(id).is_none()),
+            );
+        }
         for (node, &child) in nodes.iter_mut().zip(&children) {
             *node = pages.node(child)?;
             node.prefetch_front();
@@ -38,13 +65,37 @@ pub(crate) fn get_batch<'p>(
             tree.expect(pages, *node, level)?.prefetch_slots();
         }
     }
+    let mut patches = [Patch::default(); BATCH];
+    for (patch, leaf) in patches.iter_mut().zip(&*nodes) {
+        *patch = pages.patch(leaf.id());
+        patch.prefetch(2);
+    }
     search_heads(nodes, keys, &mut firsts);
     let mut cells = [None; BATCH];
     for (lane, (leaf, key)) in nodes.iter().zip(keys).enumerate() {
         let found = leaf.finish_search(key, firsts[lane]);
-        cells[lane] = found.ok().map(|index| leaf.cell(index));
+        cells[lane] = cell(*leaf, patches[lane], key, found);
+    }
+    if nodes.iter().any(|leaf| leaf.may_hold_extents()) && pages.is_cold(PageId::NONE) {
+        will_read(
+            pages,
+            cells
+                .iter()
+                .filter_map(|cell| Some(cell.as_ref()?.extent()?.id)),
+        );
     }
     Ok(cells)
+}
+
+#[cold]
+fn will_read(pages: &dyn Pages, ids: impl Iterator<Item = PageId>) {
+    let mut lanes = [PageId::NONE; BATCH];
+    let count = lanes
+        .iter_mut()
+        .zip(ids)
+        .map(|(lane, id)| *lane = id)
+        .count();
+    pages.will_read(&lanes[..count]);
 }
 
 #[inline(always)]

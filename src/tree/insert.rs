@@ -5,10 +5,9 @@ use super::{Spot, Tree};
 use crate::error::Result;
 use crate::node::{Cell, PageId, PagesMut};
 
-/// Stores `cell` at the `spot` of its key, and says whether the key was new. The cell must fit in
-/// a node.
-#[inline]
-pub(crate) fn insert(
+/// Stores `cell` at the `spot` of its key, whose leaf has no patch. Says whether the key was new.
+#[inline(always)]
+pub(super) fn insert_in_leaf(
     pages: &mut impl PagesMut,
     tree: &mut Tree,
     spot: Spot,
@@ -18,6 +17,7 @@ pub(crate) fn insert(
         leaf: mut id,
         found,
         at_end,
+        ..
     } = spot;
     if tree.root.is_none() {
         id = pages.new_node(tree.table, 0)?.view().id();

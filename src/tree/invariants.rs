@@ -2,11 +2,11 @@
 
 use super::Tree;
 use crate::error::{Damage, Error, Result};
-use crate::node::{Node, PageId, Pages};
+use crate::node::{Node, PageId, Pages, Patch};
 
 /// An error from either method ends the walk.
 pub(crate) trait Visitor {
-    fn node(&mut self, node: Node<'_>) -> Result<()>;
+    fn node(&mut self, node: Node<'_>, patch: Patch<'_>) -> Result<()>;
 
     /// The walk goes on past a fault, leaving out what lies below it.
     fn fault(&mut self, fault: Error) -> Result<()>;
@@ -59,10 +59,11 @@ impl<'a> Walk<'a> {
                 return self.visitor.fault(fault);
             }
         };
-        self.visitor.node(node)?;
+        self.visitor.node(node, self.pages.patch(node.id()))?;
         let Some(level) = node.level().checked_sub(1) else {
             return self.leaf(node);
         };
+        super::ahead::children(self.pages, node);
         for index in 0..=node.count() {
             let low = index.checked_sub(1).map_or(low, |before| node.key(before));
             let high = if index < node.count() {
@@ -80,7 +81,11 @@ impl<'a> Walk<'a> {
     }
 
     fn within(&self, node: Node<'a>, low: &[u8], high: Option<&[u8]>) -> Result<Node<'a>> {
-        let inside = low <= node.key(0) && high.is_none_or(|high| node.last_key() < high);
+        let covers = |key: &[u8]| low <= key && high.is_none_or(|high| key < high);
+        let patch = self.pages.patch(node.id());
+        let patch_fits = patch.suits(node) && patch.notes().all(|note| covers(note.key));
+        let inside =
+            covers(node.key(0)) && covers(node.last_key()) && (patch.is_empty() || patch_fits);
         let verdict = node
             .verify()
             .and(inside.then_some(node).ok_or(Damage::Order));
@@ -97,7 +102,14 @@ impl<'a> Walk<'a> {
             self.require(leaf.previous() == last, leaf.id(), Damage::Chain)?;
         }
         self.chain = Some((leaf.id(), Some(leaf.next())));
-        self.entries = self.entries.map(|entries| entries + leaf.count() as u64);
+        let net: i64 = self
+            .pages
+            .patch(leaf.id())
+            .notes()
+            .map(|note| note.net())
+            .sum();
+        let count = (leaf.count() as u64).saturating_add_signed(net);
+        self.entries = self.entries.map(|entries| entries + count);
         Ok(())
     }
 }

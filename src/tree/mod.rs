@@ -2,35 +2,36 @@
 //!
 //! Invariants: all leaves lie at one depth and none is empty; every branch has two children or
 //! more; left < separator <= right; and the leaves are chained both ways in key order. An empty
-//! tree has no pages.
+//! tree has no pages. The keys in a leaf's patch lie between the same separators as its own.
 
+mod ahead;
 mod balance;
 mod cursor;
 mod get;
 mod insert;
 mod invariants;
 mod pack;
+mod patching;
 mod range;
+mod refill;
 mod remove;
 mod spot;
 
 pub(crate) use cursor::{Cursor, Position};
 pub(crate) use get::{BATCH, get, get_batch};
-pub(crate) use insert::insert;
 pub(crate) use invariants::{Visitor, walk};
-pub(crate) use pack::pack;
+pub(crate) use patching::{fold_around, insert, pack, remove, remove_range};
 pub(crate) use range::{Bounds, Entry, Range};
-pub(crate) use remove::{remove, remove_range};
 pub(crate) use spot::Spot;
 
 use crate::error::{Damage, Result};
-use crate::node::{Node, PageId, Pages, TableId};
+use crate::node::{Node, Note, PageId, Pages, PagesMut, Patch, TableId};
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub(crate) struct Tree {
     pub table: TableId,
     pub root: PageId,
-    /// The number of entries.
+    /// The number of entries, as the patches make it.
     pub len: u64,
     /// The last leaf, while keys keep arriving at the tree's end. It is not stored.
     growing: PageId,
@@ -100,14 +101,43 @@ impl Tree {
         Ok(node)
     }
 
-    /// The leaf that covers `key`.
+    /// The leaf that covers `key`, and its patch. The cache misses of the two overlap.
     #[inline(always)]
-    fn leaf<'p, P: Pages + ?Sized>(&self, pages: &'p P, key: &[u8]) -> Result<Node<'p>> {
-        self.descend(
-            pages,
-            #[inline(always)]
-            |branch| branch.search_after(key),
-        )
+    fn leaf<'p, P: Pages + ?Sized>(
+        &self,
+        pages: &'p P,
+        key: &[u8],
+    ) -> Result<(Node<'p>, Patch<'p>)> {
+        let (mut node, mut id) = (self.root(pages)?, self.root);
+        let mut patch = Patch::default();
+        if node.is_leaf() {
+            patch = pages.patch(id);
+        }
+        while let Some(level) = node.level().checked_sub(1) {
+            id = node.child(node.search_after(key));
+            node = pages.node(id)?;
+            node.prefetch_front();
+            if level == 0 {
+                patch = pages.patch(id);
+                patch.prefetch(2);
+            }
+            self.expect(pages, node, level)?.prefetch_slots();
+        }
+        Ok((node, patch))
+    }
+
+    /// Takes any patch off `leaf`, whose cells are about to change. Its entries are missing until
+    /// it is folded.
+    #[inline]
+    fn detach_patch(&mut self, pages: &mut impl PagesMut, leaf: PageId) {
+        let patch = pages.patch(leaf);
+        if !patch.is_empty() {
+            self.len = self
+                .len
+                .saturating_add_signed(-patch.notes().map(Note::net).sum::<i64>());
+            let patch = pages.take_patch(leaf);
+            pages.detached().push(patch);
+        }
     }
 
     /// The branches above the leaf that covers `key`, root first, and that leaf.

@@ -7,7 +7,7 @@ use crate::node::{Node, PageId, PagesMut, capacity};
 
 /// Does one step of work on the leaf that covers `key`. Gives the key to go on from, or `None`
 /// after the last leaf.
-pub(crate) fn pack(
+pub(super) fn pack_leaf(
     pages: &mut impl PagesMut,
     tree: &mut Tree,
     key: &[u8],
@@ -55,13 +55,14 @@ fn renumber_path(pages: &mut impl PagesMut, tree: &mut Tree, key: &[u8]) -> Resu
 }
 
 /// Moves a node to a new id if that halves it, and gives the id that the node now has.
-fn renumber(pages: &mut impl PagesMut, tree: &Tree, id: PageId) -> Result<PageId> {
+fn renumber(pages: &mut impl PagesMut, tree: &mut Tree, id: PageId) -> Result<PageId> {
     if pages
         .aim_at_lowest_id()
         .is_none_or(|lowest| lowest.0 > id.0 / 2)
     {
         return Ok(id);
     }
+    tree.detach_patch(pages, id);
     let copy = pages.node(id)?.bytes().to_vec();
     let old = Node::new(&copy);
     let mut node = pages.new_node(tree.table, old.level())?;

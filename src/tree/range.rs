@@ -17,9 +17,28 @@ pub(super) fn is_reversed(bounds: Bounds<'_>) -> bool {
     matches!(bounds, (Included(low) | Excluded(low), Included(high) | Excluded(high)) if low > high)
 }
 
+/// How many entries ahead of a scan the start of a large value is fetched.
+const EXTENTS_AHEAD: usize = 3;
+
+/// The large value that `reference` names. Each lies far from the last, so this also starts the
+/// cache miss for that of the cell at `coming`.
 #[inline(never)]
-fn sound_extent<'p>(pages: &'p dyn Pages, reference: &[u8]) -> Option<&'p [u8]> {
-    pages.extent(Extent::decode(reference)).ok()
+fn extent<'p>(cursor: &Cursor<'p>, reference: &[u8], coming: usize) -> Result<&'p [u8]> {
+    let coming = cursor.spans.get(coming);
+    if let Some(extent) = coming.and_then(|span| cursor.cells.cell_of(span).extent()) {
+        cursor.pages.prefetch_extent(extent.id);
+    }
+    cursor.pages.extent(Extent::decode(reference))
+}
+
+#[inline(never)]
+fn sound_extent<'p>(cursor: &Cursor<'p>, reference: &[u8]) -> Option<&'p [u8]> {
+    extent(
+        cursor,
+        reference,
+        cursor.index.wrapping_sub(EXTENTS_AHEAD + 1),
+    )
+    .ok()
 }
 
 /// Two cursors that move towards each other. An unbounded end is placed when it is first used.
@@ -27,7 +46,7 @@ fn sound_extent<'p>(pages: &'p dyn Pages, reference: &[u8]) -> Option<&'p [u8]> 
 pub(crate) struct Range<'p> {
     front: Cursor<'p>,
     back: Cursor<'p>,
-    /// Where each cursor must stop in its leaf: at the leaf's edge, or at the other cursor.
+    /// Where each cursor must stop in its stretch: at its edge, or at the other cursor.
     /// Either may be out of date on the cautious side.
     front_stop: usize,
     back_stop: usize,
@@ -89,7 +108,7 @@ impl<'p> Range<'p> {
         }
         let span = self.front.spans.get(self.front.index);
         self.front.index += 1;
-        Ok(span.map(|span| self.front.leaf.cell_of(span)))
+        Ok(span.map(|span| self.front.cells.cell_of(span)))
     }
 
     #[inline(always)]
@@ -99,10 +118,10 @@ impl<'p> Range<'p> {
         }
         self.back.index -= 1;
         let span = self.back.spans.get(self.back.index);
-        Ok(span.map(|span| self.back.leaf.cell_of(span)))
+        Ok(span.map(|span| self.back.cells.cell_of(span)))
     }
 
-    /// What `next_back` gives, if that is a sound entry of the leaf at hand. Otherwise nothing
+    /// What `next_back` gives, if that is a sound entry of the stretch at hand. Otherwise nothing
     /// changes.
     #[inline(always)]
     pub fn next_back_in_leaf(&mut self) -> Option<Entry<'p>> {
@@ -110,10 +129,10 @@ impl<'p> Range<'p> {
         let span = self.back.spans.get(index);
         let cell = self
             .back
-            .leaf
+            .cells
             .cell_of(span.filter(|_| index >= self.back_stop)?);
         let value = match cell.is_extent {
-            true => sound_extent(self.back.pages, cell.value)?,
+            true => sound_extent(&self.back, cell.value)?,
             false => cell.value,
         };
         self.back.index = index;
@@ -123,7 +142,15 @@ impl<'p> Range<'p> {
     #[inline(always)]
     fn load(&mut self, cell: Option<Cell<'p>>) -> Result<Option<Entry<'p>>> {
         let Some(cell) = cell else { return Ok(None) };
-        match cell.load(self.front.pages) {
+        let value = match cell.is_extent {
+            true => extent(
+                &self.front,
+                cell.value,
+                self.front.index + EXTENTS_AHEAD - 1,
+            ),
+            false => Ok(cell.value),
+        };
+        match value {
             Ok(value) => Ok(Some((cell.key, value))),
             Err(error) => {
                 self.finish();
@@ -138,8 +165,8 @@ impl<'p> Range<'p> {
         (self.front_stop, self.back_stop, self.done) = (0, usize::MAX, true);
     }
 
-    fn share_a_leaf(&self) -> bool {
-        self.front.leaf.id() == self.back.leaf.id()
+    fn share_a_stretch(&self) -> bool {
+        self.front.stretch == self.back.stretch && self.front.leaf.id() == self.back.leaf.id()
     }
 
     /// Finds more entries for the front. The back must look again before its next step.
@@ -153,7 +180,7 @@ impl<'p> Range<'p> {
             self.front.seek_lower(Bound::Unbounded)?;
         }
         loop {
-            let met = self.share_a_leaf();
+            let met = self.share_a_stretch();
             let stop = if met {
                 self.back.index
             } else {
@@ -180,7 +207,7 @@ impl<'p> Range<'p> {
             self.back.seek_upper(Bound::Unbounded)?;
         }
         loop {
-            let met = self.share_a_leaf();
+            let met = self.share_a_stretch();
             let stop = if met { self.front.index } else { 0 };
             if self.back.index > stop {
                 (self.back_stop, self.done) = (stop, false);

@@ -8,8 +8,9 @@ use super::{Bounds, Cursor, Spot, Step, Tree};
 use crate::error::{Damage, Result};
 use crate::node::{Cell, Extent, PageId, PagesMut};
 
-/// Removes `key` from its `spot`, and says whether it was there.
-pub(crate) fn remove(
+/// Removes `key` from its `spot`, whose leaf has no patch. Says whether it was there.
+#[inline]
+pub(super) fn remove_from_leaf(
     pages: &mut impl PagesMut,
     tree: &mut Tree,
     spot: Spot,
@@ -65,30 +66,34 @@ fn forget(
     Ok(())
 }
 
-/// Gives the number of entries removed.
-pub(crate) fn remove_range(
+/// Removes some of the entries in `bounds`, or detaches a patch that is in the way. Says whether
+/// there were any.
+pub(super) fn remove_some(
     pages: &mut impl PagesMut,
     tree: &mut Tree,
     bounds: Bounds<'_>,
-) -> Result<u64> {
-    let len_before = tree.len;
-    // Each round removes at least one entry, and leaves a valid tree.
-    while let Some(key) = first_key(pages, tree, bounds)? {
-        let (path, leaf) = tree.path(pages, &key)?;
-        let id = leaf.id();
-        let end = match bounds.1 {
-            Bound::Included(end) => leaf.search_after(end),
-            Bound::Excluded(end) => leaf.search(end).unwrap_or_else(|index| index),
-            Bound::Unbounded => leaf.count(),
-        };
-        let Some(start) = leaf.search(&key).ok().filter(|&start| start < end) else {
-            return Err(pages.corrupt(id, Damage::Order));
-        };
-        if !drop_following_leaves(pages, tree, path, id, bounds.1)? {
-            remove_cells(pages, tree, id, start..end, &key)?;
-        }
+) -> Result<bool> {
+    let Some(key) = first_key(pages, tree, bounds)? else {
+        return Ok(false);
+    };
+    let (path, leaf) = tree.path(pages, &key)?;
+    let id = leaf.id();
+    if !pages.patch(id).is_empty() {
+        tree.detach_patch(pages, id);
+        return Ok(true);
     }
-    Ok(len_before - tree.len)
+    let end = match bounds.1 {
+        Bound::Included(end) => leaf.search_after(end),
+        Bound::Excluded(end) => leaf.search(end).unwrap_or_else(|index| index),
+        Bound::Unbounded => leaf.count(),
+    };
+    let Some(start) = leaf.search(&key).ok().filter(|&start| start < end) else {
+        return Err(pages.corrupt(id, Damage::Order));
+    };
+    if !drop_following_leaves(pages, tree, path, id, bounds.1)? {
+        remove_cells(pages, tree, id, start..end, &key)?;
+    }
+    Ok(true)
 }
 
 fn first_key(pages: &impl PagesMut, tree: &Tree, bounds: Bounds<'_>) -> Result<Option<Vec<u8>>> {
@@ -128,6 +133,7 @@ fn drop_following_leaves(
         }
         next = sibling.next();
         let cells = 0..sibling.count();
+        tree.detach_patch(pages, sibling_id);
         forget(pages, tree, sibling_id, cells)?;
         pages.free_node(sibling_id);
         last += 1;

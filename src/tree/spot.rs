@@ -2,7 +2,7 @@
 
 use super::Tree;
 use crate::error::Result;
-use crate::node::{Cell, PageId, Pages};
+use crate::node::{Cell, Node, PageId, Pages, Patch};
 
 /// A key's place. It holds until the tree changes.
 #[derive(Clone, Copy)]
@@ -11,7 +11,9 @@ pub(crate) struct Spot {
     pub(super) leaf: PageId,
     /// The key's index in the leaf, or else where it belongs.
     pub(super) found: Result<usize, usize>,
-    /// Whether the key lies past all others.
+    /// The same for the leaf's patch, if it has one.
+    pub(super) in_patch: Option<Result<usize, usize>>,
+    /// Whether the key lies past all those of the last leaf.
     pub(super) at_end: bool,
 }
 
@@ -22,25 +24,40 @@ impl Spot {
         if !tree.growing.is_none() {
             let leaf = pages.node(tree.growing)?;
             if leaf.last_key() < key {
-                return Ok(Self {
-                    leaf: leaf.id(),
-                    found: Err(leaf.count()),
-                    at_end: true,
-                });
+                return Ok(Self::new(
+                    leaf,
+                    pages.patch(tree.growing),
+                    key,
+                    Err(leaf.count()),
+                ));
             }
         }
-        let leaf = tree.leaf(pages, key)?;
-        let found = leaf.search(key);
-        Ok(Self {
+        let (leaf, patch) = tree.leaf(pages, key)?;
+        // A new note copies all of it.
+        patch.prefetch(32);
+        Ok(Self::new(leaf, patch, key, leaf.search(key)))
+    }
+
+    #[inline(always)]
+    fn new(leaf: Node<'_>, patch: Patch<'_>, key: &[u8], found: Result<usize, usize>) -> Self {
+        Self {
             leaf: leaf.id(),
             found,
+            in_patch: (!patch.is_empty()).then(|| patch.search(key, found)),
             at_end: leaf.next().is_none() && found == Err(leaf.count()),
-        })
+        }
     }
 
     /// The key's cell, if it has one.
+    #[inline]
     pub fn cell(self, pages: &impl Pages) -> Result<Option<Cell<'_>>> {
-        let cell = |index: usize| Ok(pages.node(self.leaf)?.cell(index));
-        self.found.ok().map(cell).transpose()
+        Ok(match (self.in_patch, self.found) {
+            (Some(Ok(index)), _) => pages
+                .patch(self.leaf)
+                .note(index)
+                .and_then(|note| note.cell()),
+            (_, Ok(index)) => Some(pages.node(self.leaf)?.cell(index)),
+            _ => None,
+        })
     }
 }

@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use garland::MultimapDef;
+use garland::{Database, MultimapDef};
 use serde_json::json;
 
 use crate::shell::{NUMBERS, Shell, json};
@@ -205,4 +205,31 @@ fn stat_tells_what_recovery_did() {
     assert_eq!(recovery(), (commits - 1, true));
     let text = shell.ok("stat db");
     assert!(text.contains("replayed") && text.contains("ends in a broken record"));
+}
+
+#[test]
+fn stat_shows_the_changes_that_are_not_in_their_leaves_yet() -> garland::Result<()> {
+    let shell = Shell::numbers(40_000);
+    let waiting = || {
+        let stats = json(&shell.ok("stat db --json"));
+        ["journal_bytes", "patch_bytes"].map(|name| stats[name].as_u64().unwrap())
+    };
+    let options = Database::options().buffer_size(256 << 10);
+    let (db, mut random) = (options.open(shell.path("db"))?, fastrand::Rng::with_seed(1));
+    for _ in 0..40 {
+        let mut txn = db.begin_write()?;
+        for _ in 0..20 {
+            txn.table_mut(NUMBERS)?
+                .insert(random.u64(..40_000), "new")?;
+        }
+        txn.commit_unsynced()?;
+    }
+    let [journal, memory] = waiting();
+    assert!(journal > 0 && memory > 0);
+    assert_eq!(journal, db.stats()?.journal_bytes);
+    assert!(shell.ok("stat db").contains("as a journal"));
+    db.close()?;
+    assert_eq!(waiting(), [0, 0]);
+    assert!(!shell.ok("stat db").contains("journal"));
+    Ok(())
 }

@@ -4,7 +4,8 @@ use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed, TestRunner};
 
-use crate::oracle::{Home, Mix, Promise, Session, Setup, Step};
+use crate::oracle::patches::{self, patching, prepare_for_patches};
+use crate::oracle::{Home, Mix, Promise, Script, Session, Setup, Step};
 
 #[derive(Clone, Copy)]
 enum Place {
@@ -74,4 +75,31 @@ fn a_database_in_memory_behaves_as_a_btreemap() {
 #[test]
 fn faults_and_crashes_in_any_order_lose_no_commit() {
     holds(512, Place::Simulated(Mix::Hostile), 300, 300);
+}
+
+/// `GARLAND_PATCH_SEEDS` asks for a longer run.
+#[test]
+fn leaves_with_patches_behave_as_a_btreemap() {
+    let seeds = std::env::var("GARLAND_PATCH_SEEDS").map_or(60, |count| count.parse().unwrap());
+    let mut among_patches = 0;
+    for seed in 0..seeds {
+        let rng = &mut fastrand::Rng::with_seed(seed);
+        let mix = [Mix::Calm, Mix::Hostile][seed as usize % 2];
+        let Script { mut setup, steps } = Script::random(rng, 60, mix);
+        let mut script = prepare_for_patches(rng, &mut setup);
+        for step in steps {
+            script.extend(patching(rng, 2));
+            script.push(step);
+        }
+        let mut session = Session::simulated(setup, seed);
+        let count = patches::play_counting(&mut session, &script);
+        let count = count.and_then(|count| session.finish().map(|()| count));
+        among_patches += count.unwrap_or_else(|failure| panic!("seed {seed}: {failure}")) as u64;
+    }
+    assert!(among_patches > 100 * seeds, "{among_patches} steps");
+}
+
+#[test]
+fn the_fuzzers_reach_patches() {
+    patches::assert_within_reach();
 }

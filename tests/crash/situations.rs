@@ -33,6 +33,15 @@ pub const REQUIRED: &[Situation] = &[
     "a poisoned writer",
     "a full disk",
     "a file at its max_size",
+    "a logged commit that patches",
+    "journal growth",
+    "a step of the sweep",
+    "old journal pages dropped",
+    "all patches folded",
+    "a range removal among patches",
+    "a follower that reads the journal",
+    "a backup with patches",
+    "patches recovered",
 ];
 
 struct Sight {
@@ -80,6 +89,10 @@ impl Watcher {
         let has_shrunk = step.action == Action::Compact && new.file_bytes < old.file_bytes;
         tally.note("a compaction that shrinks the file", has_shrunk);
 
+        if old.patch_bytes > 0 {
+            note_patches(old, new, step.action, tally);
+        }
+
         // Inside a transaction, with no checkpoint, only a spill changes the file.
         let is_inside = before.was_writing && after.was_writing && !has_checkpointed;
         let has_spilled = is_inside && after.calls > before.calls && after.file != before.file;
@@ -111,6 +124,38 @@ impl Watcher {
         }
         Ok(())
     }
+}
+
+fn note_patches(old: &Stats, new: &Stats, action: Action, tally: &mut Tally) {
+    let (checkpoints, has_patches) = (
+        new.generation.saturating_sub(old.generation),
+        new.patch_bytes > 0,
+    );
+    tally.note(
+        "a logged commit that patches",
+        checkpoints == 0 && new.patch_bytes > old.patch_bytes,
+    );
+    tally.note("journal growth", new.journal_bytes > old.journal_bytes);
+    let is_commit = matches!(action, Action::Commit | Action::CommitUnsynced);
+    let has_swept = is_commit
+        && checkpoints >= 2
+        && new.log_used_bytes == 0
+        && new.patch_bytes < old.patch_bytes;
+    tally.note("a step of the sweep", has_swept);
+    tally.note(
+        "old journal pages dropped",
+        has_patches && new.journal_bytes < old.journal_bytes,
+    );
+    tally.note("all patches folded", !has_patches && !is_commit);
+    tally.note(
+        "a range removal among patches",
+        action == Action::RemoveRange,
+    );
+    tally.note(
+        "a follower that reads the journal",
+        action == Action::HoldFollower && old.journal_bytes > 0,
+    );
+    tally.note("a backup with patches", action == Action::Backup);
 }
 
 fn note_contents(old: &Model, after: &Sight, tally: &mut Tally) {

@@ -177,7 +177,9 @@ fn every_crash_leaves_a_promised_commit() {
                 Ok(tally) => total.add(tally),
                 Err(failure) => failures.push(failure),
             }
-            if total.states >= states || !failures.is_empty() {
+            let has_reached_all = REQUIRED.iter().all(|name| total.reached.contains_key(name));
+            let enough = if has_reached_all { states } else { 3 * states };
+            if total.states >= enough || !failures.is_empty() {
                 return;
             }
         }

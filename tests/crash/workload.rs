@@ -3,6 +3,7 @@
 use fastrand::Rng;
 
 use crate::oracle::Action::{self, *};
+use crate::oracle::patches::{patching, prepare_for_patches};
 use crate::oracle::{Mix, Script, Step};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -76,6 +77,25 @@ impl Workload {
         };
         let is_short = matches!(plan, Plan::Nested | Plan::EachFault);
         let mut script = Script::random(rng, 40, mix);
+        // One seed in three dwells on patches.
+        if seed % 3 == 1 && seed % 10 != 4 {
+            let mut prelude = prepare_for_patches(rng, &mut script.setup);
+            prelude.extend(patching(rng, if is_short { 20 } else { 2 }));
+            let others = std::mem::replace(
+                &mut script.steps,
+                patching(rng, if is_short { 4 } else { 30 }),
+            );
+            for step in others.into_iter().take(if is_short { 1 } else { 20 }) {
+                script.steps.insert(rng.usize(..=script.steps.len()), step);
+            }
+            let last = [Compact, Checkpoint, Reopen][rng.usize(..3)];
+            script.steps.push(Step::new(last, 0, 0, rng.u16(..)));
+            return Self {
+                plan,
+                prelude,
+                script,
+            };
+        }
         if seed % 10 == 4 {
             script.setup.max_pages = Some(128);
         }

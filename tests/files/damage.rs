@@ -58,6 +58,7 @@ fn aim(sample: &Sample, rng: &mut Rng) -> usize {
             .iter()
             .map(|record| record.place.clone())
             .collect(),
+        6 => survey.journal_pages.clone(),
         _ => Vec::new(),
     };
     let place = rng.choice(places).unwrap_or(0..sample.bytes.len());
@@ -120,7 +121,8 @@ fn foresee(sample: &Sample, bytes: &[u8]) -> (Outcome, usize) {
         .pages
         .values()
         .map(|page| &page.1)
-        .chain(&survey.table_pages);
+        .chain(&survey.table_pages)
+        .chain(&survey.journal_pages);
     if bytes.len() < survey.needed_bytes || pages.any(is_hit) {
         return (Outcome::Reported, 0);
     }
@@ -271,7 +273,7 @@ fn sample(number: u64) -> (Ending, Sample) {
         99 => 65_536,
         _ => [512, 4096, 512, 1024, 512, 4096, 512, 2048, 512, 8192][number as usize % 10],
     };
-    let ending = ENDINGS[number as usize % 3];
+    let ending = ENDINGS[(number + number / 10) as usize % ENDINGS.len()];
     (ending, Sample::new(number, page_size, ending))
 }
 
@@ -289,10 +291,10 @@ fn single_damages_give_the_right_data_or_an_error() {
             let (ending, sample) = &current;
             let (accident, bytes) = strike(sample, &mut Rng::with_seed(seed));
             let outcome = assert_outcome(&folder.path().join("db"), sample, &bytes);
-            let file = if *ending == Ending::Closed {
-                "closed"
-            } else {
-                "with a log"
+            let file = match ending {
+                Ending::Closed => "closed",
+                Ending::Patched => "patched",
+                _ => "with a log",
             };
             counts.entry((file, accident)).or_default()[outcome as usize] += 1;
         }
@@ -316,7 +318,7 @@ fn single_damages_give_the_right_data_or_an_error() {
             total.map(|count| count.to_string()),
         );
         if seeds.count() >= 1000 {
-            assert!(counts.len() == 12 && total[..3].iter().all(|&count| count > 20));
+            assert!(counts.len() == 18 && total[..3].iter().all(|&count| count > 20));
         }
     });
 }
@@ -325,7 +327,11 @@ fn single_damages_give_the_right_data_or_an_error() {
 fn each_zeroed_page_and_each_cut_gives_the_right_data_or_an_error() {
     supervise(|| {
         let folder = scratch();
-        for (page_size, ending) in [(512, Ending::Closed), (4096, Ending::Killed)] {
+        for (page_size, ending) in [
+            (512, Ending::Closed),
+            (4096, Ending::Killed),
+            (512, Ending::Patched),
+        ] {
             let (path, sample) = (folder.path().join("db"), Sample::new(7, page_size, ending));
             for start in (0..sample.bytes.len()).step_by(page_size) {
                 announce(format_args!("offset {start} at page size {page_size}"));

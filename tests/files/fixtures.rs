@@ -1,7 +1,7 @@
 //! The files in `tests/format/` were written in format 1 and are never regenerated. If a test here
 //! fails, garland can no longer read its users' files.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
 
 use garland::{Database, MultimapDef, Raw, Result, TableDef, TableInfo};
@@ -12,8 +12,9 @@ use crate::kit::scratch;
 
 const CLOSED: &[u8] = include_bytes!("../format/closed.garland");
 const WITH_LOG: &[u8] = include_bytes!("../format/with-log.garland");
+const WITH_JOURNAL: &[u8] = include_bytes!("../format/with-journal.garland");
 
-/// Both files hold exactly this.
+/// The first two files hold exactly this.
 fn assert_contents(db: &Database) -> Result<()> {
     let txn = db.begin_read()?;
     let mut names = BTreeSet::new();
@@ -143,4 +144,45 @@ fn the_fixtures_hold_every_part_of_the_format() {
         assert!(survey.pages.values().any(|page| page.0 == EXTENT));
         assert!(survey.table_pages.len() > 2);
     }
+}
+
+#[test]
+fn a_file_with_a_journal_can_be_read_salvaged_and_written_to() -> Result<()> {
+    const SQUARES: TableDef<u32, u64> = TableDef::new("squares");
+    // Even keys were loaded. Each of 93 commits then added one, changed one and removed one.
+    let mut truth = BTreeMap::from_iter(
+        (0..4000u32)
+            .step_by(2)
+            .map(|key| (key, u64::from(key * key))),
+    );
+    for commit in 0..93 {
+        let key = commit * 1234 % 4000;
+        truth.extend([(key + 1, 1), ((key + 500) % 4000, 2)]);
+        truth.remove(&((key + 2000) % 4000));
+    }
+    let found = survey(WITH_JOURNAL);
+    assert!(
+        found.journal_pages.len() > 2 && found.note_kinds.len() >= 3 && found.records.len() > 1
+    );
+
+    let folder = scratch();
+    let (path, copy) = (folder.path().join("source"), folder.path().join("copy"));
+    fs::write(&path, WITH_JOURNAL).unwrap();
+    assert!(Database::salvage(&path, &copy)?.is_complete());
+    let follow = |path| Database::options().read_only(true).open(path);
+    assert!(contents(&follow(&path)?)? == found.contents);
+    for round in 0..2 {
+        for db in [follow(&path)?, follow(&copy)?] {
+            let txn = db.begin_read()?;
+            let entries = txn.table(SQUARES)?.iter()?;
+            assert_eq!(
+                entries.collect::<Result<BTreeMap<_, _>>>()?,
+                truth,
+                "{round}"
+            );
+            db.check()?;
+        }
+        Database::open(&path)?.close()?;
+    }
+    Ok(())
 }

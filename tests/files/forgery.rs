@@ -147,7 +147,7 @@ fn a_leaf_chain_that_is_a_ring_or_ends_early_is_corrupt() {
 fn header_fields_at_their_limits_never_crash_or_ruin_a_sound_file() {
     supervise(|| {
         let folder = scratch();
-        for ending in [Ending::Closed, Ending::Killed] {
+        for ending in [Ending::Closed, Ending::Killed, Ending::Patched] {
             let sample = Sample::new(1, 512, ending);
             let header = sample.survey.fields["version"][0].start - 8;
             let fields = sample

@@ -17,8 +17,12 @@ fn a_second_reader_finds_every_commit_at_every_page_size() {
             for commit in &sample.commits {
                 assert!(survey(&commit.bytes).contents == commit.contents);
             }
-            let kinds = if ending == Ending::Closed { 0 } else { 7 };
-            assert_eq!(sample.survey.operations.len(), kinds);
+            let kinds = sample.survey.operations.len();
+            match ending {
+                Ending::Closed => assert_eq!(kinds, 0),
+                Ending::Patched => assert!(!sample.survey.journal_pages.is_empty()),
+                _ => assert_eq!(kinds, 7),
+            }
         }
     }
 }
@@ -29,8 +33,11 @@ fn a_second_reader_reads_new_compacted_and_backed_up_files() {
     let _db = disk.open(Database::options()).unwrap();
     assert!(survey(&disk.contents().unwrap()).contents.is_empty());
 
-    for page_size in [512, 4096, 32_768] {
-        let sample = Sample::new(1, page_size, Ending::Killed);
+    let page_sizes = [512, 4096, 32_768].into_iter();
+    for (page_size, ending) in
+        page_sizes.flat_map(|size| [(size, Ending::Killed), (size, Ending::Patched)])
+    {
+        let sample = Sample::new(1, page_size, ending);
         let disk = Disk::with_contents(1, sample.bytes.clone());
         let db = disk.open(Database::options()).unwrap();
         let mut backup = Vec::new();

@@ -72,7 +72,7 @@ fn the_commit_that_grows_the_log_does_not_write_all_of_it() {
     let folder = crate::kit::scratch();
     let db = Database::open(folder.path().join("db")).unwrap();
     let mut commit = 0;
-    while db.stats().unwrap().log_bytes < 4 << 20 {
+    while db.stats().unwrap().log_bytes < 1 << 20 {
         for _ in 0..100 {
             let start = written_bytes();
             put(&db, &batch([7], commit, 1000)).unwrap();

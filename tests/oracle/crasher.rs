@@ -117,6 +117,11 @@ impl Crasher {
         tally.note("unsynced commits lost", found == Found::Earlier);
         tally.note("an unacknowledged commit kept", found == Found::Doubtful);
         if let Some(model) = followed {
+            let stats = session.handle().unwrap().stats()?;
+            tally.note(
+                "patches recovered",
+                stats.journal_bytes > 0 && stats.patch_bytes > 0,
+            );
             let agrees = model == session.promise.latest;
             same("whether a follower agrees", agrees, true)?;
         }

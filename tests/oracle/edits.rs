@@ -40,6 +40,26 @@ pub fn edit_table(
                 }
             }
         }
+        Action::Scatter => {
+            for _ in 0..=dice.count.isqrt() {
+                let key = if dice.one_in(3) {
+                    dice.key()
+                } else {
+                    dice.key_near(entries)
+                };
+                if dice.one_in(3) {
+                    remove(table, entries, &key)?;
+                } else {
+                    let limit = if dice.one_in(8) {
+                        dice.page_size / 2
+                    } else {
+                        24
+                    };
+                    let value = dice.value(limit);
+                    insert(table, entries, (key, value), dice)?;
+                }
+            }
+        }
         Action::Remove => remove(table, entries, &dice.key_near(entries))?,
         Action::Thin => {
             for key in dice.run() {

@@ -9,6 +9,7 @@ mod crasher;
 mod dice;
 mod edits;
 mod model;
+pub mod patches;
 mod promise;
 mod reads;
 mod script;

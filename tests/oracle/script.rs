@@ -21,6 +21,8 @@ pub enum Action {
     Insert,
     InsertHuge,
     Fill,
+    /// A few inserts and removals all over a table, which is what brings patches about.
+    Scatter,
     Remove,
     Thin,
     Pop,
@@ -64,6 +66,7 @@ const CALM: &[(Action, usize)] = &[
     (Insert, 18),
     (InsertHuge, 3),
     (Fill, 30),
+    (Scatter, 20),
     (Remove, 6),
     (Thin, 8),
     (Pop, 4),
@@ -187,7 +190,7 @@ impl Setup {
                 224..254 => 4096,
                 _ => 65_536,
             },
-            buffer_pages: [8, 8, 12, 24, 64, 256, 4096, 4096][usize::from(buffer % 8)],
+            buffer_pages: [8, 8, 12, 24, 32, 40, 64, 256, 4096, 4096][usize::from(buffer % 10)],
             max_pages: is_limited.then(|| u64::from(buffer) - 80),
             flavour,
         }

@@ -3,6 +3,8 @@
 
 mod descriptors;
 mod forks;
+#[cfg(target_os = "linux")]
+mod memory;
 mod messages;
 mod names;
 mod permissions;

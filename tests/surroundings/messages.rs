@@ -64,7 +64,7 @@ fn a_well_known_foreign_file_is_named_with_a_way_to_convert_it() {
     for (start, words) in [
         (&lmdb[..], ["LMDB", "mdb_dump"]),
         (b"redb\x1a\x0a\xa9\x0d\x0a", ["redb", "copy its tables"]),
-        (b"SQLite format 3\0", ["SQLite", "export"]),
+        (b"SQLite format 3\0", ["SQLite", "garland import"]),
         (b"VERSION=3\n", ["dump", "garland load"]),
         (b"something else", ["not a garland", "check the path"]),
     ] {

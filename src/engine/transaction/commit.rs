@@ -1,10 +1,10 @@
 //! The two ways to commit: one record in the log, or a checkpoint.
 
-use super::Transaction;
+use super::{Intent, Transaction};
 use crate::engine::leader::Leader;
 use crate::error::{Error, Result};
 use crate::log::Record;
-use crate::pager::{LogPlan, Pager, Trim};
+use crate::pager::{Footprint, LogPlan, Pager, Trim};
 
 impl Transaction {
     pub fn commit(mut self, durable: bool) -> Result<()> {
@@ -26,11 +26,18 @@ impl Transaction {
         let Self { tables, turn, .. } = self;
         let needs = leader.with_pager(|pager| {
             let sequence = append(&leader, pager, &mut record, durable)?;
+            let (changes, notes) = (tables.draft.change_count(), tables.draft.footprint().notes);
+            pager.backlog.add(&tables.draft);
             let apply = tables.draft.into_commit(sequence, record.stored_bytes());
             let needs = if durable { sequence } else { 0 };
-            Ok(leader
+            let needs = leader
                 .commits
-                .publish(needs, |latest| apply(latest, &mut pager.free_ids)))
+                .publish(needs, changes, |latest| apply(latest, &mut pager.free_ids));
+            if pager.header.journal.is_some() {
+                // The commit stands, whatever becomes of this. A failed sync is reported by the wait.
+                let _ = leader.keep_up(pager, notes);
+            }
+            Ok(needs)
         })?;
         // The next writer goes on meanwhile, and may share this sync.
         drop(turn);
@@ -53,8 +60,12 @@ impl Transaction {
         self.tables()?;
         self.turn.leader.volume.ensure_healthy()?;
         self.tables.draft.dissolve_savepoints();
+        if self.tables.draft.base.generation.header.journal.is_none() {
+            // One large transaction is no reason to leave patches for readers to merge.
+            self.fold_while(|_, _| true)?;
+        }
         self.tables.close_tables()?;
-        Ok(self.tables.draft.footprint().ids > 0)
+        Ok(self.tables.draft.change_count() > 0)
     }
 
     /// Makes room for the record in the log, and for the pages in the buffer and in the file. Gives
@@ -62,13 +73,19 @@ impl Transaction {
     fn prepare_to_log(&mut self, pager: &mut Pager) -> Result<(Option<Record>, LogPlan)> {
         let policy = self.policy;
         let bytes = self.record.as_ref().map_or(0, Record::stored_bytes);
-        let plan = policy.log_plan(pager, bytes);
+        let plan = policy.log_plan(pager, bytes, self.tables.draft.footprint_with_base());
         let record = self.record.take();
         let Some(record) = record.filter(|_| policy.fits_buffer(self.tables.draft.footprint()))
         else {
             return Ok((None, plan));
         };
-        if !policy.can_log(pager, &self.tables.draft, bytes) {
+        let draft = &self.tables.draft;
+        let begins_patches = !pager.wants_patches && policy.is_under_pressure(pager, draft, bytes);
+        pager.wants_patches |= begins_patches;
+        if begins_patches
+            || policy.is_checkpoint_due(pager, draft)
+            || !policy.can_log(pager, draft, bytes)
+        {
             let log = pager.header.log.run;
             self.checkpoint_base(pager, plan)?;
             if !policy.can_log(pager, &self.tables.draft, bytes) {
@@ -77,8 +94,7 @@ impl Transaction {
             }
         }
         // A full disk must fail this commit, and never the checkpoint that has to follow it.
-        let draft = &self.tables.draft;
-        match pager.reserve(draft.base.footprint().plus(draft.footprint())) {
+        match pager.reserve(policy.reservation(pager, &self.tables.draft)) {
             Err(Error::Full { .. }) => Ok((None, LogPlan::Keep)),
             reserved => reserved.map(|()| (Some(record), LogPlan::Keep)),
         }
@@ -86,12 +102,16 @@ impl Transaction {
 
     fn commit_by_checkpoint(mut self, plan: LogPlan, trim: Trim) -> Result<()> {
         let leader = self.turn.leader.clone();
-        leader.with_pager(|pager| {
-            self.checkpoint_base(pager, LogPlan::Keep)?;
-            let draft = &mut self.tables.draft;
-            match pager.reserve(draft.footprint()) {
+        self.with_pager(|this, pager| {
+            this.checkpoint_base(pager, LogPlan::Keep)?;
+            let draft = &mut this.tables.draft;
+            // Extents take whatever holes they fit. If one fits none, this commit fails and no other.
+            match pager.reserve(Footprint {
+                adjacent: 0,
+                ..draft.footprint()
+            }) {
                 // The headroom is there for commits that will give it back.
-                Err(Error::Full { .. }) if !(self.has_added && draft.grows()) => {}
+                Err(Error::Full { .. }) if !(this.intent == Intent::Adding && draft.grows()) => {}
                 reserved => reserved?,
             }
             leader.checkpoint(pager, Some(draft), plan)
@@ -100,10 +120,14 @@ impl Transaction {
         let Self {
             tables, mut turn, ..
         } = self;
+        let notes = tables.draft.footprint().notes;
         drop(tables);
         turn.spilled = false;
         // The commit is durable, whatever becomes of this.
-        let _ = leader.with_pager(|pager| Ok(leader.tidy(pager, trim)));
+        let _ = leader.with_pager(|pager| {
+            leader.tidy(pager, trim);
+            leader.keep_up(pager, notes)
+        });
         Ok(())
     }
 }

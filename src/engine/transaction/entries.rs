@@ -2,7 +2,7 @@
 
 use std::ops::{Bound, RangeBounds};
 
-use super::Transaction;
+use super::{Intent, Transaction};
 use crate::engine::tables::Handle;
 use crate::error::{Damage, Result};
 use crate::log::Operation;
@@ -10,7 +10,6 @@ use crate::node::{Extent, Pages};
 use crate::tree::{self, Bounds, Spot};
 
 /// What [`Transaction::update`] is to do with a key.
-#[allow(dead_code, reason = "the typed layer does not call it yet")]
 pub(crate) enum Update<V> {
     Keep,
     Set(V),
@@ -31,7 +30,6 @@ impl Transaction {
 
     /// Shows `decide` the value of `key` and does what it says, in one descent. If it fails or
     /// panics, nothing has changed.
-    #[allow(dead_code, reason = "the typed layer does not call it yet")]
     pub fn update<V: AsRef<[u8]>>(
         &mut self,
         table: Handle,
@@ -52,7 +50,7 @@ impl Transaction {
 
     #[inline(always)]
     fn insert_at(&mut self, table: Handle, spot: Spot, key: &[u8], value: &[u8]) -> Result<bool> {
-        self.has_added = true;
+        self.intent = Intent::Adding;
         if self.policy.writes_through(value.len()) {
             let id = self.tables.draft.take_id(value.len())?;
             self.spill(u64::MAX, Some((id, value)))?;
@@ -66,6 +64,7 @@ impl Transaction {
 
     #[inline(always)]
     fn remove_at(&mut self, table: Handle, spot: Spot, key: &[u8]) -> Result<bool> {
+        self.intent = self.intent.max(Intent::Removing);
         let found = self.tables.remove(table, spot, key)?;
         if found {
             self.log(Some(table), Operation::Remove { key });
@@ -105,7 +104,6 @@ impl Transaction {
     /// Fills the leaves from the one that covers `first` to the one that covers `last`. That
     /// rewrites them all and makes the commit a checkpoint, so it suits only a removal that has
     /// thinned many of them.
-    #[allow(dead_code, reason = "the typed layer does not call it yet")]
     pub fn pack(&mut self, table: Handle, first: &[u8], last: Bound<&[u8]>) -> Result<()> {
         let mut onwards = Some(first.to_vec());
         while let Some(key) = onwards.filter(|key| (Bound::Unbounded, last).contains(&&key[..])) {

@@ -4,7 +4,6 @@ mod commit;
 mod entries;
 mod savepoints;
 
-#[allow(unused_imports, reason = "the typed layer does not call it yet")]
 pub(crate) use entries::Update;
 pub(crate) use savepoints::Mark;
 
@@ -18,6 +17,14 @@ use crate::node::{PageId, TableId};
 use crate::pager::{Draft, LogPlan, Pager, Trim};
 use savepoints::Savepoints;
 
+/// What a transaction has done so far. One that has added nothing may use the headroom.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Intent {
+    Neither,
+    Removing,
+    Adding,
+}
+
 pub(crate) struct Transaction {
     tables: Tables,
     /// `None` once the transaction is too large for the log, and must commit by checkpoint.
@@ -27,8 +34,7 @@ pub(crate) struct Transaction {
     selected: Option<TableId>,
     /// Set while a change is under way, so that it stays set if the change fails or panics.
     broken: bool,
-    /// Whether anything was stored, as opposed to only removed.
-    has_added: bool,
+    intent: Intent,
     savepoints: Savepoints,
     /// Last, so that the next writer starts after all else has been dropped.
     turn: Turn,
@@ -37,15 +43,22 @@ pub(crate) struct Transaction {
 impl Transaction {
     pub fn begin(turn: Turn) -> Result<Self> {
         let leader = &turn.leader;
-        let free_ids = leader.with_pager(|pager| Ok(pager.free_ids.clone()))?;
-        let base = leader.commits.latest();
+        let draft = leader.with_pager(|pager| {
+            let mut draft = Draft::new(leader.commits.latest(), pager.free_ids.clone());
+            if pager.wants_patches {
+                pager.wants_patches = leader.policy.allows_patches(pager, &draft.base.patches);
+            }
+            // Replay makes patches only if the header says so.
+            draft.defers = pager.wants_patches && pager.header.journal.is_some();
+            Ok(draft)
+        })?;
         Ok(Self {
-            tables: Tables::new(Draft::new(base, free_ids)),
+            tables: Tables::new(draft),
             record: Some(Record::default()),
             policy: leader.policy,
             selected: None,
             broken: false,
-            has_added: false,
+            intent: Intent::Neither,
             savepoints: Savepoints::default(),
             turn,
         })
@@ -113,10 +126,19 @@ impl Transaction {
         &mut self,
         work: impl FnOnce(&mut Self, &mut Pager) -> Result<T>,
     ) -> Result<T> {
-        self.turn
-            .leader
-            .clone()
-            .with_pager(|pager| work(self, pager))
+        self.turn.leader.clone().with_pager(|pager| {
+            let mut result = work(self, pager);
+            if let (
+                Err(Error::Full {
+                    removals_that_fit, ..
+                }),
+                Intent::Removing,
+            ) = (&mut result, self.intent)
+            {
+                *removals_that_fit = Some(pager.removals_that_fit());
+            }
+            result
+        })
     }
 
     /// Checkpoints the commits beneath this transaction. What it sees stays the same.
@@ -130,12 +152,42 @@ impl Transaction {
         Ok(())
     }
 
-    /// Empties the buffer of earlier commits if there are any, or else spills.
+    /// Empties the buffer of earlier commits if there are any, or else folds and spills.
     #[cold]
     fn make_room(&mut self) -> Result<()> {
-        self.with_pager(|this, pager| this.checkpoint_base(pager, LogPlan::Keep))?;
+        self.with_pager(|this, pager| {
+            this.checkpoint_base(pager, LogPlan::Keep)?;
+            let draft = &mut this.tables.draft;
+            if this.policy.spill_to(draft).is_some() {
+                // A note costs less than bringing a spilled leaf back.
+                draft.defers = this.policy.allows_patches(pager, &draft.base.patches);
+            }
+            Ok(())
+        })?;
+        self.spill_excess()?;
+        self.fold_while(|policy, draft| policy.must_fold(draft))
+    }
+
+    fn spill_excess(&mut self) -> Result<()> {
         let keep = self.policy.spill_to(&self.tables.draft);
         keep.map_or(Ok(()), |keep| self.spill(keep, None))
+    }
+
+    /// Folds this transaction's own patches, oldest first.
+    fn fold_while(&mut self, goes_on: impl Fn(&Policy, &Draft) -> bool) -> Result<()> {
+        while goes_on(&self.policy, &self.tables.draft)
+            && let Some(leaf) = self.tables.draft.oldest_patch()
+        {
+            // Replay would not fold here, and might need more room than was reserved.
+            self.record = None;
+            self.tables
+                .fold_around(leaf, self.policy.buffer_blocks / 16)?;
+            self.spill_excess()?;
+            if self.policy.writes_behind(&self.tables.draft) {
+                self.spill(u64::MAX, None)?;
+            }
+        }
+        Ok(())
     }
 
     fn spill(&mut self, keep: u64, extent: Option<(PageId, &[u8])>) -> Result<()> {
@@ -193,7 +245,7 @@ impl Transaction {
         self.check_new_name(name)?;
         let encoded = schema.encode()?;
         self.change(|this| {
-            this.has_added = true;
+            this.intent = Intent::Adding;
             this.log(
                 None,
                 Operation::Create {

@@ -23,6 +23,8 @@ const STEP_BYTES: u64 = 4 << 20;
 const CUT_BYTES: u64 = 16 << 20;
 /// Readers may pin this much, or an eighth of the data if that is less, with no space free.
 const PINNED_BYTES: u64 = 64 << 20;
+/// Enough steps to fold all that the default buffer can hold, one leaf to a patch.
+const MOST_SWEEPS: usize = 1000;
 /// A leaf takes up to three rounds of packing: a merge, a top-up, and moving on.
 const ROUNDS_PER_LEAF: u64 = 3;
 /// How many pages a step may look at, when they turn out to need no writing.
@@ -33,16 +35,41 @@ const LOOKS_PER_STEP: usize = 2048;
 type Queue = Vec<(PageId, Location)>;
 
 pub(crate) fn compact(leader: &Arc<Leader>, watcher: Watcher<'_>) -> Result<()> {
-    let (len_before, usage) = (leader.volume.len()?, Usage::measure(leader)?);
-    let mut meter = Meter::start(watcher, 2 * usage.used)?;
-    let outcome = pack(leader, &mut meter)
-        .and_then(|()| scrubbing::scrub_nodes(leader, &mut meter))
-        .and_then(|()| moving::close_holes(leader, &mut meter));
-    // The steps may have grown the file, so it is cut even if they were stopped.
-    outcome.and(cut(leader, len_before))?;
+    leader.volume.expect_whole();
+    let len_before = leader.volume.len()?;
+    let folded = match fold_patches(leader) {
+        Err(error) if leader.lacked_room(&error) => false,
+        folded => folded.map(|()| true)?,
+    };
+    let mut meter = Meter::start(watcher, 2 * Usage::measure(leader)?.used)?;
+    if !folded {
+        // What a patch hides cannot be scrubbed, so a first round has to make room for folding.
+        shrink(leader, len_before, &mut meter)?;
+        fold_patches(leader)?;
+    }
+    shrink(leader, len_before, &mut meter)?;
     wiping::wipe_free_blocks(leader, &mut meter)?;
     meter.finish();
     Ok(())
+}
+
+/// Any step would do this, but in one turn. A writer may make new patches meanwhile.
+fn fold_patches(leader: &Arc<Leader>) -> Result<()> {
+    for _ in 0..MOST_SWEEPS {
+        let _turn = leader.turn();
+        if !leader.with_pager(|pager| leader.unpatch_some(pager))? {
+            break;
+        }
+    }
+    Ok(())
+}
+
+fn shrink(leader: &Arc<Leader>, len_before: u64, meter: &mut Meter<'_>) -> Result<()> {
+    let outcome = pack(leader, meter)
+        .and_then(|()| scrubbing::scrub_nodes(leader, meter))
+        .and_then(|()| moving::close_holes(leader, meter));
+    // The steps may have grown the file, so it is cut even if they were stopped.
+    outcome.and(cut(leader, len_before))
 }
 
 /// The file's blocks, with nothing buffered.

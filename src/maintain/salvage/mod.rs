@@ -17,8 +17,8 @@ use crate::engine::catalog::{self, Description, Schema};
 use crate::engine::{Engine, Handle, Settings, Transaction};
 use crate::error::Result;
 use crate::log::{self, Operation};
-use crate::node::{Node, TableId};
-use crate::pager::Header;
+use crate::node::{Cell, Node, Note, TableId};
+use crate::pager::{Header, journal};
 use crate::storage::Volume;
 use leaves::Chain;
 use wreck::Wreck;
@@ -40,11 +40,11 @@ pub struct Salvage {
     /// Some of the list of tables was lost. Their entries are in tables called `lost-1`, `lost-2`
     /// and so on, with `Raw` types.
     pub names_lost: bool,
-    /// The log was damaged or could not be found, so the newest commits may be missing.
+    /// The log or the journal was damaged or could not be found, so the newest commits may be missing.
     pub commits_lost: bool,
     /// Entries may be older than the last commit, or never have been committed. Either some of the
     /// page table or both headers were lost, so that pages were gathered by their own ids and
-    /// checksums, or the log changes a table whose name was lost.
+    /// checksums, or the journal is damaged, or the log changes a table whose name was lost.
     pub may_be_stale: bool,
 }
 
@@ -84,9 +84,19 @@ pub(crate) fn salvage(
         ..Settings::default()
     };
     let engine = Engine::open(destination.clone(), settings)?;
+    // Without all of the journal, its latest word on any key may be missing.
+    let mut journal_is_whole = true;
+    if let Some(header) = &wreck.header {
+        let read = journal::Reader::default().catch_up(&wreck.file, header, &mut |_| {
+            journal_is_whole = false;
+            Ok(())
+        });
+        journal_is_whole &= read.map(|read| wreck.patches = read.patches).is_ok();
+    }
     let mut copy = Copy {
         report: Salvage {
-            may_be_stale: !wreck.scavenged.is_empty(),
+            may_be_stale: !wreck.scavenged.is_empty() || !journal_is_whole,
+            commits_lost: !journal_is_whole,
             ..Salvage::default()
         },
         txn: Transaction::begin(engine.leader()?.turn())?,
@@ -145,16 +155,24 @@ fn read_chain(
     meter: &mut Meter<'_>,
     mut take: impl FnMut(&[u8], &[u8]) -> Result<()>,
 ) -> Result<Vec<KeyRange>> {
-    let mut lost = chain.gaps();
+    let (mut lost, patches) = (chain.gaps(), wreck.patches.clone());
     let (mut page, mut large) = (Vec::new(), Vec::new());
     for (id, keys) in chain.leaves() {
         meter.advance(1)?;
         // A failing disk may not give the same answer twice.
         if wreck.read_node(id, &mut page).is_err() {
             lost.push(keys);
+            let noted = patches.get(id).notes().map(|note| note.key.to_vec());
+            lost.extend(noted.map(|key| (Included(key.clone()), Included(key))));
             continue;
         }
-        for cell in Node::new(&page).cells() {
+        // A scavenged leaf may not be the one that its patch was made for, so keys decide.
+        let patch = patches.get(id);
+        let shows = |cell: &Cell<'_>| patch.notes().all(|note| note.key != cell.key);
+        let mut cells: Vec<Cell<'_>> = Node::new(&page).cells().filter(shows).collect();
+        cells.extend(patch.notes().filter_map(Note::cell));
+        cells.sort_by_key(|cell| cell.key);
+        for cell in cells {
             match cell.extent() {
                 None => take(cell.key, cell.value)?,
                 Some(extent) if wreck.read_extent(extent, &mut large) => take(cell.key, &large)?,
@@ -247,7 +265,7 @@ impl Copy {
         let unreadable = offsets.find(|&offset| source.read(offset, &mut block).is_err());
         tail.offsets.end = unreadable.unwrap_or(whole.end);
         let records = log::read(source, &tail, true).ok();
-        self.report.commits_lost =
+        self.report.commits_lost |=
             unreadable.is_some() || records.as_ref().is_none_or(|records| records.damaged);
         for commit in records.iter().flat_map(log::Records::commits) {
             let mut selected = None;

@@ -8,7 +8,7 @@ use crate::error::{Damage, Error, Result};
 use crate::maintain::{Meter, covers};
 use crate::node::{self, Extent, Node, PageId};
 use crate::pager::page_table::{self, Visit};
-use crate::pager::{Block, Header, Kind, Location, MappedFile, copies};
+use crate::pager::{Block, Header, Kind, Location, MappedFile, Patches, copies};
 use crate::storage::Volume;
 
 pub(super) struct Wreck {
@@ -18,6 +18,7 @@ pub(super) struct Wreck {
     /// their own ids and checksums.
     pub scavenged: Vec<Range<u64>>,
     pub locations: BTreeMap<PageId, Location>,
+    pub patches: Patches,
     /// The blocks that could start an extent, by their fingerprint.
     starts: HashMap<u32, Vec<Block>>,
     /// For a fingerprint and a length, the checksum of the value that each such block would start.
@@ -84,6 +85,7 @@ impl Wreck {
             file: MappedFile::unmapped(volume, &Header::empty(page_size, 0))?,
             scavenged: Vec::new(),
             locations: BTreeMap::new(),
+            patches: Patches::default(),
             starts: HashMap::new(),
             tried: HashMap::new(),
             patience: volume.len()?.saturating_mul(64).max(1 << 30),

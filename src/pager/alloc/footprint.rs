@@ -7,6 +7,8 @@ pub(crate) struct Footprint {
     pub blocks: u64,
     /// The part of `blocks` that is in extents of several blocks.
     pub adjacent: u64,
+    /// The weight of what goes to the journal.
+    pub notes: u64,
 }
 
 impl Footprint {
@@ -17,6 +19,7 @@ impl Footprint {
             ids: 1,
             blocks,
             adjacent,
+            notes: 0,
         }
     }
 
@@ -25,6 +28,7 @@ impl Footprint {
             ids: self.ids + other.ids,
             blocks: self.blocks + other.blocks,
             adjacent: self.adjacent + other.adjacent,
+            notes: self.notes + other.notes,
         }
     }
 
@@ -33,6 +37,7 @@ impl Footprint {
             ids: self.ids - other.ids,
             blocks: self.blocks - other.blocks,
             adjacent: self.adjacent - other.adjacent,
+            notes: self.notes - other.notes,
         }
     }
 }

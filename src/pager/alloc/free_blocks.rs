@@ -7,7 +7,7 @@ use std::ops::Range;
 use super::range_set::RangeSet;
 use crate::error::{Error, Result};
 use crate::pager::page_table::{self, Visit};
-use crate::pager::{Census, FreeIds, Header, Location, MappedFile, Run};
+use crate::pager::{Census, FreeIds, Header, Location, MappedFile, Run, journal};
 
 const MAX_GROWTH_BYTES: u64 = 64 << 20;
 /// A disk takes about as long to start a write as to write a quarter of this.
@@ -39,6 +39,8 @@ pub(crate) enum Trim {
     Excess,
     /// As much as there is, up to this many bytes.
     UpTo(u64),
+    /// All that the next writer has no use for.
+    Closing,
 }
 
 pub(crate) struct FreeBlocks {
@@ -46,6 +48,10 @@ pub(crate) struct FreeBlocks {
     pub file: MappedFile,
     first: u64,
     max_size: u64,
+    /// Where the file ended when it was opened.
+    found_end: u64,
+    /// The latest attempt to grow found the disk full.
+    disk_was_full: bool,
     free: RangeSet,
     /// Taken since the last checkpoint, and so named by no header.
     fresh: RangeSet,
@@ -70,12 +76,20 @@ impl FreeBlocks {
                 Ok(())
             }
         })?;
+        journal::walk(&file, header, &mut |visit| match visit {
+            Visit::Lost(_, error) => Err(error),
+            Visit::Directory(_, location) | Visit::Page(_, location) => {
+                census.claim(&file, None, location)
+            }
+        })?;
         ids.insert(unseen..header.id_limit);
         file.resize(file.volume.len()? / header.page_size as u64)?;
         let unused = census.unclaimed(file.end());
 
         // Any older generation may have used any of these, and may still have a reader.
         let mut space = Self {
+            disk_was_full: false,
+            found_end: file.end(),
             file,
             first: header.first_block(),
             max_size,
@@ -140,18 +154,80 @@ impl FreeBlocks {
         if lacking == 0 {
             return Ok(());
         }
-        let allowed = (self.max_size / self.page_bytes()).saturating_sub(self.end());
+        let allowed = self.allowed();
         if lacking > allowed {
-            let (path, limit) = (self.file.volume.path(), Some(self.max_size));
-            return Err(Error::Full { path, limit });
+            return Err(self.at_max_size());
         }
         // Growing makes the next sync slow, so it is done in large steps.
         let step = (self.end() / 8).min(MAX_GROWTH_BYTES / self.page_bytes());
+        // The next writer may be kept from those too, and take another such step.
+        let step = if self.is_kept_from_holes() {
+            step.min(self.end().saturating_sub(self.found_end) / 8)
+        } else {
+            step
+        };
         let generous = step.clamp(lacking, allowed);
         match self.grow(generous) {
             Err(Error::Full { .. }) if generous > lacking => self.grow(lacking),
             result => result,
         }
+    }
+
+    /// The same, unless that would take the last 32nd of `max_size`. This margin adds to the headroom,
+    /// and costs no disk space until it is used.
+    pub fn reserve_below_margin(&mut self, blocks: u64, adjacent: u64) -> Result<()> {
+        let needed = blocks + self.max_size / 32 / self.page_bytes();
+        if self.available() < needed {
+            self.release()?;
+        }
+        match self.available() < needed {
+            true => Err(self.at_max_size()),
+            false => self.reserve(blocks, adjacent),
+        }
+    }
+
+    /// The free blocks, and those that `max_size` still allows.
+    pub fn available(&self) -> u64 {
+        self.free() + self.allowed()
+    }
+
+    /// The same, without counting on a disk that was full when last tried.
+    pub fn likely_available(&self) -> u64 {
+        if self.disk_was_full {
+            self.free()
+        } else {
+            self.available()
+        }
+    }
+
+    /// The blocks that the open transaction has spilled to.
+    pub fn fresh(&self) -> u64 {
+        self.fresh.total()
+    }
+
+    fn allowed(&self) -> u64 {
+        (self.max_size / self.page_bytes()).saturating_sub(self.end())
+    }
+
+    #[cold]
+    fn at_max_size(&self) -> Error {
+        let (path, limit) = (self.file.volume.path(), Some(self.max_size));
+        Error::Full {
+            path,
+            limit,
+            removals_that_fit: None,
+        }
+    }
+
+    /// Whether a reader from before this writer's time keeps it from the holes that it found.
+    fn is_kept_from_holes(&self) -> bool {
+        self.retired
+            .first_key_value()
+            .is_some_and(|(&(birth, _), _)| birth == 0)
+    }
+
+    pub fn retired_blocks(&self) -> u64 {
+        self.retired_blocks
     }
 
     fn lacking(&self, blocks: u64, adjacent: u64) -> u64 {
@@ -173,6 +249,7 @@ impl FreeBlocks {
         let grown = volume
             .allocate(bytes.clone())
             .and_then(|()| self.file.resize(run.end()));
+        self.disk_was_full = matches!(grown, Err(Error::Full { .. }));
         match grown {
             Ok(()) => self.free.insert(run.blocks()),
             // A failed allocation may have taken the last of the disk. Its error is the one to report.
@@ -228,6 +305,19 @@ impl FreeBlocks {
             }
             self.reserve(1, 1)?;
         }
+    }
+
+    /// Takes up to `most` blocks of the first long hole from `start` on. Failing that, the file grows,
+    /// unless a fifth of it is free or room is scarce. It then takes nothing.
+    pub fn take_long(&mut self, start: u64, most: u64) -> Run {
+        let long = LONG_WRITE_BYTES / self.page_bytes();
+        let may_grow = self.free() < self.used() / 4 && self.likely_available() > 2 * self.used();
+        let hole = self.free.next_fit(start, long).or_else(|| {
+            (may_grow && self.reserve(0, long).is_ok()).then(|| self.free.next_fit(0, long))?
+        });
+        hole.map_or_else(Run::default, |hole| {
+            self.claim(hole.start..hole.end.min(hole.start + most))
+        })
     }
 
     fn claim(&mut self, blocks: Range<u64>) -> Run {

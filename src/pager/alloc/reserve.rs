@@ -3,7 +3,7 @@
 use super::footprint::Footprint;
 use super::free_blocks::Trim;
 use crate::error::Result;
-use crate::pager::{Pager, page_table};
+use crate::pager::{Pager, journal, page_table};
 
 /// Cutting a file takes time in proportion, and a commit should not wait long for it.
 const EXCESS_CUT_BYTES: u64 = 32 << 20;
@@ -25,15 +25,27 @@ impl Pager {
         let (pages, height) = page_table::most_pages(self.header.page_size, id_limit);
         let height = height.max(self.header.page_table.height.into());
         let directories = (pages + height).min((footprint.ids + 1) * height);
-        let blocks = footprint.blocks + directories;
-        self.space.reserve(
-            blocks
-                + self.headroom(Footprint {
-                    blocks,
-                    ..footprint
-                }),
-            footprint.adjacent,
-        )
+        let blocks =
+            footprint.blocks + directories + journal::most_blocks(&self.header, footprint.notes);
+        let headroom = self.headroom(Footprint {
+            blocks,
+            ..footprint
+        });
+        self.space
+            .reserve_below_margin(blocks + headroom, footprint.adjacent)
+    }
+
+    /// How many removals of single entries find room, wherever they lie, once the open transaction
+    /// has been given up. Each may change its leaf and, in a merge, two more and their parent.
+    pub fn removals_that_fit(&self) -> u64 {
+        let blocks = self.space.likely_available() + self.space.fresh();
+        let (directories, height) =
+            page_table::most_pages(self.header.page_size, self.header.id_limit);
+        let pages = blocks
+            .saturating_sub(directories)
+            .max(blocks / (height + 1));
+        // The catalog changes too.
+        pages.saturating_sub(1).div_ceil(4)
     }
 
     /// Whether the header's block count is all that keeps the file from shrinking.
@@ -54,9 +66,18 @@ impl Pager {
     /// Frees what readers have let go of, and shortens the file. Says how many blocks went.
     /// Nothing may be reserved.
     pub fn tidy(&mut self, trim: Trim) -> Result<u64> {
+        if !matches!(trim, Trim::Excess) {
+            self.staging = Vec::new();
+        }
         self.space.release()?;
         let (floor, mut spare) = (self.header.block_count, self.headroom(Footprint::default()));
         let most = match trim {
+            // While an old snapshot is open, the next writer cannot use what it finds free.
+            // The retired blocks stand in for as much headroom, once it has ended.
+            Trim::Closing => {
+                spare = spare.saturating_sub(self.space.retired_blocks());
+                u64::MAX
+            }
             Trim::UpTo(bytes) => bytes / self.header.page_size as u64,
             Trim::Excess => {
                 spare += self.turnover.min(self.space.used()) + self.space.used() / 8;

@@ -9,8 +9,8 @@ use crate::error::{Error, Result};
 use crate::node::PageId;
 use crate::pager::page_table::{self, Change};
 use crate::pager::{
-    Draft, Footprint, FreeIds, Generation, Header, Kind, Location, LogPlace, PageTable, Pager, Run,
-    Sink, Snapshot,
+    Draft, Footprint, FreeIds, Generation, Header, Kind, Location, LogPlace, PageTable, Pager,
+    Patches, Run, Sink, Snapshot, journal,
 };
 pub(super) use page_writer::PageWriter;
 
@@ -33,6 +33,15 @@ pub(crate) enum LogPlan {
     Drop,
 }
 
+/// All that the next header names, once it is written.
+struct Written {
+    header: Header,
+    free_ids: FreeIds,
+    patches: Patches,
+    /// What the header no longer names.
+    retired: Vec<Location>,
+}
+
 impl Pager {
     fn writer(&mut self) -> PageWriter<'_> {
         PageWriter::new(
@@ -50,25 +59,41 @@ impl Pager {
         extent: Option<(PageId, &[u8])>,
     ) -> Result<()> {
         let mut writer = self.writer();
+        if draft.has_patched() {
+            writer.keep_together(draft.finished_blocks());
+        }
         draft.spill(&mut writer, keep, extent)?;
         writer.finish().map(drop)
     }
 
     /// Makes `source` the file's next generation. On failure the current one stands.
-    pub fn checkpoint(&mut self, source: Source<'_>, plan: LogPlan) -> Result<Arc<Generation>> {
+    pub fn checkpoint(&mut self, mut source: Source<'_>, plan: LogPlan) -> Result<Arc<Snapshot>> {
         let volume = self.space.file.volume.clone();
-        let pool = match &source {
-            Source::Buffer(snapshot) => snapshot.generation.pool.clone(),
-            Source::Draft(draft) => draft.base.generation.pool.clone(),
+        let old = match &source {
+            Source::Buffer(snapshot) => snapshot.generation.clone(),
+            Source::Draft(draft) => draft.base.generation.clone(),
         };
         let pin = volume.pin(self.header.generation + 1)?;
-        let written = self.write_pages(source, plan);
-        let (header, free_ids, retired) = written.inspect_err(|_| self.space.give_back_all())?;
-        if (header.page_table, header.log.run) != (self.header.page_table, self.header.log.run) {
+        let written = self.write_pages(&mut source, plan);
+        let Written {
+            header,
+            free_ids,
+            patches,
+            retired,
+        } = written.inspect_err(|_| self.space.give_back_all())?;
+        let named = |header: &Header| {
+            (
+                header.page_table,
+                header.log.run,
+                header.journal.unwrap_or_default(),
+            )
+        };
+        if named(&header) != named(&self.header) {
             // A header must never name blocks that a power cut could still lose.
             volume.sync()?;
         }
         self.copies.write(&volume, &header)?;
+        let written_blocks = self.space.fresh();
         // Only now is there no header left that names the retired blocks.
         self.space.advance(header.generation, &retired);
         self.turnover = retired.iter().map(|location| location.run().len).sum();
@@ -76,22 +101,27 @@ impl Pager {
         if header.log.run == self.header.log.run {
             self.log.written_to = written_to;
         }
+        let file = self.space.file.clone();
+        let generation = Generation::new(header, file, old.pool.clone(), Some(pin));
+        // Copying is far quicker than finding each page again, unless the checkpoint was tiny.
+        let is_worth_it = written_blocks * header.page_size as u64 >= header.id_limit / 2;
+        if is_worth_it && old.header.page_table == self.header.page_table {
+            match &source {
+                Source::Buffer(snapshot) => {
+                    generation.inherit(&old, snapshot.changed().into_iter().map(|(id, _)| id))
+                }
+                Source::Draft(draft) => generation.inherit(&old, draft.changes().map(|(id, _)| id)),
+            }
+        }
         (self.header, self.free_ids) = (header, free_ids);
-        Ok(Generation::new(
-            header,
-            self.space.file.clone(),
-            pool,
-            Some(pin),
-        ))
+        if let Source::Draft(draft) = source {
+            self.backlog.add(draft);
+        }
+        self.backlog.saved(&patches);
+        Ok(Snapshot::new(generation, patches))
     }
 
-    /// Writes all that the next header will name. Gives that header, the ids that are then free,
-    /// and the locations that it drops.
-    fn write_pages(
-        &mut self,
-        source: Source<'_>,
-        plan: LogPlan,
-    ) -> Result<(Header, FreeIds, Vec<Location>)> {
+    fn write_pages(&mut self, source: &mut Source<'_>, plan: LogPlan) -> Result<Written> {
         let mut header = self.header;
         header.generation += 1;
         let free_ids = match &source {
@@ -99,6 +129,16 @@ impl Pager {
             Source::Draft(draft) => draft.free_ids_after(),
         };
         header.id_limit = free_ids.limit();
+        let (mut patches, leaves) = match &source {
+            Source::Buffer(snapshot) => (snapshot.patches.clone(), self.backlog.unsaved(None)),
+            Source::Draft(draft) => (draft.patches_after(), self.backlog.unsaved(Some(draft))),
+        };
+        let oldest = self
+            .backlog
+            .oldest(&patches)
+            .next()
+            .map_or(u64::MAX, |(born, _)| born);
+        let (saved, wants_patches) = (header.sequence, self.wants_patches);
         let file = self.space.file.clone();
         let mut writer = self.writer();
         // Dropping the log is a way to a shorter file, and so are the lowest holes.
@@ -107,7 +147,12 @@ impl Pager {
                 Source::Buffer(snapshot) => snapshot.footprint(),
                 Source::Draft(draft) => draft.footprint(),
             };
-            writer.expect(footprint.blocks - footprint.adjacent);
+            writer.expect(
+                footprint.blocks - footprint.adjacent + footprint.notes / header.page_size as u64,
+            );
+        }
+        if wants_patches || !patches.is_empty() {
+            writer.keep_together(u64::MAX);
         }
         match source {
             Source::Buffer(snapshot) => {
@@ -126,6 +171,19 @@ impl Pager {
                 )?;
             }
         }
+        let update = journal::Update {
+            leaves: &leaves,
+            sequences: (saved, header.sequence),
+            oldest,
+        };
+        let place = journal::write(
+            &file,
+            header.journal.unwrap_or_default(),
+            &mut patches,
+            update,
+            &mut writer,
+        )?;
+        header.journal = (wants_patches || !patches.is_empty()).then_some(place);
         let mut retired = writer.finish()?;
         let old_log = header.log.run;
         header.log = self.next_log(plan)?;
@@ -140,7 +198,12 @@ impl Pager {
             });
         }
         header.block_count = self.space.end_without(&mut retired);
-        Ok((header, free_ids, retired))
+        Ok(Written {
+            header,
+            free_ids,
+            patches,
+            retired,
+        })
     }
 
     fn next_log(&mut self, plan: LogPlan) -> Result<LogPlace> {
@@ -166,7 +229,7 @@ impl Pager {
     fn new_log(&mut self, bytes: u64) -> Result<Run> {
         let blocks = bytes.div_ceil(self.header.page_size as u64);
         self.space
-            .reserve(blocks + self.headroom(Footprint::default()), blocks)?;
+            .reserve_below_margin(blocks + self.headroom(Footprint::default()), blocks)?;
         self.space.take(blocks, true)
     }
 }

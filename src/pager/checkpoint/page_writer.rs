@@ -21,6 +21,8 @@ pub(in crate::pager) struct PageWriter<'a> {
     /// Single pages pass over holes shorter than this, and those below `next_hole`, while they can.
     shortest_hole: u64,
     next_hole: u64,
+    /// Whether the file grows a little, if it has no long holes.
+    may_grow: bool,
     /// The offset from which the disk has not been started on what was written.
     unstarted: Option<u64>,
     /// Whether to start the disk on each piece at once. That is wasted on pages that change again.
@@ -41,6 +43,7 @@ impl<'a> PageWriter<'a> {
             ahead: Run::default(),
             shortest_hole: 1,
             next_hole: 0,
+            may_grow: false,
             unstarted: None,
             eager: true,
             lowest: false,
@@ -55,6 +58,11 @@ impl<'a> PageWriter<'a> {
         }
     }
 
+    /// The same for refilled leaves. They will be freed together, so long writes leave long holes.
+    pub fn keep_together(&mut self, pages: u64) {
+        self.may_grow = pages >= MANY_PAGES / 8;
+    }
+
     fn page_size(&self) -> usize {
         self.space.file.page_size
     }
@@ -63,6 +71,10 @@ impl<'a> PageWriter<'a> {
         if len > 1 {
             self.space.give_back(mem::take(&mut self.ahead));
             return self.space.take(len, self.lowest);
+        }
+        if self.ahead.len == 0 && self.may_grow {
+            self.ahead = self.space.take_long(self.next_hole, 512);
+            (self.next_hole, self.may_grow) = (self.ahead.start.0, self.ahead.len > 0);
         }
         if self.ahead.len == 0 {
             self.ahead = self

@@ -1,26 +1,31 @@
 //! A write transaction's pages: its own copies, over a snapshot.
 
+mod patches;
 mod states;
 mod undo;
 
 use std::mem;
 use std::sync::Arc;
 
+use patches::{DraftPatches, PatchMark};
 use states::State;
 use undo::UndoLayers;
 
 use super::checkpoint::PageWriter;
 use super::page_table::Change;
 use super::read::buffer::Buffered;
-use super::{CatalogRoot, Footprint, FreeIds, Kind, MappedFile, Sink, Snapshot};
+use super::{CatalogRoot, Footprint, FreeIds, Kind, MappedFile, Patches, Sink, Snapshot};
 use crate::error::{Damage, Error, Result};
-use crate::node::{Extent, Node, NodeMut, PageId, Pages, PagesMut, TableId};
+use crate::node::{Extent, Node, NodeMut, PageId, Pages, PagesMut, Patch, SharedPatch, TableId};
 use crate::storage::Frame;
 
 pub(crate) struct Draft {
     pub base: Arc<Snapshot>,
     pub catalog: CatalogRoot,
     pages: UndoLayers,
+    pub(super) patches: DraftPatches,
+    /// Whether changes to leaves that are not in memory go to patches.
+    pub defers: bool,
     /// The file as it was after the latest spill.
     spilled: Option<MappedFile>,
     /// New pages take these in rising order. The draft has taken all those below `id_cursor`.
@@ -31,7 +36,7 @@ pub(crate) struct Draft {
     /// Blocks of new pages, less those of freed pages.
     growth: i64,
     /// What each savepoint returns to, beside the states of the pages.
-    marks: Vec<(CatalogRoot, u64, i64)>,
+    marks: Vec<(CatalogRoot, u64, i64, PatchMark)>,
     /// Ids whose directories should move, though the pages themselves stay.
     nudged: Vec<PageId>,
 }
@@ -41,6 +46,8 @@ impl Draft {
         Self {
             catalog: base.catalog,
             pages: UndoLayers::new(&base.generation),
+            patches: DraftPatches::default(),
+            defers: false,
             base,
             spilled: None,
             free_ids,
@@ -56,8 +63,14 @@ impl Draft {
         let ids = self.nudged.len() as u64;
         self.pages.footprint().plus(Footprint {
             ids,
+            notes: self.patches.unsaved(),
             ..Footprint::default()
         })
+    }
+
+    /// At most what a checkpoint has to write once this draft has joined the buffer.
+    pub fn footprint_with_base(&self) -> Footprint {
+        self.base.footprint().plus(self.footprint())
     }
 
     #[inline]
@@ -71,9 +84,35 @@ impl Draft {
         self.pages.finished_blocks
     }
 
+    /// The weight of the patches that this draft has made or added to.
+    #[inline]
+    pub fn patch_weight(&self) -> u64 {
+        self.patches.weight
+    }
+
+    /// Whether it has made or folded any patch.
+    pub fn has_patched(&self) -> bool {
+        self.patches.unsaved > 0
+    }
+
+    /// The leaf whose patch this draft changed longest ago.
+    pub fn oldest_patch(&mut self) -> Option<PageId> {
+        self.patches.oldest()
+    }
+
+    /// How many pages and patches its commit replaces.
+    pub fn change_count(&self) -> u64 {
+        self.footprint().ids + self.patches.iter().len() as u64
+    }
+
+    /// Makes the next change count as a transaction's first, for a draft that replays many.
+    pub fn begin_record(&mut self) {
+        self.patches.series = Default::default();
+    }
+
     /// Whether the database takes more blocks with these changes than without.
     pub fn grows(&self) -> bool {
-        self.growth > 0
+        self.growth > 0 || self.patches.weight > 0
     }
 
     #[inline(always)]
@@ -147,7 +186,12 @@ impl Draft {
     }
 
     pub fn push_savepoint(&mut self) {
-        self.marks.push((self.catalog, self.id_cursor, self.growth));
+        self.marks.push((
+            self.catalog,
+            self.id_cursor,
+            self.growth,
+            self.patches.mark(),
+        ));
         self.pages.push_layer();
     }
 
@@ -155,15 +199,21 @@ impl Draft {
     pub fn dissolve_savepoint(&mut self, depth: usize) {
         self.marks.remove(depth);
         self.pages.dissolve_layer(depth);
+        if self.marks.is_empty() {
+            self.patches.forget_marks();
+        }
     }
 
     pub fn dissolve_savepoints(&mut self) {
         self.marks.clear();
         self.pages.dissolve_layers();
+        self.patches.forget_marks();
     }
 
     pub fn roll_back(&mut self, depth: usize) {
-        (self.catalog, self.id_cursor, self.growth) = self.marks[depth];
+        let patches;
+        (self.catalog, self.id_cursor, self.growth, patches) = self.marks[depth];
+        self.patches.roll_back(patches);
         self.marks.truncate(depth + 1);
         self.pages.roll_back(depth);
         // Those that stay freed become available again with the commit.
@@ -213,6 +263,13 @@ impl Draft {
         })
     }
 
+    /// All patches, once this draft is committed.
+    pub(in crate::pager) fn patches_after(&self) -> Patches {
+        let mut patches = self.base.patches.clone();
+        self.patches.apply(&mut patches);
+        patches
+    }
+
     /// The ids that are free once this draft is committed by a checkpoint.
     pub(in crate::pager) fn free_ids_after(&self) -> FreeIds {
         let mut ids = self.free_ids.clone();
@@ -236,6 +293,7 @@ impl Draft {
     ) -> impl FnOnce(&mut Snapshot, &mut FreeIds) + use<> {
         let Self {
             pages,
+            patches,
             catalog,
             id_cursor,
             ..
@@ -244,6 +302,7 @@ impl Draft {
             (snapshot.catalog, snapshot.sequence) = (catalog, sequence);
             snapshot.logged_bytes += logged_bytes;
             free_ids.remove(0..id_cursor);
+            patches.apply(&mut snapshot.patches);
             let page_size = snapshot.page_size();
             pages.drain(|id, state| {
                 let page = match state {
@@ -273,6 +332,19 @@ impl Pages for Draft {
         }
     }
 
+    fn is_cold(&self, probe: PageId) -> bool {
+        self.base.is_cold(probe)
+    }
+
+    fn will_read(&self, ids: &[PageId]) {
+        self.base.will_read(ids);
+    }
+
+    #[inline(always)]
+    fn patch(&self, leaf: PageId) -> Patch<'_> {
+        self.patches.get(&self.base.patches, leaf)
+    }
+
     fn extent(&self, extent: Extent) -> Result<&[u8]> {
         self.base.trim(extent, self.page(extent.id, Kind::Extent)?)
     }
@@ -298,6 +370,10 @@ impl PagesMut for Draft {
 
     fn new_node(&mut self, table: TableId, level: u8) -> Result<NodeMut<'_>> {
         let id = self.take_id(self.base.page_size())?;
+        // Only in a damaged file can an unused id have a patch.
+        if !self.patch(id).is_empty() {
+            self.take_patch(id);
+        }
         let mut frame = self.base.generation.pool.take();
         NodeMut::init(&mut frame, id, table, level);
         self.pages.set(id, State::InMemory(Kind::Node, frame));
@@ -313,7 +389,34 @@ impl PagesMut for Draft {
         self.pages.finish(id);
     }
 
+    #[inline(always)]
+    fn defer(&mut self, leaf: PageId) -> Option<u64> {
+        let is_clean = |draft: &Self| match draft.pages.get(leaf) {
+            State::Untouched => !leaf.is_none() && !draft.base.has_changed(leaf),
+            state => matches!(state, State::Spilled(_)),
+        };
+        (self.defers && self.patches.admits(leaf) && is_clean(self)).then(|| self.base.sequence + 1)
+    }
+
+    fn set_patch(&mut self, leaf: PageId, patch: SharedPatch, cell_bytes: usize) {
+        self.patches.set(leaf, patch, cell_bytes);
+    }
+
+    fn take_patch(&mut self, leaf: PageId) -> SharedPatch {
+        let patch = self.patches.take(&self.base.patches, leaf);
+        patch.unwrap_or_else(SharedPatch::empty)
+    }
+
+    #[inline(always)]
+    fn detached(&mut self) -> &mut Vec<SharedPatch> {
+        &mut self.patches.detached
+    }
+
     fn free_node(&mut self, id: PageId) {
+        // Only in a damaged tree does it still have a patch, which no sweep could fold.
+        if !self.patch(id).is_empty() {
+            self.take_patch(id);
+        }
         self.free(id, self.base.page_size());
     }
 

@@ -181,6 +181,8 @@ impl UndoLayers {
                 chosen.push((id, self.swap(id, State::Freed)));
             }
         }
+        // Those stay in their order, which is that of their keys.
+        let finished = chosen.len();
         while self.footprint.blocks > keep
             && let Some(id) = self.ages.pop_front()
         {
@@ -195,10 +197,9 @@ impl UndoLayers {
                 _ => {}
             }
         }
+        chosen[finished..].sort_unstable_by_key(|(id, _)| *id);
         // Long extents go first, while the run that was reserved for them is whole.
-        chosen.sort_unstable_by_key(|(id, state)| {
-            (self.footprint_of(state.lend()).adjacent == 0, *id)
-        });
+        chosen.sort_by_key(|(_, state)| self.footprint_of(state.lend()).adjacent == 0);
         for (id, state) in chosen {
             if let State::InMemory(kind, frame) = state {
                 self.swap(id, State::Spilled(sink.put(kind, &frame)?));

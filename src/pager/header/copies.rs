@@ -89,7 +89,7 @@ fn foreign_hint(start: &[u8]) -> Option<&'static str> {
         Some("it is redb's, so copy its tables with a program that opens both")
     } else if start.starts_with(b"SQLite format 3\0") {
         Some(
-            "it is SQLite's, so export its rows with `sqlite3` and import them with `garland load`",
+            "it is SQLite's, so export its rows with `sqlite3` and read them with `garland import`",
         )
     } else if start.starts_with(b"VERSION=3\n") {
         Some("it is a dump, so read it into a new file with `garland load`")

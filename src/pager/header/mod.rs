@@ -10,6 +10,8 @@ use crate::pager::{Block, PageTable, Run};
 
 pub(in crate::pager) const MAGIC: &[u8; 8] = b"\x89garland";
 const VERSION: u32 = 1;
+/// Among the feature bits that are needed to read.
+const HAS_JOURNAL: u64 = 1;
 /// The identity and the two header copies, in 4 KiB each.
 pub(in crate::pager) const AREA_BYTES: u64 = 3 * 4096;
 pub(in crate::pager) const HEADER_BYTES: usize = 512;
@@ -34,6 +36,15 @@ pub(crate) struct LogPlace {
     pub salt: u64,
 }
 
+/// The pages that hold the patches' notes.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub(crate) struct JournalPlace {
+    /// From the pages' numbers to their locations.
+    pub pages: PageTable,
+    /// The number of the next page.
+    pub end: u64,
+}
+
 /// One generation of the database: everything that a checkpoint made durable.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) struct Header {
@@ -49,6 +60,8 @@ pub(crate) struct Header {
     pub page_table: PageTable,
     pub catalog: CatalogRoot,
     pub log: LogPlace,
+    /// With one, even an empty one, leaves may have patches.
+    pub journal: Option<JournalPlace>,
 }
 
 /// What the place of one header copy was found to hold.
@@ -64,6 +77,10 @@ pub(in crate::pager) enum Decoded {
         features: u64,
     },
     Invalid,
+}
+
+impl JournalPlace {
+    pub const END_LIMIT: u64 = 1 << 47;
 }
 
 impl Header {
@@ -83,6 +100,7 @@ impl Header {
             page_table: PageTable::default(),
             catalog: CatalogRoot::default(),
             log: LogPlace::default(),
+            journal: None,
         }
     }
 
@@ -132,6 +150,12 @@ impl Header {
         put(&mut bytes, 128, &self.catalog.last_table.to_le_bytes());
         bytes[132] = self.page_table.height;
         put(&mut bytes, 136, &location::encode(self.page_table.top));
+        if let Some(journal) = self.journal {
+            put(&mut bytes, 16, &HAS_JOURNAL.to_le_bytes());
+            bytes[133] = journal.pages.height;
+            put(&mut bytes, 160, &location::encode(journal.pages.top));
+            put(&mut bytes, 184, &journal.end.to_le_bytes());
+        }
         let checksum = crc32fast::hash(&bytes[..CHECKSUM_AT]);
         put(&mut bytes, CHECKSUM_AT, &checksum.to_le_bytes());
         bytes
@@ -143,11 +167,28 @@ impl Header {
             return Decoded::Invalid;
         }
         let write_features = if for_writing { u64_at(bytes, 24) } else { 0 };
-        let (version, features) = (u32_at(bytes, 8), u64_at(bytes, 16) | write_features);
+        let (version, features) = (
+            u32_at(bytes, 8),
+            u64_at(bytes, 16) & !HAS_JOURNAL | write_features,
+        );
         if version != VERSION || features != 0 {
             return Decoded::Newer { version, features };
         }
-        let Ok(location) = location::decode(&bytes[136..]) else {
+        let page_table = |height_at: usize, top_at: usize| {
+            let (top, height) = (
+                location::decode(&bytes[top_at..]).ok()?,
+                u8_at(bytes, height_at),
+            );
+            let is_sound = height <= location::MAX_HEIGHT && top.is_none() == (height == 0);
+            is_sound.then_some(PageTable { top, height })
+        };
+        let end = u64_at(bytes, 184);
+        let journal = match (u64_at(bytes, 16) & HAS_JOURNAL, page_table(133, 160)) {
+            (0, _) => None,
+            (_, Some(pages)) if end < JournalPlace::END_LIMIT => Some(JournalPlace { pages, end }),
+            _ => return Decoded::Invalid,
+        };
+        let Some(page_table) = page_table(132, 136) else {
             return Decoded::Invalid;
         };
         let header = Self {
@@ -169,10 +210,8 @@ impl Header {
                 table_count: u64_at(bytes, 120),
                 last_table: u32_at(bytes, 128),
             },
-            page_table: PageTable {
-                top: location,
-                height: u8_at(bytes, 132),
-            },
+            page_table,
+            journal,
         };
         let stamp = u64_at(bytes, 48);
         match header.is_sound() && stamp < COUNTER_LIMIT {
@@ -187,8 +226,6 @@ impl Header {
             && self.generation.max(self.sequence) < COUNTER_LIMIT
             && self.block_count.max(log.start.0).max(log.len) < 1 << 47
             && (1..PageId::LIMIT).contains(&self.id_limit)
-            && self.page_table.height <= location::MAX_HEIGHT
-            && self.page_table.top.is_none() == (self.page_table.height == 0)
             && self.log_bytes() <= LOG_LIMIT_BYTES
             && (log.len == 0 || log.start.0 >= self.first_block() && log.end() <= self.block_count)
     }

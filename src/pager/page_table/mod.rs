@@ -11,7 +11,7 @@ use crate::node::PageId;
 use crate::pager::{Kind, Location, MappedFile, PageTable};
 use location::{LOCATION_BYTES, decode, encode};
 
-fn fanout(page_size: usize) -> u64 {
+pub(super) fn fanout(page_size: usize) -> u64 {
     (page_size / LOCATION_BYTES) as u64
 }
 
@@ -48,11 +48,21 @@ pub(crate) fn find(
     page_table: PageTable,
     id: PageId,
 ) -> Result<Option<Location>> {
+    find_above(file, page_table, id, 0)
+}
+
+/// The location that lies `levels` above that of `id`. With one, it is the directory that holds it.
+pub(super) fn find_above(
+    file: &MappedFile,
+    page_table: PageTable,
+    id: PageId,
+    levels: u8,
+) -> Result<Option<Location>> {
     let mut found = page_table
         .top
         .filter(|_| id.0 < reach(file.page_size, page_table.height));
     let mut rest = id.0;
-    for height in (0..page_table.height).rev() {
+    for height in (levels..page_table.height).rev() {
         let Some(parent) = found else { break };
         let page = file.lend(PageId::NONE, parent, Kind::Directory)?;
         let reach = reach(file.page_size, height);

@@ -4,10 +4,11 @@ use std::num::NonZero;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, AtomicU64, Ordering};
 
+use super::cold::Cold;
 use super::mapped_file::MappedFile;
 use crate::error::{Damage, Error, Result};
-use crate::node::PageId;
-use crate::pager::{Block, Header, Kind, Location, Run, page_table};
+use crate::node::{Node, PageId};
+use crate::pager::{Block, Header, Kind, Location, Patches, Run, page_table};
 use crate::storage::{FramePool, Pin, zeroed_atomics};
 
 /// The file as one checkpoint left it.
@@ -20,6 +21,7 @@ pub(crate) struct Generation {
     places: Box<[AtomicU32]>,
     /// The same for extents, with the number of blocks in the upper half.
     extents: Box<[AtomicU64]>,
+    pub(super) cold: Cold,
     _pin: Option<Pin>,
 }
 
@@ -35,11 +37,28 @@ impl Generation {
         Arc::new(Self {
             places: zeroed_atomics(ids),
             extents: zeroed_atomics(ids),
+            cold: Cold::default(),
             header,
             file,
             pool,
             _pin: pin,
         })
+    }
+
+    /// Takes over where `old` has found its nodes, but for the `changed` ones. No one else has this
+    /// generation yet.
+    pub(in crate::pager) fn inherit(&self, old: &Self, changed: impl Iterator<Item = PageId>) {
+        for (place, old) in self.places.iter().zip(&old.places) {
+            // Testing first leaves untouched memory unallocated.
+            if let block @ 1.. = old.load(Ordering::Relaxed) {
+                place.store(block, Ordering::Relaxed);
+            }
+        }
+        for place in changed.filter_map(|id| self.places.get(id.0 as usize)) {
+            if place.load(Ordering::Relaxed) != 0 {
+                place.store(0, Ordering::Relaxed);
+            }
+        }
     }
 
     pub fn location(&self, id: PageId) -> Result<Option<Location>> {
@@ -49,6 +68,11 @@ impl Generation {
     /// The page, if it has been found and verified before.
     #[inline(always)]
     pub(super) fn known(&self, id: PageId, kind: Kind) -> Option<&[u8]> {
+        self.file.verified_run(self.known_run(id, kind)?)
+    }
+
+    #[inline(always)]
+    pub(super) fn known_run(&self, id: PageId, kind: Kind) -> Option<Run> {
         let (block, len) = if kind == Kind::Node {
             (self.places.get(id.0 as usize)?.load(Ordering::Relaxed), 1)
         } else {
@@ -56,20 +80,30 @@ impl Generation {
             (place as u32, place >> 32)
         };
         let start = Block(NonZero::new(block)?.get().into());
-        self.file.verified_run(Run { start, len })
+        Some(Run { start, len })
     }
 
+    /// Finds and verifies a page. A leaf must also suit the patch that a journal gave it.
     #[inline(never)]
-    pub(super) fn find(&self, id: PageId, kind: Kind) -> Result<&[u8]> {
+    pub(super) fn find(&self, id: PageId, kind: Kind, patches: &Patches) -> Result<&[u8]> {
         let location = self.location(id)?.ok_or_else(|| self.missing(id))?;
         let bytes = self.file.lend(id, location, kind)?;
         let block = u32::try_from(location.block.0).unwrap_or(0);
         if kind == Kind::Node {
+            if !patches.suit(id, Node::new(bytes)) {
+                return Err(self.file.corrupt(id, location, Damage::Journal));
+            }
             let place = self.places.get(id.0 as usize);
             place.inspect(|place| place.store(block, Ordering::Relaxed));
+            if self.file.volume.is_cold() && !Node::new(bytes).is_leaf() {
+                self.note_cold_branch(Node::new(bytes));
+            }
         } else if let Some(place) = self.extents.get(id.0 as usize) {
             let both = u64::from(location.blocks) << 32 | u64::from(block);
             place.store(both, Ordering::Relaxed);
+        }
+        if self.file.volume.is_cold() {
+            self.warm();
         }
         Ok(bytes)
     }

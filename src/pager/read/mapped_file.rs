@@ -1,5 +1,6 @@
 //! The file's blocks, lent from the map and verified at first touch.
 
+use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU8, Ordering};
 
@@ -7,6 +8,11 @@ use crate::error::{Damage, Error, Result};
 use crate::node::{self, Node, PageId};
 use crate::pager::{Header, Kind, Location, Run};
 use crate::storage::{Map, Volume, zeroed_atomics};
+
+/// What a miss in the map reads, on most systems.
+const SYSTEM_PAGE_BYTES: usize = 4096;
+/// So much of one page is asked for ahead. The system's read-ahead takes over from there.
+const REQUEST_BYTES: u64 = 4 << 20;
 
 #[derive(Clone)]
 pub(crate) struct MappedFile {
@@ -87,22 +93,50 @@ impl MappedFile {
     #[inline]
     pub(in crate::pager) fn verified_run(&self, run: Run) -> Option<&[u8]> {
         let offset = run.start.0 * self.page_size as u64;
-        self.map.slice(offset, run.len as usize * self.page_size)
+        self.map
+            .slice(offset, run.len as usize * self.page_size, run.len > 2)
     }
 
     /// The page `id` (`NONE` for a directory), lent from the map.
     pub fn lend(&self, id: PageId, location: Location, kind: Kind) -> Result<&[u8]> {
         let (offset, len) = self.locate(id, location, kind)?;
-        let bytes = self.map.slice(offset, len);
+        let bytes = self.map.slice(offset, len, location.blocks > 2);
         let bytes = bytes.ok_or_else(|| self.corrupt(id, location, Damage::Truncated))?;
         let mark = self.verified.get(location.block.0 as usize);
         if mark.is_none_or(|mark| mark.load(Ordering::Relaxed) != kind as u8) {
+            if len > SYSTEM_PAGE_BYTES && self.volume.is_cold() {
+                self.will_read(&mut [self.request_for(location)]);
+            }
+            self.touch(offset, bytes);
             self.verify(id, location, bytes)?;
             mark.inspect(|mark| mark.store(kind as u8, Ordering::Relaxed));
         } else if kind == Kind::Node && Node::new(bytes).id() != id {
             return Err(self.corrupt(id, location, Damage::Overlap));
         }
         Ok(bytes)
+    }
+
+    pub(super) fn is_verified(&self, location: Location) -> bool {
+        let mark = self.verified.get(location.block.0 as usize);
+        mark.is_some_and(|mark| mark.load(Ordering::Relaxed) != 0)
+    }
+
+    /// Touches `bytes`, which lie at `offset`, and learns whether they were in memory.
+    pub(super) fn touch(&self, offset: u64, bytes: &[u8]) {
+        self.volume
+            .touch(offset, bytes, self.end * self.page_size as u64);
+    }
+
+    /// The bytes to ask for, if the page at `location` is about to be read.
+    pub(super) fn request_for(&self, location: Location) -> Range<u64> {
+        let run = Some(location.run()).filter(|&run| self.holds(run));
+        let bytes = run.unwrap_or_default().bytes(self.page_size);
+        bytes.start..bytes.end.min(bytes.start + REQUEST_BYTES)
+    }
+
+    pub(super) fn will_read(&self, places: &mut [Range<u64>]) {
+        self.volume
+            .will_read(places, self.end * self.page_size as u64);
     }
 
     /// Reads and verifies a page afresh, with a positioned read, so that a bad sector is an error

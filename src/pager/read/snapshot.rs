@@ -4,8 +4,9 @@ use std::sync::Arc;
 
 use super::buffer::{Buffer, Buffered};
 use super::generation::Generation;
+use super::patches::Patches;
 use crate::error::{Damage, Error, Result};
-use crate::node::{Extent, Node, PageId, Pages};
+use crate::node::{Extent, Node, PageId, Pages, Patch};
 use crate::pager::{CatalogRoot, Footprint, Kind};
 
 type Contents<'a> = (Kind, &'a [u8]);
@@ -15,6 +16,7 @@ type Contents<'a> = (Kind, &'a [u8]);
 pub(crate) struct Snapshot {
     pub generation: Arc<Generation>,
     pub(in crate::pager) buffer: Buffer,
+    pub patches: Patches,
     pub catalog: CatalogRoot,
     /// The number of the commit.
     pub sequence: u64,
@@ -23,9 +25,11 @@ pub(crate) struct Snapshot {
 }
 
 impl Snapshot {
-    pub fn new(generation: Arc<Generation>) -> Arc<Self> {
+    /// The state that a checkpoint left. `patches` are those of its journal.
+    pub fn new(generation: Arc<Generation>, patches: Patches) -> Arc<Self> {
         Arc::new(Self {
             buffer: Buffer::default(),
+            patches,
             catalog: generation.header.catalog,
             sequence: generation.header.sequence,
             logged_bytes: 0,
@@ -40,11 +44,14 @@ impl Snapshot {
 
     /// What a checkpoint of this snapshot would have to write.
     pub fn footprint(&self) -> Footprint {
-        self.buffer.footprint()
+        Footprint {
+            notes: self.patches.unsaved,
+            ..self.buffer.footprint()
+        }
     }
 
     pub fn is_checkpointed(&self) -> bool {
-        self.buffer.is_empty()
+        self.buffer.is_empty() && self.patches.unsaved == 0
     }
 
     /// The ids that changed since the checkpoint, in order, with their contents unless freed.
@@ -68,7 +75,7 @@ impl Snapshot {
         match self.buffer.get(id) {
             None => match self.generation.known(id, kind) {
                 Some(bytes) => Ok(bytes),
-                None => self.generation.find(id, kind),
+                None => self.generation.find(id, kind, &self.patches),
             },
             Some(Buffered::Page(found, frame)) if *found == kind => Ok(frame),
             Some(_) => Err(self.generation.missing(id)),
@@ -97,6 +104,26 @@ impl Pages for Snapshot {
             Some(Buffered::Page(Kind::Node, frame)) => Some(Node::new(frame)),
             Some(_) => None,
         }
+    }
+
+    fn prefetch_extent(&self, id: PageId) {
+        if let Some(bytes) = self.generation.known(id, Kind::Extent) {
+            Node::new(bytes).prefetch_at(0);
+        }
+    }
+
+    fn is_cold(&self, probe: PageId) -> bool {
+        self.generation.is_cold(probe)
+    }
+
+    fn will_read(&self, ids: &[PageId]) {
+        self.generation
+            .will_read(ids.iter().copied().filter(|&id| !self.has_changed(id)));
+    }
+
+    #[inline]
+    fn patch(&self, leaf: PageId) -> Patch<'_> {
+        self.patches.get(leaf)
     }
 
     fn extent(&self, extent: Extent) -> Result<&[u8]> {

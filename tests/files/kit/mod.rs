@@ -4,6 +4,7 @@
 pub mod contents;
 pub mod exercise;
 pub mod forge;
+mod journal;
 pub mod reader;
 pub mod replay;
 pub mod sample;

@@ -7,6 +7,7 @@ use std::ops::Range;
 use crc32fast::hash as crc;
 
 use super::contents::{Contents, Entries, Table};
+use super::journal::Notes;
 use super::{number, replay};
 
 pub const MAGIC: &[u8] = b"\x89garland";
@@ -38,6 +39,9 @@ pub struct Survey {
     /// The kind and the place of each node and extent, by id.
     pub pages: BTreeMap<u64, (u64, Range<usize>)>,
     pub table_pages: Vec<Range<usize>>,
+    pub journal_pages: Vec<Range<usize>>,
+    /// The two low bits of the places of the notes that stand.
+    pub note_kinds: BTreeSet<u64>,
     pub records: Vec<Record>,
     /// Every instance of every field, by the field's name.
     pub fields: BTreeMap<&'static str, Vec<Range<usize>>>,
@@ -60,6 +64,7 @@ pub fn survey(file: &[u8]) -> Survey {
         found: Survey::default(),
         unreached: BTreeSet::new(),
         generations: BTreeMap::new(),
+        patches: BTreeMap::new(),
     };
     reader.read_file();
     reader.found
@@ -68,13 +73,15 @@ pub fn survey(file: &[u8]) -> Survey {
 pub(super) struct Reader<'a> {
     pub file: &'a [u8],
     pub found: Survey,
-    unreached: BTreeSet<u64>,
+    pub unreached: BTreeSet<u64>,
+    /// The notes of the leaves that have not been read yet.
+    pub patches: BTreeMap<u64, Notes<'a>>,
     /// What the page table says of each id.
     generations: BTreeMap<u64, u64>,
 }
 
 /// A key, and the place of its value.
-type Pair<'a> = (&'a [u8], Range<usize>);
+pub(super) type Pair<'a> = (&'a [u8], Range<usize>);
 
 /// One tree, as far as it has been read.
 #[derive(Default)]
@@ -96,7 +103,7 @@ impl<'a> Reader<'a> {
         number(self.bytes(name, at, len))
     }
 
-    fn assert_zero(&self, place: Range<usize>) {
+    pub fn assert_zero(&self, place: Range<usize>) {
         assert!(
             self.file[place.clone()].iter().all(|&byte| byte == 0),
             "{place:?} is not zero"
@@ -112,15 +119,22 @@ impl<'a> Reader<'a> {
 
         assert_eq!(self.field("version", at + 8, 4), 1);
         let page_size = self.field("page size", at + 12, 4) as usize;
-        assert_eq!(self.field("read features", at + 16, 8), 0);
+        let features = self.field("read features", at + 16, 8);
+        assert!(features <= 1);
         assert_eq!(self.field("write features", at + 24, 8), 0);
         self.field("stamp", at + 48, 8);
         let generation = self.field("generation", at + 56, 8);
         self.found.page_size = page_size;
         self.found.needed_bytes = self.field("block count", at + 72, 8) as usize * page_size;
         assert!(self.found.needed_bytes <= self.file.len());
-        self.assert_zero(at + 133..at + 136);
-        self.assert_zero(at + 160..at + 508);
+        self.assert_zero(at + 134..at + 136);
+        self.assert_zero(at + 192..at + 508);
+        if features == 1 {
+            self.read_journal(at, generation);
+        } else {
+            self.assert_zero(at + 133..at + 134);
+            self.assert_zero(at + 160..at + 192);
+        }
 
         let height = self.field("table height", at + 132, 1) as u32;
         self.read_entry(at + 136, height, 0, generation);
@@ -132,6 +146,7 @@ impl<'a> Reader<'a> {
             "pages of no table: {:?}",
             self.unreached
         );
+        assert!(self.patches.is_empty(), "patches of no leaf");
 
         let start = self.field("log start", at + 88, 8) as usize * page_size;
         let log = start..start + self.field("log blocks", at + 96, 8) as usize * page_size;
@@ -146,6 +161,7 @@ impl<'a> Reader<'a> {
     fn assert_disjoint(&self, log: Range<usize>) {
         let pages = self.found.pages.values().map(|(_, place)| place);
         let mut places: Vec<_> = pages.chain(&self.found.table_pages).chain([&log]).collect();
+        places.extend(&self.found.journal_pages);
         places.retain(|place| !place.is_empty());
         places.sort_by_key(|place| place.start);
         let mut end = HEADER_AREA_BYTES;
@@ -156,7 +172,7 @@ impl<'a> Reader<'a> {
     }
 
     /// Reads the entry at `at`, which has `height` levels of the page table under it.
-    fn read_entry(&mut self, at: usize, height: u32, first_id: u64, newest: u64) {
+    pub fn read_entry(&mut self, at: usize, height: u32, first_id: u64, newest: u64) {
         if self.file[at..at + ENTRY_BYTES] == [0; ENTRY_BYTES] {
             return;
         }
@@ -257,7 +273,7 @@ impl<'a> Reader<'a> {
             let next = self.field("next", at + 22, 6);
             walk.leaves
                 .push([self.field("previous", at + 28, 6), id, next]);
-            walk.pairs.extend(cells);
+            walk.pairs.extend(self.patch(id, cells));
             return 0;
         }
         let first = self.field("child", at + 22, 6);

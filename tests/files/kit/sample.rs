@@ -18,9 +18,16 @@ pub enum Ending {
     Killed,
     /// Killed, with some commits in the log that were not synced.
     KilledUnsynced,
+    /// Killed, with patches in the journal and durable commits in the log.
+    Patched,
 }
 
-pub const ENDINGS: [Ending; 3] = [Ending::Closed, Ending::Killed, Ending::KilledUnsynced];
+pub const ENDINGS: [Ending; 4] = [
+    Ending::Closed,
+    Ending::Killed,
+    Ending::KilledUnsynced,
+    Ending::Patched,
+];
 
 /// One commit in a sample's past.
 pub struct Commit {
@@ -40,16 +47,30 @@ pub struct Sample {
 impl Sample {
     pub fn new(seed: u64, page_size: usize, ending: Ending) -> Self {
         let disk = Disk::new(seed);
-        let db = disk.open(Database::options().page_size(page_size)).unwrap();
+        let options = Database::options().page_size(page_size);
+        let options = match ending {
+            Ending::Patched => options.buffer_size(64 * page_size),
+            _ => options,
+        };
+        let db = disk.open(options).unwrap();
         let mut author = Author {
             rng: Rng::with_seed(seed),
             page_size,
             model: Contents::new(),
         };
         let mut commits = Vec::new();
-        for round in 0..16 {
+        let is_unfinished = || {
+            let found = survey(&disk.contents().unwrap());
+            ending == Ending::Patched && (found.note_kinds.len() < 3 || found.records.len() < 2)
+        };
+        for round in (0..).take_while(|&round| round < 16 || is_unfinished()) {
+            assert!(round < 500, "no patches come about");
             let mut txn = db.begin_write().unwrap();
-            author.write(&mut txn, round);
+            match round {
+                0..16 => author.write(&mut txn, round),
+                16 => (0..300).for_each(|_| author.insert(&mut txn, "deep", page_size / 8)),
+                _ => author.scatter(&mut txn),
+            }
             let durable = ending != Ending::KilledUnsynced || author.rng.u8(..3) == 0;
             match durable {
                 true => txn.commit().unwrap(),
@@ -66,7 +87,7 @@ impl Sample {
         }
         match ending {
             Ending::Closed => db.close().unwrap(),
-            Ending::Killed | Ending::KilledUnsynced => disk.kill(),
+            _ => disk.kill(),
         }
         let bytes = disk.contents().unwrap();
         Self {
@@ -124,6 +145,19 @@ impl Author {
         }
         (0..3).for_each(|_| self.insert(txn, "deep", 60));
         self.remove(txn, round);
+    }
+
+    /// Adds, overwrites and removes a key, each in a leaf of its own.
+    fn scatter(&mut self, txn: &mut WriteTransaction) {
+        self.insert(txn, "deep", 20);
+        let keys: Vec<_> = self.model["deep"].entries.keys().cloned().collect();
+        let [changed, removed] = [(); 2].map(|()| keys[self.rng.usize(..keys.len())].clone());
+        self.store(txn, "deep", changed, self.page_size / 32);
+        txn.table_mut(raw("deep"))
+            .unwrap()
+            .remove(&removed)
+            .unwrap();
+        self.model.get_mut("deep").unwrap().entries.remove(&removed);
     }
 
     fn create(&mut self, txn: &mut WriteTransaction, name: &str) {

@@ -28,6 +28,7 @@ pub fn seal(file: &mut [u8], mend: Mend) {
         };
         if (512..=65_536).contains(&sealer.page_size) {
             sealer.seal_log(at);
+            sealer.seal_entry(at + 160, sealer.file[at + 133]);
             sealer.seal_entry(at + 136, sealer.file[at + 132]);
         }
         seal_header(file, at);

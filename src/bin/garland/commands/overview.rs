@@ -106,6 +106,14 @@ fn write_file(text: &mut String, stats: &Stats) -> Result<()> {
             "  {size} of commits are in the log, waiting for a checkpoint"
         )?;
     }
+    if stats.journal_bytes > 0 || stats.patch_bytes > 0 {
+        let [journal, memory] = [stats.journal_bytes, stats.patch_bytes].map(BinaryBytes);
+        writeln!(
+            text,
+            "  changes that are not in their leaves yet take {journal} of the data, \
+             as a journal, and {memory} of memory"
+        )?;
+    }
     if stats.replayed_commits > 0 {
         let commits = count(stats.replayed_commits, "commit", "commits");
         writeln!(text, "  opening it replayed {commits} from the log")?;
@@ -176,6 +184,8 @@ fn as_json(stats: &Stats) -> Value {
         "header_bytes": stats.header_bytes,
         "page_table_bytes": stats.page_table_bytes,
         "data_bytes": stats.data_bytes,
+        "journal_bytes": stats.journal_bytes,
+        "patch_bytes": stats.patch_bytes,
         "log_bytes": stats.log_bytes,
         "log_used_bytes": stats.log_used_bytes,
         "replayed_commits": stats.replayed_commits,

@@ -2,14 +2,15 @@
 
 mod opening;
 
-use std::fs::File;
+use std::fs::{self, File};
 use std::io;
 use std::ops::Range;
 use std::os::fd::AsRawFd;
 use std::os::unix::fs::FileExt;
 use std::path::Path;
+use std::sync::OnceLock;
 
-use memmap2::MmapMut;
+use memmap2::{MmapMut, MmapRaw};
 
 use super::Lock;
 pub use opening::*;
@@ -90,6 +91,60 @@ pub fn start_writeback(file: &File, range: Range<u64>) {
 
 #[cfg(not(target_os = "linux"))]
 pub fn start_writeback(_file: &File, _range: Range<u64>) {}
+
+/// Makes a miss in `map` read that page alone.
+pub fn advise_random(map: &MmapRaw) {
+    // Only a hint: without it the map works the same.
+    let _ = map.advise(memmap2::Advice::Random);
+}
+
+/// Starts the disk on `range`, and does not wait.
+#[cfg(not(target_vendor = "apple"))]
+pub fn will_read(file: &File, range: Range<u64>) {
+    let (start, len) = (range.start as i64, (range.end - range.start) as i64);
+    // SAFETY: the descriptor is open, and the call takes no pointer.
+    unsafe { libc::posix_fadvise(file.as_raw_fd(), start, len, libc::POSIX_FADV_WILLNEED) };
+}
+
+#[cfg(target_vendor = "apple")]
+pub fn will_read(file: &File, range: Range<u64>) {
+    let advice = libc::radvisory {
+        ra_offset: range.start as i64,
+        ra_count: (range.end - range.start) as libc::c_int,
+    };
+    // SAFETY: the descriptor is open, and this command takes a pointer to one `radvisory`.
+    unsafe { libc::fcntl(file.as_raw_fd(), libc::F_RDADVISE, &raw const advice) };
+}
+
+/// The memory that this process's page cache can grow to: the machine's, or its control group's.
+pub fn memory_bytes() -> u64 {
+    static BYTES: OnceLock<u64> = OnceLock::new();
+    *BYTES.get_or_init(|| {
+        // SAFETY: the call takes no pointer.
+        let number = |name: libc::c_int| u64::try_from(unsafe { libc::sysconf(name) }).unwrap_or(0);
+        let machine = number(libc::_SC_PHYS_PAGES).saturating_mul(number(libc::_SC_PAGESIZE));
+        let groups = fs::read_to_string("/proc/self/cgroup").unwrap_or_default();
+        let own = groups.lines().find_map(|line| line.strip_prefix("0::/"));
+        let folders = Path::new(own.unwrap_or_default()).ancestors();
+        let files = folders.map(|folder| folder.join("memory.max"));
+        let limits = files
+            .chain(["memory/memory.limit_in_bytes".into()])
+            .filter_map(|file| {
+                let limit = fs::read_to_string(Path::new("/sys/fs/cgroup").join(file));
+                limit.ok()?.trim().parse::<u64>().ok()
+            });
+        limits.fold(machine, u64::min)
+    })
+}
+
+/// Gives the heap's free memory back to the system. glibc keeps all that lies below a live allocation.
+pub fn trim_heap() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    // SAFETY: the call takes no pointer, and touches only memory that is free.
+    unsafe {
+        libc::malloc_trim(0);
+    }
+}
 
 pub fn prefer_huge_pages(_map: &MmapMut) {
     // Only a hint: without it the memory works the same.

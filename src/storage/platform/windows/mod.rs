@@ -13,7 +13,7 @@ use std::os::windows::io::AsRawHandle;
 use std::path::Path;
 use std::time::Duration;
 
-use memmap2::MmapMut;
+use memmap2::{MmapMut, MmapRaw};
 use windows_sys::Win32::Foundation::ERROR_LOCK_VIOLATION;
 use windows_sys::Win32::Storage::FileSystem::{
     LOCKFILE_EXCLUSIVE_LOCK, LOCKFILE_FAIL_IMMEDIATELY, LockFileEx, UnlockFile,
@@ -75,6 +75,17 @@ pub fn call_in_forked_children(_handler: extern "C" fn()) -> io::Result<()> {
 }
 
 pub fn start_writeback(_file: &File, _range: Range<u64>) {}
+
+/// Windows keeps its own read-ahead, and is given no hints.
+pub fn advise_random(_map: &MmapRaw) {}
+
+pub fn will_read(_file: &File, _range: Range<u64>) {}
+
+pub fn memory_bytes() -> u64 {
+    0
+}
+
+pub fn trim_heap() {}
 
 pub fn prefer_huge_pages(_map: &MmapMut) {}
 

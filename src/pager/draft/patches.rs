@@ -1,0 +1,146 @@
+//! What one transaction has done to the patches, and whether it makes new ones.
+
+use std::collections::VecDeque;
+
+use crate::node::{PageId, Patch, SharedPatch};
+use crate::pager::Patches;
+use crate::pager::read::patches::{note_weight, patch_weight};
+use crate::storage::NumberMap;
+
+/// After so many notes in a row for one leaf, more are likely, and the leaf is changed instead.
+const LONGEST_SERIES: u8 = 3;
+
+#[derive(Default)]
+pub(in crate::pager) struct DraftPatches {
+    /// An empty patch hides the one in the base.
+    changed: NumberMap<SharedPatch>,
+    /// The leaves that were given a patch, oldest first. Some may have lost it since.
+    ages: VecDeque<PageId>,
+    /// While there is a savepoint: each change, with what `changed` had before it.
+    undo: Option<Vec<(PageId, Option<SharedPatch>)>>,
+    pub detached: Vec<SharedPatch>,
+    /// The latest leaf to be changed, and how often in a row.
+    pub series: (PageId, u8),
+    /// Of `changed`.
+    pub weight: u64,
+    /// Of the notes that were made, and of the folds.
+    pub unsaved: u64,
+}
+
+/// What a savepoint returns to.
+#[derive(Clone, Copy)]
+pub(super) struct PatchMark {
+    undo_len: usize,
+    unsaved: u64,
+}
+
+impl DraftPatches {
+    #[inline(always)]
+    pub fn get<'a>(&'a self, base: &'a Patches, leaf: PageId) -> Patch<'a> {
+        match self.changed.is_empty() {
+            true => base.get(leaf),
+            false => self
+                .changed
+                .get(&leaf.0)
+                .map_or_else(|| base.get(leaf), SharedPatch::view),
+        }
+    }
+
+    /// Each changed patch, in an order that depends on the changes alone.
+    pub fn iter(&self) -> impl ExactSizeIterator<Item = (PageId, &SharedPatch)> {
+        self.changed
+            .iter()
+            .map(|(&leaf, patch)| (PageId(leaf), patch))
+    }
+
+    /// Counts a change to `leaf`, and says whether it may be a note. None is made under a savepoint,
+    /// whose copies of patches could not be spilled.
+    #[inline]
+    pub fn admits(&mut self, leaf: PageId) -> bool {
+        let before = if self.series.0 == leaf {
+            self.series.1
+        } else {
+            0
+        };
+        self.series = (leaf, before.saturating_add(1));
+        before < LONGEST_SERIES && self.undo.is_none()
+    }
+
+    fn replace(&mut self, leaf: PageId, patch: Option<SharedPatch>) -> Option<SharedPatch> {
+        let weight = |patch: &Option<SharedPatch>| {
+            patch.as_ref().map_or(0, |patch| patch_weight(patch.view()))
+        };
+        let added = weight(&patch);
+        let old = match patch {
+            Some(patch) => self.changed.insert(leaf.0, patch),
+            None => self.changed.remove(&leaf.0),
+        };
+        if added > 0 && weight(&old) == 0 {
+            self.ages.push_back(leaf);
+        }
+        self.weight = self.weight + added - weight(&old);
+        old
+    }
+
+    pub fn set(&mut self, leaf: PageId, patch: SharedPatch, cell_bytes: usize) {
+        self.unsaved += note_weight(cell_bytes);
+        self.replace(leaf, Some(patch));
+    }
+
+    /// Takes the patch off `leaf`, which must have one.
+    pub fn take(&mut self, base: &Patches, leaf: PageId) -> Option<SharedPatch> {
+        let in_base = base.shared(leaf);
+        let old = self.replace(leaf, in_base.map(|_| SharedPatch::empty()));
+        if let Some(undo) = &mut self.undo {
+            undo.push((leaf, old.clone()));
+        }
+        self.unsaved += in_base.map_or(0, |_| note_weight(0));
+        old.or_else(|| in_base.cloned())
+    }
+
+    /// At least the weight of what the journal will get. A long transaction folds most of its notes.
+    pub fn unsaved(&self) -> u64 {
+        self.unsaved
+            .min(2 * self.weight + self.changed.len() as u64 * note_weight(0))
+    }
+
+    /// The leaf whose patch was changed longest ago.
+    pub fn oldest(&mut self) -> Option<PageId> {
+        while let Some(&leaf) = self.ages.front() {
+            if self
+                .changed
+                .get(&leaf.0)
+                .is_some_and(|patch| !patch.view().is_empty())
+            {
+                return Some(leaf);
+            }
+            self.ages.pop_front();
+        }
+        None
+    }
+
+    pub(super) fn mark(&mut self) -> PatchMark {
+        PatchMark {
+            undo_len: self.undo.get_or_insert_default().len(),
+            unsaved: self.unsaved,
+        }
+    }
+
+    pub fn forget_marks(&mut self) {
+        self.undo = None;
+    }
+
+    pub(super) fn roll_back(&mut self, mark: PatchMark) {
+        let undone = self.undo.as_mut().map(|undo| undo.split_off(mark.undo_len));
+        for (leaf, old) in undone.into_iter().flatten().rev() {
+            self.replace(leaf, old);
+        }
+        self.unsaved = mark.unsaved;
+    }
+
+    pub fn apply(&self, patches: &mut Patches) {
+        patches.unsaved += self.unsaved();
+        self.iter()
+            .for_each(|(leaf, patch)| patches.set(leaf, patch.clone()));
+    }
+}

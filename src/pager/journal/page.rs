@@ -1,0 +1,132 @@
+//! The bytes of one page of the journal: a commit's number, then notes in groups, one leaf to a group.
+
+use crate::bytes::{put_u16, u16_at, u48_at, u64_at};
+use crate::error::Result;
+use crate::node::{self, Cell, Note, PageId};
+use crate::pager::read::patches::note_weight;
+use crate::pager::{Kind, Location, Sink};
+
+const SEQUENCE_BYTES: usize = 8;
+/// A leaf's id, and a count of notes.
+const GROUP_BYTES: usize = 8;
+const COUNT_AT: usize = 6;
+/// In the count: whatever patch the leaf had is gone.
+const STARTS_OVER: usize = 1 << 15;
+/// A place, a key's length and a value's.
+const NOTE_BYTES: usize = 6;
+
+pub(super) struct PageBuilder<'a, S> {
+    page_size: usize,
+    page: Vec<u8>,
+    sink: &'a mut S,
+    written: Vec<Location>,
+    weight: u64,
+}
+
+impl<'a, S: Sink> PageBuilder<'a, S> {
+    pub fn new(page_size: usize, sequence: u64, sink: &'a mut S) -> Self {
+        Self {
+            page_size,
+            page: sequence.to_le_bytes().to_vec(),
+            sink,
+            written: Vec::new(),
+            weight: 0,
+        }
+    }
+
+    fn flush(&mut self) -> Result<()> {
+        if self.page.len() > SEQUENCE_BYTES {
+            self.page.resize(self.page_size, 0);
+            self.written.push(self.sink.put(Kind::Extent, &self.page)?);
+            self.page.truncate(SEQUENCE_BYTES);
+        }
+        Ok(())
+    }
+
+    /// Begins a group with room for `bytes` after it, and gives the offset of its count.
+    fn begin_group(&mut self, leaf: PageId, count: usize, bytes: usize) -> Result<usize> {
+        if self.page.len() + GROUP_BYTES + bytes > self.page_size {
+            self.flush()?;
+        }
+        self.page.extend(leaf.to_bytes());
+        self.page.extend((count as u16).to_le_bytes());
+        Ok(self.page.len() - GROUP_BYTES + COUNT_AT)
+    }
+
+    pub fn add<'n>(
+        &mut self,
+        leaf: PageId,
+        starts_over: bool,
+        notes: impl Iterator<Item = Note<'n>>,
+    ) -> Result<()> {
+        let mut flag = if starts_over { STARTS_OVER } else { 0 };
+        let mut group: Option<usize> = None;
+        for note in notes {
+            let bytes = NOTE_BYTES + note.cell_bytes();
+            let count_at = match group.filter(|_| self.page.len() + bytes <= self.page_size) {
+                Some(count_at) => count_at,
+                None => *group.insert(self.begin_group(leaf, std::mem::take(&mut flag), bytes)?),
+            };
+            let count = u16_at(&self.page, count_at) + 1;
+            put_u16(&mut self.page, count_at, count);
+            let value = note.value.unwrap_or_default();
+            let fields = [note.place(), note.key.len(), value.len()]
+                .map(|field| (field as u16).to_le_bytes());
+            for part in [fields.as_flattened(), note.key, value] {
+                self.page.extend_from_slice(part);
+            }
+            self.weight += note_weight(note.cell_bytes());
+        }
+        if flag != 0 {
+            self.begin_group(leaf, flag, 0)?;
+        }
+        Ok(())
+    }
+
+    /// Gives the pages, and the weight of their notes.
+    pub fn finish(mut self) -> Result<(Vec<Location>, u64)> {
+        self.flush().map(|()| (self.written, self.weight))
+    }
+}
+
+pub(super) enum Item<'a> {
+    StartOver,
+    Note(Note<'a>),
+}
+
+/// The latest commit that the page's checkpoint included.
+pub(super) fn sequence(page: &[u8]) -> u64 {
+    u64_at(page, 0)
+}
+
+/// Gives each item to `take`. Gives `None` if the page is malformed, or if `take` does.
+pub(super) fn parse<'a>(
+    page: &'a [u8],
+    mut take: impl FnMut(PageId, Item<'a>) -> Option<()>,
+) -> Option<()> {
+    let mut rest = page.get(SEQUENCE_BYTES..)?;
+    while let Some(group) = rest.split_off(..GROUP_BYTES)
+        && let leaf = PageId(u48_at(group, 0))
+        && !leaf.is_none()
+    {
+        let count = u16_at(group, COUNT_AT);
+        if count & STARTS_OVER != 0 {
+            take(leaf, Item::StartOver)?;
+        }
+        for _ in 0..count & !STARTS_OVER {
+            let fields = rest.split_off(..NOTE_BYTES)?;
+            let key = rest.split_off(..u16_at(fields, 2))?;
+            let cell = Cell::inline(key, rest.split_off(..u16_at(fields, 4))?);
+            (key.len() <= node::max_key_len(page.len()) && cell.fits(page.len())).then_some(())?;
+            take(
+                leaf,
+                Item::Note(Note::at_place(
+                    u16_at(fields, 0),
+                    cell,
+                    sequence(page) as u32,
+                )),
+            )?;
+        }
+    }
+    Some(())
+}

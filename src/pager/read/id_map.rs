@@ -1,0 +1,182 @@
+//! A persistent radix tree from page ids to anything.
+//!
+//! A clone is cheap, and a change copies only the path that a clone still shares.
+
+use std::sync::Arc;
+
+use crate::node::PageId;
+
+const BITS: u32 = 5;
+const FANOUT: usize = 1 << BITS;
+
+#[derive(Clone)]
+#[allow(
+    clippy::large_enum_variant,
+    reason = "`ROW` is chosen so that the two are about equal"
+)]
+enum Level<T, const ROW: usize> {
+    Inner([Option<Arc<Self>>; FANOUT]),
+    Row([Option<T>; ROW]),
+}
+
+/// `ROW` adjacent ids share an allocation.
+#[derive(Clone)]
+pub(super) struct IdMap<T, const ROW: usize> {
+    top: Option<Arc<Level<T, ROW>>>,
+    /// The top covers the rows whose numbers have this many bits.
+    bits: u32,
+    levels: u64,
+}
+
+impl<T, const ROW: usize> Default for IdMap<T, ROW> {
+    fn default() -> Self {
+        Self {
+            top: None,
+            bits: 0,
+            levels: 0,
+        }
+    }
+}
+
+fn child(row: u64, bits: u32) -> usize {
+    (row >> (bits - BITS)) as usize % FANOUT
+}
+
+impl<T: Clone, const ROW: usize> IdMap<T, ROW> {
+    #[inline(always)]
+    pub fn is_empty(&self) -> bool {
+        self.top.is_none()
+    }
+
+    /// The memory that the tree itself takes.
+    pub fn bytes(&self) -> u64 {
+        self.levels * (size_of::<Level<T, ROW>>() as u64 + 24)
+    }
+
+    #[inline(always)]
+    pub fn get(&self, id: PageId) -> Option<&T> {
+        let mut level = self.top.as_deref()?;
+        let (row, mut bits) = (id.0 / ROW as u64, self.bits);
+        if row >> bits > 0 {
+            return None;
+        }
+        loop {
+            match level {
+                Level::Inner(children) => level = children[child(row, bits)].as_deref()?,
+                Level::Row(items) => return items[id.0 as usize % ROW].as_ref(),
+            }
+            bits -= BITS;
+        }
+    }
+
+    /// Gives what `id` had before.
+    pub fn insert(&mut self, id: PageId, item: T) -> Option<T> {
+        let row = id.0 / ROW as u64;
+        while row >> self.bits > 0 {
+            self.bits += BITS;
+            self.top = self.top.take().map(|top| {
+                let mut children = [const { None }; FANOUT];
+                children[0] = Some(top);
+                self.levels += 1;
+                Arc::new(Level::Inner(children))
+            });
+        }
+        let (mut link, mut bits) = (&mut self.top, self.bits);
+        loop {
+            self.levels += u64::from(link.is_none());
+            let level = link.get_or_insert_with(|| match bits {
+                0 => Arc::new(Level::Row([const { None }; ROW])),
+                _ => Arc::new(Level::Inner([const { None }; FANOUT])),
+            });
+            match Arc::make_mut(level) {
+                Level::Inner(children) => link = &mut children[child(row, bits)],
+                Level::Row(items) => return items[id.0 as usize % ROW].replace(item),
+            }
+            bits -= BITS;
+        }
+    }
+
+    pub fn remove(&mut self, id: PageId) {
+        if self.get(id).is_some() {
+            self.levels -= Self::remove_below(&mut self.top, self.bits, id);
+        }
+    }
+
+    /// Says how many levels went with it.
+    fn remove_below(link: &mut Option<Arc<Level<T, ROW>>>, bits: u32, id: PageId) -> u64 {
+        let (gone, is_empty) = match link.as_mut().map(Arc::make_mut) {
+            None => return 0,
+            Some(Level::Inner(children)) => {
+                let below = &mut children[child(id.0 / ROW as u64, bits)];
+                let gone = Self::remove_below(below, bits - BITS, id);
+                (gone, gone > 0 && children.iter().all(Option::is_none))
+            }
+            Some(Level::Row(items)) => {
+                items[id.0 as usize % ROW] = None;
+                (0, items.iter().all(Option::is_none))
+            }
+        };
+        gone + u64::from(link.take_if(|_| is_empty).is_some())
+    }
+
+    /// Everything, in the order of ids.
+    pub fn to_vec(&self) -> Vec<(PageId, &T)> {
+        let mut found = Vec::new();
+        let mut pending = Vec::from_iter(self.top.as_deref().map(|top| (0, top)));
+        while let Some((path, level)) = pending.pop() {
+            match level {
+                Level::Inner(children) => {
+                    for (index, child) in children.iter().enumerate().rev() {
+                        pending.extend(
+                            child
+                                .as_deref()
+                                .map(|child| (path << BITS | index as u64, child)),
+                        );
+                    }
+                }
+                Level::Row(items) => {
+                    let items = (path * ROW as u64..).zip(items);
+                    found.extend(items.filter_map(|(id, item)| Some((PageId(id), item.as_ref()?))));
+                }
+            }
+        }
+        found
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeMap;
+
+    use super::*;
+
+    #[test]
+    fn clones_keep_their_items_and_an_emptied_map_keeps_no_memory() {
+        let (mut map, mut model) = (IdMap::<u32, 16>::default(), BTreeMap::new());
+        let mut rng = fastrand::Rng::with_seed(1);
+        let mut clones = Vec::new();
+        for step in 0..5000 {
+            let id = PageId(
+                rng.choice([0, 500, 1 << 47]).unwrap() * (step as u64 / 2000).min(1)
+                    + rng.u64(..60),
+            );
+            if rng.bool() {
+                assert_eq!(map.insert(id, step), model.insert(id, step));
+            } else {
+                map.remove(id);
+                model.remove(&id);
+            }
+            assert_eq!(map.get(id), model.get(&id));
+            clones.extend((step % 100 == 0).then(|| (map.clone(), model.clone())));
+        }
+        for (map, model) in &clones {
+            assert!(
+                map.to_vec()
+                    .into_iter()
+                    .eq(model.iter().map(|(id, item)| (*id, item)))
+            );
+        }
+        model.keys().for_each(|&id| map.remove(id));
+        assert!(map.is_empty() && map.bytes() == 0);
+    }
+}

@@ -1,0 +1,109 @@
+//! The patches of all leaves, and what they weigh.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::id_map::IdMap;
+use crate::node::{Node, PageId, Patch, SharedPatch};
+
+/// Weights are bytes, but no note weighs less than this. They then bound the time that opening takes
+/// to read notes, as well as their memory.
+const LEAST_NOTE_WEIGHT: u64 = 96;
+
+/// At least the bytes that a note with `cell_bytes` takes in the journal.
+pub(in crate::pager) fn note_weight(cell_bytes: usize) -> u64 {
+    (cell_bytes as u64 + 14).max(LEAST_NOTE_WEIGHT)
+}
+
+/// At least the memory that `patch` takes, with the allocator's share and its place in the backlog.
+#[inline]
+pub(in crate::pager) fn patch_weight(patch: Patch<'_>) -> u64 {
+    match patch.is_empty() {
+        true => 0,
+        false => (patch.size() as u64 + 64).max(patch.count() as u64 * LEAST_NOTE_WEIGHT),
+    }
+}
+
+/// The pages that one checkpoint added to the journal.
+#[derive(Clone)]
+pub(in crate::pager) struct Batch {
+    /// The latest commit that the checkpoint included.
+    pub sequence: u64,
+    pub pages: Range<u64>,
+    pub weight: u64,
+}
+
+/// A clone is cheap.
+#[derive(Clone, Default)]
+pub(crate) struct Patches {
+    /// An empty patch stands for one that was folded, until the journal says so too.
+    map: IdMap<SharedPatch, 16>,
+    weight: u64,
+    /// The weight of what the next checkpoint will add to the journal, or more.
+    pub(in crate::pager) unsaved: u64,
+    /// Patches born in this commit or before it were read from a journal.
+    pub(in crate::pager) read_up_to: u64,
+    /// What the journal holds, oldest first.
+    pub(in crate::pager) batches: Arc<Vec<Batch>>,
+}
+
+impl Patches {
+    #[inline(always)]
+    pub fn get(&self, leaf: PageId) -> Patch<'_> {
+        self.map
+            .get(leaf)
+            .map_or_else(Patch::default, SharedPatch::view)
+    }
+
+    /// Whether the node `id` can have the patch that it has. One that this process made needs no test.
+    #[inline]
+    pub(super) fn suit(&self, id: PageId, node: Node<'_>) -> bool {
+        self.read_up_to == 0 || {
+            let patch = self.get(id);
+            patch.is_empty() || patch.born() > self.read_up_to || patch.suits(node)
+        }
+    }
+
+    pub(in crate::pager) fn shared(&self, leaf: PageId) -> Option<&SharedPatch> {
+        self.map.get(leaf)
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.weight == 0
+    }
+
+    #[inline]
+    pub fn weight(&self) -> u64 {
+        self.weight + self.map.bytes()
+    }
+
+    /// No page counts for less than half of its size, however few notes it has.
+    pub fn journal_weight(&self, page_bytes: u64) -> u64 {
+        let least = |batch: &Batch| (batch.pages.end - batch.pages.start) * page_bytes / 2;
+        self.batches
+            .iter()
+            .map(|batch| batch.weight.max(least(batch)))
+            .sum()
+    }
+
+    pub(in crate::pager) fn set(&mut self, leaf: PageId, patch: SharedPatch) {
+        self.weight += patch_weight(patch.view());
+        self.weight -= self
+            .map
+            .insert(leaf, patch)
+            .map_or(0, |old| patch_weight(old.view()));
+    }
+
+    pub(in crate::pager) fn remove(&mut self, leaf: PageId) {
+        self.weight -= patch_weight(self.get(leaf));
+        self.map.remove(leaf);
+    }
+
+    /// Everything in the order of ids, the empty ones too.
+    pub fn iter(&self) -> impl Iterator<Item = (PageId, Patch<'_>)> {
+        self.map
+            .to_vec()
+            .into_iter()
+            .map(|(leaf, patch)| (leaf, patch.view()))
+    }
+}

@@ -1,0 +1,215 @@
+//! What to ask of the disk before it is touched.
+//!
+//! The map's pages are read one by one, with none of the system's guessing. So garland watches the
+//! clock to learn when they are not in memory, and then says what it knows will follow. All of this
+//! is hints: races between threads, and wrong guesses, cost only time.
+
+use std::ops::Range;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::time::{Duration, Instant};
+
+use super::Storage;
+
+/// Mapping a cached page takes less than this, and no disk is so fast.
+const SLOW_TOUCH: Duration = Duration::from_micros(15);
+/// After a miss, so many pages are asked for ahead before the file is taken to be warm again.
+const COLD_PAGES: u64 = 4096;
+/// A miss takes about as long as ten pages read in bulk. So once misses have taken half as long as
+/// reading the whole file would, that is begun: no workload then loses much.
+const BYTES_PER_MISS: u64 = 20 * 4096;
+/// How much of the file a miss reads from then on. The reader waits for it.
+const BULK_STEP_BYTES: u64 = 4 << 20;
+/// Only scans ask for so many pages at once.
+const LONG_REQUEST: usize = 128;
+/// The least and the most that is read after a miss that goes on where the last read ended.
+const WINDOW_BYTES: Range<u64> = 32 << 10..2 << 20;
+
+/// Whether a file that is not in memory is read into it whole. See
+/// [`Options::warming`](crate::Options::warming).
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Warming {
+    /// Once reads have missed about a twentieth of its pages, if it fits in half of the memory.
+    #[default]
+    Adaptive,
+    /// From the first miss on. This suits a program that will read most of the file.
+    Eager,
+    /// Never. This suits a program that touches little of the file, or that shares the memory.
+    Never,
+}
+
+#[derive(Default)]
+pub(super) struct ReadAhead {
+    cold_pages: AtomicU64,
+    /// The bytes that could have been read in bulk for what the misses have cost, twice over.
+    spent: AtomicU64,
+    /// The longest file that is read whole, and how far that has got.
+    bulk_limit: AtomicU64,
+    bulk_end: AtomicU64,
+    /// How much more of it is to be read at once.
+    bulk_due: AtomicU64,
+    is_eager: AtomicBool,
+    /// Where the latest miss, and what was read after it, ended. And how long that was.
+    window_end: AtomicU64,
+    window: AtomicU64,
+}
+
+impl ReadAhead {
+    pub fn set_warming(&self, warming: Warming, memory_bytes: u64) {
+        self.is_eager.store(warming == Warming::Eager, Relaxed);
+        let limit = match warming {
+            Warming::Adaptive => memory_bytes / 2,
+            Warming::Eager => u64::MAX,
+            Warming::Never => 0,
+        };
+        self.bulk_limit.store(limit, Relaxed);
+    }
+
+    pub fn expect_whole(&self) {
+        self.is_eager.store(true, Relaxed);
+    }
+
+    #[inline]
+    pub fn is_cold(&self) -> bool {
+        self.cold_pages.load(Relaxed) > 0
+    }
+
+    fn cool_down(&self, pages: u64) {
+        if self.is_cold() {
+            self.cold_pages
+                .store(self.cold_pages.load(Relaxed).saturating_sub(pages), Relaxed);
+        }
+    }
+
+    /// Touches the first of `bytes`, which lie at `offset`, and learns from how long that takes.
+    pub fn touch(&self, storage: &dyn Storage, offset: u64, bytes: &[u8], file_len: u64) {
+        let start = Instant::now();
+        std::hint::black_box(bytes.first().copied());
+        if start.elapsed() < SLOW_TOUCH {
+            return self.cool_down(1);
+        }
+        self.cold_pages.store(COLD_PAGES, Relaxed);
+        let end = offset + bytes.len() as u64;
+        let goes_on = offset.abs_diff(self.window_end.load(Relaxed)) < WINDOW_BYTES.start;
+        let window = match goes_on {
+            true => (2 * self.window.load(Relaxed)).clamp(WINDOW_BYTES.start, WINDOW_BYTES.end),
+            false => 0,
+        };
+        if window > 0 {
+            storage.will_read(end..file_len.min(end + window));
+        }
+        self.window.store(window, Relaxed);
+        self.window_end.store(end + window, Relaxed);
+        self.spend(BYTES_PER_MISS, file_len);
+    }
+
+    /// Starts the disk on all of `places` at once, and sorts them on the way.
+    pub fn request(&self, storage: &dyn Storage, places: &mut [Range<u64>], file_len: u64) {
+        places.sort_unstable_by_key(|place| place.start);
+        let mut requests = 0;
+        for joined in places.chunk_by(|left, right| left.end == right.start) {
+            storage.will_read(joined[0].start..joined[joined.len() - 1].end);
+            requests += 1;
+        }
+        self.cool_down(places.len() as u64);
+        // Among others, a request takes a quarter of the time of a miss. But a scan that asks for
+        // so many has come far, and is likely to go on.
+        let share = if places.len() < LONG_REQUEST { 4 } else { 1 };
+        self.spend(requests * BYTES_PER_MISS / share, file_len);
+    }
+
+    fn spend(&self, cost: u64, file_len: u64) {
+        let is_due = self.spent.fetch_add(cost, Relaxed) >= file_len || self.is_eager.load(Relaxed);
+        if is_due
+            && file_len <= self.bulk_limit.load(Relaxed)
+            && self.bulk_end.load(Relaxed) < file_len
+        {
+            let step = BULK_STEP_BYTES * cost.div_ceil(BYTES_PER_MISS).min(8);
+            self.bulk_due.store(step, Relaxed);
+        }
+    }
+
+    /// The next stretch of the file to be read in bulk, if one is due. It may reach past the end.
+    pub fn next_bulk(&self) -> Option<Range<u64>> {
+        let step = self.bulk_due.swap(0, Relaxed);
+        let start = (step > 0).then(|| self.bulk_end.fetch_add(step, Relaxed))?;
+        Some(start..start + step)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::io;
+    use std::sync::Mutex;
+
+    use super::*;
+    use crate::storage::Map;
+
+    #[derive(Default)]
+    struct Recorder(Mutex<Vec<Range<u64>>>);
+
+    impl Storage for Recorder {
+        fn len(&self) -> io::Result<u64> {
+            unreachable!()
+        }
+        fn read(&self, _: u64, _: &mut [u8]) -> io::Result<()> {
+            unreachable!()
+        }
+        fn write(&self, _: u64, _: &[u8]) -> io::Result<()> {
+            unreachable!()
+        }
+        fn sync(&self) -> io::Result<()> {
+            unreachable!()
+        }
+        fn allocate(&self, _: Range<u64>) -> io::Result<()> {
+            unreachable!()
+        }
+        fn truncate(&self, _: u64) -> io::Result<()> {
+            unreachable!()
+        }
+        fn map(&self, _: u64) -> io::Result<Map> {
+            unreachable!()
+        }
+        fn will_read(&self, range: Range<u64>) {
+            self.0.lock().unwrap().push(range);
+        }
+    }
+
+    /// The bytes that are asked for beyond `pages` scattered ones of a 1 GiB file.
+    fn extra_bytes(warming: Warming, memory_bytes: u64, pages: u64) -> u64 {
+        let (ahead, disk) = (ReadAhead::default(), Recorder::default());
+        ahead.set_warming(warming, memory_bytes);
+        for page in 0..pages {
+            ahead.request(
+                &disk,
+                std::slice::from_mut(&mut (page * 8192..page * 8192 + 4096)),
+                1 << 30,
+            );
+            ahead
+                .next_bulk()
+                .inspect(|stretch| disk.will_read(stretch.clone()));
+        }
+        let asked = disk.0.into_inner().unwrap();
+        asked
+            .iter()
+            .map(|range| range.end - range.start)
+            .sum::<u64>()
+            - pages * 4096
+    }
+
+    #[test]
+    fn a_file_is_read_whole_once_and_only_if_it_fits_and_much_of_it_is_wanted() {
+        assert_eq!(extra_bytes(Warming::Adaptive, 4 << 30, 10_000), 0);
+        assert_eq!(extra_bytes(Warming::Adaptive, 4 << 30, 100_000), 1 << 30);
+        assert_eq!(extra_bytes(Warming::Adaptive, 1 << 30, 100_000), 0);
+        assert_eq!(extra_bytes(Warming::Never, 4 << 30, 100_000), 0);
+        assert_eq!(extra_bytes(Warming::Eager, 1 << 30, 1000), 1 << 30);
+    }
+
+    #[test]
+    fn adjacent_pages_are_asked_for_together() {
+        let disk = Recorder::default();
+        ReadAhead::default().request(&disk, &mut [8..12, 20..24, 0..4, 4..8], 100);
+        assert_eq!(disk.0.into_inner().unwrap(), [0..12, 20..24]);
+    }
+}

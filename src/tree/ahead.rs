@@ -1,0 +1,123 @@
+//! Naming the leaves that a scan is coming to, so that the disk can work on many at once.
+
+use super::Tree;
+use crate::error::Result;
+use crate::node::{Node, PageId, Pages};
+
+/// The most leaves that are asked for ahead of a scan.
+const MOST_LEAVES: u32 = 256;
+/// While the file is warm, a scan looks this seldom whether it still is.
+const WARM_LEAVES: u32 = 64;
+/// A shorter scan does not probe, since that would cost it too much.
+const PROBE_FROM: u32 = 16;
+
+/// How far a cursor has gone since it was placed.
+#[derive(Debug, Clone, Copy, Default)]
+pub(super) struct Ahead {
+    /// The links that it has followed. Only after the first is it likely to go far.
+    pub links: u32,
+    /// How many more to follow before the next look.
+    quiet: u16,
+    /// The leaves ahead that will by then have been asked for.
+    requested: u16,
+}
+
+impl Ahead {
+    /// Counts a link that has led to `leaf`. A scan asks for twice as many leaves as it has crossed.
+    #[inline(always)]
+    pub fn follow(&mut self, pages: &dyn Pages, tree: &Tree, leaf: Node<'_>, forwards: bool) {
+        self.links = self.links.saturating_add(1);
+        match self.quiet.checked_sub(1) {
+            Some(quiet) => self.quiet = quiet,
+            None if self.links > 1 => self.look(pages, tree, leaf, forwards),
+            None => {}
+        }
+    }
+
+    #[inline(never)]
+    fn look(&mut self, pages: &dyn Pages, tree: &Tree, leaf: Node<'_>, forwards: bool) {
+        let onwards = if forwards {
+            leaf.next()
+        } else {
+            leaf.previous()
+        };
+        if !pages.is_cold(if self.links < PROBE_FROM {
+            PageId::NONE
+        } else {
+            onwards
+        }) {
+            (self.quiet, self.requested) = (self.links.min(WARM_LEAVES) as u16, 0);
+            return;
+        }
+        let count = self.links.saturating_mul(2).min(MOST_LEAVES) as usize;
+        let mut ids = [PageId::NONE; MOST_LEAVES as usize];
+        let mut unfilled = &mut ids[..count];
+        // Damage is left for the scan to report, when it gets there.
+        let _ = tree.root(pages).and_then(|root| {
+            leaves_after(
+                pages,
+                tree,
+                root,
+                Some(leaf.key(0)),
+                forwards,
+                &mut unfilled,
+            )
+        });
+        let found = count - unfilled.len();
+        pages.will_read(
+            ids.get(usize::from(self.requested)..found)
+                .unwrap_or_default(),
+        );
+        (self.quiet, self.requested) = (count as u16 / 2 - 1, count as u16 / 2);
+    }
+}
+
+/// Fills `ids` with the leaves under `node` that follow the one with `key`, or else with the first ones.
+fn leaves_after(
+    pages: &dyn Pages,
+    tree: &Tree,
+    node: Node<'_>,
+    mut key: Option<&[u8]>,
+    forwards: bool,
+    ids: &mut &mut [PageId],
+) -> Result<()> {
+    let Some(level) = node.level().checked_sub(1) else {
+        return Ok(());
+    };
+    let mut index = key.map_or(if forwards { 0 } else { node.count() }, |key| {
+        node.search_after(key)
+    });
+    while index <= node.count() && !ids.is_empty() {
+        let (child, key) = (node.child(index), key.take());
+        if level > 0 {
+            leaves_after(
+                pages,
+                tree,
+                tree.node(pages, child, level)?,
+                key,
+                forwards,
+                ids,
+            )?;
+        } else if key.is_none()
+            && let Some(id) = ids.split_off_first_mut()
+        {
+            *id = child;
+        }
+        index = if forwards {
+            index + 1
+        } else {
+            index.wrapping_sub(1)
+        };
+    }
+    Ok(())
+}
+
+/// Asks for all children of `branch`, if the file is cold.
+pub(super) fn children(pages: &dyn Pages, branch: Node<'_>) {
+    if pages.is_cold(branch.child(0)) {
+        let ids: Vec<PageId> = (0..=branch.count())
+            .map(|index| branch.child(index))
+            .collect();
+        pages.will_read(&ids);
+    }
+}

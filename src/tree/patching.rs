@@ -1,0 +1,202 @@
+//! Every change to a tree, by way of the patches: it is noted in one, or else made in a leaf that has none.
+//!
+//! A patch names its leaf's cells by index, so it comes off before they change. Its notes are then
+//! *folded*: made as ordinary inserts and removals, as soon as the tree is whole.
+
+use super::insert::insert_in_leaf;
+use super::pack::pack_leaf;
+use super::refill::refill;
+use super::remove::{remove_from_leaf, remove_some};
+use super::{Bounds, Spot, Tree};
+use crate::error::Result;
+use crate::node::{Cell, Note, PageId, PagesMut, Patch, capacity};
+
+/// Stores `cell` at the `spot` of its key, and says whether the key was new. The cell must fit in
+/// a node.
+#[inline]
+pub(crate) fn insert(
+    pages: &mut impl PagesMut,
+    tree: &mut Tree,
+    mut spot: Spot,
+    cell: Cell<'_>,
+) -> Result<bool> {
+    if !cell.is_extent
+        && let Some(commit) = pages.defer(spot.leaf)
+        && let Some(was_there) = note(pages, tree, spot, cell.key, Some(cell.value), commit)?
+    {
+        return Ok(!was_there);
+    }
+    if spot.in_patch.is_some() {
+        spot = unpatched(pages, tree, spot.leaf, cell.key)?;
+    }
+    let is_new = insert_in_leaf(pages, tree, spot, cell)?;
+    fold_detached(pages, tree).map(|()| is_new)
+}
+
+/// Removes `key` from its `spot`, and says whether it was there.
+#[inline]
+pub(crate) fn remove(
+    pages: &mut impl PagesMut,
+    tree: &mut Tree,
+    mut spot: Spot,
+    key: &[u8],
+) -> Result<bool> {
+    let is_there = match spot.in_patch {
+        None => spot.found.is_ok(),
+        Some(_) => spot.cell(pages)?.is_some(),
+    };
+    if !is_there {
+        return Ok(false);
+    }
+    if let Some(commit) = pages.defer(spot.leaf)
+        && note(pages, tree, spot, key, None, commit)?.is_some()
+    {
+        return Ok(true);
+    }
+    if spot.in_patch.is_some() {
+        spot = unpatched(pages, tree, spot.leaf, key)?;
+    }
+    let was_there = remove_from_leaf(pages, tree, spot, key)?;
+    fold_detached(pages, tree).map(|()| was_there)
+}
+
+/// Gives the number of entries removed.
+pub(crate) fn remove_range(
+    pages: &mut impl PagesMut,
+    tree: &mut Tree,
+    bounds: Bounds<'_>,
+) -> Result<u64> {
+    let len_before = tree.len;
+    // Each round removes an entry or a patch, and leaves a valid tree.
+    while remove_some(pages, tree, bounds)? {
+        fold_detached(pages, tree)?;
+    }
+    Ok(len_before.saturating_sub(tree.len))
+}
+
+/// Does one step of repacking on the leaf that covers `key`. Gives the key to go on from, or `None`
+/// after the last leaf.
+pub(crate) fn pack(
+    pages: &mut impl PagesMut,
+    tree: &mut Tree,
+    key: &[u8],
+) -> Result<Option<Vec<u8>>> {
+    let onwards = pack_leaf(pages, tree, key)?;
+    fold_detached(pages, tree).map(|()| onwards)
+}
+
+/// Makes `leaf` show what its patch says, if it has one.
+fn fold(pages: &mut impl PagesMut, tree: &mut Tree, leaf: PageId) -> Result<()> {
+    tree.detach_patch(pages, leaf);
+    fold_detached(pages, tree)
+}
+
+/// Folds the patch of `leaf`, and those of its siblings among `most_leaves` adjacent ones.
+/// Neighbours share a parent, directories and links, so they cost less together.
+pub(crate) fn fold_around(
+    pages: &mut impl PagesMut,
+    tree: &mut Tree,
+    leaf: PageId,
+    most_leaves: usize,
+) -> Result<()> {
+    let (path, _) = tree.path(pages, pages.node(leaf)?.key(0))?;
+    let mut patched = Vec::new();
+    if let Some(step) = path.last() {
+        let (parent, most) = (pages.node(step.id)?, most_leaves.max(1));
+        let start = step.index - step.index % most;
+        let children = start..(start + most).min(parent.count() + 1);
+        let ids: Vec<PageId> = children.clone().map(|index| parent.child(index)).collect();
+        patched.extend(ids.iter().filter(|&&id| !pages.patch(id).is_empty()));
+        // A fold that splits its leaf changes three pages, so little is lost if some had no patch.
+        let refills = patched.len() > 1 && patched.len() * 5 >= ids.len() * 2;
+        if pages.is_cold(patched.last().copied().unwrap_or_default()) {
+            pages.will_read(if refills { &ids } else { &patched });
+        }
+        if refills {
+            refill(pages, tree, step.id, children)?;
+            patched.clear();
+        }
+    }
+    let mut rest = patched.into_iter().chain([leaf]);
+    rest.try_for_each(|leaf| fold(pages, tree, leaf))
+}
+
+#[inline(never)]
+fn unpatched(pages: &mut impl PagesMut, tree: &mut Tree, leaf: PageId, key: &[u8]) -> Result<Spot> {
+    fold(pages, tree, leaf)?;
+    Spot::find(pages, tree, key)
+}
+
+/// Notes the new `value` of `key` in its leaf's patch, and says whether the key was there. Gives
+/// `None` if the change has to be made in the leaf.
+#[inline(never)]
+fn note(
+    pages: &mut impl PagesMut,
+    tree: &mut Tree,
+    spot: Spot,
+    key: &[u8],
+    value: Option<&[u8]>,
+    commit: u64,
+) -> Result<Option<bool>> {
+    let (leaf, patch, old) = (
+        pages.node(spot.leaf)?,
+        pages.patch(spot.leaf),
+        spot.cell(pages)?,
+    );
+    let note = Note {
+        key,
+        value,
+        in_leaf: spot.found,
+        stamp: commit as u32,
+    };
+    let page_size = leaf.bytes().len();
+    let lost = old
+        .map_or(0, Cell::size)
+        .saturating_sub(note.cell().map_or(0, Cell::size));
+    // An extent has to be freed. A leaf that gets thin has to merge, or scans would cross empty ones.
+    if old.is_some_and(|old| old.is_extent)
+        || (lost > 0 && patch.merged_bytes(leaf) < capacity(page_size) / 4 + lost)
+    {
+        return Ok(None);
+    }
+    let Some(patch) = patch.with(
+        spot.in_patch.unwrap_or(Err(0)),
+        note,
+        commit,
+        Patch::limit(page_size),
+    ) else {
+        return Ok(None);
+    };
+    let was_there = old.is_some();
+    tree.len = tree
+        .len
+        .saturating_add_signed(i64::from(value.is_some()) - i64::from(was_there));
+    tree.growing = PageId::NONE;
+    pages.set_patch(spot.leaf, patch, note.cell_bytes());
+    Ok(Some(was_there))
+}
+
+#[inline(always)]
+fn fold_detached(pages: &mut impl PagesMut, tree: &mut Tree) -> Result<()> {
+    // A fold can merge leaves, and so detach more.
+    while let Some(patch) = pages.detached().pop() {
+        fold_notes(pages, tree, patch.view().notes())?;
+    }
+    Ok(())
+}
+
+#[inline(never)]
+fn fold_notes<'a>(
+    pages: &mut impl PagesMut,
+    tree: &mut Tree,
+    notes: impl Iterator<Item = Note<'a>> + Clone,
+) -> Result<()> {
+    // Removals go last, so that they merge no leaf that the inserts would fill.
+    for cell in notes.clone().filter_map(Note::cell) {
+        insert_in_leaf(pages, tree, Spot::find(pages, tree, cell.key)?, cell)?;
+    }
+    for note in notes.filter(|note| note.value.is_none()) {
+        remove_from_leaf(pages, tree, Spot::find(pages, tree, note.key)?, note.key)?;
+    }
+    Ok(())
+}

@@ -1,0 +1,93 @@
+//! Scripts that dwell on patches, which chance alone seldom brings about.
+
+use fastrand::Rng;
+
+use super::Action::{self, *};
+use super::{Script, Session, Setup, Step, Verdict};
+
+/// What a workload that dwells on patches does between its scattered commits.
+const INTERLUDES: [Action; 20] = [
+    HoldFollower,
+    HoldFollower,
+    HoldSnapshot,
+    ReleaseHeld,
+    ReleaseHeld,
+    Read,
+    Read,
+    Check,
+    Backup,
+    Fill,
+    Thin,
+    Pop,
+    RemoveRange,
+    Retain,
+    EditAtCursor,
+    Savepoint,
+    RollBack,
+    RenameTable,
+    InsertHuge,
+    Abort,
+];
+
+/// Scattered commits to tables that are larger than a quarter of the buffer, with no call that
+/// would fold all patches.
+pub fn patching(rng: &mut Rng, commits: usize) -> Vec<Step> {
+    let mut actions = Vec::new();
+    for _ in 0..commits {
+        actions.push(Scatter);
+        if rng.u8(..3) == 0 {
+            actions.extend([INTERLUDES[rng.usize(..INTERLUDES.len())], Scatter]);
+        }
+        actions.push([Commit, CommitUnsynced][rng.usize(..2)]);
+    }
+    let step = |action| Step::new(action, rng.u8(..6) / 5, rng.u8(..200), rng.u16(..));
+    actions.into_iter().map(step).collect()
+}
+
+/// Gives `setup` a buffer that makes patches, and the steps that fill its tables.
+pub fn prepare_for_patches(rng: &mut Rng, setup: &mut Setup) -> Vec<Step> {
+    (setup.page_size, setup.max_pages) = (setup.page_size.min(1024), None);
+    (setup.buffer_pages, setup.flavour) = (rng.usize(32..64), setup.flavour | 128);
+    let fills = [0, 0, 0, 1].map(|table| Step::new(Fill, table, 200, rng.u16(..)));
+    [&fills[..], &[Step::new(Commit, 0, 0, 0)]].concat()
+}
+
+impl Script {
+    /// Puts one script in four after steps that leave patches, and says whether it did.
+    pub fn maybe_among_patches(&mut self) -> bool {
+        let is_chosen = self.setup.flavour >= 192;
+        if is_chosen {
+            let rng = &mut Rng::with_seed(self.setup.flavour.into());
+            let prelude = [prepare_for_patches(rng, &mut self.setup), patching(rng, 12)];
+            self.steps.splice(..0, prelude.concat());
+        }
+        is_chosen
+    }
+}
+
+/// How many of `steps` begin with patches about.
+pub fn play_counting(session: &mut Session, steps: &[Step]) -> Verdict<usize> {
+    let mut count = 0;
+    for (index, &step) in steps.iter().enumerate() {
+        let stats = session.handle().and_then(|db| db.stats().ok());
+        count += usize::from(stats.is_some_and(|stats| stats.patch_bytes > 0));
+        session
+            .play(step)
+            .map_err(|failure| failure.during(format!("step {index}")))?;
+    }
+    Ok(count)
+}
+
+/// Panics unless the scripts that are meant to start among patches mostly do.
+pub fn assert_within_reach() {
+    let reaches = |&flavour: &u8| {
+        let mut script = Script::decode(&[0, 0, flavour, 0, 0, 0, 0, 0], super::Mix::Calm);
+        let mut session = script
+            .maybe_among_patches()
+            .then(|| Session::simulated(script.setup, 0));
+        session
+            .as_mut()
+            .is_some_and(|session| play_counting(session, &script.steps).unwrap() > 0)
+    };
+    assert!((192..=255).step_by(7).filter(reaches).count() > 5);
+}

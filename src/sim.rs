@@ -25,7 +25,7 @@
 
 use std::fmt;
 use std::io;
-use std::ops::ControlFlow;
+use std::ops::{ControlFlow, Range};
 use std::path::Path;
 use std::sync::Arc;
 
@@ -91,6 +91,7 @@ impl Disk {
         let machine = &mut *self.0.lock();
         let medium = machine.medium.after_power_cut(&mut machine.rng);
         machine.restart(medium);
+        machine.report("power_cut", 0..0);
     }
 
     /// Lets `calls` more I/O calls through, then fails all I/O until a `kill` or a `power_cut`.
@@ -149,6 +150,18 @@ impl Disk {
     /// a crash at every call.
     pub fn record(&self) {
         self.0.lock().history.get_or_insert_default();
+    }
+
+    /// For the proofs' checker, and no part of the stable API. Tells `observer` of each change to the
+    /// disk: its kind, the offsets written, the file as reads now see it, and a point to crash at.
+    #[doc(hidden)]
+    pub fn observe(
+        &self,
+        mut observer: impl FnMut(&str, Range<u64>, &[u8], CrashPoint) + Send + 'static,
+    ) {
+        self.0.lock().observer = Some(Box::new(move |event, offsets, file, medium| {
+            observer(event, offsets, file, CrashPoint(medium.clone()))
+        }));
     }
 
     /// The crash points that were recorded since this was last called.

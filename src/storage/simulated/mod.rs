@@ -31,6 +31,8 @@ pub enum Fault {
     Map,
 }
 
+type Observer = dyn FnMut(&str, Range<u64>, &[u8], &Medium) + Send;
+
 pub(crate) struct Machine {
     pub rng: Rng,
     pub medium: Medium,
@@ -44,6 +46,7 @@ pub(crate) struct Machine {
     pub halts_at: u64,
     /// The medium after each call, while that is being recorded.
     pub history: Option<Vec<Medium>>,
+    pub observer: Option<Box<Observer>>,
     next_handle: u64,
     /// Handles below this belonged to a process that is dead.
     first_live_handle: u64,
@@ -64,6 +67,7 @@ impl Machine {
             calls: 0,
             halts_at: u64::MAX,
             history: None,
+            observer: None,
             next_handle: 0,
             first_live_handle: 0,
             writer: None,
@@ -88,8 +92,15 @@ impl Machine {
         self.locks.clear();
     }
 
+    pub fn report(&mut self, event: &str, offsets: Range<u64>) {
+        if let Some(observer) = &mut self.observer {
+            observer(event, offsets, self.cache.bytes(), &self.medium);
+        }
+    }
+
     fn empty_file(&mut self) {
         (self.medium, self.cache) = Default::default();
+        self.report("new_file", 0..0);
     }
 
     pub fn contents(&self) -> Option<&[u8]> {
@@ -122,6 +133,7 @@ impl Machine {
             offset: offset as usize,
             bytes: bytes.to_vec(),
         });
+        self.report("write", offset..offset + bytes.len() as u64);
         Ok(())
     }
 
@@ -130,6 +142,7 @@ impl Machine {
         self.cache.extend_to(len)?;
         self.cache.truncate(len)?;
         self.medium.push(Change::Resize { len: len as usize });
+        self.report("resize", 0..0);
         Ok(())
     }
 }
@@ -152,6 +165,7 @@ impl SimulatedFile {
             }
             state.empty_file();
             state.medium.name = Name::Unsynced;
+            state.report("publish", 0..0);
         }
         Ok(Self::attach(machine, state))
     }
@@ -205,13 +219,14 @@ impl SimulatedFile {
         })
     }
 
-    fn set_name(&self, name: Name) -> io::Result<()> {
+    fn set_name(&self, name: Name, event: &str) -> io::Result<()> {
         self.call(&[], |machine, _| {
             // Syncing a folder does nothing for a file that is not in it yet.
             if name == Name::Unsynced
                 || machine.medium.name != Name::Absent && !machine.ignores_syncs
             {
                 machine.medium.name = name;
+                machine.report(event, 0..0);
             }
             Ok(())
         })
@@ -252,6 +267,7 @@ impl Storage for SimulatedFile {
                 None if !machine.ignores_syncs => machine.medium.sync(),
                 _ => {}
             }
+            machine.report(fault.map_or("sync", |_| "failed_sync"), 0..0);
             fault.map_or(Ok(()), |_| Err(injected()))
         })
     }
@@ -272,11 +288,11 @@ impl Storage for SimulatedFile {
     }
 
     fn publish(&self) -> io::Result<()> {
-        self.set_name(Name::Unsynced)
+        self.set_name(Name::Unsynced, "publish")
     }
 
     fn sync_name(&self) -> io::Result<()> {
-        self.set_name(Name::Durable)
+        self.set_name(Name::Durable, "sync_name")
     }
 
     fn try_lock_writer(&self) -> io::Result<bool> {

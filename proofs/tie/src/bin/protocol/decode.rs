@@ -1,0 +1,218 @@
+//! Says what a file's bytes are, in the terms of `Contents.v`. It follows docs/format.md, and shares
+//! no code with the engine.
+
+use std::collections::HashMap;
+use std::fmt::{self, Display, Write};
+use std::ops::Range;
+
+use crc32fast::hash;
+
+const PLACE_BYTES: usize = 32;
+pub const SECTOR_BYTES: usize = 512;
+const HEADER_AREA_BYTES: usize = 3 * 4096;
+pub const LANDMARKS: [usize; 3] = [0, 4096, 8192];
+const MAGIC: &[u8] = b"\x89garland";
+const LOCATION_BYTES: usize = 24;
+const HAS_JOURNAL: u64 = 1;
+/// No block has this checksum, so a header that names it is never sound.
+const MISSING: u64 = 1 << 32;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Content {
+    Zeros,
+    Noise,
+    Identity,
+    Block(u32),
+    Header {
+        id: usize,
+        generation: u64,
+        has_journal: bool,
+    },
+    Record {
+        preamble: [u8; PLACE_BYTES],
+        is_whole: bool,
+    },
+}
+
+pub struct Piece(pub Range<usize>, pub Content);
+
+pub fn places(bytes: usize) -> usize {
+    bytes.div_ceil(PLACE_BYTES)
+}
+
+fn number(bytes: &[u8], at: usize, len: usize) -> u64 {
+    let digits = bytes[at..at + len].iter().rev();
+    digits.fold(0, |number, &digit| number << 8 | u64::from(digit))
+}
+
+fn is_zero(bytes: &[u8]) -> bool {
+    bytes.iter().all(|&byte| byte == 0)
+}
+
+/// Whether the last four bytes are the checksum of the others.
+fn is_sealed(bytes: &[u8]) -> bool {
+    let end = bytes.len() - 4;
+    u64::from(hash(&bytes[..end])) == number(bytes, end, 4)
+}
+
+/// The record at offset `at`. Of one whose body is torn, that is the preamble alone.
+fn record(file: &[u8], at: usize) -> Option<Piece> {
+    let preamble: [u8; PLACE_BYTES] = *file.get(at..)?.first_chunk()?;
+    // The sequence number is never zero, and far below 2^56.
+    if preamble[15] != 0 || preamble[8..15] == [0; 7] || !is_sealed(&preamble) {
+        return None;
+    }
+    let body = at + PLACE_BYTES..at + PLACE_BYTES + number(&preamble, 20, 4) as usize;
+    let checksum = file.get(body.clone()).map(|body| u64::from(hash(body)));
+    let is_whole = checksum == Some(number(&preamble, 24, 4));
+    let end = if is_whole { body.end } else { body.start };
+    Some(Piece(at..end, Content::Record { preamble, is_whole }))
+}
+
+pub struct Decoder {
+    page_size: usize,
+    /// The id under which each header was defined.
+    headers: HashMap<Vec<u8>, usize>,
+    /// The latest `names` line.
+    names: String,
+}
+
+impl Decoder {
+    pub fn new(page_size: usize) -> Self {
+        Self {
+            page_size,
+            headers: HashMap::new(),
+            names: String::new(),
+        }
+    }
+
+    /// What a write to `offsets` has put in `file`.
+    pub fn written(&mut self, file: &[u8], offsets: Range<usize>) -> Vec<Piece> {
+        if let Some(Piece(found, content)) = record(file, offsets.start) {
+            let rest = found.end.next_multiple_of(PLACE_BYTES)..offsets.end;
+            let mut pieces = vec![Piece(found.start..found.end.min(offsets.end), content)];
+            pieces.extend((!rest.is_empty()).then_some(Piece(rest, Content::Noise)));
+            return pieces;
+        }
+        self.sectors_and_blocks(file, offsets)
+    }
+
+    /// All that `file` holds. A later piece lies over an earlier one.
+    pub fn whole_file(&mut self, file: &[u8]) -> Vec<Piece> {
+        let mut pieces = self.sectors_and_blocks(file, 0..file.len());
+        let offsets = (HEADER_AREA_BYTES..file.len()).step_by(PLACE_BYTES);
+        pieces.extend(offsets.filter_map(|at| record(file, at)));
+        pieces
+    }
+
+    fn sectors_and_blocks(&mut self, file: &[u8], offsets: Range<usize>) -> Vec<Piece> {
+        let (mut pieces, mut at) = (Vec::new(), offsets.start);
+        while at < offsets.end {
+            let unit = match at < HEADER_AREA_BYTES {
+                true => SECTOR_BYTES,
+                false => self.page_size,
+            };
+            let end = (at + 1).next_multiple_of(unit).min(offsets.end);
+            let content = match at < HEADER_AREA_BYTES {
+                true => self.sector(file, at),
+                false if end - at == unit => Content::Block(hash(&file[at..end])),
+                false => Content::Noise,
+            };
+            pieces.push(Piece(at..end, content));
+            at = end;
+        }
+        pieces
+    }
+
+    /// The sector of the header area at offset `at`.
+    pub fn sector(&mut self, file: &[u8], at: usize) -> Content {
+        let bytes = &file[at.min(file.len())..file.len().min(at + SECTOR_BYTES)];
+        match bytes.strip_prefix(MAGIC) {
+            None if is_zero(bytes) => Content::Zeros,
+            _ if bytes.len() < SECTOR_BYTES => Content::Noise,
+            Some(rest) if at == 0 && is_zero(rest) => Content::Identity,
+            Some(_) if is_sealed(bytes) => Content::Header {
+                id: self.define(file, bytes),
+                generation: number(bytes, 56, 8),
+                has_journal: !is_zero(&bytes[160..184]),
+            },
+            _ => Content::Noise,
+        }
+    }
+
+    /// Prints a header that is new, with the blocks that it names in `file`.
+    fn define(&mut self, file: &[u8], header: &[u8]) -> usize {
+        if let Some(&id) = self.headers.get(header) {
+            return id;
+        }
+        let field = |at| number(header, at, 8);
+        assert!(
+            field(16) & !HAS_JOURNAL == 0 && field(24) == 0 && is_zero(&header[192..508]),
+            "the header has a feature that may name blocks, and that this decoder does not know"
+        );
+        let mut names = String::from("names");
+        for top in [136, 160] {
+            self.name(file, &header[top..top + LOCATION_BYTES], &mut names);
+        }
+        if names != self.names {
+            println!("{names}");
+            self.names = names;
+        }
+        let id = self.headers.len();
+        let place = |block: u64| places(block as usize * self.page_size);
+        let [stamp, generation, sequence, salt] = [48, 56, 64, 104].map(field);
+        let [reach, start, end] = [field(72), field(88), field(88) + field(96)].map(place);
+        println!("header {id} {generation} {stamp} {sequence} {reach} {start} {end} {salt}");
+        self.headers.insert(header.to_vec(), id);
+        id
+    }
+
+    /// Lists the blocks at and below `location`.
+    fn name(&self, file: &[u8], location: &[u8], names: &mut String) {
+        let (is_node, is_directory) = match number(location, 6, 2) {
+            0 => return,
+            kind => (kind == 1, kind == 3),
+        };
+        let start = number(location, 0, 6) as usize * self.page_size;
+        let end = start + number(location, 8, 4) as usize * self.page_size;
+        let page = file.get(start..end).filter(|page| {
+            u64::from(hash(&page[if is_node { 4 } else { 0 }..])) == number(location, 12, 4)
+        });
+        for at in (start..end).step_by(self.page_size) {
+            let end = at + self.page_size;
+            let checksum = page.map_or(MISSING, |_| hash(&file[at..end]).into());
+            write!(names, " {} {} {checksum}", places(at), places(end)).unwrap();
+        }
+        if let Some(page) = page.filter(|_| is_directory) {
+            for location in page.chunks_exact(LOCATION_BYTES) {
+                self.name(file, location, names);
+            }
+        }
+    }
+}
+
+impl Display for Content {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Zeros => write!(out, "zeros"),
+            Self::Noise => write!(out, "noise"),
+            Self::Identity => write!(out, "identity"),
+            Self::Block(checksum) => write!(out, "block:{checksum}"),
+            Self::Header { id, .. } => write!(out, "header:{id}"),
+            Self::Record { preamble, .. } => {
+                let [salt, sequence] = [0, 8].map(|at| number(preamble, at, 8));
+                let [lag, len, checksum] = [16, 20, 24].map(|at| number(preamble, at, 4));
+                let (claim, size) = (sequence.saturating_sub(lag), 1 + places(len as usize));
+                write!(out, "record:{salt}:{sequence}:{claim}:{size}:{checksum}")
+            }
+        }
+    }
+}
+
+impl Display for Piece {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self(offsets, content) = self;
+        let (start, stop) = (offsets.start / PLACE_BYTES, places(offsets.end));
+        write!(out, "{start} {stop} {content}")
+    }
+}

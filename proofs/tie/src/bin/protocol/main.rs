@@ -1,0 +1,36 @@
+//! Prints what the engine does to a simulated disk, for `proofs/replay/replay_protocol.ml` to judge.
+
+#[path = "../../../../../tests/oracle/mod.rs"]
+mod oracle;
+#[path = "../../../../../tests/crash/workload.rs"]
+mod workload;
+
+mod decode;
+mod lives;
+mod recorder;
+
+garland_tie::goals! {
+    Acknowledgement,
+    Record,
+    TornRecord,
+    FailedSync,
+    Shrinking,
+    Journal,
+    Backup,
+    Creation,
+    Close,
+    Kill,
+    PowerCut,
+    /// A power cut left one header copy torn.
+    TornCopy,
+    /// It left the copies with different generations.
+    UnequalCopies,
+    /// It came while the file was being recovered from an earlier crash, or soon after.
+    CutAfterCrash,
+    /// The engine and the model both recovered a file that a power cut had left.
+    Recovery,
+}
+
+fn main() -> std::process::ExitCode {
+    garland_tie::run_seeds(GOALS, lives::run)
+}

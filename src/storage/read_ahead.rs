@@ -46,8 +46,6 @@ pub(super) struct ReadAhead {
     /// The longest file that is read whole, and how far that has got.
     bulk_limit: AtomicU64,
     bulk_end: AtomicU64,
-    /// How much more of it is to be read at once.
-    bulk_due: AtomicU64,
     is_eager: AtomicBool,
     /// Where the latest miss, and what was read after it, ended. And how long that was.
     window_end: AtomicU64,
@@ -100,7 +98,7 @@ impl ReadAhead {
         }
         self.window.store(window, Relaxed);
         self.window_end.store(end + window, Relaxed);
-        self.spend(BYTES_PER_MISS, file_len);
+        self.spend(storage, BYTES_PER_MISS, file_len);
     }
 
     /// Starts the disk on all of `places` at once, and sorts them on the way.
@@ -115,25 +113,19 @@ impl ReadAhead {
         // Among others, a request takes a quarter of the time of a miss. But a scan that asks for
         // so many has come far, and is likely to go on.
         let share = if places.len() < LONG_REQUEST { 4 } else { 1 };
-        self.spend(requests * BYTES_PER_MISS / share, file_len);
+        self.spend(storage, requests * BYTES_PER_MISS / share, file_len);
     }
 
-    fn spend(&self, cost: u64, file_len: u64) {
+    fn spend(&self, storage: &dyn Storage, cost: u64, file_len: u64) {
         let is_due = self.spent.fetch_add(cost, Relaxed) >= file_len || self.is_eager.load(Relaxed);
         if is_due
             && file_len <= self.bulk_limit.load(Relaxed)
             && self.bulk_end.load(Relaxed) < file_len
         {
             let step = BULK_STEP_BYTES * cost.div_ceil(BYTES_PER_MISS).min(8);
-            self.bulk_due.store(step, Relaxed);
+            let start = self.bulk_end.fetch_add(step, Relaxed);
+            storage.will_read(start..file_len.min(start + step));
         }
-    }
-
-    /// The next stretch of the file to be read in bulk, if one is due. It may reach past the end.
-    pub fn next_bulk(&self) -> Option<Range<u64>> {
-        let step = self.bulk_due.swap(0, Relaxed);
-        let start = (step > 0).then(|| self.bulk_end.fetch_add(step, Relaxed))?;
-        Some(start..start + step)
     }
 }
 
@@ -185,9 +177,6 @@ mod tests {
                 std::slice::from_mut(&mut (page * 8192..page * 8192 + 4096)),
                 1 << 30,
             );
-            ahead
-                .next_bulk()
-                .inspect(|stretch| disk.will_read(stretch.clone()));
         }
         let asked = disk.0.into_inner().unwrap();
         asked

@@ -200,14 +200,6 @@ impl Volume {
         self.read_ahead.request(&*self.storage, places, file_len);
     }
 
-    /// Reads the next stretch of the file in bulk, if that is due. `in_use` gives the parts of a
-    /// stretch that are worth it.
-    pub fn warm(&self, in_use: impl FnOnce(Range<u64>) -> Vec<Range<u64>>) {
-        for part in self.read_ahead.next_bulk().map(in_use).unwrap_or_default() {
-            self.storage.will_read(part);
-        }
-    }
-
     pub fn start_writeback(&self, range: Range<u64>) {
         self.storage.start_writeback(range);
     }

@@ -1,13 +1,11 @@
 //! Asking the disk for a generation's pages before they are touched.
 
 use std::ops::Range;
-use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
 
 use super::generation::Generation;
 use crate::node::{Node, PageId};
-use crate::pager::Kind;
-use crate::pager::page_table::{self, Visit};
+use crate::pager::{Kind, page_table};
 
 /// How many pages are asked for at once.
 const BATCH: usize = 256;
@@ -16,15 +14,10 @@ const FEW_IDS: u64 = 1 << 19;
 /// So many branches come from the disk one by one before all of them are asked for.
 const PATIENCE: usize = 32;
 
-/// A bulk read takes or leaves so much at a time.
-const PIECE_BYTES: u64 = 256 << 10;
-
+/// The branches that have come from the disk. Nearly every cold get misses a branch and a directory
+/// before its leaf, and asking for all of those at once takes a fraction of the time.
 #[derive(Default)]
-pub(super) struct Cold {
-    /// Whether each piece of the file holds a page.
-    in_use: OnceLock<Vec<bool>>,
-    /// How many branches have come from the disk. Nearly every cold get misses a branch and a directory
-    /// before its leaf, and asking for all of those at once takes a fraction of the time.
+pub(super) struct Branches {
     misses: AtomicUsize,
     /// Those among the first misses whose children are branches.
     parents: [AtomicU64; PATIENCE],
@@ -49,7 +42,6 @@ impl Generation {
     pub(super) fn will_read(&self, ids: impl Iterator<Item = PageId> + Clone) {
         self.request(ids.clone(), 1);
         self.request(ids, 0);
-        self.warm();
     }
 
     fn will_read_directories(&self) {
@@ -59,35 +51,6 @@ impl Generation {
             .id_limit
             .min(self.header.block_count.saturating_mul(16));
         self.request((0..ids).step_by(fanout).map(PageId), 1);
-    }
-
-    /// Goes on with reading the whole file, if that is due. It leaves out long holes.
-    pub(super) fn warm(&self) {
-        self.file.volume.warm(|stretch| {
-            let in_use = self.cold.in_use.get_or_init(|| self.pieces_in_use());
-            let pieces = stretch.start / PIECE_BYTES..stretch.end.div_ceil(PIECE_BYTES);
-            let wanted = pieces.filter(|&piece| in_use.get(piece as usize) == Some(&true));
-            wanted
-                .map(|piece| piece * PIECE_BYTES..(piece + 1) * PIECE_BYTES)
-                .collect()
-        });
-    }
-
-    fn pieces_in_use(&self) -> Vec<bool> {
-        self.will_read_directories();
-        let len = self.header.block_count * self.file.page_size as u64;
-        let mut in_use = vec![false; len.div_ceil(PIECE_BYTES) as usize];
-        // Damage is left for the reads to report.
-        let _ = page_table::walk(&self.file, self.header.page_table, &mut |visit| {
-            if let Visit::Page(_, location) = visit {
-                let bytes = location.run().bytes(self.file.page_size);
-                let pieces = bytes.start / PIECE_BYTES..bytes.end.div_ceil(PIECE_BYTES);
-                let pieces = in_use.get_mut(pieces.start as usize..pieces.end as usize);
-                pieces.unwrap_or_default().fill(true);
-            }
-            Ok(())
-        });
-        in_use
     }
 
     fn request(&self, ids: impl Iterator<Item = PageId>, levels_above: u8) {
@@ -122,13 +85,13 @@ impl Generation {
         if self.header.id_limit > FEW_IDS {
             return;
         }
-        let misses = self.cold.misses.fetch_add(1, Relaxed);
-        if let Some(parent) = self.cold.parents.get(misses) {
+        let misses = self.branches.misses.fetch_add(1, Relaxed);
+        if let Some(parent) = self.branches.parents.get(misses) {
             return parent.store(if branch.level() > 1 { branch.id().0 } else { 0 }, Relaxed);
         }
         if misses == PATIENCE {
             self.will_read_directories();
-            for parent in &self.cold.parents {
+            for parent in &self.branches.parents {
                 self.known(PageId(parent.load(Relaxed)), Kind::Node)
                     .inspect(|parent| self.will_read_children(Node::new(parent)));
             }

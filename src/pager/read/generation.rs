@@ -4,7 +4,7 @@ use std::num::NonZero;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, AtomicU64, Ordering};
 
-use super::cold::Cold;
+use super::cold::Branches;
 use super::mapped_file::MappedFile;
 use crate::error::{Damage, Error, Result};
 use crate::node::{Node, PageId};
@@ -21,7 +21,7 @@ pub(crate) struct Generation {
     places: Box<[AtomicU32]>,
     /// The same for extents, with the number of blocks in the upper half.
     extents: Box<[AtomicU64]>,
-    pub(super) cold: Cold,
+    pub(super) branches: Branches,
     _pin: Option<Pin>,
 }
 
@@ -37,7 +37,7 @@ impl Generation {
         Arc::new(Self {
             places: zeroed_atomics(ids),
             extents: zeroed_atomics(ids),
-            cold: Cold::default(),
+            branches: Branches::default(),
             header,
             file,
             pool,
@@ -101,9 +101,6 @@ impl Generation {
         } else if let Some(place) = self.extents.get(id.0 as usize) {
             let both = u64::from(location.blocks) << 32 | u64::from(block);
             place.store(both, Ordering::Relaxed);
-        }
-        if self.file.volume.is_cold() {
-            self.warm();
         }
         Ok(bytes)
     }

@@ -343,7 +343,7 @@ fn a_failed_sync_acknowledges_nothing_and_strands_no_one() {
     });
 }
 
-/// A file whose leaves have patches, and how many commits have each added two keys to it.
+/// A file whose patches are about to be swept, and how many commits have each added two keys to it.
 fn patched_file() -> Result<(Vec<u8>, u32)> {
     let disk = Disk::new(0);
     let db = disk.open(patching_options())?;
@@ -352,12 +352,19 @@ fn patched_file() -> Result<(Vec<u8>, u32)> {
         txn.table_mut(SCATTERED)?.insert(key * 1000, [0; 30])?;
     }
     txn.commit()?;
-    let mut commits = 0;
-    while db.stats()?.journal_bytes == 0 {
-        assert!(commits < 100, "no patches come about");
-        commits = scatter(&db)?;
+    let (mut past, mut before) = (Vec::new(), 0);
+    loop {
+        let commits = scatter(&db)?;
+        assert!(commits < 300, "no sweep comes about");
+        past.push((disk.contents().expect("a file"), commits));
+        let stats = db.stats()?;
+        if stats.patch_bytes < std::mem::replace(&mut before, stats.patch_bytes)
+            && stats.journal_bytes > 0
+            && commits > 20
+        {
+            return Ok(past.swap_remove(past.len() - 6));
+        }
     }
-    Ok((disk.contents().expect("a file"), commits))
 }
 
 const SCATTERED: TableDef<u32, [u8; 30]> = TableDef::new("scattered");
@@ -409,7 +416,7 @@ fn snapshots_and_followers_stay_whole_while_patches_are_made_and_folded() {
                     let before = db.stats().unwrap().patch_bytes;
                     returned.fetch_max(scatter(&db).unwrap().into(), SeqCst);
                     let after = db.stats().unwrap().patch_bytes;
-                    SWEEPS.fetch_add((1..before).contains(&after).into(), SeqCst);
+                    SWEEPS.fetch_add((after < before).into(), SeqCst);
                 }
             })
         };

@@ -55,7 +55,8 @@ plant protocol 'the file is cut below the block count' DurableBlocks pager/alloc
 plant protocol 'the journal counts as free space' DurableBlocks pager/alloc/free_blocks.rs \
     $'Visit::Page(_, location) => {\n                census.claim(&file, None, location)' \
     'Visit::Page(_, location) => { Ok(())'
-plant protocol 'recovery takes the older header' 'disagrees on recovery' $copies \
+# It breaks a rule and recovers the wrong commit, and either may show first.
+plant protocol 'recovery takes the older header' '' $copies \
     'usize::from(rank(1) > rank(0))' 'usize::from(rank(0).is_none() || rank(1).is_some() && rank(1) < rank(0))'
 
 # The tree.

@@ -88,6 +88,8 @@ pub use api::{
     OwnedEntry, OwnedRange, OwnedTable, Range, ReadTransaction, Readable, ReadableTable, Savepoint,
     Table, TableDef, TableInfo, TableMut, ValueMut, WriteTransaction,
 };
+#[cfg(feature = "lz4")]
+pub use codec::Compressed;
 pub use codec::{Field, Key, Prefixed, Raw, Value};
 #[cfg(feature = "serde")]
 pub use codec::{Json, MessagePack, Postcard};

@@ -1,5 +1,7 @@
 //! Typed keys and values: their stored names, and their bytes.
 
+#[cfg(feature = "lz4")]
+mod compressed;
 mod float;
 mod list;
 mod optional;
@@ -12,6 +14,8 @@ mod tuple;
 
 use std::borrow::Cow;
 
+#[cfg(feature = "lz4")]
+pub use compressed::Compressed;
 pub use plain::Raw;
 #[cfg(feature = "serde")]
 pub use serialized::{Json, MessagePack, Postcard};

@@ -40,7 +40,7 @@ pub struct Put {
     /// The keys' type in a new table, such as str, u64 or (str,i64) [default: raw]
     #[arg(long, value_name = "TYPE", value_parser = built_in)]
     pub key_type: Option<String>,
-    /// The values' type in a new table [default: raw]
+    /// The values' type in a new table, such as json or Compressed<str> [default: raw]
     #[arg(long, value_name = "TYPE", value_parser = built_in)]
     pub value_type: Option<String>,
     /// Make a new table a multimap
@@ -96,7 +96,8 @@ pub fn get(args: &Get) -> Result<()> {
     };
     let mut out = output::stream();
     for entry in entries {
-        args.notation.write(&mut out, &shape.value, entry?.1, end)?;
+        let value = args.notation.printed_value(&shape, entry?.1)?;
+        output::write_all(&mut out, [&value, end.as_bytes()])?;
     }
     Ok(out.flush()?)
 }
@@ -128,7 +129,7 @@ pub fn put(args: &Put) -> Result<()> {
         let key = notation.key(&shape, key, Extent::Whole)?;
         let value = match &args.value {
             Some(text) => notation.value(&shape, text)?,
-            None => file.unwrap_or_default(),
+            None => shape.packing.pack(file.unwrap_or_default())?.into_owned(),
         };
         shape.verify(&key, &value)?;
         shape.insert(txn, &key, &value)?;

@@ -12,7 +12,7 @@ use indicatif::ProgressBar;
 use crate::formats::records::{EXACT_VALUE, Format, KEY, RowWriter, VALUE, is_formula};
 use crate::shared::args::{Notation, Place, Selection};
 use crate::shared::escape::disarm;
-use crate::shared::kind::{Kind, quoted};
+use crate::shared::kind::{Kind, misfit, quoted};
 use crate::shared::output::{self, count};
 use crate::shared::shape::Shape;
 use crate::shared::{files, store};
@@ -97,33 +97,46 @@ impl Exporter<'_> {
         let mut rows = RowWriter::new(out, self.format.delimiter())?;
         for entry in entries {
             let (key, value) = entry?;
-            rows.write(
-                &self.cell(&shape.key, &key, &key)?,
-                &self.cell(&shape.value, value, &key)?,
-            )?;
+            let plain = shape.packing.unpack(value);
+            let key_cell = self.cell(&shape.key, &key, &key)?;
+            let value_cell = match &plain {
+                Ok(plain) => self.cell(&shape.value, plain, &key)?,
+                Err(_) => self.misfit(value, &key)?.into(),
+            };
+            rows.write(&key_cell, &value_cell)?;
         }
         Ok(())
     }
 
     fn write_object(&mut self, out: &mut impl Write, key: &[u8], value: &[u8]) -> Result<()> {
         let shape = self.shape;
-        let mut field = |kind: &Kind, bytes: &[u8]| match kind.json(bytes) {
-            Some(json) => anyhow::Ok(json),
-            None => Ok(quoted(&self.misfit(kind, bytes, key)?)),
+        let plain = shape.packing.unpack(value);
+        let key_json = self.field(&shape.key, key, key)?;
+        let value_json = match &plain {
+            Ok(plain) => self.field(&shape.value, plain, key)?,
+            Err(_) => quoted(&self.misfit(value, key)?),
         };
-        let (key_json, value_json) = (field(&shape.key, key)?, field(&shape.value, value)?);
         write!(out, "{{\"{KEY}\":{key_json},\"{VALUE}\":{value_json}")?;
-        if self.args.verbatim && matches!(shape.value, Kind::Json) && value_json.as_bytes() != value
+        if let (Kind::Json, Ok(plain)) = (&shape.value, &plain)
+            && self.args.verbatim
+            && value_json.as_bytes() != &**plain
         {
-            write!(out, ",\"{EXACT_VALUE}\":{}", quoted(str::from_utf8(value)?))?;
+            write!(out, ",\"{EXACT_VALUE}\":{}", quoted(str::from_utf8(plain)?))?;
         }
         Ok(writeln!(out, "}}")?)
+    }
+
+    fn field(&mut self, kind: &Kind, bytes: &[u8], key: &[u8]) -> Result<String> {
+        match kind.json(bytes) {
+            Some(json) => Ok(json),
+            None => Ok(quoted(&self.misfit(bytes, key)?)),
+        }
     }
 
     fn cell<'b>(&mut self, kind: &Kind, bytes: &'b [u8], key: &[u8]) -> Result<Cow<'b, str>> {
         let mut cell = match kind.cell(bytes) {
             Some(cell) => cell,
-            None => self.misfit(kind, bytes, key)?.into(),
+            None => self.misfit(bytes, key)?.into(),
         };
         if !self.args.verbatim && is_formula(&cell) && !kind.is_number(&cell) {
             self.guarded += 1;
@@ -137,7 +150,7 @@ impl Exporter<'_> {
     }
 
     /// What stands for bytes that were stored through `Raw`, and that their type cannot read.
-    fn misfit(&mut self, kind: &Kind, bytes: &[u8], key: &[u8]) -> Result<String> {
+    fn misfit(&mut self, bytes: &[u8], key: &[u8]) -> Result<String> {
         if self.args.verbatim {
             bail!(
                 "the entry \"{}\" is not of the table's types, so `import` would refuse it; \
@@ -147,6 +160,6 @@ impl Exporter<'_> {
             );
         }
         self.misfits += 1;
-        Ok(kind.show(bytes))
+        Ok(misfit(bytes))
     }
 }

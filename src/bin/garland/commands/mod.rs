@@ -96,10 +96,11 @@ Examples:
     /// Give a table another name
     #[command(after_help = "Example:\n  garland rename shop.garland orders old-orders")]
     Rename(tables::Rename),
-    /// Give a raw table its types, if every entry is stored as those types store it
-    #[command(
-        after_help = "Example:\n  garland retype shop.garland -s stock --key-type str --value-type u32"
-    )]
+    /// Give a raw table the types that its entries are stored as, or compress a table's values
+    #[command(after_help = "\
+Examples:
+  garland retype shop.garland -s stock --key-type str --value-type u32
+  garland retype shop.garland -s orders --value-type 'Compressed<json>'")]
     Retype(tables::Retype),
     /// Show where the file's bytes go, and how full each table's pages are
     #[command(after_help = "Example:\n  garland stat shop.garland -s orders")]

@@ -48,9 +48,11 @@ pub fn scan(args: &Scan) -> Result<()> {
                 true => writeln!(
                     out,
                     "{}",
-                    json!({ "key": notation.show(&shape.key, &key?) })
+                    json!({ "key": notation.show_key(&shape, &key?) })
                 )?,
-                false => notation.write(&mut out, &shape.key, &key?, "\n")?,
+                false => {
+                    output::write_all(&mut out, [&notation.printed_key(&shape, &key?), b"\n"])?
+                }
             }
         }
     } else {
@@ -61,13 +63,14 @@ pub fn scan(args: &Scan) -> Result<()> {
             let (key, value) = entry?;
             if args.json {
                 let (key, value) = (
-                    notation.show(&shape.key, &key),
-                    notation.show(&shape.value, value),
+                    notation.show_key(&shape, &key),
+                    notation.show_value(&shape, value),
                 );
                 writeln!(out, "{}", json!({ "key": key, "value": value }))?;
             } else {
-                notation.write(&mut out, &shape.key, &key, "\t")?;
-                notation.write(&mut out, &shape.value, value, "\n")?;
+                let key = notation.printed_key(&shape, &key);
+                let value = notation.printed_value(&shape, value)?;
+                output::write_all(&mut out, [&key, b"\t", &value, b"\n"])?;
             }
         }
     }

@@ -9,6 +9,7 @@ use clap::Args;
 use crate::formats::names::doubt_about;
 use crate::shared::args::{Place, Wait, built_in};
 use crate::shared::output::{self, count};
+use crate::shared::packing::Packing;
 use crate::shared::shape::{self, RAW, Shape};
 use crate::shared::store;
 
@@ -47,7 +48,7 @@ pub struct Retype {
     /// The keys' type, such as str, u64 or (str,i64); raw takes a type away
     #[arg(long, value_name = "TYPE", value_parser = built_in, required_unless_present = "value_type")]
     key_type: Option<String>,
-    /// The values' type
+    /// The values' type; from T to Compressed<T> compresses them, and back expands them
     #[arg(long, value_name = "TYPE", value_parser = built_in)]
     value_type: Option<String>,
     #[command(flatten)]
@@ -82,6 +83,11 @@ pub fn rename(args: &Rename) -> Result<()> {
     })
 }
 
+/// Whether two types differ in compression at most.
+fn is_same_within(one: &str, other: &str) -> bool {
+    Packing::of(one).1 == Packing::of(other).1
+}
+
 pub fn retype(args: &Retype) -> Result<()> {
     let name = &args.place.table;
     let report = store::edit(&args.place.db, args.wait.options(), |before, txn| {
@@ -89,7 +95,7 @@ pub fn retype(args: &Retype) -> Result<()> {
         let pick = |stored: &String, given: &Option<String>| {
             let given = given.as_ref().unwrap_or(stored);
             ensure!(
-                stored == given || stored == RAW || given == RAW,
+                is_same_within(stored, given) || stored == RAW || given == RAW,
                 "{name:?} is a {} already; `retype` converts no bytes, \
                  but `garland export` and `garland import` do",
                 shape::describe(&old.info)
@@ -113,16 +119,23 @@ pub fn retype(args: &Retype) -> Result<()> {
             info = info.with_key_width(old.info.key_width());
         }
         let new = Shape::create(txn, name, info)?;
+        let repacks =
+            new.packing != old.packing && is_same_within(&old.info.value_type, &value_type);
         let mut sample = None;
         let bar = output::bar("retyping", Some(old.info.len));
         for entry in bar.wrap_iter(old.entries(before, (Unbounded, Unbounded))?) {
             let (key, value) = entry?;
-            new.verify(&key, value).with_context(|| {
-                format!("nothing was changed: the entry \"{}\"", old.key.show(&key))
-            })?;
-            new.insert(txn, &key, value)?;
+            let unfit = || format!("nothing was changed: the entry \"{}\"", old.key.show(&key));
+            let value = match repacks {
+                true => new
+                    .packing
+                    .pack(old.packing.unpack(value).with_context(unfit)?)?,
+                false => value.into(),
+            };
+            new.verify(&key, &value).with_context(unfit)?;
+            new.insert(txn, &key, &value)?;
             sample.get_or_insert_with(|| {
-                let [key, value] = [new.key.show(&key), new.value.show(value)];
+                let [key, value] = [new.key.show(&key), new.show_value(&value)];
                 format!(
                     ", whose first entry reads {} and {}",
                     output::abridged(&key),

@@ -1,7 +1,7 @@
 //! The arguments that several commands take.
 
+use std::borrow::Cow;
 use std::ffi::{OsStr, OsString};
-use std::io::{self, Write};
 use std::ops::Bound::{Excluded, Included, Unbounded};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
@@ -12,7 +12,8 @@ use garland::{Database, Options, ReadTransaction};
 
 use super::escape::{hex, unescape, unhex};
 use super::kind::{Extent, Kind};
-use super::shape::{Bounds, DEFAULT_TABLE, Entries, Shape};
+use super::packing::Packing;
+use super::shape::{Bounds, DEFAULT_TABLE, Entries, RAW, Shape};
 
 #[derive(Args)]
 pub struct Place {
@@ -44,7 +45,7 @@ pub struct Notation {
     /// Take and print keys and values as their stored bytes, in hex
     #[arg(long, conflicts_with = "raw")]
     pub hex: bool,
-    /// Take arguments without escapes, and print the stored bytes as they are
+    /// Take arguments without escapes, and print the stored bytes, decompressed if need be
     #[arg(long)]
     pub raw: bool,
 }
@@ -65,29 +66,41 @@ impl Notation {
     }
 
     pub fn value(self, shape: &Shape, text: &OsStr) -> Result<Vec<u8>> {
-        self.parse(&shape.value, &shape.info.value_type, text, Extent::Whole)
+        let value = self.parse(&shape.value, &shape.info.value_type, text, Extent::Whole)?;
+        Ok(match self.hex {
+            true => value,
+            false => shape.packing.pack(value)?.into_owned(),
+        })
     }
 
-    pub fn show(self, kind: &Kind, bytes: &[u8]) -> String {
-        if self.hex {
-            hex(bytes)
-        } else {
-            kind.show(bytes)
+    pub fn show_key(self, shape: &Shape, key: &[u8]) -> String {
+        match self.hex {
+            true => hex(key),
+            false => shape.key.show(key),
         }
     }
 
-    pub fn write(
-        self,
-        out: &mut impl Write,
-        kind: &Kind,
-        bytes: &[u8],
-        end: &str,
-    ) -> io::Result<()> {
+    pub fn show_value(self, shape: &Shape, stored: &[u8]) -> String {
+        match self.hex {
+            true => hex(stored),
+            false => shape.show_value(stored),
+        }
+    }
+
+    /// The bytes to print for a key.
+    pub fn printed_key<'b>(self, shape: &Shape, key: &'b [u8]) -> Cow<'b, [u8]> {
         match self.raw {
-            true => out.write_all(bytes)?,
-            false => out.write_all(self.show(kind, bytes).as_bytes())?,
+            true => key.into(),
+            false => self.show_key(shape, key).into_bytes().into(),
         }
-        out.write_all(end.as_bytes())
+    }
+
+    /// The bytes to print for a value.
+    pub fn printed_value<'b>(self, shape: &Shape, stored: &'b [u8]) -> Result<Cow<'b, [u8]>> {
+        Ok(match self.raw {
+            true => shape.packing.unpack(stored)?,
+            false => self.show_value(shape, stored).into_bytes().into(),
+        })
     }
 }
 
@@ -215,8 +228,13 @@ pub fn built_in(name: &str) -> Result<String, &'static str> {
         .replace("&[u8]", "bytes")
         .replace("&str", "str")
         .replace("String", "str");
-    let advice = "try str, bytes, u64, i32, f64, bool, uuid, json, [u8;16], Vec<u32>, Option<str> or (str,u64)";
-    Kind::named(&name).map(|_| name).ok_or(advice)
+    let advice = "try str, bytes, u64, i32, f64, bool, uuid, json, [u8;16], Vec<u32>, Option<str>, (str,u64) or Compressed<str>";
+    let is_known = match Packing::of(&name) {
+        // No program could open it, as `Raw` borrows.
+        (Packing::Compressed, RAW) => false,
+        (_, inner) => Kind::named(inner).is_some(),
+    };
+    is_known.then_some(name).ok_or(advice)
 }
 
 pub fn size(text: &str) -> Result<usize, &'static str> {

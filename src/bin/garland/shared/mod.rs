@@ -4,6 +4,7 @@ pub mod escape;
 
 pub mod kind;
 pub mod output;
+pub mod packing;
 
 pub mod shape;
 pub mod store;

@@ -20,6 +20,10 @@ pub fn stream() -> BufWriter<StdoutLock<'static>> {
     BufWriter::with_capacity(1 << 16, io::stdout().lock())
 }
 
+pub fn write_all<const N: usize>(out: &mut impl Write, parts: [&[u8]; N]) -> io::Result<()> {
+    parts.iter().try_for_each(|part| out.write_all(part))
+}
+
 /// Prints a report. A closed pipe is no error, so that it cannot hide the verdict in the exit status.
 pub fn print(text: &str) -> Result<()> {
     let mut out = io::stdout().lock();

@@ -6,7 +6,8 @@ use std::ops::Bound;
 use anyhow::{Result, bail, ensure};
 use garland::{Error, MultimapDef, Raw, ReadTransaction, TableDef, TableInfo, WriteTransaction};
 
-use super::kind::{Kind, Type};
+use super::kind::{Kind, Type, misfit};
+use super::packing::Packing;
 
 /// The table that `-s` stands for when it is left out, and LMDB's unnamed database.
 pub const DEFAULT_TABLE: &str = "default";
@@ -22,16 +23,20 @@ pub struct Shape {
     pub name: String,
     pub info: TableInfo,
     pub key: Kind,
+    /// What a value is once it has been unpacked.
     pub value: Kind,
+    pub packing: Packing,
 }
 
 impl Shape {
     /// Types of the user's own are shown as bytes.
     fn new(name: &str, info: TableInfo) -> Self {
+        let (packing, value_type) = Packing::of(&info.value_type);
         Self {
             name: name.to_owned(),
             key: Kind::named(&info.key_type).unwrap_or(Kind::Bytes),
-            value: Kind::named(&info.value_type).unwrap_or(Kind::Bytes),
+            value: Kind::named(value_type).unwrap_or(Kind::Bytes),
+            packing,
             info,
         }
     }
@@ -143,9 +148,16 @@ impl Shape {
         }))
     }
 
+    /// A stored value as text.
+    pub fn show_value(&self, stored: &[u8]) -> String {
+        let value = self.packing.unpack(stored);
+        value.map_or_else(|_| misfit(stored), |value| self.value.show(&value))
+    }
+
     /// Refuses bytes that the programs which use the table could not read.
     pub fn verify(&self, key: &[u8], value: &[u8]) -> Result<()> {
-        let (what, type_name) = match (self.key.holds(key), self.value.holds(value)) {
+        let holds_value = (self.packing.unpack(value)).is_ok_and(|value| self.value.holds(&value));
+        let (what, type_name) = match (self.key.holds(key), holds_value) {
             (true, true) => return Ok(()),
             (false, _) => ("key", &self.info.key_type),
             (_, false) => ("value", &self.info.value_type),

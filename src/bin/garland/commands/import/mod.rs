@@ -168,7 +168,8 @@ fn fill(
             }
         );
         records += 1;
-        sorter.push(line, key, value).with_context(unsorted)
+        let value = shape.packing.pack(value)?;
+        sorter.push(line, key, &value).with_context(unsorted)
     })?;
     bar.finish_and_clear();
     if records == 0 {

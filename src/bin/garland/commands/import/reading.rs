@@ -11,6 +11,7 @@ use crate::formats::records::json::{self, Lines, Object};
 use crate::formats::records::{Dialect, EXACT_VALUE, Format, Hints, Input, KEY, Row, Sheet, VALUE};
 use crate::shared::kind::{Cell, Kind, one_line};
 use crate::shared::output::{self, abridged};
+use crate::shared::packing::Packing;
 use crate::shared::shape::Shape;
 
 /// A file whose start has been read, and the names of what makes each entry.
@@ -102,7 +103,7 @@ impl<'a> Recipe<'a> {
         let (key_type, value_type) = (&shape.info.key_type, &shape.info.value_type);
         let is_object = match (&shape.value, values.len()) {
             (Kind::Json, 2..) | (Kind::Json | Kind::Text, 0) => true,
-            (Kind::Bytes, 0) if matches!(&**value_type, "raw" | "bytes") => true,
+            (Kind::Bytes, 0) if matches!(Packing::of(value_type).1, "raw" | "bytes") => true,
             (Kind::Unit, 0) => false,
             (_, 0) => {
                 bail!("a whole record is JSON, not {value_type}; pick the value with --value")

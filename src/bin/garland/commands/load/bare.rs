@@ -49,10 +49,9 @@ pub fn parse_bare<'r>(shape: &Shape, entry: &Entry<'r>) -> Result<(Stored<'r>, S
             format!("line {line}: cannot read \"{text}\" as {type_name}")
         })
     };
-    Ok((
-        parse(0, &shape.key, &shape.info.key_type, entry.key)?,
-        parse(1, &shape.value, &shape.info.value_type, entry.value)?,
-    ))
+    let key = parse(0, &shape.key, &shape.info.key_type, entry.key)?;
+    let value = parse(1, &shape.value, &shape.info.value_type, entry.value)?;
+    Ok((key, shape.packing.pack(value)?))
 }
 
 type Stored<'r> = Cow<'r, [u8]>;

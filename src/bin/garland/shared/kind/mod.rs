@@ -16,7 +16,7 @@ use garland::{Key, Prefixed, Raw};
 use crate::formats::records::json;
 pub use cells::{Cell, one_line, quoted};
 pub use names::Type;
-pub use text::Extent;
+pub use text::{Extent, misfit};
 
 #[derive(Clone)]
 pub enum Kind {

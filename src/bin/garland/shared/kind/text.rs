@@ -124,7 +124,7 @@ impl Kind {
     /// Text that parses to `bytes`, save that all NaNs look alike. Bytes that are not of this type
     /// come as `?` and hex digits.
     pub fn show(&self, bytes: &[u8]) -> String {
-        (self.text(bytes, &[], false)).unwrap_or_else(|| format!("?{}", hex(bytes)))
+        (self.text(bytes, &[], false)).unwrap_or_else(|| misfit(bytes))
     }
 
     /// Text that parses to `bytes`, if they are of this type.
@@ -192,6 +192,11 @@ impl Kind {
             },
         })
     }
+}
+
+/// What stands for bytes that their type cannot read.
+pub fn misfit(bytes: &[u8]) -> String {
+    format!("?{}", hex(bytes))
 }
 
 fn within<'t>(text: &'t [u8], start: &str, end: &str) -> Option<&'t [u8]> {

@@ -36,6 +36,8 @@ pub enum Command {
     ///
     /// Phases: ingest, full-buffer, kill, kill-small
     Ingest(ingest::Limits),
+    /// garland and fjall: the size and speed of real text, with LZ4 and without
+    Compression,
     /// garland: a random load that spills, against one that does not
     Spill,
     /// garland: peak anonymous memory of a 4 GB transaction

@@ -5,6 +5,7 @@ mod child;
 mod cli;
 mod cold;
 mod compare;
+mod compression;
 mod data;
 mod engines;
 mod ingest;
@@ -102,6 +103,7 @@ fn run_everything(run: Run<'_>) -> Result<()> {
         Command::Cold,
         Command::StaysCold,
         Command::Ingest(ingest::Limits::default()),
+        Command::Compression,
         Command::Spill,
         Command::Memory,
         Command::Reopen,
@@ -116,6 +118,7 @@ fn run_command(run: Run<'_>, command: &Command) -> Result<()> {
         Command::Cold => cold::run(run, &cold::COLD),
         Command::StaysCold => cold::run(run, &cold::STAYS_COLD),
         Command::Ingest(limits) => ingest::run(run, limits),
+        Command::Compression => compression::run(run),
         Command::Spill => solo::spill::run(run),
         Command::Memory => solo::memory::run(run),
         Command::Reopen => solo::reopen::run(run),

@@ -10,7 +10,7 @@ pub mod ycsb;
 pub use computed::{Computed, Order};
 pub use list::{Keys, Pair, Pairs, payload_bytes};
 pub use set::{DataSet, Plan};
-pub use workload::{BATCH_KEYS, Workload};
+pub use workload::{BATCH_KEYS, WORD_LIST, Workload};
 
 use rand::SeedableRng;
 use rand::rngs::SmallRng;

@@ -11,7 +11,7 @@ use super::{DataSet, Keys, Pairs, Plan, seeded};
 
 pub const BATCH_KEYS: usize = 1_000;
 const WARM_UP_COMMITS: usize = 8;
-const WORD_LIST: &str = "/usr/share/dict/american-english-insane";
+pub const WORD_LIST: &str = "/usr/share/dict/american-english-insane";
 
 pub struct Workload {
     pub plan: Plan,

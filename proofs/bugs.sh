@@ -52,9 +52,13 @@ plant protocol 'zeros are written over earlier records' Durable log/mod.rs \
     'volume.write_vital(self.offsets.start - self.offsets.start % 512, &[0; 32])?;'
 plant protocol 'the file is cut below the block count' DurableBlocks pager/alloc/reserve.rs \
     'self.space.cut_tail(most, floor, spare)' 'self.space.cut_tail(most, 0, spare)'
-plant protocol 'the journal counts as free space' DurableBlocks pager/alloc/free_blocks.rs \
-    $'Visit::Page(_, location) => {\n                census.claim(&file, None, location)' \
+plant protocol 'the journal counts as free space' DurableBlocks pager/alloc/census.rs \
+    $'Visit::Page(_, location) => {\n                census.claim(file, None, location)' \
     'Visit::Page(_, location) => { Ok(())'
+plant protocol 'the pages of a named snapshot are freed' DurableBlocks pager/checkpoint/mod.rs \
+    'retired.retain(|&location| !self.held.holds(location));' ''
+plant protocol 'no sync before a new roster' DurableBlocks pager/checkpoint/mod.rs \
+    'header.roster.map(|roster| roster.location),' ''
 # It breaks a rule and recovers the wrong commit, and either may show first.
 plant protocol 'recovery takes the older header' '' $copies \
     'usize::from(rank(1) > rank(0))' 'usize::from(rank(0).is_none() || rank(1).is_some() && rank(1) < rank(0))'

@@ -220,6 +220,36 @@ pub enum Error {
     /// A progress callback asked to stop.
     #[error("cancelled by the progress callback")]
     Cancelled,
+
+    /// No snapshot has this name.
+    #[error("there is no snapshot {name:?}")]
+    #[non_exhaustive]
+    SnapshotNotFound {
+        /// The name asked for.
+        name: String,
+    },
+
+    /// A snapshot has this name already.
+    #[error("there is a snapshot {name:?} already; delete it first, or pick another name")]
+    #[non_exhaustive]
+    SnapshotExists {
+        /// The name asked for.
+        name: String,
+    },
+
+    /// The database has as many named snapshots as it can, or the name is too long.
+    #[error("a database can have 512 named snapshots, each with a name of up to 255 bytes")]
+    SnapshotLimit,
+
+    /// A file cannot take its place in a chain of backups.
+    #[error("{}: {reason}", path.display())]
+    #[non_exhaustive]
+    Backup {
+        /// The backup or the increment that was refused.
+        path: PathBuf,
+        /// Why, and what to do.
+        reason: &'static str,
+    },
 }
 
 impl Error {

@@ -26,11 +26,6 @@ pub struct Page<'t> {
     pub notes: usize,
 }
 
-/// The sequence number of the commit that `txn` reads.
-pub fn sequence(txn: &ReadTransaction) -> u64 {
-    txn.reading.snapshot.sequence
-}
-
 /// The id of a table's root, or zero if it is empty.
 pub fn root(txn: &ReadTransaction, table: &str) -> Result<u64> {
     let root = txn.find(table)?.map(|found| found.tree.root.0);

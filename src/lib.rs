@@ -83,7 +83,7 @@ mod manual {
 }
 
 pub use api::{
-    CopiedRange, Cursor, CursorMut, Database, Keys, Multimap, MultimapDef, MultimapKeys,
+    Backup, CopiedRange, Cursor, CursorMut, Database, Keys, Multimap, MultimapDef, MultimapKeys,
     MultimapMut, MultimapRange, MultimapValues, OpenMultimap, OpenTable, OpenTables, Options,
     OwnedEntry, OwnedRange, OwnedTable, Range, ReadTransaction, Readable, ReadableTable, Savepoint,
     Table, TableDef, TableInfo, TableMut, ValueMut, WriteTransaction,
@@ -94,5 +94,5 @@ pub use codec::{Field, Key, Prefixed, Raw, Value};
 #[cfg(feature = "serde")]
 pub use codec::{Json, MessagePack, Postcard};
 pub use error::{Damage, Error, Result};
-pub use maintain::{Progress, Salvage, SalvagedTable, Stats, TableStats};
+pub use maintain::{Progress, Salvage, SalvagedTable, SnapshotStats, Stats, TableStats};
 pub use storage::Warming;

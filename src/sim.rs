@@ -25,7 +25,7 @@
 
 use std::fmt;
 use std::io;
-use std::ops::{ControlFlow, Range};
+use std::ops::Range;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -70,7 +70,17 @@ impl Disk {
     /// Runs [`Database::backup`] with this disk as the destination.
     pub fn receive_backup(&self, db: &Database) -> Result<()> {
         let destination = volume(SimulatedFile::stage(&self.0))?;
-        maintain::backup_to_volume(&db.engine, &destination, &mut |_| ControlFlow::Continue(()))
+        db.begin_read()?.backup().save_on(&destination)
+    }
+
+    /// Runs [`Database::restore`] on these files' bytes, with this disk as the destination.
+    pub fn receive_restore(&self, chain: &[Vec<u8>]) -> Result<()> {
+        let disks = chain
+            .iter()
+            .map(|file| Self::with_contents(0, file.clone()));
+        let chain = disks.map(|disk| volume(SimulatedFile::open(&disk.0, false)));
+        let destination = volume(SimulatedFile::stage(&self.0))?;
+        maintain::restore(&chain.collect::<Result<Vec<_>>>()?, &destination)
     }
 
     /// The file as reads see it, or `None` if there is none.

@@ -172,6 +172,44 @@ fn snapshots_stay_whole_while_the_writer_reuses_blocks() {
 }
 
 #[test]
+fn a_named_snapshot_stays_whole_for_its_readers_while_it_is_deleted_and_made_anew() {
+    explore(|| {
+        let world = World::new()?;
+        world.db.create_snapshot("kept")?;
+        let read = |handle: Database| {
+            move |_| {
+                for _ in 0..3 {
+                    match handle.snapshot("kept") {
+                        Err(Error::SnapshotNotFound { .. }) => pause(),
+                        txn => {
+                            pause();
+                            count_in(&txn?)?;
+                        }
+                    }
+                }
+                Ok(())
+            }
+        };
+        join([
+            world.spawn(|world| {
+                for _ in 0..2 {
+                    world.commit(false)?;
+                    world.db.restore_snapshot("kept")?;
+                    world.commit(true)?;
+                    world.db.delete_snapshot("kept")?;
+                    world.commit(true)?;
+                    world.db.create_snapshot("kept")?;
+                }
+                Ok(())
+            }),
+            world.spawn(read(world.db.clone())),
+            world.spawn(read(world.disk.open(options().read_only(true))?)),
+        ]);
+        world.db.check()
+    });
+}
+
+#[test]
 fn followers_stay_whole_and_fresh_while_the_writer_reuses_blocks() {
     explore(|| {
         let world = World::new()?;

@@ -1,5 +1,6 @@
 //! The calls that change a table, whether it is open alone or beside others.
 
+use std::io::Read;
 use std::marker::PhantomData;
 use std::ops::Bound::Unbounded;
 use std::ops::RangeBounds;
@@ -117,6 +118,19 @@ macro_rules! changing_methods {
             let (key, value) = (K::encode(key)?, V::encode(value)?);
             self.access
                 .change(|txn, table| txn.insert(table, key.as_ref(), value.as_ref()))
+        }
+
+        /// As `insert`, for a value whose `len` encoded bytes come from `reader`. It holds 1 MiB of
+        /// them at a time. If `reader` fails or ends early, that gives [`Error::Io`], and nothing has changed.
+        pub fn insert_from(
+            &mut self,
+            key: K::In<'_>,
+            len: u64,
+            mut reader: impl Read,
+        ) -> Result<bool> {
+            let (key, len) = (K::encode(key)?, len as usize);
+            self.access
+                .change(|txn, table| txn.insert_from(table, key.as_ref(), len, &mut reader))
         }
 
         /// Removes the entry for `key`. Says whether there was one.

@@ -9,10 +9,10 @@ use std::time::Duration;
 use super::{Options, ReadTransaction, WriteTransaction};
 use crate::engine::{Engine, Settings};
 use crate::error::{Error, Result};
-use crate::maintain::{self, Progress, Salvage, Stats};
+use crate::maintain::{self, Progress, Salvage, Stats, unwatched};
 use crate::node;
 use crate::pager::{LogPlan, Trim};
-use crate::storage::{Access, FileStorage, Volume, io_error};
+use crate::storage::{Access, FileStorage, Volume};
 
 /// A handle on one database. Clones share it, and any thread may use one.
 ///
@@ -24,10 +24,6 @@ use crate::storage::{Access, FileStorage, Volume, io_error};
 #[derive(Clone)]
 pub struct Database {
     pub(crate) engine: Arc<Engine>,
-}
-
-fn unwatched(_: Progress) -> ControlFlow<()> {
-    ControlFlow::Continue(())
 }
 
 impl Database {
@@ -71,6 +67,17 @@ impl Database {
         self.engine
             .read()
             .map(|reading| ReadTransaction { reading })
+    }
+
+    /// Waits for a commit whose [number](ReadTransaction::commit_number) is above `after`, and gives a
+    /// snapshot of the latest one. After `timeout` it gives `None`. A read-only handle looks every 10 ms.
+    pub fn wait_for_commit(
+        &self,
+        after: u64,
+        timeout: Duration,
+    ) -> Result<Option<ReadTransaction>> {
+        let reading = self.engine.read_later(after, timeout)?;
+        Ok(reading.map(|reading| ReadTransaction { reading }))
     }
 
     /// Waits for the writer's turn, which comes once earlier write transactions have ended, and
@@ -184,7 +191,7 @@ impl Database {
     ///
     /// All that is copied is verified, and no removed value is among it. The copy appears whole and
     /// durably, or not at all, and an existing file is never overwritten. On Unix it is never more
-    /// readable than the original.
+    /// readable than the original. [`Backup`](crate::Backup) also makes increments.
     pub fn backup(&self, path: impl AsRef<Path>) -> Result<()> {
         self.backup_with(path, unwatched)
     }
@@ -193,22 +200,15 @@ impl Database {
     pub fn backup_with(
         &self,
         path: impl AsRef<Path>,
-        mut progress: impl FnMut(Progress) -> ControlFlow<()>,
+        progress: impl FnMut(Progress) -> ControlFlow<()>,
     ) -> Result<()> {
-        let copy = self.engine.volume.stage_copy(path.as_ref())?;
-        maintain::backup_to_volume(&self.engine, &copy, &mut progress)
+        self.begin_read()?.backup().progress(progress).save(path)
     }
 
     /// As [`backup`](Self::backup), but it writes the bytes of the copy to `out`, front to back.
     /// An error from `out` stops it.
-    pub fn backup_to(&self, mut out: impl Write) -> Result<()> {
-        let failed = |source| io_error(Path::new("(backup stream)"), "write", source);
-        maintain::backup(
-            &self.engine,
-            &mut |bytes| out.write_all(bytes).map_err(failed),
-            &mut unwatched,
-        )?;
-        out.flush().map_err(failed)
+    pub fn backup_to(&self, out: impl Write) -> Result<()> {
+        self.begin_read()?.backup().write_to(out)
     }
 
     /// Copies every entry that still verifies from the damaged database at `source` into a new one

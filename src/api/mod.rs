@@ -1,6 +1,7 @@
 //! The public face: databases, transactions, and typed tables with their cursors and ranges.
 
 mod access;
+mod backup;
 mod changes;
 mod copied_range;
 mod cursor;
@@ -8,6 +9,7 @@ mod database;
 mod definition;
 mod layout;
 mod multimap;
+mod named;
 mod open_tables;
 mod options;
 mod owned_range;
@@ -19,6 +21,7 @@ mod table;
 mod table_mut;
 mod transaction;
 
+pub use backup::Backup;
 pub use changes::ValueMut;
 pub use copied_range::CopiedRange;
 pub use cursor::{Cursor, CursorMut};
@@ -67,7 +70,7 @@ macro_rules! opaque_debug {
 }
 
 opaque_debug! {
-    Database[] ReadTransaction[] WriteTransaction[]
+    Backup['a] Database[] ReadTransaction[] WriteTransaction[]
     Table['t, K, V] TableMut['t, K, V] Range['t, K, V] Cursor['t, K, V] CursorMut['t, K, V]
     Multimap['t, K, V] MultimapMut['t, K, V] MultimapRange['t, K, V] MultimapValues['t, V]
     MultimapKeys['t, K, V] Keys['t, K] ValueMut['t, V]

@@ -89,6 +89,12 @@ impl ReadTransaction {
 
     reading_methods!();
 
+    /// The number of the commit that this shows: 0 in a new database, and higher for each later one.
+    /// Upkeep, such as `compact`, takes numbers too.
+    pub fn commit_number(&self) -> u64 {
+        self.reading.snapshot.sequence
+    }
+
     /// A table that keeps this snapshot alive itself. It is `'static`, `Clone`, `Send` and `Sync`.
     ///
     /// ```

@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 use crate::error::Result;
 use crate::pager::Snapshot;
 use crate::storage::Volume;
-use crate::sync::{Condvar, Mutex};
+use crate::sync::{Condvar, Mutex, MutexGuard};
 
 /// The longest that a sync is put off for the sake of a larger group.
 const MAX_GATHERING: Duration = Duration::from_micros(300);
@@ -31,6 +31,8 @@ struct State {
     covered: u64,
     syncing: bool,
     sleepers: usize,
+    /// How many threads wait for a later commit to show.
+    watchers: usize,
     /// How many threads have come to wait for the next sync.
     arrivals: usize,
     /// How many threads waited as the latest sync ended, and how long it took.
@@ -70,6 +72,7 @@ impl State {
 pub(crate) struct Commits {
     state: Mutex<State>,
     sync_ended: Condvar,
+    shown: Condvar,
 }
 
 impl Commits {
@@ -83,6 +86,7 @@ impl Commits {
             covered: 0,
             syncing: false,
             sleepers: 0,
+            watchers: 0,
             arrivals: 0,
             party: 0,
             sync_time: Duration::ZERO,
@@ -90,6 +94,7 @@ impl Commits {
         Self {
             state: Mutex::new(state),
             sync_ended: Condvar::default(),
+            shown: Condvar::default(),
         }
     }
 
@@ -99,6 +104,24 @@ impl Commits {
         let mut state = self.state.lock();
         state.was_read = true;
         state.visible.clone()
+    }
+
+    /// Sleeps until a commit later than `after` may be visible, or for `limit`.
+    pub fn watch(&self, after: u64, limit: Duration) {
+        let mut state = self.state.lock();
+        if state.visible.sequence <= after {
+            state.watchers += 1;
+            self.shown.wait_at_most(limit, state, &self.state).watchers -= 1;
+        }
+    }
+
+    /// Lets go of `state`, in which another snapshot may have become visible.
+    fn show(&self, state: MutexGuard<'_, State>) {
+        let has_watchers = state.watchers > 0;
+        drop(state);
+        if has_watchers {
+            self.shown.notify_all();
+        }
     }
 
     /// What the next writer builds on.
@@ -138,23 +161,25 @@ impl Commits {
     ) -> Option<u64> {
         let mut state = self.state.lock();
         let has_readers = mem::take(&mut state.was_read);
-        if changes
-            <= if has_readers {
-                FEW_CHANGES
-            } else {
-                MANY_CHANGES
-            }
-        {
-            return state.publish(needs, apply);
+        let most = if has_readers {
+            FEW_CHANGES
+        } else {
+            MANY_CHANGES
+        };
+        if changes <= most {
+            let needs = state.publish(needs, apply);
+            self.show(state);
+            return needs;
         }
         let latest = state.latest().clone();
         drop(state);
         let mut next = Snapshot::clone(&latest);
         apply(&mut next);
         // `latest` outlives the lock, and so does the freeing of all that it alone has.
-        self.state
-            .lock()
-            .publish(needs, |snapshot| *snapshot = next)
+        let mut state = self.state.lock();
+        let needs = state.publish(needs, |snapshot| *snapshot = next);
+        self.show(state);
+        needs
     }
 
     /// Whether the next durable commit is likely to have its sync to itself.
@@ -216,7 +241,7 @@ impl Commits {
             }
         }
         let has_sleepers = state.sleepers > 0;
-        drop(state);
+        self.show(state);
         if has_sleepers {
             self.sync_ended.notify_all();
         }
@@ -229,7 +254,7 @@ impl Commits {
         (state.written, state.synced) = (snapshot.sequence, snapshot.sequence);
         let outdated = mem::replace(&mut state.visible, snapshot);
         // Freeing a full buffer takes a while, and readers need the lock.
-        drop(state);
+        self.show(state);
         drop(outdated);
     }
 }

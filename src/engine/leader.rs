@@ -11,10 +11,8 @@ use super::{Recovery, Settings, replay};
 use crate::error::{Damage, Result};
 use crate::log;
 use crate::pager::copies::{self, Copies};
-use crate::pager::{
-    Draft, Generation, LogPlan, MappedFile, Pager, Retired, Snapshot, Source, Trim, journal,
-};
-use crate::storage::{FramePool, Volume};
+use crate::pager::{Draft, LogPlan, MappedFile, Pager, Retired, Snapshot, Source, Trim, journal};
+use crate::storage::Volume;
 use crate::sync::Mutex;
 
 pub(crate) struct Leader {
@@ -225,12 +223,8 @@ fn recover(volume: &Arc<Volume>, settings: Settings) -> Result<(Arc<Snapshot>, C
         None => return Err(volume.corrupt(None, None, Damage::Unfinished)),
     };
     let pin = volume.pin(header.generation)?;
-    let pool = FramePool::new(header.page_size);
     let file = MappedFile::new(volume, &header)?;
-    let patches = journal::Reader::default()
-        .catch_up(&file, &header, &mut Err)?
-        .patches;
-    let mut snapshot = Snapshot::new(Generation::new(header, file, pool, Some(pin)), patches);
+    let mut snapshot = journal::Reader::default().open(file, header, Some(pin))?;
     let records = log::read(volume, &header.whole_log(), true)?;
     replay(&mut snapshot, &mut header.id_limit.into(), &records)?;
     Ok((snapshot, copies, Recovery::of(&records)))

@@ -7,6 +7,7 @@ pub(crate) mod catalog;
 mod commits;
 mod follower;
 mod leader;
+mod named;
 mod policy;
 mod recovery;
 mod sweep;
@@ -15,6 +16,8 @@ mod transaction;
 mod turns;
 
 use std::sync::Arc;
+use std::thread;
+use std::time::{Duration, Instant};
 
 pub(crate) use leader::{Leader, Turn};
 pub(crate) use recovery::replay;
@@ -27,6 +30,9 @@ use crate::log::Records;
 use crate::pager::Snapshot;
 use crate::storage::{Pin, Volume, Warming};
 use follower::Follower;
+
+/// How long a follower that waits for a commit sleeps between looks at the file.
+const COMMIT_POLL: Duration = Duration::from_millis(10);
 
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Settings {
@@ -121,6 +127,22 @@ impl Engine {
                 _pin: None,
             }),
             Role::Follower(follower) => follower.read().map(|(reading, _)| reading),
+        }
+    }
+
+    /// A snapshot of a commit later than `after`, if one shows within `timeout`.
+    pub fn read_later(&self, after: u64, timeout: Duration) -> Result<Option<Reading>> {
+        let start = Instant::now();
+        loop {
+            let reading = Some(self.read()?).filter(|reading| reading.snapshot.sequence > after);
+            let left = timeout.saturating_sub(start.elapsed());
+            if reading.is_some() || left.is_zero() {
+                return Ok(reading);
+            }
+            match self.as_leader() {
+                Some(leader) => leader.commits.watch(after, left),
+                None => thread::sleep(left.min(COMMIT_POLL)),
+            }
         }
     }
 

@@ -77,6 +77,11 @@ impl Policy {
         value_len as u64 > self.page_bytes && value_len > self.record_limit()
     }
 
+    /// How much of a streamed value is in memory at once: whole pages, and enough for long writes.
+    pub(super) fn piece_bytes(&self) -> usize {
+        self.sixteenths(16).min(1 << 20) as usize
+    }
+
     #[inline]
     pub(super) fn relief(&self, draft: &Draft, is_logged: bool) -> Relief {
         let pages = (draft.memory_blocks() + draft.base.footprint().blocks) * self.page_bytes;

@@ -55,7 +55,7 @@ fn apply(
     operation: Operation<'_>,
 ) -> Result<bool> {
     let is_free = |tables: &Tables, name: &str| {
-        tables.check_sizes(name.as_bytes(), &[])?;
+        tables.check_sizes(name.as_bytes(), 0)?;
         tables.find(name).map(|found| found.is_none())
     };
     Ok(match (operation, *selected) {
@@ -80,7 +80,7 @@ fn apply(
             is_free(tables, to)? && tables.rename(from, to)?
         }
         (Operation::Insert { key, value }, Some(table)) => {
-            tables.check_sizes(key, value)?;
+            tables.check_sizes(key, value.len())?;
             let spot = tables.spot(table, key)?;
             tables.insert(table, spot, key, value).map(|_| true)?
         }

@@ -65,7 +65,7 @@ impl Leader {
         matches!(error, Error::Full { .. }) && self.volume.ensure_healthy().is_ok()
     }
 
-    fn checkpoint_commits(&self, pager: &mut Pager) -> Result<()> {
+    pub(super) fn checkpoint_commits(&self, pager: &mut Pager) -> Result<()> {
         if !self.commits.latest().is_checkpointed() {
             self.checkpoint(pager, None, LogPlan::Keep)?;
             self.tidy(pager, Trim::Excess);

@@ -78,7 +78,7 @@ impl Tables {
     }
 
     #[inline]
-    pub fn check_sizes(&self, key: &[u8], value: &[u8]) -> Result<()> {
+    pub fn check_sizes(&self, key: &[u8], value_len: usize) -> Result<()> {
         let limit = node::max_key_len(self.draft.base.page_size());
         if key.len() > limit {
             return Err(Error::KeyTooLarge {
@@ -86,9 +86,9 @@ impl Tables {
                 limit,
             });
         }
-        if value.len() > MAX_VALUE_BYTES {
+        if value_len > MAX_VALUE_BYTES {
             return Err(Error::ValueTooLarge {
-                len: value.len(),
+                len: value_len,
                 limit: MAX_VALUE_BYTES,
             });
         }

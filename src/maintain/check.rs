@@ -11,7 +11,8 @@ use crate::error::{Damage, Error, Result};
 use crate::log;
 use crate::node::{Cell, Extent, Node, PageId, Pages, Patch};
 use crate::pager::page_table::{self, Visit};
-use crate::pager::{Census, Kind, Snapshot, copies, journal};
+use crate::pager::roster::Holders;
+use crate::pager::{Census, Generation, Kind, Snapshot, copies, journal};
 use crate::tree::{self, Tree, Visitor};
 
 /// Takes each fault. Returning an error ends the check.
@@ -19,18 +20,41 @@ type Faults<'a> = &'a mut dyn FnMut(Error) -> Result<()>;
 
 pub(crate) fn check(engine: &Engine, watcher: Watcher<'_>, faults: Faults<'_>) -> Result<()> {
     let reading = engine.read()?;
-    let snapshot = &*reading.snapshot;
-    let mut meter = Meter::start(watcher, 2 * snapshot.generation.header.block_count)?;
-    check_log(snapshot).or_else(&mut *faults)?;
-    let (live, pages) = check_blocks(snapshot, &mut meter, faults)?;
+    let Generation { header, file, .. } = &*reading.snapshot.generation;
+    // Snapshots share pages, and so their faults.
+    let mut seen = HashSet::new();
+    let faults = &mut |fault: Error| match header.roster.is_none() || seen.insert(fault.to_string())
+    {
+        true => faults(fault),
+        false => Ok(()),
+    };
+    let named = reading
+        .named_snapshots()
+        .or_else(|fault| faults(fault).map(|()| Vec::new()))?;
+    let mut meter = Meter::start(watcher, 2 * header.block_count * (1 + named.len() as u64))?;
+    check_log(&reading.snapshot).or_else(&mut *faults)?;
+    check_pages(&reading.snapshot, &mut meter, faults)?;
+    for named in &named {
+        check_pages(&reading.open(named)?.snapshot, &mut meter, faults)?;
+    }
+    if !named.is_empty() {
+        let census = Holders::of(file, &named).and_then(|held| Census::take(file, header, &held));
+        census.map(drop).or_else(&mut *faults)?;
+    }
+    engine.volume.ensure_named().or_else(faults)?;
+    meter.finish();
+    Ok(())
+}
 
+fn check_pages(snapshot: &Snapshot, meter: &mut Meter<'_>, faults: Faults<'_>) -> Result<()> {
+    let (live, pages) = check_blocks(snapshot, meter, faults)?;
     let mut trees = Trees {
         pages: &pages,
         reached: vec![false; live.len()],
         live: &live,
         tables: Vec::new(),
         whole: true,
-        meter: &mut meter,
+        meter,
         faults,
     };
     tree::walk(&pages, &catalog::tree(snapshot.catalog), &mut trees)?;
@@ -56,8 +80,6 @@ pub(crate) fn check(engine: &Engine, watcher: Watcher<'_>, faults: Faults<'_>) -
             (trees.faults)(pages.corrupt(leaf, Damage::Missing))?;
         }
     }
-    engine.volume.ensure_named().or_else(trees.faults)?;
-    meter.finish();
     Ok(())
 }
 

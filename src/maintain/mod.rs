@@ -9,13 +9,13 @@ mod stats;
 
 use std::ops::{ControlFlow, Range};
 
-pub(crate) use backup::{backup, backup_to_volume};
+pub(crate) use backup::{Trailer, backup, fill, restore};
 pub(crate) use check::check;
 pub(crate) use compact::compact;
 pub(crate) use salvage::salvage;
 pub use salvage::{Salvage, SalvagedTable};
 pub(crate) use stats::stats;
-pub use stats::{Stats, TableStats};
+pub use stats::{SnapshotStats, Stats, TableStats};
 
 use crate::error::{Error, Result};
 use crate::node::PageId;
@@ -31,6 +31,10 @@ pub struct Progress {
 }
 
 type Watcher<'a> = &'a mut dyn FnMut(Progress) -> ControlFlow<()>;
+
+pub(crate) fn unwatched(_: Progress) -> ControlFlow<()> {
+    ControlFlow::Continue(())
+}
 
 /// Counts work, and tells a watcher now and then.
 struct Meter<'a> {

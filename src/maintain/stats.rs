@@ -4,12 +4,13 @@ use crate::engine::{Engine, catalog};
 use crate::error::{Error, Result};
 use crate::node::{Node, Patch};
 use crate::pager::page_table::{self, Visit};
+use crate::pager::roster::Holders;
 use crate::pager::{Snapshot, journal};
 use crate::tree::{self, Tree, Visitor};
 
 /// A database's sizes and shapes, from [`Database::stats`](crate::Database::stats).
 ///
-/// The file is the sum of its header, page-table, data, log, pinned and free bytes.
+/// The file is the sum of its header, page-table, data, snapshot, log, pinned and free bytes.
 #[derive(Debug, Clone, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Stats {
@@ -27,6 +28,8 @@ pub struct Stats {
     pub data_bytes: u64,
     /// The part of `data_bytes` that holds changes which are not in their leaves yet.
     pub journal_bytes: u64,
+    /// The blocks that only named snapshots need, with their list.
+    pub snapshot_bytes: u64,
     /// The blocks that are set aside for the log.
     pub log_bytes: u64,
     /// The part of the log that holds commits.
@@ -49,6 +52,20 @@ pub struct Stats {
     pub log_ended_broken: bool,
     /// Each table, sorted by name.
     pub tables: Vec<TableStats>,
+    /// Each named snapshot, oldest first.
+    pub snapshots: Vec<SnapshotStats>,
+}
+
+/// What one named snapshot holds.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct SnapshotStats {
+    /// The snapshot's name.
+    pub name: String,
+    /// The commit that it shows.
+    pub commit_number: u64,
+    /// What deleting it gives back: the blocks that neither the last checkpoint nor another snapshot has.
+    pub bytes: u64,
 }
 
 /// One table's size and shape.
@@ -118,6 +135,20 @@ pub(crate) fn stats(engine: &Engine) -> Result<Stats> {
         }
         Ok(())
     })?;
+    if let Some(roster) = header.roster {
+        let (file, named) = (&snapshot.generation.file, reading.named_snapshots()?);
+        let mut holders = Holders::of(file, &named)?;
+        holders.add(file, &header)?;
+        let bytes = (holders.blocks().count() as u64 + roster.location.run().len) * page_bytes;
+        stats.snapshot_bytes = bytes.saturating_sub(stats.page_table_bytes + stats.data_bytes);
+        for (named, blocks) in named.into_iter().zip(holders.own_blocks()) {
+            stats.snapshots.push(SnapshotStats {
+                name: named.name,
+                commit_number: named.header.sequence,
+                bytes: blocks * page_bytes,
+            });
+        }
+    }
     journal::walk(&snapshot.generation.file, &header, &mut |visit| {
         stats.journal_bytes += page_bytes;
         match visit {
@@ -130,6 +161,7 @@ pub(crate) fn stats(engine: &Engine) -> Result<Stats> {
         stats.header_bytes,
         stats.page_table_bytes,
         stats.data_bytes,
+        stats.snapshot_bytes,
         stats.log_bytes,
         stats.pinned_bytes,
     ];

@@ -11,6 +11,7 @@ mod header;
 pub(crate) mod journal;
 pub(crate) mod page_table;
 mod read;
+pub(crate) mod roster;
 
 pub(crate) use alloc::census::Census;
 pub(crate) use alloc::footprint::Footprint;
@@ -20,7 +21,9 @@ pub(crate) use alloc::reserve::headroom;
 pub(crate) use block::{Block, Run};
 pub(crate) use checkpoint::{LogPlan, Source};
 pub(crate) use draft::Draft;
-pub(crate) use header::{CatalogRoot, Header, JournalPlace, LogPlace, copies};
+pub(crate) use header::{
+    CatalogRoot, HEADER_BYTES, Header, JournalPlace, LogPlace, RosterPlace, copies,
+};
 pub(crate) use page_table::Sink;
 pub(crate) use page_table::location::{Kind, Location, PageTable};
 pub(crate) use read::generation::Generation;
@@ -34,6 +37,7 @@ use alloc::free_blocks::FreeBlocks;
 use copies::Copies;
 use header::COUNTER_LIMIT;
 use journal::backlog::Backlog;
+use roster::Holders;
 
 /// The file as its writer has it. Only the holder of the turn may touch it.
 pub(crate) struct Pager {
@@ -46,6 +50,8 @@ pub(crate) struct Pager {
     pub backlog: Backlog,
     /// Whether checkpoints write a journal even if there is no patch yet.
     pub wants_patches: bool,
+    /// The blocks of the named snapshots.
+    held: Holders,
     copies: Copies,
     staging: Vec<u8>,
     /// How many blocks the latest checkpoint replaced.
@@ -63,7 +69,9 @@ impl Pager {
             let path = file.volume.path();
             return Err(Error::Locked { path });
         }
-        let (space, mut free_ids) = FreeBlocks::derive(file.clone(), header, max_size)?;
+        let held = Holders::of(file, &roster::read(file, header)?)?;
+        let (census, mut free_ids) = Census::take(file, header, &held)?;
+        let space = FreeBlocks::new(file.clone(), header, &census, max_size)?;
         for (id, page) in latest.changed() {
             match page {
                 Some(_) => free_ids.remove(id.0..id.0 + 1),
@@ -74,8 +82,11 @@ impl Pager {
         copies.repair(&file.volume, header)?;
         // Whoever created the file, or moved it here, may not have made its name durable.
         file.volume.sync_name()?;
+        let mut writers = header.writers;
+        writers.add(latest.sequence, file.volume.random());
         Ok(Self {
-            header: *header,
+            header: Header { writers, ..*header },
+            held,
             free_ids,
             space,
             log: Tail::default(),

@@ -36,7 +36,7 @@ fn script(round: u64) -> Script {
 
 fn be_the_child(path: PathBuf, round: u64) -> Verdict {
     let Script { setup, steps } = script(round);
-    let found = Model::read(&setup.options().open(&path)?.begin_read()?)?;
+    let found = Model::read_all(&setup.options().open(&path)?)?;
     let mut session = Session::new(Home::File(path), setup, Promise::exactly(found));
     for (index, step) in steps.into_iter().enumerate() {
         let line = format!("\n{STEP_MARK}{index}\n");
@@ -104,7 +104,17 @@ fn a_killed_process_loses_no_acknowledged_commit() -> Result<(), Box<dyn Error>>
         let target = (rng.usize(..STEPS)..STEPS).find(|&index| {
             use Action::*;
             let action = script.steps[index].action;
-            matches!(action, Commit | Checkpoint | Compact | Reopen | InsertHuge)
+            matches!(
+                action,
+                Commit
+                    | Checkpoint
+                    | Compact
+                    | Reopen
+                    | InsertHuge
+                    | CreateSnapshot
+                    | RestoreSnapshot
+                    | DeleteSnapshot
+            )
         });
         let last = kill_child(&path, round, target.unwrap_or(STEPS - 1))?;
 

@@ -42,6 +42,13 @@ pub const REQUIRED: &[Situation] = &[
     "a follower that reads the journal",
     "a backup with patches",
     "patches recovered",
+    "a snapshot created",
+    "a snapshot restored",
+    "a snapshot deleted that frees blocks",
+    "a compaction beside a named snapshot",
+    "named snapshots recovered",
+    "a chain of increments restored",
+    "a large value written as it came",
 ];
 
 struct Sight {
@@ -89,6 +96,28 @@ impl Watcher {
         let has_shrunk = step.action == Action::Compact && new.file_bytes < old.file_bytes;
         tally.note("a compaction that shrinks the file", has_shrunk);
 
+        let has_changed = after.model.0 != before.model.0;
+        tally.note(
+            "a snapshot created",
+            new.snapshots.len() > old.snapshots.len(),
+        );
+        tally.note(
+            "a snapshot restored",
+            step.action == Action::RestoreSnapshot && has_changed && !before.was_writing,
+        );
+        let is_deleted = new.snapshots.len() < old.snapshots.len();
+        tally.note(
+            "a snapshot deleted that frees blocks",
+            is_deleted && new.snapshot_bytes + 4096 < old.snapshot_bytes,
+        );
+        tally.note(
+            "a compaction beside a named snapshot",
+            step.action == Action::Compact && new.snapshot_bytes > 0,
+        );
+        tally.note(
+            "a chain of increments restored",
+            step.action == Action::Increment && session.chain.len() > 2,
+        );
         if old.patch_bytes > 0 {
             note_patches(old, new, step.action, tally);
         }
@@ -97,6 +126,10 @@ impl Watcher {
         let is_inside = before.was_writing && after.was_writing && !has_checkpointed;
         let has_spilled = is_inside && after.calls > before.calls && after.file != before.file;
         tally.note("a spill", has_spilled);
+        tally.note(
+            "a large value written as it came",
+            has_spilled && step.action == Action::InsertHuge,
+        );
         let savepoints = session.savepoints().unwrap_or(0);
         if has_spilled {
             self.savepoints_at_spill = savepoints;
@@ -110,6 +143,7 @@ impl Watcher {
         let has_old_reader = old.oldest_reader.is_some() && new.oldest_reader == old.oldest_reader;
         let may_hide_a_record = match step.action {
             Action::Checkpoint => before.was_writing,
+            Action::CreateSnapshot | Action::RestoreSnapshot | Action::DeleteSnapshot => true,
             action => matches!(action, Action::Compact | Action::Reopen),
         };
         if has_old_reader && new.log_used_bytes == 0 && !may_hide_a_record {

@@ -178,7 +178,7 @@ fn every_crash_leaves_a_promised_commit() {
                 Err(failure) => failures.push(failure),
             }
             let has_reached_all = REQUIRED.iter().all(|name| total.reached.contains_key(name));
-            let enough = if has_reached_all { states } else { 3 * states };
+            let enough = if has_reached_all { states } else { 10 * states };
             if total.states >= enough || !failures.is_empty() {
                 return;
             }

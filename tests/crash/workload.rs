@@ -19,7 +19,24 @@ pub enum Plan {
 }
 
 /// Sequences that chance alone would seldom make.
-const PHRASES: [&[Action]; 6] = [
+const PHRASES: [&[Action]; 7] = [
+    &[
+        Fill,
+        Increment,
+        CreateSnapshot,
+        Thin,
+        Fill,
+        CreateSnapshot,
+        Increment,
+        Fill,
+        Commit,
+        RestoreSnapshot,
+        Fill,
+        HoldSnapshot,
+        DeleteSnapshot,
+        Increment,
+        Compact,
+    ],
     &[Fill, Fill, Checkpoint, RemoveRange, Thin, Compact],
     &[Fill, Commit, Fill, CommitUnsynced, Backup],
     &[
@@ -80,16 +97,23 @@ impl Workload {
         // One seed in three dwells on patches.
         if seed % 3 == 1 && seed % 10 != 4 {
             let mut prelude = prepare_for_patches(rng, &mut script.setup);
-            prelude.extend(patching(rng, if is_short { 20 } else { 2 }));
-            let others = std::mem::replace(
+            // A snapshot to go back to from among them.
+            prelude.extend((seed % 4 == 2).then(|| Step::new(CreateSnapshot, 0, 0, 0)));
+            // The crashes meet the first patches, or else the sweep at full pace.
+            let is_young = !is_short && seed % 4 == 3;
+            prelude.extend(patching(rng, if is_young { 2 } else { 50 }));
+            let mut others = std::mem::replace(
                 &mut script.steps,
                 patching(rng, if is_short { 4 } else { 30 }),
             );
+            // Half of these workloads keep their patches to the end, so that the journal can age.
+            let folds = [Compact, Checkpoint, Reopen, CreateSnapshot, RestoreSnapshot];
+            others.retain(|step| seed % 4 >= 2 || !folds.contains(&step.action));
             for step in others.into_iter().take(if is_short { 1 } else { 20 }) {
                 script.steps.insert(rng.usize(..=script.steps.len()), step);
             }
-            let last = [Compact, Checkpoint, Reopen][rng.usize(..3)];
-            script.steps.push(Step::new(last, 0, 0, rng.u16(..)));
+            let last = folds[rng.usize(..folds.len())];
+            script.steps.push(Step::new(last, 0, 99, rng.u16(..)));
             return Self {
                 plan,
                 prelude,

@@ -3,7 +3,9 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
+use std::io::Cursor;
 
+use garland::sim::Disk;
 use garland::{Database, MultimapDef, Raw, Result, TableDef, TableInfo};
 
 use crate::kit::contents::{contents, raw};
@@ -13,6 +15,9 @@ use crate::kit::scratch;
 const CLOSED: &[u8] = include_bytes!("../format/closed.garland");
 const WITH_LOG: &[u8] = include_bytes!("../format/with-log.garland");
 const WITH_JOURNAL: &[u8] = include_bytes!("../format/with-journal.garland");
+const WITH_SNAPSHOTS: &[u8] = include_bytes!("../format/with-snapshots.garland");
+const FULL_BACKUP: &[u8] = include_bytes!("../format/full-backup.garland");
+const INCREMENT: &[u8] = include_bytes!("../format/increment.garland");
 
 /// The first two files hold exactly this.
 fn assert_contents(db: &Database) -> Result<()> {
@@ -185,4 +190,64 @@ fn a_file_with_a_journal_can_be_read_salvaged_and_written_to() -> Result<()> {
         Database::open(&path)?.close()?;
     }
     Ok(())
+}
+
+const ROUNDS: TableDef<u32, u32> = TableDef::new("rounds");
+
+/// Round `r` of the last three files gave the value `r` to each key below 200 that `r` divides.
+fn assert_rounds(txn: &garland::ReadTransaction, rounds: u32) -> Result<()> {
+    let value = |key: u32| {
+        (1..=rounds)
+            .rfind(|&round| key.is_multiple_of(round))
+            .unwrap()
+    };
+    let found = txn.table(ROUNDS)?.iter()?.collect::<Result<Vec<_>>>()?;
+    assert_eq!(found, Vec::from_iter((0..200).map(|key| (key, value(key)))));
+    Ok(())
+}
+
+#[test]
+fn a_file_with_named_snapshots_can_be_read_and_restored() -> Result<()> {
+    let found = survey(WITH_SNAPSHOTS);
+    let db = Disk::with_contents(0, WITH_SNAPSHOTS.to_vec()).open(Database::options())?;
+    assert_rounds(&db.begin_read()?, 4)?;
+    // The second round's snapshot was deleted.
+    assert_eq!(db.snapshot_names()?, ["round 1", "round 3"]);
+    assert_eq!(found.named.len(), 2);
+    for (rounds, (name, named)) in [1, 3].into_iter().zip(found.named) {
+        assert_rounds(&db.snapshot(&name)?, rounds)?;
+        db.restore_snapshot(&name)?;
+        assert!(contents(&db)? == named.contents);
+        db.check()?;
+    }
+    Ok(())
+}
+
+#[test]
+fn a_chain_of_backups_can_be_restored_and_added_to() -> Result<()> {
+    let source = Disk::with_contents(0, WITH_SNAPSHOTS.to_vec()).open(Database::options())?;
+    let (txn, mut next) = (source.begin_read()?, Vec::new());
+    txn.backup()
+        .since(Cursor::new(INCREMENT))?
+        .write_to(&mut next)?;
+    let chain = [FULL_BACKUP.to_vec(), INCREMENT.to_vec(), next];
+    for (len, rounds) in [(1, 1), (2, 3), (3, 4)] {
+        let disk = Disk::new(0);
+        disk.receive_restore(&chain[..len])?;
+        assert_rounds(&disk.open(Database::options())?.begin_read()?, rounds)?;
+    }
+    Ok(())
+}
+
+#[test]
+fn a_backup_with_no_trailer_can_be_restored_but_not_added_to() -> Result<()> {
+    let disk = Disk::new(0);
+    disk.receive_restore(&[CLOSED.to_vec()])?;
+    let db = disk.open(Database::options())?;
+    let txn = db.begin_read()?;
+    assert!(matches!(
+        txn.backup().since(Cursor::new(CLOSED)),
+        Err(garland::Error::Backup { .. })
+    ));
+    assert_contents(&db)
 }

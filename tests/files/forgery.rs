@@ -10,6 +10,7 @@ use garland::{Database, Error, Result};
 use crate::kit::contents::{contents, raw};
 use crate::kit::exercise::{Verdict, exercise};
 use crate::kit::forge::{EDIT_BYTES, forge};
+use crate::kit::increments::{self, forge_and_restore};
 use crate::kit::reader::{HEADER_AREA_BYTES, HEADER_COPIES};
 use crate::kit::sample::{Ending, Sample};
 use crate::kit::seal::{Mend, seal};
@@ -34,6 +35,26 @@ fn seeded_forgeries_never_crash_or_hang() {
         println!("{verdicts:?}");
         // Forgeries must get past the checksums, and some past everything.
         assert!(seeds.count() < 500 || verdicts.len() == 5);
+    });
+}
+
+/// The body of the fuzz target `restore_increment`.
+#[test]
+fn a_forged_increment_gives_a_sound_database_or_none() {
+    supervise(|| {
+        assert!(forge_and_restore(&[0xff]) && forge_and_restore(&[1]));
+        let (seeds, mut restored) = (seeds("FORGERY", 600), 0);
+        for seed in seeds.clone() {
+            announce(format_args!("FORGERY_SEED={seed}"));
+            let mut input = vec![0; 1 + increments::EDIT_BYTES * (1 + seed as usize % 2)];
+            Rng::with_seed(seed).fill(&mut input);
+            restored += usize::from(forge_and_restore(&input));
+        }
+        let count = seeds.count();
+        assert!(
+            count < 500 || (count / 50..count / 2).contains(&restored),
+            "{restored}"
+        );
     });
 }
 

@@ -298,7 +298,8 @@ fn a_newer_format_or_an_unknown_read_feature_in_either_copy_is_refused() {
 #[test]
 fn an_unknown_write_feature_allows_reading_only() {
     let sample = Sample::new(1, 512, Ending::Killed);
-    for bit in 0..64 {
+    // Bit 0 is that of named snapshots.
+    for bit in 1..64 {
         for bytes in with_header_field(&sample, 24, 8, 1 << bit) {
             let disk = Disk::with_contents(1, bytes.clone());
             let error = disk.open(Database::options()).unwrap_err();

@@ -103,7 +103,7 @@ impl Crasher {
                     damage: Damage::Unfinished,
                     ..
                 }) => Some(Model::default()),
-                db => Some(Model::read(&db?.begin_read()?)?),
+                db => Some(Model::read_all(&db?)?),
             },
             false => None,
         };
@@ -116,6 +116,10 @@ impl Crasher {
         let tally = &mut self.tally;
         tally.note("unsynced commits lost", found == Found::Earlier);
         tally.note("an unacknowledged commit kept", found == Found::Doubtful);
+        tally.note(
+            "named snapshots recovered",
+            !session.promise.latest.1.is_empty(),
+        );
         if let Some(model) = followed {
             let stats = session.handle().unwrap().stats()?;
             tally.note(

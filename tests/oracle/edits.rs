@@ -2,12 +2,12 @@
 
 use std::ops::{Bound, RangeBounds};
 
-use garland::{MultimapMut, TableMut};
+use garland::{Error, MultimapMut, TableMut};
 
 use super::dice::{Dice, borrowed};
 use super::model::{Bytes, Entries, Pairs, Slice};
 use super::reads::{Gap, lend, move_cursor, read_multimap, read_table};
-use super::{Action, Verdict, refused, same};
+use super::{Action, Verdict, refused, same, wrong};
 
 /// The most that one step adds, which keeps a database small enough to crash a million times.
 const FILL_PAGES: usize = 24;
@@ -28,7 +28,10 @@ pub fn edit_table(
         }
         Action::InsertHuge => {
             let pair = (dice.key(), dice.value(FILL_PAGES * dice.page_size));
-            insert(table, entries, pair, dice)?;
+            match dice.rng.bool() {
+                true => insert(table, entries, pair, dice)?,
+                false => stream(table, entries, pair, dice)?,
+            }
         }
         Action::Fill => {
             let (limit, mut bytes) = (dice.value_limit(), 0);
@@ -105,6 +108,26 @@ fn insert(
     }
     let is_new = table.insert(&key, &value)?;
     same("insert", is_new, entries.insert(key, value).is_none())
+}
+
+/// Now and then a stream that ends early comes first.
+fn stream(
+    table: &mut Table<'_>,
+    entries: &mut Entries,
+    (key, value): (Bytes, Bytes),
+    dice: &mut Dice,
+) -> Verdict {
+    let len = value.len() as u64;
+    if dice.one_in(3) {
+        match table.insert_from(&key, len + 1, &*value) {
+            Err(Error::Io { path, .. }) if path.as_os_str() == "(value stream)" => {}
+            Err(other) => return Err(other.into()),
+            Ok(_) => return wrong("a short stream was stored"),
+        }
+        same("get", table.get(&key)?, entries.get(&key).map(|old| &**old))?;
+    }
+    let is_new = table.insert_from(&key, len, &*value)?;
+    same("insert_from", is_new, entries.insert(key, value).is_none())
 }
 
 fn remove(table: &mut Table<'_>, entries: &mut Entries, key: &[u8]) -> Verdict {

@@ -4,7 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::rc::Rc;
 
 use garland::{
-    Multimap, MultimapDef, ReadTransaction, Result, Table, TableDef, TableInfo, WriteTransaction,
+    Database, Multimap, MultimapDef, ReadTransaction, Result, Table, TableDef, TableInfo,
+    WriteTransaction,
 };
 
 use super::{Verdict, brief, same, wrong};
@@ -41,9 +42,9 @@ impl Contents {
     }
 }
 
-/// A whole database. A clone shares the tables until they change.
+/// A whole database: its tables, and its named snapshots. A clone shares the tables until they change.
 #[derive(Clone, Default, PartialEq, Eq)]
-pub struct Model(pub BTreeMap<String, Contents>);
+pub struct Model(pub BTreeMap<String, Contents>, pub Vec<(String, Model)>);
 
 /// What both kinds of transaction can read.
 pub trait View {
@@ -93,6 +94,21 @@ fn scan<C: FromIterator<(Bytes, Bytes)>>(
 }
 
 impl Model {
+    /// The latest commit, with the named snapshots.
+    pub fn read_all(db: &Database) -> Verdict<Self> {
+        let mut model = Self::read(&db.begin_read()?)?;
+        for name in db.snapshot_names()? {
+            let snapshot = Self::read(&db.snapshot(&name)?)?;
+            model.1.push((name, snapshot));
+        }
+        Ok(model)
+    }
+
+    /// The same without its named snapshots.
+    pub fn tables(&self) -> Self {
+        Self(self.0.clone(), Vec::new())
+    }
+
     pub fn read(view: &impl View) -> Verdict<Self> {
         let names = view.names()?;
         if !names.is_sorted_by(|a, b| a < b) {
@@ -110,13 +126,13 @@ impl Model {
             };
             tables.insert(name, contents);
         }
-        Ok(Self(tables))
+        Ok(Self(tables, Vec::new()))
     }
 
-    /// Requires `view` to hold exactly this.
+    /// Requires `view` to hold exactly these tables.
     pub fn compare(&self, view: &impl View) -> Verdict {
         match Self::read(view)? {
-            found if found == *self => Ok(()),
+            found if found.0 == self.0 => Ok(()),
             found => wrong(self.difference(&found)),
         }
     }
@@ -129,7 +145,15 @@ impl Model {
         }
         let mut tables = self.0.iter().zip(found.0.values());
         let Some(((name, expected), found)) = tables.find(|((_, a), b)| a != b) else {
-            return "nothing differs".into();
+            let [names, expected] =
+                [found, self].map(|model| Vec::from_iter(model.1.iter().map(|named| &named.0)));
+            let mut both = self.1.iter().zip(&found.1);
+            return match both.find(|(a, b)| a != b).filter(|_| names == expected) {
+                Some(((name, a), (_, b))) => format!("in snapshot {name:?}, {}", a.difference(b)),
+                None => {
+                    format!("the tables agree, and the snapshots are {names:?} for {expected:?}")
+                }
+            };
         };
         let (found, expected) = (found.pairs(), expected.pairs());
         let at = found.iter().zip(&expected).take_while(|(a, b)| a == b);

@@ -6,7 +6,9 @@ use super::Action::{self, *};
 use super::{Script, Session, Setup, Step, Verdict};
 
 /// What a workload that dwells on patches does between its scattered commits.
-const INTERLUDES: [Action; 20] = [
+const INTERLUDES: [Action; 22] = [
+    Increment,
+    DeleteSnapshot,
     HoldFollower,
     HoldFollower,
     HoldSnapshot,

@@ -81,7 +81,7 @@ impl Promise {
 
     /// Judges a newly opened database, and narrows the promise to what it holds.
     pub fn recover(&mut self, db: &Database) -> Verdict<Found> {
-        let model = Model::read(&db.begin_read()?)?;
+        let model = Model::read_all(db)?;
         let found = self.admit(&model)?;
         db.check()?;
         // Later commits are gone for good. Showing this one does not make it durable.

@@ -50,6 +50,11 @@ pub enum Action {
     Check,
     Compact,
     Backup,
+    /// Adds to a chain of backups, and restores it.
+    Increment,
+    CreateSnapshot,
+    RestoreSnapshot,
+    DeleteSnapshot,
     Reopen,
     Kill,
     PowerCut,
@@ -94,6 +99,10 @@ const CALM: &[(Action, usize)] = &[
     (Compact, 3),
     (Backup, 2),
     (Reopen, 3),
+    (Increment, 3),
+    (CreateSnapshot, 3),
+    (RestoreSnapshot, 2),
+    (DeleteSnapshot, 2),
 ];
 
 const HOSTILE: &[(Action, usize)] = &[

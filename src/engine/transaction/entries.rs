@@ -19,7 +19,7 @@ pub(crate) enum Update<V> {
 impl Transaction {
     /// Says whether the key was new.
     pub fn insert(&mut self, table: Handle, key: &[u8], value: &[u8]) -> Result<bool> {
-        self.tables.check_sizes(key, value)?;
+        self.tables.check_sizes(key, value.len())?;
         self.change(|this| this.insert_at(table, this.tables.spot(table, key)?, key, value))
     }
 
@@ -41,7 +41,7 @@ impl Transaction {
         match decide(spot.cell(draft)?.map(|cell| cell.load(draft)).transpose()?)? {
             Update::Keep => Ok(()),
             Update::Set(value) => {
-                self.tables.check_sizes(key, value.as_ref())?;
+                self.tables.check_sizes(key, value.as_ref().len())?;
                 self.whole(|this| this.insert_at(table, spot, key, value.as_ref()).map(drop))
             }
             Update::Remove => self.whole(|this| this.remove_at(table, spot, key).map(drop)),

@@ -3,6 +3,7 @@
 mod commit;
 mod entries;
 mod savepoints;
+mod streaming;
 
 pub(crate) use entries::Update;
 pub(crate) use savepoints::Mark;
@@ -232,7 +233,7 @@ impl Transaction {
     }
 
     fn check_new_name(&self, name: &str) -> Result<()> {
-        self.tables()?.check_sizes(name.as_bytes(), &[])?;
+        self.tables()?.check_sizes(name.as_bytes(), 0)?;
         match self.tables.find(name)? {
             Some(_) => Err(Error::TableExists {
                 name: name.to_owned(),

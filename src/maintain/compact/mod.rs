@@ -13,10 +13,11 @@ use std::sync::Arc;
 use super::{Meter, Watcher};
 use crate::engine::{Leader, Transaction, catalog};
 use crate::error::Result;
-use crate::node::PageId;
+use crate::node::{PageId, Pages};
 use crate::pager::page_table::{self, Visit};
-use crate::pager::{Footprint, Location, LogPlan, Trim};
-use crate::tree;
+use crate::pager::roster::{self, Holders};
+use crate::pager::{Draft, Footprint, Generation, Location, LogPlan, Trim};
+use crate::tree::{self, Tree};
 
 /// The most that one step writes, but for a single larger value, and the most that it cuts off.
 const STEP_BYTES: u64 = 4 << 20;
@@ -144,17 +145,27 @@ impl Step {
     }
 }
 
-/// The pages that have a part in `blocks`. This needs no turn.
+/// The blocks of the named snapshots. Rewriting one of their pages would only make a second copy.
+fn held(generation: &Generation) -> Result<Holders> {
+    Holders::of(
+        &generation.file,
+        &roster::read(&generation.file, &generation.header)?,
+    )
+}
+
+/// The pages that have a part in `blocks`, but for those of named snapshots. This needs no turn.
 fn list(leader: &Leader, blocks: Range<u64>) -> Result<Queue> {
     let generation = leader.commits.visible().generation.clone();
-    let mut queue = Vec::new();
+    let (held, mut queue) = (held(&generation)?, Vec::new());
     page_table::walk(
         &generation.file,
         generation.header.page_table,
         &mut |visit| match visit {
             Visit::Lost(_, error) => Err(error),
             Visit::Page(id, location) | Visit::Directory(id, location) => {
-                if location.run().end() > blocks.start && location.block.0 < blocks.end {
+                let is_inside =
+                    location.run().end() > blocks.start && location.block.0 < blocks.end;
+                if is_inside && !held.holds(location) {
                     queue.push((id, location));
                 }
                 Ok(())
@@ -173,6 +184,7 @@ fn pack(leader: &Arc<Leader>, meter: &mut Meter<'_>) -> Result<()> {
     };
     // A writer could add leaves ahead of the packing for ever, so only so many are visited.
     let mut rounds_left = ROUNDS_PER_LEAF * Usage::measure(leader)?.used + names.len() as u64 + 1;
+    let held = held(&leader.commits.visible().generation)?;
     let mut trees = names.iter().map(|name| Some(name.as_str())).chain([None]);
     let mut place = trees.next().map(|name| (name, Vec::new()));
     while place.is_some() && rounds_left > 0 {
@@ -199,11 +211,7 @@ fn pack(leader: &Arc<Leader>, meter: &mut Meter<'_>) -> Result<()> {
                     // It was deleted or renamed meanwhile.
                     Some(None) => None,
                     table => tables.edit_tree(table.flatten(), |draft, tree| {
-                        let onwards = tree::pack(draft, tree, &key)?;
-                        if onwards.as_ref() != Some(&key) {
-                            scrubbing::scrub_leaf(draft, tree, &key)?;
-                        }
-                        Ok(onwards)
+                        pack_leaf(draft, tree, &key, &held)
                     })?,
                 };
                 place = match onwards {
@@ -219,6 +227,38 @@ fn pack(leader: &Arc<Leader>, meter: &mut Meter<'_>) -> Result<()> {
         meter.advance(rounds.div_ceil(2))?;
     }
     Ok(())
+}
+
+/// One round on the leaf that covers `key`. Gives the key to go on from.
+fn pack_leaf(
+    draft: &mut Draft,
+    tree: &mut Tree,
+    key: &[u8],
+    held: &Holders,
+) -> Result<Option<Vec<u8>>> {
+    let generation = &draft.base.generation;
+    if generation.header.roster.is_some()
+        && let Some(leaf) = scrubbing::leaf_of(draft, tree, key)?
+    {
+        for id in [leaf.previous(), leaf.id(), leaf.next()] {
+            if generation
+                .location(id)?
+                .is_some_and(|location| held.holds(location))
+            {
+                let next = (!leaf.next().is_none()).then(|| draft.node(leaf.next()));
+                return Ok(next.transpose()?.map(|next| next.key(0).to_vec()));
+            }
+        }
+    }
+    let onwards = tree::pack(draft, tree, key)?;
+    // Scrubbing a leaf as it is packed saves writing it twice.
+    if onwards.as_deref() != Some(key)
+        && let Some(leaf) = scrubbing::leaf_of(draft, tree, key)?
+    {
+        let id = leaf.id();
+        scrubbing::scrub(draft, id)?;
+    }
+    Ok(onwards)
 }
 
 /// Gives back the free tail, a piece to a turn.

@@ -7,28 +7,32 @@ use super::{LOOKS_PER_STEP, Step, Usage, list};
 use crate::engine::Leader;
 use crate::error::Result;
 use crate::maintain::Meter;
-use crate::node::{MAX_LEVEL, PageId, PagesMut};
+use crate::node::{MAX_LEVEL, Node, PageId, Pages, PagesMut};
 use crate::pager::Kind;
 use crate::tree::Tree;
 
-fn scrub(pages: &mut impl PagesMut, id: PageId) -> Result<()> {
+pub(super) fn scrub(pages: &mut impl PagesMut, id: PageId) -> Result<()> {
     if pages.node(id)?.has_leftovers() {
         pages.node_mut(id)?.scrub();
     }
     Ok(())
 }
 
-/// Scrubs the leaf that covers `key`. Doing so as it is packed saves writing it twice.
-pub(super) fn scrub_leaf(pages: &mut impl PagesMut, tree: &Tree, key: &[u8]) -> Result<()> {
+/// The leaf that covers `key`, unless the tree is empty.
+pub(super) fn leaf_of<'p>(
+    pages: &'p impl Pages,
+    tree: &Tree,
+    key: &[u8],
+) -> Result<Option<Node<'p>>> {
     let mut id = tree.root;
     for _ in (0..=MAX_LEVEL).take_while(|_| !tree.root.is_none()) {
         let node = pages.node(id)?;
         if node.is_leaf() {
-            return scrub(pages, id);
+            return Ok(Some(node));
         }
         id = node.child(node.search_after(key));
     }
-    Ok(())
+    Ok(None)
 }
 
 /// Scrubs every node, by id, so that no rename or split can hide one.

@@ -4,7 +4,9 @@ use std::mem;
 
 use crate::error::{Damage, Result};
 use crate::node::PageId;
-use crate::pager::{Header, Kind, Location, MappedFile, Run};
+use crate::pager::page_table::{self, Visit};
+use crate::pager::roster::Holders;
+use crate::pager::{FreeIds, Header, Kind, Location, MappedFile, Run, journal};
 
 pub(crate) struct Census {
     header: Header,
@@ -26,6 +28,62 @@ impl Census {
         }
     }
 
+    /// Works out all blocks in use, and the free ids. It rejects overlaps.
+    pub fn take(file: &MappedFile, header: &Header, held: &Holders) -> Result<(Self, FreeIds)> {
+        let mut census = Self::new(header);
+        journal::walk(file, header, &mut |visit| match visit {
+            Visit::Lost(_, error) => Err(error),
+            Visit::Directory(_, location) | Visit::Page(_, location) => {
+                census.claim(file, None, location)
+            }
+        })?;
+        if let Some(roster) = header.roster {
+            census.claim(file, None, roster.location)?;
+        }
+        // Named snapshots share blocks with the page table alone.
+        if let Some(block) = held.blocks().find(|&block| census.uses(block)) {
+            let offset = block * header.page_size as u64;
+            return Err(file.volume.corrupt(None, Some(offset), Damage::Overlap));
+        }
+        let (mut ids, mut unseen) = (FreeIds::from(header.id_limit), 1);
+        page_table::walk(file, header.page_table, &mut |visit| match visit {
+            Visit::Lost(_, error) => Err(error),
+            Visit::Directory(_, location) => census.claim(file, None, location),
+            Visit::Page(id, location) => {
+                census.claim(file, Some(id), location)?;
+                ids.insert(mem::replace(&mut unseen, id.0 + 1)..id.0);
+                Ok(())
+            }
+        })?;
+        ids.insert(unseen..header.id_limit);
+        held.blocks()
+            .for_each(|block| census.used[block as usize] = true);
+        Ok((census, ids))
+    }
+
+    pub fn uses(&self, block: u64) -> bool {
+        self.used[block as usize]
+    }
+
+    /// Requires `location` to be one that `header` may have for the page `id`, or for a directory.
+    pub fn admit(
+        file: &MappedFile,
+        header: &Header,
+        id: Option<PageId>,
+        location: Location,
+    ) -> Result<()> {
+        let sound = file.holds(location.run())
+            && location.run().end() <= header.block_count
+            && location.generation <= header.generation
+            && id.is_none_or(|id| {
+                (1..header.id_limit).contains(&id.0) && location.kind != Kind::Directory
+            });
+        match sound {
+            true => Ok(()),
+            false => Err(file.corrupt(id.unwrap_or_default(), location, Damage::Malformed)),
+        }
+    }
+
     /// Notes the blocks of the page `id`, or of a directory.
     pub fn claim(
         &mut self,
@@ -33,21 +91,12 @@ impl Census {
         id: Option<PageId>,
         location: Location,
     ) -> Result<()> {
-        let sound = file.holds(location.run())
-            && location.run().end() <= self.header.block_count
-            && location.generation <= self.header.generation
-            && id.is_none_or(|id| {
-                (1..self.header.id_limit).contains(&id.0) && location.kind != Kind::Directory
-            });
+        Self::admit(file, &self.header, id, location)?;
         let mut claimed = location.run().blocks();
-        let damage = match sound {
-            true if !claimed.any(|block| mem::replace(&mut self.used[block as usize], true)) => {
-                return Ok(());
-            }
-            true => Damage::Overlap,
-            false => Damage::Malformed,
-        };
-        Err(file.corrupt(id.unwrap_or_default(), location, damage))
+        match claimed.any(|block| mem::replace(&mut self.used[block as usize], true)) {
+            true => Err(file.corrupt(id.unwrap_or_default(), location, Damage::Overlap)),
+            false => Ok(()),
+        }
     }
 
     /// The blocks below `end` that nothing has claimed.

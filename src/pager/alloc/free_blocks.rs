@@ -6,8 +6,7 @@ use std::ops::Range;
 
 use super::range_set::RangeSet;
 use crate::error::{Error, Result};
-use crate::pager::page_table::{self, Visit};
-use crate::pager::{Census, FreeIds, Header, Location, MappedFile, Run, journal};
+use crate::pager::{Census, Header, Location, MappedFile, Run};
 
 const MAX_GROWTH_BYTES: u64 = 64 << 20;
 /// A disk takes about as long to start a write as to write a quarter of this.
@@ -62,27 +61,13 @@ pub(crate) struct FreeBlocks {
 }
 
 impl FreeBlocks {
-    /// Works out the free blocks and ids from the page table, and rejects overlaps.
-    pub fn derive(mut file: MappedFile, header: &Header, max_size: u64) -> Result<(Self, FreeIds)> {
-        let mut census = Census::new(header);
-        let mut ids = FreeIds::from(header.id_limit);
-        let mut unseen = 1;
-        page_table::walk(&file, header.page_table, &mut |visit| match visit {
-            Visit::Lost(_, error) => Err(error),
-            Visit::Directory(_, location) => census.claim(&file, None, location),
-            Visit::Page(id, location) => {
-                census.claim(&file, Some(id), location)?;
-                ids.insert(mem::replace(&mut unseen, id.0 + 1)..id.0);
-                Ok(())
-            }
-        })?;
-        journal::walk(&file, header, &mut |visit| match visit {
-            Visit::Lost(_, error) => Err(error),
-            Visit::Directory(_, location) | Visit::Page(_, location) => {
-                census.claim(&file, None, location)
-            }
-        })?;
-        ids.insert(unseen..header.id_limit);
+    /// All blocks of the file that `census`, which is of `header`, did not find in use.
+    pub fn new(
+        mut file: MappedFile,
+        header: &Header,
+        census: &Census,
+        max_size: u64,
+    ) -> Result<Self> {
         file.resize(file.volume.len()? / header.page_size as u64)?;
         let unused = census.unclaimed(file.end());
 
@@ -100,7 +85,7 @@ impl FreeBlocks {
             generation: header.generation,
         };
         space.release()?;
-        Ok((space, ids))
+        Ok(space)
     }
 
     fn end(&self) -> u64 {

@@ -1,5 +1,6 @@
 //! Writing pages out: spills, and the checkpoint that makes a new generation durable.
 
+mod naming;
 mod page_writer;
 
 use std::mem;
@@ -9,8 +10,8 @@ use crate::error::{Error, Result};
 use crate::node::PageId;
 use crate::pager::page_table::{self, Change};
 use crate::pager::{
-    Draft, Footprint, FreeIds, Generation, Header, Kind, Location, LogPlace, PageTable, Pager,
-    Patches, Run, Sink, Snapshot, journal,
+    Draft, Footprint, FreeIds, Generation, Header, Location, LogPlace, PageTable, Pager, Patches,
+    Run, Sink, Snapshot, journal,
 };
 pub(super) use page_writer::PageWriter;
 
@@ -68,24 +69,52 @@ impl Pager {
 
     /// Makes `source` the file's next generation. On failure the current one stands.
     pub fn checkpoint(&mut self, mut source: Source<'_>, plan: LogPlan) -> Result<Arc<Snapshot>> {
-        let volume = self.space.file.volume.clone();
         let old = match &source {
             Source::Buffer(snapshot) => snapshot.generation.clone(),
             Source::Draft(draft) => draft.base.generation.clone(),
         };
+        let is_on_old = old.header.page_table == self.header.page_table;
+        let (next, written_blocks) =
+            self.advance(&old, |this| this.write_pages(&mut source, plan))?;
+        let Generation { header, .. } = *next.generation;
+        // Copying is far quicker than finding each page again, unless the checkpoint was tiny.
+        if is_on_old && written_blocks * header.page_size as u64 >= header.id_limit / 2 {
+            match &source {
+                Source::Buffer(snapshot) => next
+                    .generation
+                    .inherit(&old, snapshot.changed().into_iter().map(|(id, _)| id)),
+                Source::Draft(draft) => next
+                    .generation
+                    .inherit(&old, draft.changes().map(|(id, _)| id)),
+            }
+        }
+        if let Source::Draft(draft) = source {
+            self.backlog.add(draft);
+        }
+        self.backlog.saved(&next.patches);
+        Ok(next)
+    }
+
+    /// Lets `write` fill free blocks, and makes its header durable. Also says how many it filled.
+    fn advance(
+        &mut self,
+        old: &Generation,
+        write: impl FnOnce(&mut Self) -> Result<Written>,
+    ) -> Result<(Arc<Snapshot>, u64)> {
+        let volume = self.space.file.volume.clone();
         let pin = volume.pin(self.header.generation + 1)?;
-        let written = self.write_pages(&mut source, plan);
         let Written {
             header,
             free_ids,
             patches,
             retired,
-        } = written.inspect_err(|_| self.space.give_back_all())?;
+        } = write(self).inspect_err(|_| self.space.give_back_all())?;
         let named = |header: &Header| {
             (
                 header.page_table,
                 header.log.run,
                 header.journal.unwrap_or_default(),
+                header.roster.map(|roster| roster.location),
             )
         };
         if named(&header) != named(&self.header) {
@@ -103,22 +132,8 @@ impl Pager {
         }
         let file = self.space.file.clone();
         let generation = Generation::new(header, file, old.pool.clone(), Some(pin));
-        // Copying is far quicker than finding each page again, unless the checkpoint was tiny.
-        let is_worth_it = written_blocks * header.page_size as u64 >= header.id_limit / 2;
-        if is_worth_it && old.header.page_table == self.header.page_table {
-            match &source {
-                Source::Buffer(snapshot) => {
-                    generation.inherit(&old, snapshot.changed().into_iter().map(|(id, _)| id))
-                }
-                Source::Draft(draft) => generation.inherit(&old, draft.changes().map(|(id, _)| id)),
-            }
-        }
         (self.header, self.free_ids) = (header, free_ids);
-        if let Source::Draft(draft) = source {
-            self.backlog.add(draft);
-        }
-        self.backlog.saved(&patches);
-        Ok(Snapshot::new(generation, patches))
+        Ok((Snapshot::new(generation, patches), written_blocks))
     }
 
     fn write_pages(&mut self, source: &mut Source<'_>, plan: LogPlan) -> Result<Written> {
@@ -185,17 +200,12 @@ impl Pager {
         )?;
         header.journal = (wants_patches || !patches.is_empty()).then_some(place);
         let mut retired = writer.finish()?;
+        retired.retain(|&location| !self.held.holds(location));
         let old_log = header.log.run;
         header.log = self.next_log(plan)?;
         if header.log.run != old_log && old_log.len > 0 {
             // No snapshot reads the log, so it is retired as if no generation had used it.
-            retired.push(Location {
-                kind: Kind::Extent,
-                block: old_log.start,
-                blocks: old_log.len as u32,
-                checksum: 0,
-                generation: u64::MAX,
-            });
+            retired.push(Location::of_run(old_log, u64::MAX));
         }
         header.block_count = self.space.end_without(&mut retired);
         Ok(Written {

@@ -14,7 +14,7 @@ use undo::UndoLayers;
 use super::checkpoint::PageWriter;
 use super::page_table::Change;
 use super::read::buffer::Buffered;
-use super::{CatalogRoot, Footprint, FreeIds, Kind, MappedFile, Patches, Sink, Snapshot};
+use super::{CatalogRoot, Footprint, FreeIds, Kind, Location, MappedFile, Patches, Sink, Snapshot};
 use crate::error::{Damage, Error, Result};
 use crate::node::{Extent, Node, NodeMut, PageId, Pages, PagesMut, Patch, SharedPatch, TableId};
 use crate::storage::Frame;
@@ -241,6 +241,12 @@ impl Draft {
         }
         self.spilled = Some(writer.space.file.clone());
         Ok(())
+    }
+
+    /// Takes over the new page `id`, which has been written to free blocks of `file`.
+    pub fn adopt(&mut self, id: PageId, location: Location, file: MappedFile) {
+        self.pages.set(id, State::Spilled(location));
+        self.spilled = Some(file);
     }
 
     /// The changes to the page table, in the order of ids, once everything is spilled.

@@ -5,6 +5,8 @@ use crate::error::{Damage, Error, Result};
 use crate::pager::Header;
 use crate::storage::Volume;
 
+/// What an incremental backup has in place of the identity.
+pub(crate) const INCREMENT_MAGIC: &[u8; 8] = b"\x89garlinc";
 const COPY_OFFSETS: [usize; 2] = [4096, 8192];
 
 /// What is known of the two copies on the disk.
@@ -91,6 +93,8 @@ fn foreign_hint(start: &[u8]) -> Option<&'static str> {
         Some(
             "it is SQLite's, so export its rows with `sqlite3` and read them with `garland import`",
         )
+    } else if start.starts_with(INCREMENT_MAGIC) {
+        Some("it is an increment, so give it to `garland restore` after its full backup")
     } else if start.starts_with(b"VERSION=3\n") {
         Some("it is a dump, so read it into a new file with `garland load`")
     } else {

@@ -1,20 +1,24 @@
 //! The header's fields and their bytes.
 
 pub(crate) mod copies;
+mod writers;
 
-use crate::bytes::{put, u8_at, u32_at, u64_at};
+use crate::bytes::{put, put_u16, u8_at, u16_at, u32_at, u64_at};
 use crate::log::Tail;
 use crate::node::PageId;
 use crate::pager::page_table::location;
-use crate::pager::{Block, PageTable, Run};
+use crate::pager::{Block, Location, PageTable, Run};
+use writers::Writers;
 
 pub(in crate::pager) const MAGIC: &[u8; 8] = b"\x89garland";
 const VERSION: u32 = 1;
 /// Among the feature bits that are needed to read.
 const HAS_JOURNAL: u64 = 1;
+/// Among those that are needed to write.
+const HAS_ROSTER: u64 = 1;
 /// The identity and the two header copies, in 4 KiB each.
 pub(in crate::pager) const AREA_BYTES: u64 = 3 * 4096;
-pub(in crate::pager) const HEADER_BYTES: usize = 512;
+pub(crate) const HEADER_BYTES: usize = 512;
 const CHECKSUM_AT: usize = HEADER_BYTES - 4;
 /// Counters stay below this, so that lock offsets and sums of them cannot overflow.
 pub(in crate::pager) const COUNTER_LIMIT: u64 = 1 << 61;
@@ -45,6 +49,15 @@ pub(crate) struct JournalPlace {
     pub end: u64,
 }
 
+/// The extent that lists the named snapshots.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub(crate) struct RosterPlace {
+    pub location: Location,
+    pub count: usize,
+    /// A bit for each one that is gone. So deleting one needs no free block, and works on a full disk.
+    pub deleted: [u8; 64],
+}
+
 /// One generation of the database: everything that a checkpoint made durable.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub(crate) struct Header {
@@ -62,10 +75,13 @@ pub(crate) struct Header {
     pub log: LogPlace,
     /// With one, even an empty one, leaves may have patches.
     pub journal: Option<JournalPlace>,
+    pub roster: Option<RosterPlace>,
+    pub writers: Writers,
 }
 
 /// What the place of one header copy was found to hold.
 #[derive(Clone, Copy)]
+#[expect(clippy::large_enum_variant, reason = "nearly all are valid")]
 pub(in crate::pager) enum Decoded {
     Valid {
         header: Header,
@@ -101,6 +117,8 @@ impl Header {
             catalog: CatalogRoot::default(),
             log: LogPlace::default(),
             journal: None,
+            roster: None,
+            writers: Writers::default(),
         }
     }
 
@@ -128,7 +146,7 @@ impl Header {
         }
     }
 
-    pub(in crate::pager) fn encode(&self, stamp: u64) -> [u8; HEADER_BYTES] {
+    pub fn encode(&self, stamp: u64) -> [u8; HEADER_BYTES] {
         let mut bytes = [0; HEADER_BYTES];
         put(&mut bytes, 0, MAGIC);
         put(&mut bytes, 8, &VERSION.to_le_bytes());
@@ -156,9 +174,24 @@ impl Header {
             put(&mut bytes, 160, &location::encode(journal.pages.top));
             put(&mut bytes, 184, &journal.end.to_le_bytes());
         }
+        if let Some(roster) = self.roster {
+            put(&mut bytes, 24, &HAS_ROSTER.to_le_bytes());
+            put_u16(&mut bytes, 134, roster.count);
+            put(&mut bytes, 192, &location::encode(Some(roster.location)));
+            put(&mut bytes, 216, &roster.deleted);
+        }
+        self.writers.encode(&mut bytes[280..]);
         let checksum = crc32fast::hash(&bytes[..CHECKSUM_AT]);
         put(&mut bytes, CHECKSUM_AT, &checksum.to_le_bytes());
         bytes
+    }
+
+    /// A header that is stored elsewhere than at the start of a file.
+    pub fn embedded(bytes: &[u8]) -> Option<Self> {
+        match Self::decode(bytes, true) {
+            Decoded::Valid { header, .. } => Some(header),
+            _ => None,
+        }
     }
 
     pub(in crate::pager) fn decode(bytes: &[u8], for_writing: bool) -> Decoded {
@@ -169,7 +202,7 @@ impl Header {
         let write_features = if for_writing { u64_at(bytes, 24) } else { 0 };
         let (version, features) = (
             u32_at(bytes, 8),
-            u64_at(bytes, 16) & !HAS_JOURNAL | write_features,
+            u64_at(bytes, 16) & !HAS_JOURNAL | write_features & !HAS_ROSTER,
         );
         if version != VERSION || features != 0 {
             return Decoded::Newer { version, features };
@@ -186,6 +219,18 @@ impl Header {
         let journal = match (u64_at(bytes, 16) & HAS_JOURNAL, page_table(133, 160)) {
             (0, _) => None,
             (_, Some(pages)) if end < JournalPlace::END_LIMIT => Some(JournalPlace { pages, end }),
+            _ => return Decoded::Invalid,
+        };
+        let roster = match (
+            u64_at(bytes, 24) & HAS_ROSTER,
+            location::decode(&bytes[192..]),
+        ) {
+            (0, _) => None,
+            (_, Ok(Some(location))) => Some(RosterPlace {
+                location,
+                count: u16_at(bytes, 134),
+                deleted: std::array::from_fn(|at| bytes[216 + at]),
+            }),
             _ => return Decoded::Invalid,
         };
         let Some(page_table) = page_table(132, 136) else {
@@ -212,6 +257,8 @@ impl Header {
             },
             page_table,
             journal,
+            roster,
+            writers: Writers::decode(&bytes[280..]),
         };
         let stamp = u64_at(bytes, 48);
         match header.is_sound() && stamp < COUNTER_LIMIT {

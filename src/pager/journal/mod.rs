@@ -7,13 +7,18 @@
 pub(super) mod backlog;
 mod page;
 
+use std::mem;
 use std::sync::Arc;
 
 use super::page_table::{self, Change, Visit};
 use super::read::patches::{Batch, note_weight};
-use super::{Header, JournalPlace, Kind, Location, MappedFile, PageTable, Patches, Sink};
+use super::{
+    Generation, Header, JournalPlace, Kind, Location, MappedFile, PageTable, Patches, Sink,
+    Snapshot,
+};
 use crate::error::{Damage, Error, Result};
 use crate::node::{PageId, Patch, SharedPatch};
+use crate::storage::{FramePool, Pin};
 use page::{Item, PageBuilder};
 
 /// The most blocks that a checkpoint takes for notes of this `weight`.
@@ -138,6 +143,18 @@ pub(crate) struct Reader {
 }
 
 impl Reader {
+    /// The state that `header` names, without its log. After a failure nothing counts as read.
+    pub fn open(
+        &mut self,
+        file: MappedFile,
+        header: Header,
+        pin: Option<Pin>,
+    ) -> Result<Arc<Snapshot>> {
+        *self = mem::take(self).catch_up(&file, &header, &mut Err)?;
+        let generation = Generation::new(header, file, FramePool::new(header.page_size), pin);
+        Ok(Snapshot::new(generation, self.patches.clone()))
+    }
+
     /// Reads the journal that `header` names. If that still has the latest page that was read before,
     /// only those after it are read. Each fault goes to `faults`, which may end the reading.
     pub fn catch_up(

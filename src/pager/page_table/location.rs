@@ -38,6 +38,17 @@ pub(crate) struct Location {
 }
 
 impl Location {
+    /// Blocks of no page in particular, in use since `generation`.
+    pub fn of_run(run: Run, generation: u64) -> Self {
+        Self {
+            kind: Kind::Extent,
+            block: run.start,
+            blocks: run.len as u32,
+            checksum: 0,
+            generation,
+        }
+    }
+
     pub fn run(self) -> Run {
         Run {
             start: self.block,

@@ -88,10 +88,28 @@ pub(crate) fn walk(
     page_table: PageTable,
     visit: &mut dyn FnMut(Visit) -> Result<()>,
 ) -> Result<()> {
+    walk_sparing(file, page_table, &|_| false, visit)
+}
+
+/// The same, but it passes over each directory whose block is `spared`, with all that lies under it.
+pub(super) fn walk_sparing(
+    file: &MappedFile,
+    page_table: PageTable,
+    spared: &dyn Fn(u64) -> bool,
+    visit: &mut dyn FnMut(Visit) -> Result<()>,
+) -> Result<()> {
     // Pages that name each other many times over must not make the walk endless.
     let mut budget = file.end();
     page_table.top.map_or(Ok(()), |location| {
-        walk_from(file, location, page_table.height, 0, &mut budget, visit)
+        walk_from(
+            file,
+            location,
+            page_table.height,
+            0,
+            &mut budget,
+            spared,
+            visit,
+        )
     })
 }
 
@@ -101,11 +119,15 @@ fn walk_from(
     height: u8,
     first: u64,
     budget: &mut u64,
+    spared: &dyn Fn(u64) -> bool,
     visit: &mut dyn FnMut(Visit) -> Result<()>,
 ) -> Result<()> {
     let Some(below) = height.checked_sub(1) else {
         return visit(Visit::Page(PageId(first), location));
     };
+    if spared(location.block.0) {
+        return Ok(());
+    }
     let mut page = Vec::new();
     let children = file
         .read(PageId::NONE, location, Kind::Directory, &mut page)
@@ -129,7 +151,7 @@ fn walk_from(
             *budget = left.ok_or_else(|| file.corrupt(PageId::NONE, child, Damage::Overlap))?;
         }
         let first = first.saturating_add(index.saturating_mul(reach(file.page_size, below)));
-        walk_from(file, child, below, first, budget, visit)?;
+        walk_from(file, child, below, first, budget, spared, visit)?;
     }
     Ok(())
 }

@@ -88,6 +88,19 @@ fn inspect(db: &Database, copy: &Path) -> Verdict {
         }
     }
 
+    for name in allow(db.snapshot_names(), sound).unwrap_or_default() {
+        if let Some(txn) = allow(db.snapshot(&name), sound) {
+            read_table(
+                &txn,
+                &allow(txn.table_names(), sound)
+                    .unwrap_or_default()
+                    .pop()
+                    .unwrap_or_default(),
+                false,
+            );
+        }
+    }
+
     let mut room = Cursor::new(vec![0; MOST_BYTES as usize].into_boxed_slice());
     let backup = db.backup_to(&mut room);
     assert!(room.position() < MOST_BYTES, "the backup ran away");
@@ -249,6 +262,10 @@ fn change(db: Database, path: &Path, sound: bool) {
         if index % 3 == 2 {
             allow(db.check(), sound);
         }
+    }
+    for name in allow(db.snapshot_names(), sound).unwrap_or_default() {
+        allow(db.restore_snapshot(&name), sound);
+        allow(db.delete_snapshot(&name), sound);
     }
     let before = allow(contents(&db), sound);
     allow(db.close(), sound);

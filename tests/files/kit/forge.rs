@@ -11,20 +11,25 @@ use super::{number, set_number};
 /// An edit is its kind, a kind of field, two bytes that pick the field, and four of operand.
 pub const EDIT_BYTES: usize = 8;
 
-static SAMPLES: LazyLock<[Sample; 5]> = LazyLock::new(|| {
+static SAMPLES: LazyLock<[Sample; 6]> = LazyLock::new(|| {
     [
         Sample::new(1, 512, Ending::Closed),
         Sample::new(2, 512, Ending::Killed),
         Sample::new(3, 512, Ending::KilledUnsynced),
         Sample::new(4, 2048, Ending::Killed),
         Sample::new(5, 512, Ending::Patched),
+        Sample::new(6, 512, Ending::Named),
     ]
 });
 
 /// The first byte picks the file and how it is sealed. The rest are edits.
 pub fn forge(input: &[u8]) -> Vec<u8> {
     let (&choice, edits) = input.split_first().unwrap_or((&0, &[]));
-    let sample = &SAMPLES[usize::from(if choice < 176 { choice % 4 } else { 4 })];
+    let sample = &SAMPLES[match choice {
+        ..176 => usize::from(choice % 4),
+        _ if choice % 4 == 0 => 5,
+        _ => 4,
+    }];
     let mut file = sample.bytes.clone();
     let mut len = file.len();
     for &edit in edits.as_chunks().0.iter().take(64) {

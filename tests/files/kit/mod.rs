@@ -4,9 +4,11 @@
 pub mod contents;
 pub mod exercise;
 pub mod forge;
+pub mod increments;
 mod journal;
 pub mod reader;
 pub mod replay;
+mod roster;
 pub mod sample;
 pub mod seal;
 

@@ -16,6 +16,7 @@ pub const HEADER_BYTES: usize = 512;
 pub const HEADER_AREA_BYTES: usize = 12_288;
 pub const ENTRY_BYTES: usize = 24;
 pub const FRAME_BYTES: usize = 32;
+pub const NAMED_BYTES: usize = 768;
 
 pub const NODE: u64 = 1;
 pub const EXTENT: u64 = 2;
@@ -48,6 +49,9 @@ pub struct Survey {
     /// The tags of the operations that the log holds.
     pub operations: BTreeSet<u8>,
     pub contents: Contents,
+    pub roster: Option<Range<usize>>,
+    /// The named snapshots, oldest first.
+    pub named: Vec<(String, Survey)>,
 }
 
 /// The generation and the stamp of the header copy at `at`, if it is valid.
@@ -59,13 +63,7 @@ pub fn header_rank(file: &[u8], at: usize) -> Option<(u64, u64)> {
 }
 
 pub fn survey(file: &[u8]) -> Survey {
-    let mut reader = Reader {
-        file,
-        found: Survey::default(),
-        unreached: BTreeSet::new(),
-        generations: BTreeMap::new(),
-        patches: BTreeMap::new(),
-    };
+    let mut reader = Reader::new(file);
     reader.read_file();
     reader.found
 }
@@ -93,6 +91,16 @@ struct Walk<'a> {
 }
 
 impl<'a> Reader<'a> {
+    pub fn new(file: &'a [u8]) -> Self {
+        Self {
+            file,
+            found: Survey::default(),
+            unreached: BTreeSet::new(),
+            generations: BTreeMap::new(),
+            patches: BTreeMap::new(),
+        }
+    }
+
     pub fn bytes(&mut self, name: &'static str, at: usize, len: usize) -> &'a [u8] {
         let places = self.found.fields.entry(name).or_default();
         places.push(at..at + len);
@@ -115,20 +123,25 @@ impl<'a> Reader<'a> {
         self.assert_zero(8..512);
         let copies = HEADER_COPIES.into_iter();
         let at = copies.max_by_key(|&at| header_rank(self.file, at)).unwrap();
-        assert!(header_rank(self.file, at).is_some(), "no valid header");
+        self.read_generation(at);
+    }
 
+    /// Reads all that the header at `at` names.
+    pub fn read_generation(&mut self, at: usize) {
+        assert!(header_rank(self.file, at).is_some(), "no valid header");
         assert_eq!(self.field("version", at + 8, 4), 1);
         let page_size = self.field("page size", at + 12, 4) as usize;
         let features = self.field("read features", at + 16, 8);
         assert!(features <= 1);
-        assert_eq!(self.field("write features", at + 24, 8), 0);
         self.field("stamp", at + 48, 8);
         let generation = self.field("generation", at + 56, 8);
         self.found.page_size = page_size;
         self.found.needed_bytes = self.field("block count", at + 72, 8) as usize * page_size;
-        assert!(self.found.needed_bytes <= self.file.len());
-        self.assert_zero(at + 134..at + 136);
-        self.assert_zero(at + 192..at + 508);
+        // A named snapshot's block count means nothing.
+        assert!(self.found.needed_bytes <= self.file.len() || at >= HEADER_AREA_BYTES);
+        self.read_writers(at);
+        self.read_roster(at);
+        self.assert_zero(at + 472..at + 508);
         if features == 1 {
             self.read_journal(at, generation);
         } else {
@@ -161,9 +174,16 @@ impl<'a> Reader<'a> {
     fn assert_disjoint(&self, log: Range<usize>) {
         let pages = self.found.pages.values().map(|(_, place)| place);
         let mut places: Vec<_> = pages.chain(&self.found.table_pages).chain([&log]).collect();
-        places.extend(&self.found.journal_pages);
+        places.extend(self.found.journal_pages.iter().chain(&self.found.roster));
+        for (_, named) in &self.found.named {
+            let pages = named.pages.values().map(|(_, place)| place);
+            places.extend(pages.chain(&named.table_pages));
+        }
         places.retain(|place| !place.is_empty());
         places.sort_by_key(|place| place.start);
+        if self.found.roster.is_some() {
+            places.dedup();
+        }
         let mut end = HEADER_AREA_BYTES;
         for place in places {
             assert!(end <= place.start && place.end <= self.found.needed_bytes);

@@ -20,6 +20,8 @@ pub enum Ending {
     KilledUnsynced,
     /// Killed, with patches in the journal and durable commits in the log.
     Patched,
+    /// Killed, with two named snapshots, and one that was deleted.
+    Named,
 }
 
 pub const ENDINGS: [Ending; 4] = [
@@ -78,6 +80,12 @@ impl Sample {
             }
             if [2, 4, 6].contains(&round) {
                 db.checkpoint().unwrap();
+                if ending == Ending::Named {
+                    db.create_snapshot(&round.to_string()).unwrap();
+                }
+            }
+            if ending == Ending::Named && round == 7 {
+                assert!(db.delete_snapshot("4").unwrap());
             }
             commits.push(Commit {
                 durable,
@@ -90,8 +98,16 @@ impl Sample {
             _ => disk.kill(),
         }
         let bytes = disk.contents().unwrap();
+        let mut survey = survey(&bytes);
+        for (name, places) in survey.named.iter().flat_map(|(_, named)| &named.fields) {
+            survey
+                .fields
+                .entry(name)
+                .or_default()
+                .extend_from_slice(places);
+        }
         Self {
-            survey: survey(&bytes),
+            survey,
             bytes,
             commits,
         }

@@ -3,7 +3,9 @@
 
 use crc32fast::hash as crc;
 
-use super::reader::{ENTRY_BYTES, FRAME_BYTES, HEADER_BYTES, HEADER_COPIES, NODE, head};
+use super::reader::{
+    ENTRY_BYTES, FRAME_BYTES, HEADER_BYTES, HEADER_COPIES, NAMED_BYTES, NODE, head,
+};
 use super::{number, set_number};
 
 /// What to put right besides checksums.
@@ -28,6 +30,7 @@ pub fn seal(file: &mut [u8], mend: Mend) {
         };
         if (512..=65_536).contains(&sealer.page_size) {
             sealer.seal_log(at);
+            sealer.seal_roster(at);
             sealer.seal_entry(at + 160, sealer.file[at + 133]);
             sealer.seal_entry(at + 136, sealer.file[at + 132]);
         }
@@ -78,6 +81,17 @@ impl Sealer<'_> {
         }
         self.put_checksum(start, start + 4, len - 4)?;
         self.put_checksum(at + 12, start + 4, len - 4)
+    }
+
+    fn seal_roster(&mut self, header: usize) -> Option<()> {
+        let start = self.get(header + 192, 6)?.checked_mul(self.page_size)?;
+        for index in 0..self.get(header + 134, 2)?.min(4) {
+            let at = start + index * NAMED_BYTES;
+            self.get(at + HEADER_BYTES, 1)?;
+            self.seal_entry(at + 136, self.file[at + 132]);
+            seal_header(self.file, at);
+        }
+        self.seal_entry(header + 192, 0)
     }
 
     fn seal_log(&mut self, header: usize) -> Option<()> {

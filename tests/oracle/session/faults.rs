@@ -17,6 +17,8 @@ pub struct Excuses {
     disk_is_limited: bool,
     /// A fault has struck since the writing handle was opened.
     pub may_be_poisoned: bool,
+    /// The power was cut since the latest backup of the chain, which may so hold a lost commit.
+    pub chain_may_be_ahead: bool,
 }
 
 impl Session {
@@ -60,6 +62,7 @@ impl Session {
             Crash::PowerCut => self.disk().power_cut(),
         }
         self.promise.crash(crash);
+        self.excuses.chain_may_be_ahead |= crash == Crash::PowerCut;
         self.open = None;
         self.held.clear();
         (self.db, self.follower) = (None, None);

@@ -1,12 +1,11 @@
-//! The steps that change no entry: syncs, checkpoints, compaction, backups and reopening.
+//! The steps that change no entry: syncs, checkpoints, compaction and reopening.
 
 use std::ops::ControlFlow;
 
-use garland::sim::Disk;
 use garland::{Database, Error};
 
 use super::super::dice::Dice;
-use super::super::{Action, FAULTS, Point, Promise, Step, Verdict, wrong};
+use super::super::{Action, Promise, Step, Verdict};
 use super::{Home, Session};
 
 impl Session {
@@ -69,49 +68,5 @@ impl Session {
         // The model must not depend on how many steps the compaction took.
         write(self)?;
         self.compare()
-    }
-
-    /// Backs up to a stream, or to a disk that may fail. Each I/O call there is a point to crash at.
-    pub(super) fn backup(&mut self, dice: &mut Dice) -> Verdict {
-        let (db, seed) = (self.db()?, dice.rng.u64(..));
-        let mut promise = Promise::exactly(self.promise.latest.clone());
-        let mut copy = Disk::new(seed);
-        let mut is_done = true;
-        if dice.one_in(4) {
-            let mut bytes = Vec::new();
-            db.backup_to(&mut bytes)?;
-            copy = Disk::with_contents(seed, bytes);
-        } else {
-            let is_faulty = dice.one_in(3);
-            if is_faulty {
-                copy.fail(FAULTS[dice.rng.usize(..3)], 0);
-            }
-            copy.record();
-            match (copy.receive_backup(&db), is_faulty) {
-                (Ok(()), true) => return wrong("a backup hid a failed write or sync"),
-                (Err(Error::Io { .. }), true) => is_done = false,
-                (result, _) => result?,
-            }
-        }
-        if let Some(points) = &mut self.points {
-            let unfinished = copy.take_crash_points().into_iter();
-            let all = unfinished.map(|disk| (disk, true));
-            let all = all.chain([(copy.crash_point(), !is_done)]);
-            points.extend(all.map(|(disk, may_be_absent)| Point {
-                disk,
-                promise: promise.clone(),
-                may_be_absent,
-            }));
-        }
-        if !is_done && copy.contents().is_none() {
-            return Ok(());
-        }
-        let opened = copy.open(self.setup.options().create(false));
-        let judged = opened
-            .map_err(Into::into)
-            .and_then(|db| promise.recover(&db));
-        judged
-            .map(drop)
-            .map_err(|failure| failure.during("the backup"))
     }
 }

@@ -1,9 +1,12 @@
 //! Plays steps on a database and on its model, and keeps the promise up to date.
 
+mod backups;
 mod faults;
 mod maintenance;
+mod named;
 
 use std::path::PathBuf;
+use std::time::Duration;
 
 use garland::sim::Disk;
 use garland::{Database, Options, ReadTransaction, Savepoint};
@@ -45,6 +48,8 @@ pub struct Session {
     follower: Option<Database>,
     held: Vec<(ReadTransaction, Model)>,
     old_savepoint: Option<Savepoint>,
+    /// A full backup and its increments.
+    pub chain: Vec<Vec<u8>>,
     excuses: Excuses,
     /// `None` unless they are being recorded.
     points: Option<Vec<Point>>,
@@ -63,6 +68,7 @@ impl Session {
             follower: None,
             held: Vec::new(),
             old_savepoint: None,
+            chain: Vec::new(),
             excuses: Excuses::default(),
             points: None,
             refusals: Vec::new(),
@@ -191,6 +197,9 @@ impl Session {
                 let txn = self.db()?.begin_read()?;
                 reads::read_snapshot(&txn, &self.promise.latest, &name, dice)
             }
+            HoldSnapshot if dice.rng.bool() && !self.promise.latest.1.is_empty() => {
+                self.hold_named(dice)
+            }
             HoldSnapshot => self.hold_snapshot(),
             HoldFollower => self.hold_follower(dice),
             ReadHeld => self.held.get(held).map_or(Ok(()), |(txn, model)| {
@@ -205,6 +214,8 @@ impl Session {
             Check => self.check(),
             Compact => self.compact(step, dice),
             Backup => self.backup(dice),
+            Increment => self.increment(dice),
+            CreateSnapshot | RestoreSnapshot | DeleteSnapshot => self.change_named(step),
             Reopen => self.reopen(dice),
             _ => self.edit(step, dice),
         }
@@ -243,19 +254,45 @@ impl Session {
         let Some(Transaction { txn, model, .. }) = self.end_transaction() else {
             return Ok(());
         };
+        self.change(model, durable, |_| match durable {
+            true => txn.commit(),
+            false => txn.commit_unsynced(),
+        })
+    }
+
+    /// Makes a call that takes the database to `model`, or fails.
+    fn change(
+        &mut self,
+        model: Model,
+        durable: bool,
+        call: impl FnOnce(&Database) -> garland::Result<()>,
+    ) -> Verdict {
+        let db = self.db()?;
+        let (before, is_news) = (
+            db.begin_read()?.commit_number(),
+            model.0 != self.promise.latest.0,
+        );
         self.collect_points();
         self.promise.begin(model.clone());
-        match durable {
-            true => txn.commit()?,
-            false => txn.commit_unsynced()?,
-        }
+        call(&db)?;
         self.tighten(|promise| {
             promise.acknowledge(model);
             if durable {
                 promise.make_durable();
             }
         });
-        self.compare()
+        let txn = match db.wait_for_commit(before, Duration::ZERO)? {
+            None if is_news => return wrong("wait_for_commit missed a commit"),
+            None => db.begin_read()?,
+            Some(txn) => txn,
+        };
+        let later = db.wait_for_commit(txn.commit_number(), Duration::ZERO)?;
+        same(
+            "waiting for a commit that never came",
+            later.is_some(),
+            false,
+        )?;
+        self.promise.latest.compare(&txn)
     }
 
     fn compare(&mut self) -> Verdict {
@@ -286,10 +323,19 @@ impl Session {
             Some(follower) => follower,
             None => self.home.open(self.setup.options().read_only(true))?,
         };
-        let txn = self.follower.insert(follower).begin_read()?;
-        let model = Model::read(&txn)?;
+        let follower = self.follower.insert(follower);
+        let mut model = Model::read_all(follower)?;
         self.promise.admit(&model)?;
-        self.hold(txn, model)
+        match model.1.pop().filter(|_| dice.rng.bool()) {
+            Some((name, model)) => {
+                let txn = follower.snapshot(&name)?;
+                self.hold(txn, model)
+            }
+            None => {
+                let txn = follower.begin_read()?;
+                self.hold(txn, model)
+            }
+        }
     }
 
     fn release(&mut self, index: usize) -> Verdict {
@@ -310,6 +356,9 @@ impl Session {
             open.model.compare(&open.txn)?;
             same("a second writer", db.try_begin_write()?.is_some(), false)?;
         }
-        self.compare()
+        match Model::read_all(&db)? {
+            found if found == self.promise.latest => Ok(()),
+            found => wrong(self.promise.latest.difference(&found)),
+        }
     }
 }

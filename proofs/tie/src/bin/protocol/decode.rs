@@ -1,7 +1,7 @@
 //! Says what a file's bytes are, in the terms of `Contents.v`. It follows docs/format.md, and shares
 //! no code with the engine.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::fmt::{self, Display, Write};
 use std::ops::Range;
 
@@ -13,7 +13,7 @@ const HEADER_AREA_BYTES: usize = 3 * 4096;
 pub const LANDMARKS: [usize; 3] = [0, 4096, 8192];
 const MAGIC: &[u8] = b"\x89garland";
 const LOCATION_BYTES: usize = 24;
-const HAS_JOURNAL: u64 = 1;
+const NAMED_BYTES: usize = 768;
 /// No block has this checksum, so a header that names it is never sound.
 const MISSING: u64 = 1 << 32;
 
@@ -27,6 +27,7 @@ pub enum Content {
         id: usize,
         generation: u64,
         has_journal: bool,
+        has_roster: bool,
     },
     Record {
         preamble: [u8; PLACE_BYTES],
@@ -135,6 +136,7 @@ impl Decoder {
                 id: self.define(file, bytes),
                 generation: number(bytes, 56, 8),
                 has_journal: !is_zero(&bytes[160..184]),
+                has_roster: !is_zero(&bytes[192..216]),
             },
             _ => Content::Noise,
         }
@@ -147,12 +149,18 @@ impl Decoder {
         }
         let field = |at| number(header, at, 8);
         assert!(
-            field(16) & !HAS_JOURNAL == 0 && field(24) == 0 && is_zero(&header[192..508]),
+            field(16) <= 1 && field(24) <= 1 && is_zero(&header[472..508]),
             "the header has a feature that may name blocks, and that this decoder does not know"
         );
         let mut names = String::from("names");
-        for top in [136, 160] {
-            self.name(file, &header[top..top + LOCATION_BYTES], &mut names);
+        let mut seen = HashSet::new();
+        let [_, _, roster] =
+            [136, 160, 192].map(|top| self.name(file, &header[top..], &mut seen, &mut names));
+        let snapshots = roster.unwrap_or_default().chunks_exact(NAMED_BYTES);
+        for (index, named) in snapshots.take(number(header, 134, 2) as usize).enumerate() {
+            if header[216 + index / 8] >> (index % 8) & 1 == 0 {
+                self.name(file, &named[136..], &mut seen, &mut names);
+            }
         }
         if names != self.names {
             println!("{names}");
@@ -167,10 +175,17 @@ impl Decoder {
         id
     }
 
-    /// Lists the blocks at and below `location`.
-    fn name(&self, file: &[u8], location: &[u8], names: &mut String) {
+    /// Lists the blocks at and below `location`, unless it was `seen`. Gives its page, if that verifies.
+    fn name<'a>(
+        &self,
+        file: &'a [u8],
+        location: &'a [u8],
+        seen: &mut HashSet<&'a [u8]>,
+        names: &mut String,
+    ) -> Option<&'a [u8]> {
         let (is_node, is_directory) = match number(location, 6, 2) {
-            0 => return,
+            0 => return None,
+            _ if !seen.insert(&location[..LOCATION_BYTES]) => return None,
             kind => (kind == 1, kind == 3),
         };
         let start = number(location, 0, 6) as usize * self.page_size;
@@ -185,9 +200,10 @@ impl Decoder {
         }
         if let Some(page) = page.filter(|_| is_directory) {
             for location in page.chunks_exact(LOCATION_BYTES) {
-                self.name(file, location, names);
+                self.name(file, location, seen, names);
             }
         }
+        page
     }
 }
 

@@ -122,9 +122,7 @@ impl Lives<'_> {
         self.decoder.lock().unwrap().whole_file(&finished);
         let recorder = self.on_new_disk();
         recorder.disk.receive_backup(db)?;
-        // A backup numbers its commits on its own.
-        let copy = recorder.disk.open(self.options.read_only(true))?;
-        recorder.acknowledge(sequence(&copy)?, Goal::Backup);
+        recorder.acknowledge(sequence(db)?, Goal::Backup);
         self.tell(recorder, 1, Ok(()))
     }
 
@@ -171,6 +169,13 @@ impl Lives<'_> {
         let len = match self.rng.u8(..8) {
             0 => return db.sync().map(|()| true),
             1 => return db.checkpoint().map(|()| true),
+            3 if db.snapshot_names()?.iter().any(|name| name == "before") => {
+                return match self.rng.bool() {
+                    true => db.restore_snapshot("before").map(|()| true),
+                    false => db.delete_snapshot("before"),
+                };
+            }
+            3 => return db.create_snapshot("before").map(|()| true),
             // Too long for the smaller buffers, so it commits by checkpoint.
             2 => 10 * self.page_size,
             _ => self.rng.usize(..200),

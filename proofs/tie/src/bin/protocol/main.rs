@@ -16,6 +16,7 @@ garland_tie::goals! {
     FailedSync,
     Shrinking,
     Journal,
+    NamedSnapshot,
     Backup,
     Creation,
     Close,

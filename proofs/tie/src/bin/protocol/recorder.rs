@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::{Arc, Mutex};
 
 use garland::sim::{CrashPoint, Disk};
-use garland::{Damage, Database, Error, Options, inspect};
+use garland::{Damage, Database, Error, Options};
 
 use crate::Goal;
 use crate::decode::{Content, Decoder, LANDMARKS, Piece, SECTOR_BYTES, places};
@@ -106,7 +106,7 @@ impl Recorder {
 
 /// The latest commit that `db` shows.
 pub fn sequence(db: &Database) -> garland::Result<u64> {
-    db.begin_read().map(|txn| inspect::sequence(&txn))
+    db.begin_read().map(|txn| txn.commit_number())
 }
 
 /// Whether a write of the older header copy has failed before the first byte that differs. The next
@@ -162,6 +162,11 @@ fn goal_of(Piece(_, content): &Piece) -> Option<Goal> {
     match content {
         Content::Record { is_whole: true, .. } => Some(Goal::Record),
         Content::Record { .. } => Some(Goal::TornRecord),
+        Content::Header {
+            has_roster: true,
+            has_journal: false,
+            ..
+        } => Some(Goal::NamedSnapshot),
         Content::Header { has_journal, .. } => has_journal.then_some(Goal::Journal),
         _ => None,
     }

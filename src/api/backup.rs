@@ -1,0 +1,149 @@
+//! Full and incremental backups, and restoring from them.
+
+use std::io::{self, Read, Seek, SeekFrom, Write};
+use std::ops::ControlFlow;
+use std::path::Path;
+
+use super::{Database, ReadTransaction};
+use crate::error::Result;
+use crate::maintain::{self, Progress, Trailer};
+use crate::pager::Snapshot;
+use crate::storage::{Access, FileStorage, Volume, io_error};
+
+/// A backup that is about to be made, from [`ReadTransaction::backup`].
+///
+/// All that is copied is verified, and no removed value is among it. Named snapshots are left out.
+///
+/// ```
+/// # let folder = tempfile::tempdir()?;
+/// # let [full, monday, copy] = ["full", "monday", "copy"].map(|name| folder.path().join(name));
+/// # let db = garland::Database::in_memory()?;
+/// db.backup(&full)?;
+/// db.begin_read()?.backup().since(std::fs::File::open(&full)?)?.save(&monday)?;
+/// garland::Database::restore(&copy, [&full, &monday])?;
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[must_use = "nothing is copied before `save` or `write_to`"]
+pub struct Backup<'a> {
+    snapshot: &'a Snapshot,
+    earlier: Option<Trailer>,
+    progress: Box<dyn FnMut(Progress) -> ControlFlow<()> + 'a>,
+}
+
+impl ReadTransaction {
+    /// Begins a backup of this snapshot.
+    pub fn backup(&self) -> Backup<'_> {
+        Backup {
+            snapshot: &self.reading.snapshot,
+            earlier: None,
+            progress: Box::new(maintain::unwatched),
+        }
+    }
+}
+
+impl<'a> Backup<'a> {
+    /// Makes it an increment, which holds only the pages that differ from those of `earlier`. That is
+    /// a backup or an increment of this database, unchanged since it was made. Only its ends are read.
+    pub fn since(mut self, mut earlier: impl Read + Seek) -> Result<Self> {
+        let path = Path::new("(earlier backup)");
+        let failed = |source| io_error(path, "read", source);
+        let len = earlier.seek(SeekFrom::End(0)).map_err(failed)?;
+        let trailer = Trailer::read(path, len, |offset, bytes| {
+            earlier.seek(SeekFrom::Start(offset)).map_err(failed)?;
+            earlier.read_exact(bytes).map_err(failed)
+        })?;
+        self.earlier
+            .insert(trailer)
+            .require_ancestor_of(self.snapshot)?;
+        Ok(self)
+    }
+
+    /// Makes it report to `progress`, which can cancel it.
+    pub fn progress(mut self, progress: impl FnMut(Progress) -> ControlFlow<()> + 'a) -> Self {
+        self.progress = Box::new(progress);
+        self
+    }
+
+    /// Writes a new file, on the terms of [`Database::backup`].
+    pub fn save(self, path: impl AsRef<Path>) -> Result<()> {
+        let copy = self
+            .snapshot
+            .generation
+            .file
+            .volume
+            .stage_copy(path.as_ref())?;
+        self.save_on(&copy)
+    }
+
+    pub(crate) fn save_on(mut self, copy: &Volume) -> Result<()> {
+        let (earlier, progress) = (self.earlier.as_ref(), &mut self.progress);
+        maintain::fill(copy, |write| {
+            maintain::backup(self.snapshot, earlier, write, progress)
+        })?;
+        copy.publish()
+    }
+
+    /// Writes the file's bytes to `out`, front to back. An error from `out` stops it.
+    pub fn write_to(mut self, mut out: impl Write) -> Result<()> {
+        let failed = |source| io_error(Path::new("(backup stream)"), "write", source);
+        let write = &mut |bytes: &[u8]| out.write_all(bytes).map_err(failed);
+        maintain::backup(
+            self.snapshot,
+            self.earlier.as_ref(),
+            write,
+            &mut self.progress,
+        )?;
+        out.flush().map_err(failed)
+    }
+}
+
+impl Database {
+    /// Makes a new database at `destination` from a `chain`: a full backup, then its increments in
+    /// order. [`Backup`] has an example.
+    ///
+    /// A file that is damaged or does not belong in its place gives [`Error::Backup`](crate::Error::Backup).
+    /// The database appears checked, whole and durably, or not at all. An existing file is never overwritten.
+    pub fn restore(
+        destination: impl AsRef<Path>,
+        chain: impl IntoIterator<Item: AsRef<Path>>,
+    ) -> Result<()> {
+        let open =
+            |path: &Path| Volume::opened(FileStorage::open(path, Access::Read), path, "open");
+        let chain = chain.into_iter().map(|path| open(path.as_ref()));
+        let (chain, path) = (chain.collect::<Result<Vec<_>>>()?, destination.as_ref());
+        let staged = match chain.first() {
+            Some(full) => full.stage_copy(path)?,
+            None => Volume::opened(FileStorage::stage(path, None), path, "create")?,
+        };
+        maintain::restore(&chain, &staged)
+    }
+
+    /// As [`restore`](Self::restore), from streams. It keeps them in temporary files beside
+    /// `destination`, and its errors call them `(backup 1)`, `(backup 2)` and so on.
+    pub fn restore_from(
+        destination: impl AsRef<Path>,
+        chain: impl IntoIterator<Item: Read>,
+    ) -> Result<()> {
+        let path = destination.as_ref();
+        let stage = |name: &Path| Volume::opened(FileStorage::stage(path, None), name, "create");
+        let (staged, mut spools, mut piece) = (stage(path)?, Vec::new(), Vec::new());
+        for mut stream in chain {
+            let spool = stage(format!("(backup {})", spools.len() + 1).as_ref())?;
+            let failed = |source: io::Error| io_error(&spool.path(), "read", source);
+            maintain::fill(&spool, |write| {
+                while (&mut stream)
+                    .take(1 << 20)
+                    .read_to_end(&mut piece)
+                    .map_err(failed)?
+                    > 0
+                {
+                    write(&piece)?;
+                    piece.clear();
+                }
+                Ok(())
+            })?;
+            spools.push(spool);
+        }
+        maintain::restore(&spools, &staged)
+    }
+}

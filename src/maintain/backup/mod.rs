@@ -1,0 +1,164 @@
+//! Copying one snapshot into a new, dense file, front to back.
+//!
+//! An increment is such a copy without the pages that an earlier one has. Each ends in a trailer,
+//! which tells the next increment what that is.
+
+mod pages;
+mod restore;
+mod trailer;
+
+use super::pieces::PIECE_BYTES;
+use super::{Meter, Watcher};
+use crate::error::Result;
+use crate::node::PageId;
+use crate::pager::page_table::{self, Change};
+use crate::pager::{
+    Header, Kind, Location, LogPlace, PageTable, Run, Sink, Snapshot, headroom, journal,
+};
+use crate::storage::Volume;
+use pages::Page;
+pub(crate) use restore::restore;
+pub(crate) use trailer::Trailer;
+
+/// Takes the bytes of a file, a piece at a time.
+type Taker<'a> = &'a mut dyn FnMut(&[u8]) -> Result<()>;
+
+/// Gives out blocks one after another, and keeps the pages of the new journal and page table.
+struct Layout {
+    generation: u64,
+    end: u64,
+    kept: Vec<u8>,
+}
+
+impl Layout {
+    fn place(&mut self, kind: Kind, blocks: u32, checksum: u32) -> Location {
+        let run = Run::new(self.end..self.end + u64::from(blocks));
+        self.end = run.end();
+        Location {
+            kind,
+            checksum,
+            ..Location::of_run(run, self.generation)
+        }
+    }
+}
+
+impl Sink for Layout {
+    fn put(&mut self, kind: Kind, bytes: &[u8]) -> Result<Location> {
+        self.kept.extend_from_slice(bytes);
+        Ok(self.place(kind, 1, crc32fast::hash(bytes)))
+    }
+
+    fn retire(&mut self, _entry: Location) {}
+}
+
+/// Gives `write` the bytes of a closed database that holds `snapshot`, or of an increment to `earlier`.
+pub(crate) fn backup(
+    snapshot: &Snapshot,
+    earlier: Option<&Trailer>,
+    write: Taker<'_>,
+    watcher: Watcher<'_>,
+) -> Result<()> {
+    let mut pages = pages::list(snapshot)?;
+    let marks: Vec<_> = pages.iter().map(|page| (page.id, page.mark())).collect();
+    if let Some(earlier) = earlier {
+        let mut is_new = marks
+            .iter()
+            .map(|mark| earlier.marks.binary_search(mark).is_err());
+        pages.retain(|_| is_new.next() == Some(true));
+    }
+    copy(snapshot, &pages, marks, earlier, write, watcher)
+}
+
+/// Writes `pages` under the catalog of `snapshot`. The `marks` are those of all its pages.
+fn copy(
+    snapshot: &Snapshot,
+    pages: &[Page<'_>],
+    marks: Vec<(PageId, u64)>,
+    earlier: Option<&Trailer>,
+    write: Taker<'_>,
+    watcher: Watcher<'_>,
+) -> Result<()> {
+    let (old, file) = (snapshot.generation.header, &snapshot.generation.file);
+    let work = pages.iter().map(|page| u64::from(page.shape().1) + 1);
+    let mut meter = Meter::start(watcher, work.sum())?;
+
+    // The header comes first and holds the checksum of all else, so the layout is planned in full.
+    // Scrubbing changes a node's checksum, so nodes are read for this too.
+    let mut layout = Layout {
+        // Nodes keep their stamps, which salvage compares, so the count cannot start over.
+        generation: old.generation,
+        end: old.first_block(),
+        kept: Vec::new(),
+    };
+    let (mut changes, mut patches, mut buffer) = (Vec::new(), Vec::new(), Vec::new());
+    for page in pages {
+        let ((kind, blocks), (checksum, rest)) = (page.shape(), page.seal(&mut buffer)?);
+        changes.push((page.id, Change::Set(layout.place(kind, blocks, checksum))));
+        patches.extend(rest.map(|rest| (page.id, rest)));
+        meter.advance(1)?;
+    }
+    let id_limit = marks.last().map_or(1, |(id, _)| id.0 + 1);
+    let changes = changes.into_iter();
+    let header = Header {
+        journal: journal::copy(file, patches, snapshot.sequence, &mut layout)?,
+        page_table: page_table::rewrite(
+            file,
+            PageTable::default(),
+            id_limit,
+            changes,
+            &mut layout,
+        )?,
+        block_count: layout.end,
+        id_limit,
+        sequence: snapshot.sequence,
+        catalog: snapshot.catalog,
+        log: LogPlace::default(),
+        roster: None,
+        ..old
+    };
+    let mut trailer = Trailer::new(header, marks, earlier);
+
+    let (mut piece, mut body) = (trailer.area(), crc32fast::Hasher::new());
+    let mut put = |bytes: &[u8]| {
+        if piece.len() + bytes.len() > PIECE_BYTES {
+            body.update(&piece);
+            write(&piece)?;
+            piece.clear();
+        }
+        piece.extend_from_slice(bytes);
+        Ok(())
+    };
+    for page in pages {
+        page.copy(&mut buffer, &mut |blocks| {
+            put(blocks).and_then(|()| meter.advance((blocks.len() / old.page_size) as u64))
+        })?;
+    }
+    layout.kept.chunks(PIECE_BYTES).try_for_each(&mut put)?;
+    // The trailer lies in the free blocks that a database needs anyway.
+    let spare = headroom(old.page_size, layout.end - old.first_block(), id_limit) as usize;
+    let spare = if earlier.is_some() {
+        0
+    } else {
+        spare * old.page_size
+    };
+    let padded = trailer.len().next_multiple_of(old.page_size).max(spare);
+    for start in (trailer.len()..padded).step_by(4096) {
+        put(&[0; 4096][..(padded - start).min(4096)])?;
+    }
+    body.update(&piece);
+    trailer.body_checksum = body.finalize();
+    write(&piece)?;
+    trailer.encode().chunks(PIECE_BYTES).try_for_each(write)?;
+    meter.finish();
+    Ok(())
+}
+
+/// Gives `fill` a way to write `destination` from front to back.
+pub(crate) fn fill(destination: &Volume, fill: impl FnOnce(Taker<'_>) -> Result<()>) -> Result<()> {
+    let mut offset = 0;
+    fill(&mut |bytes| {
+        destination.write(offset, bytes)?;
+        offset += bytes.len() as u64;
+        Ok(())
+    })
+}

@@ -1,0 +1,94 @@
+//! Making one database of a full backup and its increments.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use super::{Trailer, backup, copy, fill, pages};
+use crate::engine::{Engine, Settings};
+use crate::error::{Error, Result};
+use crate::maintain::pieces::PIECE_BYTES;
+use crate::maintain::{check, unwatched};
+use crate::pager::{MappedFile, Snapshot, journal};
+use crate::storage::Volume;
+
+fn follow(volume: &Arc<Volume>) -> Result<Engine> {
+    let settings = Settings {
+        read_only: true,
+        ..Settings::default()
+    };
+    Engine::open(volume.clone(), settings)
+}
+
+/// Verifies every byte of `volume`, and its place after `earlier`.
+fn read_link(volume: &Arc<Volume>, earlier: Option<&Trailer>) -> Result<(Trailer, Arc<Snapshot>)> {
+    let len = volume.len()?;
+    let trailer = Trailer::read(&volume.path(), len, |offset, bytes| {
+        volume.read(offset, bytes)
+    })?;
+    trailer.require_after(earlier)?;
+    let (end, mut hasher, mut piece) = (
+        len - trailer.len() as u64,
+        crc32fast::Hasher::new(),
+        Vec::new(),
+    );
+    for offset in (0..end).step_by(PIECE_BYTES) {
+        piece.resize((end - offset).min(PIECE_BYTES as u64) as usize, 0);
+        volume.read(offset, &mut piece)?;
+        hasher.update(&piece);
+    }
+    trailer.require(hasher.finalize() == trailer.body_checksum, "is damaged")?;
+    let file = MappedFile::new(volume, &trailer.header)?;
+    let snapshot = journal::Reader::default().open(file, trailer.header, None)?;
+    Ok((trailer, snapshot))
+}
+
+/// Fills the staged `destination`, checks it, and publishes it.
+pub(crate) fn restore(chain: &[Arc<Volume>], destination: &Arc<Volume>) -> Result<()> {
+    if let [full] = chain {
+        // On its own it needs no trailer.
+        let reading = follow(full)?.read()?;
+        fill(destination, |write| {
+            backup(&reading.snapshot, None, write, &mut unwatched)
+        })?;
+    } else {
+        let (mut last, mut snapshots) = (None, Vec::new());
+        for volume in chain {
+            let (trailer, snapshot) = read_link(volume, last.as_ref())?;
+            last = Some(trailer);
+            snapshots.push(snapshot);
+        }
+        let (last, latest) = last.zip(snapshots.last()).ok_or_else(|| Error::Backup {
+            path: destination.path(),
+            reason: "cannot be restored from an empty chain",
+        })?;
+        let mut newest = HashMap::new();
+        for snapshot in &snapshots {
+            newest.extend(
+                pages::list(snapshot)?
+                    .into_iter()
+                    .map(|page| (page.id, page)),
+            );
+        }
+        let pages: Vec<_> = last
+            .marks
+            .iter()
+            .map_while(|(id, _)| newest.remove(id))
+            .collect();
+        last.require(
+            pages.len() == last.marks.len(),
+            "needs a page that the chain lacks",
+        )?;
+        fill(destination, |write| {
+            copy(latest, &pages, last.marks, None, write, &mut unwatched)
+        })?;
+    }
+    check(
+        &follow(destination)?,
+        &mut unwatched,
+        &mut |fault| match fault {
+            Error::NameLost { .. } => Ok(()),
+            fault => Err(fault),
+        },
+    )?;
+    destination.publish()
+}

@@ -1,0 +1,174 @@
+//! The end of a backup or an increment: what it holds, and what it follows.
+
+use std::path::{Path, PathBuf};
+
+use crate::bytes::{u32_at, u48_at, u64_at};
+use crate::error::{Error, Result};
+use crate::node::PageId;
+use crate::pager::{HEADER_BYTES, Header, Snapshot, copies};
+
+const MAGIC: &[u8; 8] = b"\x89garlend";
+const MARK_BYTES: usize = 14;
+/// After the marks: their count, the parent, the body's checksum, the trailer's, the header, the magic.
+const FIELD_BYTES: usize = 24;
+const FOOTER_BYTES: usize = FIELD_BYTES + 4 + HEADER_BYTES + MAGIC.len();
+
+const UNREADABLE: &str = "is cut short, damaged, changed since it was made, or no backup that \
+    increments can follow; start from a new full backup";
+
+pub(crate) struct Trailer {
+    pub header: Header,
+    /// Each page of the database, be it in this file or an earlier one, in the order of ids.
+    pub marks: Vec<(PageId, u64)>,
+    /// In an increment, the [`link`](Self::link) of the file that it follows. Else zeros.
+    parent: (u64, u32),
+    /// Of all bytes before the trailer.
+    pub body_checksum: u32,
+    path: PathBuf,
+}
+
+impl Trailer {
+    pub(super) fn new(header: Header, marks: Vec<(PageId, u64)>, earlier: Option<&Self>) -> Self {
+        Self {
+            header,
+            marks,
+            parent: earlier.map_or((0, 0), Self::link),
+            body_checksum: 0,
+            path: PathBuf::new(),
+        }
+    }
+
+    /// What names this file in the next increment. Its first half is never zero.
+    fn link(&self) -> (u64, u32) {
+        (self.header.sequence + 1, crc32fast::hash(&self.fields()))
+    }
+
+    pub(super) fn len(&self) -> usize {
+        self.marks.len() * MARK_BYTES + FOOTER_BYTES
+    }
+
+    /// The blocks before the first page. An increment has no header there, so that no one opens it.
+    pub(super) fn area(&self) -> Vec<u8> {
+        let mut area = copies::area(&self.header);
+        if self.parent.0 != 0 {
+            area.fill(0);
+            area[..8].copy_from_slice(copies::INCREMENT_MAGIC);
+        }
+        area
+    }
+
+    fn fields(&self) -> Vec<u8> {
+        let mut bytes = Vec::with_capacity(self.len());
+        for (id, mark) in &self.marks {
+            bytes.extend(&id.0.to_le_bytes()[..6]);
+            bytes.extend(mark.to_le_bytes());
+        }
+        bytes.extend(
+            [self.marks.len() as u64, self.parent.0]
+                .map(u64::to_le_bytes)
+                .as_flattened(),
+        );
+        bytes.extend(
+            [self.parent.1, self.body_checksum]
+                .map(u32::to_le_bytes)
+                .as_flattened(),
+        );
+        bytes
+    }
+
+    pub(super) fn encode(&self) -> Vec<u8> {
+        let mut bytes = self.fields();
+        bytes.extend(crc32fast::hash(&bytes).to_le_bytes());
+        bytes.extend(self.header.encode(0).iter().chain(MAGIC));
+        bytes
+    }
+
+    /// Reads the trailer of a file of `len` bytes, and makes sure that the file's start suits it.
+    pub fn read(
+        path: &Path,
+        len: u64,
+        mut read: impl FnMut(u64, &mut [u8]) -> Result<()>,
+    ) -> Result<Self> {
+        let unreadable = || refusal(path, UNREADABLE);
+        let mut read_end = |size: u64| {
+            let offset = len.checked_sub(size).ok_or_else(unreadable)?;
+            let mut bytes = vec![0; size as usize];
+            read(offset, &mut bytes).map(|()| bytes)
+        };
+        let footer = read_end(FOOTER_BYTES as u64)?;
+        let header =
+            Header::embedded(&footer[FIELD_BYTES + 4..]).filter(|_| footer.ends_with(MAGIC));
+        let header = header.ok_or_else(unreadable)?;
+        let size = u64_at(&footer, 0).saturating_mul(MARK_BYTES as u64);
+        let bytes = read_end(size.saturating_add(FOOTER_BYTES as u64))?;
+        let marks = bytes[..size as usize].chunks_exact(MARK_BYTES);
+        let trailer = Self {
+            header,
+            marks: marks
+                .map(|mark| (PageId(u48_at(mark, 0)), u64_at(mark, 6)))
+                .collect(),
+            parent: (u64_at(&footer, 8), u32_at(&footer, 16)),
+            body_checksum: u32_at(&footer, 20),
+            path: path.to_owned(),
+        };
+        let area = trailer.area();
+        let mut start = vec![0; area.len().min(len as usize)];
+        read(0, &mut start)?;
+        let is_sorted = trailer.marks.is_sorted_by(|left, right| left.0 < right.0);
+        match is_sorted && start == area && trailer.encode() == bytes {
+            true => Ok(trailer),
+            false => Err(unreadable()),
+        }
+    }
+
+    pub(super) fn require(&self, holds: bool, reason: &'static str) -> Result<()> {
+        holds
+            .then_some(())
+            .ok_or_else(|| refusal(&self.path, reason))
+    }
+
+    fn require_kin(&self, other: &Header) -> Result<()> {
+        let is_kin = (self.header.database_id, self.header.page_size)
+            == (other.database_id, other.page_size);
+        self.require(is_kin, "is of another database")
+    }
+
+    /// Requires `snapshot` to have come from the commit that this file holds.
+    pub fn require_ancestor_of(&self, snapshot: &Snapshot) -> Result<()> {
+        let (now, then) = (&snapshot.generation.header, self.header.sequence);
+        self.require_kin(now)?;
+        let authors = self
+            .header
+            .writers
+            .author(then)
+            .zip(now.writers.author(then));
+        self.require(
+            then <= snapshot.sequence && authors.is_none_or(|(theirs, ours)| theirs == ours),
+            "holds commits that this database does not: it is newer, or of a copy that has gone its own way",
+        )
+    }
+
+    /// Requires this file to come right after `earlier` in a chain, or first if there is none.
+    pub(super) fn require_after(&self, earlier: Option<&Self>) -> Result<()> {
+        let Some(earlier) = earlier else {
+            return self.require(
+                self.parent.0 == 0,
+                "is an increment; give its full backup first",
+            );
+        };
+        self.require_kin(&earlier.header)?;
+        self.require(
+            self.parent.0 != 0,
+            "is a full backup; only increments may follow the first file",
+        )?;
+        self.require(
+            self.parent == earlier.link(),
+            "does not follow the file before it: one is missing, out of order, or of a copy that has gone its own way",
+        )
+    }
+}
+
+fn refusal(path: &Path, reason: &'static str) -> Error {
+    let path = path.to_owned();
+    Error::Backup { path, reason }
+}

@@ -1,0 +1,176 @@
+//! Named snapshots: their list, and the blocks that they hold.
+//!
+//! A named snapshot is an old header. Its page table shares with the present one all that has not
+//! changed since, and no block that it names is freed.
+
+use std::collections::HashSet;
+
+use super::header::HEADER_BYTES;
+use super::page_table::{self, Visit};
+use super::{Census, Header, Kind, Location, LogPlace, MappedFile, RosterPlace, Sink};
+use crate::bytes::put;
+use crate::error::{Damage, Error, Result};
+use crate::node::PageId;
+
+pub(crate) const MOST_SNAPSHOTS: usize = 512;
+pub(crate) const MAX_NAME_BYTES: usize = 255;
+/// A header, the name's length, and room for the name.
+const NAMED_BYTES: usize = HEADER_BYTES + 1 + MAX_NAME_BYTES;
+
+pub(crate) struct Named {
+    pub name: String,
+    /// It has no log, no journal and no roster.
+    pub header: Header,
+    /// Its place in the roster, where the deleted ones count too.
+    index: usize,
+}
+
+impl Named {
+    /// The state of `header`, but for its patches.
+    pub fn new(name: &str, header: Header) -> Self {
+        let header = Header {
+            log: LogPlace::default(),
+            journal: None,
+            roster: None,
+            ..header
+        };
+        let (name, index) = (name.to_owned(), 0);
+        Self {
+            name,
+            header,
+            index,
+        }
+    }
+
+    fn decode(bytes: &[u8], index: usize, present: &Header) -> Option<Self> {
+        let (header, name) = bytes.split_at(HEADER_BYTES);
+        let name = str::from_utf8(&name[1..][..name[0].into()]).ok()?;
+        let mut header = Header::embedded(header)?;
+        header.block_count = present.block_count;
+        let is_earlier =
+            header.generation < present.generation && header.sequence <= present.sequence;
+        (is_earlier && header.page_size == present.page_size).then(|| Self {
+            index,
+            ..Self::new(name, header)
+        })
+    }
+
+    /// Strikes this snapshot off the roster that it was read from.
+    pub fn strike_off(&self, roster: &mut RosterPlace) {
+        roster.deleted[self.index / 8] |= 1 << (self.index % 8);
+    }
+}
+
+/// The named snapshots of `header`, oldest first.
+pub(crate) fn read(file: &MappedFile, header: &Header) -> Result<Vec<Named>> {
+    let Some(roster) = header.roster else {
+        return Ok(Vec::new());
+    };
+    let malformed = || file.corrupt(PageId::NONE, roster.location, Damage::Malformed);
+    let blocks = (roster.count * NAMED_BYTES).div_ceil(header.page_size);
+    if roster.count > MOST_SNAPSHOTS || roster.location.blocks as usize != blocks {
+        return Err(malformed());
+    }
+    let (mut bytes, mut names) = (Vec::new(), HashSet::new());
+    file.read(PageId::NONE, roster.location, Kind::Extent, &mut bytes)?;
+    let listed = bytes.chunks_exact(NAMED_BYTES).zip(0..roster.count);
+    listed
+        .filter(|(_, index)| roster.deleted[index / 8] >> (index % 8) & 1 == 0)
+        .map(|(bytes, index)| {
+            let named = Named::decode(bytes, index, header);
+            named
+                .filter(|named| names.insert(named.name.clone()))
+                .ok_or_else(malformed)
+        })
+        .collect()
+}
+
+pub(super) fn write(snapshots: &[Named], sink: &mut impl Sink) -> Result<RosterPlace> {
+    let mut bytes = vec![0; snapshots.len() * NAMED_BYTES];
+    for (named, bytes) in snapshots.iter().zip(bytes.chunks_mut(NAMED_BYTES)) {
+        put(bytes, 0, &named.header.encode(0));
+        bytes[HEADER_BYTES] = named.name.len() as u8;
+        put(bytes, HEADER_BYTES + 1, named.name.as_bytes());
+    }
+    Ok(RosterPlace {
+        location: sink.put(Kind::Extent, &bytes)?,
+        count: snapshots.len(),
+        deleted: [0; 64],
+    })
+}
+
+/// For each block, which page table names it: none, the one with some number, or several.
+#[derive(Clone, Default)]
+pub(crate) struct Holders {
+    by_block: Vec<u16>,
+    count: u16,
+}
+
+const SEVERAL: u16 = u16::MAX;
+
+impl Holders {
+    /// The snapshots get the numbers from 1 on.
+    pub fn of(file: &MappedFile, snapshots: &[Named]) -> Result<Self> {
+        let mut holders = Self::default();
+        for named in snapshots {
+            holders.add(file, &named.header)?;
+        }
+        Ok(holders)
+    }
+
+    /// Notes the blocks of one more page table. No directory is read for more than two of them.
+    pub fn add(&mut self, file: &MappedFile, header: &Header) -> Result<()> {
+        let len = self.by_block.len().max(header.block_count as usize);
+        self.by_block.resize(len, 0);
+        self.count = self.count % (SEVERAL - 1) + 1;
+        let mut found = Vec::new();
+        let is_shared = |block: u64| self.by_block.get(block as usize) == Some(&SEVERAL);
+        page_table::walk_sparing(file, header.page_table, &is_shared, &mut |visit| {
+            let (id, location) = match visit {
+                Visit::Lost(_, error) => return Err(error),
+                Visit::Directory(_, location) => (None, location),
+                Visit::Page(id, location) => (Some(id), location),
+            };
+            found.push(location.run());
+            Census::admit(file, header, id, location)
+        })?;
+        for block in found.into_iter().flat_map(|run| run.blocks()) {
+            let holder = &mut self.by_block[block as usize];
+            *holder = if *holder == 0 { self.count } else { SEVERAL };
+        }
+        Ok(())
+    }
+
+    pub fn holds(&self, location: Location) -> bool {
+        let holders = self.by_block.iter().skip(location.block.0 as usize);
+        holders
+            .take(location.blocks as usize)
+            .any(|&holder| holder != 0)
+    }
+
+    pub fn blocks(&self) -> impl Iterator<Item = u64> {
+        let blocks = (0..).zip(&self.by_block);
+        blocks.filter_map(|(block, &holder)| (holder != 0).then_some(block))
+    }
+
+    /// For each page table in turn, how many blocks it alone names.
+    pub fn own_blocks(&self) -> Vec<u64> {
+        let mut counts = vec![0; self.count.into()];
+        for &holder in self
+            .by_block
+            .iter()
+            .filter(|&&holder| holder != 0 && holder != SEVERAL)
+        {
+            counts[usize::from(holder) - 1] += 1;
+        }
+        counts
+    }
+}
+
+/// The snapshot of that name, taken out of `snapshots`.
+pub(crate) fn take(snapshots: &mut Vec<Named>, name: &str) -> Result<Named> {
+    let found = snapshots.extract_if(.., |named| named.name == name).next();
+    found.ok_or_else(|| Error::SnapshotNotFound {
+        name: name.to_owned(),
+    })
+}

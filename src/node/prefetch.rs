@@ -49,13 +49,14 @@ impl Node<'_> {
         }
     }
 
-    /// Fetches keys that a binary search is about to compare, unless they are too many.
+    /// Fetches the first key's prefix, and what follows the heads in the keys that a binary search
+    /// is about to compare, unless they are too many.
     #[inline(always)]
     pub(super) fn prefetch_keys(self, spans: &[Span]) {
+        let start = |span: &Span| self.bytes.len().wrapping_sub(u16_at(span, 0));
+        spans.first().inspect(|&span| self.prefetch_at(start(span)));
         for span in spans.iter().filter(|_| spans.len() <= 32) {
-            let start = self.bytes.len().wrapping_sub(u16_at(span, 0));
-            self.prefetch_at(start);
-            self.prefetch_at(start.wrapping_add(self.prefix_len() + 8));
+            self.prefetch_at(start(span).wrapping_add(self.prefix_len() + 8));
         }
     }
 

@@ -77,29 +77,31 @@ impl Node<'_> {
         Err(self.correct_for_prefix(key, found))
     }
 
-    /// Searches among keys with equal heads, which are mostly long.
+    /// Searches among keys with equal heads, which are mostly long. The node's prefix is compared once,
+    /// so the cache lines in which the other keys have it are not needed.
     #[inline(never)]
     fn search_keys(self, key: &[u8], first: usize, end: usize) -> Result<usize, usize> {
-        let spans = self.spans();
+        let (spans, prefix_len) = (self.spans(), self.prefix_len());
         self.prefetch_keys(spans.get(first..end).unwrap_or_default());
+        let split = |key| <[u8]>::split_at_checked(key, prefix_len).unwrap_or((key, &[]));
+        let (start, rest) = split(key);
+        match compare(start, split(self.key(first)).0) {
+            Ordering::Less => return Err(0),
+            Ordering::Equal => {}
+            Ordering::Greater => return Err(self.count()),
+        }
         let (mut low, mut high) = (first, end);
         while low < high
             && let middle = low.midpoint(high)
             && let Some(span) = spans.get(middle)
         {
-            match self.cell_of(span).key.cmp(key) {
+            match compare(split(self.cell_of(span).key).1, rest) {
                 Ordering::Less => low = middle + 1,
                 Ordering::Equal => return Ok(middle),
                 Ordering::Greater => high = middle,
             }
         }
-        // A key between two of the node's has its prefix.
-        let is_inside = first < low && low < end;
-        Err(if is_inside {
-            low
-        } else {
-            self.correct_for_prefix(key, low)
-        })
+        Err(low)
     }
 
     /// Heads place only a key that has the node's prefix. Any other lies before or after all keys.

@@ -11,6 +11,8 @@ use crate::pager::{Kind, page_table};
 const BATCH: usize = 256;
 /// With no more ids than this, the directories and the branches take about 16 MB.
 const FEW_IDS: u64 = 1 << 19;
+/// With no more than this, the directories alone take about 100 MB.
+const MANY_IDS: u64 = 1 << 22;
 /// So many branches come from the disk one by one before all of them are asked for.
 const PATIENCE: usize = 32;
 
@@ -82,10 +84,19 @@ impl Generation {
     /// Takes note of a branch that was first touched while the file was cold.
     #[cold]
     pub(super) fn note_cold_branch(&self, branch: Node<'_>) {
-        if self.header.id_limit > FEW_IDS {
+        let (misses, ids) = (
+            self.branches.misses.fetch_add(1, Relaxed),
+            self.header.id_limit,
+        );
+        if ids > FEW_IDS {
+            // By then single directories have cost about half of what all of them will.
+            if ids <= MANY_IDS
+                && misses as u64 == ids / page_table::fanout(self.file.page_size) / 32
+            {
+                self.will_read_directories();
+            }
             return;
         }
-        let misses = self.branches.misses.fetch_add(1, Relaxed);
         if let Some(parent) = self.branches.parents.get(misses) {
             return parent.store(if branch.level() > 1 { branch.id().0 } else { 0 }, Relaxed);
         }

@@ -36,7 +36,7 @@ fn script(round: u64) -> Script {
 
 fn be_the_child(path: PathBuf, round: u64) -> Verdict {
     let Script { setup, steps } = script(round);
-    let found = Model::read_all(&setup.options().open(&path)?)?;
+    let found = Promise::default().read(&setup.options().open(&path)?)?;
     let mut session = Session::new(Home::File(path), setup, Promise::exactly(found));
     for (index, step) in steps.into_iter().enumerate() {
         let line = format!("\n{STEP_MARK}{index}\n");

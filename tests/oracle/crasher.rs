@@ -103,7 +103,7 @@ impl Crasher {
                     damage: Damage::Unfinished,
                     ..
                 }) => Some(Model::default()),
-                db => Some(Model::read_all(&db?)?),
+                db => Some(promise.read(&db?)?),
             },
             false => None,
         };

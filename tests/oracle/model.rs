@@ -1,5 +1,6 @@
 //! What a database should hold, in the standard library's collections.
 
+use std::borrow::Cow;
 use std::collections::{BTreeMap, BTreeSet};
 use std::rc::Rc;
 
@@ -78,30 +79,99 @@ macro_rules! view {
 
 view!(ReadTransaction, WriteTransaction);
 
-/// Collects a scan, which must rise strictly and have `len` items. Collecting alone would sort it.
-fn scan<C: FromIterator<(Bytes, Bytes)>>(
-    items: impl Iterator<Item = Result<(impl Into<Bytes>, impl Into<Bytes>)>>,
+type Lent<'t> = (Cow<'t, [u8]>, Cow<'t, [u8]>);
+
+/// Collects a scan, which must rise strictly and have `len` items.
+fn scan<'t>(
+    items: impl Iterator<Item = Result<(impl Into<Cow<'t, [u8]>>, impl Into<Cow<'t, [u8]>>)>>,
     len: u64,
-    rises: impl Fn(&(Bytes, Bytes), &(Bytes, Bytes)) -> bool,
-) -> Verdict<C> {
-    let items = items.map(|item| item.map(|(key, value)| (key.into(), value.into())));
-    let items: Vec<_> = items.take(len as usize + 1).collect::<Result<_>>()?;
-    same("counting a scan", items.len() as u64, len)?;
-    match items.is_sorted_by(rises) {
-        true => Ok(items.into_iter().collect()),
+    rises: impl Fn(&Lent<'t>, &Lent<'t>) -> bool,
+) -> Verdict<Vec<Lent<'t>>> {
+    let mut found = Vec::with_capacity(len.min(1 << 16) as usize);
+    for item in items.take(len as usize + 1) {
+        found.push(item.map(|(key, value)| (key.into(), value.into()))?);
+    }
+    same("counting a scan", found.len() as u64, len)?;
+    match found.is_sorted_by(rises) {
+        true => Ok(found),
         false => wrong("a scan is out of order"),
     }
 }
 
+/// All tables of a transaction, as it lends them: each name, whether it is a multimap's, and the
+/// entries. Copying those would be most of the work of judging a crash.
+struct Seen<'t>(Vec<(String, bool, Vec<Lent<'t>>)>);
+
+impl<'t> Seen<'t> {
+    fn read(view: &'t impl View) -> Verdict<Self> {
+        let names = view.names()?;
+        if !names.is_sorted_by(|a, b| a < b) {
+            return wrong(format!("the table names {names:?} are out of order"));
+        }
+        let mut tables = Vec::new();
+        for name in names {
+            let TableInfo { multimap, len, .. } = view.info(&name)?;
+            let entries = match multimap {
+                true => scan(view.pairs(&name)?.iter()?, len, |a, b| a < b)?,
+                false => scan(view.entries(&name)?.iter()?, len, |a, b| a.0 < b.0)?,
+            };
+            tables.push((name, multimap, entries));
+        }
+        Ok(Self(tables))
+    }
+
+    fn is(&self, model: &Model) -> bool {
+        let agrees = |((name, multimap, found), (expected_name, contents)): (
+            &(_, _, Vec<Lent<'_>>),
+            (&String, &Contents),
+        )| {
+            let is_pair = |(found, (key, value)): (&Lent<'_>, (&Bytes, &Bytes))| {
+                *found.0 == **key && *found.1 == **value
+            };
+            let expected = contents.pairs();
+            (name, *multimap, found.len())
+                == (expected_name, contents.is_multimap(), expected.len())
+                && found.iter().zip(expected).all(is_pair)
+        };
+        self.0.len() == model.0.len() && self.0.iter().zip(&model.0).all(agrees)
+    }
+
+    fn copy(self) -> Model {
+        let tables = self.0.into_iter().map(|(name, multimap, entries)| {
+            let entries = entries
+                .into_iter()
+                .map(|(key, value)| (key.into(), value.into()));
+            match multimap {
+                true => (name, Contents::Multimap(Rc::new(entries.collect()))),
+                false => (name, Contents::Table(Rc::new(entries.collect()))),
+            }
+        });
+        Model(tables.collect(), Vec::new())
+    }
+}
+
 impl Model {
-    /// The latest commit, with the named snapshots.
-    pub fn read_all(db: &Database) -> Verdict<Self> {
-        let mut model = Self::read(&db.begin_read()?)?;
+    /// The latest commit, with the named snapshots. What agrees with a `likely` model is shared with it.
+    pub fn read_all<'m>(
+        db: &Database,
+        likely: impl Iterator<Item = &'m Self> + Clone,
+    ) -> Verdict<Self> {
+        let mut model = Self::read(&db.begin_read()?, likely.clone())?;
         for name in db.snapshot_names()? {
-            let snapshot = Self::read(&db.snapshot(&name)?)?;
+            let named = likely
+                .clone()
+                .flat_map(|model| &model.1)
+                .filter(|named| named.0 == name);
+            let snapshot = Self::read(&db.snapshot(&name)?, named.map(|named| &named.1))?;
             model.1.push((name, snapshot));
         }
         Ok(model)
+    }
+
+    fn read<'m>(view: &impl View, mut likely: impl Iterator<Item = &'m Self>) -> Verdict<Self> {
+        let seen = Seen::read(view)?;
+        let known = likely.find(|model| seen.is(model));
+        Ok(known.map_or_else(|| seen.copy(), Self::tables))
     }
 
     /// The same without its named snapshots.
@@ -109,31 +179,11 @@ impl Model {
         Self(self.0.clone(), Vec::new())
     }
 
-    pub fn read(view: &impl View) -> Verdict<Self> {
-        let names = view.names()?;
-        if !names.is_sorted_by(|a, b| a < b) {
-            return wrong(format!("the table names {names:?} are out of order"));
-        }
-        let mut tables = BTreeMap::new();
-        for name in names {
-            let TableInfo { multimap, len, .. } = view.info(&name)?;
-            let contents = if multimap {
-                let pairs = scan(view.pairs(&name)?.iter()?, len, |a, b| a < b)?;
-                Contents::Multimap(Rc::new(pairs))
-            } else {
-                let entries = scan(view.entries(&name)?.iter()?, len, |a, b| a.0 < b.0)?;
-                Contents::Table(Rc::new(entries))
-            };
-            tables.insert(name, contents);
-        }
-        Ok(Self(tables, Vec::new()))
-    }
-
     /// Requires `view` to hold exactly these tables.
     pub fn compare(&self, view: &impl View) -> Verdict {
-        match Self::read(view)? {
-            found if found.0 == self.0 => Ok(()),
-            found => wrong(self.difference(&found)),
+        match Seen::read(view)? {
+            seen if seen.is(self) => Ok(()),
+            seen => wrong(self.difference(&seen.copy())),
         }
     }
 

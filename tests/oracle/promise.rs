@@ -61,6 +61,12 @@ impl Promise {
         self.cache_is_lost |= crash == Crash::PowerCut;
     }
 
+    /// All that `db` holds, whether or not it was promised.
+    pub fn read(&self, db: &Database) -> Verdict<Model> {
+        let promised = self.doubtful.iter().chain(self.earlier.iter().rev());
+        Model::read_all(db, [&self.latest].into_iter().chain(promised))
+    }
+
     /// Requires `found` to be a whole commit that a newly opened handle may show.
     pub fn admit(&self, found: &Model) -> Verdict<Found> {
         let is_earlier = || self.earlier.contains(found);
@@ -81,7 +87,7 @@ impl Promise {
 
     /// Judges a newly opened database, and narrows the promise to what it holds.
     pub fn recover(&mut self, db: &Database) -> Verdict<Found> {
-        let model = Model::read_all(db)?;
+        let model = self.read(db)?;
         let found = self.admit(&model)?;
         db.check()?;
         // Later commits are gone for good. Showing this one does not make it durable.

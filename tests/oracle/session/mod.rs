@@ -324,7 +324,7 @@ impl Session {
             None => self.home.open(self.setup.options().read_only(true))?,
         };
         let follower = self.follower.insert(follower);
-        let mut model = Model::read_all(follower)?;
+        let mut model = self.promise.read(follower)?;
         self.promise.admit(&model)?;
         match model.1.pop().filter(|_| dice.rng.bool()) {
             Some((name, model)) => {
@@ -356,7 +356,7 @@ impl Session {
             open.model.compare(&open.txn)?;
             same("a second writer", db.try_begin_write()?.is_some(), false)?;
         }
-        match Model::read_all(&db)? {
+        match self.promise.read(&db)? {
             found if found == self.promise.latest => Ok(()),
             found => wrong(self.promise.latest.difference(&found)),
         }

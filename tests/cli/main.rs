@@ -1,15 +1,18 @@
 //! The real `garland` binary, run as a person or a script would run it.
 
+mod backups;
 mod compression;
 mod dumps;
 mod entries;
 mod exporting;
 mod housekeeping;
 mod importing;
+mod large_values;
 mod loading;
 mod manners;
 mod mistakes;
 mod reports;
 mod sheets;
 mod shell;
+mod snapshots;
 mod trees;

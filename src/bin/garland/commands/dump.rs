@@ -10,11 +10,11 @@ use garland::ReadTransaction;
 use indicatif::ProgressBar;
 
 use crate::formats::dump::{Header, Spelling, lmdb_name, write_end, write_header, write_item};
-use crate::shared::args::Place;
+use crate::shared::args::{Place, State};
 use crate::shared::escape::escape;
+use crate::shared::files;
 use crate::shared::output::{self, count};
 use crate::shared::shape::{DEFAULT_TABLE, RAW, Shape};
-use crate::shared::{files, store};
 
 /// The longest key, and the longest value among duplicates, in a default build of LMDB.
 const LMDB_MAX_KEY_BYTES: usize = 511;
@@ -23,6 +23,8 @@ const LMDB_MAX_KEY_BYTES: usize = 511;
 pub struct Dump {
     #[command(flatten)]
     pub place: Place,
+    #[command(flatten)]
+    state: State,
     /// Dump every table
     #[arg(short, long, conflicts_with = "table")]
     pub all: bool,
@@ -41,7 +43,7 @@ pub struct Dump {
 }
 
 pub fn dump(args: &Dump) -> Result<()> {
-    let txn = store::open_to_read(&args.place.db)?.begin_read()?;
+    let txn = args.state.begin_read(&args.place.db)?;
     let file = files::named(args.file.as_deref());
     if args.list {
         let names = txn.table_names()?;

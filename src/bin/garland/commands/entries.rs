@@ -1,23 +1,24 @@
 //! `get`, `put` and `remove`.
 
 use std::ffi::{OsStr, OsString};
-use std::io::{Read, Write};
+use std::io::Write;
 use std::ops::Bound::Included;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Result, bail, ensure};
 use clap::Args;
 use garland::WriteTransaction;
 
+use super::value_file::ValueFile;
 use crate::formats::names::doubt_about;
-use crate::shared::args::{KeyRange, Notation, Place, Wait, built_in};
+use crate::shared::args::{KeyRange, Notation, Place, State, Wait, built_in};
 use crate::shared::kind::Extent;
 use crate::shared::output::{self, Finding, count};
 use crate::shared::shape::{self, RAW, Shape};
-use crate::shared::{files, store};
+use crate::shared::store;
 
 #[derive(Args)]
-pub struct Get {
+pub struct Entry {
     #[command(flatten)]
     pub place: Place,
     /// The key, written as its type is: 42, text, or ada,17 for a tuple
@@ -28,9 +29,17 @@ pub struct Get {
 }
 
 #[derive(Args)]
+pub struct Get {
+    #[command(flatten)]
+    entry: Entry,
+    #[command(flatten)]
+    state: State,
+}
+
+#[derive(Args)]
 pub struct Put {
     #[command(flatten)]
-    pub entry: Get,
+    pub entry: Entry,
     /// The value, written as its type is
     #[arg(allow_negative_numbers = true, required_unless_present = "file")]
     pub value: Option<OsString>,
@@ -80,8 +89,8 @@ fn missing(what: &str, text: &OsStr, shape: &Shape) -> Finding {
     ))
 }
 
-pub fn get(args: &Get) -> Result<()> {
-    let txn = store::open_to_read(&args.place.db)?.begin_read()?;
+pub fn get(Get { entry: args, state }: &Get) -> Result<()> {
+    let txn = state.begin_read(&args.place.db)?;
     let shape = Shape::find(&txn, &args.place.table)?;
     let key = args.notation.key(&shape, &args.key, Extent::Whole)?;
     let mut entries = shape
@@ -102,15 +111,8 @@ pub fn get(args: &Get) -> Result<()> {
     Ok(out.flush()?)
 }
 
-fn read_file(path: &Path) -> Result<Vec<u8>> {
-    let mut bytes = Vec::new();
-    let read = files::open_input(Some(path))?.0.read_to_end(&mut bytes);
-    read.with_context(|| format!("cannot read {}", path.display()))?;
-    Ok(bytes)
-}
-
 pub fn put(args: &Put) -> Result<()> {
-    let Get {
+    let Entry {
         place,
         key,
         notation,
@@ -118,7 +120,11 @@ pub fn put(args: &Put) -> Result<()> {
     let key_type = args.key_type.as_deref().unwrap_or(RAW);
     let value_type = args.value_type.as_deref().unwrap_or(RAW);
     shape::check_types(Some(key_type), Some(value_type), args.multimap)?;
-    let file = args.file.as_deref().map(read_file).transpose()?;
+    let file = args
+        .file
+        .as_deref()
+        .map(|path| ValueFile::open(path, &place.db));
+    let file = file.transpose()?;
     store::create_and_edit(&place.db, args.wait.options(), |_, txn| {
         if txn.table_info(&place.table).is_err() {
             doubt_about(&place.table).into_iter().for_each(output::warn);
@@ -127,10 +133,10 @@ pub fn put(args: &Put) -> Result<()> {
         let shape =
             Shape::find_or_create(txn, &place.table, wanted)?.narrowed(key_type, value_type);
         let key = notation.key(&shape, key, Extent::Whole)?;
-        let value = match &args.value {
-            Some(text) => notation.value(&shape, text)?,
-            None => shape.packing.pack(file.unwrap_or_default())?.into_owned(),
-        };
+        if let Some(file) = file {
+            return file.store(txn, &shape, &key);
+        }
+        let value = notation.value(&shape, args.value.as_deref().unwrap_or_default())?;
         shape.verify(&key, &value)?;
         shape.insert(txn, &key, &value)?;
         Ok(())

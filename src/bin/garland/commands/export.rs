@@ -10,17 +10,19 @@ use garland::ReadTransaction;
 use indicatif::ProgressBar;
 
 use crate::formats::records::{EXACT_VALUE, Format, KEY, RowWriter, VALUE, is_formula};
-use crate::shared::args::{Notation, Place, Selection};
+use crate::shared::args::{Notation, Place, Selection, State};
 use crate::shared::escape::disarm;
+use crate::shared::files;
 use crate::shared::kind::{Kind, misfit, quoted};
 use crate::shared::output::{self, count};
 use crate::shared::shape::Shape;
-use crate::shared::{files, store};
 
 #[derive(Args)]
 pub struct Export {
     #[command(flatten)]
     place: Place,
+    #[command(flatten)]
+    state: State,
     /// The format [default: by the file's extension, or else csv]
     #[arg(long, ignore_case = true)]
     format: Option<Format>,
@@ -35,7 +37,7 @@ pub struct Export {
 }
 
 pub fn export(args: &Export) -> Result<()> {
-    let txn = store::open_to_read(&args.place.db)?.begin_read()?;
+    let txn = args.state.begin_read(&args.place.db)?;
     let shape = Shape::find(&txn, &args.place.table)?;
     let file = files::named(args.file.as_deref());
     let mut exporter = Exporter {

@@ -1,5 +1,6 @@
 //! The list of commands, with the help of each. A command's options stand in its own file.
 
+mod backup;
 mod dump;
 mod entries;
 mod export;
@@ -8,14 +9,16 @@ mod load;
 mod overview;
 mod repage;
 mod scan;
+mod snapshots;
 mod tables;
 mod tree;
 mod upkeep;
+mod value_file;
 
 use anyhow::Result;
 use clap::{CommandFactory, Parser, Subcommand};
 
-use crate::shared::args::Report;
+use crate::shared::args::{CopyTo, Report};
 use crate::shared::output;
 
 /// Look inside, check and move a garland database
@@ -89,7 +92,7 @@ Examples:
     Export(export::Export),
     /// List the tables with their types and lengths
     #[command(after_help = "Example:\n  garland tables shop.garland --json")]
-    Tables(Report),
+    Tables(overview::Tables),
     /// Delete a table with all its entries
     #[command(after_help = "Example:\n  garland drop shop.garland old-orders")]
     Drop(tables::Drop),
@@ -111,15 +114,34 @@ Examples:
     /// Repack the tables and shorten the file
     #[command(after_help = "Example:\n  garland compact shop.garland")]
     Compact(upkeep::Compact),
-    /// Copy the latest commit to a new file, beside a running writer if need be
+    /// Create, list, restore or delete named snapshots
+    #[command(
+        subcommand,
+        after_help = "\
+Examples:
+  garland snapshot create shop.garland before-upgrade
+  garland snapshot list shop.garland
+  garland scan shop.garland --snapshot before-upgrade
+  garland snapshot restore shop.garland before-upgrade
+  garland snapshot delete shop.garland before-upgrade"
+    )]
+    Snapshot(snapshots::Action),
+    /// Copy the latest commit or its changes to a new file, beside a running writer if need be
     #[command(after_help = "\
 Examples:
   garland backup shop.garland monday.garland
+  garland backup shop.garland tuesday.increment --since monday.garland
+  garland backup shop.garland old.garland --snapshot before-upgrade
   garland backup shop.garland wide.garland --page-size 16K")]
-    Backup(upkeep::Backup),
+    Backup(backup::Backup),
+    /// Make a new database from a full backup and its increments
+    #[command(after_help = "\
+Example:
+  garland restore new.garland monday.garland tuesday.increment wednesday.increment")]
+    Restore(backup::Restore),
     /// Copy what still verifies out of a damaged file, and list what was lost
     #[command(after_help = "Example:\n  garland salvage broken.garland saved.garland")]
-    Salvage(upkeep::CopyTo),
+    Salvage(CopyTo),
     /// Draw a table's pages and leaf links, for Graphviz
     #[command(
         after_help = "Example:\n  garland tree shop.garland -s orders | dot -Tsvg > orders.svg"
@@ -162,7 +184,9 @@ pub fn run(command: &Command) -> Result<()> {
         Command::Stat(args) => overview::stat(args),
         Command::Check(args) => upkeep::check(args),
         Command::Compact(args) => upkeep::compact(args),
-        Command::Backup(args) => upkeep::backup(args),
+        Command::Snapshot(action) => snapshots::snapshot(action),
+        Command::Backup(args) => backup::backup(args),
+        Command::Restore(args) => backup::restore(args),
         Command::Salvage(args) => upkeep::salvage(args),
         Command::Tree(args) => tree::tree(args),
         Command::Dump(args) => dump::dump(args),

@@ -4,17 +4,25 @@ use std::fmt::Write;
 
 use anyhow::Result;
 use clap::Args;
-use garland::{Stats, TableStats};
+use garland::{SnapshotStats, Stats, TableStats};
 use indicatif::{BinaryBytes, HumanCount};
 use serde_json::{Value, json};
 
-use crate::shared::args::Report;
+use crate::shared::args::{Report, State};
 use crate::shared::escape::escape;
 use crate::shared::output::{self, count};
 use crate::shared::shape::{self, Shape};
 use crate::shared::store;
 
 const BAR_WIDTH: u64 = 30;
+
+#[derive(Args)]
+pub struct Tables {
+    #[command(flatten)]
+    report: Report,
+    #[command(flatten)]
+    state: State,
+}
 
 #[derive(Args)]
 pub struct Stat {
@@ -25,8 +33,8 @@ pub struct Stat {
     pub table: Option<String>,
 }
 
-pub fn tables(args: &Report) -> Result<()> {
-    let txn = store::open_to_read(&args.db)?.begin_read()?;
+pub fn tables(args: &Tables) -> Result<()> {
+    let txn = args.state.begin_read(&args.report.db)?;
     let mut rows = vec![["NAME", "KIND", "KEY", "VALUE", "ENTRIES"].map(String::from)];
     let mut tables = Vec::new();
     for name in txn.table_names()? {
@@ -52,7 +60,7 @@ pub fn tables(args: &Report) -> Result<()> {
         }
         writeln!(text, "{entries:>0$}", widths[4])?;
     }
-    output::report(args.json, tables.into(), text)
+    output::report(args.report.json, tables.into(), text)
 }
 
 pub fn stat(args: &Stat) -> Result<()> {
@@ -64,6 +72,7 @@ pub fn stat(args: &Stat) -> Result<()> {
     }
     let mut text = String::new();
     write_file(&mut text, &stats)?;
+    write_snapshots(&mut text, &stats.snapshots)?;
     for table in &stats.tables {
         write_table(&mut text, table)?;
     }
@@ -94,7 +103,8 @@ fn write_file(text: &mut String, stats: &Stats) -> Result<()> {
         ("log", stats.log_bytes),
         ("free", stats.free_bytes + stats.pinned_bytes),
     ];
-    for (name, bytes) in parts {
+    let snapshots = (!stats.snapshots.is_empty()).then_some(("snapshots", stats.snapshot_bytes));
+    for (name, bytes) in parts.into_iter().chain(snapshots) {
         let percent = 100.0 * bytes as f64 / stats.file_bytes.max(1) as f64;
         let (size, bar) = (BinaryBytes(bytes).to_string(), bar(bytes, stats.file_bytes));
         writeln!(text, "  {name:10} {size:>11} {percent:5.1}%{bar}")?;
@@ -126,6 +136,21 @@ fn write_file(text: &mut String, stats: &Stats) -> Result<()> {
         writeln!(
             text,
             "  a reader of generation {generation} keeps some free space from reuse"
+        )?;
+    }
+    Ok(())
+}
+
+fn write_snapshots(text: &mut String, snapshots: &[SnapshotStats]) -> Result<()> {
+    if !snapshots.is_empty() {
+        writeln!(text)?;
+    }
+    for snapshot in snapshots {
+        let (name, size) = (escape(&snapshot.name), BinaryBytes(snapshot.bytes));
+        let commit = snapshot.commit_number;
+        writeln!(
+            text,
+            "snapshot {name}: commit {commit}; deleting it frees {size}"
         )?;
     }
     Ok(())
@@ -177,6 +202,13 @@ fn as_json(stats: &Stats) -> Value {
             "fill_histogram": table.fill_histogram,
         })
     };
+    let snapshot = |snapshot: &SnapshotStats| {
+        json!({
+            "name": snapshot.name,
+            "commit_number": snapshot.commit_number,
+            "bytes": snapshot.bytes,
+        })
+    };
     json!({
         "page_size": stats.page_size,
         "generation": stats.generation,
@@ -192,6 +224,8 @@ fn as_json(stats: &Stats) -> Value {
         "log_ended_broken": stats.log_ended_broken,
         "free_bytes": stats.free_bytes + stats.pinned_bytes,
         "oldest_reader": stats.oldest_reader,
+        "snapshot_bytes": stats.snapshot_bytes,
+        "snapshots": Value::from_iter(stats.snapshots.iter().map(snapshot)),
         "tables": Value::from_iter(stats.tables.iter().map(table)),
     })
 }

@@ -5,18 +5,22 @@ use std::ops::Bound::Unbounded;
 use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
-use garland::Database;
+use garland::{Database, ReadTransaction};
 use tempfile::NamedTempFile;
 
 use crate::shared::shape::Shape;
-use crate::shared::{files, output, store};
+use crate::shared::{files, output};
 
 /// The entries arrive sorted, so more would not be faster.
 const BUFFER_BYTES: usize = 16 << 20;
 
 /// Keeps the promises of any backup: one snapshot, and `dest` appears whole or not at all.
-pub fn repage(source: &Path, dest: &Path, page_size: usize) -> Result<()> {
-    let snapshot = store::open_to_read(source)?.begin_read()?;
+pub fn repage(
+    snapshot: &ReadTransaction,
+    source: &Path,
+    dest: &Path,
+    page_size: usize,
+) -> Result<()> {
     let shown = dest.display();
     ensure!(
         dest.symlink_metadata().is_err(),
@@ -24,7 +28,7 @@ pub fn repage(source: &Path, dest: &Path, page_size: usize) -> Result<()> {
     );
     let names = snapshot.table_names()?;
     let shapes: Vec<Shape> =
-        (names.iter().map(|name| Shape::find(&snapshot, name))).collect::<Result<_>>()?;
+        (names.iter().map(|name| Shape::find(snapshot, name))).collect::<Result<_>>()?;
     let entries = shapes
         .iter()
         .map(|shape| shape.info.len)
@@ -39,7 +43,7 @@ pub fn repage(source: &Path, dest: &Path, page_size: usize) -> Result<()> {
     for shape in &shapes {
         let copied = (|| {
             txn.create_table(&shape.name, &shape.info)?;
-            for entry in shape.entries(&snapshot, (Unbounded, Unbounded))? {
+            for entry in shape.entries(snapshot, (Unbounded, Unbounded))? {
                 let (key, value) = entry?;
                 shape.insert(&mut txn, &key, value)?;
                 bar.inc(1);

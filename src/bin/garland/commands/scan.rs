@@ -8,14 +8,16 @@ use clap::Args;
 use garland::ReadTransaction;
 use serde_json::json;
 
-use crate::shared::args::{Notation, Place, Selection};
+use crate::shared::args::{Notation, Place, Selection, State};
+use crate::shared::output;
 use crate::shared::shape::Shape;
-use crate::shared::{output, store};
 
 #[derive(Args)]
 pub struct Scan {
     #[command(flatten)]
     place: Place,
+    #[command(flatten)]
+    state: State,
     #[command(flatten)]
     selection: Selection,
     /// Print the keys alone, each once
@@ -33,7 +35,7 @@ pub struct Scan {
 
 pub fn scan(args: &Scan) -> Result<()> {
     let (notation, selection) = (args.notation, &args.selection);
-    let txn = store::open_to_read(&args.place.db)?.begin_read()?;
+    let txn = args.state.begin_read(&args.place.db)?;
     let shape = Shape::find(&txn, &args.place.table)?;
     let mut out = output::stream();
     if args.count {

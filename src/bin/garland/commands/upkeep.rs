@@ -1,39 +1,20 @@
-//! `check`, `compact`, `backup` and `salvage`.
+//! `check`, `compact` and `salvage`.
 
 use std::fmt::Write;
 use std::ops::Bound;
-use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Result, ensure};
 use clap::Args;
 use garland::{Database, Error, Salvage};
 use indicatif::BinaryBytes;
 use serde_json::{Value, json};
 
-use super::repage::repage;
-use crate::shared::args::{Report, Wait, size};
+use crate::shared::args::{CopyTo, Report, Wait};
 use crate::shared::escape::{disarm, escape, hex};
 use crate::shared::kind::Kind;
 use crate::shared::output::{self, Finding, count, watcher};
 use crate::shared::shape::Shape;
-use crate::shared::store;
-
-#[derive(Args)]
-pub struct CopyTo {
-    #[command(flatten)]
-    pub report: Report,
-    /// The new file, which must not exist yet
-    pub dest: PathBuf,
-}
-
-#[derive(Args)]
-pub struct Backup {
-    #[command(flatten)]
-    copy: CopyTo,
-    /// Give the copy this page size; a key can be a quarter of it
-    #[arg(long, value_name = "BYTES", value_parser = size)]
-    page_size: Option<usize>,
-}
+use crate::shared::{files, store};
 
 #[derive(Args)]
 pub struct Compact {
@@ -84,19 +65,12 @@ pub fn check(args: &Report) -> Result<()> {
     Ok(())
 }
 
-fn file_bytes(path: &Path) -> Result<u64> {
-    let file = path
-        .metadata()
-        .with_context(|| format!("cannot measure {}", path.display()))?;
-    Ok(file.len())
-}
-
 pub fn compact(Compact { report: args, wait }: &Compact) -> Result<()> {
     let db = wait.options().create(false).open(&args.db)?;
-    let before = file_bytes(&args.db)?;
+    let before = files::len_of(&args.db)?;
     db.compact_with(watcher("compacting"))?;
     db.close()?;
-    let after = file_bytes(&args.db)?;
+    let after = files::len_of(&args.db)?;
     output::report(
         args.json,
         json!({ "bytes_before": before, "bytes_after": after }),
@@ -105,26 +79,6 @@ pub fn compact(Compact { report: args, wait }: &Compact) -> Result<()> {
             BinaryBytes(before),
             BinaryBytes(after)
         ),
-    )
-}
-
-pub fn backup(
-    Backup {
-        copy: args,
-        page_size,
-    }: &Backup,
-) -> Result<()> {
-    match *page_size {
-        Some(page_size) => repage(&args.report.db, &args.dest, page_size)?,
-        None => {
-            store::open_to_read(&args.report.db)?.backup_with(&args.dest, watcher("copying"))?
-        }
-    }
-    let (path, bytes) = (args.dest.to_string_lossy(), file_bytes(&args.dest)?);
-    output::report(
-        args.report.json,
-        json!({ "path": path, "bytes": bytes }),
-        format_args!("copied {} to {}\n", BinaryBytes(bytes), disarm(&path)),
     )
 }
 

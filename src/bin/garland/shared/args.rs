@@ -14,6 +14,7 @@ use super::escape::{hex, unescape, unhex};
 use super::kind::{Extent, Kind};
 use super::packing::Packing;
 use super::shape::{Bounds, DEFAULT_TABLE, Entries, RAW, Shape};
+use super::store;
 
 #[derive(Args)]
 pub struct Place {
@@ -219,6 +220,32 @@ pub struct Report {
     /// Report in JSON
     #[arg(long)]
     pub json: bool,
+}
+
+#[derive(Args)]
+pub struct CopyTo {
+    #[command(flatten)]
+    pub report: Report,
+    /// The new file, which must not exist yet
+    pub dest: PathBuf,
+}
+
+/// Which state of the database to read.
+#[derive(Args)]
+pub struct State {
+    /// Read this named snapshot, not the latest commit
+    #[arg(long, value_name = "NAME")]
+    snapshot: Option<String>,
+}
+
+impl State {
+    pub fn begin_read(&self, db: &Path) -> Result<ReadTransaction> {
+        let db = store::open_to_read(db)?;
+        match &self.snapshot {
+            Some(name) => db.snapshot(name).map_err(store::advise_on_snapshot),
+            None => Ok(db.begin_read()?),
+        }
+    }
 }
 
 pub fn built_in(name: &str) -> Result<String, &'static str> {

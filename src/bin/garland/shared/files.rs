@@ -10,6 +10,9 @@ use indicatif::ProgressBar;
 
 use super::{output, store};
 
+/// How an increment starts, as docs/format.md has it.
+const INCREMENT_MAGIC: &[u8; 8] = b"\x89garlinc";
+
 pub type Sink<'a> = BufWriter<&'a mut dyn Write>;
 
 /// `None` for `-`, which like no path at all means a standard stream.
@@ -46,8 +49,22 @@ pub fn bar_beside(path: Option<&Path>, action: &'static str, total: u64) -> Prog
     }
 }
 
+pub fn len_of(path: &Path) -> Result<u64> {
+    let file = path
+        .metadata()
+        .with_context(|| format!("cannot measure {}", path.display()))?;
+    Ok(file.len())
+}
+
 pub fn is_filled(path: &Path) -> bool {
     (path.metadata()).is_ok_and(|file| file.is_file() && file.len() > 0)
+}
+
+fn is_increment(path: &Path) -> bool {
+    let mut start = [0; INCREMENT_MAGIC.len()];
+    is_filled(path)
+        && (File::open(path).and_then(|mut file| file.read_exact(&mut start))).is_ok()
+        && start == *INCREMENT_MAGIC
 }
 
 /// Writes what comes out of the database `db` to a file or to standard output. A file that was
@@ -73,6 +90,11 @@ pub fn write_to(
     ensure!(
         !is_database,
         "{} is a database; give -f another file",
+        path.display()
+    );
+    ensure!(
+        !is_increment(path),
+        "{} is an increment of a backup; give -f another file",
         path.display()
     );
     let is_new = path.symlink_metadata().is_err();

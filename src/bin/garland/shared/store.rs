@@ -3,11 +3,22 @@
 use std::fs::{self, File};
 use std::path::Path;
 
-use anyhow::Result;
+use anyhow::{Result, anyhow};
 use garland::{Database, Error, Options, ReadTransaction, WriteTransaction};
 
 pub fn open_to_read(path: &Path) -> garland::Result<Database> {
     Database::options().read_only(true).open(path)
+}
+
+pub fn no_snapshot(name: &str) -> anyhow::Error {
+    anyhow!("there is no snapshot {name:?}; `garland snapshot list` shows those that there are")
+}
+
+pub fn advise_on_snapshot(error: Error) -> anyhow::Error {
+    match error {
+        Error::SnapshotNotFound { name, .. } => no_snapshot(&name),
+        error => error.into(),
+    }
 }
 
 /// Runs `edit` in one transaction on a database that exists, and commits. It also gets a snapshot

@@ -8,7 +8,8 @@ use std::ops::Range;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
-use super::Storage;
+/// Starts the disk on a range of the file.
+type Ask<'a> = &'a dyn Fn(Range<u64>);
 
 /// Mapping a cached page takes less than this, and no disk is so fast.
 const SLOW_TOUCH: Duration = Duration::from_micros(15);
@@ -80,7 +81,7 @@ impl ReadAhead {
     }
 
     /// Touches the first of `bytes`, which lie at `offset`, and learns from how long that takes.
-    pub fn touch(&self, storage: &dyn Storage, offset: u64, bytes: &[u8], file_len: u64) {
+    pub fn touch(&self, ask: Ask<'_>, offset: u64, bytes: &[u8], file_len: u64) {
         let start = Instant::now();
         std::hint::black_box(bytes.first().copied());
         if start.elapsed() < SLOW_TOUCH {
@@ -94,29 +95,29 @@ impl ReadAhead {
             false => 0,
         };
         if window > 0 {
-            storage.will_read(end..file_len.min(end + window));
+            ask(end..file_len.min(end + window));
         }
         self.window.store(window, Relaxed);
         self.window_end.store(end + window, Relaxed);
-        self.spend(storage, BYTES_PER_MISS, file_len);
+        self.spend(ask, BYTES_PER_MISS, file_len);
     }
 
     /// Starts the disk on all of `places` at once, and sorts them on the way.
-    pub fn request(&self, storage: &dyn Storage, places: &mut [Range<u64>], file_len: u64) {
+    pub fn request(&self, ask: Ask<'_>, places: &mut [Range<u64>], file_len: u64) {
         places.sort_unstable_by_key(|place| place.start);
         let mut requests = 0;
         for joined in places.chunk_by(|left, right| left.end == right.start) {
-            storage.will_read(joined[0].start..joined[joined.len() - 1].end);
+            ask(joined[0].start..joined[joined.len() - 1].end);
             requests += 1;
         }
         self.cool_down(places.len() as u64);
         // Among others, a request takes a quarter of the time of a miss. But a scan that asks for
         // so many has come far, and is likely to go on.
         let share = if places.len() < LONG_REQUEST { 4 } else { 1 };
-        self.spend(storage, requests * BYTES_PER_MISS / share, file_len);
+        self.spend(ask, requests * BYTES_PER_MISS / share, file_len);
     }
 
-    fn spend(&self, storage: &dyn Storage, cost: u64, file_len: u64) {
+    fn spend(&self, ask: Ask<'_>, cost: u64, file_len: u64) {
         let is_due = self.spent.fetch_add(cost, Relaxed) >= file_len || self.is_eager.load(Relaxed);
         if is_due
             && file_len <= self.bulk_limit.load(Relaxed)
@@ -124,66 +125,26 @@ impl ReadAhead {
         {
             let step = BULK_STEP_BYTES * cost.div_ceil(BYTES_PER_MISS).min(8);
             let start = self.bulk_end.fetch_add(step, Relaxed);
-            storage.will_read(start..file_len.min(start + step));
+            ask(start..file_len.min(start + step));
         }
     }
 }
 
 #[cfg(test)]
 mod tests {
-    use std::io;
-    use std::sync::Mutex;
+    use std::cell::{Cell, RefCell};
 
     use super::*;
-    use crate::storage::Map;
-
-    #[derive(Default)]
-    struct Recorder(Mutex<Vec<Range<u64>>>);
-
-    impl Storage for Recorder {
-        fn len(&self) -> io::Result<u64> {
-            unreachable!()
-        }
-        fn read(&self, _: u64, _: &mut [u8]) -> io::Result<()> {
-            unreachable!()
-        }
-        fn write(&self, _: u64, _: &[u8]) -> io::Result<()> {
-            unreachable!()
-        }
-        fn sync(&self) -> io::Result<()> {
-            unreachable!()
-        }
-        fn allocate(&self, _: Range<u64>) -> io::Result<()> {
-            unreachable!()
-        }
-        fn truncate(&self, _: u64) -> io::Result<()> {
-            unreachable!()
-        }
-        fn map(&self, _: u64) -> io::Result<Map> {
-            unreachable!()
-        }
-        fn will_read(&self, range: Range<u64>) {
-            self.0.lock().unwrap().push(range);
-        }
-    }
 
     /// The bytes that are asked for beyond `pages` scattered ones of a 1 GiB file.
     fn extra_bytes(warming: Warming, memory_bytes: u64, pages: u64) -> u64 {
-        let (ahead, disk) = (ReadAhead::default(), Recorder::default());
+        let (ahead, asked) = (ReadAhead::default(), Cell::new(0));
+        let ask = |range: Range<u64>| asked.set(asked.get() + range.end - range.start);
         ahead.set_warming(warming, memory_bytes);
-        for page in 0..pages {
-            ahead.request(
-                &disk,
-                std::slice::from_mut(&mut (page * 8192..page * 8192 + 4096)),
-                1 << 30,
-            );
+        for mut place in (0..pages).map(|page| page * 8192..page * 8192 + 4096) {
+            ahead.request(&ask, std::slice::from_mut(&mut place), 1 << 30);
         }
-        let asked = disk.0.into_inner().unwrap();
-        asked
-            .iter()
-            .map(|range| range.end - range.start)
-            .sum::<u64>()
-            - pages * 4096
+        asked.get() - pages * 4096
     }
 
     #[test]
@@ -197,8 +158,9 @@ mod tests {
 
     #[test]
     fn adjacent_pages_are_asked_for_together() {
-        let disk = Recorder::default();
-        ReadAhead::default().request(&disk, &mut [8..12, 20..24, 0..4, 4..8], 100);
-        assert_eq!(disk.0.into_inner().unwrap(), [0..12, 20..24]);
+        let asked = RefCell::new(Vec::new());
+        let ask = |range| asked.borrow_mut().push(range);
+        ReadAhead::default().request(&ask, &mut [8..12, 20..24, 0..4, 4..8], 100);
+        assert_eq!(asked.into_inner(), [0..12, 20..24]);
     }
 }

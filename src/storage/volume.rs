@@ -190,14 +190,15 @@ impl Volume {
     pub fn touch(&self, offset: u64, bytes: &[u8], file_len: u64) {
         // Only a real file has an owner, or a disk to wait for.
         if self.owner.is_some() {
-            self.read_ahead
-                .touch(&*self.storage, offset, bytes, file_len);
+            let ask = |range| self.storage.will_read(range);
+            self.read_ahead.touch(&ask, offset, bytes, file_len);
         }
     }
 
     /// A hint that all of `places` will be touched soon.
     pub fn will_read(&self, places: &mut [Range<u64>], file_len: u64) {
-        self.read_ahead.request(&*self.storage, places, file_len);
+        let ask = |range| self.storage.will_read(range);
+        self.read_ahead.request(&ask, places, file_len);
     }
 
     pub fn start_writeback(&self, range: Range<u64>) {

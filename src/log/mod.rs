@@ -52,6 +52,9 @@ impl Tail {
         let bytes = record.seal(self.salt, self.sequence + 1, synced);
         let end = self.offsets.start + bytes.len() as u64;
         if end > self.written_to {
+            if self.written_to == 0 {
+                volume.secure(self.offsets.clone())?;
+            }
             let is_small = (bytes.len() as u64) < AHEAD_BYTES / 4;
             let ahead = if durable && is_small { AHEAD_BYTES } else { 0 };
             self.write_zeros(volume, end, ahead)?;

@@ -35,6 +35,7 @@ impl Access {
 
 pub(crate) struct FileStorage {
     file: File,
+    companion: platform::Companion,
     owner: Process,
     name: Option<Name>,
     /// Whether some folder had an entry for the file when it was opened.
@@ -51,8 +52,9 @@ fn not_a_file(why: &str) -> io::Error {
 }
 
 impl FileStorage {
-    fn new(file: File, name: Option<Name>, owner: Process) -> Self {
+    fn new(file: File, name: Option<Name>, owner: Process, write: bool) -> Self {
         Self {
+            companion: platform::Companion::new(&file, write),
             was_linked: platform::is_linked(&file).unwrap_or(false),
             file,
             owner,
@@ -82,7 +84,7 @@ impl FileStorage {
             // By the first write, the folder may be out of reach.
             name.sync()?;
         }
-        Ok(Self::new(file, name, owner))
+        Ok(Self::new(file, name, owner, write))
     }
 
     /// Takes over a file that the program opened.
@@ -90,9 +92,9 @@ impl FileStorage {
         if !file.metadata()?.is_file() {
             return Err(not_a_file(""));
         }
-        let owner = Process::current()?;
-        let (file, is_fresh) = platform::adopt(file, access != Access::Read)?;
-        let mut storage = Self::new(file, None, owner);
+        let (owner, write) = (Process::current()?, access != Access::Read);
+        let (file, is_fresh) = platform::adopt(file, write)?;
+        let mut storage = Self::new(file, None, owner, write);
         if !is_fresh {
             storage.claim_locks()?;
         }
@@ -130,7 +132,7 @@ impl FileStorage {
             Some(source) => platform::create_copy(staged.path()?, source)?,
             None => create_new(staged.path()?, Access::USUAL_MODE)?,
         };
-        let mut storage = Self::new(file, Some(name), owner);
+        let mut storage = Self::new(file, Some(name), owner, true);
         storage.staged = Some(staged);
         Ok(storage)
     }
@@ -196,8 +198,12 @@ impl Storage for FileStorage {
         platform::write_at(&self.file, offset, bytes)
     }
 
+    fn write_some(&self, offset: u64, bytes: &[u8]) -> io::Result<usize> {
+        platform::write_some(&self.file, offset, bytes)
+    }
+
     fn sync(&self) -> io::Result<()> {
-        self.file.sync_data()
+        self.companion.sync(&self.file)
     }
 
     fn allocate(&self, range: Range<u64>) -> io::Result<()> {
@@ -213,21 +219,30 @@ impl Storage for FileStorage {
         }
     }
 
+    #[cfg(target_os = "linux")]
+    fn secure(&self, range: Range<u64>) -> io::Result<()> {
+        platform::secure(&self.file, range)
+    }
+
     fn truncate(&self, len: u64) -> io::Result<()> {
         self.file.set_len(len)
     }
 
     fn map(&self, len: u64) -> io::Result<Map> {
+        let fresh = self.companion.to_map(&self.file)?;
+        let file = fresh.as_ref().unwrap_or(&self.file);
         let map = |len: u64| {
             let len = usize::try_from(len).map_err(|_| io::ErrorKind::OutOfMemory)?;
-            let one = || MmapOptions::new().len(len).map_raw_read_only(&self.file);
+            let one = || MmapOptions::new().len(len).map_raw_read_only(file);
             io::Result::Ok([one()?, one()?])
         };
         // A new map has to fault every page in again, so it leaves the file room to grow.
         let roomy = len.saturating_mul(4).max(16 << 20);
+        // The writer may have cut off free blocks, and may do so again between these two calls.
+        let fitted = || map(len.min(self.len()?));
         let maps = match platform::MAPS_PAST_END {
             true => map(roomy).or_else(|_| map(len))?,
-            false => map(len)?,
+            false => fitted().or_else(|_| fitted()).or_else(|_| fitted())?,
         };
         // Advice belongs to a map. The second is for long values, whose order the system can guess.
         platform::advise_random(&maps[0]);
@@ -254,16 +269,27 @@ impl Storage for FileStorage {
         };
         let (staged, path) = (staged.path()?, name.path()?);
         // Unlike a rename, a link never replaces what is there.
-        match fs::hard_link(staged, path) {
+        let named = match fs::hard_link(staged, path) {
             Ok(()) => fs::remove_file(staged),
-            Err(error) if path.symlink_metadata().is_ok() => Err(error),
-            // The file system has no links: take the name with an empty file, then replace that.
-            Err(_) => create_new(path, 0o600).and_then(|_| fs::rename(staged, path)),
-        }
+            Err(error) if path.symlink_metadata().is_ok() => return Err(error),
+            Err(_) => {
+                // The file system has no links: take the name with an empty file, then replace that.
+                // Some cannot replace a file that is open.
+                drop(create_new(path, 0o600)?);
+                fs::rename(staged, path)
+            }
+        };
+        named.inspect_err(|_| self.withdraw())
+    }
+
+    fn withdraw(&self) {
+        let _ = (self.name.as_ref()).map(|name| name.path().and_then(fs::remove_file));
     }
 
     fn sync_name(&self) -> io::Result<()> {
-        self.name.as_ref().map_or(Ok(()), Name::sync)
+        self.name.as_ref().map_or(Ok(()), Name::sync)?;
+        // Windows promises nothing for a folder, but flushes a file's metadata along with the file.
+        if cfg!(windows) { self.sync() } else { Ok(()) }
     }
 
     fn has_lost_name(&self) -> io::Result<bool> {

@@ -44,15 +44,26 @@ pub(crate) trait Storage: Send + Sync {
 
     fn write(&self, offset: u64, bytes: &[u8]) -> io::Result<()>;
 
+    /// Writes a first part of `bytes`, and says how long it is. If it fails for lack of space, it
+    /// has written nothing.
+    fn write_some(&self, offset: u64, bytes: &[u8]) -> io::Result<usize> {
+        self.write(offset, bytes).map(|()| bytes.len())
+    }
+
     /// Makes all earlier writes, and the length, durable.
     fn sync(&self) -> io::Result<()>;
 
     /// Lengthens the file to the end of `range`, with disk space set aside for all of the range.
     fn allocate(&self, range: Range<u64>) -> io::Result<()>;
 
+    /// Gives `range` disk space of its own, if it has holes or shares space with a copy.
+    fn secure(&self, _range: Range<u64>) -> io::Result<()> {
+        Ok(())
+    }
+
     fn truncate(&self, len: u64) -> io::Result<()>;
 
-    /// Maps at least `len` bytes. The map sees later writes.
+    /// Maps at least `len` bytes, unless the file is shorter. The map sees later writes.
     fn map(&self, len: u64) -> io::Result<Map>;
 
     /// A hint that `range` will be touched soon.
@@ -65,6 +76,9 @@ pub(crate) trait Storage: Send + Sync {
     fn publish(&self) -> io::Result<()> {
         Ok(())
     }
+
+    /// Takes back the name that `publish` gave.
+    fn withdraw(&self) {}
 
     /// Makes the file's name durable.
     fn sync_name(&self) -> io::Result<()> {

@@ -136,7 +136,21 @@ impl Volume {
     fn vital(&self, action: &'static str, call: impl FnOnce() -> io::Result<()>) -> Result<()> {
         self.ensure_healthy()?;
         self.named(action, call())
-            .inspect_err(|_| self.poisoned.store(true, Ordering::Release))
+            .map_err(|error| self.poison(error))
+    }
+
+    /// Ends all writing, because of `error`. Gives the error to report.
+    #[cold]
+    pub fn poison(&self, error: Error) -> Error {
+        self.poisoned.store(true, Ordering::Release);
+        match error {
+            // `Full` says to retry, which is true only of a creation or a backup. Those pin nothing.
+            Error::Full { path, .. } if !self.pins.lock().is_empty() => {
+                let why = "the disk is full; make room, then reopen the database to write again";
+                io_error(&path, "write", io::Error::other(why))
+            }
+            error => error,
+        }
     }
 
     pub fn len(&self) -> Result<u64> {
@@ -158,9 +172,26 @@ impl Volume {
         self.named("write", self.storage.write(offset, bytes))
     }
 
-    /// Writes to a header or the log. A failure poisons the volume.
+    /// Writes to a header or the log. A failure poisons the volume, unless a full disk took no byte.
     pub fn write_vital(&self, offset: u64, bytes: &[u8]) -> Result<()> {
-        self.vital("write", || self.storage.write(offset, bytes))
+        self.ensure_healthy()?;
+        match self.named("write", self.storage.write_some(offset, bytes)) {
+            Ok(done) if done == bytes.len() => Ok(()),
+            Ok(done) => self.vital("write", || {
+                self.storage.write(offset + done as u64, &bytes[done..])
+            }),
+            Err(full @ Error::Full { .. }) => Err(full),
+            Err(error) => Err(self.poison(error)),
+        }
+    }
+
+    /// Fails now if a full disk would fail a vital write to `range` later, as far as the system can
+    /// tell. A file that was copied may have holes, or share its space.
+    pub fn secure(&self, range: Range<u64>) -> Result<()> {
+        match self.named("grow", self.storage()?.secure(range)) {
+            Err(full @ Error::Full { .. }) => Err(full),
+            _ => Ok(()),
+        }
     }
 
     /// A failure poisons the volume, since a retry would report success for lost data.
@@ -224,7 +255,7 @@ impl Volume {
         // A name must never lead to contents that a power cut could still lose.
         self.sync()?;
         self.named("create", self.storage.publish())?;
-        self.sync_name()
+        self.sync_name().inspect_err(|_| self.storage.withdraw())
     }
 
     pub fn sync_name(&self) -> Result<()> {

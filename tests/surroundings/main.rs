@@ -1,4 +1,4 @@
-//! Databases in the surroundings of real programs: forks, descriptors, names and permissions.
+//! Databases in the surroundings of real programs: forks, descriptors, names, permissions and mounts.
 #![cfg(unix)]
 
 mod descriptors;
@@ -6,6 +6,8 @@ mod forks;
 #[cfg(target_os = "linux")]
 mod memory;
 mod messages;
+#[cfg(target_os = "linux")]
+mod mounts;
 mod names;
 mod permissions;
 mod support;

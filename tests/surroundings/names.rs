@@ -1,5 +1,6 @@
 //! Files that lose their names, and paths that cannot be made absolute.
 
+use std::ops::ControlFlow;
 use std::os::unix::fs::{PermissionsExt, symlink};
 use std::path::Path;
 use std::{env, fs};
@@ -38,6 +39,24 @@ fn check_reports_a_file_that_was_deleted_moved_or_replaced_and_backup_rescues_it
         assert_eq!(keys(&follow(scene.path("copy"))?)?, [0, 1]);
     }
     Ok(())
+}
+
+#[test]
+fn a_backup_whose_name_cannot_be_made_durable_leaves_nothing() {
+    let scene = Scene::new();
+    let db = || Database::open(scene.path("db"));
+    in_child(|| {
+        // The copy is open by the first report. Its folder, which the last step opens, is not.
+        let outcome = db()?.backup_with(scene.path("copy"), |_| {
+            // SAFETY: zeros are a valid limit, and it outlives the call.
+            unsafe { libc::setrlimit(libc::RLIMIT_NOFILE, &std::mem::zeroed()) };
+            ControlFlow::Continue(())
+        });
+        let error = outcome.unwrap_err().to_string();
+        assert!(error.contains("sync its folder"), "{error}");
+        Ok(())
+    });
+    assert_eq!(fs::read_dir(scene.path("")).unwrap().count(), 1);
 }
 
 #[test]

@@ -153,8 +153,10 @@ impl Copies {
     /// Brings both copies to `header`, so that losing either one loses nothing.
     pub fn write(&mut self, volume: &Volume, header: &Header) -> Result<()> {
         self.stamp += 1;
-        self.write_doubtful(volume, header)?;
-        self.write_other(volume, header)
+        self.write_doubtful(volume, header)
+            .and_then(|()| self.write_other(volume, header))
+            // Even after a clean refusal, the disk may hold a generation that this handle lacks.
+            .map_err(|error| volume.poison(error))
     }
 
     /// Makes sure that both copies on the disk hold `header`, which was read from them. After a
@@ -164,6 +166,7 @@ impl Copies {
             // No honest file gets this far, and writing on could make a header that no one can read.
             return Err(volume.corrupt(None, None, Damage::Header));
         }
+        volume.secure(0..AREA_BYTES)?;
         // A valid copy gets the very bytes that it has, so a write that fails halfway cannot take
         // back a generation that readers have seen.
         self.write_doubtful(volume, header)?;

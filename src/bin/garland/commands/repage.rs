@@ -72,7 +72,13 @@ fn stage(source: &Path, dest: &Path) -> io::Result<NamedTempFile> {
 }
 
 fn publish(partial: NamedTempFile, dest: &Path) -> io::Result<()> {
-    partial.persist_noclobber(dest)?;
+    if let Err(refusal) = partial.persist_noclobber(dest) {
+        // Some file systems, such as exFAT, may have no way to do that in one step. An empty file
+        // takes the name, unless it is taken, and is closed before it is replaced.
+        drop(std::fs::File::create_new(dest)?);
+        let replaced = refusal.file.persist(dest);
+        replaced.inspect_err(|_| drop(std::fs::remove_file(dest)))?;
+    }
     #[cfg(unix)]
     std::fs::File::open(files::folder_of(dest))?.sync_all()?;
     Ok(())

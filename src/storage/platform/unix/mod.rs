@@ -17,6 +17,7 @@ pub use opening::*;
 
 /// Whether a map may be longer than its file, and sees the file grow into it.
 pub const MAPS_PAST_END: bool = true;
+const IS_APPLE: bool = cfg!(target_vendor = "apple");
 
 pub fn read_at(file: &File, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
     file.read_exact_at(buffer, offset)
@@ -26,9 +27,29 @@ pub fn write_at(file: &File, offset: u64, bytes: &[u8]) -> io::Result<()> {
     file.write_all_at(bytes, offset)
 }
 
+pub fn write_some(file: &File, offset: u64, bytes: &[u8]) -> io::Result<usize> {
+    match file.write_at(bytes, offset) {
+        Err(error) if error.kind() == io::ErrorKind::Interrupted => Ok(0),
+        result => result,
+    }
+}
+
+/// Some of Apple's file systems refuse the `F_FULLFSYNC` that gave `outcome`. After any other
+/// failure a second sync could report success for lost data.
+fn or_plain_sync(outcome: io::Result<()>, file: &File, is_apple: bool) -> io::Result<()> {
+    match outcome.as_ref().map_err(io::Error::raw_os_error) {
+        Err(Some(libc::ENOTSUP | libc::ENOTTY | libc::EINVAL)) if is_apple => {
+            // SAFETY: the descriptor is open, and the call takes no pointer.
+            retry(|| unsafe { libc::fsync(file.as_raw_fd()) })
+        }
+        _ => outcome,
+    }
+}
+
 pub fn sync_folder(folder: &Path) -> io::Result<()> {
     use io::ErrorKind::{NotFound, PermissionDenied};
-    match File::open(folder).and_then(|folder| folder.sync_all()) {
+    match File::open(folder).and_then(|folder| or_plain_sync(folder.sync_all(), &folder, IS_APPLE))
+    {
         // A folder that cannot be listed, or that has moved since, must not stop all writing.
         Err(error) if matches!(error.kind(), NotFound | PermissionDenied) => Ok(()),
         // Some file systems have no such call.
@@ -63,17 +84,28 @@ fn offset(bytes: u64) -> io::Result<libc::off_t> {
         .map_err(|_| io::ErrorKind::InvalidInput.into())
 }
 
+#[cfg(target_os = "linux")]
+fn fallocate(file: &File, mode: libc::c_int, range: &Range<u64>) -> io::Result<()> {
+    let (start, len) = (offset(range.start)?, offset(range.end - range.start)?);
+    // SAFETY: the descriptor is open, and the call takes no pointer.
+    retry(|| unsafe { libc::fallocate(file.as_raw_fd(), mode, start, len) })
+}
+
 /// Sets disk space aside and lengthens the file. `Unsupported` asks the caller to write zeros.
 #[cfg(target_os = "linux")]
 pub fn allocate(file: &File, range: Range<u64>) -> io::Result<()> {
-    let (start, len) = (offset(range.start)?, offset(range.end - range.start)?);
-    // SAFETY: the descriptor is open, and the call takes no pointer.
-    match retry(|| unsafe { libc::fallocate(file.as_raw_fd(), 0, start, len) }) {
-        Err(error) if error.raw_os_error() == Some(libc::EOPNOTSUPP) => {
-            Err(io::ErrorKind::Unsupported.into())
-        }
-        result => result,
-    }
+    fallocate(file, 0, &range).map_err(|error| match error.raw_os_error() {
+        Some(libc::EOPNOTSUPP) => io::ErrorKind::Unsupported.into(),
+        _ => error,
+    })
+}
+
+/// Fills the holes in `range`, and unshares the rest where the file system can.
+#[cfg(target_os = "linux")]
+pub fn secure(file: &File, range: Range<u64>) -> io::Result<()> {
+    use libc::{FALLOC_FL_KEEP_SIZE, FALLOC_FL_UNSHARE_RANGE};
+    fallocate(file, FALLOC_FL_KEEP_SIZE, &range)?;
+    fallocate(file, FALLOC_FL_KEEP_SIZE | FALLOC_FL_UNSHARE_RANGE, &range)
 }
 
 #[cfg(not(target_os = "linux"))]
@@ -212,4 +244,12 @@ fn ask(file: &File, command: libc::c_int, range: Range<u64>) -> io::Result<Optio
         0 => start..u64::MAX,
         len => start..start + len as u64,
     }))
+}
+
+#[test]
+fn a_plain_sync_follows_a_refusal_and_never_a_failure() {
+    let file = tempfile::tempfile().unwrap();
+    let after = |code| or_plain_sync(Err(io::Error::from_raw_os_error(code)), &file, true).is_ok();
+    let codes = [libc::ENOTSUP, libc::ENOTTY, libc::EIO, libc::ENOSPC];
+    assert_eq!(codes.map(after), [true, true, false, false]);
 }

@@ -6,8 +6,10 @@ use std::iter;
 use std::os::fd::AsRawFd;
 use std::os::unix::fs::{MetadataExt, OpenOptionsExt, fchown};
 use std::path::Path;
+use std::time::SystemTime;
 
 use super::super::Identity;
+use super::{IS_APPLE, or_plain_sync};
 
 fn is_standard_stream(file: &File) -> bool {
     file.as_raw_fd() <= libc::STDERR_FILENO
@@ -47,11 +49,60 @@ pub fn adopt(file: File, write: bool) -> io::Result<(File, bool)> {
         }
         _ => {}
     }
-    let link = format!("/proc/self/fd/{}", file.as_raw_fd());
-    match open(link.as_ref(), File::options().read(true).write(write), 0) {
-        Ok(fresh) if identity(&fresh)? == identity(&file)? => Ok((fresh, true)),
-        _ => Ok((lift(file)?, false)),
+    match reopen(&file, write) {
+        Some(fresh) => Ok((fresh, true)),
+        None => Ok((lift(file)?, false)),
     }
+}
+
+fn reopen(file: &File, write: bool) -> Option<File> {
+    let link = format!("/proc/self/fd/{}", file.as_raw_fd());
+    let fresh = open(link.as_ref(), File::options().read(true).write(write), 0).ok()?;
+    (identity(&fresh).ok()? == identity(file).ok()?).then_some(fresh)
+}
+
+/// What a file's syncs and maps need beside its descriptor.
+pub struct Companion {
+    /// For a reader on overlayfs: when the file that it opened was made, if that is known.
+    overlaid: Option<Option<SystemTime>>,
+}
+
+impl Companion {
+    pub fn new(file: &File, write: bool) -> Self {
+        let overlaid = (!write && is_on_overlay(file)).then(|| birth(file));
+        Self { overlaid }
+    }
+
+    pub fn sync(&self, file: &File) -> io::Result<()> {
+        or_plain_sync(file.sync_data(), file, IS_APPLE)
+    }
+
+    /// The descriptor to map, if `file` will not do. On overlayfs the first writer gets a copy of
+    /// the file. Reads through an older descriptor follow it there, but maps do not.
+    pub fn to_map(&self, file: &File) -> io::Result<Option<File>> {
+        let Some(born) = self.overlaid else {
+            return Ok(None);
+        };
+        match reopen(file, false) {
+            None if birth(file) != born => Err(io::Error::other(
+                "overlayfs has copied the file for a writer; reopen the database",
+            )),
+            fresh => Ok(fresh),
+        }
+    }
+}
+
+fn birth(file: &File) -> Option<SystemTime> {
+    file.metadata().and_then(|found| found.created()).ok()
+}
+
+fn is_on_overlay(file: &File) -> bool {
+    const OVERLAY_MAGIC: i128 = 0x794c_7630;
+    // SAFETY: `statfs` holds only integers, so zeros are valid.
+    let mut found: libc::statfs = unsafe { std::mem::zeroed() };
+    // SAFETY: the descriptor is open, and the call fills one `statfs`, or fails and leaves it.
+    unsafe { libc::fstatfs(file.as_raw_fd(), &raw mut found) };
+    i128::from(found.f_type) == OVERLAY_MAGIC
 }
 
 fn identity_in(metadata: Metadata) -> Identity {

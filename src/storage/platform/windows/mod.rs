@@ -1,7 +1,4 @@
 //! Windows. Locks belong to the handle. They are mandatory, but lie far past any data.
-//!
-//! A file cannot shrink beneath a map. The pager takes that refusal as it takes any failure to
-//! shrink: the file stays longer than it need be.
 
 mod opening;
 
@@ -10,7 +7,6 @@ use std::io;
 use std::ops::Range;
 use std::os::windows::fs::FileExt;
 use std::os::windows::io::AsRawHandle;
-use std::path::Path;
 use std::time::Duration;
 
 use memmap2::{MmapMut, MmapRaw};
@@ -26,8 +22,10 @@ pub use opening::*;
 /// Whether a map may be longer than its file, and sees the file grow into it.
 pub const MAPS_PAST_END: bool = false;
 
-/// How often a shared lock is tried, a millisecond or more apart, before it is given up.
+/// How often a lock is tried, a millisecond or more apart. Only `is_locked` stands in the way of a
+/// shared one, and only for a moment. An exclusive one may be that of a process that has just died.
 const SHARED_TRIES: u32 = 1000;
+const EXCLUSIVE_TRIES: u32 = 100;
 
 /// Calls `transfer` with the number of bytes done, until all `len` are. Any call may be short.
 fn transfer_all(
@@ -59,9 +57,9 @@ pub fn write_at(file: &File, offset: u64, bytes: &[u8]) -> io::Result<()> {
     })
 }
 
-/// Windows has no call for this.
-pub fn sync_folder(_folder: &Path) -> io::Result<()> {
-    Ok(())
+/// Tries nothing, since a failed write does not say how far it got.
+pub fn write_some(_file: &File, _offset: u64, _bytes: &[u8]) -> io::Result<usize> {
+    Ok(0)
 }
 
 /// Asks the caller to write zeros, since `SetEndOfFile` is documented for unmapped files only.
@@ -129,14 +127,15 @@ fn unlock_range(file: &File, range: &Range<u64>) -> io::Result<()> {
 /// Locks one byte, or says that another handle's lock is in the way.
 pub fn try_lock(file: &File, byte: u64, lock: Lock) -> io::Result<bool> {
     let range = byte..byte + 1;
-    if let Lock::Shared = lock {
-        // Only `is_locked` ever stands in the way of a reader's lock, and only for a moment.
-        for _ in 1..SHARED_TRIES {
-            if lock_range(file, &range, lock)? {
-                return Ok(true);
-            }
-            std::thread::sleep(Duration::from_millis(1));
+    let tries = match lock {
+        Lock::Shared => SHARED_TRIES,
+        Lock::Exclusive => EXCLUSIVE_TRIES,
+    };
+    for _ in 1..tries {
+        if lock_range(file, &range, lock)? {
+            return Ok(true);
         }
+        std::thread::sleep(Duration::from_millis(1));
     }
     lock_range(file, &range, lock)
 }

@@ -25,6 +25,10 @@ pub fn adopt(file: File, write: bool) -> io::Result<(File, bool)> {
         // Writing nothing fails on a read-only handle, which must not gain more rights here.
         file.seek_write(&[], 0)?;
     }
+    Ok((reopen(&file, write)?, true))
+}
+
+fn reopen(file: &File, write: bool) -> io::Result<File> {
     let access = GENERIC_READ | if write { GENERIC_WRITE } else { 0 };
     let sharing = FILE_SHARE_READ | FILE_SHARE_WRITE | FILE_SHARE_DELETE;
     // SAFETY: the handle is open, and the call takes no pointer.
@@ -33,7 +37,33 @@ pub fn adopt(file: File, write: bool) -> io::Result<(File, bool)> {
         return Err(io::Error::last_os_error());
     }
     // SAFETY: the handle is open, and nothing else owns it.
-    Ok((unsafe { File::from_raw_handle(fresh) }, true))
+    Ok(unsafe { File::from_raw_handle(fresh) })
+}
+
+/// A second handle, for syncs. A handle serves one call at a time, so through the first a sync would
+/// hold up every read, write and lock. A flush covers the file, whichever handle wrote to it.
+pub struct Companion(Option<File>);
+
+impl Companion {
+    pub fn new(file: &File, write: bool) -> Self {
+        Self(write.then(|| reopen(file, true).ok()).flatten())
+    }
+
+    pub fn sync(&self, file: &File) -> io::Result<()> {
+        self.0.as_ref().unwrap_or(file).sync_data()
+    }
+
+    pub fn to_map(&self, _file: &File) -> io::Result<Option<File>> {
+        Ok(None)
+    }
+}
+
+/// NTFS flushes a folder that is open for writing. No manual promises it, so a refusal is no fault.
+pub fn sync_folder(folder: &Path) -> io::Result<()> {
+    let mut options = File::options();
+    options.write(true).custom_flags(FILE_FLAG_BACKUP_SEMANTICS);
+    let _ = options.open(folder).and_then(|folder| folder.sync_all());
+    Ok(())
 }
 
 fn information(file: &File) -> io::Result<BY_HANDLE_FILE_INFORMATION> {

@@ -56,7 +56,7 @@ impl Follower {
         let start = known.map_or_else(|| self.start(header), Ok);
         // If the header still stands, the pin was in time and the log has not been reused.
         // If not, nothing that was just read means anything, errors included.
-        let (now, pin, recovery) = if self.header()? == header {
+        let (mut now, pin, recovery) = if self.header()? == header {
             let (records, mut now) = (records?, start?);
             replay(&mut now.snapshot, &mut now.free_ids, &records)?;
             let recovery = Recovery::of(&records);
@@ -73,9 +73,14 @@ impl Follower {
             (now, pin, Recovery::default())
         };
         let reading = Reading {
-            snapshot: progress.insert(now).snapshot.clone(),
+            snapshot: now.snapshot.clone(),
             _pin: Some(Arc::new(pin)),
         };
+        if self.volume.is_held_by_maps() {
+            // An idle follower must not keep the writer from shortening the file.
+            now.snapshot = now.snapshot.unmapped(None)?;
+        }
+        *progress = Some(now);
         Ok((reading, recovery))
     }
 

@@ -137,12 +137,22 @@ impl Leader {
     /// Gives back space after a checkpoint, and says how many blocks went.
     pub fn tidy(&self, pager: &mut Pager, trim: Trim) -> u64 {
         // All is durable by now. If this fails, the file merely stays longer than it need be.
-        let cut = pager.tidy(trim).unwrap_or(0);
+        let cut = pager.tidy(trim, || self.unmap()).unwrap_or(0);
         *self.retired.lock() = pager.space.retired();
         if !matches!(trim, Trim::Excess) {
             self.commits.latest().generation.pool.release();
         }
         cut
+    }
+
+    /// Lets go of this handle's map, if no commit has followed the checkpoint. The caller has the turn.
+    pub fn unmap(&self) -> Result<()> {
+        let latest = self.commits.latest();
+        if latest.sequence == latest.generation.header.sequence {
+            let pin = self.volume.pin(latest.generation.header.generation)?;
+            self.commits.replace(latest.unmapped(Some(pin))?);
+        }
+        Ok(())
     }
 
     /// The blocks that old generations still had a claim to after the latest checkpoint.

@@ -246,6 +246,12 @@ impl Volume {
         self.named("shrink", self.storage.truncate(len))
     }
 
+    /// Whether any map, in any process, keeps the file from shrinking.
+    #[inline]
+    pub fn is_held_by_maps(&self) -> bool {
+        !platform::MAPS_PAST_END && self.owner.is_some()
+    }
+
     pub fn map(&self, len: u64) -> Result<Map> {
         self.named("map", self.storage()?.map(len))
     }

@@ -87,6 +87,69 @@ fn compaction_never_leaves_the_file_larger() -> Outcome {
     Ok(())
 }
 
+/// On Windows, any map of a file keeps it from shrinking.
+#[test]
+fn a_real_file_shrinks_though_its_writer_and_an_idle_follower_have_read_it() -> Outcome {
+    for seed in 0..24 {
+        let (folder, mut rng) = (Folder::new()?, Rng::with_seed(seed));
+        let options = Database::options().page_size([512, 4096][rng.usize(..2)]);
+        let db = options.open(folder.file("db"))?;
+        let (keys, longest) = [(3000, 200), (300, 4000), (40, 40_000)][rng.usize(..3)];
+        put(&db, 0..keys, seed, |_| rng.usize(..longest))?;
+        let follower = options.read_only(true).open(folder.file("db"))?;
+        assert!(contents(&follower)? == contents(&db)?);
+        remove(&db, (0..keys).filter(|key| key % 4 > 0))?;
+        let len_before = file_len(&db)?;
+        assert!(compact(&db)? < len_before / 2, "seed {seed}");
+        // This one has nothing to gain, and may begin with no headroom.
+        db.backup(folder.file("copy"))?;
+        compact(&options.open(folder.file("copy"))?)?;
+        put(&db, 0..keys, seed, |_| rng.usize(..longest))?;
+        assert!(contents(&follower)? == contents(&db)?);
+    }
+    Ok(())
+}
+
+#[test]
+fn a_tail_that_was_mapped_during_compaction_goes_at_close() -> Outcome {
+    let folder = Folder::new()?;
+    let db = small_pages().open(folder.file("db"))?;
+    half_empty(&db, 4000)?;
+    let (len_before, expected) = (file_len(&db)?, contents(&db)?);
+    // This map is no reader's, so it pins no block.
+    // SAFETY: nothing reads through it.
+    let map = unsafe { memmap2::Mmap::map(&std::fs::File::open(folder.file("db"))?)? };
+    assert!(compact(&db)? <= len_before);
+    drop(map);
+    db.close()?;
+    assert!(folder.file("db").metadata()?.len() < len_before * 2 / 3);
+    assert!(contents(&Database::open(folder.file("db"))?)? == expected);
+    Ok(())
+}
+
+#[test]
+fn readers_that_come_and_go_never_fail_while_the_file_is_cut() -> Outcome {
+    let folder = Folder::new()?;
+    let db = small_pages().open(folder.file("db"))?;
+    put(&db, [0], 0, |_| 100)?;
+    let follower = small_pages().read_only(true).open(folder.file("db"))?;
+    thread::scope(|scope| {
+        let writer = scope.spawn(|| {
+            (0..40).try_for_each(|round| {
+                put(&db, 1..20, round, |_| 20_000)?;
+                remove(&db, 1..20)?;
+                db.compact()
+            })
+        });
+        while !writer.is_finished() {
+            for handle in [&db, &follower] {
+                assert!([1, 20].contains(&seen_by(&handle.begin_read()?)?["items"].len()));
+            }
+        }
+        Ok(writer.join().expect("no panic")?)
+    })
+}
+
 #[test]
 fn large_values_that_fit_no_hole_are_still_brought_together() -> Outcome {
     let mut rng = Rng::with_seed(2);

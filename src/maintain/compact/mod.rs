@@ -279,7 +279,7 @@ fn shed_growth(leader: &Leader, len_before: u64) -> Result<()> {
         let growth = growth.div_ceil(pager.header.page_size as u64);
         // More than that was another writer's doing.
         if growth < pager.headroom(Footprint::default()) {
-            pager.space.cut_tail(growth, pager.header.block_count, 0)?;
+            pager.cut_tail(growth, 0, || leader.unmap())?;
         }
         Ok(())
     })

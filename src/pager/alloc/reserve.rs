@@ -65,7 +65,7 @@ impl Pager {
 
     /// Frees what readers have let go of, and shortens the file. Says how many blocks went.
     /// Nothing may be reserved.
-    pub fn tidy(&mut self, trim: Trim) -> Result<u64> {
+    pub fn tidy(&mut self, trim: Trim, unmap: impl FnOnce() -> Result<()>) -> Result<u64> {
         if !matches!(trim, Trim::Excess) {
             self.staging = Vec::new();
         }
@@ -86,6 +86,28 @@ impl Pager {
                 if excess > spare { most } else { 0 }
             }
         };
+        self.cut_tail(most, spare, unmap)
+    }
+
+    /// Cuts up to `most` free blocks off the file, leaving `spare`, and says how many went. Where
+    /// maps are in the way, `unmap` must let go of the caller's. If another remains, none goes.
+    pub fn cut_tail(
+        &mut self,
+        most: u64,
+        spare: u64,
+        unmap: impl FnOnce() -> Result<()>,
+    ) -> Result<u64> {
+        let floor = self.header.block_count;
+        let cut = self.space.cuttable(floor, spare).min(most);
+        let file = &mut self.space.file;
+        if cut > 0 && file.volume.is_held_by_maps() {
+            unmap()?;
+            file.resize(file.end())?;
+            let len = (file.end() - cut) * file.page_size as u64;
+            if file.volume.truncate(len).is_err() {
+                return Ok(0);
+            }
+        }
         self.space.cut_tail(most, floor, spare)
     }
 }

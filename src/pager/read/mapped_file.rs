@@ -1,8 +1,8 @@
 //! The file's blocks, lent from the map and verified at first touch.
 
 use std::ops::Range;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicU8, Ordering};
+use std::sync::{Arc, OnceLock};
 
 use crate::error::{Damage, Error, Result};
 use crate::node::{self, Node, PageId};
@@ -21,7 +21,8 @@ pub(crate) struct MappedFile {
     /// The blocks that a location may name. All of them lie inside the file.
     first: u64,
     end: u64,
-    map: Arc<Map>,
+    /// Where maps keep a file from shrinking, it is made at first need.
+    map: Arc<OnceLock<Map>>,
     /// For each block, the kind of page that it was verified to start, or zero.
     verified: Arc<Box<[AtomicU8]>>,
 }
@@ -35,15 +36,15 @@ impl MappedFile {
         if file_len < len {
             return Err(volume.corrupt(None, Some(file_len), Damage::Truncated));
         }
-        let map = Arc::new(volume.map(len)?);
-        Ok(Self {
+        let mut file = Self {
             volume: volume.clone(),
             page_size: header.page_size,
             first: header.first_block(),
-            end: header.block_count,
-            verified: Self::unverified(&map, header.page_size),
-            map,
-        })
+            end: 0,
+            map: Arc::default(),
+            verified: Arc::default(),
+        };
+        file.resize(header.block_count).map(|()| file)
     }
 
     /// Blocks that are only read with [`read`](Self::read), in a file that may be cut short.
@@ -59,20 +60,23 @@ impl MappedFile {
         Ok(file)
     }
 
-    fn unverified(map: &Map, page_size: usize) -> Arc<Box<[AtomicU8]>> {
-        Arc::new(zeroed_atomics(map.len() / page_size as u64))
-    }
-
     pub fn end(&self) -> u64 {
         self.end
     }
 
-    /// Follows a change in the file's length. Clones keep the map that they have.
+    /// Follows a change in the file's length. Clones keep the map that they have. Where maps keep
+    /// a file from shrinking, this lets go of its own.
     pub(in crate::pager) fn resize(&mut self, end: u64) -> Result<()> {
-        let len = end * self.page_size as u64;
-        if len > self.map.len() {
-            self.map = Arc::new(self.volume.map(len)?);
-            self.verified = Self::unverified(&self.map, self.page_size);
+        let (len, mut blocks) = (end * self.page_size as u64, end);
+        if self.volume.is_held_by_maps() {
+            self.map = Arc::default();
+        } else if self.map.get().is_none_or(|map| len > map.len()) {
+            let map = self.volume.map(len)?;
+            blocks = map.len() / self.page_size as u64;
+            self.map = Arc::new(map.into());
+        }
+        if blocks > self.verified.len() as u64 {
+            self.verified = Arc::new(zeroed_atomics(blocks));
         }
         self.end = end;
         Ok(())
@@ -89,18 +93,26 @@ impl MappedFile {
         }
     }
 
-    /// Blocks that were verified through this map.
+    /// Blocks that were verified, if they are mapped.
     #[inline]
     pub(in crate::pager) fn verified_run(&self, run: Run) -> Option<&[u8]> {
         let offset = run.start.0 * self.page_size as u64;
         self.map
+            .get()?
             .slice(offset, run.len as usize * self.page_size, run.len > 2)
     }
 
     /// The page `id` (`NONE` for a directory), lent from the map.
     pub fn lend(&self, id: PageId, location: Location, kind: Kind) -> Result<&[u8]> {
         let (offset, len) = self.locate(id, location, kind)?;
-        let bytes = self.map.slice(offset, len, location.blocks > 2);
+        let map = match self.map.get() {
+            Some(map) => map,
+            None => {
+                let map = self.volume.map(self.end * self.page_size as u64)?;
+                self.map.get_or_init(|| map)
+            }
+        };
+        let bytes = map.slice(offset, len, location.blocks > 2);
         let bytes = bytes.ok_or_else(|| self.corrupt(id, location, Damage::Truncated))?;
         let mark = self.verified.get(location.block.0 as usize);
         if mark.is_none_or(|mark| mark.load(Ordering::Relaxed) != kind as u8) {

@@ -8,6 +8,7 @@ use super::patches::Patches;
 use crate::error::{Damage, Error, Result};
 use crate::node::{Extent, Node, PageId, Pages, Patch};
 use crate::pager::{CatalogRoot, Footprint, Kind};
+use crate::storage::Pin;
 
 type Contents<'a> = (Kind, &'a [u8]);
 
@@ -35,6 +36,15 @@ impl Snapshot {
             logged_bytes: 0,
             generation,
         })
+    }
+
+    /// The same, but with no map until it is read, for a file that maps keep from shrinking.
+    pub fn unmapped(&self, pin: Option<Pin>) -> Result<Arc<Self>> {
+        let (old, mut copy) = (&self.generation, self.clone());
+        let mut file = old.file.clone();
+        file.resize(file.end())?;
+        copy.generation = Generation::new(old.header, file, old.pool.clone(), pin);
+        Ok(copy.into())
     }
 
     #[inline]

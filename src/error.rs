@@ -1,6 +1,5 @@
 //! The one error type, and the kinds of damage that it can report.
 
-use std::fmt;
 use std::io;
 use std::path::PathBuf;
 
@@ -65,7 +64,7 @@ pub enum Error {
     #[error(
         "{}: {} {damage}; {}",
         path.display(),
-        Place(*page, *offset),
+        place(*page, *offset),
         damage.way_out()
     )]
     #[non_exhaustive]
@@ -81,7 +80,7 @@ pub enum Error {
     },
 
     /// The disk is full, or the file has reached its `max_size`. Nothing committed is lost.
-    #[error("{}: {}; {}", path.display(), Limit(*limit), WayOut(*removals_that_fit))]
+    #[error("{}: {}; {}", path.display(), which_limit(*limit), how_to_make_room(*removals_that_fit))]
     #[non_exhaustive]
     Full {
         /// The database file.
@@ -140,7 +139,7 @@ pub enum Error {
     },
 
     /// An encoded key, or a table's name, is too long.
-    #[error("a key of {len} bytes is over the limit of {limit}; shorten it, {}", LargerPages(*len))]
+    #[error("a key of {len} bytes is over the limit of {limit}; shorten it, {}", larger_pages(*len))]
     #[non_exhaustive]
     KeyTooLarge {
         /// Its length in bytes.
@@ -336,62 +335,36 @@ impl Damage {
 }
 
 /// The subject of a damage message: a page id and an offset, as far as they are known.
-struct Place(Option<u64>, Option<u64>);
-
-impl fmt::Display for Place {
-    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self.0 {
-            Some(page) => write!(out, "page {page}")?,
-            None => write!(out, "the file")?,
-        }
-        self.1
-            .map_or(Ok(()), |offset| write!(out, " (offset {offset})"))
+fn place(page: Option<u64>, offset: Option<u64>) -> String {
+    let subject = page.map_or_else(|| "the file".into(), |page| format!("page {page}"));
+    match offset {
+        Some(offset) => format!("{subject} (offset {offset})"),
+        None => subject,
     }
 }
 
-/// The least page size that takes a key of this length, which may fill a quarter of a page.
-struct LargerPages(usize);
+/// Names the least page size that takes a key of `len` bytes, which may fill a quarter of a page.
+fn larger_pages(len: usize) -> String {
+    if len > 16_383 {
+        return "since no page size takes more than 16383".into();
+    }
+    let page_size = (len * 4).next_power_of_two();
+    format!("or move the data to a database with a page size of {page_size}")
+}
 
-impl fmt::Display for LargerPages {
-    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self.0 {
-            len @ ..=16_383 => {
-                let page_size = (len * 4).next_power_of_two();
-                write!(
-                    out,
-                    "or move the data to a database with a page size of {page_size}"
-                )
-            }
-            _ => write!(out, "since no page size takes more than 16383"),
-        }
+fn which_limit(max_size: Option<u64>) -> String {
+    match max_size {
+        Some(bytes) => format!("the file has reached its max_size of {bytes} bytes"),
+        None => "the disk is full, or a quota or a limit on file size is reached".into(),
     }
 }
 
-struct Limit(Option<u64>);
-
-impl fmt::Display for Limit {
-    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self.0 {
-            Some(bytes) => write!(out, "the file has reached its max_size of {bytes} bytes"),
-            None => write!(
-                out,
-                "the disk is full, or a quota or a limit on file size is reached"
-            ),
+fn how_to_make_room(removals_that_fit: Option<u64>) -> String {
+    match removals_that_fit {
+        Some(0) => "end any open snapshots or make room, then retry".into(),
+        Some(count) => {
+            format!("removing needs room too, so remove at most {count} entries in each commit")
         }
-    }
-}
-
-struct WayOut(Option<u64>);
-
-impl fmt::Display for WayOut {
-    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self.0 {
-            Some(0) => write!(out, "end any open snapshots or make room, then retry"),
-            Some(count) => write!(
-                out,
-                "removing needs room too, so remove at most {count} entries in each commit"
-            ),
-            None => write!(out, "remove some entries or make room, then retry"),
-        }
+        None => "remove some entries or make room, then retry".into(),
     }
 }

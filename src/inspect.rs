@@ -50,14 +50,12 @@ pub fn page(txn: &ReadTransaction, id: u64) -> Result<Page<'_>> {
         notes: patch.count(),
     };
     if node.is_leaf() {
-        page.values = cells()
-            .map(|cell| cell.load(pages))
-            .collect::<Result<_>>()?;
+        let values = cells().map(|cell| cell.load(pages));
+        page.values = values.collect::<Result<_>>()?;
         (page.next, page.previous) = (node.next().0, node.previous().0);
     } else {
-        page.children = (0..=node.count())
-            .map(|index| node.child(index).0)
-            .collect();
+        let children = (0..=node.count()).map(|index| node.child(index).0);
+        page.children = children.collect();
     }
     Ok(page)
 }

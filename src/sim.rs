@@ -75,10 +75,9 @@ impl Disk {
 
     /// Runs [`Database::restore`] on these files' bytes, with this disk as the destination.
     pub fn receive_restore(&self, chain: &[Vec<u8>]) -> Result<()> {
-        let disks = chain
-            .iter()
-            .map(|file| Self::with_contents(0, file.clone()));
-        let chain = disks.map(|disk| volume(SimulatedFile::open(&disk.0, false)));
+        let disk = |file: &Vec<u8>| Self::with_contents(0, file.clone());
+        let open = |disk: Self| volume(SimulatedFile::open(&disk.0, false));
+        let chain = chain.iter().map(disk).map(open);
         let destination = volume(SimulatedFile::stage(&self.0))?;
         maintain::restore(&chain.collect::<Result<Vec<_>>>()?, &destination)
     }
@@ -140,10 +139,8 @@ impl Disk {
     /// the lowest bit of its first byte. Says whether the file has such a bit.
     pub fn flip_bit(&self, bit: u64) -> bool {
         let mut bytes = self.contents().unwrap_or_default();
-        let Some(byte) = usize::try_from(bit / 8)
-            .ok()
-            .and_then(|at| bytes.get_mut(at))
-        else {
+        let at = usize::try_from(bit / 8).ok();
+        let Some(byte) = at.and_then(|at| bytes.get_mut(at)) else {
             return false;
         };
         *byte ^= 1 << (bit % 8);

@@ -5,6 +5,7 @@ use std::cell::RefCell;
 use std::rc::{Rc, Weak};
 
 use super::Table;
+use super::definition::open_or_create;
 use super::layout::{Layout, OwnedBounds};
 use super::removal;
 use crate::codec::{Key, Raw, Value};
@@ -102,13 +103,12 @@ pub(super) struct Hub<'t> {
 }
 
 impl<'t> Hub<'t> {
-    pub fn new(txn: &'t mut Transaction) -> Rc<RefCell<Self>> {
-        let (openings, names) = (0, Vec::new());
-        Rc::new(RefCell::new(Self {
+    pub fn new(txn: &'t mut Transaction) -> Self {
+        Self {
             txn,
-            openings,
-            names,
-        }))
+            openings: 0,
+            names: Vec::new(),
+        }
     }
 
     #[inline(never)]
@@ -117,9 +117,8 @@ impl<'t> Hub<'t> {
             return Ok(handle);
         }
         self.openings += 1;
-        self.txn
-            .open(name)?
-            .ok_or_else(|| Error::table_not_found(name))
+        let handle = self.txn.open(name)?;
+        handle.ok_or_else(|| Error::table_not_found(name))
     }
 }
 
@@ -140,37 +139,29 @@ fn in_use(name: &str) -> Error {
 }
 
 impl<'t> Shared<'t> {
-    pub fn open(
+    pub fn open<K: Key, V: Value>(
         shared: &Rc<RefCell<Hub<'t>>>,
         name: &str,
-        open: impl FnOnce(&mut Transaction) -> Result<(Handle, Layout)>,
+        multimap: bool,
     ) -> Result<(Self, Layout)> {
         let mut hub = shared.try_borrow_mut().map_err(|_| in_use(name))?;
         hub.names.retain(|other| other.strong_count() > 0);
-        if hub
-            .names
-            .iter()
-            .flat_map(Weak::upgrade)
-            .any(|other| *other == *name)
-        {
+        let mut open_names = hub.names.iter().flat_map(Weak::upgrade);
+        if open_names.any(|other| *other == *name) {
             return Err(in_use(name));
         }
         hub.openings += 1;
-        let (handle, layout) = open(hub.txn)?;
+        let (handle, layout) = open_or_create::<K, V>(hub.txn, name, multimap)?;
         let name = Rc::from(name);
         hub.names.push(Rc::downgrade(&name));
-        let (openings, len) = (hub.openings, hub.txn.len(handle));
-        let hub = shared.clone();
-        Ok((
-            Self {
-                hub,
-                name,
-                handle,
-                openings,
-                len,
-            },
-            layout,
-        ))
+        let table = Self {
+            hub: shared.clone(),
+            name,
+            handle,
+            openings: hub.openings,
+            len: hub.txn.len(handle),
+        };
+        Ok((table, layout))
     }
 
     pub fn len(&self) -> u64 {

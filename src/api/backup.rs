@@ -52,9 +52,8 @@ impl<'a> Backup<'a> {
             earlier.seek(SeekFrom::Start(offset)).map_err(failed)?;
             earlier.read_exact(bytes).map_err(failed)
         })?;
-        self.earlier
-            .insert(trailer)
-            .require_ancestor_of(self.snapshot)?;
+        trailer.require_ancestor_of(self.snapshot)?;
+        self.earlier = Some(trailer);
         Ok(self)
     }
 
@@ -66,12 +65,8 @@ impl<'a> Backup<'a> {
 
     /// Writes a new file, on the terms of [`Database::backup`].
     pub fn save(self, path: impl AsRef<Path>) -> Result<()> {
-        let copy = self
-            .snapshot
-            .generation
-            .file
-            .volume
-            .stage_copy(path.as_ref())?;
+        let volume = &self.snapshot.generation.file.volume;
+        let copy = volume.stage_copy(path.as_ref())?;
         self.save_on(&copy)
     }
 
@@ -87,12 +82,8 @@ impl<'a> Backup<'a> {
     pub fn write_to(mut self, mut out: impl Write) -> Result<()> {
         let failed = |source| io_error(Path::new("(backup stream)"), "write", source);
         let write = &mut |bytes: &[u8]| out.write_all(bytes).map_err(failed);
-        maintain::backup(
-            self.snapshot,
-            self.earlier.as_ref(),
-            write,
-            &mut self.progress,
-        )?;
+        let earlier = self.earlier.as_ref();
+        maintain::backup(self.snapshot, earlier, write, &mut self.progress)?;
         out.flush().map_err(failed)
     }
 }
@@ -130,13 +121,9 @@ impl Database {
         for mut stream in chain {
             let spool = stage(format!("(backup {})", spools.len() + 1).as_ref())?;
             let failed = |source: io::Error| io_error(&spool.path(), "read", source);
+            let mut fetch = |piece: &mut Vec<u8>| (&mut stream).take(1 << 20).read_to_end(piece);
             maintain::fill(&spool, |write| {
-                while (&mut stream)
-                    .take(1 << 20)
-                    .read_to_end(&mut piece)
-                    .map_err(failed)?
-                    > 0
-                {
+                while fetch(&mut piece).map_err(failed)? > 0 {
                     write(&piece)?;
                     piece.clear();
                 }

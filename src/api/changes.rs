@@ -48,12 +48,11 @@ fn decide<'s, V, T>(
     new: &'s mut Vec<u8>,
     edit: impl FnOnce(&mut ValueMut<'_, V>) -> Result<T>,
 ) -> Result<(T, Update<&'s [u8]>)> {
-    let (fate, types) = (Update::Keep, PhantomData);
     let mut value = ValueMut {
         old,
-        fate,
+        fate: Update::Keep,
         new,
-        types,
+        types: PhantomData,
     };
     let result = edit(&mut value)?;
     Ok(match value.fate {
@@ -92,12 +91,7 @@ fn pop<'s, K: Key, V: Value>(
 ) -> Result<Option<Pair<'s, K, V>>> {
     let tables = txn.tables()?;
     let mut all = tree::Range::new(&tables.draft, tables.tree(table), (Unbounded, Unbounded))?;
-    let Some((key, value)) = (if is_first {
-        all.next()
-    } else {
-        all.next_back()
-    })?
-    else {
+    let Some((key, value)) = all.step(is_first)? else {
         return Ok(None);
     };
     scratch.clear();
@@ -189,16 +183,7 @@ macro_rules! changing_methods {
         }
 
         /// Removes the entries that [`prefix`](Self::prefix) would give, whole leaves at a time.
-        /// Gives their number.
-        ///
-        /// ```
-        /// # let mut txn = garland::Database::in_memory()?.begin_write()?;
-        /// # let mut sizes = txn.table_mut(garland::TableDef::<&str, u64>::new("sizes"))?;
-        /// sizes.insert("user/ada", 36)?;
-        /// sizes.insert("users", 1)?;
-        /// assert_eq!(sizes.remove_prefix("user/")?, 1);
-        /// # Ok::<(), garland::Error>(())
-        /// ```
+        /// Gives their number. [`extract_if`](Self::extract_if) has an example.
         pub fn remove_prefix(&mut self, prefix: K::Prefix<'_>) -> Result<u64>
         where
             K: Prefixed,
@@ -215,17 +200,8 @@ macro_rules! changing_methods {
 
         /// Removes the entries in `range` for which `keep` says `false`, and gives their number.
         /// Where that thins many leaves, it packs them. If `keep` panics, or an entry cannot be
-        /// decoded, the transaction can no longer be committed.
-        ///
-        /// ```
-        /// # let mut txn = garland::Database::in_memory()?.begin_write()?;
-        /// # let mut squares = txn.table_mut(garland::TableDef::<u64, u64>::new("squares"))?;
-        /// for number in 0..30 {
-        ///     squares.insert(number, number * number)?;
-        /// }
-        /// assert_eq!(squares.retain_in(10..20, |number, _| number % 2 == 0)?, 5);
-        /// # Ok::<(), garland::Error>(())
-        /// ```
+        /// decoded, the transaction can no longer be committed. [`extract_if`](Self::extract_if)
+        /// has an example.
         pub fn retain_in<'k>(
             &mut self,
             range: impl RangeBounds<K::In<'k>>,
@@ -241,12 +217,15 @@ macro_rules! changing_methods {
         ///
         /// ```
         /// # let mut txn = garland::Database::in_memory()?.begin_write()?;
-        /// # let mut jobs = txn.table_mut(garland::TableDef::<u64, &str>::new("jobs"))?;
-        /// jobs.insert(1, "running")?;
-        /// jobs.insert(2, "done")?;
-        /// for job in jobs.extract_if(.., |_, state| state == "done")? {
-        ///     assert_eq!(job?.key()?, 2);
+        /// # let mut jobs = txn.table_mut(garland::TableDef::<&str, u8>::new("jobs"))?;
+        /// for (job, percent) in [("build", 100), ("docs", 0), ("lint", 40), ("test/api", 70)] {
+        ///     jobs.insert(job, percent)?;
         /// }
+        /// for job in jobs.extract_if(.., |_, percent| percent == 100)? {
+        ///     assert_eq!(job?.key()?, "build");
+        /// }
+        /// assert_eq!(jobs.retain_in("d".."m", |_, percent| percent > 0)?, 1);
+        /// assert_eq!(jobs.remove_prefix("test/")?, 1);
         /// assert_eq!(jobs.len(), 1);
         /// # Ok::<(), garland::Error>(())
         /// ```
@@ -256,12 +235,8 @@ macro_rules! changing_methods {
             pick: impl FnMut(K::Out<'_>, V::Out<'_>) -> bool,
         ) -> Result<impl Iterator<Item = Result<OwnedEntry<K, V>>>> {
             let bounds = Layout::Table.range::<K>(range)?;
-            Ok(removal::extract(
-                &mut self.access,
-                Layout::Table,
-                bounds,
-                pick,
-            ))
+            let access = &mut self.access;
+            Ok(removal::extract(access, Layout::Table, bounds, pick))
         }
 
         /// Removes all entries.
@@ -317,12 +292,11 @@ impl<K: Key, V: Value> OpenTable<'_, K, V> {
         let key = key.as_ref();
         let old = read::<Raw, Raw, _>(&self.access, |table| Ok(table.get(key)?.map(Vec::from)))?;
         let (result, change) = decide(old.as_deref(), &mut self.scratch, edit)?;
+        let access = &mut self.access;
         match change {
             Update::Keep => false,
-            Update::Set(value) => self
-                .access
-                .change(|txn, table| txn.insert(table, key, value))?,
-            Update::Remove => self.access.change(|txn, table| txn.remove(table, key))?,
+            Update::Set(value) => access.change(|txn, table| txn.insert(table, key, value))?,
+            Update::Remove => access.change(|txn, table| txn.remove(table, key))?,
         };
         Ok(result)
     }

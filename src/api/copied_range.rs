@@ -1,13 +1,12 @@
 //! A range that copies its entries, and so borrows no page while other tables are written.
 
 use std::collections::VecDeque;
-use std::iter::FusedIterator;
 use std::marker::PhantomData;
 use std::ops::Bound::Excluded;
 
 use super::access::Source;
 use super::layout::{Layout, OwnedBounds};
-use super::{OwnedEntry, Types};
+use super::{OwnedEntry, Types, double_ended};
 use crate::codec::{Key, Value};
 use crate::error::Result;
 use crate::tree::Entry;
@@ -68,9 +67,8 @@ impl Copier {
             self.batches[far].clear();
             self.batches[near].push_back(Err(error));
         }
-        self.batches[near]
-            .pop_front()
-            .or_else(|| self.batches[far].pop_back())
+        let copy = self.batches[near].pop_front();
+        copy.or_else(|| self.batches[far].pop_back())
     }
 
     fn refill(&mut self, source: &dyn Source, mut rest: OwnedBounds, forwards: bool) -> Result<()> {
@@ -80,27 +78,21 @@ impl Copier {
         source.lend(&mut |table| {
             let mut range = table.between(rest.lend())?.inner;
             let mut total = 0;
-            while let Some(cell) = if forwards {
-                range.next_cell()?
-            } else {
-                range.next_cell_back()?
-            } {
+            while let Some(cell) = range.step_cell(forwards)? {
                 let value = if self.skips_values {
                     &[]
                 } else {
                     cell.load(table.pages)?
                 };
-                let (key_len, cell_size) = (cell.key.len(), cell.size());
-                let bytes = [cell.key, value].concat();
-                total += bytes.len();
+                total += cell.key.len() + value.len();
                 batch.push_back(Ok(Copied {
-                    bytes,
-                    key_len,
-                    cell_size,
+                    bytes: [cell.key, value].concat(),
+                    key_len: cell.key.len(),
+                    cell_size: cell.size(),
                 }));
                 if batch.len() == self.batch_len || total >= BATCH_BYTES {
-                    *(if forwards { &mut rest.0 } else { &mut rest.1 }) =
-                        Excluded(cell.key.to_vec());
+                    let near = if forwards { &mut rest.0 } else { &mut rest.1 };
+                    *near = Excluded(cell.key.to_vec());
                     goes_on = true;
                     break;
                 }
@@ -148,18 +140,4 @@ impl<'t, K, V> CopiedRange<'t, K, V> {
     }
 }
 
-impl<K, V> Iterator for CopiedRange<'_, K, V> {
-    type Item = Result<OwnedEntry<K, V>>;
-
-    fn next(&mut self) -> Option<Self::Item> {
-        self.step(true)
-    }
-}
-
-impl<K, V> DoubleEndedIterator for CopiedRange<'_, K, V> {
-    fn next_back(&mut self) -> Option<Self::Item> {
-        self.step(false)
-    }
-}
-
-impl<K, V> FusedIterator for CopiedRange<'_, K, V> {}
+double_ended!([K, V] CopiedRange<'_, K, V> => OwnedEntry<K, V>);

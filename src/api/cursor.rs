@@ -1,7 +1,7 @@
 //! Cursors, which stand in the gap between two entries.
 
 use std::marker::PhantomData;
-use std::ops::Bound;
+use std::ops::Bound::{Included, Unbounded};
 
 use super::access::Exclusive;
 use super::{Pair, TableMut, Types, decode};
@@ -32,12 +32,19 @@ pub struct Cursor<'t, K, V> {
     types: Types<K, V>,
 }
 
-impl<K, V> Clone for Cursor<'_, K, V> {
-    fn clone(&self) -> Self {
+impl<'t, K, V> Cursor<'t, K, V> {
+    #[inline]
+    pub(super) fn new(inner: tree::Cursor<'t>) -> Self {
         Self {
-            inner: self.inner,
+            inner,
             types: PhantomData,
         }
+    }
+}
+
+impl<K, V> Clone for Cursor<'_, K, V> {
+    fn clone(&self) -> Self {
+        Self::new(self.inner)
     }
 }
 
@@ -46,35 +53,25 @@ impl<K, V> Clone for Cursor<'_, K, V> {
     reason = "a cursor goes on after `None`, and can fail"
 )]
 impl<'t, K: Key, V: Value> Cursor<'t, K, V> {
-    #[inline]
-    pub(super) fn new(inner: tree::Cursor<'t>) -> Self {
-        Self {
-            inner,
-            types: PhantomData,
-        }
-    }
-
     /// Moves to the gap before the first entry whose key is `key` or higher.
     #[inline]
     pub fn seek(&mut self, key: K::In<'_>) -> Result<()> {
-        self.inner
-            .seek_lower(Bound::Included(K::encode(key)?.as_ref()))
+        self.inner.seek_lower(Included(K::encode(key)?.as_ref()))
     }
 
     /// Moves to the gap after the last entry whose key is `key` or lower.
     pub fn seek_after(&mut self, key: K::In<'_>) -> Result<()> {
-        self.inner
-            .seek_upper(Bound::Included(K::encode(key)?.as_ref()))
+        self.inner.seek_upper(Included(K::encode(key)?.as_ref()))
     }
 
     /// Moves to before the first entry.
     pub fn seek_start(&mut self) -> Result<()> {
-        self.inner.seek_lower(Bound::Unbounded)
+        self.inner.seek_lower(Unbounded)
     }
 
     /// Moves to after the last entry.
     pub fn seek_end(&mut self) -> Result<()> {
-        self.inner.seek_upper(Bound::Unbounded)
+        self.inner.seek_upper(Unbounded)
     }
 
     #[inline(always)]
@@ -214,11 +211,8 @@ impl<'t, K: Key, V: Value> CursorMut<'t, K, V> {
     }
 
     fn change(&mut self, next: bool, value: Option<&[u8]>) -> Result<bool> {
-        let TableMut {
-            access: Exclusive { txn, handle },
-            scratch: key,
-            ..
-        } = &mut self.table;
+        let Exclusive { txn, handle } = &mut self.table.access;
+        let key = &mut *self.table.scratch;
         let tables = txn.tables()?;
         let mut cursor = tree::Cursor::resume(&tables.draft, tables.tree(*handle), self.position)?;
         let Some(cell) = (if next { cursor.next()? } else { cursor.prev()? }) else {
@@ -232,9 +226,8 @@ impl<'t, K: Key, V: Value> CursorMut<'t, K, V> {
         // Entries may have moved between leaves. In all three cases the gap is just before the key.
         self.position = txn.call_out(|tables| {
             let mut cursor = tree::Cursor::unplaced(&tables.draft, tables.tree(*handle));
-            cursor
-                .seek_lower(Bound::Included(key))
-                .map(|()| cursor.position())
+            cursor.seek_lower(Included(key))?;
+            Ok(cursor.position())
         })?;
         Ok(true)
     }

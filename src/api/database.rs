@@ -31,15 +31,7 @@ impl Database {
     ///
     /// The file is memory-mapped. This function is safe on one condition, which garland cannot
     /// enforce: **nothing but garland changes or shortens the file while it is open**. It must also
-    /// be on a local file system.
-    ///
-    /// ```
-    /// # let folder = tempfile::tempdir()?;
-    /// # let path = folder.path().join("scores.garland");
-    /// let db = garland::Database::open(&path)?;
-    /// assert!(db.begin_read()?.table_names()?.is_empty());
-    /// # Ok::<(), Box<dyn std::error::Error>>(())
-    /// ```
+    /// be on a local file system. The [crate's front page](crate) has an example.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         Self::options().open(path)
     }
@@ -56,17 +48,15 @@ impl Database {
     }
 
     pub(super) fn on(volume: Arc<Volume>, settings: Settings) -> Result<Self> {
-        Engine::open(volume, settings).map(|engine| Self {
-            engine: Arc::new(engine),
-        })
+        let engine = Arc::new(Engine::open(volume, settings)?);
+        Ok(Self { engine })
     }
 
     /// A snapshot of the latest commit. It never waits for the writer's I/O.
     #[inline]
     pub fn begin_read(&self) -> Result<ReadTransaction> {
-        self.engine
-            .read()
-            .map(|reading| ReadTransaction { reading })
+        let reading = self.engine.read()?;
+        Ok(ReadTransaction { reading })
     }
 
     /// Waits for a commit whose [number](ReadTransaction::commit_number) is above `after`, and gives a
@@ -88,11 +78,8 @@ impl Database {
 
     /// Starts a write transaction, or gives `None` if it would have to wait for its turn.
     pub fn try_begin_write(&self) -> Result<Option<WriteTransaction>> {
-        self.engine
-            .leader()?
-            .try_turn()
-            .map(WriteTransaction::begin)
-            .transpose()
+        let turn = self.engine.leader()?.try_turn();
+        turn.map(WriteTransaction::begin).transpose()
     }
 
     /// As [`begin_write`](Self::begin_write), but it waits for the writer's turn for `timeout` at
@@ -112,9 +99,8 @@ impl Database {
     /// space at the end of the file. It waits for the writer's turn, as `begin_write` does.
     pub fn checkpoint(&self) -> Result<()> {
         let turn = self.engine.leader()?.turn();
-        turn.leader
-            .flush(LogPlan::Keep, Trim::UpTo(u64::MAX))
-            .map(drop)
+        let trim = Trim::UpTo(u64::MAX);
+        turn.leader.flush(LogPlan::Keep, trim).map(drop)
     }
 
     /// Checkpoints and reports any error. If this is the last handle, the file is unlocked.
@@ -124,13 +110,10 @@ impl Database {
             return Ok(());
         };
         leader.volume.ensure_owned()?;
-        let turn = leader.turn();
+        let (turn, trim) = (leader.turn(), Trim::UpTo(u64::MAX));
         match Arc::into_inner(self.engine) {
             Some(_) => turn.leader.close(),
-            None => turn
-                .leader
-                .flush(LogPlan::Keep, Trim::UpTo(u64::MAX))
-                .map(drop),
+            None => turn.leader.flush(LogPlan::Keep, trim).map(drop),
         }
     }
 

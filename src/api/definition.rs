@@ -97,15 +97,8 @@ const PAIRS: &str = "pairs:";
 fn interpret(stored: Schema<'_>) -> (Schema<'_>, Layout) {
     let fixed = || {
         let (width, key) = stored.key.strip_prefix(PAIRS)?.split_once(':')?;
-        let (value, multimap) = (stored.value.strip_prefix(PAIRS)?, true);
-        Some((
-            Schema {
-                multimap,
-                key,
-                value,
-            },
-            Layout::Fixed(width.parse().ok()?),
-        ))
+        let schema = Schema::new(key, stored.value.strip_prefix(PAIRS)?, true);
+        Some((schema, Layout::Fixed(width.parse().ok()?)))
     };
     match stored.multimap {
         true => (stored, Layout::Escaped),
@@ -159,21 +152,16 @@ impl TableInfo {
     }
 
     fn schema(&self) -> Schema<'_> {
-        Schema {
-            multimap: self.multimap,
-            key: &self.key_type,
-            value: &self.value_type,
-        }
+        Schema::new(&self.key_type, &self.value_type, self.multimap)
     }
 
     pub(super) fn create(&self, txn: &mut Transaction, name: &str) -> Result<Handle> {
-        let key_type = self
-            .key_width()
-            .map(|width| format!("{PAIRS}{width}:{}", self.key_type));
+        let with_width = |width: usize| format!("{PAIRS}{width}:{}", self.key_type);
+        let key_type = self.key_width().map(with_width);
         match key_type.filter(|key_type| key_type.len() <= u8::MAX.into()) {
             Some(key_type) => {
-                let stored = Self::new(key_type, format!("{PAIRS}{}", self.value_type), false);
-                txn.create(name, stored.schema())
+                let value_type = format!("{PAIRS}{}", self.value_type);
+                txn.create(name, Schema::new(&key_type, &value_type, false))
             }
             None => txn.create(name, self.schema()),
         }

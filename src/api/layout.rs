@@ -24,10 +24,8 @@ pub(super) struct OwnedBounds(pub Bound<Vec<u8>>, pub Bound<Vec<u8>>);
 
 impl OwnedBounds {
     pub fn lend(&self) -> Bounds<'_> {
-        (
-            self.0.as_ref().map(Vec::as_slice),
-            self.1.as_ref().map(Vec::as_slice),
-        )
+        let [low, high] = [&self.0, &self.1].map(|bound| bound.as_ref().map(Vec::as_slice));
+        (low, high)
     }
 
     fn empty() -> Self {
@@ -123,8 +121,6 @@ impl Layout {
 
 #[cold]
 pub(super) fn wrong_width() -> Error {
-    Error::codec(
-        "a multimap's key",
-        "its length is not that of the multimap's keys",
-    )
+    let cause = "its length is not that of the multimap's keys";
+    Error::codec("a multimap's key", cause)
 }

@@ -58,6 +58,29 @@ fn decode<'t, K: Key, V: Value>(entry: Option<Entry<'t>>) -> Result<Option<Pair<
     }
 }
 
+/// Makes an iterator of a type whose `step` takes an item from the front or from the back.
+macro_rules! double_ended {
+    ([$($generics:tt)*] $type:ty => $item:ty) => {
+        impl<$($generics)*> Iterator for $type {
+            type Item = Result<$item>;
+
+            fn next(&mut self) -> Option<Self::Item> {
+                self.step(true)
+            }
+        }
+
+        impl<$($generics)*> DoubleEndedIterator for $type {
+            fn next_back(&mut self) -> Option<Self::Item> {
+                self.step(false)
+            }
+        }
+
+        impl<$($generics)*> std::iter::FusedIterator for $type {}
+    };
+}
+
+use double_ended;
+
 /// `Debug` for handles whose insides would mean nothing to a user.
 macro_rules! opaque_debug {
     ($($name:ident [$($generics:tt)*])*) => {$(

@@ -6,7 +6,6 @@ use std::ops::RangeBounds;
 use std::rc::Rc;
 
 use super::access::{Hub, Shared, read};
-use super::definition::open_or_create;
 use super::layout::Layout;
 use super::{
     CopiedRange, Multimap, MultimapDef, OwnedEntry, ReadableTable, Table, TableDef, Types,
@@ -41,7 +40,7 @@ pub struct OpenTables<'t>(Rc<RefCell<Hub<'t>>>);
 
 impl<'t> OpenTables<'t> {
     pub(super) fn new(txn: &'t mut Transaction) -> Self {
-        Self(Hub::new(txn))
+        Self(Rc::new(RefCell::new(Hub::new(txn))))
     }
 
     /// Opens a table for writing, and creates it if need be. Gives `TableInUse` until an earlier
@@ -50,15 +49,11 @@ impl<'t> OpenTables<'t> {
         &self,
         table: TableDef<'_, K, V>,
     ) -> Result<OpenTable<'t, K, V>> {
-        let name = table.name();
-        let (access, _) = Shared::open(&self.0, name, |txn| {
-            open_or_create::<K, V>(txn, name, false)
-        })?;
-        let (scratch, types) = (Vec::new(), PhantomData);
+        let (access, _) = Shared::open::<K, V>(&self.0, table.name(), false)?;
         Ok(OpenTable {
             access,
-            scratch,
-            types,
+            scratch: Vec::new(),
+            types: PhantomData,
         })
     }
 
@@ -67,14 +62,11 @@ impl<'t> OpenTables<'t> {
         &self,
         table: MultimapDef<'_, K, V>,
     ) -> Result<OpenMultimap<'t, K, V>> {
-        let name = table.name();
-        let (access, layout) =
-            Shared::open(&self.0, name, |txn| open_or_create::<K, V>(txn, name, true))?;
-        let types = PhantomData;
+        let (access, layout) = Shared::open::<K, V>(&self.0, table.name(), true)?;
         Ok(OpenMultimap {
             access,
             layout,
-            types,
+            types: PhantomData,
         })
     }
 }
@@ -151,11 +143,8 @@ impl<K: Key, V: Key> OpenMultimap<'_, K, V> {
 
     /// The pairs of the keys in `range`.
     pub fn range<'k>(&self, range: impl RangeBounds<K::In<'k>>) -> Result<CopiedRange<'_, K, V>> {
-        Ok(CopiedRange::new(
-            &self.access,
-            self.layout,
-            self.layout.range::<K>(range)?,
-        ))
+        let bounds = self.layout.range::<K>(range)?;
+        Ok(CopiedRange::new(&self.access, self.layout, bounds))
     }
 
     /// The pairs of the keys that have this prefix.
@@ -163,10 +152,7 @@ impl<K: Key, V: Key> OpenMultimap<'_, K, V> {
     where
         K: Prefixed,
     {
-        Ok(CopiedRange::new(
-            &self.access,
-            self.layout,
-            self.layout.prefix::<K>(prefix)?,
-        ))
+        let bounds = self.layout.prefix::<K>(prefix)?;
+        Ok(CopiedRange::new(&self.access, self.layout, bounds))
     }
 }

@@ -20,7 +20,8 @@ const LOCK_POLL: Duration = Duration::from_millis(5);
 /// ```
 /// # let folder = tempfile::tempdir()?;
 /// # let path = folder.path().join("small.garland");
-/// let db = garland::Database::options().buffer_size(8 << 20).max_size(1 << 30).open(&path)?;
+/// let options = garland::Database::options().buffer_size(8 << 20).max_size(1 << 30);
+/// let db = options.warming(garland::Warming::Eager).open(&path)?;
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 #[derive(Debug, Clone, Copy)]
@@ -70,15 +71,7 @@ impl Options {
     /// Whether a file that is not in memory is read into it whole, which is about ten times faster
     /// than page by page. That goes on in steps of a few milliseconds, as reads miss. Whatever this
     /// says, a get reads only its own pages, and scans and `get_many` ask for theirs ahead.
-    ///
-    /// ```
-    /// # let folder = tempfile::tempdir()?;
-    /// # let path = folder.path().join("index.garland");
-    /// use garland::{Database, Warming};
-    ///
-    /// let db = Database::options().warming(Warming::Eager).open(&path)?;
-    /// # Ok::<(), Box<dyn std::error::Error>>(())
-    /// ```
+    /// [`Options`] has an example.
     pub fn warming(mut self, warming: Warming) -> Self {
         self.settings.warming = warming;
         self
@@ -154,12 +147,10 @@ impl Options {
     }
 
     pub(crate) fn access(self) -> Access {
-        match self.settings {
-            Settings {
-                read_only: true, ..
-            } => Access::Read,
-            Settings { create: true, .. } => Access::Create(self.mode),
-            _ => Access::Write,
+        match (self.settings.read_only, self.settings.create) {
+            (true, _) => Access::Read,
+            (false, true) => Access::Create(self.mode),
+            (false, false) => Access::Write,
         }
     }
 
@@ -179,32 +170,21 @@ impl Options {
     }
 
     fn validate(self) -> Result<()> {
-        let Settings {
-            page_size,
-            buffer_size,
-            max_size,
-            ..
-        } = self.settings;
-        let invalid = |option, value, expected| {
-            Err(Error::InvalidOption {
-                option,
-                value,
-                expected,
-            })
+        let settings = self.settings;
+        let (option, value, expected) = if !Header::is_page_size(settings.page_size) {
+            let expected = "a power of two from 512 to 65536";
+            ("page_size", settings.page_size as u64, expected)
+        } else if settings.buffer_size < 4096 {
+            ("buffer_size", settings.buffer_size as u64, "at least 4096")
+        } else if settings.max_size < 65_536 {
+            ("max_size", settings.max_size, "at least 65536")
+        } else {
+            return Ok(());
         };
-        if !Header::is_page_size(page_size) {
-            return invalid(
-                "page_size",
-                page_size as u64,
-                "a power of two from 512 to 65536",
-            );
-        }
-        if buffer_size < 4096 {
-            return invalid("buffer_size", buffer_size as u64, "at least 4096");
-        }
-        if max_size < 65_536 {
-            return invalid("max_size", max_size, "at least 65536");
-        }
-        Ok(())
+        Err(Error::InvalidOption {
+            option,
+            value,
+            expected,
+        })
     }
 }

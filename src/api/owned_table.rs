@@ -13,8 +13,8 @@ use crate::tree::Tree;
 /// A [`Table`] with no lifetime, from [`owned_table`](super::ReadTransaction::owned_table). It
 /// keeps its snapshot alive, and lends from it with no copy.
 pub struct OwnedTable<K, V> {
-    reading: Reading,
-    tree: Tree,
+    pub(super) reading: Reading,
+    pub(super) tree: Tree,
     types: Types<K, V>,
 }
 
@@ -26,11 +26,10 @@ impl<K, V> Clone for OwnedTable<K, V> {
 
 impl<K, V> OwnedTable<K, V> {
     pub(super) fn new(reading: Reading, tree: Tree) -> Self {
-        let types = PhantomData;
         Self {
             reading,
             tree,
-            types,
+            types: PhantomData,
         }
     }
 }
@@ -50,10 +49,7 @@ impl<K: Key, V: Value> OwnedTable<K, V> {
 
     /// See [`ReadTransaction::owned_range`](super::ReadTransaction::owned_range).
     pub fn owned_range<'k>(&self, range: impl RangeBounds<K::In<'k>>) -> Result<OwnedRange<K, V>> {
-        Ok(OwnedRange::new(
-            self.reading.clone(),
-            self.tree,
-            &self.range(range)?.inner,
-        ))
+        let (table, ends) = (self.clone(), self.range(range)?.inner.suspend());
+        Ok(OwnedRange { table, ends })
     }
 }

@@ -15,24 +15,7 @@ use crate::error::Result;
 pub trait Sealed {}
 
 /// Either kind of transaction. A write transaction shows its own changes.
-///
-/// ```
-/// use garland::{Database, Readable, Result, TableDef};
-///
-/// const ORDERS: TableDef<u64, u64> = TableDef::new("orders");
-///
-/// fn count(txn: &impl Readable) -> Result<u64> {
-///     Ok(txn.table(ORDERS)?.len())
-/// }
-///
-/// let db = Database::in_memory()?;
-/// let mut txn = db.begin_write()?;
-/// txn.table_mut(ORDERS)?.insert(7, 70)?;
-/// assert_eq!(count(&txn)?, 1);
-/// txn.commit()?;
-/// assert_eq!(count(&db.begin_read()?)?, 1);
-/// # Ok::<(), garland::Error>(())
-/// ```
+/// [`ReadableTable`] has an example.
 pub trait Readable: Sealed + Sync {
     /// See [`ReadTransaction::table`].
     fn table<K: Key, V: Value>(&self, table: TableDef<'_, K, V>) -> Result<Table<'_, K, V>>;
@@ -80,7 +63,7 @@ readable!(ReadTransaction, WriteTransaction);
 /// all of `Table`, with no copy.
 ///
 /// ```
-/// use garland::{Database, ReadableTable, Result, TableDef};
+/// use garland::{Database, Readable, ReadableTable, Result, TableDef};
 ///
 /// const STOCK: TableDef<&str, u64> = TableDef::new("stock");
 ///
@@ -88,10 +71,17 @@ readable!(ReadTransaction, WriteTransaction);
 ///     stock.read(|stock| stock.iter()?.map(|entry| Ok(entry?.1)).sum())
 /// }
 ///
-/// let mut txn = Database::in_memory()?.begin_write()?;
+/// fn report(txn: &impl Readable) -> Result<u64> {
+///     total(&txn.table(STOCK)?)
+/// }
+///
+/// let db = Database::in_memory()?;
+/// let mut txn = db.begin_write()?;
 /// txn.table_mut(STOCK)?.insert("bolts", 40)?;
-/// assert_eq!(total(&txn.table(STOCK)?)?, 40);
+/// assert_eq!(report(&txn)?, 40);
 /// assert_eq!(total(&txn.open_tables().table_mut(STOCK)?)?, 40);
+/// txn.commit()?;
+/// assert_eq!(report(&db.begin_read()?)?, 40);
 /// # Ok::<(), garland::Error>(())
 /// ```
 pub trait ReadableTable<K: Key, V: Value>: Source + Sized {
@@ -138,11 +128,8 @@ pub trait ReadableTable<K: Key, V: Value>: Source + Sized {
 
     /// Copies of the entries whose keys lie in `range`.
     fn range<'k>(&self, range: impl RangeBounds<K::In<'k>>) -> Result<CopiedRange<'_, K, V>> {
-        Ok(CopiedRange::new(
-            self,
-            Layout::Table,
-            Layout::Table.range::<K>(range)?,
-        ))
+        let bounds = Layout::Table.range::<K>(range)?;
+        Ok(CopiedRange::new(self, Layout::Table, bounds))
     }
 
     /// Copies of the entries that [`Table::prefix`] gives.
@@ -150,11 +137,8 @@ pub trait ReadableTable<K: Key, V: Value>: Source + Sized {
     where
         K: Prefixed,
     {
-        Ok(CopiedRange::new(
-            self,
-            Layout::Table,
-            Layout::Table.prefix::<K>(prefix)?,
-        ))
+        let bounds = Layout::Table.prefix::<K>(prefix)?;
+        Ok(CopiedRange::new(self, Layout::Table, bounds))
     }
 }
 

@@ -49,20 +49,15 @@ impl Stretch {
     }
 
     fn finish(&mut self, txn: &mut Transaction, table: Handle) -> Result<()> {
-        let Self {
-            first,
-            last,
-            removed_bytes,
-            kept_bytes,
-            ..
-        } = std::mem::take(self);
+        let stretch = std::mem::take(self);
+        let (removed_bytes, kept_bytes) = (stretch.removed_bytes, stretch.kept_bytes);
         let page_size = txn.tables()?.draft.base.page_size();
         // Where next to nothing was kept, the leaves have gone by themselves.
         let is_worthwhile = kept_bytes >= page_size
             && removed_bytes >= WORTHWHILE_PAGES * page_size
             && removed_bytes >= (removed_bytes + kept_bytes) / WORTHWHILE_SHARE;
         match is_worthwhile {
-            true => txn.pack(table, &first, Included(&last)),
+            true => txn.pack(table, &stretch.first, Included(&stretch.last)),
             false => Ok(()),
         }
     }
@@ -79,12 +74,10 @@ pub(super) fn retain<K: Key, V: Value>(
     let (mut stretch, mut doomed, mut removed) = (Stretch::default(), Vec::new(), 0);
     loop {
         let size = txn.call_out(|tables| {
-            let (low, high) = bounds.lend();
-            let low = if removed == 0 {
-                low
-            } else {
-                Excluded(&doomed[..])
-            };
+            let (mut low, high) = bounds.lend();
+            if removed > 0 {
+                low = Excluded(&doomed[..]);
+            }
             let mut rest = tree::Range::new(&tables.draft, tables.tree(table), (low, high))?;
             while let Some(cell) = rest.next_cell()? {
                 let (key, value) = layout.split((cell.key, cell.load(&tables.draft)?))?;

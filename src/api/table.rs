@@ -6,7 +6,7 @@ use std::ops::{Bound, RangeBounds};
 use super::{Cursor, Pair, Range, Types};
 use crate::codec::{Key, Prefixed, Value};
 use crate::error::Result;
-use crate::node::{LONGEST_KEY, Pages};
+use crate::node::{Cell, LONGEST_KEY, Pages};
 use crate::tree::{self, BATCH, Bounds, Tree};
 
 /// A table as one transaction sees it.
@@ -71,10 +71,8 @@ pub(super) fn with_bounds<'k, K: Key, T>(
         })
     };
     let (low, high) = (encode(range.start_bound())?, encode(range.end_bound())?);
-    then((
-        low.as_ref().map(AsRef::as_ref),
-        high.as_ref().map(AsRef::as_ref),
-    ))
+    let low = low.as_ref().map(AsRef::as_ref);
+    then((low, high.as_ref().map(AsRef::as_ref)))
 }
 
 /// Calls `then` with the bounds of the keys that start with `prefix`.
@@ -188,9 +186,8 @@ impl<'t, K: Key, V: Value> Table<'t, K, V> {
     where
         K: Prefixed,
     {
-        with_prefix(K::encode_prefix(prefix)?.as_ref(), |bounds| {
-            self.between(bounds)
-        })
+        let prefix = K::encode_prefix(prefix)?;
+        with_prefix(prefix.as_ref(), |bounds| self.between(bounds))
     }
 
     #[inline]
@@ -220,16 +217,12 @@ pub(super) fn get_many<'t, 'k, K: Key, V: Value, I: IntoIterator<Item = K::In<'k
                     *lane = Some(K::encode(key)?);
                 }
                 unread = 0..encoded.iter().flatten().count();
-                let bytes = encoded
-                    .each_ref()
-                    .map(|key| key.as_ref().map_or(&[][..], AsRef::as_ref));
+                let lanes = encoded.each_ref();
+                let bytes = lanes.map(|key| key.as_ref().map_or(&[][..], AsRef::as_ref));
                 found = tree::get_batch(table.pages, &table.tree, &bytes[unread.clone()])?;
             }
-            let value = |lane: usize| {
-                found[lane]
-                    .map(|cell| V::decode(cell.load(table.pages)?))
-                    .transpose()
-            };
+            let decode = |cell: Cell<'t>| V::decode(cell.load(table.pages)?);
+            let value = |lane: usize| found[lane].map(decode).transpose();
             unread.next().map(value).transpose()
         };
         let result = match state {

@@ -1,5 +1,6 @@
 //! Read and write transactions.
 
+use std::marker::PhantomData;
 use std::ops::RangeBounds;
 
 use super::access::Exclusive;
@@ -105,7 +106,8 @@ impl ReadTransaction {
     /// # txn.table_mut(ORDERS)?.insert(7, 70)?;
     /// # txn.commit()?;
     /// let orders = db.begin_read()?.owned_table(ORDERS)?;
-    /// assert_eq!(orders.owned_range(5..)?.count(), 1);
+    /// let entry = orders.owned_range(5..)?.next().unwrap()?;
+    /// assert_eq!(entry.get()?, (7, 70));
     /// let total = std::thread::spawn(move || orders.get(7)).join().unwrap()?;
     /// assert_eq!(total, Some(70));
     /// # Ok::<(), garland::Error>(())
@@ -114,32 +116,13 @@ impl ReadTransaction {
         &self,
         table: TableDef<'_, K, V>,
     ) -> Result<OwnedTable<K, V>> {
-        Ok(OwnedTable::new(
-            self.reading.clone(),
-            self.table(table)?.tree,
-        ))
+        let tree = self.table(table)?.tree;
+        Ok(OwnedTable::new(self.reading.clone(), tree))
     }
 
     /// A range that keeps this snapshot alive itself, so that it can be returned from a function
-    /// or sent to another thread.
-    ///
-    /// ```
-    /// use garland::{Database, OwnedRange, Result, TableDef};
-    ///
-    /// const EVENTS: TableDef<u64, &str> = TableDef::new("events");
-    ///
-    /// fn since(db: &Database, time: u64) -> Result<OwnedRange<u64, &'static str>> {
-    ///     db.begin_read()?.owned_range(EVENTS, time..)
-    /// }
-    ///
-    /// let db = Database::in_memory()?;
-    /// let mut txn = db.begin_write()?;
-    /// txn.table_mut(EVENTS)?.insert(7, "started")?;
-    /// txn.commit()?;
-    /// let entry = since(&db, 5)?.next().unwrap()?;
-    /// assert_eq!(entry.get()?, (7, "started"));
-    /// # Ok::<(), garland::Error>(())
-    /// ```
+    /// or sent to another thread. It is short for [`owned_table`](Self::owned_table) and then
+    /// [`OwnedTable::owned_range`], as in the example there.
     pub fn owned_range<'k, K: Key, V: Value>(
         &self,
         table: TableDef<'_, K, V>,
@@ -151,10 +134,8 @@ impl ReadTransaction {
 
 impl WriteTransaction {
     pub(super) fn begin(turn: Turn) -> Result<Self> {
-        Transaction::begin(turn).map(|txn| Self {
-            txn,
-            scratch: Vec::new(),
-        })
+        let (txn, scratch) = (Transaction::begin(turn)?, Vec::new());
+        Ok(Self { txn, scratch })
     }
 
     fn pages(&self) -> Result<(&dyn Pages, CatalogRoot)> {
@@ -186,7 +167,11 @@ impl WriteTransaction {
     ) -> Result<MultimapMut<'_, K, V>> {
         let txn = &mut self.txn;
         let (handle, layout) = open_or_create::<K, V>(txn, table.name(), true)?;
-        Ok(MultimapMut::new(Exclusive { txn, handle }, layout))
+        Ok(MultimapMut {
+            access: Exclusive { txn, handle },
+            layout,
+            types: PhantomData,
+        })
     }
 
     /// Lets several tables be open for writing at once. [`OpenTables`] has an example.

@@ -27,8 +27,8 @@ pub(super) fn decode_items<T: Field>(bytes: Cow<'_, [u8]>) -> Result<Vec<T::Fiel
         mut bytes: &'b [u8],
         decode: impl Fn(Cow<'b, [u8]>) -> Result<I>,
     ) -> Result<Vec<I>> {
-        let mut items =
-            Vec::with_capacity(item_width::<T>().map_or(0, |width| bytes.len() / width));
+        let count = item_width::<T>().map_or(0, |width| bytes.len() / width);
+        let mut items = Vec::with_capacity(count);
         while !bytes.is_empty() {
             let item;
             (item, bytes) = split_field(bytes, item_width::<T>())?;
@@ -44,10 +44,8 @@ pub(super) fn decode_items<T: Field>(bytes: Cow<'_, [u8]>) -> Result<Vec<T::Fiel
 
 pub(super) fn into_array<T: Value, I, const N: usize>(items: Vec<I>) -> Result<[I; N]> {
     items.try_into().map_err(|items: Vec<I>| {
-        Error::codec(
-            T::type_name(),
-            format!("found {} items, not {N}", items.len()),
-        )
+        let cause = format!("found {} items, not {N}", items.len());
+        Error::codec(T::type_name(), cause)
     })
 }
 

@@ -1,6 +1,6 @@
 //! What serde sees of a value, boiled down so that two values compare without `PartialEq`.
 
-use std::fmt::Error;
+use std::fmt::{self, Error};
 
 use serde::ser::{self, Serialize};
 
@@ -31,26 +31,23 @@ impl Outline {
     }
 
     #[inline]
-    fn mix(&mut self, word: u64) -> Result<(), Error> {
+    fn mix(&mut self, word: u64) -> fmt::Result {
         const GOLDEN_RATIO: u64 = 0x9e37_79b9_7f4a_7c15;
-        let product =
-            u128::from((self.hash ^ word).wrapping_add(GOLDEN_RATIO)) * 0xd6e8_feb8_6659_fd93;
+        let sum = (self.hash ^ word).wrapping_add(GOLDEN_RATIO);
+        let product = u128::from(sum) * 0xd6e8_feb8_6659_fd93;
         self.hash = product as u64 ^ (product >> 64) as u64;
         Ok(())
     }
 
-    fn mix_bytes(&mut self, bytes: &[u8]) -> Result<(), Error> {
+    fn mix_bytes(&mut self, bytes: &[u8]) -> fmt::Result {
         for chunk in bytes.chunks(8) {
-            self.mix(
-                chunk
-                    .iter()
-                    .fold(0, |word, &byte| word << 8 | u64::from(byte)),
-            )?;
+            let push = |word: u64, &byte: &u8| word << 8 | u64::from(byte);
+            self.mix(chunk.iter().fold(0, push))?;
         }
         self.mix(bytes.len() as u64)
     }
 
-    fn mix_float(&mut self, float: f64) -> Result<(), Error> {
+    fn mix_float(&mut self, float: f64) -> fmt::Result {
         self.non_finite += u64::from(!float.is_finite());
         self.mix(float.to_bits())
     }
@@ -115,15 +112,11 @@ impl<'a> ser::Serializer for &'a mut Outline {
             -> Self = self.mix(index.into()).map(|()| self);
     }
 
-    fn serialize_some<T: Serialize + ?Sized>(self, value: &T) -> Result<(), Error> {
+    fn serialize_some<T: Serialize + ?Sized>(self, value: &T) -> fmt::Result {
         self.serialize_newtype_variant("", 1, "", value)
     }
 
-    fn serialize_newtype_struct<T: Serialize + ?Sized>(
-        self,
-        _: Name,
-        value: &T,
-    ) -> Result<(), Error> {
+    fn serialize_newtype_struct<T: Serialize + ?Sized>(self, _: Name, value: &T) -> fmt::Result {
         value.serialize(self)
     }
 
@@ -133,7 +126,7 @@ impl<'a> ser::Serializer for &'a mut Outline {
         index: u32,
         _: Name,
         value: &T,
-    ) -> Result<(), Error> {
+    ) -> fmt::Result {
         self.mix(index.into())?;
         value.serialize(self)
     }
@@ -150,12 +143,12 @@ macro_rules! ordered {
             type Ok = ();
             type Error = Error;
 
-            fn $method<T: Serialize + ?Sized>(&mut self, $($name: Name,)? value: &T) -> Result<(), Error> {
+            fn $method<T: Serialize + ?Sized>(&mut self, $($name: Name,)? value: &T) -> fmt::Result {
                 $(self.mix_bytes($name.as_bytes())?;)?
                 value.serialize(&mut **self)
             }
 
-            $(fn skip_field(&mut self, $name: Name) -> Result<(), Error> {
+            $(fn skip_field(&mut self, $name: Name) -> fmt::Result {
                 self.skipped.get_or_insert($name);
                 Ok(())
             })?
@@ -185,11 +178,11 @@ macro_rules! unordered {
             type Ok = ();
             type Error = Error;
 
-            $(fn $first<T: Serialize + ?Sized>(&mut self, key: &T) -> Result<(), Error> {
+            $(fn $first<T: Serialize + ?Sized>(&mut self, key: &T) -> fmt::Result {
                 key.serialize(&mut *self.outline)
             })?
 
-            fn $last<T: Serialize + ?Sized>(&mut self, value: &T) -> Result<(), Error> {
+            fn $last<T: Serialize + ?Sized>(&mut self, value: &T) -> fmt::Result {
                 value.serialize(&mut *self.outline)?;
                 self.sum = self.sum.wrapping_add(std::mem::take(&mut self.outline.hash));
                 Ok(())

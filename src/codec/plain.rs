@@ -15,17 +15,13 @@ pub struct Raw;
 
 #[cold]
 fn wrong_length<T: Value>(found: usize, expected: usize) -> Error {
-    Error::codec(
-        T::type_name(),
-        format!("found {found} bytes, not {expected}"),
-    )
+    let cause = format!("found {found} bytes, not {expected}");
+    Error::codec(T::type_name(), cause)
 }
 
 #[inline]
 fn exactly<T: Value, const N: usize>(bytes: &[u8]) -> Result<[u8; N]> {
-    bytes
-        .try_into()
-        .map_err(|_| wrong_length::<T>(bytes.len(), N))
+    <[u8; N]>::try_from(bytes).map_err(|_| wrong_length::<T>(bytes.len(), N))
 }
 
 #[inline]

@@ -32,19 +32,17 @@ fn postcard_error(cause: postcard::Error) -> Error {
 }
 
 fn left_over(format: &str, len: usize) -> Error {
-    Error::codec(
-        format,
-        format!("{len} bytes are left over; was it another type?"),
-    )
+    let cause = format!("{len} bytes are left over; was it another type?");
+    Error::codec(format, cause)
 }
 
 /// The error for a value whose bytes fail to decode.
 fn unreadable(error: Error) -> Error {
     match error {
-        Error::Codec { type_name, source } => Error::codec(
-            type_name,
-            format!("the value would not read back: {source}"),
-        ),
+        Error::Codec { type_name, source } => {
+            let cause = format!("the value would not read back: {source}");
+            Error::codec(type_name, cause)
+        }
         error => error,
     }
 }
@@ -76,22 +74,7 @@ fn confirm<T: Serialize>(format: &str, value: &T, read: Result<T>) -> Result<()>
 ///
 /// The stored type name is `json` whatever `T` is, so a struct can be renamed, or gain a field that
 /// has a default. A value that would not read back is refused, as is NaN or an infinity, which JSON
-/// lacks. `Some(None)` reads back as `None`.
-///
-/// ```
-/// use garland::{Database, Json, TableDef};
-///
-/// #[derive(serde::Serialize, serde::Deserialize, Debug, PartialEq)]
-/// struct Part { name: String, stock: u32 }
-///
-/// const PARTS: TableDef<u64, Json<Part>> = TableDef::new("parts");
-///
-/// let bolt = Part { name: "bolt".into(), stock: 40 };
-/// let mut txn = Database::in_memory()?.begin_write()?;
-/// txn.table_mut(PARTS)?.insert(7, &bolt)?;
-/// assert_eq!(txn.table(PARTS)?.get(7)?, Some(bolt));
-/// # Ok::<(), garland::Error>(())
-/// ```
+/// lacks. `Some(None)` reads back as `None`. It is used just as in the example of [`MessagePack`].
 #[derive(Debug)]
 pub struct Json<T>(PhantomData<fn() -> T>);
 
@@ -129,18 +112,7 @@ impl<T: Serialize + DeserializeOwned + 'static> Value for Json<T> {
 ///
 /// A value that would not read back as it was written is refused. That is so where
 /// `skip_serializing_if` leaves a field out, and with serde's `tag`, `untagged` and `flatten`.
-///
-/// ```
-/// use garland::{Database, Postcard, TableDef};
-///
-/// const ROUTES: TableDef<&str, Postcard<Vec<(f32, f32)>>> = TableDef::new("routes");
-///
-/// let route = vec![(51.5, -0.1), (48.9, 2.4)];
-/// let mut txn = Database::in_memory()?.begin_write()?;
-/// txn.table_mut(ROUTES)?.insert("south", &route)?;
-/// assert_eq!(txn.table(ROUTES)?.get("south")?, Some(route));
-/// # Ok::<(), garland::Error>(())
-/// ```
+/// Otherwise it is used just as in the example of [`MessagePack`].
 #[derive(Debug)]
 pub struct Postcard<T>(PhantomData<fn() -> T>);
 

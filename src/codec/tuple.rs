@@ -8,6 +8,9 @@ use std::borrow::Cow;
 use super::{Field, Key, Prefixed, total_width};
 use crate::error::{Error, Result};
 
+const BAD_ESCAPE: &str = "a field has a bad escape, or no end";
+const WRONG_WIDTH: &str = "its length is not its `WIDTH`";
+
 pub(crate) fn push_escaped(out: &mut Vec<u8>, bytes: &[u8]) {
     for (index, part) in bytes.split(|&byte| byte == 0).enumerate() {
         if index > 0 {
@@ -22,11 +25,8 @@ pub(crate) fn push_escaped(out: &mut Vec<u8>, bytes: &[u8]) {
 pub(crate) fn split_escaped(mut bytes: &[u8]) -> Result<(Cow<'_, [u8]>, &[u8])> {
     let mut unescaped = Vec::new();
     loop {
-        let zero = bytes
-            .iter()
-            .position(|&byte| byte == 0)
-            .unwrap_or(bytes.len());
-        match bytes.split_at(zero) {
+        let zero = bytes.iter().position(|&byte| byte == 0);
+        match bytes.split_at(zero.unwrap_or(bytes.len())) {
             (part, [0, 0, rest @ ..]) if unescaped.is_empty() => return Ok((part.into(), rest)),
             (part, [0, 0, rest @ ..]) => return Ok(([&unescaped, part].concat().into(), rest)),
             (part, [0, 0xff, rest @ ..]) => {
@@ -34,12 +34,7 @@ pub(crate) fn split_escaped(mut bytes: &[u8]) -> Result<(Cow<'_, [u8]>, &[u8])> 
                 unescaped.push(0);
                 bytes = rest;
             }
-            _ => {
-                return Err(Error::codec(
-                    "a tuple",
-                    "a field has a bad escape, or no end",
-                ));
-            }
+            _ => return Err(Error::codec("a tuple", BAD_ESCAPE)),
         }
     }
 }
@@ -54,12 +49,7 @@ pub(super) fn push_field<F: Key>(
     match width {
         None => push_escaped(out, bytes.as_ref()),
         Some(width) if bytes.as_ref().len() == width => out.extend_from_slice(bytes.as_ref()),
-        Some(_) => {
-            return Err(Error::codec(
-                F::type_name(),
-                "its length is not its `WIDTH`",
-            ));
-        }
+        Some(_) => return Err(Error::codec(F::type_name(), WRONG_WIDTH)),
     }
     Ok(())
 }

@@ -21,12 +21,19 @@ pub(crate) struct Schema<'a> {
 }
 
 impl<'a> Schema<'a> {
+    #[inline]
+    pub const fn new(key: &'a str, value: &'a str, multimap: bool) -> Self {
+        Self {
+            multimap,
+            key,
+            value,
+        }
+    }
+
     pub fn encode(self) -> Result<Vec<u8>> {
         let too_long = |_| Error::codec(self.key, "a key type's name may have 255 bytes at most");
-        let start = [
-            self.multimap.into(),
-            self.key.len().try_into().map_err(too_long)?,
-        ];
+        let key_len = u8::try_from(self.key.len()).map_err(too_long)?;
+        let start = [self.multimap.into(), key_len];
         Ok([&start, self.key.as_bytes(), self.value.as_bytes()].concat())
     }
 
@@ -35,14 +42,9 @@ impl<'a> Schema<'a> {
         let &[flags @ 0..=1, key_len, ref names @ ..] = bytes else {
             return None;
         };
-        let (key, value) = str::from_utf8(names)
-            .ok()?
-            .split_at_checked(key_len.into())?;
-        Some(Self {
-            multimap: flags == 1,
-            key,
-            value,
-        })
+        let names = str::from_utf8(names).ok()?;
+        let (key, value) = names.split_at_checked(key_len.into())?;
+        Some(Self::new(key, value, flags == 1))
     }
 }
 
@@ -62,25 +64,15 @@ pub(crate) struct Description<'a> {
 
 impl<'a> Description<'a> {
     pub fn encode(self) -> Result<Vec<u8>> {
-        let Tree {
-            table, root, len, ..
-        } = self.tree;
-        Ok([
-            &table.0.to_le_bytes()[..],
-            &root.to_bytes(),
-            &len.to_le_bytes(),
-            &self.schema.encode()?,
-        ]
-        .concat())
+        let (tree, schema) = (self.tree, self.schema.encode()?);
+        let (table, len) = (tree.table.0.to_le_bytes(), tree.len.to_le_bytes());
+        Ok([&table[..], &tree.root.to_bytes(), &len, &schema].concat())
     }
 
     #[inline]
     pub fn decode(bytes: &'a [u8]) -> Option<Self> {
-        let tree = Tree::new(
-            TableId(u32_at(bytes, 0)),
-            PageId(u48_at(bytes, 4)),
-            u64_at(bytes, 10),
-        );
+        let (table, root) = (TableId(u32_at(bytes, 0)), PageId(u48_at(bytes, 4)));
+        let tree = Tree::new(table, root, u64_at(bytes, 10));
         let schema = Schema::decode(bytes.get(TREE_BYTES..)?)?;
         let sound = tree.table != TABLE && tree.root.is_none() == (tree.len == 0);
         sound.then_some(Self { tree, schema })

@@ -29,22 +29,18 @@ pub(crate) fn replay(
         tables.draft.begin_record();
         let mut selected = None;
         for operation in commit {
-            match operation.map(|operation| apply(&mut tables, &mut selected, operation)) {
-                Ok(Ok(true)) => {}
-                Ok(Ok(false) | Err(Error::KeyTooLarge { .. })) | Err(_) => {
-                    return Err(damaged(None));
-                }
-                Ok(Err(error)) => return Err(error),
+            let operation = operation.map_err(|_| damaged(None))?;
+            match apply(&mut tables, &mut selected, operation) {
+                Ok(true) => {}
+                Ok(false) | Err(Error::KeyTooLarge { .. }) => return Err(damaged(None)),
+                Err(error) => return Err(error),
             }
         }
     }
     tables.close_tables()?;
-    tables
-        .draft
-        .into_commit(records.rest.sequence, records.stored_bytes())(
-        Arc::make_mut(snapshot),
-        free_ids,
-    );
+    let (sequence, stored_bytes) = (records.rest.sequence, records.stored_bytes());
+    let commit = tables.draft.into_commit(sequence, stored_bytes);
+    commit(Arc::make_mut(snapshot), free_ids);
     Ok(())
 }
 
@@ -59,35 +55,34 @@ fn apply(
         tables.find(name).map(|found| found.is_none())
     };
     Ok(match (operation, *selected) {
-        (Operation::Select { name }, _) => {
+        (Operation::Select(name), _) => {
             *selected = tables.open(name)?;
             selected.is_some()
         }
-        (Operation::Create { name, schema }, _) => {
-            let free = is_free(tables, name)?;
-            let schema = Schema::decode(schema).filter(|_| free);
-            *selected = schema
-                .map(|schema| tables.create(name, schema))
-                .transpose()?;
-            selected.is_some()
+        (Operation::Create(name, schema), _) => {
+            let (true, Some(schema)) = (is_free(tables, name)?, Schema::decode(schema)) else {
+                return Ok(false);
+            };
+            *selected = Some(tables.create(name, schema)?);
+            true
         }
-        (Operation::Delete { name }, _) => {
+        (Operation::Delete(name), _) => {
             *selected = None;
             tables.delete(name)?
         }
-        (Operation::Rename { from, to }, _) => {
+        (Operation::Rename(from, to), _) => {
             *selected = None;
             is_free(tables, to)? && tables.rename(from, to)?
         }
-        (Operation::Insert { key, value }, Some(table)) => {
+        (Operation::Insert(key, value), Some(table)) => {
             tables.check_sizes(key, value.len())?;
             let spot = tables.spot(table, key)?;
             tables.insert(table, spot, key, value).map(|_| true)?
         }
-        (Operation::Remove { key }, Some(table)) => {
+        (Operation::Remove(key), Some(table)) => {
             tables.remove(table, tables.spot(table, key)?, key)?
         }
-        (Operation::RemoveRange { low, high }, Some(table)) => {
+        (Operation::RemoveRange(low, high), Some(table)) => {
             tables.remove_range(table, (low, high))? > 0
         }
         (_, None) => false,

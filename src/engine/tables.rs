@@ -49,15 +49,8 @@ impl Open {
     #[inline]
     fn description(&self) -> Description<'_> {
         let (key, value) = self.text[self.name_len..].split_at(self.key_len);
-        let schema = Schema {
-            multimap: self.multimap,
-            key,
-            value,
-        };
-        Description {
-            tree: self.tree,
-            schema,
-        }
+        let (tree, schema) = (self.tree, Schema::new(key, value, self.multimap));
+        Description { tree, schema }
     }
 }
 
@@ -79,28 +72,21 @@ impl Tables {
 
     #[inline]
     pub fn check_sizes(&self, key: &[u8], value_len: usize) -> Result<()> {
-        let limit = node::max_key_len(self.draft.base.page_size());
-        if key.len() > limit {
-            return Err(Error::KeyTooLarge {
-                len: key.len(),
-                limit,
-            });
+        let (len, limit) = (key.len(), node::max_key_len(self.draft.base.page_size()));
+        if len > limit {
+            return Err(Error::KeyTooLarge { len, limit });
         }
-        if value_len > MAX_VALUE_BYTES {
-            return Err(Error::ValueTooLarge {
-                len: value_len,
-                limit: MAX_VALUE_BYTES,
-            });
+        let (len, limit) = (value_len, MAX_VALUE_BYTES);
+        if len > limit {
+            return Err(Error::ValueTooLarge { len, limit });
         }
         Ok(())
     }
 
     #[inline]
     pub fn handle(&self, name: &str) -> Option<Handle> {
-        self.open
-            .iter()
-            .position(|table| table.name() == name)
-            .map(Handle)
+        let index = self.open.iter().position(|table| table.name() == name);
+        index.map(Handle)
     }
 
     pub fn find(&self, name: &str) -> Result<Option<Description<'_>>> {
@@ -220,9 +206,8 @@ impl Tables {
             return Ok(Some(found));
         }
         let tables = catalog::list(&self.draft, self.draft.catalog)?.into_iter();
-        self.names = tables
-            .map(|(name, found)| (found.tree.table, name.to_owned()))
-            .collect();
+        let names = tables.map(|(name, found)| (found.tree.table, name.to_owned()));
+        self.names = names.collect();
         known(self)
     }
 
@@ -242,10 +227,8 @@ impl Tables {
     /// The name must be free, and short enough.
     pub fn create(&mut self, name: &str, schema: Schema<'_>) -> Result<Handle> {
         let id = self.take_table_id()?;
-        let description = Description {
-            tree: Tree::new(TableId(id), PageId::NONE, 0),
-            schema,
-        };
+        let tree = Tree::new(TableId(id), PageId::NONE, 0);
+        let description = Description { tree, schema };
         self.describe(name, Some(&description.encode()?))?;
         self.keep_open(Open::new(name, description))
     }
@@ -277,13 +260,8 @@ impl Tables {
 
     #[inline]
     pub fn insert(&mut self, table: Handle, spot: Spot, key: &[u8], value: &[u8]) -> Result<bool> {
-        put(
-            &mut self.draft,
-            &mut self.open[table.0].tree,
-            spot,
-            key,
-            value,
-        )
+        let tree = &mut self.open[table.0].tree;
+        put(&mut self.draft, tree, spot, key, value)
     }
 
     pub fn insert_extent(
@@ -293,13 +271,8 @@ impl Tables {
         key: &[u8],
         extent: Extent,
     ) -> Result<bool> {
-        put_extent(
-            &mut self.draft,
-            &mut self.open[table.0].tree,
-            spot,
-            key,
-            extent,
-        )
+        let tree = &mut self.open[table.0].tree;
+        put_extent(&mut self.draft, tree, spot, key, extent)
     }
 
     pub fn remove(&mut self, table: Handle, spot: Spot, key: &[u8]) -> Result<bool> {
@@ -328,14 +301,10 @@ fn put_extent(
     key: &[u8],
     extent: Extent,
 ) -> Result<bool> {
-    tree::insert(
-        draft,
-        tree,
-        spot,
-        Cell {
-            key,
-            value: &extent.encode(),
-            is_extent: true,
-        },
-    )
+    let cell = Cell {
+        key,
+        value: &extent.encode(),
+        is_extent: true,
+    };
+    tree::insert(draft, tree, spot, cell)
 }

@@ -7,31 +7,16 @@ use crate::error::Damage;
 /// One change. Those to entries apply to the table that was selected or created last in the record.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Operation<'a> {
-    Select {
-        name: &'a str,
-    },
-    Create {
-        name: &'a str,
-        schema: &'a [u8],
-    },
-    Delete {
-        name: &'a str,
-    },
-    Rename {
-        from: &'a str,
-        to: &'a str,
-    },
-    Insert {
-        key: &'a [u8],
-        value: &'a [u8],
-    },
-    Remove {
-        key: &'a [u8],
-    },
-    RemoveRange {
-        low: Bound<&'a [u8]>,
-        high: Bound<&'a [u8]>,
-    },
+    Select(&'a str),
+    /// A name and a schema.
+    Create(&'a str, &'a [u8]),
+    Delete(&'a str),
+    /// The old name and the new.
+    Rename(&'a str, &'a str),
+    /// A key and its value.
+    Insert(&'a [u8], &'a [u8]),
+    Remove(&'a [u8]),
+    RemoveRange(Bound<&'a [u8]>, Bound<&'a [u8]>),
 }
 
 const SELECT: u8 = 1;
@@ -50,13 +35,13 @@ impl Operation<'_> {
     #[inline]
     pub(super) fn encode(self, out: &mut Vec<u8>) {
         match self {
-            Self::Select { name } => put(out, SELECT, [name.as_bytes()]),
-            Self::Create { name, schema } => put(out, CREATE, [name.as_bytes(), schema]),
-            Self::Delete { name } => put(out, DELETE, [name.as_bytes()]),
-            Self::Rename { from, to } => put(out, RENAME, [from.as_bytes(), to.as_bytes()]),
-            Self::Insert { key, value } => put(out, INSERT, [key, value]),
-            Self::Remove { key } => put(out, REMOVE, [key]),
-            Self::RemoveRange { low, high } => {
+            Self::Select(name) => put(out, SELECT, [name.as_bytes()]),
+            Self::Create(name, schema) => put(out, CREATE, [name.as_bytes(), schema]),
+            Self::Delete(name) => put(out, DELETE, [name.as_bytes()]),
+            Self::Rename(from, to) => put(out, RENAME, [from.as_bytes(), to.as_bytes()]),
+            Self::Insert(key, value) => put(out, INSERT, [key, value]),
+            Self::Remove(key) => put(out, REMOVE, [key]),
+            Self::RemoveRange(low, high) => {
                 out.push(REMOVE_RANGE);
                 for bound in [low, high] {
                     match bound {
@@ -120,25 +105,13 @@ impl<'a> Operations<'a> {
 
     fn operation(&mut self, tag: u8) -> Option<Operation<'a>> {
         Some(match tag {
-            SELECT => Operation::Select { name: self.name()? },
-            CREATE => Operation::Create {
-                name: self.name()?,
-                schema: self.field()?,
-            },
-            DELETE => Operation::Delete { name: self.name()? },
-            RENAME => Operation::Rename {
-                from: self.name()?,
-                to: self.name()?,
-            },
-            INSERT => Operation::Insert {
-                key: self.field()?,
-                value: self.field()?,
-            },
-            REMOVE => Operation::Remove { key: self.field()? },
-            REMOVE_RANGE => Operation::RemoveRange {
-                low: self.bound()?,
-                high: self.bound()?,
-            },
+            SELECT => Operation::Select(self.name()?),
+            CREATE => Operation::Create(self.name()?, self.field()?),
+            DELETE => Operation::Delete(self.name()?),
+            RENAME => Operation::Rename(self.name()?, self.name()?),
+            INSERT => Operation::Insert(self.field()?, self.field()?),
+            REMOVE => Operation::Remove(self.field()?),
+            REMOVE_RANGE => Operation::RemoveRange(self.bound()?, self.bound()?),
             _ => return None,
         })
     }
@@ -149,10 +122,7 @@ impl<'a> Iterator for Operations<'a> {
 
     fn next(&mut self) -> Option<Self::Item> {
         let tag = self.byte()?;
-        Some(
-            self.operation(tag)
-                .ok_or(Damage::Log)
-                .inspect_err(|_| self.0 = &[]),
-        )
+        let operation = self.operation(tag).ok_or(Damage::Log);
+        Some(operation.inspect_err(|_| self.0 = &[]))
     }
 }

@@ -44,11 +44,10 @@ fn read_once(volume: &Volume, tail: &Tail, thorough: bool) -> Result<Records> {
         return Ok(records);
     }
     let mut at = 0;
-    while let Some(preamble) = Preamble::decode(
-        records.fetch(volume, tail, at..at + PREAMBLE_BYTES)?,
-        tail.salt,
-    ) && preamble.sequence == records.rest.sequence + 1
-        && let body = (at + PREAMBLE_BYTES..(at + PREAMBLE_BYTES).saturating_add(preamble.body_len))
+    while let start = at + PREAMBLE_BYTES
+        && let Some(preamble) = Preamble::decode(records.fetch(volume, tail, at..start)?, tail.salt)
+        && preamble.sequence == records.rest.sequence + 1
+        && let body = (start..start.saturating_add(preamble.body_len))
         && body.end as u64 <= tail.room_bytes()
         && crc32fast::hash(records.fetch(volume, tail, body.clone())?) == preamble.body_checksum
     {
@@ -105,9 +104,8 @@ impl Records {
     }
 
     pub fn stored_bytes(&self) -> u64 {
-        self.bodies
-            .last()
-            .map_or(0, |body| body.end.next_multiple_of(PREAMBLE_BYTES) as u64)
+        let end = self.bodies.last().map_or(0, |body| body.end);
+        end.next_multiple_of(PREAMBLE_BYTES) as u64
     }
 
     pub fn is_empty(&self) -> bool {
@@ -116,8 +114,7 @@ impl Records {
 
     /// The operations of each commit.
     pub fn commits(&self) -> impl Iterator<Item = Operations<'_>> {
-        self.bodies
-            .iter()
-            .map(|body| Operations(&self.bytes[body.clone()]))
+        let bodies = self.bodies.iter().cloned();
+        bodies.map(|body| Operations(&self.bytes[body]))
     }
 }

@@ -44,10 +44,8 @@ struct Meter<'a> {
 
 impl<'a> Meter<'a> {
     fn start(watcher: Watcher<'a>, total: u64) -> Result<Self> {
-        let mut meter = Self {
-            watcher,
-            progress: Progress { done: 0, total },
-        };
+        let progress = Progress { done: 0, total };
+        let mut meter = Self { watcher, progress };
         meter.report().map(|()| meter)
     }
 
@@ -62,11 +60,10 @@ impl<'a> Meter<'a> {
     fn advance(&mut self, pages: u64) -> Result<()> {
         let before = self.progress.done;
         self.progress.done += pages;
-        if before / 64 == self.progress.done / 64 {
-            Ok(())
-        } else {
-            self.report()
+        if before / 64 != self.progress.done / 64 {
+            self.report()?;
         }
+        Ok(())
     }
 
     /// It is too late to cancel now.

@@ -122,9 +122,8 @@ impl<'a> Patch<'a> {
 
     #[inline(always)]
     fn array(self) -> &'a [[u8; NOTE_BYTES]] {
-        let bytes = self
-            .bytes
-            .get(HEADER_BYTES..HEADER_BYTES + self.count() * NOTE_BYTES);
+        let end = HEADER_BYTES + self.count() * NOTE_BYTES;
+        let bytes = self.bytes.get(HEADER_BYTES..end);
         bytes.unwrap_or_default().as_chunks().0
     }
 
@@ -137,11 +136,8 @@ impl<'a> Patch<'a> {
     #[inline(always)]
     fn decode(self, note: &[u8; NOTE_BYTES]) -> Note<'a> {
         let cell = note.first_chunk().map(|span| self.cells().cell_of(span));
-        Note::at_place(
-            u16_at(note, PLACE),
-            cell.unwrap_or_default(),
-            u32_at(note, STAMP),
-        )
+        let (place, stamp) = (u16_at(note, PLACE), u32_at(note, STAMP));
+        Note::at_place(place, cell.unwrap_or_default(), stamp)
     }
 
     #[inline(always)]
@@ -167,10 +163,8 @@ impl<'a> Patch<'a> {
     /// The span of the cell that note `index` adds, if it adds one.
     #[inline(always)]
     pub fn span(self, index: usize) -> &'a [Span] {
-        let note = self
-            .array()
-            .get(index)
-            .filter(|note| u16_at(*note, PLACE) & 1 == 0);
+        let note = self.array().get(index);
+        let note = note.filter(|note| u16_at(*note, PLACE) & 1 == 0);
         note.map_or(&[], |note| note.as_chunks().0.get(..1).unwrap_or_default())
     }
 
@@ -185,9 +179,8 @@ impl<'a> Patch<'a> {
     /// The cells of `leaf` as this patch makes them.
     pub fn merged(self, leaf: Node<'a>) -> impl Iterator<Item = Cell<'a>> {
         (0..=self.count()).flat_map(move |index| {
-            let shown = self
-                .gap_before(index, leaf.count())
-                .map(move |index| leaf.cell(index));
+            let gap = self.gap_before(index, leaf.count());
+            let shown = gap.map(move |index| leaf.cell(index));
             shown.chain(self.note(index).and_then(Note::cell))
         })
     }
@@ -226,9 +219,8 @@ impl<'a> Patch<'a> {
         let after = rest.get(usize::from(found.is_ok())..)?;
         // The cells lie in order, and a span counts from the end. So only those before the new one move.
         let distance = |notes: &[[u8; NOTE_BYTES]]| notes.first().map_or(0, |note| u16_at(note, 0));
-        let heap = self
-            .bytes
-            .get(self.bytes.len().checked_sub(distance(old))?..)?;
+        let heap_start = self.bytes.len().checked_sub(distance(old))?;
+        let heap = self.bytes.get(heap_start..)?;
         let cells_before = heap.get(..heap.len().checked_sub(distance(rest))?)?;
         let cells_after = heap.get(heap.len().checked_sub(distance(after))?..)?;
         let new_distance = note.cell_bytes() + cells_after.len();

@@ -36,38 +36,24 @@ impl Ahead {
 
     #[inline(never)]
     fn look(&mut self, pages: &dyn Pages, tree: &Tree, leaf: Node<'_>, forwards: bool) {
-        let onwards = if forwards {
-            leaf.next()
-        } else {
-            leaf.previous()
+        let probe = match forwards {
+            _ if self.links < PROBE_FROM => PageId::NONE,
+            true => leaf.next(),
+            false => leaf.previous(),
         };
-        if !pages.is_cold(if self.links < PROBE_FROM {
-            PageId::NONE
-        } else {
-            onwards
-        }) {
+        if !pages.is_cold(probe) {
             (self.quiet, self.requested) = (self.links.min(WARM_LEAVES) as u16, 0);
             return;
         }
         let count = self.links.saturating_mul(2).min(MOST_LEAVES) as usize;
         let mut ids = [PageId::NONE; MOST_LEAVES as usize];
-        let mut unfilled = &mut ids[..count];
+        let (key, mut unfilled) = (Some(leaf.key(0)), &mut ids[..count]);
         // Damage is left for the scan to report, when it gets there.
-        let _ = tree.root(pages).and_then(|root| {
-            leaves_after(
-                pages,
-                tree,
-                root,
-                Some(leaf.key(0)),
-                forwards,
-                &mut unfilled,
-            )
-        });
-        let found = count - unfilled.len();
-        pages.will_read(
-            ids.get(usize::from(self.requested)..found)
-                .unwrap_or_default(),
-        );
+        if let Ok(root) = tree.root(pages) {
+            let _ = leaves_after(pages, tree, root, key, forwards, &mut unfilled);
+        }
+        let new = usize::from(self.requested)..count - unfilled.len();
+        pages.will_read(ids.get(new).unwrap_or_default());
         (self.quiet, self.requested) = (count as u16 / 2 - 1, count as u16 / 2);
     }
 }
@@ -84,30 +70,19 @@ fn leaves_after(
     let Some(level) = node.level().checked_sub(1) else {
         return Ok(());
     };
-    let mut index = key.map_or(if forwards { 0 } else { node.count() }, |key| {
-        node.search_after(key)
-    });
+    let (first, step) = if forwards { (0, 1) } else { (node.count(), -1) };
+    let mut index = key.map_or(first, |key| node.search_after(key));
     while index <= node.count() && !ids.is_empty() {
         let (child, key) = (node.child(index), key.take());
         if level > 0 {
-            leaves_after(
-                pages,
-                tree,
-                tree.node(pages, child, level)?,
-                key,
-                forwards,
-                ids,
-            )?;
+            let branch = tree.node(pages, child, level)?;
+            leaves_after(pages, tree, branch, key, forwards, ids)?;
         } else if key.is_none()
             && let Some(id) = ids.split_off_first_mut()
         {
             *id = child;
         }
-        index = if forwards {
-            index + 1
-        } else {
-            index.wrapping_sub(1)
-        };
+        index = index.wrapping_add_signed(step);
     }
     Ok(())
 }
@@ -115,9 +90,7 @@ fn leaves_after(
 /// Asks for all children of `branch`, if the file is cold.
 pub(super) fn children(pages: &dyn Pages, branch: Node<'_>) {
     if pages.is_cold(branch.child(0)) {
-        let ids: Vec<PageId> = (0..=branch.count())
-            .map(|index| branch.child(index))
-            .collect();
-        pages.will_read(&ids);
+        let ids = (0..=branch.count()).map(|index| branch.child(index));
+        pages.will_read(&Vec::from_iter(ids));
     }
 }

@@ -9,8 +9,7 @@ pub(super) fn insert_cell(
     pages: &mut impl PagesMut,
     tree: &mut Tree,
     mut path: Vec<Step>,
-    id: PageId,
-    index: usize,
+    Step { id, index }: Step,
     cell: Cell<'_>,
 ) -> Result<()> {
     let mut node = pages.node_mut(id)?;
@@ -28,22 +27,13 @@ pub(super) fn insert_cell(
         None => {
             let mut root = pages.new_node(tree.table, old.level() + 1)?;
             root.set_child(0, id);
-            tree.root = root.view().id();
-            Step {
-                id: tree.root,
-                index: 0,
-            }
+            let id = root.view().id();
+            tree.root = id;
+            Step { id, index: 0 }
         }
     };
     let right = right.to_bytes();
-    insert_cell(
-        pages,
-        tree,
-        path,
-        parent.id,
-        parent.index,
-        Cell::inline(separator, &right),
-    )
+    insert_cell(pages, tree, path, parent, Cell::inline(separator, &right))
 }
 
 /// Shares the cells of `old`, and `cell`, with a new node to its right.
@@ -152,10 +142,8 @@ pub(super) fn rebalance(
     let branch = pages.node(parent.id)?;
     let level = branch.level().wrapping_sub(1);
     let old_separator = branch.key(parent.index).to_vec();
-    let copy = |index| {
-        tree.node(pages, branch.child(index), level)
-            .map(|node| node.bytes().to_vec())
-    };
+    let child = |index| tree.node(pages, branch.child(index), level);
+    let copy = |index| child(index).map(|node| node.bytes().to_vec());
     let (left, right) = (copy(parent.index)?, copy(parent.index + 1)?);
     let (left, right) = (Node::new(&left), Node::new(&right));
     if left.id() == right.id() {
@@ -170,9 +158,8 @@ pub(super) fn rebalance(
     let between = (!left.is_leaf()).then(|| Cell::inline(&old_separator, &first_child));
     let cells = left.cells().chain(between).chain(right.cells()).collect();
     let row = Row { cells, like: left };
-    pages
-        .node_mut(parent.id)?
-        .remove(parent.index..parent.index + 1);
+    let mut branch = pages.node_mut(parent.id)?;
+    branch.remove(parent.index..parent.index + 1);
 
     if pages.node_mut(left.id())?.fill(&row.cells) {
         if left.is_leaf() {
@@ -189,14 +176,7 @@ pub(super) fn rebalance(
     let separator = row.fill_right(pages, right.id(), cut)?;
     // The new separator may be longer than the old, so even a removal can split the parent.
     let right = right.id().to_bytes();
-    insert_cell(
-        pages,
-        tree,
-        path,
-        parent.id,
-        parent.index,
-        Cell::inline(separator, &right),
-    )
+    insert_cell(pages, tree, path, parent, Cell::inline(separator, &right))
 }
 
 pub(super) fn fill(pages: &mut impl PagesMut, id: PageId, cells: &[Cell<'_>]) -> Result<()> {

@@ -115,10 +115,8 @@ impl<'p> Cursor<'p> {
         (self.cells, self.spans) = if patch.is_empty() {
             (leaf, leaf.spans())
         } else if stretch.is_multiple_of(2) {
-            let shown = leaf
-                .spans()
-                .get(patch.gap_before(stretch / 2, leaf.count()));
-            (leaf, shown.unwrap_or_default())
+            let gap = patch.gap_before(stretch / 2, leaf.count());
+            (leaf, leaf.spans().get(gap).unwrap_or_default())
         } else {
             (patch.cells(), patch.span(stretch / 2))
         };
@@ -291,16 +289,11 @@ impl<'p> Cursor<'p> {
         let (mut last, mut first) = (left.last_key(), right.key(0));
         if !before.is_empty() || !after.is_empty() {
             let outside = |note: &Note<'_>| note.in_leaf == Err(left.count());
-            last = before
-                .notes()
-                .next_back()
-                .filter(outside)
-                .map_or(last, |note| last.max(note.key));
+            let highest = before.notes().next_back().filter(outside);
+            last = highest.map_or(last, |note| last.max(note.key));
             let outside = |note: &Note<'_>| note.in_leaf == Err(0);
-            first = after
-                .note(0)
-                .filter(outside)
-                .map_or(first, |note| first.min(note.key));
+            let lowest = after.note(0).filter(outside);
+            first = lowest.map_or(first, |note| first.min(note.key));
         }
         match mutual && last < first {
             true => Ok(()),

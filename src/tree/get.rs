@@ -49,13 +49,9 @@ pub(crate) fn get_batch<'p>(
         // One batch in eight probes, which costs the others nothing.
         let probes = level == 0 && children[0].0.is_multiple_of(8);
         if pages.is_cold(if probes { children[0] } else { PageId::NONE }) {
-            will_read(
-                pages,
-                children[..nodes.len()]
-                    .iter()
-                    .copied()
-                    .filter(|&id| level == 0 || pages.peek(id).is_none()),
-            );
+            let ids = children[..nodes.len()].iter().copied();
+            let wanted = ids.filter(|&id| level == 0 || pages.peek(id).is_none());
+            will_read(pages, wanted);
         }
         for (node, &child) in nodes.iter_mut().zip(&children) {
             *node = pages.node(child)?;
@@ -77,12 +73,8 @@ pub(crate) fn get_batch<'p>(
         cells[lane] = cell(*leaf, patches[lane], key, found);
     }
     if nodes.iter().any(|leaf| leaf.may_hold_extents()) && pages.is_cold(PageId::NONE) {
-        will_read(
-            pages,
-            cells
-                .iter()
-                .filter_map(|cell| Some(cell.as_ref()?.extent()?.id)),
-        );
+        let extents = cells.iter().filter_map(|cell| cell.as_ref()?.extent());
+        will_read(pages, extents.map(|extent| extent.id));
     }
     Ok(cells)
 }
@@ -90,11 +82,8 @@ pub(crate) fn get_batch<'p>(
 #[cold]
 fn will_read(pages: &dyn Pages, ids: impl Iterator<Item = PageId>) {
     let mut lanes = [PageId::NONE; BATCH];
-    let count = lanes
-        .iter_mut()
-        .zip(ids)
-        .map(|(lane, id)| *lane = id)
-        .count();
+    let filling = lanes.iter_mut().zip(ids);
+    let count = filling.map(|(lane, id)| *lane = id).count();
     pages.will_read(&lanes[..count]);
 }
 

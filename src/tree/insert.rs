@@ -1,7 +1,7 @@
 //! Adding an entry, or replacing its value.
 
 use super::balance::{insert_cell, mend};
-use super::{Spot, Tree};
+use super::{Spot, Step, Tree};
 use crate::error::Result;
 use crate::node::{Cell, PageId, PagesMut};
 
@@ -13,17 +13,12 @@ pub(super) fn insert_in_leaf(
     spot: Spot,
     cell: Cell<'_>,
 ) -> Result<bool> {
-    let Spot {
-        leaf: mut id,
-        found,
-        at_end,
-        ..
-    } = spot;
+    let (mut id, found) = (spot.leaf, spot.found);
     if tree.root.is_none() {
         id = pages.new_node(tree.table, 0)?.view().id();
         tree.root = id;
     }
-    tree.growing = if at_end { id } else { PageId::NONE };
+    tree.growing = if spot.at_end { id } else { PageId::NONE };
 
     match found {
         Err(index) => {
@@ -64,5 +59,5 @@ fn insert_by_splitting(
     tree.growing = PageId::NONE;
     let (path, leaf) = tree.path(pages, cell.key)?;
     let id = leaf.id();
-    insert_cell(pages, tree, path, id, index, cell)
+    insert_cell(pages, tree, path, Step { id, index }, cell)
 }

@@ -66,16 +66,9 @@ impl<'a> Walk<'a> {
         super::ahead::children(self.pages, node);
         for index in 0..=node.count() {
             let low = index.checked_sub(1).map_or(low, |before| node.key(before));
-            let high = if index < node.count() {
-                Some(node.key(index))
-            } else {
-                high
-            };
-            self.subtree(
-                self.tree.node(self.pages, node.child(index), level),
-                low,
-                high,
-            )?;
+            let high = (index < node.count()).then(|| node.key(index)).or(high);
+            let child = self.tree.node(self.pages, node.child(index), level);
+            self.subtree(child, low, high)?;
         }
         Ok(())
     }
@@ -86,28 +79,20 @@ impl<'a> Walk<'a> {
         let patch_fits = patch.suits(node) && patch.notes().all(|note| covers(note.key));
         let inside =
             covers(node.key(0)) && covers(node.last_key()) && (patch.is_empty() || patch_fits);
-        let verdict = node
-            .verify()
-            .and(inside.then_some(node).ok_or(Damage::Order));
+        let placed = inside.then_some(node).ok_or(Damage::Order);
+        let verdict = node.verify().and(placed);
         verdict.map_err(|damage| self.pages.corrupt(node.id(), damage))
     }
 
     fn leaf(&mut self, leaf: Node<'a>) -> Result<()> {
         if let Some((last, next)) = self.chain {
-            self.require(
-                next.is_none_or(|next| next == leaf.id()),
-                last,
-                Damage::Chain,
-            )?;
+            let is_next = next.is_none_or(|next| next == leaf.id());
+            self.require(is_next, last, Damage::Chain)?;
             self.require(leaf.previous() == last, leaf.id(), Damage::Chain)?;
         }
         self.chain = Some((leaf.id(), Some(leaf.next())));
-        let net: i64 = self
-            .pages
-            .patch(leaf.id())
-            .notes()
-            .map(|note| note.net())
-            .sum();
+        let notes = self.pages.patch(leaf.id()).notes();
+        let net: i64 = notes.map(|note| note.net()).sum();
         let count = (leaf.count() as u64).saturating_add_signed(net);
         self.entries = self.entries.map(|entries| entries + count);
         Ok(())

@@ -132,9 +132,8 @@ impl Tree {
     fn detach_patch(&mut self, pages: &mut impl PagesMut, leaf: PageId) {
         let patch = pages.patch(leaf);
         if !patch.is_empty() {
-            self.len = self
-                .len
-                .saturating_add_signed(-patch.notes().map(Note::net).sum::<i64>());
+            let net: i64 = patch.notes().map(Note::net).sum();
+            self.len = self.len.saturating_add_signed(-net);
             let patch = pages.take_patch(leaf);
             pages.detached().push(patch);
         }

@@ -56,10 +56,8 @@ fn renumber_path(pages: &mut impl PagesMut, tree: &mut Tree, key: &[u8]) -> Resu
 
 /// Moves a node to a new id if that halves it, and gives the id that the node now has.
 fn renumber(pages: &mut impl PagesMut, tree: &mut Tree, id: PageId) -> Result<PageId> {
-    if pages
-        .aim_at_lowest_id()
-        .is_none_or(|lowest| lowest.0 > id.0 / 2)
-    {
+    let lowest = pages.aim_at_lowest_id();
+    if lowest.is_none_or(|lowest| lowest.0 > id.0 / 2) {
         return Ok(id);
     }
     tree.detach_patch(pages, id);

@@ -138,11 +138,8 @@ fn note(
     value: Option<&[u8]>,
     commit: u64,
 ) -> Result<Option<bool>> {
-    let (leaf, patch, old) = (
-        pages.node(spot.leaf)?,
-        pages.patch(spot.leaf),
-        spot.cell(pages)?,
-    );
+    let (leaf, patch) = (pages.node(spot.leaf)?, pages.patch(spot.leaf));
+    let old = spot.cell(pages)?;
     let note = Note {
         key,
         value,
@@ -150,27 +147,20 @@ fn note(
         stamp: commit as u32,
     };
     let page_size = leaf.bytes().len();
-    let lost = old
-        .map_or(0, Cell::size)
-        .saturating_sub(note.cell().map_or(0, Cell::size));
+    let [old_size, new_size] = [old, note.cell()].map(|cell| cell.map_or(0, Cell::size));
+    let lost = old_size.saturating_sub(new_size);
     // An extent has to be freed. A leaf that gets thin has to merge, or scans would cross empty ones.
-    if old.is_some_and(|old| old.is_extent)
-        || (lost > 0 && patch.merged_bytes(leaf) < capacity(page_size) / 4 + lost)
-    {
+    let gets_thin = || lost > 0 && patch.merged_bytes(leaf) < capacity(page_size) / 4 + lost;
+    if old.is_some_and(|old| old.is_extent) || gets_thin() {
         return Ok(None);
     }
-    let Some(patch) = patch.with(
-        spot.in_patch.unwrap_or(Err(0)),
-        note,
-        commit,
-        Patch::limit(page_size),
-    ) else {
+    let found = spot.in_patch.unwrap_or(Err(0));
+    let Some(patch) = patch.with(found, note, commit, Patch::limit(page_size)) else {
         return Ok(None);
     };
     let was_there = old.is_some();
-    tree.len = tree
-        .len
-        .saturating_add_signed(i64::from(value.is_some()) - i64::from(was_there));
+    let net = i64::from(value.is_some()) - i64::from(was_there);
+    tree.len = tree.len.saturating_add_signed(net);
     tree.growing = PageId::NONE;
     pages.set_patch(spot.leaf, patch, note.cell_bytes());
     Ok(Some(was_there))

@@ -33,12 +33,8 @@ fn extent<'p>(cursor: &Cursor<'p>, reference: &[u8], coming: usize) -> Result<&'
 
 #[inline(never)]
 fn sound_extent<'p>(cursor: &Cursor<'p>, reference: &[u8]) -> Option<&'p [u8]> {
-    extent(
-        cursor,
-        reference,
-        cursor.index.wrapping_sub(EXTENTS_AHEAD + 1),
-    )
-    .ok()
+    let coming = cursor.index.wrapping_sub(EXTENTS_AHEAD + 1);
+    extent(cursor, reference, coming).ok()
 }
 
 /// Two cursors that move towards each other. An unbounded end is placed when it is first used.
@@ -121,16 +117,29 @@ impl<'p> Range<'p> {
         Ok(span.map(|span| self.back.cells.cell_of(span)))
     }
 
+    /// An entry from the front, or from the back.
+    #[inline(always)]
+    pub fn step(&mut self, forwards: bool) -> Result<Option<Entry<'p>>> {
+        let cell = self.step_cell(forwards)?;
+        self.load(cell)
+    }
+
+    #[inline(always)]
+    pub fn step_cell(&mut self, forwards: bool) -> Result<Option<Cell<'p>>> {
+        match forwards {
+            true => self.next_cell(),
+            false => self.next_cell_back(),
+        }
+    }
+
     /// What `next_back` gives, if that is a sound entry of the stretch at hand. Otherwise nothing
     /// changes.
     #[inline(always)]
     pub fn next_back_in_leaf(&mut self) -> Option<Entry<'p>> {
         let index = self.back.index.wrapping_sub(1);
         let span = self.back.spans.get(index);
-        let cell = self
-            .back
-            .cells
-            .cell_of(span.filter(|_| index >= self.back_stop)?);
+        let span = span.filter(|_| index >= self.back_stop)?;
+        let cell = self.back.cells.cell_of(span);
         let value = match cell.is_extent {
             true => sound_extent(&self.back, cell.value)?,
             false => cell.value,
@@ -142,12 +151,9 @@ impl<'p> Range<'p> {
     #[inline(always)]
     fn load(&mut self, cell: Option<Cell<'p>>) -> Result<Option<Entry<'p>>> {
         let Some(cell) = cell else { return Ok(None) };
+        let front = &self.front;
         let value = match cell.is_extent {
-            true => extent(
-                &self.front,
-                cell.value,
-                self.front.index + EXTENTS_AHEAD - 1,
-            ),
+            true => extent(front, cell.value, front.index + EXTENTS_AHEAD - 1),
             false => Ok(cell.value),
         };
         match value {

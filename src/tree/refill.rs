@@ -28,10 +28,9 @@ pub(super) fn refill(
         });
     }
     let leaves: Vec<Node<'_>> = copies.chunks(page_size).map(Node::new).collect();
-    let merged = leaves.iter().zip(&patches);
-    let cells: Vec<Cell<'_>> = merged
-        .flat_map(|(&leaf, patch)| patch.view().merged(leaf))
-        .collect();
+    let pairs = leaves.iter().zip(&patches);
+    let merged = pairs.flat_map(|(&leaf, patch)| patch.view().merged(leaf));
+    let cells: Vec<Cell<'_>> = merged.collect();
     // The leaves are about to pass for sound, so they must be. This also shows that no id is there twice.
     let is_sorted = cells.is_sorted_by(|left, right| left.key < right.key);
     let (Some(first), Some(last), true) = (cells.first(), leaves.last(), is_sorted) else {
@@ -58,23 +57,15 @@ pub(super) fn refill(
     }
 
     tree.growing = PageId::NONE;
-    pages
-        .node_mut(parent)?
-        .remove(children.start..children.end - 1);
+    let separators = children.start..children.end - 1;
+    pages.node_mut(parent)?.remove(separators);
     for (pair, id) in shares.windows(2).zip(&ids[1..]) {
         let separator = shortest_separator(pair[0][pair[0].len() - 1].key, pair[1][0].key);
         let (path, parent) = parent_of(pages, tree, separator)?;
         // This is no streak that will go on, so a full branch is best cut in the middle.
         pages.node_mut(parent.id)?.set_trend(Trend::default());
         let id = id.to_bytes();
-        insert_cell(
-            pages,
-            tree,
-            path,
-            parent.id,
-            parent.index,
-            Cell::inline(separator, &id),
-        )?;
+        insert_cell(pages, tree, path, parent, Cell::inline(separator, &id))?;
     }
     ids.into_iter().for_each(|id| pages.leave_behind(id));
     let (path, parent) = parent_of(pages, tree, first.key)?;
@@ -83,11 +74,9 @@ pub(super) fn refill(
 
 fn parent_of(pages: &impl PagesMut, tree: &Tree, key: &[u8]) -> Result<(Vec<Step>, Step)> {
     let (mut path, leaf) = tree.path(pages, key)?;
-    let parent = path.pop();
-    Ok((
-        path,
-        parent.ok_or_else(|| pages.corrupt(leaf.id(), Damage::Misplaced))?,
-    ))
+    let misplaced = || pages.corrupt(leaf.id(), Damage::Misplaced);
+    let parent = path.pop().ok_or_else(misplaced)?;
+    Ok((path, parent))
 }
 
 /// Cuts `cells` into shares of at most `room` bytes. None is empty, and the last two are about equal.
@@ -95,11 +84,8 @@ fn share_out<'c, 'a>(mut cells: &'c [Cell<'a>], room: usize) -> Vec<&'c [Cell<'a
     let mut left: usize = cells.iter().map(|cell| cell.size()).sum();
     let mut shares = Vec::with_capacity(left / room + 2);
     while !cells.is_empty() {
-        let wanted = if (room + 1..room * 3 / 2).contains(&left) {
-            left / 2
-        } else {
-            room
-        };
+        let halves = (room + 1..room * 3 / 2).contains(&left);
+        let wanted = if halves { left / 2 } else { room };
         let (mut count, mut used) = (1, cells[0].size());
         while let Some(cell) = cells.get(count)
             && used < wanted

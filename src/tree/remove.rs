@@ -6,7 +6,7 @@ use super::balance::{link, mend};
 use super::range::is_reversed;
 use super::{Bounds, Cursor, Spot, Step, Tree};
 use crate::error::{Damage, Result};
-use crate::node::{Cell, Extent, PageId, PagesMut};
+use crate::node::{Extent, PageId, PagesMut};
 
 /// Removes `key` from its `spot`, whose leaf has no patch. Says whether it was there.
 #[inline]
@@ -55,13 +55,10 @@ fn forget(
     tree.growing = PageId::NONE;
     let leaf = pages.node(id)?;
     if leaf.may_hold_extents() {
-        let extents: Vec<Extent> = cells
-            .map(|index| leaf.cell(index))
-            .filter_map(Cell::extent)
-            .collect();
-        extents
-            .into_iter()
-            .for_each(|extent| pages.free_extent(extent));
+        let extents = cells.filter_map(|index| leaf.cell(index).extent());
+        for extent in Vec::<Extent>::from_iter(extents) {
+            pages.free_extent(extent);
+        }
     }
     Ok(())
 }
@@ -119,10 +116,8 @@ fn drop_following_leaves(
         return Ok(false);
     };
     // The parent keeps two children, so that the leaf has a sibling to merge with.
-    let limit = pages
-        .node(parent.id)?
-        .count()
-        .saturating_sub(usize::from(parent.index == 0));
+    let count = pages.node(parent.id)?.count();
+    let limit = count.saturating_sub(usize::from(parent.index == 0));
     let mut last = parent.index;
     let mut next = PageId::NONE;
     while last < limit {

@@ -2,7 +2,7 @@
 
 use super::Tree;
 use crate::error::Result;
-use crate::node::{Cell, Node, PageId, Pages, Patch};
+use crate::node::{Cell, Node, Note, PageId, Pages, Patch};
 
 /// A key's place. It holds until the tree changes.
 #[derive(Clone, Copy)]
@@ -24,12 +24,8 @@ impl Spot {
         if !tree.growing.is_none() {
             let leaf = pages.node(tree.growing)?;
             if leaf.last_key() < key {
-                return Ok(Self::new(
-                    leaf,
-                    pages.patch(tree.growing),
-                    key,
-                    Err(leaf.count()),
-                ));
+                let patch = pages.patch(tree.growing);
+                return Ok(Self::new(leaf, patch, key, Err(leaf.count())));
             }
         }
         let (leaf, patch) = tree.leaf(pages, key)?;
@@ -52,10 +48,7 @@ impl Spot {
     #[inline]
     pub fn cell(self, pages: &impl Pages) -> Result<Option<Cell<'_>>> {
         Ok(match (self.in_patch, self.found) {
-            (Some(Ok(index)), _) => pages
-                .patch(self.leaf)
-                .note(index)
-                .and_then(|note| note.cell()),
+            (Some(Ok(index)), _) => pages.patch(self.leaf).note(index).and_then(Note::cell),
             (_, Ok(index)) => Some(pages.node(self.leaf)?.cell(index)),
             _ => None,
         })

@@ -24,10 +24,8 @@ macro_rules! changing_methods {
 
         /// Adds `value` to the values of `key`. Says whether it was new.
         pub fn insert(&mut self, key: K::In<'_>, value: V::In<'_>) -> Result<bool> {
-            let pair = self
-                .layout
-                .pair::<K, V>(key, value)?
-                .ok_or_else(wrong_width)?;
+            let pair = self.layout.pair::<K, V>(key, value)?;
+            let pair = pair.ok_or_else(wrong_width)?;
             self.access
                 .change(|txn, table| txn.insert(table, &pair, &[]))
         }
@@ -94,12 +92,8 @@ macro_rules! changing_methods {
             pick: impl FnMut(K::Out<'_>, V::Out<'_>) -> bool,
         ) -> Result<impl Iterator<Item = Result<OwnedEntry<K, V>>>> {
             let bounds = self.layout.range::<K>(range)?;
-            Ok(removal::extract::<K, V>(
-                &mut self.access,
-                self.layout,
-                bounds,
-                pick,
-            ))
+            let access = &mut self.access;
+            Ok(removal::extract::<K, V>(access, self.layout, bounds, pick))
         }
 
         /// Removes everything.

@@ -6,6 +6,7 @@ mod ranges;
 use std::marker::PhantomData;
 use std::ops::RangeBounds;
 
+use ranges::Pairs;
 pub use ranges::{MultimapKeys, MultimapRange, MultimapValues};
 
 use super::access::Exclusive;
@@ -21,16 +22,17 @@ use crate::error::Result;
 /// [fixed length](Key::FIXED_LEN) takes two bytes more, and one more for each zero byte.
 ///
 /// ```
-/// use garland::{Database, MultimapDef, Result};
-///
-/// const TAGS: MultimapDef<&str, u64> = MultimapDef::new("tags");
-///
-/// let mut txn = Database::in_memory()?.begin_write()?;
-/// let mut tags = txn.multimap_mut(TAGS)?;
-/// tags.insert("rust", 9)?;
-/// tags.insert("rust", 4)?;
-/// let posts: Vec<u64> = txn.multimap(TAGS)?.get("rust")?.collect::<Result<_>>()?;
-/// assert_eq!(posts, [4, 9]);
+/// # let mut txn = garland::Database::in_memory()?.begin_write()?;
+/// let mut tags = txn.multimap_mut(garland::MultimapDef::<&str, u64>::new("tags"))?;
+/// for (tag, post) in [("go", 1), ("rust", 9), ("rust", 4)] {
+///     tags.insert(tag, post)?;
+/// }
+/// assert_eq!(tags.get("rust")?.collect::<garland::Result<Vec<_>>>()?, [4, 9]);
+/// assert_eq!(tags.len_of("rust")?, 2);
+/// for entry in tags.prefix("ru")?.by_key() {
+///     let (tag, mut posts) = entry?;
+///     assert_eq!((&*tag, posts.next_back().transpose()?), ("rust", Some(9)));
+/// }
 /// # Ok::<(), garland::Error>(())
 /// ```
 pub struct Multimap<'t, K, V> {
@@ -41,30 +43,23 @@ pub struct Multimap<'t, K, V> {
 
 /// A [`Multimap`] that a write transaction can change.
 pub struct MultimapMut<'t, K, V> {
-    access: Exclusive<'t>,
-    layout: Layout,
-    types: Types<K, V>,
+    pub(super) access: Exclusive<'t>,
+    pub(super) layout: Layout,
+    pub(super) types: Types<K, V>,
 }
 
 impl<'t, K: Key, V: Key> Multimap<'t, K, V> {
     pub(super) fn new(pairs: Table<'t, Raw, Raw>, layout: Layout) -> Self {
-        let types = PhantomData;
         Self {
             pairs,
             layout,
-            types,
+            types: PhantomData,
         }
     }
 
     /// The values of `key`, in order. There are none if the key is missing.
     pub fn get(&self, key: K::In<'_>) -> Result<MultimapValues<'t, V>> {
-        let MultimapRange { pairs, layout, .. } = self.range(key..=key)?;
-        let types = PhantomData;
-        Ok(MultimapValues {
-            pairs,
-            layout,
-            types,
-        })
+        Ok(MultimapValues(self.range(key..=key)?.pairs, PhantomData))
     }
 
     /// Whether `key` has `value` among its values.
@@ -79,9 +74,9 @@ impl<'t, K: Key, V: Key> Multimap<'t, K, V> {
     }
 
     /// The number of values of `key`. It walks their leaves, but decodes nothing.
-    /// [`by_key`](MultimapRange::by_key) has an example.
+    /// [`Multimap`] has an example.
     pub fn len_of(&self, key: K::In<'_>) -> Result<u64> {
-        let mut pairs = self.range(key..=key)?.pairs.keys();
+        let mut pairs = self.range(key..=key)?.pairs.range.keys();
         pairs.try_fold(0, |count, pair| pair.map(|_| count + 1))
     }
 
@@ -109,25 +104,16 @@ impl<'t, K: Key, V: Key> Multimap<'t, K, V> {
     }
 
     fn between(&self, bounds: OwnedBounds) -> Result<MultimapRange<'t, K, V>> {
+        let (range, layout) = (self.pairs.between(bounds.lend())?, self.layout);
         Ok(MultimapRange {
             table: self.pairs,
-            pairs: self.pairs.between(bounds.lend())?,
-            layout: self.layout,
+            pairs: Pairs { range, layout },
             types: PhantomData,
         })
     }
 }
 
-impl<'t, K: Key, V: Key> MultimapMut<'t, K, V> {
-    pub(super) fn new(access: Exclusive<'t>, layout: Layout) -> Self {
-        let types = PhantomData;
-        Self {
-            access,
-            layout,
-            types,
-        }
-    }
-
+impl<K: Key, V: Key> MultimapMut<'_, K, V> {
     fn view(&self) -> Result<Multimap<'_, K, V>> {
         Ok(Multimap::new(self.access.view()?, self.layout))
     }

@@ -1,28 +1,43 @@
 //! Iterating over a multimap: one key's values, pairs, or each key with its values.
 
-use std::iter::FusedIterator;
+use std::borrow::Cow;
 use std::marker::PhantomData;
 use std::ops::Bound::{Excluded, Included};
 
 use crate::api::layout::Layout;
-use crate::api::{Range, Table, Types};
+use crate::api::{Range, Table, Types, double_ended};
 use crate::codec::{Field, Key, Raw};
 use crate::error::Result;
 
+/// Some of a multimap's stored entries, and how to read them.
+pub(super) struct Pairs<'t> {
+    pub range: Range<'t, Raw, Raw>,
+    pub layout: Layout,
+}
+
+type Pair<'t> = (Cow<'t, [u8]>, &'t [u8]);
+
+impl<'t> Pairs<'t> {
+    #[inline(always)]
+    fn step(&mut self, forwards: bool) -> Option<Result<Pair<'t>>> {
+        let entry = if forwards {
+            self.range.next()
+        } else {
+            self.range.next_back()
+        }?;
+        Some(entry.and_then(|entry| self.layout.split(entry)))
+    }
+}
+
 /// The values of one key, in order, from either end.
 #[must_use = "an iterator does nothing until it is iterated"]
-pub struct MultimapValues<'t, V> {
-    pub(super) pairs: Range<'t, Raw, Raw>,
-    pub(super) layout: Layout,
-    pub(super) types: Types<(), V>,
-}
+pub struct MultimapValues<'t, V>(pub(super) Pairs<'t>, pub(super) Types<(), V>);
 
 /// Values with their keys, in order, from either end.
 #[must_use = "a range does nothing until it is iterated"]
 pub struct MultimapRange<'t, K, V> {
     pub(super) table: Table<'t, Raw, Raw>,
-    pub(super) pairs: Range<'t, Raw, Raw>,
-    pub(super) layout: Layout,
+    pub(super) pairs: Pairs<'t>,
     pub(super) types: Types<K, V>,
 }
 
@@ -32,46 +47,21 @@ pub struct MultimapKeys<'t, K, V>(MultimapRange<'t, K, V>);
 
 impl<'t, K: Field, V: Key> MultimapRange<'t, K, V> {
     /// Gives each key once, with its values. It leaps over the values that you do not read.
-    ///
-    /// ```
-    /// # use garland::{Database, MultimapDef};
-    /// # let mut txn = Database::in_memory()?.begin_write()?;
-    /// # let mut tags = txn.multimap_mut(MultimapDef::<&str, u64>::new("tags"))?;
-    /// for (tag, post) in [("go", 1), ("rust", 9), ("rust", 4)] {
-    ///     tags.insert(tag, post)?;
-    /// }
-    /// for entry in tags.prefix("ru")?.by_key() {
-    ///     let (tag, mut posts) = entry?;
-    ///     assert_eq!((&*tag, posts.next_back().transpose()?), ("rust", Some(9)));
-    /// }
-    /// assert_eq!(tags.len_of("rust")?, 2);
-    /// # Ok::<(), garland::Error>(())
-    /// ```
+    /// [`Multimap`](super::Multimap) has an example.
     pub fn by_key(self) -> MultimapKeys<'t, K, V> {
         MultimapKeys(self)
     }
 
     fn step(&mut self, forwards: bool) -> Option<Result<(K::Field<'t>, V::Out<'t>)>> {
-        let entry = if forwards {
-            self.pairs.next()
-        } else {
-            self.pairs.next_back()
-        }?;
-        Some(entry.and_then(|entry| {
-            let (key, value) = self.layout.split(entry)?;
-            Ok((K::decode_field(key)?, V::decode(value)?))
-        }))
+        let pair = self.pairs.step(forwards)?;
+        Some(pair.and_then(|(key, value)| Ok((K::decode_field(key)?, V::decode(value)?))))
     }
 }
 
 impl<'t, V: Key> MultimapValues<'t, V> {
     fn step(&mut self, forwards: bool) -> Option<Result<V::Out<'t>>> {
-        let entry = if forwards {
-            self.pairs.next()
-        } else {
-            self.pairs.next_back()
-        }?;
-        Some(entry.and_then(|entry| V::decode(self.layout.split(entry)?.1)))
+        let pair = self.0.step(forwards)?;
+        Some(pair.and_then(|(_, value)| V::decode(value)))
     }
 }
 
@@ -84,80 +74,33 @@ impl<'t, K: Field, V: Key> MultimapKeys<'t, K, V> {
 
     /// Cuts the pairs in two where the outermost key ends.
     fn split_off(&mut self, forwards: bool) -> Result<Option<Group<'t, K, V>>> {
-        let MultimapRange {
-            table,
-            pairs: rest,
-            layout,
-            ..
-        } = &mut self.0;
-        let mut pairs = rest.clone();
-        let Some(near) = (if forwards {
-            rest.inner.next()
-        } else {
-            rest.inner.next_back()
-        })?
-        else {
+        let (table, layout) = (self.0.table, self.0.pairs.layout);
+        let rest = &mut self.0.pairs.range;
+        let mut range = rest.clone();
+        let Some(near) = rest.inner.step(forwards)? else {
             return Ok(None);
         };
         let (key, _) = layout.split(near)?;
         // Unless the cut succeeds, nothing is left.
         let mut others = rest.inner.clone();
         rest.inner.finish();
-        let far = (if forwards {
-            others.next_back()
-        } else {
-            others.next()
-        })?
-        .unwrap_or(near);
-        let (first, last) = if forwards {
-            (near.0, far.0)
-        } else {
-            (far.0, near.0)
-        };
-        if let Some(cut) = layout
-            .edge(&key, forwards)
-            .filter(|cut| first < &cut[..] && &cut[..] <= last)
-        {
+        let far = others.step(!forwards)?.unwrap_or(near);
+        let ((first, _), (last, _)) = if forwards { (near, far) } else { (far, near) };
+        let cut = layout.edge(&key, forwards);
+        if let Some(cut) = cut.filter(|cut| first < &cut[..] && &cut[..] <= last) {
             let lower = table.between((Included(first), Excluded(&cut)))?;
             let upper = table.between((Included(&cut), Included(last)))?;
-            (pairs, *rest) = if forwards {
+            (range, *rest) = if forwards {
                 (lower, upper)
             } else {
                 (upper, lower)
             };
         }
-        let (layout, types) = (*layout, PhantomData);
-        Ok(Some((
-            K::decode_field(key)?,
-            MultimapValues {
-                pairs,
-                layout,
-                types,
-            },
-        )))
+        let values = MultimapValues(Pairs { range, layout }, PhantomData);
+        Ok(Some((K::decode_field(key)?, values)))
     }
 }
 
-macro_rules! iterator {
-    ($name:ident<$($param:ident: $bound:ident),*>, $item:ty) => {
-        impl<'t, $($param: $bound),*> Iterator for $name<'t, $($param),*> {
-            type Item = Result<$item>;
-
-            fn next(&mut self) -> Option<Self::Item> {
-                self.step(true)
-            }
-        }
-
-        impl<$($param: $bound),*> DoubleEndedIterator for $name<'_, $($param),*> {
-            fn next_back(&mut self) -> Option<Self::Item> {
-                self.step(false)
-            }
-        }
-
-        impl<$($param: $bound),*> FusedIterator for $name<'_, $($param),*> {}
-    };
-}
-
-iterator!(MultimapValues<V: Key>, V::Out<'t>);
-iterator!(MultimapRange<K: Field, V: Key>, (K::Field<'t>, V::Out<'t>));
-iterator!(MultimapKeys<K: Field, V: Key>, (K::Field<'t>, MultimapValues<'t, V>));
+double_ended!(['t, V: Key] MultimapValues<'t, V> => V::Out<'t>);
+double_ended!(['t, K: Field, V: Key] MultimapRange<'t, K, V> => (K::Field<'t>, V::Out<'t>));
+double_ended!(['t, K: Field, V: Key] MultimapKeys<'t, K, V> => (K::Field<'t>, MultimapValues<'t, V>));

@@ -54,11 +54,10 @@ impl Transaction {
         if self.policy.writes_through(value.len()) {
             let id = self.tables.draft.take_id(value.len())?;
             self.spill(u64::MAX, Some((id, value)))?;
-            return self
-                .tables
-                .insert_extent(table, spot, key, Extent::new(id, value));
+            let extent = Extent::new(id, value);
+            return self.tables.insert_extent(table, spot, key, extent);
         }
-        self.log(Some(table), Operation::Insert { key, value });
+        self.log(Some(table), Operation::Insert(key, value));
         self.tables.insert(table, spot, key, value)
     }
 
@@ -67,35 +66,24 @@ impl Transaction {
         self.intent = self.intent.max(Intent::Removing);
         let found = self.tables.remove(table, spot, key)?;
         if found {
-            self.log(Some(table), Operation::Remove { key });
+            self.log(Some(table), Operation::Remove(key));
         }
         Ok(found)
     }
 
     /// Removes a key that a scan has just met. Only in a damaged tree can a descent miss it.
     pub fn remove_found(&mut self, table: Handle, key: &[u8]) -> Result<()> {
-        match self.remove(table, key)? {
-            true => Ok(()),
-            false => self.change(|this| {
-                Err(this
-                    .tables
-                    .draft
-                    .corrupt(this.tables.tree(table).root, Damage::Order))
-            }),
+        if self.remove(table, key)? {
+            return Ok(());
         }
+        self.call_out(|tables| Err(tables.draft.corrupt(tables.tree(table).root, Damage::Order)))
     }
 
     pub fn remove_range(&mut self, table: Handle, bounds: Bounds<'_>) -> Result<u64> {
         self.change(|this| {
             let removed = this.tables.remove_range(table, bounds)?;
             if removed > 0 {
-                this.log(
-                    Some(table),
-                    Operation::RemoveRange {
-                        low: bounds.0,
-                        high: bounds.1,
-                    },
-                );
+                this.log(Some(table), Operation::RemoveRange(bounds.0, bounds.1));
             }
             Ok(removed)
         })

@@ -68,10 +68,9 @@ impl Transaction {
     /// The transaction's state, which is a valid one.
     #[inline]
     pub fn tables(&self) -> Result<&Tables> {
-        if self.broken {
-            Err(Error::TransactionFailed)
-        } else {
-            Ok(&self.tables)
+        match self.broken {
+            true => Err(Error::TransactionFailed),
+            false => Ok(&self.tables),
         }
     }
 
@@ -97,10 +96,8 @@ impl Transaction {
             if !this.savepoints.is_empty() {
                 this.forget_dropped_savepoints();
             }
-            match this
-                .policy
-                .relief(&this.tables.draft, this.record.is_some())
-            {
+            let is_logged = this.record.is_some();
+            match this.policy.relief(&this.tables.draft, is_logged) {
                 Relief::None => {}
                 Relief::MakeRoom => this.make_room()?,
                 Relief::WriteBehind => this.spill(u64::MAX, None)?,
@@ -129,12 +126,10 @@ impl Transaction {
     ) -> Result<T> {
         self.turn.leader.clone().with_pager(|pager| {
             let mut result = work(self, pager);
-            if let (
-                Err(Error::Full {
+            if self.intent == Intent::Removing
+                && let Err(Error::Full {
                     removals_that_fit, ..
-                }),
-                Intent::Removing,
-            ) = (&mut result, self.intent)
+                }) = &mut result
             {
                 *removals_that_fit = Some(pager.removals_that_fit());
             }
@@ -213,9 +208,7 @@ impl Transaction {
         };
         let id = table.map(|table| self.tables.tree(table).table);
         if let Some(table) = table.filter(|_| id != self.selected) {
-            record.push(Operation::Select {
-                name: self.tables.name(table),
-            });
+            record.push(Operation::Select(self.tables.name(table)));
         }
         self.selected = id;
         record.push(operation);
@@ -235,9 +228,7 @@ impl Transaction {
     fn check_new_name(&self, name: &str) -> Result<()> {
         self.tables()?.check_sizes(name.as_bytes(), 0)?;
         match self.tables.find(name)? {
-            Some(_) => Err(Error::TableExists {
-                name: name.to_owned(),
-            }),
+            Some(_) => Err(Error::TableExists { name: name.into() }),
             None => Ok(()),
         }
     }
@@ -247,13 +238,7 @@ impl Transaction {
         let encoded = schema.encode()?;
         self.change(|this| {
             this.intent = Intent::Adding;
-            this.log(
-                None,
-                Operation::Create {
-                    name,
-                    schema: &encoded,
-                },
-            );
+            this.log(None, Operation::Create(name, &encoded));
             this.tables.create(name, schema)
         })
     }
@@ -262,7 +247,7 @@ impl Transaction {
         self.change(|this| {
             let found = this.tables.delete(name)?;
             if found {
-                this.log(None, Operation::Delete { name });
+                this.log(None, Operation::Delete(name));
             }
             Ok(found)
         })
@@ -277,7 +262,7 @@ impl Transaction {
         }
         self.check_new_name(to)?;
         self.change(|this| {
-            this.log(None, Operation::Rename { from, to });
+            this.log(None, Operation::Rename(from, to));
             this.tables.rename(from, to).map(drop)
         })
     }

@@ -42,9 +42,8 @@ impl Savepoints {
     }
 
     fn depth_of(&self, number: u64) -> Option<usize> {
-        self.marks
-            .binary_search_by_key(&number, |&(number, _)| number)
-            .ok()
+        let found = self.marks.binary_search_by_key(&number, |mark| mark.0);
+        found.ok()
     }
 }
 

@@ -31,16 +31,10 @@ pub(super) struct Chain(BTreeMap<Vec<u8>, Leaf>);
 impl Chain {
     /// Adds `leaf`, unless the leaves that are there already leave no place for it.
     fn offer(&mut self, leaf: Leaf) {
-        let left = self
-            .0
-            .range(..=leaf.last_key.clone())
-            .next_back()
-            .map(|(_, left)| left);
-        let right = self
-            .0
-            .range(leaf.last_key.clone()..)
-            .next()
-            .map(|(_, right)| right);
+        let mut below = self.0.range(..=leaf.last_key.clone());
+        let mut above = self.0.range(leaf.last_key.clone()..);
+        let left = below.next_back().map(|(_, left)| left);
+        let right = above.next().map(|(_, right)| right);
         let overlaps = left.is_some_and(|left| left.last_key >= leaf.first_key);
         if self.0.is_empty() || !overlaps && !are_linked(left, right) {
             self.0.insert(leaf.first_key.clone(), leaf);
@@ -61,28 +55,22 @@ impl Chain {
 
     pub fn gaps(&self) -> Vec<KeyRange> {
         let leaves = || self.0.values().map(Some);
-        let neighbours = [None]
-            .into_iter()
-            .chain(leaves())
-            .zip(leaves().chain([None]));
-        let gaps = neighbours.filter(|&(left, right)| !are_linked(left, right));
-        gaps.map(|(left, right)| {
+        let lefts = [None].into_iter().chain(leaves());
+        let neighbours = lefts.zip(leaves().chain([None]));
+        let unlinked = neighbours.filter(|&(left, right)| !are_linked(left, right));
+        let gaps = unlinked.map(|(left, right)| {
             let low = left.map_or(Unbounded, |left| Excluded(left.last_key.clone()));
-            (
-                low,
-                right.map_or(Unbounded, |right| Excluded(right.first_key.clone())),
-            )
-        })
-        .collect()
+            let high = right.map_or(Unbounded, |right| Excluded(right.first_key.clone()));
+            (low, high)
+        });
+        gaps.collect()
     }
 }
 
 pub(super) fn gather(wreck: &Wreck, meter: &mut Meter<'_>) -> Result<BTreeMap<TableId, Chain>> {
-    let mut ids: Vec<_> = wreck
-        .locations
-        .iter()
-        .map(|(&id, location)| (!wreck.is_scavenged(id), location.generation, id))
-        .collect();
+    let locations = wreck.locations.iter();
+    let ranked = locations.map(|(&id, found)| (!wreck.is_scavenged(id), found.generation, id));
+    let mut ids: Vec<_> = ranked.collect();
     // A leaf that the page table vouches for comes before any that was only found.
     ids.sort_unstable();
     let mut chains = BTreeMap::<TableId, Chain>::new();

@@ -25,11 +25,7 @@ use wreck::Wreck;
 
 type KeyRange = (Bound<Vec<u8>>, Bound<Vec<u8>>);
 
-const UNKNOWN_TYPES: Schema<'static> = Schema {
-    multimap: false,
-    key: "raw",
-    value: "raw",
-};
+const UNKNOWN_TYPES: Schema<'static> = Schema::new("raw", "raw", false);
 
 /// What [`Database::salvage`](crate::Database::salvage) saved and lost.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
@@ -105,13 +101,7 @@ pub(crate) fn salvage(
     };
     copy.copy_tables(chains, &mut meter)?;
     let has_replayed = copy.replay_log(source)?;
-    let Copy {
-        mut report,
-        txn,
-        mut lost,
-        ..
-    } = copy;
-    txn.commit(true)?;
+    copy.txn.commit(true)?;
     if has_replayed {
         // What those commits removed or replaced had been copied already.
         let mut verdict = Ok(());
@@ -128,17 +118,16 @@ pub(crate) fn salvage(
 
     let snapshot = engine.read()?.snapshot;
     for (name, found) in catalog::list(&*snapshot, snapshot.catalog)? {
-        let lost = lost.remove(name).unwrap_or_default();
-        report.tables.push(SalvagedTable {
+        copy.report.tables.push(SalvagedTable {
             name: name.to_owned(),
             entries: found.tree.len,
-            lost,
+            lost: copy.lost.remove(name).unwrap_or_default(),
         });
     }
     engine.leader()?.close()?;
     destination.publish()?;
     meter.finish();
-    Ok(report)
+    Ok(copy.report)
 }
 
 struct Copy {
@@ -200,12 +189,8 @@ impl Copy {
             listed.push((name.to_vec(), value.to_vec()));
             Ok(())
         })?;
-        let expected = self
-            .wreck
-            .header
-            .map_or(listed.len().max(1) as u64, |header| {
-                header.catalog.table_count
-            });
+        let stated = self.wreck.header.map(|header| header.catalog.table_count);
+        let expected = stated.unwrap_or(listed.len().max(1) as u64);
         self.report.names_lost = !gaps.is_empty() || (listed.len() as u64) < expected;
 
         for (name, value) in &listed {
@@ -215,23 +200,19 @@ impl Copy {
                 continue;
             };
             // Stale leaves can outlast a table that was cleared.
-            let chain = chains
-                .remove(&found.tree.table)
-                .filter(|_| found.tree.len > 0)
-                .unwrap_or_default();
+            let chain = chains.remove(&found.tree.table);
+            let chain = chain.filter(|_| found.tree.len > 0).unwrap_or_default();
             self.copy_table(name, found.schema, &chain, meter)?;
             if found.tree.len > 0 && chain.is_empty() {
-                self.lost
-                    .insert(name.to_owned(), vec![(Unbounded, Unbounded)]);
+                let everything = vec![(Unbounded, Unbounded)];
+                self.lost.insert(name.to_owned(), everything);
             }
         }
         if self.report.names_lost {
             let mut names = (1..).map(|number| format!("lost-{number}"));
             for chain in chains.values() {
-                let name = names
-                    .find(|name| !self.lost.contains_key(name))
-                    .unwrap_or_default();
-                self.copy_table(&name, UNKNOWN_TYPES, chain, meter)?;
+                let name = names.find(|name| !self.lost.contains_key(name));
+                self.copy_table(&name.unwrap_or_default(), UNKNOWN_TYPES, chain, meter)?;
             }
         }
         Ok(())
@@ -284,26 +265,24 @@ impl Copy {
     fn apply(&mut self, selected: &mut Option<Handle>, operation: Operation<'_>) -> Result<()> {
         let txn = &mut self.txn;
         match (operation, *selected) {
-            (Operation::Select { name }, _) => {
-                *selected = Some(match txn.open(name)? {
-                    Some(table) => table,
-                    None => {
-                        self.report.may_be_stale = true;
-                        txn.create(name, UNKNOWN_TYPES)?
-                    }
-                });
+            (Operation::Select(name), _) => {
+                *selected = txn.open(name)?;
+                if selected.is_none() {
+                    self.report.may_be_stale = true;
+                    *selected = Some(txn.create(name, UNKNOWN_TYPES)?);
+                }
             }
-            (Operation::Create { name, schema }, _) => {
+            (Operation::Create(name, schema), _) => {
                 txn.delete(name)?;
-                *selected =
-                    Some(txn.create(name, Schema::decode(schema).unwrap_or(UNKNOWN_TYPES))?);
+                let schema = Schema::decode(schema).unwrap_or(UNKNOWN_TYPES);
+                *selected = Some(txn.create(name, schema)?);
             }
-            (Operation::Delete { name }, _) => {
+            (Operation::Delete(name), _) => {
                 *selected = None;
                 self.report.may_be_stale |= !txn.delete(name)?;
                 self.lost.remove(name);
             }
-            (Operation::Rename { from, to }, _) => {
+            (Operation::Rename(from, to), _) => {
                 *selected = None;
                 if from != to && txn.open(from)?.is_some() {
                     txn.delete(to)?;
@@ -312,11 +291,9 @@ impl Copy {
                     self.lost.insert(to.to_owned(), lost);
                 }
             }
-            (Operation::Insert { key, value }, Some(table)) => {
-                txn.insert(table, key, value)?;
-            }
-            (Operation::Remove { key }, Some(table)) => drop(txn.remove(table, key)?),
-            (Operation::RemoveRange { low, high }, Some(table)) => {
+            (Operation::Insert(key, value), Some(table)) => drop(txn.insert(table, key, value)?),
+            (Operation::Remove(key), Some(table)) => drop(txn.remove(table, key)?),
+            (Operation::RemoveRange(low, high), Some(table)) => {
                 txn.remove_range(table, (low, high))?;
             }
             (_, None) => self.report.commits_lost = true,

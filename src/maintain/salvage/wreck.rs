@@ -29,10 +29,8 @@ pub(super) struct Wreck {
 
 /// The checksum of `page`, if it is a sound node.
 fn node_checksum(page: &[u8]) -> Option<u32> {
-    Node::new(page)
-        .verify()
-        .ok()
-        .and_then(|()| node::checksum(page))
+    Node::new(page).verify().ok()?;
+    node::checksum(page)
 }
 
 /// The page size at which most nodes verify, among the first that are found.
@@ -52,11 +50,9 @@ fn guess_page_size(volume: &Volume) -> Result<Option<usize>> {
             break;
         }
     }
-    Ok(votes
-        .into_iter()
-        .filter(|&(_, count)| count > 0)
-        .max_by_key(|&(_, count)| count)
-        .map(|(size, _)| size))
+    votes.retain(|_, count| *count > 0);
+    let winner = votes.into_iter().max_by_key(|&(_, count)| count);
+    Ok(winner.map(|(size, _)| size))
 }
 
 impl Wreck {
@@ -70,14 +66,12 @@ impl Wreck {
                     ..
                 }),
             ) => return Err(error),
-            Err(unreadable) => match guess_page_size(volume)? {
-                Some(page_size) => (None, page_size),
-                None => {
-                    return Err(match unreadable {
-                        Error::Corrupt { .. } => volume.corrupt(None, None, Damage::Total),
-                        error => error,
-                    });
+            Err(unreadable) => match (guess_page_size(volume)?, unreadable) {
+                (Some(page_size), _) => (None, page_size),
+                (None, Error::Corrupt { .. }) => {
+                    return Err(volume.corrupt(None, None, Damage::Total));
                 }
+                (None, error) => return Err(error),
             },
         };
         Ok(Self {
@@ -110,11 +104,10 @@ impl Wreck {
             lost = Vec::from_iter(Some(0..u64::MAX));
         }
         self.scavenged = lost;
-        if self.scavenged.is_empty() {
-            Ok(())
-        } else {
-            self.scavenge(meter)
+        if !self.scavenged.is_empty() {
+            self.scavenge(meter)?;
         }
+        Ok(())
     }
 
     pub fn is_scavenged(&self, id: PageId) -> bool {
@@ -127,38 +120,28 @@ impl Wreck {
         let mut page = vec![0; self.file.page_size];
         for block in (0..self.file.end()).map(Block) {
             meter.advance(1)?;
-            if self
-                .file
-                .volume
-                .read(block.0 * page.len() as u64, &mut page)
-                .is_err()
-            {
+            let offset = block.0 * page.len() as u64;
+            if self.file.volume.read(offset, &mut page).is_err() {
                 continue;
             }
-            self.starts
-                .entry(Extent::fingerprint(&page))
-                .or_default()
-                .push(block);
+            let fingerprint = Extent::fingerprint(&page);
+            self.starts.entry(fingerprint).or_default().push(block);
             let (id, generation) = (Node::new(&page).id(), Node::new(&page).generation());
-            let is_newer = self
-                .locations
-                .get(&id)
-                .is_none_or(|known| known.generation < generation);
+            let known = self.locations.get(&id);
+            let is_newer = known.is_none_or(|known| known.generation < generation);
             if self.is_scavenged(id)
                 && is_newer
                 && generation <= newest
                 && let Some(checksum) = node_checksum(&page)
             {
-                self.locations.insert(
-                    id,
-                    Location {
-                        kind: Kind::Node,
-                        block,
-                        blocks: 1,
-                        checksum,
-                        generation,
-                    },
-                );
+                let location = Location {
+                    kind: Kind::Node,
+                    block,
+                    blocks: 1,
+                    checksum,
+                    generation,
+                };
+                self.locations.insert(id, location);
             }
         }
         Ok(())
@@ -173,13 +156,8 @@ impl Wreck {
 
     /// Says whether the value was found, and has the checksum that its leaf states.
     pub fn read_extent(&mut self, extent: Extent, value: &mut Vec<u8>) -> bool {
-        let named = self
-            .locations
-            .get(&extent.id)
-            .map(|location| location.block);
-        if named.is_some_and(|block| {
-            self.checksum_at(block, extent.len, value) == Some(extent.checksum)
-        }) {
+        let named = self.locations.get(&extent.id);
+        if named.is_some_and(|location| self.lies_at(location.block, extent, value)) {
             return true;
         }
         let key = (extent.fingerprint, extent.len);
@@ -190,20 +168,18 @@ impl Wreck {
                     break;
                 };
                 self.patience = patience;
-                found.extend(
-                    self.checksum_at(block, extent.len, value)
-                        .map(|checksum| (checksum, block)),
-                );
+                let checksum = self.checksum_at(block, extent.len, value);
+                found.extend(checksum.map(|checksum| (checksum, block)));
             }
             self.tried.insert(key, found);
         }
-        let block = self
-            .tried
-            .get(&key)
-            .and_then(|found| found.get(&extent.checksum));
-        block.is_some_and(|&block| {
-            self.checksum_at(block, extent.len, value) == Some(extent.checksum)
-        })
+        let tried = self.tried.get(&key);
+        let block = tried.and_then(|found| found.get(&extent.checksum));
+        block.is_some_and(|&block| self.lies_at(block, extent, value))
+    }
+
+    fn lies_at(&self, block: Block, extent: Extent, value: &mut Vec<u8>) -> bool {
+        self.checksum_at(block, extent.len, value) == Some(extent.checksum)
     }
 
     fn checksum_at(&self, block: Block, len: usize, value: &mut Vec<u8>) -> Option<u32> {
@@ -212,10 +188,8 @@ impl Wreck {
             return None;
         }
         value.resize(len, 0);
-        self.file
-            .volume
-            .read(block.0 * page_size as u64, value)
-            .ok()?;
+        let offset = block.0 * page_size as u64;
+        self.file.volume.read(offset, value).ok()?;
         Some(crc32fast::hash(value))
     }
 }

@@ -60,9 +60,8 @@ impl Draft {
     }
 
     pub fn footprint(&self) -> Footprint {
-        let ids = self.nudged.len() as u64;
-        self.pages.footprint().plus(Footprint {
-            ids,
+        self.pages.footprint.plus(Footprint {
+            ids: self.nudged.len() as u64,
             notes: self.patches.unsaved(),
             ..Footprint::default()
         })
@@ -156,10 +155,8 @@ impl Draft {
 
     pub fn new_extent(&mut self, value: &[u8]) -> Result<Extent> {
         let id = self.take_id(value.len())?;
-        self.pages.set(
-            id,
-            State::InMemory(Kind::Extent, Frame::from(value.to_vec())),
-        );
+        let frame = Frame::from(value.to_vec());
+        self.pages.set(id, State::InMemory(Kind::Extent, frame));
         self.pages.finish(id);
         Ok(Extent::new(id, value))
     }
@@ -186,12 +183,9 @@ impl Draft {
     }
 
     pub fn push_savepoint(&mut self) {
-        self.marks.push((
-            self.catalog,
-            self.id_cursor,
-            self.growth,
-            self.patches.mark(),
-        ));
+        let patches = self.patches.mark();
+        let mark = (self.catalog, self.id_cursor, self.growth, patches);
+        self.marks.push(mark);
         self.pages.push_layer();
     }
 
@@ -280,12 +274,10 @@ impl Draft {
     pub(in crate::pager) fn free_ids_after(&self) -> FreeIds {
         let mut ids = self.free_ids.clone();
         ids.remove(0..self.id_cursor);
-        for (id, _) in self
-            .pages
-            .without_frames()
-            .filter(|(_, state)| matches!(state, State::Freed))
-        {
-            ids.insert(id.0..id.0 + 1);
+        for (id, state) in self.pages.without_frames() {
+            if let State::Freed = state {
+                ids.insert(id.0..id.0 + 1);
+            }
         }
         ids
     }
@@ -297,13 +289,8 @@ impl Draft {
         sequence: u64,
         logged_bytes: u64,
     ) -> impl FnOnce(&mut Snapshot, &mut FreeIds) + use<> {
-        let Self {
-            pages,
-            patches,
-            catalog,
-            id_cursor,
-            ..
-        } = self;
+        let (pages, patches) = (self.pages, self.patches);
+        let (catalog, id_cursor) = (self.catalog, self.id_cursor);
         move |snapshot, free_ids| {
             (snapshot.catalog, snapshot.sequence) = (catalog, sequence);
             snapshot.logged_bytes += logged_bytes;
@@ -364,14 +351,12 @@ impl Pages for Draft {
 impl PagesMut for Draft {
     #[inline(always)]
     fn node_mut(&mut self, id: PageId) -> Result<NodeMut<'_>> {
-        if !matches!(self.pages.get(id), State::InMemory(Kind::Node, _)) || !self.pages.is_saved(id)
-        {
+        let is_own = matches!(self.pages.get(id), State::InMemory(Kind::Node, _));
+        if !is_own || !self.pages.is_saved(id) {
             self.touch(id, Kind::Node)?;
         }
-        let bytes = self.pages.node_mut(id);
-        bytes
-            .map(NodeMut::new)
-            .ok_or_else(|| self.base.generation.missing(id))
+        let node = self.pages.node_mut(id).map(NodeMut::new);
+        node.ok_or_else(|| self.base.generation.missing(id))
     }
 
     fn new_node(&mut self, table: TableId, level: u8) -> Result<NodeMut<'_>> {

@@ -37,31 +37,25 @@ pub(super) struct PatchMark {
 impl DraftPatches {
     #[inline(always)]
     pub fn get<'a>(&'a self, base: &'a Patches, leaf: PageId) -> Patch<'a> {
-        match self.changed.is_empty() {
-            true => base.get(leaf),
-            false => self
-                .changed
-                .get(&leaf.0)
-                .map_or_else(|| base.get(leaf), SharedPatch::view),
+        if self.changed.is_empty() {
+            return base.get(leaf);
         }
+        let changed = self.changed.get(&leaf.0);
+        changed.map_or_else(|| base.get(leaf), SharedPatch::view)
     }
 
     /// Each changed patch, in an order that depends on the changes alone.
     pub fn iter(&self) -> impl ExactSizeIterator<Item = (PageId, &SharedPatch)> {
-        self.changed
-            .iter()
-            .map(|(&leaf, patch)| (PageId(leaf), patch))
+        let changed = self.changed.iter();
+        changed.map(|(&leaf, patch)| (PageId(leaf), patch))
     }
 
     /// Counts a change to `leaf`, and says whether it may be a note. None is made under a savepoint,
     /// whose copies of patches could not be spilled.
     #[inline]
     pub fn admits(&mut self, leaf: PageId) -> bool {
-        let before = if self.series.0 == leaf {
-            self.series.1
-        } else {
-            0
-        };
+        let (latest, count) = self.series;
+        let before = if latest == leaf { count } else { 0 };
         self.series = (leaf, before.saturating_add(1));
         before < LONGEST_SERIES && self.undo.is_none()
     }
@@ -107,11 +101,8 @@ impl DraftPatches {
     /// The leaf whose patch was changed longest ago.
     pub fn oldest(&mut self) -> Option<PageId> {
         while let Some(&leaf) = self.ages.front() {
-            if self
-                .changed
-                .get(&leaf.0)
-                .is_some_and(|patch| !patch.view().is_empty())
-            {
+            let patch = self.changed.get(&leaf.0);
+            if patch.is_some_and(|patch| !patch.view().is_empty()) {
                 return Some(leaf);
             }
             self.ages.pop_front();

@@ -77,11 +77,9 @@ impl StateMap {
 
     fn get_packed(&self, id: PageId) -> State<&[u8]> {
         let row = self.rows.get(&(id.0 / ROW));
+        let unpacked = || self.unpacked.get(&id.0);
         match row.map_or(Packed::Untouched, |row| row[(id.0 % ROW) as usize]) {
-            Packed::Elsewhere => self
-                .unpacked
-                .get(&id.0)
-                .map_or(State::Untouched, State::lend),
+            Packed::Elsewhere => unpacked().map_or(State::Untouched, State::lend),
             packed => self.unpack(packed),
         }
     }

@@ -20,7 +20,7 @@ pub(super) struct UndoLayers {
     finished: Vec<PageId>,
     pub finished_blocks: u64,
     /// Of the states as they are now.
-    footprint: Footprint,
+    pub footprint: Footprint,
     /// The blocks' worth of frames in the layers.
     saved_blocks: u64,
     /// Spilled blocks that hold nothing any more.
@@ -40,10 +40,6 @@ impl UndoLayers {
             saved_blocks: 0,
             abandoned: Vec::new(),
         }
-    }
-
-    pub fn footprint(&self) -> Footprint {
-        self.footprint
     }
 
     #[inline]
@@ -69,9 +65,8 @@ impl UndoLayers {
     /// Whether changing `id` needs no copy for the latest savepoint.
     #[inline(always)]
     pub fn is_saved(&self, id: PageId) -> bool {
-        self.layers
-            .last()
-            .is_none_or(|layer| layer.contains_key(&id.0))
+        let latest = self.layers.last();
+        latest.is_none_or(|layer| layer.contains_key(&id.0))
     }
 
     #[inline(always)]

@@ -60,11 +60,8 @@ pub(super) fn write(
     for &leaf in update.leaves.iter().filter(|_| !patches.is_empty()) {
         let patch = patches.get(leaf);
         let starts_over = patch.is_empty() || patch.born() > saved;
-        pages.add(
-            leaf,
-            starts_over,
-            patch.notes().filter(|note| is_new(note.stamp)),
-        )?;
+        let new_notes = patch.notes().filter(|note| is_new(note.stamp));
+        pages.add(leaf, starts_over, new_notes)?;
     }
     let (added, weight) = pages.finish()?;
     for &leaf in update.leaves {
@@ -73,13 +70,9 @@ pub(super) fn write(
         }
     }
 
-    let oldest = if patches.is_empty() {
-        u64::MAX
-    } else {
-        update.oldest
-    };
+    let is_outdated = |batch: &Batch| patches.is_empty() || batch.sequence < update.oldest;
+    let outdated = patches.batches.partition_point(is_outdated);
     let batches = Arc::make_mut(&mut patches.batches);
-    let outdated = batches.partition_point(|batch| batch.sequence < oldest);
     let outdated: Vec<Batch> = batches.drain(..outdated).collect();
     let end = old.end + added.len() as u64;
     if end >= JournalPlace::END_LIMIT {
@@ -92,18 +85,14 @@ pub(super) fn write(
             weight,
         });
     }
-    let cleared = outdated
-        .into_iter()
-        .flat_map(|batch| batch.pages)
-        .map(|number| (number, Change::Clear));
+    let dropped = outdated.into_iter().flat_map(|batch| batch.pages);
+    let cleared = dropped.map(|number| (number, Change::Clear));
     let changes = cleared.chain((old.end..).zip(added.into_iter().map(Change::Set)));
     let changes = changes.map(|(number, change)| (PageId(number), change));
     let pages = page_table::rewrite(file, old.pages, end, changes, sink)?;
     patches.unsaved = 0;
-    Ok(JournalPlace {
-        pages,
-        end: if pages.top.is_some() { end } else { 0 },
-    })
+    let end = if pages.top.is_some() { end } else { 0 };
+    Ok(JournalPlace { pages, end })
 }
 
 /// Gives `sink` a new journal that holds `patches`, for a copy of the database whose header has
@@ -173,12 +162,8 @@ impl Reader {
             Ok(())
         })?;
         let end = header.journal.unwrap_or_default().end;
-        if !pages
-            .iter()
-            .rev()
-            .zip(1..)
-            .all(|((number, _), back)| end.checked_sub(back) == Some(number.0))
-        {
+        let mut from_end = pages.iter().rev().zip(1..);
+        if !from_end.all(|((number, _), back)| end.checked_sub(back) == Some(number.0)) {
             faults(file.volume.corrupt(None, None, Damage::Journal))?;
         }
         let known = pages.iter().position(|&page| Some(page) == self.last);
@@ -207,9 +192,8 @@ impl Reader {
         let (patches, mut weight) = (&mut self.patches, 0);
         let sequence = page::sequence(bytes);
         let earliest = patches.batches.last().map_or(0, |batch| batch.sequence);
-        (earliest..=header.sequence)
-            .contains(&sequence)
-            .then_some(())?;
+        let possible = earliest..=header.sequence;
+        possible.contains(&sequence).then_some(())?;
         page::parse(bytes, |leaf, item| {
             match item {
                 Item::StartOver => patches.remove(leaf),
@@ -229,10 +213,8 @@ impl Reader {
         })?;
         patches.read_up_to = sequence.max(1);
         let batches = Arc::make_mut(&mut patches.batches);
-        match batches
-            .last_mut()
-            .filter(|batch| batch.sequence == sequence)
-        {
+        let latest = batches.last_mut();
+        match latest.filter(|batch| batch.sequence == sequence) {
             Some(batch) => (batch.pages.end, batch.weight) = (number + 1, batch.weight + weight),
             None => batches.push(Batch {
                 sequence,

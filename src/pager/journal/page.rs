@@ -118,14 +118,8 @@ pub(super) fn parse<'a>(
             let key = rest.split_off(..u16_at(fields, 2))?;
             let cell = Cell::inline(key, rest.split_off(..u16_at(fields, 4))?);
             (key.len() <= node::max_key_len(page.len()) && cell.fits(page.len())).then_some(())?;
-            take(
-                leaf,
-                Item::Note(Note::at_place(
-                    u16_at(fields, 0),
-                    cell,
-                    sequence(page) as u32,
-                )),
-            )?;
+            let note = Note::at_place(u16_at(fields, 0), cell, sequence(page) as u32);
+            take(leaf, Item::Note(note))?;
         }
     }
     Some(())

@@ -52,7 +52,7 @@ impl Buffer {
     }
 
     /// Everything, in the order of ids.
-    pub fn pages(&self) -> Vec<(PageId, &Buffered)> {
-        self.pages.to_vec()
+    pub fn pages(&self) -> impl Iterator<Item = (PageId, &Buffered)> {
+        self.pages.to_vec().into_iter()
     }
 }

@@ -127,11 +127,8 @@ impl<T: Clone, const ROW: usize> IdMap<T, ROW> {
             match level {
                 Level::Inner(children) => {
                     for (index, child) in children.iter().enumerate().rev() {
-                        pending.extend(
-                            child
-                                .as_deref()
-                                .map(|child| (path << BITS | index as u64, child)),
-                        );
+                        let path = path << BITS | index as u64;
+                        pending.extend(child.as_deref().map(|child| (path, child)));
                     }
                 }
                 Level::Row(items) => {
@@ -156,10 +153,8 @@ mod tests {
         let mut rng = fastrand::Rng::with_seed(1);
         let mut clones = Vec::new();
         for step in 0..5000 {
-            let id = PageId(
-                rng.choice([0, 500, 1 << 47]).unwrap() * (step as u64 / 2000).min(1)
-                    + rng.u64(..60),
-            );
+            let start = rng.choice([0, 500, 1 << 47]).unwrap() * (step as u64 / 2000).min(1);
+            let id = PageId(start + rng.u64(..60));
             if rng.bool() {
                 assert_eq!(map.insert(id, step), model.insert(id, step));
             } else {
@@ -170,11 +165,8 @@ mod tests {
             clones.extend((step % 100 == 0).then(|| (map.clone(), model.clone())));
         }
         for (map, model) in &clones {
-            assert!(
-                map.to_vec()
-                    .into_iter()
-                    .eq(model.iter().map(|(id, item)| (*id, item)))
-            );
+            let expected = model.iter().map(|(id, item)| (*id, item));
+            assert!(map.to_vec().into_iter().eq(expected));
         }
         model.keys().for_each(|&id| map.remove(id));
         assert!(map.is_empty() && map.bytes() == 0);

@@ -50,9 +50,8 @@ pub(crate) struct Patches {
 impl Patches {
     #[inline(always)]
     pub fn get(&self, leaf: PageId) -> Patch<'_> {
-        self.map
-            .get(leaf)
-            .map_or_else(Patch::default, SharedPatch::view)
+        let patch = self.map.get(leaf);
+        patch.map_or_else(Patch::default, SharedPatch::view)
     }
 
     /// Whether the node `id` can have the patch that it has. One that this process made needs no test.
@@ -80,18 +79,14 @@ impl Patches {
     /// No page counts for less than half of its size, however few notes it has.
     pub fn journal_weight(&self, page_bytes: u64) -> u64 {
         let least = |batch: &Batch| (batch.pages.end - batch.pages.start) * page_bytes / 2;
-        self.batches
-            .iter()
-            .map(|batch| batch.weight.max(least(batch)))
-            .sum()
+        let weight = |batch: &Batch| batch.weight.max(least(batch));
+        self.batches.iter().map(weight).sum()
     }
 
     pub(in crate::pager) fn set(&mut self, leaf: PageId, patch: SharedPatch) {
         self.weight += patch_weight(patch.view());
-        self.weight -= self
-            .map
-            .insert(leaf, patch)
-            .map_or(0, |old| patch_weight(old.view()));
+        let old = self.map.insert(leaf, patch);
+        self.weight -= old.map_or(0, |old| patch_weight(old.view()));
     }
 
     pub(in crate::pager) fn remove(&mut self, leaf: PageId) {
@@ -101,9 +96,7 @@ impl Patches {
 
     /// Everything in the order of ids, the empty ones too.
     pub fn iter(&self) -> impl Iterator<Item = (PageId, Patch<'_>)> {
-        self.map
-            .to_vec()
-            .into_iter()
-            .map(|(leaf, patch)| (leaf, patch.view()))
+        let patches = self.map.to_vec().into_iter();
+        patches.map(|(leaf, patch)| (leaf, patch.view()))
     }
 }

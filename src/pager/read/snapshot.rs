@@ -66,13 +66,11 @@ impl Snapshot {
 
     /// The ids that changed since the checkpoint, in order, with their contents unless freed.
     pub fn changed(&self) -> Vec<(PageId, Option<Contents<'_>>)> {
-        let pages = self.buffer.pages().into_iter();
-        pages
-            .map(|(id, page)| match page {
-                Buffered::Page(kind, frame) => (id, Some((*kind, &frame[..]))),
-                Buffered::Freed => (id, None),
-            })
-            .collect()
+        let changed = self.buffer.pages().map(|(id, page)| match page {
+            Buffered::Page(kind, frame) => (id, Some((*kind, &frame[..]))),
+            Buffered::Freed => (id, None),
+        });
+        changed.collect()
     }
 
     /// Whether the page table's location for `id`, if any, is out of date.
@@ -142,15 +140,11 @@ impl Pages for Snapshot {
 
     #[cold]
     fn corrupt(&self, id: PageId, damage: Damage) -> Error {
+        let file = &self.generation.file;
+        let page = (!id.is_none()).then_some(id.0);
         match self.generation.location(id) {
-            Ok(Some(location)) if !self.has_changed(id) => {
-                self.generation.file.corrupt(id, location, damage)
-            }
-            _ => self
-                .generation
-                .file
-                .volume
-                .corrupt((!id.is_none()).then_some(id.0), None, damage),
+            Ok(Some(location)) if !self.has_changed(id) => file.corrupt(id, location, damage),
+            _ => file.volume.corrupt(page, None, damage),
         }
     }
 }

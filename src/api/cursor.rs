@@ -77,7 +77,7 @@ impl<'t, K: Key, V: Value> Cursor<'t, K, V> {
     #[inline(always)]
     fn pair(&self, cell: Option<Cell<'t>>) -> Result<Option<Pair<'t, K, V>>> {
         match cell {
-            Some(cell) => decode::<K, V>(Some((cell.key, cell.load(self.inner.pages())?))),
+            Some(cell) => decode::<K, V>(Some((cell.key, cell.load(self.inner.pages)?))),
             None => Ok(None),
         }
     }
@@ -185,14 +185,10 @@ impl<'t, K: Key, V: Value> CursorMut<'t, K, V> {
         self.moving(Cursor::prev)
     }
 
-    /// See [`Cursor::peek_next`].
-    pub fn peek_next(&self) -> Result<Option<Pair<'_, K, V>>> {
-        Self::resume(&self.table, self.position)?.next()
-    }
-
-    /// See [`Cursor::peek_prev`].
-    pub fn peek_prev(&self) -> Result<Option<Pair<'_, K, V>>> {
-        Self::resume(&self.table, self.position)?.prev()
+    super::forward! {
+        to Cursor, |self| &Self::resume(&self.table, self.position)?;
+        peek_next[]() -> Result<Option<Pair<'_, K, V>>>;
+        peek_prev[]() -> Result<Option<Pair<'_, K, V>>>;
     }
 
     /// Removes the entry after the cursor. Says whether there was one.

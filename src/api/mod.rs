@@ -60,16 +60,18 @@ fn decode<'t, K: Key, V: Value>(entry: Option<Entry<'t>>) -> Result<Option<Pair<
 
 /// Makes an iterator of a type whose `step` takes an item from the front or from the back.
 macro_rules! double_ended {
-    ([$($generics:tt)*] $type:ty => $item:ty) => {
+    ($(#[$inline:meta])? [$($generics:tt)*] $type:ty => $item:ty) => {
         impl<$($generics)*> Iterator for $type {
             type Item = Result<$item>;
 
+            $(#[$inline])?
             fn next(&mut self) -> Option<Self::Item> {
                 self.step(true)
             }
         }
 
         impl<$($generics)*> DoubleEndedIterator for $type {
+            $(#[$inline])?
             fn next_back(&mut self) -> Option<Self::Item> {
                 self.step(false)
             }
@@ -79,7 +81,21 @@ macro_rules! double_ended {
     };
 }
 
-use double_ended;
+/// Methods that call their namesakes in `$target` on `$receiver`. Generics and bounds go in brackets.
+macro_rules! forward {
+    (to $target:ident, |$this:ident| $receiver:expr; $(
+        $(#[$inline:meta])? $name:ident [$($generics:tt)*] ($($argument:ident: $type:ty),*)
+            -> $result:ty $(where [$($bound:tt)*])?;
+    )*) => {$(
+        #[doc = concat!("See [`", stringify!($target), "::", stringify!($name), "`].")]
+        $(#[$inline])?
+        pub fn $name<$($generics)*>(&$this $(, $argument: $type)*) -> $result $(where $($bound)*)? {
+            $target::$name($receiver $(, $argument)*)
+        }
+    )*};
+}
+
+use {double_ended, forward};
 
 /// `Debug` for handles whose insides would mean nothing to a user.
 macro_rules! opaque_debug {

@@ -83,18 +83,10 @@ pub struct OpenTable<'t, K, V> {
     types: Types<K, V>,
 }
 
-/// Inherent forms of [`ReadableTable`]'s methods, so that callers need no import.
-macro_rules! forward {
-    ($($name:ident [$($generics:tt)*] ($($argument:ident: $type:ty)?) -> $result:ty $(where [$($bound:tt)*])?;)*) => {$(
-        #[doc = concat!("See [`ReadableTable::", stringify!($name), "`].")]
-        pub fn $name<$($generics)*>(&self $(, $argument: $type)?) -> $result $(where $($bound)*)? {
-            ReadableTable::$name(self $(, $argument)?)
-        }
-    )*};
-}
-
 impl<K: Key, V: Value> OpenTable<'_, K, V> {
-    forward! {
+    // So that callers need not import the trait.
+    super::forward! {
+        to ReadableTable, |self| self;
         read[T](read: impl FnOnce(Table<'_, K, V>) -> Result<T>) -> Result<T>;
         get[T](key: K::In<'_>) -> Result<Option<T>> where [V: for<'a> Value<Out<'a> = T>];
         get_entry[](key: K::In<'_>) -> Result<Option<OwnedEntry<K, V>>>;

@@ -3,7 +3,7 @@
 use std::iter::FusedIterator;
 use std::marker::PhantomData;
 
-use super::{Pair, Types, decode};
+use super::{Pair, Types, decode, double_ended};
 use crate::codec::{Key, Value};
 use crate::error::Result;
 use crate::tree;
@@ -45,7 +45,7 @@ impl<'t, K: Key, V: Value> Range<'t, K, V> {
 
     #[inline(never)]
     fn next_back_anywhere(&mut self) -> Option<Result<Pair<'t, K, V>>> {
-        self.inner.next_back().and_then(decode::<K, V>).transpose()
+        self.inner.step(false).and_then(decode::<K, V>).transpose()
     }
 }
 
@@ -87,22 +87,12 @@ impl<K> Clone for Keys<'_, K> {
     }
 }
 
-impl<'t, K: Key> Iterator for Keys<'t, K> {
-    type Item = Result<K::Out<'t>>;
-
+impl<'t, K: Key> Keys<'t, K> {
     #[inline(always)]
-    fn next(&mut self) -> Option<Self::Item> {
-        let cell = self.0.inner.next_cell().transpose()?;
+    fn step(&mut self, forwards: bool) -> Option<Result<K::Out<'t>>> {
+        let cell = self.0.inner.step_cell(forwards).transpose()?;
         Some(cell.and_then(|cell| K::decode(cell.key)))
     }
 }
 
-impl<K: Key> DoubleEndedIterator for Keys<'_, K> {
-    #[inline(always)]
-    fn next_back(&mut self) -> Option<Self::Item> {
-        let cell = self.0.inner.next_cell_back().transpose()?;
-        Some(cell.and_then(|cell| K::decode(cell.key)))
-    }
-}
-
-impl<K: Key> FusedIterator for Keys<'_, K> {}
+double_ended!(#[inline(always)] ['t, K: Key] Keys<'t, K> => K::Out<'t>);

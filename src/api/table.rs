@@ -236,10 +236,16 @@ pub(super) fn get_many<'t, 'k, K: Key, V: Value, I: IntoIterator<Item = K::In<'k
 /// The methods of `Table` for a handle that lends from itself, given its `view` and its `len`.
 macro_rules! reading_methods {
     () => {
-        /// See [`Table::get`].
-        #[inline]
-        pub fn get(&self, key: K::In<'_>) -> Result<Option<V::Out<'_>>> {
-            self.view()?.get(key)
+        super::forward! {
+            to Table, |self| &self.view()?;
+            #[inline] get[](key: K::In<'_>) -> Result<Option<V::Out<'_>>>;
+            contains_key[](key: K::In<'_>) -> Result<bool>;
+            first[]() -> Result<Option<Pair<'_, K, V>>>;
+            last[]() -> Result<Option<Pair<'_, K, V>>>;
+            iter[]() -> Result<Range<'_, K, V>>;
+            range['k](range: impl RangeBounds<K::In<'k>>) -> Result<Range<'_, K, V>>;
+            prefix[](prefix: K::Prefix<'_>) -> Result<Range<'_, K, V>> where [K: Prefixed];
+            cursor[]() -> Result<Cursor<'_, K, V>>;
         }
 
         /// See [`Table::get_many`].
@@ -250,47 +256,9 @@ macro_rules! reading_methods {
             get_many(self.view(), keys)
         }
 
-        /// See [`Table::contains_key`].
-        pub fn contains_key(&self, key: K::In<'_>) -> Result<bool> {
-            self.view()?.contains_key(key)
-        }
-
         /// See [`Table::is_empty`].
         pub fn is_empty(&self) -> bool {
             self.len() == 0
-        }
-
-        /// See [`Table::first`].
-        pub fn first(&self) -> Result<Option<Pair<'_, K, V>>> {
-            self.view()?.first()
-        }
-
-        /// See [`Table::last`].
-        pub fn last(&self) -> Result<Option<Pair<'_, K, V>>> {
-            self.view()?.last()
-        }
-
-        /// See [`Table::iter`].
-        pub fn iter(&self) -> Result<Range<'_, K, V>> {
-            self.view()?.iter()
-        }
-
-        /// See [`Table::range`].
-        pub fn range<'k>(&self, range: impl RangeBounds<K::In<'k>>) -> Result<Range<'_, K, V>> {
-            self.view()?.range(range)
-        }
-
-        /// See [`Table::prefix`].
-        pub fn prefix(&self, prefix: K::Prefix<'_>) -> Result<Range<'_, K, V>>
-        where
-            K: Prefixed,
-        {
-            self.view()?.prefix(prefix)
-        }
-
-        /// See [`Table::cursor`].
-        pub fn cursor(&self) -> Result<Cursor<'_, K, V>> {
-            self.view()?.cursor()
         }
     };
 }

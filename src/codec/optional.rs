@@ -6,6 +6,8 @@ use super::tuple::push_field;
 use super::{Field, Key};
 use crate::error::{Error, Result};
 
+const BAD_TAG: &str = "neither `None` nor `Some`";
+
 /// The bytes of the value, if there is one.
 fn inner<T: Field>(bytes: &[u8]) -> Result<Option<&[u8]>> {
     let is_padding =
@@ -13,10 +15,7 @@ fn inner<T: Field>(bytes: &[u8]) -> Result<Option<&[u8]>> {
     match bytes {
         [0, rest @ ..] if is_padding(rest) => Ok(None),
         [1, rest @ ..] => Ok(Some(rest)),
-        _ => Err(Error::codec(
-            Option::<T>::type_name(),
-            "neither `None` nor `Some`",
-        )),
+        _ => Err(Error::codec(Option::<T>::type_name(), BAD_TAG)),
     }
 }
 

@@ -42,9 +42,8 @@ struct State {
 
 impl State {
     fn latest(&self) -> &Arc<Snapshot> {
-        self.waiting
-            .back()
-            .map_or(&self.visible, |(_, snapshot)| snapshot)
+        let last = self.waiting.back();
+        last.map_or(&self.visible, |(_, snapshot)| snapshot)
     }
 
     fn publish(&mut self, needs: u64, apply: impl FnOnce(&mut Snapshot)) -> Option<u64> {
@@ -143,11 +142,8 @@ impl Commits {
 
     /// The commit that must be durable before the latest snapshot is visible.
     pub fn latest_needs(&self) -> u64 {
-        self.state
-            .lock()
-            .waiting
-            .back()
-            .map_or(0, |&(needs, _)| needs)
+        let state = self.state.lock();
+        state.waiting.back().map_or(0, |&(needs, _)| needs)
     }
 
     /// Applies a logged commit to the latest snapshot. It shows once commit `needs` is durable, and
@@ -160,11 +156,9 @@ impl Commits {
         apply: impl FnOnce(&mut Snapshot),
     ) -> Option<u64> {
         let mut state = self.state.lock();
-        let has_readers = mem::take(&mut state.was_read);
-        let most = if has_readers {
-            FEW_CHANGES
-        } else {
-            MANY_CHANGES
+        let most = match mem::take(&mut state.was_read) {
+            true => FEW_CHANGES,
+            false => MANY_CHANGES,
         };
         if changes <= most {
             let needs = state.publish(needs, apply);
@@ -193,13 +187,9 @@ impl Commits {
         self.wait_or_sync(volume, sequence, false)
     }
 
-    /// The same for a caller who has passed the turn on. The threads that shared the latest sync
-    /// get a moment to join the next.
-    pub fn wait_in_company(&self, volume: &Volume, sequence: u64) -> Result<()> {
-        self.wait_or_sync(volume, sequence, true)
-    }
-
-    fn wait_or_sync(&self, volume: &Volume, sequence: u64, mut gather: bool) -> Result<()> {
+    /// The same. A caller who has passed the turn on may `gather`: the threads that shared the latest
+    /// sync then get a moment to join the next.
+    pub fn wait_or_sync(&self, volume: &Volume, sequence: u64, mut gather: bool) -> Result<()> {
         let mut state = self.state.lock();
         state.arrivals += usize::from(state.covered.max(state.synced) < sequence);
         while state.synced < sequence && (state.syncing || (gather && state.arrivals < state.party))
@@ -231,10 +221,8 @@ impl Commits {
         let mut outdated = Vec::new();
         if result.is_ok() {
             state.synced = state.synced.max(covered);
-            while state
-                .waiting
-                .front()
-                .is_some_and(|&(needs, _)| needs <= state.synced)
+            while let Some(&(needs, _)) = state.waiting.front()
+                && needs <= state.synced
                 && let Some((_, next)) = state.waiting.pop_front()
             {
                 outdated.push(mem::replace(&mut state.visible, next));

@@ -1,14 +1,13 @@
 //! A read-only handle, which catches up with a writer in any process at each read.
 
 use std::io;
-use std::mem;
 use std::sync::Arc;
 
 use super::{Reading, Recovery, replay};
 use crate::error::Result;
 use crate::log::{self, Tail};
-use crate::pager::{FreeIds, Generation, Header, MappedFile, Snapshot, copies, journal};
-use crate::storage::{FramePool, Pin, Volume, io_error};
+use crate::pager::{FreeIds, Header, MappedFile, Snapshot, copies, journal};
+use crate::storage::{Pin, Volume, io_error};
 use crate::sync::Mutex;
 
 /// A try at pinning takes a few system calls, and fails only if a checkpoint ends between them.
@@ -46,12 +45,10 @@ impl Follower {
         let mut progress = self.progress.lock();
         let header = self.header()?;
         let pin = self.volume.pin(header.generation)?;
-        let known = progress
-            .take()
-            .filter(|known| known.snapshot.generation.header == header);
-        let unread = known
-            .as_ref()
-            .map_or_else(|| header.whole_log(), |known| known.unread.clone());
+        let is_current = |known: &Progress| known.snapshot.generation.header == header;
+        let known = progress.take().filter(is_current);
+        let unread = known.as_ref().map(|known| known.unread.clone());
+        let unread = unread.unwrap_or_else(|| header.whole_log());
         let records = log::read(&self.volume, &unread, known.is_none());
         let start = known.map_or_else(|| self.start(header), Ok);
         // If the header still stands, the pin was in time and the log has not been reused.
@@ -111,11 +108,8 @@ impl Follower {
     /// Blocks may have been reused since the last generation, so none counts as verified.
     fn start(&self, header: Header) -> Result<Progress> {
         let file = MappedFile::new(&self.volume, &header)?;
-        let mut journal = self.journal.lock();
-        *journal = mem::take(&mut *journal).catch_up(&file, &header, &mut Err)?;
-        let generation = Generation::new(header, file, FramePool::new(header.page_size), None);
         Ok(Progress {
-            snapshot: Snapshot::new(generation, journal.patches.clone()),
+            snapshot: self.journal.lock().open(file, header, None)?,
             free_ids: header.id_limit.into(),
             unread: header.whole_log(),
         })

@@ -73,39 +73,34 @@ impl Leader {
         Ok((leader, recovery))
     }
 
-    pub fn turn(self: &Arc<Self>) -> Turn {
-        self.turns.take();
+    fn taken_turn(self: &Arc<Self>) -> Turn {
         Turn {
             leader: self.clone(),
             spilled: false,
         }
     }
 
+    pub fn turn(self: &Arc<Self>) -> Turn {
+        self.turns.take();
+        self.taken_turn()
+    }
+
     pub fn try_turn(self: &Arc<Self>) -> Option<Turn> {
-        self.turns.try_take().then(|| Turn {
-            leader: self.clone(),
-            spilled: false,
-        })
+        self.turns.try_take().then(|| self.taken_turn())
     }
 
     pub fn turn_within(self: &Arc<Self>, limit: Duration) -> Option<Turn> {
-        self.turns.take_within(limit).then(|| Turn {
-            leader: self.clone(),
-            spilled: false,
-        })
+        self.turns.take_within(limit).then(|| self.taken_turn())
     }
 
     /// Runs `work` on the pager. The caller has the turn.
     pub fn with_pager<T>(&self, work: impl FnOnce(&mut Pager) -> Result<T>) -> Result<T> {
         self.volume.ensure_healthy()?;
         let mut guard = self.pager.lock();
+        let open = || Pager::open(&self.commits.latest(), self.copies, self.settings.max_size);
         let pager = match &mut *guard {
             Some(pager) => pager,
-            None => guard.insert(Pager::open(
-                &self.commits.latest(),
-                self.copies,
-                self.settings.max_size,
-            )?),
+            None => guard.insert(open()?),
         };
         if !self.settled.load(Ordering::Acquire) {
             // After a failed sync the cache can show records that no later sync would write.

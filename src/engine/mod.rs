@@ -22,8 +22,7 @@ use std::time::{Duration, Instant};
 pub(crate) use leader::{Leader, Turn};
 pub(crate) use recovery::replay;
 pub(crate) use tables::Handle;
-pub(crate) use transaction::Update;
-pub(crate) use transaction::{Mark, Transaction};
+pub(crate) use transaction::{Mark, Transaction, Update};
 
 use crate::error::{Error, Result};
 use crate::log::Records;

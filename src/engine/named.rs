@@ -48,9 +48,7 @@ impl Leader {
     pub fn create_named(self: &Arc<Self>, name: &str) -> Result<()> {
         self.change_named(|pager, snapshots| {
             if snapshots.iter().any(|named| named.name == name) {
-                return Err(Error::SnapshotExists {
-                    name: name.to_owned(),
-                });
+                return Err(Error::SnapshotExists { name: name.into() });
             }
             if snapshots.len() == MOST_SNAPSHOTS || name.len() > MAX_NAME_BYTES {
                 return Err(Error::SnapshotLimit);

@@ -28,7 +28,9 @@ pub(crate) struct Policy {
     pub buffer_blocks: u64,
     /// The most that the log may grow to.
     log_cap: u64,
-    record_limit: usize,
+    /// The longest record. A larger transaction would fill the log so fast that its pages are
+    /// written soon anyway, so it commits by checkpoint.
+    pub record_limit: usize,
     may_patch: bool,
 }
 
@@ -64,17 +66,11 @@ impl Policy {
         self.buffer_blocks * self.page_bytes / 16 * count
     }
 
-    /// The longest record. A larger transaction would fill the log so fast that its pages are
-    /// written soon anyway, so it commits by checkpoint.
-    pub(super) fn record_limit(&self) -> usize {
-        self.record_limit
-    }
-
     /// Whether a value goes to the file at once. No record could hold it, and copying it into the
     /// buffer first would only double the memory that it takes.
     #[inline]
     pub(super) fn writes_through(&self, value_len: usize) -> bool {
-        value_len as u64 > self.page_bytes && value_len > self.record_limit()
+        value_len as u64 > self.page_bytes && value_len > self.record_limit
     }
 
     /// How much of a streamed value is in memory at once: whole pages, and enough for long writes.
@@ -202,10 +198,8 @@ impl Policy {
     /// did not, and that changes a neighbour too.
     pub(super) fn reservation(&self, pager: &Pager, draft: &Draft) -> Footprint {
         let changes = draft.footprint_with_base();
-        let more = pager
-            .header
-            .journal
-            .map_or(0, |_| 3 * (changes.blocks - changes.adjacent));
+        let journal = pager.header.journal;
+        let more = journal.map_or(0, |_| 3 * (changes.blocks - changes.adjacent));
         changes.plus(Footprint {
             ids: more,
             blocks: more,

@@ -13,12 +13,12 @@ use crate::storage;
 impl Leader {
     /// Sweeps as far as a commit that added notes of this `weight` should. The caller has the turn.
     pub(super) fn keep_up(&self, pager: &mut Pager, weight: u64) -> Result<()> {
-        let mut folded = 0;
-        while folded <= weight
-            && self
-                .policy
+        let must_sweep = |pager: &Pager| {
+            self.policy
                 .must_sweep(pager, &self.commits.latest().patches)
-        {
+        };
+        let mut folded = 0;
+        while folded <= weight && must_sweep(pager) {
             let changes = self.commits.latest().footprint();
             if self.policy.puts_off_step(changes, weight) {
                 return self.checkpoint_commits(pager);
@@ -81,10 +81,8 @@ impl Leader {
         let folded = self.fold_oldest(pager, &mut tables);
         folded.inspect_err(|_| pager.space.give_back_all())?;
         self.checkpoint(pager, Some(&mut tables.draft), LogPlan::Keep)?;
-        let folded = base
-            .patches
-            .weight()
-            .saturating_sub(self.commits.latest().patches.weight());
+        let left = self.commits.latest().patches.weight();
+        let folded = base.patches.weight().saturating_sub(left);
         // They would keep the blocks of the old generation from being freed.
         drop((tables, base));
         self.tidy(pager, Trim::Excess);

@@ -12,7 +12,7 @@ use crate::log;
 use crate::node::{Cell, Extent, Node, PageId, Pages, Patch};
 use crate::pager::page_table::{self, Visit};
 use crate::pager::roster::Holders;
-use crate::pager::{Census, Generation, Kind, Snapshot, copies, journal};
+use crate::pager::{Census, Generation, Kind, Location, Snapshot, copies, journal};
 use crate::tree::{self, Tree, Visitor};
 
 /// Takes each fault. Returning an error ends the check.
@@ -23,14 +23,16 @@ pub(crate) fn check(engine: &Engine, watcher: Watcher<'_>, faults: Faults<'_>) -
     let Generation { header, file, .. } = &*reading.snapshot.generation;
     // Snapshots share pages, and so their faults.
     let mut seen = HashSet::new();
-    let faults = &mut |fault: Error| match header.roster.is_none() || seen.insert(fault.to_string())
-    {
-        true => faults(fault),
-        false => Ok(()),
+    let mut is_new = |fault: &Error| header.roster.is_none() || seen.insert(fault.to_string());
+    let faults = &mut |fault| {
+        if is_new(&fault) {
+            faults(fault)
+        } else {
+            Ok(())
+        }
     };
-    let named = reading
-        .named_snapshots()
-        .or_else(|fault| faults(fault).map(|()| Vec::new()))?;
+    let named = reading.named_snapshots();
+    let named = named.or_else(|fault| faults(fault).map(|()| Vec::new()))?;
     let mut meter = Meter::start(watcher, 2 * header.block_count * (1 + named.len() as u64))?;
     check_log(&reading.snapshot).or_else(&mut *faults)?;
     check_pages(&reading.snapshot, &mut meter, faults)?;
@@ -68,12 +70,10 @@ fn check_pages(snapshot: &Snapshot, meter: &mut Meter<'_>, faults: Faults<'_>) -
         }
     }
     // What lies below a damaged branch is not reached, and that is no second fault.
-    for (&id, _) in live
-        .iter()
-        .zip(&trees.reached)
-        .filter(|(_, reached)| trees.whole && !**reached)
-    {
-        (trees.faults)(pages.corrupt(id, Damage::Unreachable))?;
+    for (&id, &reached) in live.iter().zip(&trees.reached) {
+        if trees.whole && !reached {
+            (trees.faults)(pages.corrupt(id, Damage::Unreachable))?;
+        }
     }
     for (leaf, patch) in snapshot.patches.iter() {
         if !patch.is_empty() && live.binary_search(&leaf).is_err() && !pages.is_damaged(leaf) {
@@ -121,16 +121,13 @@ fn check_blocks<'a>(
         };
         meter.advance(location.blocks.into())?;
         live.extend((!snapshot.has_changed(id)).then_some(id));
-        let verdict = census.claim(file, Some(id), location);
-        verdict
-            .and_then(|()| match location.kind {
-                Kind::Extent => read_extent(file, id, location, &mut bytes, |_| Ok(())),
-                kind => file.read(id, location, kind, &mut bytes),
-            })
-            .or_else(|fault| {
-                damaged.push(id.0..id.0.saturating_add(1));
-                faults(fault)
-            })
+        let claimed = census.claim(file, Some(id), location);
+        let verdict = claimed.and_then(|()| match location.kind {
+            Kind::Extent => read_extent(file, id, location, &mut bytes, |_| Ok(())),
+            kind => file.read(id, location, kind, &mut bytes),
+        });
+        let verdict = verdict.inspect_err(|_| damaged.push(id.0..id.0.saturating_add(1)));
+        verdict.or_else(&mut *faults)
     })?;
     journal::walk(file, &header, &mut |visit| {
         let verdict = match visit {
@@ -144,12 +141,8 @@ fn check_blocks<'a>(
         };
         verdict.or_else(&mut *faults)
     })?;
-    live.extend(
-        snapshot
-            .changed()
-            .into_iter()
-            .filter_map(|(id, page)| page.map(|_| id)),
-    );
+    let changed = snapshot.changed().into_iter();
+    live.extend(changed.filter_map(|(id, page)| page.map(|_| id)));
     live.sort_unstable();
     Ok((live, Readable { snapshot, damaged }))
 }
@@ -173,11 +166,10 @@ impl Readable<'_> {
         self.avoid_damage(id)?;
         let is_large = extent.len > PIECE_BYTES && !self.snapshot.has_changed(id);
         let blocks = extent.len.div_ceil(self.snapshot.page_size());
-        let location = match is_large.then(|| generation.location(id)).transpose()? {
-            Some(Some(found)) if found.kind == Kind::Extent && found.blocks as usize == blocks => {
-                found
-            }
-            _ => return Ok(Extent::new(id, self.extent(extent)?)),
+        let fits = |found: &Location| found.kind == Kind::Extent && found.blocks as usize == blocks;
+        let found = is_large.then(|| generation.location(id)).transpose()?;
+        let Some(location) = found.flatten().filter(fits) else {
+            return Ok(Extent::new(id, self.extent(extent)?));
         };
         let (mut hasher, mut fingerprint, mut left) = (crc32fast::Hasher::new(), None, extent.len);
         read_extent(&generation.file, id, location, &mut Vec::new(), |piece| {
@@ -195,10 +187,9 @@ impl Readable<'_> {
     }
 
     fn avoid_damage(&self, id: PageId) -> Result<()> {
-        if self.is_damaged(id) {
-            Err(self.corrupt(id, Damage::Checksum))
-        } else {
-            Ok(())
+        match self.is_damaged(id) {
+            true => Err(self.corrupt(id, Damage::Checksum)),
+            false => Ok(()),
         }
     }
 }
@@ -222,13 +213,9 @@ impl Pages for Readable<'_> {
     }
 
     fn corrupt(&self, id: PageId, damage: Damage) -> Error {
+        let volume = &self.snapshot.generation.file.volume;
         match self.is_damaged(id) {
-            true => self
-                .snapshot
-                .generation
-                .file
-                .volume
-                .corrupt(Some(id.0), None, damage),
+            true => volume.corrupt(Some(id.0), None, damage),
             false => self.snapshot.corrupt(id, damage),
         }
     }
@@ -249,11 +236,8 @@ struct Trees<'a, 'm> {
 
 impl Trees<'_, '_> {
     fn reach(&mut self, id: PageId) -> Result<()> {
-        match self
-            .live
-            .binary_search(&id)
-            .map(|at| mem::replace(&mut self.reached[at], true))
-        {
+        let index = self.live.binary_search(&id);
+        match index.map(|at| mem::replace(&mut self.reached[at], true)) {
             Ok(false) => Ok(()),
             Ok(true) => Err(self.pages.corrupt(id, Damage::Overlap)),
             Err(_) => Err(self.pages.corrupt(id, Damage::Missing)),
@@ -268,14 +252,10 @@ impl Trees<'_, '_> {
             }
         }
         if leaf.table() == catalog::TABLE {
-            let found = str::from_utf8(cell.key)
-                .ok()
-                .and(Description::decode(cell.load(self.pages)?));
-            self.tables.push(
-                found
-                    .ok_or_else(|| self.pages.corrupt(leaf.id(), Damage::Catalog))?
-                    .tree,
-            );
+            let found = Description::decode(cell.load(self.pages)?);
+            let found = found.filter(|_| str::from_utf8(cell.key).is_ok());
+            let damaged = || self.pages.corrupt(leaf.id(), Damage::Catalog);
+            self.tables.push(found.ok_or_else(damaged)?.tree);
         }
         Ok(())
     }

@@ -101,13 +101,9 @@ pub(crate) fn stats(engine: &Engine) -> Result<Stats> {
     let page_bytes = header.page_size as u64;
     let file_bytes = engine.volume.len()?;
     let pinned = engine.volume.pinned(header.generation)?;
-    let retired = engine
-        .as_leader()
-        .map(|leader| leader.retired())
-        .unwrap_or_default();
-    let needed = retired
-        .iter()
-        .filter(|retired| retired.is_needed_by(&pinned));
+    let retired = engine.as_leader().map(|leader| leader.retired());
+    let retired = retired.iter().flatten();
+    let needed = retired.filter(|retired| retired.is_needed_by(&pinned));
     let mut stats = Stats {
         page_size: header.page_size,
         generation: header.generation,
@@ -128,9 +124,8 @@ pub(crate) fn stats(engine: &Engine) -> Result<Stats> {
             Visit::Lost(_, error) => return Err(error),
             Visit::Directory(..) => stats.page_table_bytes += page_bytes,
             Visit::Page(_, location) => {
-                stats.data_bytes = stats
-                    .data_bytes
-                    .saturating_add(location.run().len * page_bytes)
+                let bytes = location.run().len * page_bytes;
+                stats.data_bytes = stats.data_bytes.saturating_add(bytes);
             }
         }
         Ok(())

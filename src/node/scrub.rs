@@ -33,14 +33,11 @@ impl Node<'_> {
     }
 }
 
-/// Zeroes the leftovers of a node, and says whether it had any.
-pub(crate) fn scrub(page: &mut [u8]) -> bool {
-    let mut had_any = false;
+/// Zeroes the leftovers of a node.
+pub(crate) fn scrub(page: &mut [u8]) {
     for place in Node::new(page).unused() {
-        had_any |= !is_zero(&page[place.clone()]);
         page[place].fill(0);
     }
-    had_any
 }
 
 /// Makes the copy of a leaf take in as much of its `patch` as fits, so that it has no hidden cells.

@@ -27,18 +27,12 @@ pub(crate) struct Named {
 
 impl Named {
     /// The state of `header`, but for its patches.
-    pub fn new(name: &str, header: Header) -> Self {
-        let header = Header {
-            log: LogPlace::default(),
-            journal: None,
-            roster: None,
-            ..header
-        };
-        let (name, index) = (name.to_owned(), 0);
+    pub fn new(name: &str, mut header: Header) -> Self {
+        (header.log, header.journal, header.roster) = (LogPlace::default(), None, None);
         Self {
-            name,
+            name: name.to_owned(),
             header,
-            index,
+            index: 0,
         }
     }
 
@@ -74,15 +68,10 @@ pub(crate) fn read(file: &MappedFile, header: &Header) -> Result<Vec<Named>> {
     let (mut bytes, mut names) = (Vec::new(), HashSet::new());
     file.read(PageId::NONE, roster.location, Kind::Extent, &mut bytes)?;
     let listed = bytes.chunks_exact(NAMED_BYTES).zip(0..roster.count);
-    listed
-        .filter(|(_, index)| roster.deleted[index / 8] >> (index % 8) & 1 == 0)
-        .map(|(bytes, index)| {
-            let named = Named::decode(bytes, index, header);
-            named
-                .filter(|named| names.insert(named.name.clone()))
-                .ok_or_else(malformed)
-        })
-        .collect()
+    let kept = listed.filter(|(_, index)| roster.deleted[index / 8] >> (index % 8) & 1 == 0);
+    let decoded = kept.map(|(bytes, index)| Named::decode(bytes, index, header));
+    let unique = decoded.map(|named| named.filter(|named| names.insert(named.name.clone())));
+    unique.map(|named| named.ok_or_else(malformed)).collect()
 }
 
 pub(super) fn write(snapshots: &[Named], sink: &mut impl Sink) -> Result<RosterPlace> {
@@ -156,12 +145,10 @@ impl Holders {
     /// For each page table in turn, how many blocks it alone names.
     pub fn own_blocks(&self) -> Vec<u64> {
         let mut counts = vec![0; self.count.into()];
-        for &holder in self
-            .by_block
-            .iter()
-            .filter(|&&holder| holder != 0 && holder != SEVERAL)
-        {
-            counts[usize::from(holder) - 1] += 1;
+        for &holder in &self.by_block {
+            if holder != 0 && holder != SEVERAL {
+                counts[usize::from(holder) - 1] += 1;
+            }
         }
         counts
     }
@@ -170,7 +157,5 @@ impl Holders {
 /// The snapshot of that name, taken out of `snapshots`.
 pub(crate) fn take(snapshots: &mut Vec<Named>, name: &str) -> Result<Named> {
     let found = snapshots.extract_if(.., |named| named.name == name).next();
-    found.ok_or_else(|| Error::SnapshotNotFound {
-        name: name.to_owned(),
-    })
+    found.ok_or_else(|| Error::SnapshotNotFound { name: name.into() })
 }

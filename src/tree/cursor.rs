@@ -30,7 +30,7 @@ impl Position {
 
 #[derive(Clone, Copy)]
 pub(crate) struct Cursor<'p> {
-    pub(super) pages: &'p dyn Pages,
+    pub pages: &'p dyn Pages,
     pub(super) tree: Tree,
     pub(super) leaf: Node<'p>,
     patch: Patch<'p>,
@@ -67,11 +67,6 @@ impl<'p> Cursor<'p> {
             (cursor.index, cursor.ahead) = (position.index, position.ahead);
         }
         Ok(cursor)
-    }
-
-    #[inline]
-    pub fn pages(&self) -> &'p dyn Pages {
-        self.pages
     }
 
     #[inline]
@@ -153,12 +148,10 @@ impl<'p> Cursor<'p> {
         let mut stretch = 0;
         if !patch.is_empty() {
             patch.prefetch(16);
+            let gap_start = |note| patch.gap_before(note, 0).start;
             (stretch, index) = match patch.search(key, found) {
                 Ok(note) => (2 * note + 1, usize::from(after)),
-                Err(note) => (
-                    2 * note,
-                    index.saturating_sub(patch.gap_before(note, 0).start),
-                ),
+                Err(note) => (2 * note, index.saturating_sub(gap_start(note))),
             };
         }
         self.place(leaf, patch);

@@ -90,12 +90,6 @@ impl<'p> Range<'p> {
         self.load(cell)
     }
 
-    #[inline(always)]
-    pub fn next_back(&mut self) -> Result<Option<Entry<'p>>> {
-        let cell = self.next_cell_back()?;
-        self.load(cell)
-    }
-
     /// As `next`, but a large value is neither looked up nor verified.
     #[inline(always)]
     pub fn next_cell(&mut self) -> Result<Option<Cell<'p>>> {
@@ -132,7 +126,7 @@ impl<'p> Range<'p> {
         }
     }
 
-    /// What `next_back` gives, if that is a sound entry of the stretch at hand. Otherwise nothing
+    /// What a step back gives, if that is a sound entry of the stretch at hand. Otherwise nothing
     /// changes.
     #[inline(always)]
     pub fn next_back_in_leaf(&mut self) -> Option<Entry<'p>> {

@@ -118,36 +118,13 @@ impl<K: Key, V: Key> MultimapMut<'_, K, V> {
         Ok(Multimap::new(self.access.view()?, self.layout))
     }
 
-    /// See [`Multimap::get`].
-    pub fn get(&self, key: K::In<'_>) -> Result<MultimapValues<'_, V>> {
-        self.view()?.get(key)
-    }
-
-    /// See [`Multimap::contains`].
-    pub fn contains(&self, key: K::In<'_>, value: V::In<'_>) -> Result<bool> {
-        self.view()?.contains(key, value)
-    }
-
-    /// See [`Multimap::len_of`].
-    pub fn len_of(&self, key: K::In<'_>) -> Result<u64> {
-        self.view()?.len_of(key)
-    }
-
-    /// See [`Multimap::iter`].
-    pub fn iter(&self) -> Result<MultimapRange<'_, K, V>> {
-        self.view()?.iter()
-    }
-
-    /// See [`Multimap::range`].
-    pub fn range<'k>(&self, range: impl RangeBounds<K::In<'k>>) -> Result<MultimapRange<'_, K, V>> {
-        self.view()?.range(range)
-    }
-
-    /// See [`Multimap::prefix`].
-    pub fn prefix(&self, prefix: K::Prefix<'_>) -> Result<MultimapRange<'_, K, V>>
-    where
-        K: Prefixed,
-    {
-        self.view()?.prefix(prefix)
+    super::forward! {
+        to Multimap, |self| &self.view()?;
+        get[](key: K::In<'_>) -> Result<MultimapValues<'_, V>>;
+        contains[](key: K::In<'_>, value: V::In<'_>) -> Result<bool>;
+        len_of[](key: K::In<'_>) -> Result<u64>;
+        iter[]() -> Result<MultimapRange<'_, K, V>>;
+        range['k](range: impl RangeBounds<K::In<'k>>) -> Result<MultimapRange<'_, K, V>>;
+        prefix[](prefix: K::Prefix<'_>) -> Result<MultimapRange<'_, K, V>> where [K: Prefixed];
     }
 }

@@ -4,17 +4,16 @@ use super::{Intent, Transaction};
 use crate::engine::leader::Leader;
 use crate::error::{Error, Result};
 use crate::log::Record;
-use crate::pager::{Footprint, LogPlan, Pager, Trim};
+use crate::pager::{LogPlan, Pager, Trim};
 
 impl Transaction {
     pub fn commit(mut self, durable: bool) -> Result<()> {
         let leader = self.turn.leader.clone();
         if !self.wrap_up()? {
             // Nothing changed, but the caller may act on what it has read.
-            let needs = if durable {
-                self.tables.draft.base.sequence
-            } else {
-                leader.commits.latest_needs()
+            let needs = match durable {
+                true => self.tables.draft.base.sequence,
+                false => leader.commits.latest_needs(),
             };
             drop(self);
             return leader.commits.wait(&leader.volume, needs);
@@ -42,17 +41,16 @@ impl Transaction {
         // The next writer goes on meanwhile, and may share this sync.
         drop(turn);
         needs.map_or(Ok(()), |needs| {
-            leader.commits.wait_in_company(&leader.volume, needs)
+            leader.commits.wait_or_sync(&leader.volume, needs, true)
         })
     }
 
     /// Commits a step of compaction, which leaves no log.
     pub fn commit_dropping_log(mut self) -> Result<()> {
         if self.wrap_up()? {
-            self.commit_by_checkpoint(LogPlan::Drop, Trim::UpTo(0))
-        } else {
-            Ok(())
+            self.commit_by_checkpoint(LogPlan::Drop, Trim::UpTo(0))?;
         }
+        Ok(())
     }
 
     /// Finishes the changes, and says whether there are any.
@@ -106,10 +104,9 @@ impl Transaction {
             this.checkpoint_base(pager, LogPlan::Keep)?;
             let draft = &mut this.tables.draft;
             // Extents take whatever holes they fit. If one fits none, this commit fails and no other.
-            match pager.reserve(Footprint {
-                adjacent: 0,
-                ..draft.footprint()
-            }) {
+            let mut footprint = draft.footprint();
+            footprint.adjacent = 0;
+            match pager.reserve(footprint) {
                 // The headroom is there for commits that will give it back.
                 Err(Error::Full { .. }) if !(this.intent == Intent::Adding && draft.grows()) => {}
                 reserved => reserved?,
@@ -117,12 +114,9 @@ impl Transaction {
             leader.checkpoint(pager, Some(draft), plan)
         })?;
         // The draft's base would keep the blocks of the old generation from being freed.
-        let Self {
-            tables, mut turn, ..
-        } = self;
-        let notes = tables.draft.footprint().notes;
-        drop(tables);
-        turn.spilled = false;
+        let notes = self.tables.draft.footprint().notes;
+        drop(self.tables);
+        self.turn.spilled = false;
         // The commit is durable, whatever becomes of this.
         let _ = leader.with_pager(|pager| {
             leader.tidy(pager, trim);
@@ -134,9 +128,8 @@ impl Transaction {
 
 /// Writes the record, and gives its sequence number.
 fn append(leader: &Leader, pager: &mut Pager, record: &mut Record, durable: bool) -> Result<u64> {
-    pager
-        .log
-        .append(&leader.volume, record, leader.commits.synced(), durable)?;
+    let synced = leader.commits.synced();
+    pager.log.append(&leader.volume, record, synced, durable)?;
     let sequence = pager.log.sequence;
     leader.commits.note_written(sequence);
     if durable && !leader.turns.is_wanted() && leader.commits.is_quiet() {

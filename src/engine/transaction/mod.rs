@@ -212,7 +212,7 @@ impl Transaction {
         }
         self.selected = id;
         record.push(operation);
-        if record.body_len() > self.policy.record_limit() {
+        if record.body_len() > self.policy.record_limit {
             self.record = None;
         }
     }

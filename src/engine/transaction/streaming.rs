@@ -55,22 +55,15 @@ impl Transaction {
             };
             let id = this.tables.draft.take_id(len)?;
             this.with_pager(|this, pager| {
-                let location = Location::of_run(run, pager.header.generation + 1);
+                let mut location = Location::of_run(run, pager.header.generation + 1);
+                location.checksum = checksum;
                 let file = pager.space.file.clone();
-                this.tables.draft.adopt(
-                    id,
-                    Location {
-                        checksum,
-                        ..location
-                    },
-                    file,
-                );
+                this.tables.draft.adopt(id, location, file);
                 Ok(())
             })?;
             let spot = this.tables.spot(table, key)?;
-            this.tables
-                .insert_extent(table, spot, key, Extent { id, ..extent })
-                .map(Ok)
+            let extent = Extent { id, ..extent };
+            this.tables.insert_extent(table, spot, key, extent).map(Ok)
         })?
     }
 
@@ -78,10 +71,8 @@ impl Transaction {
     fn copy(&self, reader: &mut dyn Read, len: usize, run: Run) -> Result<Result<(Extent, u32)>> {
         let (volume, page_size) = (&self.turn.leader.volume, self.tables.draft.base.page_size());
         let (mut piece, mut hasher) = (Vec::new(), crc32fast::Hasher::new());
-        let mut extent = Extent {
-            len,
-            ..Extent::new(PageId::NONE, &[])
-        };
+        let mut extent = Extent::new(PageId::NONE, &[]);
+        extent.len = len;
         let piece_bytes = self.policy.piece_bytes();
         for done in (0..len).step_by(piece_bytes) {
             let offset = run.bytes(page_size).start + done as u64;

@@ -61,10 +61,9 @@ pub(crate) fn backup(
     let mut pages = pages::list(snapshot)?;
     let marks: Vec<_> = pages.iter().map(|page| (page.id, page.mark())).collect();
     if let Some(earlier) = earlier {
-        let mut is_new = marks
-            .iter()
-            .map(|mark| earlier.marks.binary_search(mark).is_err());
-        pages.retain(|_| is_new.next() == Some(true));
+        let is_new = |mark| earlier.marks.binary_search(mark).is_err();
+        let mut verdicts = marks.iter().map(is_new);
+        pages.retain(|_| verdicts.next() == Some(true));
     }
     copy(snapshot, &pages, marks, earlier, write, watcher)
 }
@@ -98,16 +97,10 @@ fn copy(
         meter.advance(1)?;
     }
     let id_limit = marks.last().map_or(1, |(id, _)| id.0 + 1);
-    let changes = changes.into_iter();
+    let (empty, changes) = (PageTable::default(), changes.into_iter());
     let header = Header {
         journal: journal::copy(file, patches, snapshot.sequence, &mut layout)?,
-        page_table: page_table::rewrite(
-            file,
-            PageTable::default(),
-            id_limit,
-            changes,
-            &mut layout,
-        )?,
+        page_table: page_table::rewrite(file, empty, id_limit, changes, &mut layout)?,
         block_count: layout.end,
         id_limit,
         sequence: snapshot.sequence,
@@ -136,11 +129,7 @@ fn copy(
     layout.kept.chunks(PIECE_BYTES).try_for_each(&mut put)?;
     // The trailer lies in the free blocks that a database needs anyway.
     let spare = headroom(old.page_size, layout.end - old.first_block(), id_limit) as usize;
-    let spare = if earlier.is_some() {
-        0
-    } else {
-        spare * old.page_size
-    };
+    let spare = earlier.map_or(spare * old.page_size, |_| 0);
     let padded = trailer.len().next_multiple_of(old.page_size).max(spare);
     for start in (trailer.len()..padded).step_by(4096) {
         put(&[0; 4096][..(padded - start).min(4096)])?;

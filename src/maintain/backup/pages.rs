@@ -70,9 +70,9 @@ impl Page<'_> {
             Origin::File(location) => written(location).hash(&mut hasher),
             Origin::Buffer(_, bytes) => bytes.hash(&mut hasher),
         }
-        patch
-            .notes()
-            .for_each(|note| (note.key, note.value).hash(&mut hasher));
+        for note in patch.notes() {
+            (note.key, note.value).hash(&mut hasher);
+        }
         hasher.finish()
     }
 
@@ -110,15 +110,10 @@ impl Page<'_> {
 
     /// Gives `take` the page's blocks, in pieces.
     pub fn copy(self, buffer: &mut Vec<u8>, take: Taker<'_>) -> Result<()> {
+        let file = &self.snapshot.generation.file;
         match self.origin {
             _ if self.shape().0 == Kind::Node => self.seal(buffer).and_then(|_| take(buffer)),
-            Origin::File(location) => read_extent(
-                &self.snapshot.generation.file,
-                self.id,
-                location,
-                buffer,
-                take,
-            ),
+            Origin::File(location) => read_extent(file, self.id, location, buffer, take),
             Origin::Buffer(_, bytes) => bytes.chunks(PIECE_BYTES).try_for_each(|piece| {
                 piece.clone_into(buffer);
                 buffer.resize(piece.len().next_multiple_of(self.snapshot.page_size()), 0);

@@ -26,11 +26,8 @@ fn read_link(volume: &Arc<Volume>, earlier: Option<&Trailer>) -> Result<(Trailer
         volume.read(offset, bytes)
     })?;
     trailer.require_after(earlier)?;
-    let (end, mut hasher, mut piece) = (
-        len - trailer.len() as u64,
-        crc32fast::Hasher::new(),
-        Vec::new(),
-    );
+    let end = len - trailer.len() as u64;
+    let (mut hasher, mut piece) = (crc32fast::Hasher::new(), Vec::new());
     for offset in (0..end).step_by(PIECE_BYTES) {
         piece.resize((end - offset).min(PIECE_BYTES as u64) as usize, 0);
         volume.read(offset, &mut piece)?;
@@ -63,32 +60,20 @@ pub(crate) fn restore(chain: &[Arc<Volume>], destination: &Arc<Volume>) -> Resul
         })?;
         let mut newest = HashMap::new();
         for snapshot in &snapshots {
-            newest.extend(
-                pages::list(snapshot)?
-                    .into_iter()
-                    .map(|page| (page.id, page)),
-            );
+            let pages = pages::list(snapshot)?;
+            newest.extend(pages.into_iter().map(|page| (page.id, page)));
         }
-        let pages: Vec<_> = last
-            .marks
-            .iter()
-            .map_while(|(id, _)| newest.remove(id))
-            .collect();
-        last.require(
-            pages.len() == last.marks.len(),
-            "needs a page that the chain lacks",
-        )?;
+        let pages = Vec::from_iter(last.marks.iter().map_while(|(id, _)| newest.remove(id)));
+        let is_whole = pages.len() == last.marks.len();
+        last.require(is_whole, "needs a page that the chain lacks")?;
         fill(destination, |write| {
             copy(latest, &pages, last.marks, None, write, &mut unwatched)
         })?;
     }
-    check(
-        &follow(destination)?,
-        &mut unwatched,
-        &mut |fault| match fault {
-            Error::NameLost { .. } => Ok(()),
-            fault => Err(fault),
-        },
-    )?;
+    let faults = &mut |fault| match fault {
+        Error::NameLost { .. } => Ok(()),
+        fault => Err(fault),
+    };
+    check(&follow(destination)?, &mut unwatched, faults)?;
     destination.publish()
 }

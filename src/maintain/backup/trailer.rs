@@ -60,19 +60,13 @@ impl Trailer {
     fn fields(&self) -> Vec<u8> {
         let mut bytes = Vec::with_capacity(self.len());
         for (id, mark) in &self.marks {
-            bytes.extend(&id.0.to_le_bytes()[..6]);
+            bytes.extend(id.to_bytes());
             bytes.extend(mark.to_le_bytes());
         }
-        bytes.extend(
-            [self.marks.len() as u64, self.parent.0]
-                .map(u64::to_le_bytes)
-                .as_flattened(),
-        );
-        bytes.extend(
-            [self.parent.1, self.body_checksum]
-                .map(u32::to_le_bytes)
-                .as_flattened(),
-        );
+        bytes.extend((self.marks.len() as u64).to_le_bytes());
+        bytes.extend(self.parent.0.to_le_bytes());
+        bytes.extend(self.parent.1.to_le_bytes());
+        bytes.extend(self.body_checksum.to_le_bytes());
         bytes
     }
 
@@ -102,11 +96,10 @@ impl Trailer {
         let size = u64_at(&footer, 0).saturating_mul(MARK_BYTES as u64);
         let bytes = read_end(size.saturating_add(FOOTER_BYTES as u64))?;
         let marks = bytes[..size as usize].chunks_exact(MARK_BYTES);
+        let marks = marks.map(|mark| (PageId(u48_at(mark, 0)), u64_at(mark, 6)));
         let trailer = Self {
             header,
-            marks: marks
-                .map(|mark| (PageId(u48_at(mark, 0)), u64_at(mark, 6)))
-                .collect(),
+            marks: marks.collect(),
             parent: (u64_at(&footer, 8), u32_at(&footer, 16)),
             body_checksum: u32_at(&footer, 20),
             path: path.to_owned(),
@@ -137,30 +130,22 @@ impl Trailer {
     pub fn require_ancestor_of(&self, snapshot: &Snapshot) -> Result<()> {
         let (now, then) = (&snapshot.generation.header, self.header.sequence);
         self.require_kin(now)?;
-        let authors = self
-            .header
-            .writers
-            .author(then)
-            .zip(now.writers.author(then));
+        let [theirs, ours] = [&self.header, now].map(|header| header.writers.author(then));
         self.require(
-            then <= snapshot.sequence && authors.is_none_or(|(theirs, ours)| theirs == ours),
+            then <= snapshot.sequence && (theirs.is_none() || ours.is_none() || theirs == ours),
             "holds commits that this database does not: it is newer, or of a copy that has gone its own way",
         )
     }
 
     /// Requires this file to come right after `earlier` in a chain, or first if there is none.
     pub(super) fn require_after(&self, earlier: Option<&Self>) -> Result<()> {
+        let is_full = self.parent.0 == 0;
         let Some(earlier) = earlier else {
-            return self.require(
-                self.parent.0 == 0,
-                "is an increment; give its full backup first",
-            );
+            return self.require(is_full, "is an increment; give its full backup first");
         };
         self.require_kin(&earlier.header)?;
-        self.require(
-            self.parent.0 != 0,
-            "is a full backup; only increments may follow the first file",
-        )?;
+        let reason = "is a full backup; only increments may follow the first file";
+        self.require(!is_full, reason)?;
         self.require(
             self.parent == earlier.link(),
             "does not follow the file before it: one is missing, out of order, or of a copy that has gone its own way",

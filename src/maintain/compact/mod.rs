@@ -94,17 +94,13 @@ impl Usage {
     fn measure_in_turn(leader: &Leader, plan: LogPlan) -> Result<Self> {
         leader.flush(plan, Trim::UpTo(0))?;
         leader.with_pager(|pager| {
+            let retired = pager.space.retired();
             Ok(Self {
                 page_bytes: pager.header.page_size as u64,
                 first: pager.header.first_block(),
                 used: pager.space.used(),
                 free: pager.space.free(),
-                pinned: pager
-                    .space
-                    .retired()
-                    .iter()
-                    .map(|retired| retired.blocks)
-                    .sum(),
+                pinned: retired.iter().map(|retired| retired.blocks).sum(),
                 headroom: pager.headroom(Footprint::default()),
             })
         })
@@ -147,31 +143,25 @@ impl Step {
 
 /// The blocks of the named snapshots. Rewriting one of their pages would only make a second copy.
 fn held(generation: &Generation) -> Result<Holders> {
-    Holders::of(
-        &generation.file,
-        &roster::read(&generation.file, &generation.header)?,
-    )
+    let Generation { file, header, .. } = generation;
+    Holders::of(file, &roster::read(file, header)?)
 }
 
 /// The pages that have a part in `blocks`, but for those of named snapshots. This needs no turn.
 fn list(leader: &Leader, blocks: Range<u64>) -> Result<Queue> {
     let generation = leader.commits.visible().generation.clone();
     let (held, mut queue) = (held(&generation)?, Vec::new());
-    page_table::walk(
-        &generation.file,
-        generation.header.page_table,
-        &mut |visit| match visit {
-            Visit::Lost(_, error) => Err(error),
-            Visit::Page(id, location) | Visit::Directory(id, location) => {
-                let is_inside =
-                    location.run().end() > blocks.start && location.block.0 < blocks.end;
-                if is_inside && !held.holds(location) {
-                    queue.push((id, location));
-                }
-                Ok(())
+    let Generation { file, header, .. } = &*generation;
+    page_table::walk(file, header.page_table, &mut |visit| match visit {
+        Visit::Lost(_, error) => Err(error),
+        Visit::Page(id, location) | Visit::Directory(id, location) => {
+            let is_inside = location.run().end() > blocks.start && location.block.0 < blocks.end;
+            if is_inside && !held.holds(location) {
+                queue.push((id, location));
             }
-        },
-    )?;
+            Ok(())
+        }
+    })?;
     Ok(queue)
 }
 
@@ -188,19 +178,15 @@ fn pack(leader: &Arc<Leader>, meter: &mut Meter<'_>) -> Result<()> {
     let mut trees = names.iter().map(|name| Some(name.as_str())).chain([None]);
     let mut place = trees.next().map(|name| (name, Vec::new()));
     while place.is_some() && rounds_left > 0 {
-        let Step {
-            mut txn,
-            usage,
-            budget,
-        } = Step::begin(leader)?;
-        if usage.is_starved() {
+        let mut step = Step::begin(leader)?;
+        if step.usage.is_starved() {
             break;
         }
         // Leaves that are full already cost no writing, but they must be read.
-        let most_rounds = rounds_left.min(ROUNDS_PER_LEAF * budget.max(64));
+        let most_rounds = rounds_left.min(ROUNDS_PER_LEAF * step.budget.max(64));
         let mut rounds = 0;
-        txn.change_unlogged(|tables| {
-            while tables.draft.memory_blocks() < budget
+        step.txn.change_unlogged(|tables| {
+            while tables.draft.memory_blocks() < step.budget
                 && rounds < most_rounds
                 && let Some((name, key)) = place.take()
             {
@@ -222,7 +208,7 @@ fn pack(leader: &Arc<Leader>, meter: &mut Meter<'_>) -> Result<()> {
             }
             Ok(())
         })?;
-        txn.commit_dropping_log()?;
+        step.txn.commit_dropping_log()?;
         rounds_left -= rounds;
         meter.advance(rounds.div_ceil(2))?;
     }
@@ -241,10 +227,8 @@ fn pack_leaf(
         && let Some(leaf) = scrubbing::leaf_of(draft, tree, key)?
     {
         for id in [leaf.previous(), leaf.id(), leaf.next()] {
-            if generation
-                .location(id)?
-                .is_some_and(|location| held.holds(location))
-            {
+            let location = generation.location(id)?;
+            if location.is_some_and(|location| held.holds(location)) {
                 let next = (!leaf.next().is_none()).then(|| draft.node(leaf.next()));
                 return Ok(next.transpose()?.map(|next| next.key(0).to_vec()));
             }

@@ -94,9 +94,7 @@ fn lowest_place(leader: &Leader, blocks: u64) -> Result<Option<u64>> {
 
 /// Spends `step` on the end of `queue`, and says how many blocks moved.
 fn move_some(leader: &Leader, step: Step, queue: &mut Queue, reach: Reach) -> Result<u64> {
-    let Step {
-        mut txn, budget, ..
-    } = step;
+    let (mut txn, budget) = (step.txn, step.budget);
     let generation = txn.tables()?.draft.base.generation.clone();
     let mut moved = 0;
     for _ in 0..LOOKS_PER_STEP {
@@ -118,7 +116,7 @@ fn move_some(leader: &Leader, step: Step, queue: &mut Queue, reach: Reach) -> Re
             Kind::Extent => {
                 txn.move_extent(id, generation.file.lend(id, location, Kind::Extent)?)?
             }
-            Kind::Node => txn.change_unlogged(|tables| tables.draft.touch(id, Kind::Node))?,
+            Kind::Node => txn.change_unlogged(|tables| tables.draft.touch(id))?,
             Kind::Directory => txn.change_unlogged(|tables| {
                 tables.draft.nudge(id);
                 Ok(())

@@ -42,19 +42,16 @@ pub(super) fn scrub_nodes(leader: &Arc<Leader>, meter: &mut Meter<'_>) -> Result
     queue.retain(|(_, location)| location.kind == Kind::Node);
     queue.sort_unstable_by_key(|&(id, _)| Reverse(id));
     while !queue.is_empty() {
-        let Step {
-            mut txn,
-            usage,
-            budget,
-        } = Step::begin(leader)?;
-        let generation = txn.tables()?.draft.base.generation.clone();
+        let mut step = Step::begin(leader)?;
+        let generation = step.txn.tables()?.draft.base.generation.clone();
         // Rewriting a node that a reader pins takes room, and leaves its old block as it is.
         let pins = leader.volume.pinned(generation.header.generation)?;
         let pinned_below = pins.iter().map(|pin| pin.end).max();
-        let spared_below = pinned_below.filter(|_| usage.is_starved()).unwrap_or(0);
+        let is_starved = step.usage.is_starved();
+        let spared_below = pinned_below.filter(|_| is_starved).unwrap_or(0);
         let mut looks = 0;
-        txn.change_unlogged(|tables| {
-            while tables.draft.memory_blocks() < budget
+        step.txn.change_unlogged(|tables| {
+            while tables.draft.memory_blocks() < step.budget
                 && looks < LOOKS_PER_STEP
                 && let Some((id, _)) = queue.pop()
             {
@@ -69,7 +66,7 @@ pub(super) fn scrub_nodes(leader: &Arc<Leader>, meter: &mut Meter<'_>) -> Result
         })?;
         // It would keep the blocks that were just left from being freed.
         drop(generation);
-        txn.commit_dropping_log()?;
+        step.txn.commit_dropping_log()?;
         meter.advance(looks as u64 / 8)?;
     }
     Ok(())

@@ -10,8 +10,8 @@ use crate::error::{Error, Result};
 use crate::node::PageId;
 use crate::pager::page_table::{self, Change};
 use crate::pager::{
-    Draft, Footprint, FreeIds, Generation, Header, Location, LogPlace, PageTable, Pager, Patches,
-    Run, Sink, Snapshot, journal,
+    Draft, Footprint, FreeIds, Generation, Header, Location, LogPlace, Pager, Patches, Run, Sink,
+    Snapshot, journal,
 };
 pub(super) use page_writer::PageWriter;
 
@@ -45,11 +45,8 @@ struct Written {
 
 impl Pager {
     fn writer(&mut self) -> PageWriter<'_> {
-        PageWriter::new(
-            &mut self.space,
-            &mut self.staging,
-            self.header.generation + 1,
-        )
+        let generation = self.header.generation + 1;
+        PageWriter::new(&mut self.space, &mut self.staging, generation)
     }
 
     /// Writes out pages of `draft` until it holds `keep` blocks, then `extent` if there is one.
@@ -76,16 +73,14 @@ impl Pager {
         let is_on_old = old.header.page_table == self.header.page_table;
         let (next, written_blocks) =
             self.advance(&old, |this| this.write_pages(&mut source, plan))?;
-        let Generation { header, .. } = *next.generation;
+        let (new, header) = (&next.generation, next.generation.header);
         // Copying is far quicker than finding each page again, unless the checkpoint was tiny.
         if is_on_old && written_blocks * header.page_size as u64 >= header.id_limit / 2 {
             match &source {
-                Source::Buffer(snapshot) => next
-                    .generation
-                    .inherit(&old, snapshot.changed().into_iter().map(|(id, _)| id)),
-                Source::Draft(draft) => next
-                    .generation
-                    .inherit(&old, draft.changes().map(|(id, _)| id)),
+                Source::Buffer(snapshot) => {
+                    new.inherit(&old, snapshot.buffer.pages().map(|(id, _)| id))
+                }
+                Source::Draft(draft) => new.inherit(&old, draft.changes().map(|(id, _)| id)),
             }
         }
         if let Source::Draft(draft) = source {
@@ -103,12 +98,8 @@ impl Pager {
     ) -> Result<(Arc<Snapshot>, u64)> {
         let volume = self.space.file.volume.clone();
         let pin = volume.pin(self.header.generation + 1)?;
-        let Written {
-            header,
-            free_ids,
-            patches,
-            retired,
-        } = write(self).inspect_err(|_| self.space.give_back_all())?;
+        let written = write(self).inspect_err(|_| self.space.give_back_all())?;
+        let (header, retired) = (written.header, written.retired);
         let named = |header: &Header| {
             (
                 header.page_table,
@@ -132,8 +123,8 @@ impl Pager {
         }
         let file = self.space.file.clone();
         let generation = Generation::new(header, file, old.pool.clone(), Some(pin));
-        (self.header, self.free_ids) = (header, free_ids);
-        Ok((Snapshot::new(generation, patches), written_blocks))
+        (self.header, self.free_ids) = (header, written.free_ids);
+        Ok((Snapshot::new(generation, written.patches), written_blocks))
     }
 
     fn write_pages(&mut self, source: &mut Source<'_>, plan: LogPlan) -> Result<Written> {
@@ -148,11 +139,7 @@ impl Pager {
             Source::Buffer(snapshot) => (snapshot.patches.clone(), self.backlog.unsaved(None)),
             Source::Draft(draft) => (draft.patches_after(), self.backlog.unsaved(Some(draft))),
         };
-        let oldest = self
-            .backlog
-            .oldest(&patches)
-            .next()
-            .map_or(u64::MAX, |(born, _)| born);
+        let oldest = self.backlog.oldest(&patches).next();
         let (saved, wants_patches) = (header.sequence, self.wants_patches);
         let file = self.space.file.clone();
         let mut writer = self.writer();
@@ -162,42 +149,33 @@ impl Pager {
                 Source::Buffer(snapshot) => snapshot.footprint(),
                 Source::Draft(draft) => draft.footprint(),
             };
-            writer.expect(
-                footprint.blocks - footprint.adjacent + footprint.notes / header.page_size as u64,
-            );
+            let journal_blocks = footprint.notes / header.page_size as u64;
+            writer.expect(footprint.blocks - footprint.adjacent + journal_blocks);
         }
         if wants_patches || !patches.is_empty() {
             writer.keep_together(u64::MAX);
         }
-        match source {
+        let (table, id_limit) = (header.page_table, header.id_limit);
+        header.page_table = match source {
             Source::Buffer(snapshot) => {
                 (header.catalog, header.sequence) = (snapshot.catalog, snapshot.sequence);
-                header.page_table = write_buffer(snapshot, &header, &mut writer)?;
+                let changes = write_buffer(snapshot, &mut writer)?.into_iter();
+                let file = &snapshot.generation.file;
+                page_table::rewrite(file, table, id_limit, changes, &mut writer)?
             }
             Source::Draft(draft) => {
                 (header.catalog, header.sequence) = (draft.catalog, draft.base.sequence + 1);
                 draft.spill(&mut writer, 0, None)?;
-                header.page_table = page_table::rewrite(
-                    &file,
-                    header.page_table,
-                    header.id_limit,
-                    draft.changes(),
-                    &mut writer,
-                )?;
+                page_table::rewrite(&file, table, id_limit, draft.changes(), &mut writer)?
             }
-        }
+        };
         let update = journal::Update {
             leaves: &leaves,
             sequences: (saved, header.sequence),
-            oldest,
+            oldest: oldest.map_or(u64::MAX, |(born, _)| born),
         };
-        let place = journal::write(
-            &file,
-            header.journal.unwrap_or_default(),
-            &mut patches,
-            update,
-            &mut writer,
-        )?;
+        let old_journal = header.journal.unwrap_or_default();
+        let place = journal::write(&file, old_journal, &mut patches, update, &mut writer)?;
         header.journal = (wants_patches || !patches.is_empty()).then_some(place);
         let mut retired = writer.finish()?;
         retired.retain(|&location| !self.held.holds(location));
@@ -228,10 +206,9 @@ impl Pager {
             LogPlan::Drop => Run::default(),
         };
         // With a new salt, no record that is in these blocks already can be taken for a new one.
-        let salt = if run.len > 0 {
-            self.space.file.volume.random() | 1
-        } else {
-            0
+        let salt = match run.len {
+            0 => 0,
+            _ => self.space.file.volume.random() | 1,
         };
         Ok(LogPlace { run, salt })
     }
@@ -244,28 +221,19 @@ impl Pager {
     }
 }
 
-fn write_buffer(
-    snapshot: &Snapshot,
-    header: &Header,
-    writer: &mut PageWriter<'_>,
-) -> Result<PageTable> {
+/// Gives the changes to the page table.
+fn write_buffer(snapshot: &Snapshot, writer: &mut impl Sink) -> Result<Vec<(PageId, Change)>> {
     let pages = snapshot.changed();
     let mut changes: Vec<_> = pages.iter().map(|&(id, _)| (id, Change::Clear)).collect();
     // Long extents go first, while the run that was reserved for them is whole.
     for long in [true, false] {
         for (&(_, page), (_, change)) in pages.iter().zip(&mut changes) {
-            if let Some((kind, bytes)) =
-                page.filter(|(_, bytes)| (bytes.len() > header.page_size) == long)
+            if let Some((kind, bytes)) = page
+                && (bytes.len() > snapshot.page_size()) == long
             {
                 *change = Change::Set(writer.put(kind, bytes)?);
             }
         }
     }
-    page_table::rewrite(
-        &snapshot.generation.file,
-        header.page_table,
-        header.id_limit,
-        changes.into_iter(),
-        writer,
-    )
+    Ok(changes)
 }

@@ -26,16 +26,14 @@ impl Pager {
             writer.finish()?;
             this.reserve(Footprint::default())?;
             let retired = Vec::from_iter(this.header.roster.map(|old| old.location));
-            let written = Written {
-                header: Header {
-                    roster,
-                    ..this.header
-                },
+            let mut header = this.header;
+            header.roster = roster;
+            this.number(Written {
+                header,
                 free_ids: this.free_ids.clone(),
                 patches: base.patches.clone(),
                 retired,
-            };
-            this.number(written)
+            })
         })?;
         self.held = held;
         Ok(next)
@@ -67,10 +65,8 @@ impl Pager {
             ..self.header
         };
         // Salvage must not take the pages of an undone table for those of a new one.
-        header.catalog.last_table = header
-            .catalog
-            .last_table
-            .max(self.header.catalog.last_table);
+        let last_table = self.header.catalog.last_table;
+        header.catalog.last_table = header.catalog.last_table.max(last_table);
         let next = self.switch(base, header, self.held.clone())?;
         (self.backlog, self.wants_patches) = (Backlog::default(), false);
         Ok(next)
@@ -81,9 +77,8 @@ impl Pager {
         let (before, _) = Census::take(&self.space.file, &self.header, &self.held)?;
         let (after, free_ids) = Census::take(&self.space.file, &header, &held)?;
         let mut retired: Vec<Location> = Vec::new();
-        for block in
-            (0..header.block_count).filter(|&block| before.uses(block) && !after.uses(block))
-        {
+        let is_left = |&block: &u64| before.uses(block) && !after.uses(block);
+        for block in (0..header.block_count).filter(is_left) {
             match retired.last_mut() {
                 Some(last) if last.run().end() == block && last.blocks < u32::MAX => {
                     last.blocks += 1

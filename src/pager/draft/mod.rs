@@ -161,19 +161,13 @@ impl Draft {
         Ok(Extent::new(id, value))
     }
 
-    /// Makes this draft's own copy of a page, which its commit will write to a new place.
+    /// Makes this draft's own copy of a node, which its commit will write to a new place.
     #[inline(never)]
-    pub fn touch(&mut self, id: PageId, kind: Kind) -> Result<()> {
-        let bytes = self.page(id, kind)?;
-        let frame = match kind {
-            Kind::Node => {
-                let mut frame = self.base.generation.pool.take();
-                frame.copy_from_slice(bytes);
-                frame
-            }
-            _ => Frame::from(bytes.to_vec()),
-        };
-        self.pages.set(id, State::InMemory(kind, frame));
+    pub fn touch(&mut self, id: PageId) -> Result<()> {
+        let bytes = self.page(id, Kind::Node)?;
+        let mut frame = self.base.generation.pool.take();
+        frame.copy_from_slice(bytes);
+        self.pages.set(id, State::InMemory(Kind::Node, frame));
         Ok(())
     }
 
@@ -353,7 +347,7 @@ impl PagesMut for Draft {
     fn node_mut(&mut self, id: PageId) -> Result<NodeMut<'_>> {
         let is_own = matches!(self.pages.get(id), State::InMemory(Kind::Node, _));
         if !is_own || !self.pages.is_saved(id) {
-            self.touch(id, Kind::Node)?;
+            self.touch(id)?;
         }
         let node = self.pages.node_mut(id).map(NodeMut::new);
         node.ok_or_else(|| self.base.generation.missing(id))

@@ -39,7 +39,7 @@ pub(crate) fn read(volume: &Volume, for_writing: bool) -> Result<Option<(Header,
     for (copy, offset) in COPY_OFFSETS.into_iter().enumerate() {
         match Header::decode(&area[offset..offset + HEADER_BYTES], for_writing) {
             Decoded::Valid { header, stamp } => valid[copy] = Some((header, stamp)),
-            Decoded::Newer { version, features } => {
+            Decoded::Newer(version, features) => {
                 let path = volume.path();
                 return Err(Error::UnsupportedVersion {
                     path,
@@ -82,10 +82,7 @@ pub(crate) fn read(volume: &Volume, for_writing: bool) -> Result<Option<(Header,
 fn foreign_hint(start: &[u8]) -> Option<&'static str> {
     // It follows a page header, whose length depends on the machine's word.
     let lmdb_magic = 0xbeef_c0de_u32.to_le_bytes();
-    if [12, 16]
-        .iter()
-        .any(|&at| start[at..].starts_with(&lmdb_magic))
-    {
+    if start[12..].starts_with(&lmdb_magic) || start[16..].starts_with(&lmdb_magic) {
         Some("it is LMDB's, so convert it with `mdb_dump` and `garland load`")
     } else if start.starts_with(b"redb\x1a\n") {
         Some("it is redb's, so copy its tables with a program that opens both")

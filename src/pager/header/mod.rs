@@ -88,10 +88,8 @@ pub(in crate::pager) enum Decoded {
         /// Rises with every header write, so it tells which copy was written last.
         stamp: u64,
     },
-    Newer {
-        version: u32,
-        features: u64,
-    },
+    /// The version, and the features that are unknown.
+    Newer(u32, u64),
     Invalid,
 }
 
@@ -133,12 +131,10 @@ impl Header {
 
     /// The whole log of this generation.
     pub fn whole_log(&self) -> Tail {
-        let has_records = self.log.salt != 0;
         Tail {
-            offsets: if has_records {
-                self.log.run.bytes(self.page_size)
-            } else {
-                0..0
+            offsets: match self.log.salt {
+                0 => 0..0,
+                _ => self.log.run.bytes(self.page_size),
             },
             salt: self.log.salt,
             sequence: self.sequence,
@@ -200,18 +196,14 @@ impl Header {
             return Decoded::Invalid;
         }
         let write_features = if for_writing { u64_at(bytes, 24) } else { 0 };
-        let (version, features) = (
-            u32_at(bytes, 8),
-            u64_at(bytes, 16) & !HAS_JOURNAL | write_features & !HAS_ROSTER,
-        );
+        let version = u32_at(bytes, 8);
+        let features = u64_at(bytes, 16) & !HAS_JOURNAL | write_features & !HAS_ROSTER;
         if version != VERSION || features != 0 {
-            return Decoded::Newer { version, features };
+            return Decoded::Newer(version, features);
         }
         let page_table = |height_at: usize, top_at: usize| {
-            let (top, height) = (
-                location::decode(&bytes[top_at..]).ok()?,
-                u8_at(bytes, height_at),
-            );
+            let top = location::decode(&bytes[top_at..]).ok()?;
+            let height = u8_at(bytes, height_at);
             let is_sound = height <= location::MAX_HEIGHT && top.is_none() == (height == 0);
             is_sound.then_some(PageTable { top, height })
         };
@@ -221,10 +213,8 @@ impl Header {
             (_, Some(pages)) if end < JournalPlace::END_LIMIT => Some(JournalPlace { pages, end }),
             _ => return Decoded::Invalid,
         };
-        let roster = match (
-            u64_at(bytes, 24) & HAS_ROSTER,
-            location::decode(&bytes[192..]),
-        ) {
+        let roster_bit = u64_at(bytes, 24) & HAS_ROSTER;
+        let roster = match (roster_bit, location::decode(&bytes[192..])) {
             (0, _) => None,
             (_, Ok(Some(location))) => Some(RosterPlace {
                 location,

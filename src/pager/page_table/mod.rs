@@ -37,18 +37,8 @@ fn location_at(
     page: &[u8],
     index: u64,
 ) -> Result<Option<Location>> {
-    let bytes = page
-        .get(index as usize * LOCATION_BYTES..)
-        .unwrap_or_default();
-    decode(bytes).map_err(|damage| file.corrupt(PageId::NONE, parent, damage))
-}
-
-pub(crate) fn find(
-    file: &MappedFile,
-    page_table: PageTable,
-    id: PageId,
-) -> Result<Option<Location>> {
-    find_above(file, page_table, id, 0)
+    let bytes = page.get(index as usize * LOCATION_BYTES..);
+    decode(bytes.unwrap_or_default()).map_err(|damage| file.corrupt(PageId::NONE, parent, damage))
 }
 
 /// The location that lies `levels` above that of `id`. With one, it is the directory that holds it.
@@ -58,9 +48,8 @@ pub(super) fn find_above(
     id: PageId,
     levels: u8,
 ) -> Result<Option<Location>> {
-    let mut found = page_table
-        .top
-        .filter(|_| id.0 < reach(file.page_size, page_table.height));
+    let is_covered = id.0 < reach(file.page_size, page_table.height);
+    let mut found = page_table.top.filter(|_| is_covered);
     let mut rest = id.0;
     for height in (levels..page_table.height).rev() {
         let Some(parent) = found else { break };
@@ -99,18 +88,9 @@ pub(super) fn walk_sparing(
     visit: &mut dyn FnMut(Visit) -> Result<()>,
 ) -> Result<()> {
     // Pages that name each other many times over must not make the walk endless.
-    let mut budget = file.end();
-    page_table.top.map_or(Ok(()), |location| {
-        walk_from(
-            file,
-            location,
-            page_table.height,
-            0,
-            &mut budget,
-            spared,
-            visit,
-        )
-    })
+    let budget = &mut file.end();
+    let walk = |top| walk_from(file, top, page_table.height, 0, budget, spared, visit);
+    page_table.top.map_or(Ok(()), walk)
 }
 
 fn walk_from(
@@ -129,14 +109,10 @@ fn walk_from(
         return Ok(());
     }
     let mut page = Vec::new();
-    let children = file
-        .read(PageId::NONE, location, Kind::Directory, &mut page)
-        .and_then(|()| {
-            let children =
-                (0..fanout(file.page_size)).map(|index| location_at(file, location, &page, index));
-            children.collect::<Result<Vec<_>>>()
-        });
-    let children = match children {
+    let read = file.read(PageId::NONE, location, Kind::Directory, &mut page);
+    let children =
+        (0..fanout(file.page_size)).map(|index| location_at(file, location, &page, index));
+    let children: Vec<_> = match read.and_then(|()| children.collect()) {
         Ok(children) => children,
         Err(error) => {
             let ids = first..first.saturating_add(reach(file.page_size, height));
@@ -190,74 +166,56 @@ pub(crate) fn rewrite(
     while reach(file.page_size, height) < id_limit {
         height += 1;
     }
-    let location = Rewrite {
-        file,
-        changes,
-        sink,
-    }
-    .subtree(page_table, height, 0)?;
-    let height = if location.is_some() { height } else { 0 };
-    Ok(PageTable {
-        top: location,
-        height,
-    })
+    let top = subtree(file, page_table, height, 0, &mut changes, sink)?;
+    let height = if top.is_some() { height } else { 0 };
+    Ok(PageTable { top, height })
 }
 
-struct Rewrite<'a, I: Iterator, S> {
-    file: &'a MappedFile,
-    changes: Peekable<I>,
-    sink: &'a mut S,
-}
-
-impl<I: Iterator<Item = (PageId, Change)>, S: Sink> Rewrite<'_, I, S> {
-    /// Rewrites the subtree of `height` levels that starts at id `first`. When the page table grows,
-    /// `old` is lower than that and belongs at its left edge.
-    fn subtree(&mut self, old: PageTable, height: u8, first: u64) -> Result<Option<Location>> {
-        let file = self.file;
-        let Some(below) = height.checked_sub(1) else {
-            let new = match self.changes.next() {
-                Some((_, Change::Set(location))) => Some(location),
-                Some((_, Change::Clear)) => None,
-                _ => return Ok(old.top),
-            };
-            old.top.inspect(|&location| self.sink.retire(location));
-            return Ok(new);
+/// Rewrites the subtree of `height` levels that starts at id `first`. When the page table grows,
+/// `old` is lower than that and belongs at its left edge.
+fn subtree(
+    file: &MappedFile,
+    old: PageTable,
+    height: u8,
+    first: u64,
+    changes: &mut Peekable<impl Iterator<Item = (PageId, Change)>>,
+    sink: &mut impl Sink,
+) -> Result<Option<Location>> {
+    let Some(below) = height.checked_sub(1) else {
+        let new = match changes.next() {
+            Some((_, Change::Set(location))) => Some(location),
+            Some((_, Change::Clear)) => None,
+            _ => return Ok(old.top),
         };
-        let mut page = vec![0; file.page_size];
-        let mut lower = None;
-        match old.top {
-            Some(location) if old.height == height => {
-                page.copy_from_slice(file.lend(PageId::NONE, location, Kind::Directory)?);
-                self.sink.retire(location);
-            }
-            Some(_) if old.height < below => lower = Some(old),
-            location => put(&mut page, 0, &encode(location)),
+        old.top.inspect(|&location| sink.retire(location));
+        return Ok(new);
+    };
+    let mut page = vec![0; file.page_size];
+    match old.top {
+        Some(location) if old.height == height => {
+            page.copy_from_slice(file.lend(PageId::NONE, location, Kind::Directory)?);
+            sink.retire(location);
         }
+        Some(_) if old.height < below => {
+            let lower = subtree(file, old, below, first, changes, sink)?;
+            put(&mut page, 0, &encode(lower));
+        }
+        location => put(&mut page, 0, &encode(location)),
+    }
 
-        let reach = reach(file.page_size, below);
-        if let Some(lower) = lower {
-            put(&mut page, 0, &encode(self.subtree(lower, below, first)?));
-        }
-        while let Some(&(id, _)) = self.changes.peek()
-            && let index = (id.0 - first) / reach
-            && index < fanout(file.page_size)
-        {
-            let at = index as usize * LOCATION_BYTES;
-            let location =
-                decode(&page[at..]).map_err(|damage| file.volume.corrupt(None, None, damage))?;
-            let new = self.subtree(
-                PageTable {
-                    top: location,
-                    height: below,
-                },
-                below,
-                first + index * reach,
-            )?;
-            put(&mut page, at, &encode(new));
-        }
-        match page.iter().all(|&byte| byte == 0) {
-            true => Ok(None),
-            false => self.sink.put(Kind::Directory, &page).map(Some),
-        }
+    let reach = reach(file.page_size, below);
+    while let Some(&(id, _)) = changes.peek()
+        && let index = (id.0 - first) / reach
+        && index < fanout(file.page_size)
+    {
+        let at = index as usize * LOCATION_BYTES;
+        let top = decode(&page[at..]).map_err(|damage| file.volume.corrupt(None, None, damage))?;
+        let child = PageTable { top, height: below };
+        let new = subtree(file, child, below, first + index * reach, changes, sink)?;
+        put(&mut page, at, &encode(new));
+    }
+    match page.iter().all(|&byte| byte == 0) {
+        true => Ok(None),
+        false => sink.put(Kind::Directory, &page).map(Some),
     }
 }

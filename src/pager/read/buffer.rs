@@ -26,17 +26,13 @@ impl Buffered {
 #[derive(Clone, Default)]
 pub(crate) struct Buffer {
     pages: IdMap<Buffered, 32>,
-    footprint: Footprint,
+    pub footprint: Footprint,
 }
 
 impl Buffer {
     #[inline]
     pub fn is_empty(&self) -> bool {
         self.pages.is_empty()
-    }
-
-    pub fn footprint(&self) -> Footprint {
-        self.footprint
     }
 
     #[inline]

@@ -62,7 +62,7 @@ impl Generation {
     }
 
     pub fn location(&self, id: PageId) -> Result<Option<Location>> {
-        page_table::find(&self.file, self.header.page_table, id)
+        page_table::find_above(&self.file, self.header.page_table, id, 0)
     }
 
     /// The page, if it has been found and verified before.

@@ -56,7 +56,7 @@ impl Snapshot {
     pub fn footprint(&self) -> Footprint {
         Footprint {
             notes: self.patches.unsaved,
-            ..self.buffer.footprint()
+            ..self.buffer.footprint
         }
     }
 

@@ -108,14 +108,15 @@ fn no_database_or_part_of_a_chain_is_overwritten() {
     let (shell, _) = chain();
     let contents = || ["db", "full", "one"].map(|name| shell.bytes(name));
     let before = contents();
-    for line in [
-        "restore db full",
-        "restore full full one",
-        "backup db one --since one",
-        "dump db -f one",
-        "put one a b",
+    for (line, reason) in [
+        ("restore db full", "db exists already"),
+        ("restore full full one", "full exists already"),
+        ("backup db one --since one", "one exists already"),
+        ("dump db -f one", "is an increment"),
+        ("export db -f one", "is an increment"),
+        ("put one a b", "is an increment"),
     ] {
-        assert_eq!(shell.run(line).says(2, "garland: "), "");
+        assert_eq!(shell.run(line).says(2, reason), "");
         assert!(contents() == before, "{line}");
     }
 }

@@ -29,6 +29,11 @@ fn explain(error: &anyhow::Error) -> String {
                  and --wait SECONDS waits for it to go",
                 path.display()
             ),
+            Some(Error::Io { path, source, .. })
+                if source.kind() == io::ErrorKind::AlreadyExists =>
+            {
+                format!("{} exists already; pick another name", path.display())
+            }
             _ => cause.to_string(),
         });
         // The library's messages quote their own causes.

@@ -22,7 +22,7 @@ pub(crate) use block::{Block, Run};
 pub(crate) use checkpoint::{LogPlan, Source};
 pub(crate) use draft::Draft;
 pub(crate) use header::{
-    CatalogRoot, HEADER_BYTES, Header, JournalPlace, LogPlace, RosterPlace, copies,
+    COUNTER_LIMIT, CatalogRoot, HEADER_BYTES, Header, JournalPlace, LogPlace, RosterPlace, copies,
 };
 pub(crate) use page_table::Sink;
 pub(crate) use page_table::location::{Kind, Location, PageTable};
@@ -35,7 +35,6 @@ use crate::error::{Error, Result};
 use crate::log::Tail;
 use alloc::free_blocks::FreeBlocks;
 use copies::Copies;
-use header::COUNTER_LIMIT;
 use journal::backlog::Backlog;
 use roster::Holders;
 

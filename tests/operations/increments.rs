@@ -258,3 +258,37 @@ fn a_restored_database_can_begin_a_chain_and_a_named_snapshot_can_be_backed_up()
     assert!(contents(&restored(&[&merged, &next])?)? == contents(&db)?);
     Ok(())
 }
+
+#[test]
+fn a_backup_of_logged_commits_does_not_pass_for_the_checkpoint_under_them() -> Outcome {
+    let set = |db: &Database, fill: u8| {
+        let mut value = vec![fill; 40];
+        value.extend(crc32fast::hash(&value).to_le_bytes());
+        let mut txn = db.begin_write()?;
+        txn.table_mut(ITEMS)?.insert(0, &value)?;
+        txn.commit()
+    };
+    let db = Disk::new(1).open(Database::options())?;
+    set(&db, 0)?;
+    db.checkpoint()?;
+    let mut earlier = vec![full(&db)?];
+    for fill in 1..4 {
+        set(&db, fill)?;
+        let increment = since(&db, &earlier[0])?;
+        let copies = [
+            open_bytes(full(&db)?)?,
+            restored(&[&earlier[0], &increment])?,
+        ];
+        for (copy, start) in copies
+            .iter()
+            .flat_map(|copy| earlier.iter().map(move |start| (copy, start)))
+        {
+            assert_eq!(
+                contents(&restored(&[start, &since(copy, start)?])?)?,
+                contents(&db)?
+            );
+        }
+        earlier.push(full(&copies[0])?);
+    }
+    Ok(())
+}

@@ -13,7 +13,8 @@ use crate::error::Result;
 use crate::node::PageId;
 use crate::pager::page_table::{self, Change};
 use crate::pager::{
-    Header, Kind, Location, LogPlace, PageTable, Run, Sink, Snapshot, headroom, journal,
+    COUNTER_LIMIT, Header, Kind, Location, LogPlace, PageTable, Run, Sink, Snapshot, headroom,
+    journal,
 };
 use crate::storage::Volume;
 use pages::Page;
@@ -81,11 +82,13 @@ fn copy(
     let work = pages.iter().map(|page| u64::from(page.shape().1) + 1);
     let mut meter = Meter::start(watcher, work.sum())?;
 
+    // Pages with logged commits must get marks that no other state has, so their generation leaps.
+    let leap = ((snapshot.sequence - old.sequence) as u32).wrapping_mul(0x9e37_79b9);
     // The header comes first and holds the checksum of all else, so the layout is planned in full.
     // Scrubbing changes a node's checksum, so nodes are read for this too.
     let mut layout = Layout {
         // Nodes keep their stamps, which salvage compares, so the count cannot start over.
-        generation: old.generation,
+        generation: (old.generation + u64::from(leap)).min(COUNTER_LIMIT - 1),
         end: old.first_block(),
         kept: Vec::new(),
     };
@@ -101,6 +104,7 @@ fn copy(
     let header = Header {
         journal: journal::copy(file, patches, snapshot.sequence, &mut layout)?,
         page_table: page_table::rewrite(file, empty, id_limit, changes, &mut layout)?,
+        generation: layout.generation,
         block_count: layout.end,
         id_limit,
         sequence: snapshot.sequence,

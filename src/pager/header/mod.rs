@@ -21,7 +21,7 @@ pub(in crate::pager) const AREA_BYTES: u64 = 3 * 4096;
 pub(crate) const HEADER_BYTES: usize = 512;
 const CHECKSUM_AT: usize = HEADER_BYTES - 4;
 /// Counters stay below this, so that lock offsets and sums of them cannot overflow.
-pub(in crate::pager) const COUNTER_LIMIT: u64 = 1 << 61;
+pub(crate) const COUNTER_LIMIT: u64 = 1 << 61;
 const LOG_LIMIT_BYTES: u64 = 1 << 30;
 
 /// Where the tables are found. The pager only carries these.

@@ -292,3 +292,25 @@ fn a_backup_of_logged_commits_does_not_pass_for_the_checkpoint_under_them() -> O
     }
     Ok(())
 }
+
+#[test]
+fn a_full_backup_that_is_restored_alone_can_stand_in_for_itself() -> Outcome {
+    let db = Disk::new(1).open(Database::options())?;
+    for round in 0..4 {
+        put(&db, round * 5000..(round + 1) * 5000, 0, |_| 100)?;
+        db.checkpoint()?;
+    }
+    let copy = Disk::new(2);
+    copy.receive_restore(&[full(&db)?])?;
+    put(&db, 0..10, 1, |_| 100)?;
+    let copy = copy.contents().unwrap();
+    let next = since(&db, &copy)?;
+    assert!(
+        next.len() < copy.len() / 20,
+        "{} of {}",
+        next.len(),
+        copy.len()
+    );
+    assert!(contents(&restored(&[&copy, &next])?)? == contents(&db)?);
+    Ok(())
+}

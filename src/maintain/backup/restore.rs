@@ -41,7 +41,9 @@ fn read_link(volume: &Arc<Volume>, earlier: Option<&Trailer>) -> Result<(Trailer
 
 /// Fills the staged `destination`, checks it, and publishes it.
 pub(crate) fn restore(chain: &[Arc<Volume>], destination: &Arc<Volume>) -> Result<()> {
-    if let [full] = chain {
+    if let [full] = chain
+        && read_link(full, None).is_err()
+    {
         // On its own it needs no trailer.
         let reading = follow(full)?.read()?;
         fill(destination, |write| {

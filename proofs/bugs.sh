@@ -18,7 +18,7 @@ plant protocol 'no sync before a header' DurableBlocks pager/checkpoint/mod.rs \
 plant protocol 'no sync after the first header copy' ValidCopy $copies \
     $'self.stamp += 1;\n        self.write_doubtful(volume, header)' "self.stamp += 1; $unsynced_copy"
 plant protocol 'no sync after the second header copy' Durable $copies \
-    $'?;\n        self.write_other(volume, header)' "?; $unsynced_other"
+    '|()| self.write_other(volume, header)' "|()| $unsynced_other"
 plant protocol 'no sync after repairing the doubtful copy' ValidCopy $copies \
     $'self.write_doubtful(volume, header)?;\n        match' "$unsynced_copy?; match"
 plant protocol 'no sync after repairing the older copy' Durable $copies \
@@ -32,7 +32,7 @@ plant protocol 'no sync of the folder before the first write' DurablePromises pa
 plant protocol 'no sync before a backup gets its name' ValidCopy storage/volume.rs \
     'self.sync()?;' ''
 plant protocol 'no sync of the folder after a backup' DurablePromises storage/volume.rs \
-    $'self.sync_name()\n' $'Ok(())\n'
+    'self.sync_name().inspect_err(|_| self.storage.withdraw())' 'Ok(())'
 
 # The rest of the protocol.
 

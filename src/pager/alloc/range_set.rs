@@ -47,7 +47,7 @@ impl RangeSet {
 
     /// The first part that starts at `start` or later and holds `len`. It looks at all on the way.
     pub fn next_fit(&self, start: u64, len: u64) -> Option<Range<u64>> {
-        let parts = self.by_start.range(start..);
+        let parts = (len <= self.longest()).then(|| self.by_start.range(start..))?;
         parts
             .map(|(&start, &end)| start..end)
             .find(|part| part.end - part.start >= len)

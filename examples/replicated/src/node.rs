@@ -1,9 +1,10 @@
 //! One node: it starts Raft, and answers peers and clients on one port.
 
 use std::collections::BTreeSet;
-use std::io;
+use std::io::{self, Write};
 use std::net::SocketAddr;
 use std::path::Path;
+use std::time::Duration;
 
 use garland::Database;
 use openraft::error::{InitializeError, RaftError};
@@ -17,6 +18,8 @@ use crate::{Error, Types};
 
 /// A full batch of entries must reach a follower within one heartbeat.
 const MAX_VALUE_LEN: usize = 16 << 10;
+/// Without a pause, an `accept` that keeps failing would take a whole core.
+const ACCEPT_PAUSE: Duration = Duration::from_millis(100);
 
 /// The times are in milliseconds, and long enough for a busy machine.
 fn config() -> Config {
@@ -56,7 +59,14 @@ pub async fn serve(id: u64, nodes: &[SocketAddr], path: &Path) -> Result<(), Err
     let node = Node { raft, db };
     loop {
         tokio::select! {
-            accepted = listener.accept() => drop(tokio::spawn(node.clone().talk(accepted?.0))),
+            accepted = listener.accept() => match accepted {
+                Ok((stream, _)) => drop(tokio::spawn(node.clone().talk(stream))),
+                // A caller gave up, or descriptors ran out. Neither lasts.
+                Err(error) => {
+                    let _ = writeln!(io::stderr(), "node {id}: cannot accept a call: {error}");
+                    tokio::time::sleep(ACCEPT_PAUSE).await;
+                }
+            },
             changed = metrics.changed() => {
                 metrics.borrow().running_state.clone()?;
                 changed?;

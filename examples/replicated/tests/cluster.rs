@@ -1,7 +1,8 @@
 //! Real node processes on loopback. The tests wait for events, never for a length of time.
 
 use std::collections::BTreeMap;
-use std::net::SocketAddr;
+use std::io::{BufRead, BufReader};
+use std::net::{SocketAddr, TcpStream};
 use std::os::unix::process::ExitStatusExt;
 use std::process::{self, Child, Stdio};
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -222,4 +223,29 @@ async fn one_command_starts_a_cluster_that_serves_put_get_and_scan() {
     cluster.kill();
     site.until("the nodes stop", |up| up.is_empty().then_some(()))
         .await;
+}
+
+#[tokio::test]
+async fn a_node_that_runs_out_of_descriptors_serves_again_once_its_callers_leave() {
+    const DESCRIPTORS: usize = 40;
+    let site = Site::new();
+    let plain = site.command(&["node", ".", "0", "--child"]);
+    let mut limited = process::Command::new("sh");
+    limited
+        .args(["-c", &format!("ulimit -n {DESCRIPTORS}; exec \"$@\""), "sh"])
+        .arg(plain.get_program())
+        .args(plain.get_args())
+        .env("REPLICATED_NODES", site.nodes[0].to_string())
+        .current_dir(&site.folder);
+    let limited = limited.stdin(Stdio::piped()).stderr(Stdio::piped());
+    let mut node = Process(limited.spawn().unwrap());
+    site.until("a leader", sole_leader).await;
+
+    let callers = [(); DESCRIPTORS].map(|()| TcpStream::connect(site.nodes[0]));
+    let mut complaints = BufReader::new(node.0.stderr.take().unwrap()).lines();
+    let complaint = complaints.next().unwrap().unwrap();
+    assert!(complaint.contains("cannot accept"), "{complaint}");
+    drop(callers);
+    site.until("the leader again", sole_leader).await;
+    node.kill();
 }

@@ -4,7 +4,7 @@ use std::fs;
 
 use garland::{Json, TableDef};
 
-use crate::shell::{Shell, json};
+use crate::shell::Shell;
 
 const STOCK: &str = "name,bin,count\nnuts,2,5\nbolts,10,40\nnuts,1,7\n";
 
@@ -244,7 +244,10 @@ fn an_import_larger_than_memory_is_still_all_or_nothing() {
     import_in_8_mb("00159999,again\n").says(2, "line 160002: the key \"00159999\" is repeated");
     assert_eq!(shell.ok("dump db -l"), "default\n");
     import_in_8_mb("").ok();
-    assert_eq!(json(&shell.ok("tables db --json"))[0]["entries"], 160_000);
+    assert_eq!(
+        crate::shell::json(&shell.ok("tables db --json"))[0]["entries"],
+        160_000
+    );
     assert_eq!(shell.ok("check db"), "ok\n");
 }
 

@@ -6,7 +6,6 @@ mod oracle;
 mod commits;
 mod properties;
 mod regressions;
-#[cfg(unix)]
 mod sigkill;
 mod situations;
 mod sweep;

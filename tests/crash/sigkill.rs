@@ -1,11 +1,10 @@
-//! SIGKILL for a child process that is writing a real file, judged by the same oracle.
+//! SIGKILL, or its like on Windows, for a child that is writing a real file, judged by the same oracle.
 //!
 //! The child is this test binary again. It names each step before it plays it, and the parent
 //! plays the same steps on a simulated copy to learn what the child had promised by then.
 
 use std::error::Error;
 use std::io::{BufRead, BufReader, Read, Write};
-use std::os::unix::process::ExitStatusExt;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::{env, fs, io};
@@ -19,11 +18,11 @@ const TEST: &str = "sigkill::a_killed_process_loses_no_acknowledged_commit";
 const CHILD_FILE: &str = "GARLAND_KILLED_FILE";
 const CHILD_ROUND: &str = "GARLAND_KILLED_ROUND";
 const STEP_MARK: &str = "playing step ";
-const ROUNDS: u64 = 100;
+/// A process is slow to start under Wine.
+const ROUNDS: u64 = if cfg!(windows) { 30 } else { 100 };
 /// Each child goes on with the file that the one before it left.
 const ROUNDS_PER_FILE: u64 = 25;
 const STEPS: usize = 60;
-const SIGKILL: i32 = 9;
 
 fn script(round: u64) -> Script {
     let mut script = Script::random(&mut Rng::with_seed(round), STEPS, Mix::Calm);
@@ -66,7 +65,13 @@ fn kill_child(path: &Path, round: u64, target: usize) -> Result<usize, Box<dyn E
             }
         }
     }
-    assert_eq!(child.wait()?.signal(), Some(SIGKILL), "round {round}");
+    let status = child.wait()?;
+    #[cfg(unix)]
+    let was_killed = std::os::unix::process::ExitStatusExt::signal(&status) == Some(libc::SIGKILL);
+    // A child that panics gives 101.
+    #[cfg(windows)]
+    let was_killed = status.code() == Some(1);
+    assert!(was_killed, "round {round}: {status}");
     Ok(last.unwrap())
 }
 

@@ -13,6 +13,8 @@ use garland::{Database, Error, ReadTransaction, TableDef};
 use crate::fixture::{ITEMS, Outcome, small_pages};
 
 const PATH_VARIABLE: &str = "GARLAND_TEST_CHILD";
+/// Names another build of these tests for the children to run, such as one for another processor.
+const PROGRAM_VARIABLE: &str = "GARLAND_TEST_CHILD_PROGRAM";
 /// Tells an answer from what the test harness prints.
 const MARK: &str = "answer: ";
 const ROUND: TableDef<u8, u64> = TableDef::new("round");
@@ -64,7 +66,8 @@ impl Child {
     /// Starts a child for the database at `path`. The calling test must begin with [`serve`].
     pub fn start(path: &Path) -> Outcome<Self> {
         let thread = std::thread::current();
-        let mut process = Command::new(env::current_exe()?)
+        let program = env::var_os(PROGRAM_VARIABLE).map_or(env::current_exe()?, Into::into);
+        let mut process = Command::new(program)
             .args([
                 thread.name().ok_or("no test name")?,
                 "--exact",

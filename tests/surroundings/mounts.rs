@@ -26,6 +26,10 @@ struct Mount(PathBuf);
 
 impl Mount {
     fn image(scene: &Scene, kind: &str) -> Self {
+        if kind == "tmpfs" {
+            shell(&scene.path(""), "mkdir mount; mount -t tmpfs tmpfs mount");
+            return Self(scene.path("mount"));
+        }
         // About the least that each will take.
         let (size, driver) = match kind {
             "xfs" => ("300M", kind),
@@ -127,7 +131,7 @@ fn do_everyday_work(mount: &Mount) -> Result<()> {
 #[test]
 #[ignore = "needs root"]
 fn commits_followers_compaction_and_backups_work_on_each_file_system() -> Result<()> {
-    for kind in ["ext4", "xfs", "btrfs", "exfat"] {
+    for kind in ["ext4", "xfs", "btrfs", "exfat", "tmpfs"] {
         println!("{kind}");
         let scene = Scene::new();
         do_everyday_work(&Mount::image(&scene, kind))?;

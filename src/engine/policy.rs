@@ -99,7 +99,7 @@ impl Policy {
     /// The bytes of the buffer that patches leave to pages.
     #[inline]
     fn page_allowance(&self, draft: &Draft) -> u64 {
-        let patches = draft.base.patches.weight() + draft.patch_weight();
+        let patches = draft.base.patches.weight() + draft.peak_patch_weight();
         let least = self.sixteenths(2).max(MIN_BUFFER_BLOCKS * self.page_bytes);
         self.sixteenths(16).saturating_sub(patches).max(least)
     }
@@ -116,6 +116,12 @@ impl Policy {
     pub(super) fn spill_to(&self, draft: &Draft) -> Option<u64> {
         let limit = self.page_allowance(draft) / self.page_bytes;
         (draft.memory_blocks() > limit).then(|| limit - (limit / 32).max(4))
+    }
+
+    /// Whether a spill takes all pages. Patches take over their share of the buffer, but the pool gives
+    /// back memory only once none is in use. `emptied_at` is the patches' weight when it last did.
+    pub(super) fn empties_pool(&self, draft: &Draft, emptied_at: u64) -> bool {
+        draft.patch_weight() > emptied_at + self.sixteenths(2)
     }
 
     /// Whether changes may go to patches. Folding can split every leaf, and a file near its limit

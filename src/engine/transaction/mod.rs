@@ -36,6 +36,8 @@ pub(crate) struct Transaction {
     /// Set while a change is under way, so that it stays set if the change fails or panics.
     broken: bool,
     intent: Intent,
+    /// The weight of its patches when it last spilled every page.
+    emptied_at: u64,
     savepoints: Savepoints,
     /// Last, so that the next writer starts after all else has been dropped.
     turn: Turn,
@@ -60,6 +62,7 @@ impl Transaction {
             selected: None,
             broken: false,
             intent: Intent::Neither,
+            emptied_at: 0,
             savepoints: Savepoints::default(),
             turn,
         })
@@ -165,8 +168,15 @@ impl Transaction {
     }
 
     fn spill_excess(&mut self) -> Result<()> {
-        let keep = self.policy.spill_to(&self.tables.draft);
-        keep.map_or(Ok(()), |keep| self.spill(keep, None))
+        let draft = &self.tables.draft;
+        match self.policy.spill_to(draft) {
+            Some(_) if self.policy.empties_pool(draft, self.emptied_at) => {
+                self.emptied_at = draft.patch_weight();
+                draft.base.generation.pool.release();
+                self.spill(0, None)
+            }
+            keep => keep.map_or(Ok(()), |keep| self.spill(keep, None)),
+        }
     }
 
     /// Folds this transaction's own patches, oldest first.

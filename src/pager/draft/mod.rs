@@ -89,6 +89,12 @@ impl Draft {
         self.patches.weight
     }
 
+    /// The heap keeps this much for its patches, also once they are folded.
+    #[inline]
+    pub fn peak_patch_weight(&self) -> u64 {
+        self.patches.peak_weight
+    }
+
     /// Whether it has made or folded any patch.
     pub fn has_patched(&self) -> bool {
         self.patches.unsaved > 0

@@ -23,6 +23,7 @@ pub(in crate::pager) struct DraftPatches {
     pub series: (PageId, u8),
     /// Of `changed`.
     pub weight: u64,
+    pub peak_weight: u64,
     /// Of the notes that were made, and of the folds.
     pub unsaved: u64,
 }
@@ -73,6 +74,7 @@ impl DraftPatches {
             self.ages.push_back(leaf);
         }
         self.weight = self.weight + added - weight(&old);
+        self.peak_weight = self.peak_weight.max(self.weight);
         old
     }
 

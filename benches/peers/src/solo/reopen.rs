@@ -19,8 +19,9 @@ use crate::system::fresh_folder;
 
 const LOG_CAP_BYTES: u64 = 32 << 20;
 const KEYS_PER_COMMIT: u64 = 10;
-/// Changes to more pages than this would fill the default buffer before they fill the log.
-const CHANGED_PAGE_BYTES: u64 = 192 << 20;
+/// Changes to more pages than this would go to patches, and then the log never fills. `ingest` has a
+/// kill among patches.
+const CHANGED_PAGE_BYTES: u64 = 60 << 20;
 
 struct Recovery {
     log_used_bytes: f64,

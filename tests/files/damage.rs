@@ -88,10 +88,12 @@ fn strike(sample: &Sample, rng: &mut Rng) -> (Accident, Vec<u8>) {
             })..start + len
         };
         let place = unit(at);
+        let past;
         let source = match accident {
-            Stale => sample.commits[rng.usize(..sample.commits.len())]
-                .bytes
-                .get(place.clone()),
+            Stale => {
+                past = sample.commits[rng.usize(..sample.commits.len())].bytes();
+                past.get(place.clone())
+            }
             Misplaced => sample.bytes.get(unit(aim(sample, rng))),
             _ => None,
         };

@@ -15,7 +15,7 @@ fn a_second_reader_finds_every_commit_at_every_page_size() {
             let sample = Sample::new(seed, page_size, ending);
             assert!(sample.survey.contents == *sample.contents(0));
             for commit in &sample.commits {
-                assert!(survey(&commit.bytes).contents == commit.contents);
+                assert!(survey(&commit.bytes()).contents == commit.contents);
             }
             let kinds = sample.survey.operations.len();
             match ending {

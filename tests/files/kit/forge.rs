@@ -82,7 +82,7 @@ fn apply(sample: &Sample, file: &mut [u8], edit: [u8; EDIT_BYTES]) -> Option<usi
                 10 => file[place].fill(operand as u8),
                 11 => copy(file, page(other.start), page(place.start)),
                 12 => {
-                    let past = &sample.commits[operand as usize % sample.commits.len()].bytes;
+                    let past = &sample.commits[operand as usize % sample.commits.len()].bytes();
                     let page = page(place.start);
                     file[page.clone()].copy_from_slice(past.get(page)?);
                 }

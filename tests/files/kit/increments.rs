@@ -22,7 +22,7 @@ const MARK_BYTES: usize = 14;
 static CHAIN: LazyLock<(Vec<Vec<u8>>, Vec<u8>)> = LazyLock::new(|| {
     let sample = Sample::new(5, 512, Ending::Patched);
     let mut chain: Vec<Vec<u8>> = Vec::new();
-    for file in [&sample.commits[16].bytes, &sample.bytes] {
+    for file in [&sample.commits[16].bytes(), &sample.bytes] {
         let txn = open(file).begin_read().unwrap();
         let backup = match chain.last() {
             Some(full) => txn.backup().since(Cursor::new(full)).unwrap(),

@@ -2,6 +2,7 @@
 
 use std::ops::Bound::{Excluded, Included, Unbounded};
 use std::ops::RangeBounds;
+use std::sync::Arc;
 
 use fastrand::Rng;
 use garland::sim::Disk;
@@ -36,8 +37,24 @@ pub struct Commit {
     pub durable: bool,
     /// What the database held afterwards, by a model that owes nothing to garland.
     pub contents: Contents,
+    /// Shared with the commit before where they are the same, since a past can have hundreds.
+    pieces: Vec<Arc<[u8]>>,
+}
+
+impl Commit {
     /// The file afterwards.
-    pub bytes: Vec<u8>,
+    pub fn bytes(&self) -> Vec<u8> {
+        self.pieces.concat()
+    }
+}
+
+fn pieces(bytes: &[u8], before: Option<&Commit>) -> Vec<Arc<[u8]>> {
+    let mut old = before.iter().flat_map(|commit| &commit.pieces);
+    let share = |piece: &[u8]| match old.next() {
+        Some(old) if **old == *piece => old.clone(),
+        _ => piece.into(),
+    };
+    bytes.chunks(4096).map(share).collect()
 }
 
 pub struct Sample {
@@ -90,7 +107,7 @@ impl Sample {
             commits.push(Commit {
                 durable,
                 contents: author.model.clone(),
-                bytes: disk.contents().unwrap(),
+                pieces: pieces(&disk.contents().unwrap(), commits.last()),
             });
         }
         match ending {

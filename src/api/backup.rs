@@ -92,7 +92,8 @@ impl Database {
     /// Makes a new database at `destination` from a `chain`: a full backup, then its increments in
     /// order. [`Backup`] has an example.
     ///
-    /// A file that is damaged or does not belong in its place gives [`Error::Backup`](crate::Error::Backup).
+    /// A file that is damaged or does not belong in its place gives [`Error::Backup`](crate::Error::Backup),
+    /// but a damaged full backup on its own gives the error that reading it would.
     /// The database appears checked, whole and durably, or not at all. An existing file is never overwritten.
     pub fn restore(
         destination: impl AsRef<Path>,

@@ -39,23 +39,28 @@ fn read_link(volume: &Arc<Volume>, earlier: Option<&Trailer>) -> Result<(Trailer
     Ok((trailer, snapshot))
 }
 
+/// Verifies all of `chain`. Gives the last file's trailer, and each file's snapshot.
+fn read_chain(chain: &[Arc<Volume>]) -> Result<(Option<Trailer>, Vec<Arc<Snapshot>>)> {
+    let (mut last, mut snapshots) = (None, Vec::new());
+    for volume in chain {
+        let (trailer, snapshot) = read_link(volume, last.as_ref())?;
+        last = Some(trailer);
+        snapshots.push(snapshot);
+    }
+    Ok((last, snapshots))
+}
+
 /// Fills the staged `destination`, checks it, and publishes it.
 pub(crate) fn restore(chain: &[Arc<Volume>], destination: &Arc<Volume>) -> Result<()> {
-    if let [full] = chain
-        && read_link(full, None).is_err()
-    {
+    let links = read_chain(chain);
+    if let ([full], Err(_)) = (chain, &links) {
         // On its own it needs no trailer.
         let reading = follow(full)?.read()?;
         fill(destination, |write| {
             backup(&reading.snapshot, None, write, &mut unwatched)
         })?;
     } else {
-        let (mut last, mut snapshots) = (None, Vec::new());
-        for volume in chain {
-            let (trailer, snapshot) = read_link(volume, last.as_ref())?;
-            last = Some(trailer);
-            snapshots.push(snapshot);
-        }
+        let (last, snapshots) = links?;
         let (last, latest) = last.zip(snapshots.last()).ok_or_else(|| Error::Backup {
             path: destination.path(),
             reason: "cannot be restored from an empty chain",

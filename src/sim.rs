@@ -58,7 +58,7 @@ impl Disk {
 
     /// A disk whose file durably holds `bytes`.
     pub fn with_contents(seed: u64, bytes: Vec<u8>) -> Self {
-        CrashPoint(Medium::holding(bytes)).kill(seed)
+        CrashPoint(Medium::holding(&bytes)).kill(seed)
     }
 
     /// Opens the disk's file, as [`Options::open`] does. Handles lock each other out as real ones do.
@@ -144,7 +144,7 @@ impl Disk {
             return false;
         };
         *byte ^= 1 << (bit % 8);
-        self.0.lock().restart(Medium::holding(bytes));
+        self.0.lock().restart(Medium::holding(&bytes));
         true
     }
 

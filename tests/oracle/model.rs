@@ -81,21 +81,28 @@ view!(ReadTransaction, WriteTransaction);
 
 type Lent<'t> = (Cow<'t, [u8]>, Cow<'t, [u8]>);
 
-/// Collects a scan, which must rise strictly and have `len` items.
+/// Collects a scan, which must have `len` items.
 fn scan<'t>(
     items: impl Iterator<Item = Result<(impl Into<Cow<'t, [u8]>>, impl Into<Cow<'t, [u8]>>)>>,
     len: u64,
-    rises: impl Fn(&Lent<'t>, &Lent<'t>) -> bool,
 ) -> Verdict<Vec<Lent<'t>>> {
     let mut found = Vec::with_capacity(len.min(1 << 16) as usize);
     for item in items.take(len as usize + 1) {
         found.push(item.map(|(key, value)| (key.into(), value.into()))?);
     }
-    same("counting a scan", found.len() as u64, len)?;
-    match found.is_sorted_by(rises) {
-        true => Ok(found),
-        false => wrong("a scan is out of order"),
-    }
+    same("counting a scan", found.len() as u64, len).map(|()| found)
+}
+
+fn is_same<'m>(
+    found: &[Lent<'_>],
+    mut expected: impl ExactSizeIterator<Item = (&'m Bytes, &'m Bytes)>,
+) -> bool {
+    let is_pair =
+        |found: &Lent<'_>, (key, value): (&Bytes, &Bytes)| *found.0 == **key && *found.1 == **value;
+    found.len() == expected.len()
+        && found
+            .iter()
+            .all(|found| expected.next().is_some_and(|pair| is_pair(found, pair)))
 }
 
 /// All tables of a transaction, as it lends them: each name, whether it is a multimap's, and the
@@ -112,8 +119,8 @@ impl<'t> Seen<'t> {
         for name in names {
             let TableInfo { multimap, len, .. } = view.info(&name)?;
             let entries = match multimap {
-                true => scan(view.pairs(&name)?.iter()?, len, |a, b| a < b)?,
-                false => scan(view.entries(&name)?.iter()?, len, |a, b| a.0 < b.0)?,
+                true => scan(view.pairs(&name)?.iter()?, len)?,
+                false => scan(view.entries(&name)?.iter()?, len)?,
             };
             tables.push((name, multimap, entries));
         }
@@ -125,28 +132,30 @@ impl<'t> Seen<'t> {
             &(_, _, Vec<Lent<'_>>),
             (&String, &Contents),
         )| {
-            let is_pair = |(found, (key, value)): (&Lent<'_>, (&Bytes, &Bytes))| {
-                *found.0 == **key && *found.1 == **value
-            };
-            let expected = contents.pairs();
-            (name, *multimap, found.len())
-                == (expected_name, contents.is_multimap(), expected.len())
-                && found.iter().zip(expected).all(is_pair)
+            (name, *multimap) == (expected_name, contents.is_multimap())
+                && match contents {
+                    Contents::Table(entries) => is_same(found, entries.iter()),
+                    Contents::Multimap(pairs) => is_same(found, pairs.iter().map(|(a, b)| (a, b))),
+                }
         };
         self.0.len() == model.0.len() && self.0.iter().zip(&model.0).all(agrees)
     }
 
-    fn copy(self) -> Model {
+    /// Each scan must rise strictly. One that agrees with a model does so anyway.
+    fn copy(self) -> Verdict<Model> {
         let tables = self.0.into_iter().map(|(name, multimap, entries)| {
+            if !entries.is_sorted_by(|a, b| a.0 < b.0 || multimap && a < b) {
+                return wrong("a scan is out of order");
+            }
             let entries = entries
                 .into_iter()
                 .map(|(key, value)| (key.into(), value.into()));
-            match multimap {
+            Ok(match multimap {
                 true => (name, Contents::Multimap(Rc::new(entries.collect()))),
                 false => (name, Contents::Table(Rc::new(entries.collect()))),
-            }
+            })
         });
-        Model(tables.collect(), Vec::new())
+        Ok(Model(tables.collect::<Verdict<_>>()?, Vec::new()))
     }
 }
 
@@ -171,7 +180,7 @@ impl Model {
     fn read<'m>(view: &impl View, mut likely: impl Iterator<Item = &'m Self>) -> Verdict<Self> {
         let seen = Seen::read(view)?;
         let known = likely.find(|model| seen.is(model));
-        Ok(known.map_or_else(|| seen.copy(), Self::tables))
+        known.map_or_else(|| seen.copy(), |model| Ok(model.tables()))
     }
 
     /// The same without its named snapshots.
@@ -183,7 +192,7 @@ impl Model {
     pub fn compare(&self, view: &impl View) -> Verdict {
         match Seen::read(view)? {
             seen if seen.is(self) => Ok(()),
-            seen => wrong(self.difference(&seen.copy())),
+            seen => wrong(self.difference(&seen.copy()?)),
         }
     }
 

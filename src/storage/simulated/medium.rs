@@ -1,9 +1,10 @@
 //! What a disk holds between syncs, and what a power cut can make of it.
 
-use std::borrow::Cow;
 use std::sync::Arc;
 
 use fastrand::Rng;
+
+use super::image::Image;
 
 const SECTOR_BYTES: usize = 512;
 
@@ -13,19 +14,12 @@ pub(super) enum Change {
 }
 
 impl Change {
-    fn apply(&self, file: &mut Vec<u8>) {
+    fn apply(&self, file: &mut Image) {
         match self {
-            Self::Write { offset, bytes } => {
-                region(file, *offset, bytes.len()).copy_from_slice(bytes)
-            }
-            Self::Resize { len } => file.resize(*len, 0),
+            Self::Write { offset, bytes } => file.write(*offset, bytes),
+            Self::Resize { len } => file.resize(*len),
         }
     }
-}
-
-fn region(file: &mut Vec<u8>, offset: usize, len: usize) -> &mut [u8] {
-    file.resize(file.len().max(offset + len), 0);
-    &mut file[offset..offset + len]
 }
 
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -41,27 +35,33 @@ pub(super) enum Name {
 #[derive(Clone, Default)]
 pub(crate) struct Medium {
     pub(super) name: Name,
-    durable: Arc<Vec<u8>>,
+    durable: Arc<Image>,
     /// The cache as of the last sync, once a failed sync has made it differ from the disk.
-    shown: Option<Arc<Vec<u8>>>,
+    shown: Option<Arc<Image>>,
     unsynced: Vec<Arc<Change>>,
 }
 
 impl Medium {
-    pub fn holding(bytes: Vec<u8>) -> Self {
+    pub fn holding(bytes: &[u8]) -> Self {
+        let mut file = Image::default();
+        file.write(0, bytes);
+        Self::at_rest(file)
+    }
+
+    fn at_rest(file: Image) -> Self {
         Self {
             name: Name::Durable,
-            durable: Arc::new(bytes),
+            durable: Arc::new(file),
             ..Self::default()
         }
     }
 
     /// What reads see.
-    pub(super) fn cached(&self) -> Cow<'_, [u8]> {
-        let mut file = Cow::Borrowed(&self.shown.as_ref().unwrap_or(&self.durable)[..]);
-        self.unsynced
-            .iter()
-            .for_each(|change| change.apply(file.to_mut()));
+    pub(super) fn cached(&self) -> Image {
+        let mut file = Image::clone(self.shown.as_ref().unwrap_or(&self.durable));
+        for change in &self.unsynced {
+            change.apply(&mut file);
+        }
         file
     }
 
@@ -79,23 +79,23 @@ impl Medium {
 
     /// A sync that fails and forgets: the cache keeps showing writes that the disk never got.
     pub(super) fn lose_unsynced(&mut self, rng: &mut Rng) {
-        let shown = self.cached().into_owned();
+        let shown = self.cached();
         let mut landed = self.landed(rng);
-        landed.resize(shown.len(), 0);
+        landed.resize(shown.len());
         (self.durable, self.shown) = (Arc::new(landed), Some(Arc::new(shown)));
         self.unsynced.clear();
     }
 
     pub fn after_power_cut(&self, rng: &mut Rng) -> Self {
         match self.name == Name::Durable || self.name == Name::Unsynced && rng.bool() {
-            true => Self::holding(self.landed(rng)),
+            true => Self::at_rest(self.landed(rng)),
             false => Self::default(),
         }
     }
 
     /// The disk's bytes, with some of the unsynced changes, and any length that the file has had.
-    fn landed(&self, rng: &mut Rng) -> Vec<u8> {
-        let mut file = self.durable.to_vec();
+    fn landed(&self, rng: &mut Rng) -> Image {
+        let mut file = Image::clone(&self.durable);
         let mut lengths = vec![file.len()];
         // Drawing the odds once for each cut makes all, nothing, and nearly either, all likely.
         let (whole, torn) = [
@@ -113,7 +113,7 @@ impl Medium {
                 Change::Resize { len } => {
                     lengths.push(*len);
                     if lands {
-                        file.truncate(*len);
+                        file.resize(file.len().min(*len));
                     }
                 }
                 Change::Write { offset, bytes } => {
@@ -122,29 +122,31 @@ impl Medium {
                     if lands {
                         change.apply(&mut file);
                     } else if rng.f32() < torn && !is_identity {
-                        tear(region(&mut file, *offset, bytes.len()), *offset, bytes, rng);
+                        tear(&mut file, *offset, bytes, rng);
                     }
                 }
             }
         }
         let last = lengths.len() - 1;
-        file.resize(
-            lengths[if rng.bool() { last } else { rng.usize(..=last) }],
-            0,
-        );
+        file.resize(lengths[if rng.bool() { last } else { rng.usize(..=last) }]);
         file
     }
 }
 
 /// Leaves each sector of a write old, new, or garbage. Bytes outside the write are unharmed.
-fn tear(target: &mut [u8], offset: usize, bytes: &[u8], rng: &mut Rng) {
+fn tear(file: &mut Image, offset: usize, bytes: &[u8], rng: &mut Rng) {
+    file.extend_to(offset + bytes.len());
     let mut start = 0;
     while start < bytes.len() {
         let end = ((offset + start + 1).next_multiple_of(SECTOR_BYTES) - offset).min(bytes.len());
         match rng.u8(..4) {
             0 => {}
-            1 => rng.fill(&mut target[start..end]),
-            _ => target[start..end].copy_from_slice(&bytes[start..end]),
+            1 => {
+                let garbage = &mut [0; SECTOR_BYTES][..end - start];
+                rng.fill(garbage);
+                file.write(offset + start, garbage);
+            }
+            _ => file.write(offset + start, &bytes[start..end]),
         }
         start = end;
     }

@@ -1,5 +1,6 @@
 //! A simulated machine with one file: its disk, its page cache, its locks and its faults.
 
+mod image;
 mod medium;
 
 use std::collections::BTreeSet;
@@ -84,7 +85,11 @@ impl Machine {
     pub fn restart(&mut self, medium: Medium) {
         self.cache = Cache::default();
         // Without the memory for it, the file reads as cut short.
-        let _ = self.cache.write(0, &medium.cached());
+        let file = medium.cached();
+        let _ = self.cache.extend_to(file.len() as u64).and_then(|()| {
+            let mut written = file.written();
+            written.try_for_each(|(offset, bytes)| self.cache.write(offset as u64, bytes))
+        });
         self.medium = medium;
         self.first_live_handle = self.next_handle;
         (self.halts_at, self.writer) = (u64::MAX, None);

@@ -20,15 +20,15 @@ plant protocol 'no sync after the first header copy' ValidCopy $copies \
 plant protocol 'no sync after the second header copy' Durable $copies \
     '|()| self.write_other(volume, header)' "|()| $unsynced_other"
 plant protocol 'no sync after repairing the doubtful copy' ValidCopy $copies \
-    $'self.write_doubtful(volume, header)?;\n        match' "$unsynced_copy?; match"
+    $'self.write_doubtful(volume, header)?;\n        if' "$unsynced_copy?; if"
 plant protocol 'no sync after repairing the older copy' Durable $copies \
-    'true => self.write_other(volume, header)' "true => $unsynced_other"
+    'self.write_other(volume, header)?;' "$unsynced_other?;"
 plant protocol 'no sync after a record' DurablePromises engine/commits.rs \
     'let result = volume.sync();' 'let result = volume.ensure_healthy();'
 plant protocol 'no sync of the folder at creation' DurablePromises $copies \
     'volume.sync_name()?;' ''
-plant protocol 'no sync of the folder before the first write' DurablePromises pager/mod.rs \
-    'file.volume.sync_name()?;' ''
+plant protocol 'no sync of the folder before the first write' DurablePromises $copies \
+    $'volume.sync_name()\n' 'Ok(())'
 plant protocol 'no sync before a backup gets its name' ValidCopy storage/volume.rs \
     'self.sync()?;' ''
 plant protocol 'no sync of the folder after a backup' DurablePromises storage/volume.rs \
@@ -40,6 +40,8 @@ plant protocol 'the first header of a creation is trusted' ValidCopy $copies \
     'other.is_none() && len > COPY_OFFSETS[1] as u64' 'other.is_none()'
 plant protocol 'a new writer repairs no copy' Durable pager/mod.rs \
     'copies.repair(&file.volume, header)?;' ''
+plant protocol 'a close with nothing to write repairs no copy' DurablePromises engine/leader.rs \
+    'self.end(true)' 'self.end(false)'
 plant protocol 'a new writer trusts the log in the cache' DurablePromises engine/leader.rs \
     $'if !self.commits.latest().is_checkpointed() {\n                self.checkpoint(pager, None, LogPlan::Keep)' \
     'if false { self.checkpoint(pager, None, LogPlan::Keep)'

@@ -103,8 +103,8 @@ impl Database {
         turn.leader.flush(LogPlan::Keep, trim).map(drop)
     }
 
-    /// Checkpoints and reports any error. If this is the last handle, the file is unlocked.
-    /// It waits for the writer's turn, as `begin_write` does.
+    /// Makes every earlier commit durable, checkpoints, and reports any error. If this is the last
+    /// handle, the file is unlocked. It waits for the writer's turn, as `begin_write` does.
     pub fn close(self) -> Result<()> {
         let Some(leader) = self.engine.as_leader() else {
             return Ok(());

@@ -193,8 +193,14 @@ impl Leader {
         })
     }
 
-    /// Checkpoints and gives up the writer's lock. Nothing else may be writing, now or later.
+    /// Makes all commits durable, checkpoints, and gives up the writer's lock. Nothing else may be
+    /// writing, now or later.
     pub fn close(&self) -> Result<()> {
+        self.end(true)
+    }
+
+    /// Unless it `promises` durability, a handle that finds nothing to do does no I/O.
+    fn end(&self, promises: bool) -> Result<()> {
         self.volume.ensure_owned()?;
         if self.closed.swap(true, Ordering::AcqRel) {
             return Ok(());
@@ -204,9 +210,13 @@ impl Leader {
         };
         let is_on_disk = is_plain(self.commits.latest()) && !self.copies.other_is_older;
         let untouched = self.pager.lock().is_none() && is_on_disk;
-        let result = match untouched || self.settings.in_memory {
-            true => self.volume.ensure_healthy(),
-            false => self.flush(LogPlan::Close, Trim::Closing).map(drop),
+        let result = if self.settings.in_memory || untouched && !promises {
+            self.volume.ensure_healthy()
+        } else if untouched {
+            let mut copies = self.copies;
+            copies.repair(&self.volume, &self.commits.latest().generation.header)
+        } else {
+            self.flush(LogPlan::Close, Trim::Closing).map(drop)
         };
         self.volume.unlock_writer();
         result
@@ -216,7 +226,7 @@ impl Leader {
 impl Drop for Leader {
     fn drop(&mut self) {
         // On failure the log still has every commit. `Database::close` is the way to hear of it.
-        let _ = self.close();
+        let _ = self.end(false);
     }
 }
 

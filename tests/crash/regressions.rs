@@ -57,6 +57,55 @@ fn closing_makes_a_recovered_commit_durable() -> Result<()> {
     Ok(())
 }
 
+/// The first power cut can leave one header copy old, and the second can tear the other.
+#[test]
+fn what_a_handle_found_and_closed_survives_two_power_cuts() -> Result<()> {
+    let mut disks = Vec::from_iter(during_a_large_commit()?.iter().map(|point| point.kill(0)));
+    // A sync that fails and forgets leaves a header in the cache that no later sync would write.
+    for (seed, syncs) in (0..30).zip((0..3).cycle()) {
+        let disk = during_a_large_commit()?.pop().unwrap().kill(seed);
+        let db = disk.open(options())?;
+        let mut txn = db.begin_write()?;
+        txn.table_mut(ROWS)?.insert(2, &[1; 10_000])?;
+        disk.fail(Fault::LosingSync, syncs);
+        assert!(txn.commit().is_err());
+        disks.push(disk);
+    }
+    for disk in disks {
+        let db = disk.open(options())?;
+        let seen = rows(&db)?;
+        db.close()?;
+        for seed in 0..5 {
+            let disk = disk.crash_point().power_cut(seed);
+            disk.record();
+            disk.open(options())?.sync()?;
+            for point in disk.take_crash_points() {
+                for seed in 0..20 {
+                    assert_eq!(rows(&point.power_cut(seed).open(options())?)?, seen);
+                }
+            }
+        }
+    }
+    Ok(())
+}
+
+#[test]
+fn closing_makes_the_name_of_a_file_durable_whose_creator_was_killed() -> Result<()> {
+    let disk = Disk::new(0);
+    disk.record();
+    disk.open(options())?;
+    for point in disk.take_crash_points() {
+        let disk = point.kill(0);
+        disk.open(options())?.close()?;
+        for seed in 0..20 {
+            disk.crash_point()
+                .power_cut(seed)
+                .open(options().create(false))?;
+        }
+    }
+    Ok(())
+}
+
 #[test]
 fn commits_to_a_backup_whose_maker_was_killed_survive() -> Result<()> {
     let source = during_a_large_commit()?[0].kill(0).open(options())?;

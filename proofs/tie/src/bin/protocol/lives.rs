@@ -157,10 +157,7 @@ impl Lives<'_> {
         }
         let latest = sequence(&db)?;
         db.close()?;
-        // A handle that never writes closes with no I/O, and leaves the disk as doubtful as it was.
-        if recorder.events() > before {
-            recorder.acknowledge(latest, Goal::Close);
-        }
+        recorder.acknowledge(latest, Goal::Close);
         Ok(())
     }
 

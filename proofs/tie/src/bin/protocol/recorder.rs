@@ -110,7 +110,7 @@ pub fn sequence(db: &Database) -> garland::Result<u64> {
 }
 
 /// Whether a write of the older header copy has failed before the first byte that differs. The next
-/// writer cannot tell, and breaks `ValidCopy`: docs/verification.md lists this among the gaps.
+/// writer cannot tell, and breaks `ValidCopy`: this is the gap in docs/verification.md.
 fn hides_a_tear(decoder: &mut Decoder, offsets: &Range<usize>, file: &[u8]) -> bool {
     let [_, first, second] = LANDMARKS;
     if ![first, second].contains(&offsets.start) || offsets.len() >= SECTOR_BYTES {

@@ -8,6 +8,7 @@
      insert K V true|false    with the engine's answer: the key was new
      remove K true|false      the key was there
      remove_range LO HI N     N entries went
+     len N
      get K [V]
      range LO HI K V ...      the entries with LO <= key < HI
      from LO N K V ...        the first N entries from LO on
@@ -155,6 +156,7 @@ let query { tree; linked; _ } words =
   let first n list = List.filteri (fun index _ -> index < int_of_string n) list in
   let count n = nat (int_of_string n) and bytes = Convert.bytes and found = Convert.entries in
   match words with
+  | [ "len"; n ] -> agree "len" (List.length (entries tree)) (int_of_string n)
   | "get" :: key :: value ->
       both "get" (lookup binary_search (bytes key) tree) (graph_lookup head_search (bytes key) linked)
         (List.nth_opt (List.map bytes value) 0)

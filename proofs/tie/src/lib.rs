@@ -30,9 +30,13 @@ pub fn run_seeds<Goal: Ord + Copy + Debug>(
             return Err("give the first seed and the number of workloads".into());
         };
         let mut coverage = Coverage(goals.iter().map(|&goal| (goal, 0)).collect());
+        // The others still run after one has stopped at an error, since their traces may show why.
+        let mut outcome = Ok(());
         for seed in first..first.saturating_add(count) {
-            workload(seed, &mut coverage).map_err(|error| format!("workload {seed}: {error}"))?;
+            let ran = workload(seed, &mut coverage);
+            outcome = outcome.and(ran.map_err(|error| format!("workload {seed}: {error}")));
         }
+        outcome?;
         eprintln!("goals reached: {:?}", coverage.0);
         coverage.0.retain(|_, times| *times == 0);
         match coverage.0.is_empty() {

@@ -14,6 +14,7 @@ pub fn ask(
     rng: &mut Rng,
     trace: &mut Trace,
 ) -> Result<()> {
+    trace.event("len").word(table.len());
     let probes: Vec<_> = (0..10).map(|_| keys.probe(keys.any(rng), rng)).collect();
     let probes = probes.iter().map(Vec::as_slice);
     let values: Vec<_> = match rng.bool() {

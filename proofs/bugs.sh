@@ -20,15 +20,19 @@ plant protocol 'no sync after the first header copy' ValidCopy $copies \
 plant protocol 'no sync after the second header copy' Durable $copies \
     '|()| self.write_other(volume, header)' "|()| $unsynced_other"
 plant protocol 'no sync after repairing the doubtful copy' ValidCopy $copies \
-    $'self.write_doubtful(volume, header)?;\n        if' "$unsynced_copy?; if"
+    $'self.write_doubtful(volume, header)?;\n        match' "$unsynced_copy?; match"
 plant protocol 'no sync after repairing the older copy' Durable $copies \
-    'self.write_other(volume, header)?;' "$unsynced_other?;"
+    'true => self.write_other(volume, header)' "true => $unsynced_other"
 plant protocol 'no sync after a record' DurablePromises engine/commits.rs \
     'let result = volume.sync();' 'let result = volume.ensure_healthy();'
 plant protocol 'no sync of the folder at creation' DurablePromises $copies \
     'volume.sync_name()?;' ''
-plant protocol 'no sync of the folder before the first write' DurablePromises $copies \
-    $'volume.sync_name()\n' 'Ok(())'
+plant protocol 'no sync of the folder before the first write' DurablePromises pager/mod.rs \
+    'file.volume.sync_name()?;' ''
+plant protocol 'no sync at a close with nothing to write' DurablePromises engine/leader.rs \
+    'self.volume.sync().and_then(|()| self.volume.sync_name())' 'self.volume.sync_name()'
+plant protocol 'no sync of the folder at such a close' DurablePromises engine/leader.rs \
+    '.and_then(|()| self.volume.sync_name())' ''
 plant protocol 'no sync before a backup gets its name' ValidCopy storage/volume.rs \
     'self.sync()?;' ''
 plant protocol 'no sync of the folder after a backup' DurablePromises storage/volume.rs \
@@ -40,8 +44,6 @@ plant protocol 'the first header of a creation is trusted' ValidCopy $copies \
     'other.is_none() && len > COPY_OFFSETS[1] as u64' 'other.is_none()'
 plant protocol 'a new writer repairs no copy' Durable pager/mod.rs \
     'copies.repair(&file.volume, header)?;' ''
-plant protocol 'a close with nothing to write repairs no copy' DurablePromises engine/leader.rs \
-    'self.end(true)' 'self.end(false)'
 plant protocol 'a new writer trusts the log in the cache' DurablePromises engine/leader.rs \
     $'if !self.commits.latest().is_checkpointed() {\n                self.checkpoint(pager, None, LogPlan::Keep)' \
     'if false { self.checkpoint(pager, None, LogPlan::Keep)'
@@ -75,8 +77,7 @@ plant tree 'a separator is a byte too long' 'not the shortest' tree/balance.rs \
     '..=common_prefix(left, right)' '..=common_prefix(left, right) + 1'
 plant tree 'a separator is a byte too short' 'disagrees on' tree/balance.rs \
     '..=common_prefix(left, right)' '..common_prefix(left, right)'
-# The engine's own cursor meets this one before the next graph is written.
-plant tree 'a split leaves a stale back link' '' tree/balance.rs \
+plant tree 'a split leaves a stale back link' 'a link is broken' tree/balance.rs \
     'link(pages, tree, right, old.next())?;' 'pages.node_mut(right)?.set_next(old.next());'
 plant tree 'a merge leaves a stale back link' 'a link is broken' tree/balance.rs \
     'link(pages, tree, left.id(), right.next())?;' 'pages.node_mut(left.id())?.set_next(right.next());'

@@ -14,10 +14,11 @@ use oracle::{Again, Crash, Crasher, Mix, Script, Session, Verdict};
 /// The hashes of beginnings of scripts whose crashes have passed. The same beginning always crashes
 /// in the same way, and a mutated input shares much of its beginning with the one that it came from.
 /// A hash takes the place of any older one in its slot.
-static PASSED: [AtomicU64; 1 << 20] = [const { AtomicU64::new(0) }; _];
+static PASSED: [AtomicU64; SLOTS] = [const { AtomicU64::new(0) }; SLOTS];
+const SLOTS: usize = 1 << 20;
 
 fn slot(hash: u64) -> &'static AtomicU64 {
-    &PASSED[hash as usize % PASSED.len()]
+    &PASSED[hash as usize % SLOTS]
 }
 
 /// For each step, the hash of the script up to and including it.

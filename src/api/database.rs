@@ -17,7 +17,7 @@ use crate::storage::{Access, FileStorage, Volume};
 /// A handle on one database. Clones share it, and any thread may use one.
 ///
 /// Dropping the last handle checkpoints and unlocks the file, once any write transaction has
-/// ended. [`close`](Self::close) does the same and reports errors.
+/// ended. [`close`](Self::close) also makes durable what recovery found, and reports errors.
 ///
 /// A handle on a file belongs to the process that opened it. A forked child may drop the handles
 /// and transactions that it inherits, but must open the file again to use it.
@@ -103,8 +103,8 @@ impl Database {
         turn.leader.flush(LogPlan::Keep, trim).map(drop)
     }
 
-    /// Makes every earlier commit durable, checkpoints, and reports any error. If this is the last
-    /// handle, the file is unlocked. It waits for the writer's turn, as `begin_write` does.
+    /// Checkpoints, syncs and reports any error. If this is the last handle, the file is unlocked.
+    /// It waits for the writer's turn, as `begin_write` does. On a read-only handle it does nothing.
     pub fn close(self) -> Result<()> {
         let Some(leader) = self.engine.as_leader() else {
             return Ok(());

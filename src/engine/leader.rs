@@ -213,8 +213,8 @@ impl Leader {
         let result = if self.settings.in_memory || untouched && !promises {
             self.volume.ensure_healthy()
         } else if untouched {
-            let mut copies = self.copies;
-            copies.repair(&self.volume, &self.commits.latest().generation.header)
+            // The last writer may have been killed before it synced a header copy or the name.
+            self.volume.sync().and_then(|()| self.volume.sync_name())
         } else {
             self.flush(LogPlan::Close, Trim::Closing).map(drop)
         };

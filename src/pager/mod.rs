@@ -79,6 +79,8 @@ impl Pager {
         }
         // Free blocks may belong to an older header that is still on the disk.
         copies.repair(&file.volume, header)?;
+        // Whoever created the file, or moved it here, may not have made its name durable.
+        file.volume.sync_name()?;
         let mut writers = header.writers;
         writers.add(latest.sequence, file.volume.random());
         Ok(Self {

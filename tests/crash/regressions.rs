@@ -60,18 +60,8 @@ fn closing_makes_a_recovered_commit_durable() -> Result<()> {
 /// The first power cut can leave one header copy old, and the second can tear the other.
 #[test]
 fn what_a_handle_found_and_closed_survives_two_power_cuts() -> Result<()> {
-    let mut disks = Vec::from_iter(during_a_large_commit()?.iter().map(|point| point.kill(0)));
-    // A sync that fails and forgets leaves a header in the cache that no later sync would write.
-    for (seed, syncs) in (0..30).zip((0..3).cycle()) {
-        let disk = during_a_large_commit()?.pop().unwrap().kill(seed);
-        let db = disk.open(options())?;
-        let mut txn = db.begin_write()?;
-        txn.table_mut(ROWS)?.insert(2, &[1; 10_000])?;
-        disk.fail(Fault::LosingSync, syncs);
-        assert!(txn.commit().is_err());
-        disks.push(disk);
-    }
-    for disk in disks {
+    for point in during_a_large_commit()? {
+        let disk = point.kill(0);
         let db = disk.open(options())?;
         let seen = rows(&db)?;
         db.close()?;
@@ -86,6 +76,16 @@ fn what_a_handle_found_and_closed_survives_two_power_cuts() -> Result<()> {
             }
         }
     }
+    Ok(())
+}
+
+#[test]
+fn closing_a_closed_file_again_writes_nothing() -> Result<()> {
+    let disk = during_a_large_commit()?.pop().unwrap().kill(0);
+    disk.open(options())?.close()?;
+    disk.fail(Fault::Write, 0);
+    disk.open(options())?.close()?;
+    assert_eq!(disk.pending_faults(), 1);
     Ok(())
 }
 

@@ -22,7 +22,7 @@ pub struct Promise {
     doubtful: Vec<Model>,
     /// The power was cut, and nothing has been read since.
     cache_is_lost: bool,
-    /// The file is a backup that was never reported done, and nothing has been committed to it.
+    /// The file is a backup that was never reported done, and that has had no commit or sync since.
     pub name_is_unsynced: bool,
 }
 
@@ -55,6 +55,7 @@ impl Promise {
 
     pub fn make_durable(&mut self) {
         self.earlier.clear();
+        self.name_is_unsynced = false;
     }
 
     pub fn crash(&mut self, crash: Crash) {

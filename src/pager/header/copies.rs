@@ -156,8 +156,8 @@ impl Copies {
             .map_err(|error| volume.poison(error))
     }
 
-    /// Makes sure that both copies on the disk hold `header`, which was read from them, and that the
-    /// file keeps its name. After a kill or a failed sync, the cache can show what the disk lacks.
+    /// Makes sure that both copies on the disk hold `header`, which was read from them. After a
+    /// kill or a failed sync, the cache can show a header that the disk lacks.
     pub fn repair(&mut self, volume: &Volume, header: &Header) -> Result<()> {
         if self.stamp.max(header.generation).max(header.sequence) > COUNTER_LIMIT / 2 {
             // No honest file gets this far, and writing on could make a header that no one can read.
@@ -167,10 +167,9 @@ impl Copies {
         // A valid copy gets the very bytes that it has, so a write that fails halfway cannot take
         // back a generation that readers have seen.
         self.write_doubtful(volume, header)?;
-        if self.other_is_older {
-            self.write_other(volume, header)?;
+        match self.other_is_older {
+            true => self.write_other(volume, header),
+            false => Ok(()),
         }
-        // Whoever created the file, or moved it here, may not have made its name durable.
-        volume.sync_name()
     }
 }

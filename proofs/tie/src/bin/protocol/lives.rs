@@ -64,12 +64,14 @@ impl Lives<'_> {
     /// Prints a life, with its detours. Its `outcome` is held back until then, since the trace of a
     /// life that went wrong says why.
     fn tell(&mut self, life: Recorder, crashes: usize, outcome: Outcome) -> Outcome {
+        let mut has_failed_sync = life.follows_failed_sync;
         let moments = life.finish();
         let detours = DETOURS.get(crashes).filter(|_| outcome.is_ok());
         for (index, moment) in moments.iter().enumerate() {
             moment.lines.iter().for_each(|line| println!("{line}"));
             for &goal in &moment.goals {
                 self.coverage.note(goal, true);
+                has_failed_sync |= goal == Goal::FailedSync;
             }
             // A life ends in a fault as often as not, and the next has most to put right then.
             let is_last = index + 1 == moments.len();
@@ -77,16 +79,17 @@ impl Lives<'_> {
                 .is_some_and(|&detours| is_last || self.rng.usize(..moments.len()) < detours - 1)
             {
                 println!("detour");
-                self.crash(&moment.point, crashes + 1)?;
+                self.crash(&moment.point, crashes + 1, has_failed_sync)?;
                 println!("end_detour");
             }
         }
         outcome
     }
 
-    fn crash(&mut self, point: &CrashPoint, crashes: usize) -> Outcome {
-        let recorder = Recorder::new(point.kill(self.rng.u64(..)), &self.decoder);
+    fn crash(&mut self, point: &CrashPoint, crashes: usize, has_failed_sync: bool) -> Outcome {
+        let mut recorder = Recorder::new(point.kill(self.rng.u64(..)), &self.decoder);
         let cuts_power = self.rng.bool();
+        recorder.follows_failed_sync = has_failed_sync && !cuts_power;
         self.coverage.note(Goal::Kill, !cuts_power);
         self.coverage.note(Goal::PowerCut, cuts_power);
         self.coverage
@@ -157,7 +160,10 @@ impl Lives<'_> {
         }
         let latest = sequence(&db)?;
         db.close()?;
-        recorder.acknowledge(latest, Goal::Close);
+        // Only writing it again saves what a failed sync forgot: see the gaps in docs/verification.md.
+        if recorder.has_written() || !recorder.follows_failed_sync {
+            recorder.acknowledge(latest, Goal::Close);
+        }
         Ok(())
     }
 

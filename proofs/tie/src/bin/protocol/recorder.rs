@@ -22,6 +22,8 @@ pub type SharedDecoder = Arc<Mutex<Decoder>>;
 
 pub struct Recorder {
     pub disk: Disk,
+    /// A sync failed in an earlier life, and the power has stayed on since.
+    pub follows_failed_sync: bool,
     decoder: SharedDecoder,
     moments: Arc<Mutex<Vec<Moment>>>,
 }
@@ -30,6 +32,7 @@ impl Recorder {
     pub fn new(disk: Disk, decoder: &SharedDecoder) -> Self {
         let this = Self {
             disk,
+            follows_failed_sync: false,
             decoder: decoder.clone(),
             moments: Arc::default(),
         };
@@ -55,6 +58,12 @@ impl Recorder {
     /// How many events there have been.
     pub fn events(&self) -> usize {
         self.moments.lock().unwrap().len()
+    }
+
+    pub fn has_written(&self) -> bool {
+        let moments = self.moments.lock().unwrap();
+        let mut lines = moments.iter().flat_map(|moment| &moment.lines);
+        lines.any(|line| line.starts_with("write "))
     }
 
     pub fn finish(self) -> Vec<Moment> {
@@ -110,7 +119,7 @@ pub fn sequence(db: &Database) -> garland::Result<u64> {
 }
 
 /// Whether a write of the older header copy has failed before the first byte that differs. The next
-/// writer cannot tell, and breaks `ValidCopy`: this is the gap in docs/verification.md.
+/// writer cannot tell, and breaks `ValidCopy`: docs/verification.md lists this among the gaps.
 fn hides_a_tear(decoder: &mut Decoder, offsets: &Range<usize>, file: &[u8]) -> bool {
     let [_, first, second] = LANDMARKS;
     if ![first, second].contains(&offsets.start) || offsets.len() >= SECTOR_BYTES {

@@ -42,6 +42,8 @@ plant protocol 'no sync of the folder after a backup' DurablePromises storage/vo
 
 plant protocol 'the first header of a creation is trusted' ValidCopy $copies \
     'other.is_none() && len > COPY_OFFSETS[1] as u64' 'other.is_none()'
+plant protocol 'the second header copy is not spoiled first' ValidCopy $copies \
+    'volume.write_vital(offset as u64, &[self.stamp as u8])?;' ''
 plant protocol 'a new writer repairs no copy' Durable pager/mod.rs \
     'copies.repair(&file.volume, header)?;' ''
 plant protocol 'a new writer trusts the log in the cache' DurablePromises engine/leader.rs \

@@ -17,7 +17,7 @@ use crate::storage::{Access, FileStorage, Volume};
 /// A handle on one database. Clones share it, and any thread may use one.
 ///
 /// Dropping the last handle checkpoints and unlocks the file, once any write transaction has
-/// ended. [`close`](Self::close) also makes durable what recovery found, and reports errors.
+/// ended. [`close`](Self::close) also syncs what recovery found, and reports errors.
 ///
 /// A handle on a file belongs to the process that opened it. A forked child may drop the handles
 /// and transactions that it inherits, but must open the file again to use it.
@@ -112,7 +112,7 @@ impl Database {
         leader.volume.ensure_owned()?;
         let (turn, trim) = (leader.turn(), Trim::UpTo(u64::MAX));
         match Arc::into_inner(self.engine) {
-            Some(_) => turn.leader.close(),
+            Some(_) => turn.leader.close(true),
             None => turn.leader.flush(LogPlan::Keep, trim).map(drop),
         }
     }

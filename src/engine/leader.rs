@@ -193,14 +193,9 @@ impl Leader {
         })
     }
 
-    /// Makes all commits durable, checkpoints, and gives up the writer's lock. Nothing else may be
-    /// writing, now or later.
-    pub fn close(&self) -> Result<()> {
-        self.end(true)
-    }
-
-    /// Unless it `promises` durability, a handle that finds nothing to do does no I/O.
-    fn end(&self, promises: bool) -> Result<()> {
+    /// Checkpoints and gives up the writer's lock. Nothing else may be writing, now or later.
+    /// With nothing to write it does no I/O, unless it `must_sync` what recovery found.
+    pub fn close(&self, must_sync: bool) -> Result<()> {
         self.volume.ensure_owned()?;
         if self.closed.swap(true, Ordering::AcqRel) {
             return Ok(());
@@ -210,7 +205,7 @@ impl Leader {
         };
         let is_on_disk = is_plain(self.commits.latest()) && !self.copies.other_is_older;
         let untouched = self.pager.lock().is_none() && is_on_disk;
-        let result = if self.settings.in_memory || untouched && !promises {
+        let result = if self.settings.in_memory || untouched && !must_sync {
             self.volume.ensure_healthy()
         } else if untouched {
             // The last writer may have been killed before it synced a header copy or the name.
@@ -226,7 +221,7 @@ impl Leader {
 impl Drop for Leader {
     fn drop(&mut self) {
         // On failure the log still has every commit. `Database::close` is the way to hear of it.
-        let _ = self.end(false);
+        let _ = self.close(false);
     }
 }
 

@@ -42,6 +42,31 @@ fn a_failed_header_repair_does_not_undo_a_recovered_commit() -> Result<()> {
     Ok(())
 }
 
+/// The first bytes of every header are the same, so writing only those would leave no trace.
+#[test]
+fn a_header_write_that_fails_at_its_start_does_not_put_both_copies_at_risk() -> Result<()> {
+    let start = during_a_large_commit()?.pop().unwrap();
+    for (seed, writes) in (0..400).zip((0..8).cycle()) {
+        let disk = start.kill(seed);
+        let db = disk.open(options())?;
+        let mut txn = db.begin_write()?;
+        txn.table_mut(ROWS)?.insert(2, &[1; 10_000])?;
+        disk.fail(Fault::Write, writes);
+        if txn.commit().is_ok() {
+            continue;
+        }
+        disk.kill();
+        disk.record();
+        disk.open(options())?.sync()?;
+        for point in disk.take_crash_points().iter().take(3) {
+            for seed in 0..60 {
+                assert!(rows(&point.power_cut(seed).open(options())?)? >= 2);
+            }
+        }
+    }
+    Ok(())
+}
+
 #[test]
 fn closing_makes_a_recovered_commit_durable() -> Result<()> {
     for point in during_a_large_commit()? {

@@ -124,7 +124,7 @@ pub(crate) fn salvage(
             lost: copy.lost.remove(name).unwrap_or_default(),
         });
     }
-    engine.leader()?.close()?;
+    engine.leader()?.close(false)?;
     destination.publish()?;
     meter.finish();
     Ok(copy.report)

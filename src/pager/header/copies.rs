@@ -1,6 +1,6 @@
 //! The start of the file: creating it, choosing between the two header copies, and writing them.
 
-use super::{AREA_BYTES, COUNTER_LIMIT, Decoded, HEADER_BYTES, MAGIC};
+use super::{AREA_BYTES, COUNTER_LIMIT, Decoded, HEADER_BYTES, MAGIC, STAMP_AT};
 use crate::error::{Damage, Error, Result};
 use crate::pager::Header;
 use crate::storage::Volume;
@@ -144,7 +144,12 @@ impl Copies {
     fn write_other(&mut self, volume: &Volume, header: &Header) -> Result<()> {
         (self.doubtful, self.stamp) = (1 - self.doubtful, self.stamp + 1);
         self.other_is_older = false;
-        self.write_doubtful(volume, header)
+        // All headers begin alike, so a write that failed early could leave this copy at risk and
+        // yet looking sound. The stamp's first byte spoils it, for the next writer to see.
+        let offset = COPY_OFFSETS[self.doubtful] + STAMP_AT;
+        volume.write_vital(offset as u64, &[self.stamp as u8])?;
+        let written = self.write_doubtful(volume, header);
+        written.map_err(|error| volume.poison(error))
     }
 
     /// Brings both copies to `header`, so that losing either one loses nothing.

@@ -19,6 +19,7 @@ const HAS_ROSTER: u64 = 1;
 /// The identity and the two header copies, in 4 KiB each.
 pub(in crate::pager) const AREA_BYTES: u64 = 3 * 4096;
 pub(crate) const HEADER_BYTES: usize = 512;
+const STAMP_AT: usize = 48;
 const CHECKSUM_AT: usize = HEADER_BYTES - 4;
 /// Counters stay below this, so that lock offsets and sums of them cannot overflow.
 pub(crate) const COUNTER_LIMIT: u64 = 1 << 61;
@@ -160,7 +161,8 @@ impl Header {
             self.catalog.id.0,
             self.catalog.table_count,
         ];
-        put(&mut bytes, 48, words.map(u64::to_le_bytes).as_flattened());
+        let words = words.map(u64::to_le_bytes);
+        put(&mut bytes, STAMP_AT, words.as_flattened());
         put(&mut bytes, 128, &self.catalog.last_table.to_le_bytes());
         bytes[132] = self.page_table.height;
         put(&mut bytes, 136, &location::encode(self.page_table.top));
@@ -250,7 +252,7 @@ impl Header {
             roster,
             writers: Writers::decode(&bytes[280..]),
         };
-        let stamp = u64_at(bytes, 48);
+        let stamp = u64_at(bytes, STAMP_AT);
         match header.is_sound() && stamp < COUNTER_LIMIT {
             true => Decoded::Valid { header, stamp },
             false => Decoded::Invalid,

@@ -25,12 +25,8 @@ impl Image {
         self.len = len;
     }
 
-    pub fn extend_to(&mut self, len: usize) {
-        self.resize(len.max(self.len));
-    }
-
     pub fn write(&mut self, mut offset: usize, mut bytes: &[u8]) {
-        self.extend_to(offset + bytes.len());
+        self.resize(self.len.max(offset + bytes.len()));
         while !bytes.is_empty() {
             let room = self.rest_of_chunk(offset);
             let len = room.len().min(bytes.len());

@@ -135,7 +135,7 @@ impl Medium {
 
 /// Leaves each sector of a write old, new, or garbage. Bytes outside the write are unharmed.
 fn tear(file: &mut Image, offset: usize, bytes: &[u8], rng: &mut Rng) {
-    file.extend_to(offset + bytes.len());
+    file.resize(file.len().max(offset + bytes.len()));
     let mut start = 0;
     while start < bytes.len() {
         let end = ((offset + start + 1).next_multiple_of(SECTOR_BYTES) - offset).min(bytes.len());

@@ -47,11 +47,11 @@ fn or_plain_sync(outcome: io::Result<()>, file: &File, is_apple: bool) -> io::Re
 }
 
 pub fn sync_folder(folder: &Path) -> io::Result<()> {
-    use io::ErrorKind::{NotFound, PermissionDenied};
+    use io::ErrorKind::{NotADirectory, NotFound, PermissionDenied};
     match File::open(folder).and_then(|folder| or_plain_sync(folder.sync_all(), &folder, IS_APPLE))
     {
         // A folder that cannot be listed, or that has moved since, must not stop all writing.
-        Err(error) if matches!(error.kind(), NotFound | PermissionDenied) => Ok(()),
+        Err(error) if matches!(error.kind(), NotFound | NotADirectory | PermissionDenied) => Ok(()),
         // Some file systems have no such call.
         Err(error) if error.raw_os_error() == Some(libc::EINVAL) => Ok(()),
         result => result,

@@ -8,8 +8,8 @@ use std::ops::Range;
 use crc32fast::hash;
 
 const PLACE_BYTES: usize = 32;
-pub const SECTOR_BYTES: usize = 512;
-const HEADER_AREA_BYTES: usize = 3 * 4096;
+const SECTOR_BYTES: usize = 512;
+pub const HEADER_AREA_BYTES: usize = 3 * 4096;
 pub const LANDMARKS: [usize; 3] = [0, 4096, 8192];
 const MAGIC: &[u8] = b"\x89garland";
 const LOCATION_BYTES: usize = 24;
@@ -108,6 +108,10 @@ impl Decoder {
 
     fn sectors_and_blocks(&mut self, file: &[u8], offsets: Range<usize>) -> Vec<Piece> {
         let (mut pieces, mut at) = (Vec::new(), offsets.start);
+        // The model knows a header copy by its first place, so a write inside one begins there.
+        if at < HEADER_AREA_BYTES {
+            at -= at % SECTOR_BYTES;
+        }
         while at < offsets.end {
             let unit = match at < HEADER_AREA_BYTES {
                 true => SECTOR_BYTES,

@@ -4,14 +4,14 @@
 use std::sync::{Arc, Mutex};
 
 use fastrand::Rng;
-use garland::sim::{CrashPoint, Disk};
+use garland::sim::Disk;
 use garland::{Database, Options, TableDef};
 use garland_tie::{Coverage, Outcome};
 
 use crate::Goal;
 use crate::decode::Decoder;
 use crate::oracle::{Action, FAULTS, Home, Promise, Session, Step};
-use crate::recorder::{Recorder, SharedDecoder, sequence};
+use crate::recorder::{Copies, Moment, Recorder, SharedDecoder, sequence};
 use crate::workload::{Plan, Workload};
 
 const ROWS: TableDef<u8, &[u8]> = TableDef::new("after a crash");
@@ -58,20 +58,18 @@ pub fn run(seed: u64, coverage: &mut Coverage<Goal>) -> Outcome {
 
 impl Lives<'_> {
     fn on_new_disk(&mut self) -> Recorder {
-        Recorder::new(Disk::new(self.rng.u64(..)), &self.decoder)
+        Recorder::new(Disk::new(self.rng.u64(..)), Copies::Synced, &self.decoder)
     }
 
     /// Prints a life, with its detours. Its `outcome` is held back until then, since the trace of a
     /// life that went wrong says why.
     fn tell(&mut self, life: Recorder, crashes: usize, outcome: Outcome) -> Outcome {
-        let mut has_failed_sync = life.follows_failed_sync;
         let moments = life.finish();
         let detours = DETOURS.get(crashes).filter(|_| outcome.is_ok());
         for (index, moment) in moments.iter().enumerate() {
             moment.lines.iter().for_each(|line| println!("{line}"));
             for &goal in &moment.goals {
                 self.coverage.note(goal, true);
-                has_failed_sync |= goal == Goal::FailedSync;
             }
             // A life ends in a fault as often as not, and the next has most to put right then.
             let is_last = index + 1 == moments.len();
@@ -79,17 +77,17 @@ impl Lives<'_> {
                 .is_some_and(|&detours| is_last || self.rng.usize(..moments.len()) < detours - 1)
             {
                 println!("detour");
-                self.crash(&moment.point, crashes + 1, has_failed_sync)?;
+                self.crash(moment, crashes + 1)?;
                 println!("end_detour");
             }
         }
         outcome
     }
 
-    fn crash(&mut self, point: &CrashPoint, crashes: usize, has_failed_sync: bool) -> Outcome {
-        let mut recorder = Recorder::new(point.kill(self.rng.u64(..)), &self.decoder);
+    fn crash(&mut self, moment: &Moment, crashes: usize) -> Outcome {
+        let disk = moment.point.kill(self.rng.u64(..));
+        let recorder = Recorder::new(disk, moment.copies, &self.decoder);
         let cuts_power = self.rng.bool();
-        recorder.follows_failed_sync = has_failed_sync && !cuts_power;
         self.coverage.note(Goal::Kill, !cuts_power);
         self.coverage.note(Goal::PowerCut, cuts_power);
         self.coverage
@@ -160,8 +158,8 @@ impl Lives<'_> {
         }
         let latest = sequence(&db)?;
         db.close()?;
-        // Only writing it again saves what a failed sync forgot: see the gaps in docs/verification.md.
-        if recorder.has_written() || !recorder.follows_failed_sync {
+        // Only writing it again saves what a failed sync forgot: see the gap in docs/verification.md.
+        if recorder.copies() != Copies::Forgotten {
             recorder.acknowledge(latest, Goal::Close);
         }
         Ok(())

@@ -7,49 +7,72 @@ use garland::sim::{CrashPoint, Disk};
 use garland::{Damage, Database, Error, Options};
 
 use crate::Goal;
-use crate::decode::{Content, Decoder, LANDMARKS, Piece, SECTOR_BYTES, places};
+use crate::decode::{Content, Decoder, HEADER_AREA_BYTES, LANDMARKS, Piece, places};
 
 /// One event, and the disk after it.
 pub struct Moment {
     pub lines: Vec<String>,
     pub point: CrashPoint,
     pub goals: Vec<Goal>,
-    /// See [`hides_a_tear`].
-    ends_trace: bool,
+    pub copies: Copies,
+}
+
+/// What has become of the latest write to a header copy.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub enum Copies {
+    #[default]
+    Synced,
+    Unsynced,
+    /// Its sync failed, and the file does not show that the copies may differ on the disk.
+    Forgotten,
+}
+
+impl Copies {
+    fn after(self, event: &str, offsets: &Range<usize>, visibly_differ: bool) -> Self {
+        match (event, self) {
+            ("write", _) if (LANDMARKS[1]..HEADER_AREA_BYTES).contains(&offsets.start) => {
+                Self::Unsynced
+            }
+            ("failed_sync", Self::Unsynced) if !visibly_differ => Self::Forgotten,
+            ("sync", Self::Unsynced) | ("power_cut" | "new_file", _) => Self::Synced,
+            _ => self,
+        }
+    }
 }
 
 pub type SharedDecoder = Arc<Mutex<Decoder>>;
 
 pub struct Recorder {
     pub disk: Disk,
-    /// A sync failed in an earlier life, and the power has stayed on since.
-    pub follows_failed_sync: bool,
+    copies: Arc<Mutex<Copies>>,
     decoder: SharedDecoder,
     moments: Arc<Mutex<Vec<Moment>>>,
 }
 
 impl Recorder {
-    pub fn new(disk: Disk, decoder: &SharedDecoder) -> Self {
+    pub fn new(disk: Disk, copies: Copies, decoder: &SharedDecoder) -> Self {
         let this = Self {
             disk,
-            follows_failed_sync: false,
+            copies: Arc::new(Mutex::new(copies)),
             decoder: decoder.clone(),
             moments: Arc::default(),
         };
         let (decoder, moments) = (decoder.clone(), this.moments.clone());
-        let mut len = 0;
+        let (copies, mut len) = (this.copies.clone(), 0);
         this.disk.observe(move |event, offsets, file, point| {
             let offsets = offsets.start as usize..offsets.end as usize;
             let decoder = &mut *decoder.lock().unwrap();
-            let ends_trace = hides_a_tear(decoder, &offsets, file);
-            let (lines, mut goals) = describe(decoder, event, offsets, file);
+            let (lines, mut goals) = describe(decoder, event, offsets.clone(), file);
+            let copies = &mut *copies.lock().unwrap();
+            let differ = event == "failed_sync" && generations_differ(decoder, file);
+            *copies = copies.after(event, &offsets, differ);
             goals.extend((event == "resize" && file.len() < len).then_some(Goal::Shrinking));
             len = file.len();
             moments.lock().unwrap().push(Moment {
                 lines,
                 point,
                 goals,
-                ends_trace,
+                copies: *copies,
             });
         });
         this
@@ -60,16 +83,12 @@ impl Recorder {
         self.moments.lock().unwrap().len()
     }
 
-    pub fn has_written(&self) -> bool {
-        let moments = self.moments.lock().unwrap();
-        let mut lines = moments.iter().flat_map(|moment| &moment.lines);
-        lines.any(|line| line.starts_with("write "))
+    pub fn copies(&self) -> Copies {
+        *self.copies.lock().unwrap()
     }
 
     pub fn finish(self) -> Vec<Moment> {
-        let moments = std::mem::take(&mut *self.moments.lock().unwrap());
-        let traced = moments.into_iter().take_while(|moment| !moment.ends_trace);
-        traced.collect()
+        std::mem::take(&mut *self.moments.lock().unwrap())
     }
 
     fn add(&self, line: String, goal: Goal) {
@@ -77,7 +96,7 @@ impl Recorder {
             lines: vec![line],
             point: self.disk.crash_point(),
             goals: vec![goal],
-            ends_trace: false,
+            copies: self.copies(),
         };
         self.moments.lock().unwrap().push(moment);
     }
@@ -118,18 +137,13 @@ pub fn sequence(db: &Database) -> garland::Result<u64> {
     db.begin_read().map(|txn| txn.commit_number())
 }
 
-/// Whether a write of the older header copy has failed before the first byte that differs. The next
-/// writer cannot tell, and breaks `ValidCopy`: docs/verification.md lists this among the gaps.
-fn hides_a_tear(decoder: &mut Decoder, offsets: &Range<usize>, file: &[u8]) -> bool {
-    let [_, first, second] = LANDMARKS;
-    if ![first, second].contains(&offsets.start) || offsets.len() >= SECTOR_BYTES {
-        return false;
-    }
-    match [offsets.start, first + second - offsets.start].map(|at| decoder.sector(file, at)) {
+fn generations_differ(decoder: &mut Decoder, file: &[u8]) -> bool {
+    match LANDMARKS.map(|at| decoder.sector(file, at)) {
         [
+            _,
             Content::Header { generation: a, .. },
             Content::Header { generation: b, .. },
-        ] => a < b,
+        ] => a != b,
         _ => false,
     }
 }

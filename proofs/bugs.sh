@@ -6,6 +6,7 @@ copies=pager/header/copies.rs
 unsynced_copy='volume.write_vital(COPY_OFFSETS[self.doubtful] as u64, &header.encode(self.stamp))'
 unsynced_other="{
     (self.doubtful, self.stamp, self.other_is_older) = (1 - self.doubtful, self.stamp + 1, false);
+    volume.write_vital((COPY_OFFSETS[self.doubtful] + STAMP_AT) as u64, &[self.stamp as u8])?;
     $unsynced_copy
 }"
 

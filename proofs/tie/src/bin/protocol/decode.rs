@@ -8,7 +8,7 @@ use std::ops::Range;
 use crc32fast::hash;
 
 const PLACE_BYTES: usize = 32;
-const SECTOR_BYTES: usize = 512;
+pub const SECTOR_BYTES: usize = 512;
 pub const HEADER_AREA_BYTES: usize = 3 * 4096;
 pub const LANDMARKS: [usize; 3] = [0, 4096, 8192];
 const MAGIC: &[u8] = b"\x89garland";

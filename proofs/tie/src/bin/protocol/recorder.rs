@@ -7,7 +7,7 @@ use garland::sim::{CrashPoint, Disk};
 use garland::{Damage, Database, Error, Options};
 
 use crate::Goal;
-use crate::decode::{Content, Decoder, HEADER_AREA_BYTES, LANDMARKS, Piece, places};
+use crate::decode::{Content, Decoder, HEADER_AREA_BYTES, LANDMARKS, Piece, SECTOR_BYTES, places};
 
 /// One event, and the disk after it.
 pub struct Moment {
@@ -30,6 +30,7 @@ pub enum Copies {
 impl Copies {
     fn after(self, event: &str, offsets: &Range<usize>, visibly_differ: bool) -> Self {
         match (event, self) {
+            ("write", Self::Forgotten) if offsets.len() < SECTOR_BYTES => self,
             ("write", _) if (LANDMARKS[1]..HEADER_AREA_BYTES).contains(&offsets.start) => {
                 Self::Unsynced
             }
@@ -62,10 +63,14 @@ impl Recorder {
         this.disk.observe(move |event, offsets, file, point| {
             let offsets = offsets.start as usize..offsets.end as usize;
             let decoder = &mut *decoder.lock().unwrap();
-            let (lines, mut goals) = describe(decoder, event, offsets.clone(), file);
+            let (mut lines, mut goals) = describe(decoder, event, offsets.clone(), file);
             let copies = &mut *copies.lock().unwrap();
             let differ = event == "failed_sync" && generations_differ(decoder, file);
             *copies = copies.after(event, &offsets, differ);
+            // A part of the copy does not save it, though the model takes the part for the whole.
+            if event == "write" && *copies == Copies::Forgotten {
+                lines.push("failed_sync".to_owned());
+            }
             goals.extend((event == "resize" && file.len() < len).then_some(Goal::Shrinking));
             len = file.len();
             moments.lock().unwrap().push(Moment {

@@ -11,7 +11,7 @@ use garland_tie::{Coverage, Outcome};
 use crate::Goal;
 use crate::decode::Decoder;
 use crate::oracle::{Action, FAULTS, Home, Promise, Session, Step};
-use crate::recorder::{Copies, Moment, Recorder, SharedDecoder, sequence};
+use crate::recorder::{HeaderWrite, Moment, Recorder, SharedDecoder, sequence};
 use crate::workload::{Plan, Workload};
 
 const ROWS: TableDef<u8, &[u8]> = TableDef::new("after a crash");
@@ -58,7 +58,11 @@ pub fn run(seed: u64, coverage: &mut Coverage<Goal>) -> Outcome {
 
 impl Lives<'_> {
     fn on_new_disk(&mut self) -> Recorder {
-        Recorder::new(Disk::new(self.rng.u64(..)), Copies::Synced, &self.decoder)
+        Recorder::new(
+            Disk::new(self.rng.u64(..)),
+            HeaderWrite::Synced,
+            &self.decoder,
+        )
     }
 
     /// Prints a life, with its detours. Its `outcome` is held back until then, since the trace of a
@@ -86,7 +90,7 @@ impl Lives<'_> {
 
     fn crash(&mut self, moment: &Moment, crashes: usize) -> Outcome {
         let disk = moment.point.kill(self.rng.u64(..));
-        let recorder = Recorder::new(disk, moment.copies, &self.decoder);
+        let recorder = Recorder::new(disk, moment.header_write, &self.decoder);
         let cuts_power = self.rng.bool();
         self.coverage.note(Goal::Kill, !cuts_power);
         self.coverage.note(Goal::PowerCut, cuts_power);
@@ -159,7 +163,7 @@ impl Lives<'_> {
         let latest = sequence(&db)?;
         db.close()?;
         // Only writing it again saves what a failed sync forgot: see the gap in docs/verification.md.
-        if recorder.copies() != Copies::Forgotten {
+        if recorder.header_write() != HeaderWrite::Forgotten {
             recorder.acknowledge(latest, Goal::Close);
         }
         Ok(())

@@ -14,20 +14,19 @@ pub struct Moment {
     pub lines: Vec<String>,
     pub point: CrashPoint,
     pub goals: Vec<Goal>,
-    pub copies: Copies,
+    pub header_write: HeaderWrite,
 }
 
 /// What has become of the latest write to a header copy.
-#[derive(Clone, Copy, Default, PartialEq)]
-pub enum Copies {
-    #[default]
+#[derive(Clone, Copy, PartialEq)]
+pub enum HeaderWrite {
     Synced,
     Unsynced,
     /// Its sync failed, and the file does not show that the copies may differ on the disk.
     Forgotten,
 }
 
-impl Copies {
+impl HeaderWrite {
     fn after(self, event: &str, offsets: &Range<usize>, visibly_differ: bool) -> Self {
         match (event, self) {
             ("write", Self::Forgotten) if offsets.len() < SECTOR_BYTES => self,
@@ -45,30 +44,30 @@ pub type SharedDecoder = Arc<Mutex<Decoder>>;
 
 pub struct Recorder {
     pub disk: Disk,
-    copies: Arc<Mutex<Copies>>,
+    header_write: Arc<Mutex<HeaderWrite>>,
     decoder: SharedDecoder,
     moments: Arc<Mutex<Vec<Moment>>>,
 }
 
 impl Recorder {
-    pub fn new(disk: Disk, copies: Copies, decoder: &SharedDecoder) -> Self {
+    pub fn new(disk: Disk, header_write: HeaderWrite, decoder: &SharedDecoder) -> Self {
         let this = Self {
             disk,
-            copies: Arc::new(Mutex::new(copies)),
+            header_write: Arc::new(Mutex::new(header_write)),
             decoder: decoder.clone(),
             moments: Arc::default(),
         };
         let (decoder, moments) = (decoder.clone(), this.moments.clone());
-        let (copies, mut len) = (this.copies.clone(), 0);
+        let (header_write, mut len) = (this.header_write.clone(), 0);
         this.disk.observe(move |event, offsets, file, point| {
             let offsets = offsets.start as usize..offsets.end as usize;
             let decoder = &mut *decoder.lock().unwrap();
             let (mut lines, mut goals) = describe(decoder, event, offsets.clone(), file);
-            let copies = &mut *copies.lock().unwrap();
+            let header_write = &mut *header_write.lock().unwrap();
             let differ = event == "failed_sync" && generations_differ(decoder, file);
-            *copies = copies.after(event, &offsets, differ);
+            *header_write = header_write.after(event, &offsets, differ);
             // A part of the copy does not save it, though the model takes the part for the whole.
-            if event == "write" && *copies == Copies::Forgotten {
+            if event == "write" && *header_write == HeaderWrite::Forgotten {
                 lines.push("failed_sync".to_owned());
             }
             goals.extend((event == "resize" && file.len() < len).then_some(Goal::Shrinking));
@@ -77,7 +76,7 @@ impl Recorder {
                 lines,
                 point,
                 goals,
-                copies: *copies,
+                header_write: *header_write,
             });
         });
         this
@@ -88,8 +87,8 @@ impl Recorder {
         self.moments.lock().unwrap().len()
     }
 
-    pub fn copies(&self) -> Copies {
-        *self.copies.lock().unwrap()
+    pub fn header_write(&self) -> HeaderWrite {
+        *self.header_write.lock().unwrap()
     }
 
     pub fn finish(self) -> Vec<Moment> {
@@ -101,7 +100,7 @@ impl Recorder {
             lines: vec![line],
             point: self.disk.crash_point(),
             goals: vec![goal],
-            copies: self.copies(),
+            header_write: self.header_write(),
         };
         self.moments.lock().unwrap().push(moment);
     }
@@ -171,11 +170,8 @@ fn describe(
         "power_cut" => {
             let [identity, first, second] = LANDMARKS.map(|at| decoder.sector(file, at));
             let goal = match (first, second) {
-                (Content::Header { generation: a, .. }, Content::Header { generation: b, .. }) => {
-                    (a != b).then_some(Goal::UnequalCopies)
-                }
                 (Content::Noise, _) | (_, Content::Noise) => Some(Goal::TornCopy),
-                _ => None,
+                _ => generations_differ(decoder, file).then_some(Goal::UnequalCopies),
             };
             let line = format!("power_cut {length} {identity} {first} {second}");
             (line, goal)

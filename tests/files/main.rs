@@ -12,4 +12,5 @@ mod fixtures;
 mod forgery;
 mod format;
 mod opening;
+mod second_release;
 mod space;

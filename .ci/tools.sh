@@ -51,5 +51,6 @@ cross_test() {
     RUSTC_WORKSPACE_WRAPPER=$PWD/.ci/quick-rustc cargo test --locked \
         --config 'profile.test.package."*".opt-level=0' \
         --config 'profile.test.package.crc32fast.opt-level=1' \
+        --config 'profile.test.package.twox-hash.opt-level=1' \
         --config 'profile.test.package.fastrand.opt-level=1' "$@" | some_ran
 }

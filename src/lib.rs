@@ -34,6 +34,8 @@
 #[forbid(unsafe_code)]
 mod bytes;
 #[forbid(unsafe_code)]
+mod digest;
+#[forbid(unsafe_code)]
 mod error;
 #[forbid(unsafe_code)]
 mod sync;

@@ -8,7 +8,7 @@ mod record;
 
 pub(crate) use operation::{Operation, Operations};
 pub(crate) use reader::{Records, read};
-pub(crate) use record::Record;
+pub(crate) use record::{Record, RecordForm};
 
 use std::mem;
 use std::ops::Range;
@@ -29,6 +29,7 @@ pub(crate) struct Tail {
     /// Offsets in the file.
     pub offsets: Range<u64>,
     pub salt: u64,
+    pub form: RecordForm,
     /// The sequence number of the latest commit before it.
     pub sequence: u64,
     /// This handle has written the log's blocks up to this offset, under any salt.

@@ -49,7 +49,8 @@ fn read_once(volume: &Volume, tail: &Tail, thorough: bool) -> Result<Records> {
         && preamble.sequence == records.rest.sequence + 1
         && let body = (start..start.saturating_add(preamble.body_len))
         && body.end as u64 <= tail.room_bytes()
-        && crc32fast::hash(records.fetch(volume, tail, body.clone())?) == preamble.body_checksum
+        && let bytes = records.fetch(volume, tail, body.clone())?
+        && tail.form.checksum(tail.salt, bytes) == preamble.body_checksum
     {
         at = body.end.next_multiple_of(PREAMBLE_BYTES);
         records.bodies.push(body);

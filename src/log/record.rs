@@ -2,9 +2,30 @@
 
 use super::Operation;
 use crate::bytes::{put, u32_at, u64_at};
+use crate::digest::seeded_digest;
 
 /// The size of a record's preamble. Records also start at multiples of it.
 pub(super) const PREAMBLE_BYTES: usize = 32;
+
+/// How the records of a log vouch for their bodies.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub(crate) enum RecordForm {
+    /// As earlier releases wrote them.
+    #[default]
+    Crc,
+    /// A torn write can leave a new preamble over the body of an old record. Only a digest is sure
+    /// to tell the two bodies apart.
+    Digest,
+}
+
+impl RecordForm {
+    pub(super) fn checksum(self, salt: u64, body: &[u8]) -> u32 {
+        match self {
+            Self::Crc => crc32fast::hash(body),
+            Self::Digest => seeded_digest(salt, body) as u32,
+        }
+    }
+}
 
 /// The operations of one transaction, with room for the preamble before them.
 pub(crate) struct Record(Vec<u8>);
@@ -41,7 +62,11 @@ impl Record {
     pub(super) fn seal(&mut self, salt: u64, sequence: u64, synced: u64) -> &[u8] {
         let body = &self.0[PREAMBLE_BYTES..];
         let lag = u32::try_from(sequence - synced).unwrap_or(u32::MAX);
-        let words = [lag, body.len() as u32, crc32fast::hash(body)];
+        let words = [
+            lag,
+            body.len() as u32,
+            RecordForm::Digest.checksum(salt, body),
+        ];
         put(&mut self.0, 0, &salt.to_le_bytes());
         put(&mut self.0, 8, &sequence.to_le_bytes());
         put(&mut self.0, 16, words.map(u32::to_le_bytes).as_flattened());

@@ -2,6 +2,7 @@
 
 use crate::error::{Damage, Result};
 use crate::node::PageId;
+use crate::pager::page_table::checksum::{SEAL_BYTES, Verifier};
 use crate::pager::{Location, MappedFile};
 
 /// A whole number of pages of any size.
@@ -20,13 +21,19 @@ pub(super) fn read_extent(
         return Err(file.corrupt(id, location, Damage::Truncated));
     }
     let place = location.run().bytes(file.page_size);
-    let mut hasher = crc32fast::Hasher::new();
+    if place.end - place.start <= PIECE_BYTES as u64 {
+        file.read(id, location, location.kind, piece)?;
+        return take(piece);
+    }
+    let mut end = [0; SEAL_BYTES];
+    file.volume.read(place.end - SEAL_BYTES as u64, &mut end)?;
+    let mut verifier = Verifier::new(location.checksum, place.end - place.start, end);
     for offset in place.clone().step_by(PIECE_BYTES) {
         let left = place.end - offset;
         piece.resize(left.min(PIECE_BYTES as u64) as usize, 0);
         file.volume.read(offset, piece)?;
-        hasher.update(piece);
-        if left == piece.len() as u64 && hasher.clone().finalize() != location.checksum {
+        verifier.update(piece);
+        if left == piece.len() as u64 && !verifier.passes() {
             return Err(file.corrupt(id, location, Damage::Checksum));
         }
         take(piece)?;

@@ -50,7 +50,10 @@ pub(crate) struct TableId(pub u32);
 /// Offsets of the header's fields.
 mod at {
     pub const CHECKSUM: usize = 0;
+    /// The low 40 bits of the generation that wrote the node.
     pub const GENERATION: usize = 4;
+    /// The low 24 bits of the digest of all that follows it.
+    pub const DIGEST: usize = 9;
     pub const ID: usize = 12;
     pub const TABLE: usize = 18;
     /// The next leaf, or a branch's first child.

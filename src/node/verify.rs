@@ -8,6 +8,7 @@ use super::{
     max_key_len,
 };
 use crate::bytes::{put, u8_at, u16_at, u32_at, u64_at};
+use crate::digest::digest;
 use crate::error::Damage;
 
 /// The checksum of a node's bytes, if it is also the one that the node states.
@@ -16,9 +17,15 @@ pub(crate) fn checksum(page: &[u8]) -> Option<u32> {
     (computed == u32_at(page, at::CHECKSUM)).then_some(computed)
 }
 
-/// Stamps a node that is about to be written, and gives its checksum.
+/// Readies a node for writing in `generation`, and gives its checksum.
+///
+/// The generation alone would not set it apart from every other version: an aborted transaction, or
+/// a copy of the file, can write the same node in the same generation. Hence the digest. No one reads
+/// that back; it is there so that the checksum depends on it.
 pub(crate) fn seal(page: &mut [u8], generation: u64) -> u32 {
-    put(page, at::GENERATION, &generation.to_le_bytes());
+    let digest = digest(&page[at::ID..]);
+    page[at::GENERATION..at::DIGEST].copy_from_slice(&generation.to_le_bytes()[..5]);
+    page[at::DIGEST..at::ID].copy_from_slice(&digest.to_le_bytes()[..3]);
     let checksum = crc32fast::hash(&page[at::GENERATION..]);
     put(page, at::CHECKSUM, &checksum.to_le_bytes());
     checksum
@@ -27,7 +34,7 @@ pub(crate) fn seal(page: &mut [u8], generation: u64) -> u32 {
 impl Node<'_> {
     /// The generation in which the node was last sealed.
     pub fn generation(self) -> u64 {
-        u64_at(self.bytes, at::GENERATION)
+        u64_at(self.bytes, at::GENERATION) % (1 << 40)
     }
 
     /// Checks all that searching and editing rely on. A stored node is never empty.

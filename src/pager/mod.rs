@@ -20,11 +20,12 @@ pub(crate) use alloc::free_ids::FreeIds;
 pub(crate) use alloc::reserve::headroom;
 pub(crate) use block::{Block, Run};
 pub(crate) use checkpoint::{LogPlan, Source};
-pub(crate) use draft::Draft;
+pub(crate) use draft::{Draft, LargeValue};
 pub(crate) use header::{
     COUNTER_LIMIT, CatalogRoot, HEADER_BYTES, Header, JournalPlace, LogPlace, RosterPlace, copies,
 };
 pub(crate) use page_table::Sink;
+pub(crate) use page_table::checksum::Checksum;
 pub(crate) use page_table::location::{Kind, Location, PageTable};
 pub(crate) use read::generation::Generation;
 pub(crate) use read::mapped_file::MappedFile;

@@ -81,6 +81,11 @@ pub(super) fn write(snapshots: &[Named], sink: &mut impl Sink) -> Result<RosterP
         bytes[HEADER_BYTES] = named.name.len() as u8;
         put(bytes, HEADER_BYTES + 1, named.name.as_bytes());
     }
+    // What the last name leaves unused counts as padding, so that there is nearly always room for a seal.
+    let unused = snapshots
+        .last()
+        .map_or(0, |last| MAX_NAME_BYTES - last.name.len());
+    bytes.truncate(bytes.len() - unused);
     Ok(RosterPlace {
         location: sink.put(Kind::Extent, &bytes)?,
         count: snapshots.len(),

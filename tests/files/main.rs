@@ -14,3 +14,4 @@ mod format;
 mod opening;
 mod second_release;
 mod space;
+mod stale;

@@ -90,7 +90,7 @@ impl Image {
             0 => return,
             1 if self.get(start + node::LEVEL, 1) == 0 => Kind::Leaf,
             1 => Kind::Branch,
-            2 => Kind::Extent,
+            2 | 4 => Kind::Extent,
             _ => Kind::PageTable,
         };
         let fanout = self.page_size() / ENTRY_BYTES;
@@ -134,7 +134,10 @@ impl Image {
         for page in self.pages() {
             let is_node = matches!(page.kind, Kind::Leaf | Kind::Branch);
             let covered = page.bytes.start + if is_node { 4 } else { 0 }..page.bytes.end;
-            let checksum = crc32fast::hash(&self.0[covered]) as usize;
+            let checksum = match self.get(page.entry + 6, 2) {
+                4 => twox_hash::XxHash3_64::oneshot(&self.0[covered]) as usize,
+                _ => crc32fast::hash(&self.0[covered]) as usize,
+            };
             if is_node {
                 self.set(page.bytes.start, 4, checksum);
             }

@@ -7,6 +7,7 @@ use crate::engine::tables::Handle;
 use crate::error::{Damage, Result};
 use crate::log::Operation;
 use crate::node::{Extent, Pages};
+use crate::pager::LargeValue;
 use crate::tree::{self, Bounds, Spot};
 
 /// What [`Transaction::update`] is to do with a key.
@@ -53,7 +54,7 @@ impl Transaction {
         self.intent = Intent::Adding;
         if self.policy.writes_through(value.len()) {
             let id = self.tables.draft.take_id(value.len())?;
-            self.spill(u64::MAX, Some((id, value)))?;
+            self.spill(u64::MAX, Some(LargeValue::New { id, value }))?;
             let extent = Extent::new(id, value);
             return self.tables.insert_extent(table, spot, key, extent);
         }

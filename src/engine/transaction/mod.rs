@@ -15,7 +15,7 @@ use super::tables::{Handle, Tables};
 use crate::error::{Error, Result};
 use crate::log::{Operation, Record};
 use crate::node::{PageId, TableId};
-use crate::pager::{Draft, LogPlan, Pager, Trim};
+use crate::pager::{Checksum, Draft, LargeValue, LogPlan, Pager, Trim};
 use savepoints::Savepoints;
 
 /// What a transaction has done so far. One that has added nothing may use the headroom.
@@ -196,7 +196,7 @@ impl Transaction {
         Ok(())
     }
 
-    fn spill(&mut self, keep: u64, extent: Option<(PageId, &[u8])>) -> Result<()> {
+    fn spill(&mut self, keep: u64, extent: Option<LargeValue<'_>>) -> Result<()> {
         self.record = None;
         self.with_pager(|this, pager| {
             // Free blocks may be reserved for earlier commits.
@@ -206,9 +206,14 @@ impl Transaction {
         })
     }
 
-    /// Writes the extent `id` to a new place at once.
-    pub fn move_extent(&mut self, id: PageId, bytes: &[u8]) -> Result<()> {
-        self.change(|this| this.spill(u64::MAX, Some((id, bytes))))
+    /// Writes the `blocks` of the extent `id` to a new place at once.
+    pub fn move_extent(&mut self, id: PageId, blocks: &[u8], checksum: Checksum) -> Result<()> {
+        let extent = LargeValue::Moved {
+            id,
+            blocks,
+            checksum,
+        };
+        self.change(|this| this.spill(u64::MAX, Some(extent)))
     }
 
     #[inline]

@@ -7,7 +7,8 @@ use super::{Intent, Transaction};
 use crate::engine::tables::Handle;
 use crate::error::{Error, Result};
 use crate::node::{Extent, PageId};
-use crate::pager::{Location, Run};
+use crate::pager::page_table::checksum::Sealer;
+use crate::pager::{Checksum, Location, Run};
 
 fn fill(reader: &mut dyn Read, piece: &mut [u8]) -> Result<()> {
     reader.read_exact(piece).map_err(|source| Error::Io {
@@ -68,29 +69,47 @@ impl Transaction {
     }
 
     /// Fills `run`, with no lock held. Gives a reference with no id, and the checksum of the blocks.
-    fn copy(&self, reader: &mut dyn Read, len: usize, run: Run) -> Result<Result<(Extent, u32)>> {
+    fn copy(
+        &self,
+        reader: &mut dyn Read,
+        len: usize,
+        run: Run,
+    ) -> Result<Result<(Extent, Checksum)>> {
         let (volume, page_size) = (&self.turn.leader.volume, self.tables.draft.base.page_size());
-        let (mut piece, mut hasher) = (Vec::new(), crc32fast::Hasher::new());
-        let mut extent = Extent::new(PageId::NONE, &[]);
-        extent.len = len;
+        let mut offset = run.bytes(page_size).start;
+        let mut write = |piece: &[u8]| -> Result<()> {
+            let start = offset;
+            offset += piece.len() as u64;
+            volume.write(start, piece)?;
+            volume.start_writeback(start..offset);
+            Ok(())
+        };
+        let (mut crc, mut sealer) = (crc32fast::Hasher::new(), Sealer::new(len, page_size));
+        let (mut piece, mut fingerprint) = (Vec::new(), 0);
         let piece_bytes = self.policy.piece_bytes();
         for done in (0..len).step_by(piece_bytes) {
-            let offset = run.bytes(page_size).start + done as u64;
-            let size = (len - done).min(piece_bytes);
-            piece.resize(size, 0);
+            if done > 0 {
+                write(&piece)?;
+            }
+            piece.resize((len - done).min(piece_bytes), 0);
             if let Err(error) = fill(reader, &mut piece) {
                 return Ok(Err(error));
             }
             if done == 0 {
-                extent.fingerprint = Extent::fingerprint(&piece);
+                fingerprint = Extent::fingerprint(&piece);
             }
-            hasher.update(&piece);
-            extent.checksum = hasher.clone().finalize();
-            piece.resize(size.next_multiple_of(page_size), 0);
-            hasher.update(&piece[size..]);
-            volume.write(offset, &piece)?;
-            volume.start_writeback(offset..offset + piece.len() as u64);
+            crc.update(&piece);
+            sealer.update(&piece);
         }
-        Ok(Ok((extent, hasher.finalize())))
+        // The last piece is written together with its padding.
+        let checksum = sealer.finish(&mut piece);
+        write(&piece)?;
+        let extent = Extent {
+            id: PageId::NONE,
+            len,
+            checksum: crc.finalize(),
+            fingerprint,
+        };
+        Ok(Ok((extent, checksum)))
     }
 }

@@ -13,8 +13,7 @@ use crate::error::Result;
 use crate::node::PageId;
 use crate::pager::page_table::{self, Change};
 use crate::pager::{
-    COUNTER_LIMIT, Header, Kind, Location, LogPlace, PageTable, Run, Sink, Snapshot, headroom,
-    journal,
+    Checksum, Header, Kind, Location, LogPlace, PageTable, Run, Sink, Snapshot, headroom, journal,
 };
 use crate::storage::Volume;
 use pages::Page;
@@ -26,13 +25,14 @@ type Taker<'a> = &'a mut dyn FnMut(&[u8]) -> Result<()>;
 
 /// Gives out blocks one after another, and keeps the pages of the new journal and page table.
 struct Layout {
+    page_size: usize,
     generation: u64,
     end: u64,
     kept: Vec<u8>,
 }
 
 impl Layout {
-    fn place(&mut self, kind: Kind, blocks: u32, checksum: u32) -> Location {
+    fn place(&mut self, kind: Kind, blocks: u32, checksum: Checksum) -> Location {
         let run = Run::new(self.end..self.end + u64::from(blocks));
         self.end = run.end();
         Location {
@@ -45,8 +45,8 @@ impl Layout {
 
 impl Sink for Layout {
     fn put(&mut self, kind: Kind, bytes: &[u8]) -> Result<Location> {
-        self.kept.extend_from_slice(bytes);
-        Ok(self.place(kind, 1, crc32fast::hash(bytes)))
+        let checksum = kind.seal(bytes, self.page_size, self.generation, &mut self.kept);
+        Ok(self.place(kind, 1, checksum))
     }
 
     fn retire(&mut self, _entry: Location) {}
@@ -82,13 +82,12 @@ fn copy(
     let work = pages.iter().map(|page| u64::from(page.shape().1) + 1);
     let mut meter = Meter::start(watcher, work.sum())?;
 
-    // Pages with logged commits must get marks that no other state has, so their generation leaps.
-    let leap = ((snapshot.sequence - old.sequence) as u32).wrapping_mul(0x9e37_79b9);
     // The header comes first and holds the checksum of all else, so the layout is planned in full.
     // Scrubbing changes a node's checksum, so nodes are read for this too.
     let mut layout = Layout {
-        // Nodes keep their stamps, which salvage compares, so the count cannot start over.
-        generation: (old.generation + u64::from(leap)).min(COUNTER_LIMIT - 1),
+        page_size: old.page_size,
+        // Nodes keep their generations, which salvage compares, so the count cannot start over.
+        generation: old.generation,
         end: old.first_block(),
         kept: Vec::new(),
     };
@@ -100,6 +99,7 @@ fn copy(
         meter.advance(1)?;
     }
     let id_limit = marks.last().map_or(1, |(id, _)| id.0 + 1);
+    let has_full_extents = changes.iter().any(|(_, change)| change.adds_full_extent());
     let (empty, changes) = (PageTable::default(), changes.into_iter());
     let header = Header {
         journal: journal::copy(file, patches, snapshot.sequence, &mut layout)?,
@@ -111,6 +111,7 @@ fn copy(
         catalog: snapshot.catalog,
         log: LogPlace::default(),
         roster: None,
+        has_full_extents,
         ..old
     };
     let mut trailer = Trailer::new(header, marks, earlier);

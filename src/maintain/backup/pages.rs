@@ -1,13 +1,13 @@
 //! A snapshot's pages, as a copy is to have them: verified, and with no leftovers.
 
-use std::hash::{DefaultHasher, Hash, Hasher};
-
 use super::Taker;
+use crate::digest::Digester;
 use crate::error::{Damage, Result};
 use crate::maintain::pieces::{PIECE_BYTES, read_extent};
 use crate::node::{self, Node, PageId, Pages, SharedPatch};
+use crate::pager::page_table::checksum::Sealer;
 use crate::pager::page_table::{self, Visit};
-use crate::pager::{Census, Kind, Location, Snapshot};
+use crate::pager::{Census, Checksum, Kind, Location, Snapshot};
 
 /// Where a page's bytes come from.
 #[derive(Clone, Copy)]
@@ -60,24 +60,35 @@ impl Page<'_> {
         }
     }
 
-    /// A number that changes whenever the page or its patch does. Finding it takes no I/O. A CRC
-    /// alone would not do, since all values that end in their own CRC have the same one.
+    /// A number that changes whenever the page or its patch does. Finding it takes no I/O. The
+    /// generation is part of it because the checksum of a page that an earlier release wrote covers
+    /// no digest.
     pub fn mark(self) -> u64 {
-        let (patch, mut hasher) = (self.snapshot.patch(self.id), DefaultHasher::new());
-        let written = |location: Location| location.generation << 32 | u64::from(location.checksum);
+        let patch = self.snapshot.patch(self.id);
+        let mut digest = Digester::new();
         match self.origin {
-            Origin::File(location) if patch.is_empty() => return written(location),
-            Origin::File(location) => written(location).hash(&mut hasher),
-            Origin::Buffer(_, bytes) => bytes.hash(&mut hasher),
+            Origin::File(location) => {
+                let written = location.generation << 32 | u64::from(location.checksum.bits());
+                if patch.is_empty() {
+                    return written;
+                }
+                digest.update(&written.to_le_bytes());
+            }
+            Origin::Buffer(_, bytes) => digest.update(bytes),
         }
         for note in patch.notes() {
-            (note.key, note.value).hash(&mut hasher);
+            let value = note.value.unwrap_or_default();
+            for field in [note.place(), note.key.len(), value.len()] {
+                digest.update(&(field as u16).to_le_bytes());
+            }
+            digest.update(note.key);
+            digest.update(value);
         }
-        hasher.finish()
+        digest.finish()
     }
 
     /// The checksum that [`copy`](Self::copy) will give, and what the leaf cannot take in of its patch.
-    pub fn seal(self, buffer: &mut Vec<u8>) -> Result<(u32, Option<SharedPatch>)> {
+    pub fn seal(self, buffer: &mut Vec<u8>) -> Result<(Checksum, Option<SharedPatch>)> {
         let (id, generation) = (self.id, &self.snapshot.generation);
         let stamp = match self.origin {
             Origin::File(location) if location.kind != Kind::Node => {
@@ -91,21 +102,14 @@ impl Page<'_> {
                 bytes.clone_into(buffer);
                 generation.header.generation
             }
-            Origin::Buffer(..) => {
-                let mut hasher = crc32fast::Hasher::new();
-                self.copy(buffer, &mut |piece| {
-                    hasher.update(piece);
-                    Ok(())
-                })?;
-                return Ok((hasher.finalize(), None));
-            }
+            Origin::Buffer(_, value) => return Ok((self.pad(value, buffer), None)),
         };
         let patch = self.snapshot.patch(id);
         let damaged = || self.snapshot.corrupt(id, Damage::Journal);
         let rest = (!patch.is_empty()).then(|| node::absorb(buffer, patch).ok_or_else(damaged));
         let rest = rest.transpose()?.filter(|rest| !rest.view().is_empty());
         node::scrub(buffer);
-        Ok((node::seal(buffer, stamp), rest))
+        Ok((Checksum::Crc(node::seal(buffer, stamp)), rest))
     }
 
     /// Gives `take` the page's blocks, in pieces.
@@ -114,11 +118,20 @@ impl Page<'_> {
         match self.origin {
             _ if self.shape().0 == Kind::Node => self.seal(buffer).and_then(|_| take(buffer)),
             Origin::File(location) => read_extent(file, self.id, location, buffer, take),
-            Origin::Buffer(_, bytes) => bytes.chunks(PIECE_BYTES).try_for_each(|piece| {
-                piece.clone_into(buffer);
-                buffer.resize(piece.len().next_multiple_of(self.snapshot.page_size()), 0);
-                take(buffer)
-            }),
+            Origin::Buffer(_, value) => {
+                self.pad(value, buffer);
+                let (whole, rest) = value.split_at(value.len() - value.len() % file.page_size);
+                whole.chunks(PIECE_BYTES).try_for_each(&mut *take)?;
+                take(&[rest, buffer].concat())
+            }
         }
+    }
+
+    /// Leaves in `padding` what follows `value` in its extent, and gives the extent's checksum.
+    fn pad(self, value: &[u8], padding: &mut Vec<u8>) -> Checksum {
+        let mut sealer = Sealer::new(value.len(), self.snapshot.page_size());
+        sealer.update(value);
+        padding.clear();
+        sealer.finish(padding)
     }
 }

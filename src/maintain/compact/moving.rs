@@ -114,7 +114,8 @@ fn move_some(leader: &Leader, step: Step, queue: &mut Queue, reach: Reach) -> Re
         }
         match location.kind {
             Kind::Extent => {
-                txn.move_extent(id, generation.file.lend(id, location, Kind::Extent)?)?
+                let blocks = generation.file.lend(id, location, Kind::Extent)?;
+                txn.move_extent(id, blocks, location.checksum)?
             }
             Kind::Node => txn.change_unlogged(|tables| tables.draft.touch(id))?,
             Kind::Directory => txn.change_unlogged(|tables| {

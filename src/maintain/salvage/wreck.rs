@@ -8,7 +8,7 @@ use crate::error::{Damage, Error, Result};
 use crate::maintain::{Meter, covers};
 use crate::node::{self, Extent, Node, PageId};
 use crate::pager::page_table::{self, Visit};
-use crate::pager::{Block, Header, Kind, Location, MappedFile, Patches, copies};
+use crate::pager::{Block, Checksum, Header, Kind, Location, MappedFile, Patches, copies};
 use crate::storage::Volume;
 
 pub(super) struct Wreck {
@@ -138,7 +138,7 @@ impl Wreck {
                     kind: Kind::Node,
                     block,
                     blocks: 1,
-                    checksum,
+                    checksum: Checksum::Crc(checksum),
                     generation,
                 };
                 self.locations.insert(id, location);
@@ -156,8 +156,7 @@ impl Wreck {
 
     /// Says whether the value was found, and has the checksum that its leaf states.
     pub fn read_extent(&mut self, extent: Extent, value: &mut Vec<u8>) -> bool {
-        let named = self.locations.get(&extent.id);
-        if named.is_some_and(|location| self.lies_at(location.block, extent, value)) {
+        if self.lies_where_named(extent, value) {
             return true;
         }
         let key = (extent.fingerprint, extent.len);
@@ -176,6 +175,20 @@ impl Wreck {
         let tried = self.tried.get(&key);
         let block = tried.and_then(|found| found.get(&extent.checksum));
         block.is_some_and(|&block| self.lies_at(block, extent, value))
+    }
+
+    fn lies_where_named(&self, extent: Extent, value: &mut Vec<u8>) -> bool {
+        let Some(&location) = self.locations.get(&extent.id) else {
+            return false;
+        };
+        // Only the location's checksum can tell the value from an older one with the same CRC.
+        let verifies = location.blocks as usize == extent.len.div_ceil(self.file.page_size)
+            && self
+                .file
+                .read(extent.id, location, Kind::Extent, value)
+                .is_ok();
+        value.truncate(extent.len);
+        verifies && crc32fast::hash(value) == extent.checksum
     }
 
     fn lies_at(&self, block: Block, extent: Extent, value: &mut Vec<u8>) -> bool {

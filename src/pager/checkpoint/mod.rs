@@ -10,8 +10,8 @@ use crate::error::{Error, Result};
 use crate::node::PageId;
 use crate::pager::page_table::{self, Change};
 use crate::pager::{
-    Draft, Footprint, FreeIds, Generation, Header, Location, LogPlace, Pager, Patches, Run, Sink,
-    Snapshot, journal,
+    Draft, Footprint, FreeIds, Generation, Header, LargeValue, Location, LogPlace, Pager, Patches,
+    Run, Sink, Snapshot, journal,
 };
 pub(super) use page_writer::PageWriter;
 
@@ -54,7 +54,7 @@ impl Pager {
         &mut self,
         draft: &mut Draft,
         keep: u64,
-        extent: Option<(PageId, &[u8])>,
+        extent: Option<LargeValue<'_>>,
     ) -> Result<()> {
         let mut writer = self.writer();
         if draft.has_patched() {
@@ -156,17 +156,27 @@ impl Pager {
             writer.keep_together(u64::MAX);
         }
         let (table, id_limit) = (header.page_table, header.id_limit);
+        let note_form = |&(_, change): &(PageId, Change)| {
+            header.has_full_extents |= change.adds_full_extent();
+        };
         header.page_table = match source {
             Source::Buffer(snapshot) => {
                 (header.catalog, header.sequence) = (snapshot.catalog, snapshot.sequence);
                 let changes = write_buffer(snapshot, &mut writer)?.into_iter();
                 let file = &snapshot.generation.file;
-                page_table::rewrite(file, table, id_limit, changes, &mut writer)?
+                page_table::rewrite(
+                    file,
+                    table,
+                    id_limit,
+                    changes.inspect(note_form),
+                    &mut writer,
+                )?
             }
             Source::Draft(draft) => {
                 (header.catalog, header.sequence) = (draft.catalog, draft.base.sequence + 1);
                 draft.spill(&mut writer, 0, None)?;
-                page_table::rewrite(&file, table, id_limit, draft.changes(), &mut writer)?
+                let changes = draft.changes().inspect(note_form);
+                page_table::rewrite(&file, table, id_limit, changes, &mut writer)?
             }
         };
         let update = journal::Update {
@@ -202,7 +212,7 @@ impl Pager {
                 Err(Error::Full { .. }) => old,
                 result => result?,
             },
-            LogPlan::Close => return Ok(LogPlace { run: old, salt: 0 }),
+            LogPlan::Close => return Ok(LogPlace::new(old, 0)),
             LogPlan::Drop => Run::default(),
         };
         // With a new salt, no record that is in these blocks already can be taken for a new one.
@@ -210,7 +220,7 @@ impl Pager {
             0 => 0,
             _ => self.space.file.volume.random() | 1,
         };
-        Ok(LogPlace { run, salt })
+        Ok(LogPlace::new(run, salt))
     }
 
     fn new_log(&mut self, bytes: u64) -> Result<Run> {

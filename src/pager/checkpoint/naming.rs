@@ -22,12 +22,13 @@ impl Pager {
         snapshots.push(Named::new(name, self.header));
         let (next, _) = self.advance(&base.generation, |this| {
             let mut writer = this.writer();
-            let roster = Some(roster::write(&snapshots, &mut writer)?);
+            let roster = roster::write(&snapshots, &mut writer)?;
             writer.finish()?;
             this.reserve(Footprint::default())?;
             let retired = Vec::from_iter(this.header.roster.map(|old| old.location));
             let mut header = this.header;
-            header.roster = roster;
+            header.roster = Some(roster);
+            header.has_full_extents |= roster.location.checksum.is_digest();
             this.number(Written {
                 header,
                 free_ids: this.free_ids.clone(),

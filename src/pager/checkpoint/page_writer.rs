@@ -4,7 +4,8 @@ use std::mem;
 
 use crate::error::Result;
 use crate::pager::alloc::free_blocks::FreeBlocks;
-use crate::pager::{Kind, Location, Run, Sink};
+use crate::pager::page_table::checksum::Sealer;
+use crate::pager::{Checksum, Kind, Location, Run, Sink};
 
 /// Writes end at multiples of this, which lets the page cache use huge pages.
 const PIECE_BYTES: u64 = 2 << 20;
@@ -27,8 +28,6 @@ pub(in crate::pager) struct PageWriter<'a> {
     unstarted: Option<u64>,
     /// Whether to start the disk on each piece at once. That is wasted on pages that change again.
     pub eager: bool,
-    /// Whether extents go as low as they can, at the cost of a search.
-    pub lowest: bool,
     retired: Vec<Location>,
 }
 
@@ -46,7 +45,6 @@ impl<'a> PageWriter<'a> {
             may_grow: false,
             unstarted: None,
             eager: true,
-            lowest: false,
             retired: Vec::new(),
         }
     }
@@ -67,10 +65,11 @@ impl<'a> PageWriter<'a> {
         self.space.file.page_size
     }
 
-    fn take(&mut self, len: u64) -> Result<Run> {
+    /// Takes `len` adjacent blocks. Several go as low as they can if `lowest`, at the cost of a search.
+    fn take(&mut self, len: u64, lowest: bool) -> Result<Run> {
         if len > 1 {
             self.space.give_back(mem::take(&mut self.ahead));
-            return self.space.take(len, self.lowest);
+            return self.space.take(len, lowest);
         }
         if self.ahead.len == 0 && self.may_grow {
             self.ahead = self.space.take_long(self.next_hole, 512);
@@ -114,24 +113,34 @@ impl<'a> PageWriter<'a> {
         Ok(())
     }
 
-    /// Writes a huge extent from where it lies, and gives its checksum.
-    fn write_unstaged(&mut self, run: Run, bytes: &[u8]) -> Result<u32> {
-        let place = run.bytes(self.page_size());
-        let padding = vec![0; (place.end - place.start) as usize - bytes.len()];
-        let mut hasher = crc32fast::Hasher::new();
-        let mut offset = place.start;
-        for piece in bytes
-            .chunks(PIECE_BYTES as usize)
-            .chain(padding.chunks(usize::MAX))
-        {
-            hasher.update(piece);
+    /// Writes `bytes` from where they lie, starting at `offset`, and shows each piece to `see`.
+    fn write_unstaged(
+        &mut self,
+        offset: u64,
+        bytes: &[u8],
+        mut see: impl FnMut(&[u8]),
+    ) -> Result<()> {
+        let offsets = (offset..).step_by(PIECE_BYTES as usize);
+        for (offset, piece) in offsets.zip(bytes.chunks(PIECE_BYTES as usize)) {
+            see(piece);
             self.write(offset, piece)?;
-            offset += piece.len() as u64;
         }
-        Ok(hasher.finalize())
+        Ok(())
     }
 
-    fn stage(&mut self, run: Run, kind: Kind, bytes: &[u8]) -> Result<u32> {
+    /// Writes a new extent that is too large to be staged, and gives its checksum.
+    fn write_huge_extent(&mut self, run: Run, contents: &[u8]) -> Result<Checksum> {
+        let offset = run.bytes(self.page_size()).start;
+        let mut sealer = Sealer::new(contents.len(), self.page_size());
+        self.write_unstaged(offset, contents, |piece| sealer.update(piece))?;
+        let mut padding = Vec::new();
+        let checksum = sealer.finish(&mut padding);
+        self.write_unstaged(offset + contents.len() as u64, &padding, |_| {})?;
+        Ok(checksum)
+    }
+
+    /// Lets `append` add the blocks of `run` to the pages that wait to be written.
+    fn stage<T>(&mut self, run: Run, append: impl FnOnce(&mut Vec<u8>) -> T) -> Result<T> {
         let place = run.bytes(self.page_size());
         if self.staged_at * self.page_size() as u64 + self.staged.len() as u64 != place.start {
             self.flush()?;
@@ -139,15 +148,32 @@ impl<'a> PageWriter<'a> {
         if self.staged.is_empty() {
             self.staged_at = run.start.0;
         }
-        let start = self.staged.len();
-        self.staged.extend_from_slice(bytes);
-        self.staged
-            .resize(start + (place.end - place.start) as usize, 0);
-        let checksum = kind.seal(&mut self.staged[start..], self.generation);
+        let result = append(self.staged);
         if place.start / PIECE_BYTES != place.end / PIECE_BYTES {
             self.flush()?;
         }
-        Ok(checksum)
+        Ok(result)
+    }
+
+    fn location(&self, kind: Kind, run: Run, checksum: Checksum) -> Location {
+        Location {
+            kind,
+            block: run.start,
+            blocks: run.len as u32,
+            checksum,
+            generation: self.generation,
+        }
+    }
+
+    /// Writes the `blocks` of an extent as they are, to the lowest place that takes them.
+    pub fn move_extent(&mut self, blocks: &[u8], checksum: Checksum) -> Result<Location> {
+        let run = self.take((blocks.len() / self.page_size()) as u64, true)?;
+        if blocks.len() as u64 > PIECE_BYTES {
+            self.write_unstaged(run.bytes(self.page_size()).start, blocks, |_| {})?;
+        } else {
+            self.stage(run, |staged| staged.extend_from_slice(blocks))?;
+        }
+        Ok(self.location(Kind::Extent, run, checksum))
     }
 
     /// Writes what is left, and gives the locations that were retired.
@@ -160,18 +186,16 @@ impl<'a> PageWriter<'a> {
 
 impl Sink for PageWriter<'_> {
     fn put(&mut self, kind: Kind, bytes: &[u8]) -> Result<Location> {
-        let run = self.take(bytes.len().div_ceil(self.page_size()) as u64)?;
-        let checksum = match bytes.len() as u64 > PIECE_BYTES {
-            true => self.write_unstaged(run, bytes)?,
-            false => self.stage(run, kind, bytes)?,
+        let (page_size, generation) = (self.page_size(), self.generation);
+        let run = self.take(bytes.len().div_ceil(page_size) as u64, false)?;
+        let checksum = if bytes.len() as u64 > PIECE_BYTES {
+            self.write_huge_extent(run, bytes)?
+        } else {
+            self.stage(run, |staged| {
+                kind.seal(bytes, page_size, generation, staged)
+            })?
         };
-        Ok(Location {
-            kind,
-            block: run.start,
-            blocks: run.len as u32,
-            checksum,
-            generation: self.generation,
-        })
+        Ok(self.location(kind, run, checksum))
     }
 
     fn retire(&mut self, location: Location) {

@@ -14,10 +14,26 @@ use undo::UndoLayers;
 use super::checkpoint::PageWriter;
 use super::page_table::Change;
 use super::read::buffer::Buffered;
-use super::{CatalogRoot, Footprint, FreeIds, Kind, Location, MappedFile, Patches, Sink, Snapshot};
+use super::{
+    CatalogRoot, Checksum, Footprint, FreeIds, Kind, Location, MappedFile, Patches, Sink, Snapshot,
+};
 use crate::error::{Damage, Error, Result};
 use crate::node::{Extent, Node, NodeMut, PageId, Pages, PagesMut, Patch, SharedPatch, TableId};
 use crate::storage::Frame;
+
+/// An extent that goes straight to the file, with no copy in the draft.
+pub(crate) enum LargeValue<'a> {
+    New {
+        id: PageId,
+        value: &'a [u8],
+    },
+    /// One that is in the file already, and that compaction moves.
+    Moved {
+        id: PageId,
+        blocks: &'a [u8],
+        checksum: Checksum,
+    },
+}
 
 pub(crate) struct Draft {
     pub base: Arc<Snapshot>,
@@ -219,7 +235,7 @@ impl Draft {
         &mut self,
         writer: &mut PageWriter<'_>,
         keep: u64,
-        extent: Option<(PageId, &[u8])>,
+        extent: Option<LargeValue<'_>>,
     ) -> Result<()> {
         // Pages that come back after a spill are a sign that they will be written again.
         writer.eager = keep == 0 || self.pages.abandoned.len() < 16;
@@ -227,11 +243,16 @@ impl Draft {
             writer.space.give_back(run);
         }
         self.pages.spill(keep, writer)?;
-        if let Some((id, bytes)) = extent {
-            // Only compaction writes an extent whose id the draft has not just taken.
-            writer.lowest = self.is_in_base(id);
-            self.pages
-                .set(id, State::Spilled(writer.put(Kind::Extent, bytes)?));
+        if let Some(extent) = extent {
+            let (id, location) = match extent {
+                LargeValue::New { id, value } => (id, writer.put(Kind::Extent, value)?),
+                LargeValue::Moved {
+                    id,
+                    blocks,
+                    checksum,
+                } => (id, writer.move_extent(blocks, checksum)?),
+            };
+            self.pages.set(id, State::Spilled(location));
         }
         self.spilled = Some(writer.space.file.clone());
         Ok(())

@@ -4,7 +4,7 @@ use std::mem;
 use std::sync::Arc;
 
 use crate::node::PageId;
-use crate::pager::{Block, Kind, Location};
+use crate::pager::{Block, Checksum, Kind, Location};
 use crate::storage::{Frame, FrameMap, FramePool, NumberMap};
 
 /// Adjacent ids share a row.
@@ -42,6 +42,7 @@ enum Packed {
         blocks: u16,
         block: u32,
         checksum: u32,
+        is_digest: bool,
     },
     /// It is in `unpacked`.
     Elsewhere,
@@ -98,11 +99,16 @@ impl StateMap {
                 blocks,
                 block,
                 checksum,
+                is_digest,
             } => State::Spilled(Location {
                 kind,
                 block: Block(block.into()),
                 blocks: blocks.into(),
-                checksum,
+                checksum: if is_digest {
+                    Checksum::Digest(checksum)
+                } else {
+                    Checksum::Crc(checksum)
+                },
                 generation: self.generation.unwrap_or_default(),
             }),
         }
@@ -126,7 +132,8 @@ impl StateMap {
                         kind: location.kind,
                         blocks,
                         block,
-                        checksum: location.checksum,
+                        checksum: location.checksum.bits(),
+                        is_digest: location.checksum.is_digest(),
                     };
                 }
                 state
@@ -216,7 +223,7 @@ mod tests {
                     kind,
                     block: Block(rng.choice([9, (1 << 32) - 1, 1 << 32]).unwrap()),
                     blocks: rng.choice([1, (1 << 16) - 1, 1 << 16]).unwrap(),
-                    checksum: rng.u32(..),
+                    checksum: rng.choice([Checksum::Crc, Checksum::Digest]).unwrap()(rng.u32(..)),
                     generation: rng.u64(5..7),
                 }),
             };

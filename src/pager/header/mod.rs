@@ -4,7 +4,7 @@ pub(crate) mod copies;
 mod writers;
 
 use crate::bytes::{put, put_u16, u8_at, u16_at, u32_at, u64_at};
-use crate::log::Tail;
+use crate::log::{RecordForm, Tail};
 use crate::node::PageId;
 use crate::pager::page_table::location;
 use crate::pager::{Block, Location, PageTable, Run};
@@ -12,9 +12,12 @@ use writers::Writers;
 
 pub(in crate::pager) const MAGIC: &[u8; 8] = b"\x89garland";
 const VERSION: u32 = 1;
-/// Among the feature bits that are needed to read.
+/// The feature bits that are needed to read.
 const HAS_JOURNAL: u64 = 1;
-/// Among those that are needed to write.
+const HAS_LOG_DIGESTS: u64 = 2;
+const HAS_FULL_EXTENTS: u64 = 4;
+const READ_FEATURES: u64 = HAS_JOURNAL | HAS_LOG_DIGESTS | HAS_FULL_EXTENTS;
+/// The one that is needed to write.
 const HAS_ROSTER: u64 = 1;
 /// The identity and the two header copies, in 4 KiB each.
 pub(in crate::pager) const AREA_BYTES: u64 = 3 * 4096;
@@ -39,6 +42,19 @@ pub(crate) struct LogPlace {
     pub run: Run,
     /// What this generation's records carry. Zero means that there are none.
     pub salt: u64,
+    pub form: RecordForm,
+}
+
+impl LogPlace {
+    /// A log that this release is to write.
+    pub fn new(run: Run, salt: u64) -> Self {
+        let form = if salt == 0 {
+            RecordForm::Crc
+        } else {
+            RecordForm::Digest
+        };
+        Self { run, salt, form }
+    }
 }
 
 /// The pages that hold the patches' notes.
@@ -78,6 +94,8 @@ pub(crate) struct Header {
     pub journal: Option<JournalPlace>,
     pub roster: Option<RosterPlace>,
     pub writers: Writers,
+    /// Some extent, here or in a named snapshot, may have had no room for a seal.
+    pub has_full_extents: bool,
 }
 
 /// What the place of one header copy was found to hold.
@@ -118,6 +136,7 @@ impl Header {
             journal: None,
             roster: None,
             writers: Writers::default(),
+            has_full_extents: false,
         }
     }
 
@@ -138,9 +157,20 @@ impl Header {
                 _ => self.log.run.bytes(self.page_size),
             },
             salt: self.log.salt,
+            form: self.log.form,
             sequence: self.sequence,
             written_to: 0,
         }
+    }
+
+    fn read_features(&self) -> u64 {
+        let features = [
+            (HAS_JOURNAL, self.journal.is_some()),
+            (HAS_LOG_DIGESTS, self.log.form == RecordForm::Digest),
+            (HAS_FULL_EXTENTS, self.has_full_extents),
+        ];
+        let used = features.into_iter().filter(|&(_, is_used)| is_used);
+        used.map(|(bit, _)| bit).sum()
     }
 
     pub fn encode(&self, stamp: u64) -> [u8; HEADER_BYTES] {
@@ -148,6 +178,7 @@ impl Header {
         put(&mut bytes, 0, MAGIC);
         put(&mut bytes, 8, &VERSION.to_le_bytes());
         put(&mut bytes, 12, &(self.page_size as u32).to_le_bytes());
+        put(&mut bytes, 16, &self.read_features().to_le_bytes());
         put(&mut bytes, 32, &self.database_id.to_le_bytes());
         let words = [
             stamp,
@@ -167,7 +198,6 @@ impl Header {
         bytes[132] = self.page_table.height;
         put(&mut bytes, 136, &location::encode(self.page_table.top));
         if let Some(journal) = self.journal {
-            put(&mut bytes, 16, &HAS_JOURNAL.to_le_bytes());
             bytes[133] = journal.pages.height;
             put(&mut bytes, 160, &location::encode(journal.pages.top));
             put(&mut bytes, 184, &journal.end.to_le_bytes());
@@ -199,7 +229,8 @@ impl Header {
         }
         let write_features = if for_writing { u64_at(bytes, 24) } else { 0 };
         let version = u32_at(bytes, 8);
-        let features = u64_at(bytes, 16) & !HAS_JOURNAL | write_features & !HAS_ROSTER;
+        let read_features = u64_at(bytes, 16);
+        let features = read_features & !READ_FEATURES | write_features & !HAS_ROSTER;
         if version != VERSION || features != 0 {
             return Decoded::Newer(version, features);
         }
@@ -210,7 +241,7 @@ impl Header {
             is_sound.then_some(PageTable { top, height })
         };
         let end = u64_at(bytes, 184);
-        let journal = match (u64_at(bytes, 16) & HAS_JOURNAL, page_table(133, 160)) {
+        let journal = match (read_features & HAS_JOURNAL, page_table(133, 160)) {
             (0, _) => None,
             (_, Some(pages)) if end < JournalPlace::END_LIMIT => Some(JournalPlace { pages, end }),
             _ => return Decoded::Invalid,
@@ -241,6 +272,10 @@ impl Header {
                     len: u64_at(bytes, 96),
                 },
                 salt: u64_at(bytes, 104),
+                form: match read_features & HAS_LOG_DIGESTS {
+                    0 => RecordForm::Crc,
+                    _ => RecordForm::Digest,
+                },
             },
             catalog: CatalogRoot {
                 id: PageId(u64_at(bytes, 112)),
@@ -251,6 +286,7 @@ impl Header {
             journal,
             roster,
             writers: Writers::decode(&bytes[280..]),
+            has_full_extents: read_features & HAS_FULL_EXTENTS != 0,
         };
         let stamp = u64_at(bytes, STAMP_AT);
         match header.is_sound() && stamp < COUNTER_LIMIT {

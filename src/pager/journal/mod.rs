@@ -26,8 +26,7 @@ pub(super) fn most_blocks(header: &Header, weight: u64) -> u64 {
     if weight == 0 {
         return 0;
     }
-    // No note takes over half a page, so every page but the last is half full.
-    let pages = 2 * weight / header.page_size as u64 + 1;
+    let pages = weight / page::least_fill(header.page_size) + 1;
     let end = header.journal.map_or(0, |journal| journal.end) + pages;
     let most = |limit: u64| page_table::most_pages(header.page_size, limit + 1);
     // The directories above the new pages, and those at both ends of the old ones.

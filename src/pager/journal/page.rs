@@ -3,6 +3,7 @@
 use crate::bytes::{put_u16, u16_at, u48_at, u64_at};
 use crate::error::Result;
 use crate::node::{self, Cell, Note, PageId};
+use crate::pager::page_table::checksum::SEAL_BYTES;
 use crate::pager::read::patches::note_weight;
 use crate::pager::{Kind, Location, Sink};
 
@@ -14,9 +15,18 @@ const COUNT_AT: usize = 6;
 const STARTS_OVER: usize = 1 << 15;
 /// A place, a key's length and a value's.
 const NOTE_BYTES: usize = 6;
+/// The end of a page is kept for the zeros that end its groups, and for the seal after those.
+const END_BYTES: usize = GROUP_BYTES + SEAL_BYTES;
+
+/// Every page but a checkpoint's last has at least so many bytes of groups, as no note takes over
+/// half a page.
+pub(super) fn least_fill(page_size: usize) -> u64 {
+    (page_size / 2 - SEQUENCE_BYTES) as u64
+}
 
 pub(super) struct PageBuilder<'a, S> {
-    page_size: usize,
+    /// How long `page` may get.
+    limit: usize,
     page: Vec<u8>,
     sink: &'a mut S,
     written: Vec<Location>,
@@ -26,7 +36,7 @@ pub(super) struct PageBuilder<'a, S> {
 impl<'a, S: Sink> PageBuilder<'a, S> {
     pub fn new(page_size: usize, sequence: u64, sink: &'a mut S) -> Self {
         Self {
-            page_size,
+            limit: page_size - END_BYTES,
             page: sequence.to_le_bytes().to_vec(),
             sink,
             written: Vec::new(),
@@ -36,7 +46,6 @@ impl<'a, S: Sink> PageBuilder<'a, S> {
 
     fn flush(&mut self) -> Result<()> {
         if self.page.len() > SEQUENCE_BYTES {
-            self.page.resize(self.page_size, 0);
             self.written.push(self.sink.put(Kind::Extent, &self.page)?);
             self.page.truncate(SEQUENCE_BYTES);
         }
@@ -45,7 +54,7 @@ impl<'a, S: Sink> PageBuilder<'a, S> {
 
     /// Begins a group with room for `bytes` after it, and gives the offset of its count.
     fn begin_group(&mut self, leaf: PageId, count: usize, bytes: usize) -> Result<usize> {
-        if self.page.len() + GROUP_BYTES + bytes > self.page_size {
+        if self.page.len() + GROUP_BYTES + bytes > self.limit {
             self.flush()?;
         }
         self.page.extend(leaf.to_bytes());
@@ -63,7 +72,7 @@ impl<'a, S: Sink> PageBuilder<'a, S> {
         let mut group: Option<usize> = None;
         for note in notes {
             let bytes = NOTE_BYTES + note.cell_bytes();
-            let count_at = match group.filter(|_| self.page.len() + bytes <= self.page_size) {
+            let count_at = match group.filter(|_| self.page.len() + bytes <= self.limit) {
                 Some(count_at) => count_at,
                 None => *group.insert(self.begin_group(leaf, std::mem::take(&mut flag), bytes)?),
             };

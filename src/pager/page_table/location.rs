@@ -1,5 +1,6 @@
 //! What the page table says of one page, and the bytes of that.
 
+use super::checksum::{Checksum, seal_extent};
 use crate::bytes::{put, put_u48, u16_at, u32_at, u48_at, u64_at};
 use crate::error::Damage;
 use crate::node;
@@ -16,11 +17,24 @@ pub(crate) enum Kind {
 }
 
 impl Kind {
-    /// Readies a page for writing in `generation`, and gives its checksum.
-    pub fn seal(self, bytes: &mut [u8], generation: u64) -> u32 {
-        match self {
-            Self::Node => node::seal(bytes, generation),
-            Self::Extent | Self::Directory => crc32fast::hash(bytes),
+    /// Appends to `out` the whole blocks of a page with these `contents`, as they are to be written
+    /// in `generation`. Gives their checksum.
+    pub fn seal(
+        self,
+        contents: &[u8],
+        page_size: usize,
+        generation: u64,
+        out: &mut Vec<u8>,
+    ) -> Checksum {
+        if self == Self::Extent {
+            return seal_extent(contents, page_size, out);
+        }
+        let start = out.len();
+        out.extend_from_slice(contents);
+        if self == Self::Node {
+            Checksum::Crc(node::seal(&mut out[start..], generation))
+        } else {
+            Checksum::Crc(crc32fast::hash(contents))
         }
     }
 }
@@ -32,7 +46,7 @@ pub(crate) struct Location {
     pub kind: Kind,
     pub block: Block,
     pub blocks: u32,
-    pub checksum: u32,
+    pub checksum: Checksum,
     /// When the page was written to these blocks.
     pub generation: u64,
 }
@@ -44,7 +58,7 @@ impl Location {
             kind: Kind::Extent,
             block: run.start,
             blocks: run.len as u32,
-            checksum: 0,
+            checksum: Checksum::Crc(0),
             generation,
         }
     }
@@ -57,6 +71,8 @@ impl Location {
     }
 }
 
+/// What is stored as the kind of an extent whose checksum is a digest.
+const FULL_EXTENT: u8 = 4;
 pub(in crate::pager) const LOCATION_BYTES: usize = 24;
 /// Enough for 48-bit ids at the smallest page size.
 pub(in crate::pager) const MAX_HEIGHT: u8 = 11;
@@ -73,9 +89,12 @@ pub(in crate::pager) fn encode(location: Option<Location>) -> [u8; LOCATION_BYTE
     let mut bytes = [0; LOCATION_BYTES];
     if let Some(location) = location {
         put_u48(&mut bytes, 0, location.block.0);
-        bytes[6] = location.kind as u8;
+        bytes[6] = match location.checksum {
+            Checksum::Crc(_) => location.kind as u8,
+            Checksum::Digest(_) => FULL_EXTENT,
+        };
         put(&mut bytes, 8, &location.blocks.to_le_bytes());
-        put(&mut bytes, 12, &location.checksum.to_le_bytes());
+        put(&mut bytes, 12, &location.checksum.bits().to_le_bytes());
         put(&mut bytes, 16, &location.generation.to_le_bytes());
     }
     bytes
@@ -83,19 +102,21 @@ pub(in crate::pager) fn encode(location: Option<Location>) -> [u8; LOCATION_BYTE
 
 pub(in crate::pager) fn decode(bytes: &[u8]) -> Result<Option<Location>, Damage> {
     let (block, blocks) = (u48_at(bytes, 0), u32_at(bytes, 8));
-    let kind = match (u16_at(bytes, 6), blocks) {
+    let bits = u32_at(bytes, 12);
+    let (kind, checksum) = match (u16_at(bytes, 6), blocks) {
         (0, 0) => return Ok(None),
         _ if block >= 1 << 47 => return Err(Damage::Malformed),
-        (1, 1) => Kind::Node,
-        (2, 1..) => Kind::Extent,
-        (3, 1) => Kind::Directory,
+        (1, 1) => (Kind::Node, Checksum::Crc(bits)),
+        (2, 1..) => (Kind::Extent, Checksum::Crc(bits)),
+        (3, 1) => (Kind::Directory, Checksum::Crc(bits)),
+        (kind, 1..) if kind == usize::from(FULL_EXTENT) => (Kind::Extent, Checksum::Digest(bits)),
         _ => return Err(Damage::Malformed),
     };
     Ok(Some(Location {
         kind,
         block: Block(block),
         blocks,
-        checksum: u32_at(bytes, 12),
+        checksum,
         generation: u64_at(bytes, 16),
     }))
 }

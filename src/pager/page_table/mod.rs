@@ -3,6 +3,7 @@
 use std::iter::Peekable;
 use std::ops::Range;
 
+pub(crate) mod checksum;
 pub(super) mod location;
 
 use crate::bytes::put;
@@ -134,7 +135,7 @@ fn walk_from(
 
 /// Takes the pages of a new generation.
 pub(crate) trait Sink {
-    /// Stores a page, padded with zeros to whole blocks.
+    /// Seals and stores a page. An extent is padded to whole blocks.
     fn put(&mut self, kind: Kind, bytes: &[u8]) -> Result<Location>;
 
     /// Notes that the new generation does not use `location`.
@@ -147,6 +148,12 @@ pub(crate) enum Change {
     Clear,
     /// Leaves the location as it is, but moves the directories above it.
     Keep,
+}
+
+impl Change {
+    pub fn adds_full_extent(self) -> bool {
+        matches!(self, Self::Set(location) if location.checksum.is_digest())
+    }
 }
 
 /// Writes a copy of the page table with `changes`, which are in the order of ids. Only a `Clear` may

@@ -6,7 +6,8 @@ use std::sync::{Arc, OnceLock};
 
 use crate::error::{Damage, Error, Result};
 use crate::node::{self, Node, PageId};
-use crate::pager::{Header, Kind, Location, Run};
+use crate::pager::page_table::checksum::verify_extent;
+use crate::pager::{Checksum, Header, Kind, Location, Run};
 use crate::storage::{Map, Volume, zeroed_atomics};
 
 /// What a miss in the map reads, on most systems.
@@ -181,11 +182,15 @@ impl MappedFile {
 
     fn verify(&self, id: PageId, location: Location, bytes: &[u8]) -> Result<()> {
         let node = Node::new(bytes);
+        let has_checksum = match location.kind {
+            Kind::Node => node::checksum(bytes).map(Checksum::Crc) == Some(location.checksum),
+            Kind::Extent => verify_extent(bytes, location.checksum),
+            Kind::Directory => Checksum::Crc(crc32fast::hash(bytes)) == location.checksum,
+        };
         let verdict = match location.kind {
-            Kind::Node if node::checksum(bytes) != Some(location.checksum) => Err(Damage::Checksum),
+            _ if !has_checksum => Err(Damage::Checksum),
             Kind::Node if node.id() != id => Err(Damage::Misplaced),
             Kind::Node => node.verify(),
-            _ if crc32fast::hash(bytes) != location.checksum => Err(Damage::Checksum),
             _ => Ok(()),
         };
         verdict.map_err(|damage| self.corrupt(id, location, damage))

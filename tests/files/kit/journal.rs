@@ -22,7 +22,8 @@ impl<'a> Reader<'a> {
         for (kind, page) in pages.into_values() {
             assert_eq!((kind, page.len()), (EXTENT, self.found.page_size));
             sequences.push(self.field("journal sequence", page.start, 8));
-            self.read_groups(page.start + 8..page.end);
+            let used_end = self.read_groups(page.start + 8..page.end);
+            self.read_padding(page.clone(), used_end);
             self.found.journal_pages.push(page);
         }
         sequences.push(number(&self.file[at + 64..at + 72]));
@@ -30,7 +31,8 @@ impl<'a> Reader<'a> {
         self.patches.retain(|_, notes| !notes.is_empty());
     }
 
-    fn read_groups(&mut self, Range { start: mut at, end }: Range<usize>) {
+    /// Gives the offset at which the groups end.
+    fn read_groups(&mut self, Range { start: mut at, end }: Range<usize>) -> usize {
         while at + 8 <= end && self.file[at..at + 6] != [0; 6] {
             let leaf = self.field("patched leaf", at, 6);
             let count = self.field("note count", at + 6, 2);
@@ -48,7 +50,7 @@ impl<'a> Reader<'a> {
                 notes.insert(key, (place, at - value_len..at));
             }
         }
-        self.assert_zero(at..end);
+        at
     }
 
     /// The cells of the leaf `id` under its patch.

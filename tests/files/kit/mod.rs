@@ -20,6 +20,11 @@ pub fn scratch() -> TempDir {
     folder.unwrap()
 }
 
+/// The low half of the digest of `bytes`.
+pub fn digest(seed: u64, bytes: &[u8]) -> u32 {
+    twox_hash::XxHash3_64::oneshot_with_seed(seed, bytes) as u32
+}
+
 /// The little-endian number that `bytes` hold.
 pub fn number(bytes: &[u8]) -> u64 {
     let digits = bytes.iter().rev();

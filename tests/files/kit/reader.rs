@@ -8,7 +8,7 @@ use crc32fast::hash as crc;
 
 use super::contents::{Contents, Entries, Table};
 use super::journal::Notes;
-use super::{number, replay};
+use super::{digest, number, replay};
 
 pub const MAGIC: &[u8] = b"\x89garland";
 pub const HEADER_COPIES: [usize; 2] = [4096, 8192];
@@ -21,6 +21,13 @@ pub const NAMED_BYTES: usize = 768;
 pub const NODE: u64 = 1;
 pub const EXTENT: u64 = 2;
 pub const TABLE_PAGE: u64 = 3;
+pub const FULL_EXTENT: u64 = 4;
+
+pub const HAS_JOURNAL: u64 = 1;
+pub const HAS_LOG_DIGESTS: u64 = 2;
+pub const HAS_FULL_EXTENTS: u64 = 4;
+
+pub const SEAL_BYTES: usize = 12;
 
 /// One commit in the log.
 pub struct Record {
@@ -35,6 +42,9 @@ pub struct Record {
 #[derive(Default)]
 pub struct Survey {
     pub page_size: usize,
+    pub read_features: u64,
+    /// How many extents and journal pages end in a seal.
+    pub seals: usize,
     /// The length that the header asks of the file.
     pub needed_bytes: usize,
     /// The kind and the place of each node and extent, by id.
@@ -132,7 +142,8 @@ impl<'a> Reader<'a> {
         assert_eq!(self.field("version", at + 8, 4), 1);
         let page_size = self.field("page size", at + 12, 4) as usize;
         let features = self.field("read features", at + 16, 8);
-        assert!(features <= 1);
+        assert!(features <= HAS_JOURNAL | HAS_LOG_DIGESTS | HAS_FULL_EXTENTS);
+        self.found.read_features = features;
         self.field("stamp", at + 48, 8);
         let generation = self.field("generation", at + 56, 8);
         self.found.page_size = page_size;
@@ -142,7 +153,7 @@ impl<'a> Reader<'a> {
         self.read_writers(at);
         self.read_roster(at);
         self.assert_zero(at + 472..at + 508);
-        if features == 1 {
+        if features & HAS_JOURNAL != 0 {
             self.read_journal(at, generation);
         } else {
             self.assert_zero(at + 133..at + 134);
@@ -166,6 +177,7 @@ impl<'a> Reader<'a> {
         self.assert_disjoint(log.clone());
         let salt = self.field("log salt", at + 104, 8);
         let sequence = self.field("sequence", at + 64, 8);
+        assert!(salt != 0 || features & HAS_LOG_DIGESTS == 0);
         if salt != 0 {
             replay::read_log(self, log, salt, sequence);
         }
@@ -202,8 +214,8 @@ impl<'a> Reader<'a> {
         let blocks = self.field("entry blocks", at + 8, 4) as usize;
         let generation = self.field("entry generation", at + 16, 8);
         let place = start..start + blocks * page_size;
-        let skipped = if kind == NODE { 4 } else { 0 };
-        let checksum = u64::from(crc(&self.file[place.clone()][skipped..]));
+        let checksum = self.checksum(kind, place.clone());
+        let kind = if kind == FULL_EXTENT { EXTENT } else { kind };
         assert_eq!(checksum, number(&self.file[at + 12..at + 16]));
         assert!(generation <= newest && (blocks == 1 || kind == EXTENT));
         assert_eq!(kind == TABLE_PAGE, height > 0);
@@ -222,6 +234,35 @@ impl<'a> Reader<'a> {
             let first_id = first_id + (index * fanout.pow(below)) as u64;
             self.read_entry(start + index * ENTRY_BYTES, below, first_id, newest);
         }
+    }
+
+    /// What the location of a page of this `kind` should have as its checksum.
+    pub fn checksum(&self, kind: u64, place: Range<usize>) -> u64 {
+        let blocks = &self.file[place];
+        u64::from(match kind {
+            NODE => crc(&blocks[4..]),
+            FULL_EXTENT => {
+                assert!(self.found.read_features & HAS_FULL_EXTENTS != 0);
+                digest(0, blocks)
+            }
+            _ => crc(blocks),
+        })
+    }
+
+    /// Reads what follows `used_end` in the blocks at `place`: zeros, and perhaps a seal.
+    pub fn read_padding(&mut self, place: Range<usize>, used_end: usize) {
+        let seal = place.end - SEAL_BYTES;
+        if seal < used_end || self.file[seal + 4..seal + 8] != *b"\x89dig" {
+            return self.assert_zero(used_end..place.end);
+        }
+        self.assert_zero(used_end..seal);
+        let expected = [
+            crc(&self.file[place.start..seal]),
+            digest(0, &self.file[place.start..seal + 8]),
+        ];
+        let found = [self.field("seal", seal, 4), self.field("seal", seal + 8, 4)];
+        assert_eq!(found, expected.map(u64::from));
+        self.found.seals += 1;
     }
 
     fn reach(&mut self, id: u64, kind: u64) -> Range<usize> {
@@ -284,7 +325,9 @@ impl<'a> Reader<'a> {
     fn read_node(&mut self, id: u64, walk: &mut Walk<'a>) -> u64 {
         let page = self.reach(id, NODE);
         let at = page.start;
-        assert!(self.field("node generation", at + 4, 8) <= self.generations[&id]);
+        assert!(self.field("node generation", at + 4, 5) <= self.generations[&id]);
+        let stated = number(&self.file[at + 9..at + 12]) as u32;
+        assert!(stated == 0 || stated == digest(0, &self.file[at + 12..page.end]) % (1 << 24));
         assert_eq!(self.field("node id", at + 12, 6), id);
         assert_eq!(self.field("node table", at + 18, 4), walk.table);
         let level = self.field("level", at + 42, 1);
@@ -362,7 +405,7 @@ impl<'a> Reader<'a> {
         let len = self.field("extent length", at + 6, 4) as usize;
         let place = self.reach(id, EXTENT);
         assert_eq!(place.len(), len.next_multiple_of(self.found.page_size));
-        self.assert_zero(place.start + len..place.end);
+        self.read_padding(place.clone(), place.start + len);
         let value = &self.file[place.start..place.start + len];
         assert_eq!(
             self.field("extent checksum", at + 10, 4),

@@ -5,8 +5,8 @@ use std::ops::{Bound, Range, RangeBounds};
 use crc32fast::hash as crc;
 
 use super::contents::Entries;
-use super::number;
-use super::reader::{FRAME_BYTES, Reader, Record};
+use super::reader::{FRAME_BYTES, HAS_LOG_DIGESTS, Reader, Record};
+use super::{digest, number};
 
 /// The sequence number of the frame at `at` and the one that it declares durable, if it is valid.
 fn frame(file: &[u8], at: usize, salt: u64) -> Option<(u64, u64)> {
@@ -16,15 +16,24 @@ fn frame(file: &[u8], at: usize, salt: u64) -> Option<(u64, u64)> {
     valid.then(|| (sequence, sequence - number(&frame[16..20])))
 }
 
+pub(super) fn body_checksum(read_features: u64, salt: u64, body: &[u8]) -> u32 {
+    match read_features & HAS_LOG_DIGESTS {
+        0 => crc(body),
+        _ => digest(salt, body),
+    }
+}
+
 pub(super) fn read_log(reader: &mut Reader<'_>, log: Range<usize>, salt: u64, mut latest: u64) {
     let (file, mut at) = (reader.file, log.start);
+    let features = reader.found.read_features;
     while at < log.end
         && let Some((sequence, synced)) = frame(file, at, salt)
         && sequence == latest + 1
         && let body =
             (at + FRAME_BYTES..at + FRAME_BYTES + number(&file[at + 20..at + 24]) as usize)
         && body.end <= log.end
-        && number(&file[at + 24..at + 28]) == u64::from(crc(&file[body.clone()]))
+        && number(&file[at + 24..at + 28])
+            == u64::from(body_checksum(features, salt, &file[body.clone()]))
     {
         reader.field("record sequence", at + 8, 8);
         reader.field("record lag", at + 16, 4);

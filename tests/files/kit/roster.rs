@@ -1,9 +1,7 @@
 //! The second reader's part for the header's writers and its named snapshots.
 
-use crc32fast::hash as crc;
-
 use super::number;
-use super::reader::{EXTENT, HEADER_BYTES, NAMED_BYTES, Reader};
+use super::reader::{EXTENT, FULL_EXTENT, HAS_FULL_EXTENTS, HEADER_BYTES, NAMED_BYTES, Reader};
 
 impl Reader<'_> {
     pub fn read_writers(&mut self, header: usize) {
@@ -28,14 +26,20 @@ impl Reader<'_> {
         let start = self.field("roster block", header + 192, 6) as usize * page_size;
         let place =
             start..start + self.field("roster blocks", header + 200, 4) as usize * page_size;
-        assert_eq!(number(&self.file[header + 198..header + 200]), EXTENT);
+        let kind = number(&self.file[header + 198..header + 200]);
+        assert!(kind == EXTENT || kind == FULL_EXTENT);
         assert_eq!(
             place.len(),
             (count * NAMED_BYTES).next_multiple_of(page_size)
         );
         assert_eq!(
             number(&self.file[header + 204..header + 208]),
-            u64::from(crc(&self.file[place.clone()]))
+            self.checksum(kind, place.clone())
+        );
+        let last_name = start + (count - 1) * NAMED_BYTES + HEADER_BYTES;
+        self.read_padding(
+            place.clone(),
+            last_name + 1 + usize::from(self.file[last_name]),
         );
         self.found.roster = Some(place);
 
@@ -44,9 +48,12 @@ impl Reader<'_> {
             let at = start + index * NAMED_BYTES;
             let len = self.field("snapshot name length", at + HEADER_BYTES, 1) as usize;
             let name = self.bytes("snapshot name", at + HEADER_BYTES + 1, len);
-            self.assert_zero(at + HEADER_BYTES + 1 + len..at + NAMED_BYTES);
-            // It has no feature and no log.
-            self.assert_zero(at + 16..at + 32);
+            if index + 1 < count {
+                self.assert_zero(at + HEADER_BYTES + 1 + len..at + NAMED_BYTES);
+            }
+            // It has no journal, no roster and no log.
+            assert_eq!(u64::from(self.file[at + 16]) & !HAS_FULL_EXTENTS, 0);
+            self.assert_zero(at + 17..at + 32);
             self.assert_zero(at + 88..at + 112);
             let mut named = Reader::new(self.file);
             named.read_generation(at);

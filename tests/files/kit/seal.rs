@@ -4,9 +4,10 @@
 use crc32fast::hash as crc;
 
 use super::reader::{
-    ENTRY_BYTES, FRAME_BYTES, HEADER_BYTES, HEADER_COPIES, NAMED_BYTES, NODE, head,
+    ENTRY_BYTES, FRAME_BYTES, FULL_EXTENT, HEADER_BYTES, HEADER_COPIES, NAMED_BYTES, NODE, head,
 };
-use super::{number, set_number};
+use super::replay::body_checksum;
+use super::{digest, number, set_number};
 
 /// What to put right besides checksums.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -58,7 +59,10 @@ impl Sealer<'_> {
 
     /// Stores the checksum of the `len` bytes from `start` at `at`.
     fn put_checksum(&mut self, at: usize, start: usize, len: usize) -> Option<()> {
-        let checksum = crc(self.file.get(start..)?.get(..len)?);
+        self.put(at, crc(self.file.get(start..)?.get(..len)?))
+    }
+
+    fn put(&mut self, at: usize, checksum: u32) -> Option<()> {
         set_number(self.file.get_mut(at..at + 4)?, checksum.into());
         Some(())
     }
@@ -73,7 +77,11 @@ impl Sealer<'_> {
                 self.seal_entry(start + index * ENTRY_BYTES, below);
             }
         }
-        if self.get(at + 6, 2)? as u64 != NODE {
+        let kind = self.get(at + 6, 2)? as u64;
+        if kind == FULL_EXTENT {
+            return self.put(at + 12, digest(0, &self.file[start..start + len]));
+        }
+        if kind != NODE {
             return self.put_checksum(at + 12, start, len);
         }
         if self.mend == Mend::Nodes {
@@ -97,9 +105,12 @@ impl Sealer<'_> {
     fn seal_log(&mut self, header: usize) -> Option<()> {
         let mut at = self.get(header + 88, 8)?.checked_mul(self.page_size)?;
         let salt = self.get(header + 104, 8).filter(|&salt| salt != 0)?;
+        let features = self.get(header + 16, 8)? as u64;
         while self.get(at, 8)? == salt {
             let len = self.get(at + 20, 4)?;
-            self.put_checksum(at + 24, at + FRAME_BYTES, len);
+            if let Some(body) = self.file.get(at + FRAME_BYTES..at + FRAME_BYTES + len) {
+                self.put(at + 24, body_checksum(features, salt as u64, body));
+            }
             self.put_checksum(at + 28, at, 28)?;
             at += FRAME_BYTES + len.next_multiple_of(FRAME_BYTES);
         }

@@ -3,14 +3,17 @@
 use std::fs;
 
 use fastrand::Rng;
-use garland::sim::Disk;
-use garland::{Database, Options};
+use garland::sim::{Disk, Fault};
+use garland::{Database, Error, Options, TableDef};
 
 use crate::fixture::*;
 
 const BUFFER_BYTES: u64 = 256 << 10;
 const KEYS: u64 = 20_000;
 const SECRET: [u8; 40] = [0xa5; 40];
+/// The header's read feature bits.
+const HAS_JOURNAL: u8 = 1;
+const HAS_LOG: u8 = 2;
 
 fn options() -> Options {
     small_pages().buffer_size(BUFFER_BYTES as usize)
@@ -60,17 +63,18 @@ fn patches_and_their_journal_keep_within_the_buffer_size() -> Outcome {
 }
 
 #[test]
-fn a_checkpoint_and_a_close_each_leave_a_file_with_no_feature_bit() -> Outcome {
+fn a_checkpoint_and_a_close_each_clear_the_journals_feature_bit() -> Outcome {
     for closes in [false, true] {
         let (disk, db, _) = patched()?;
         let before = contents(&db)?;
-        assert_eq!(read_features(&disk)?, [1, 1]);
+        assert_eq!(read_features(&disk)?, [HAS_JOURNAL | HAS_LOG; 2]);
         if closes {
             db.close()?
         } else {
             db.checkpoint()?
         }
-        assert_eq!(read_features(&disk)?, [0, 0]);
+        let left = if closes { 0 } else { HAS_LOG };
+        assert_eq!(read_features(&disk)?, [left; 2]);
         assert!(contents(&disk.open(options().read_only(true))?)? == before);
     }
     Ok(())
@@ -124,7 +128,7 @@ fn salvage_says_that_entries_may_be_stale_if_the_journal_is_damaged() -> Outcome
     fs::write(folder.file("db"), file)?;
     assert!(matches!(
         Database::open(folder.file("db")),
-        Err(garland::Error::Corrupt { .. })
+        Err(Error::Corrupt { .. })
     ));
     let report = Database::salvage(folder.file("db"), folder.file("copy"))?;
     assert!(report.may_be_stale && report.commits_lost && !report.is_complete());
@@ -202,7 +206,7 @@ fn a_compaction_on_a_full_disk_leaves_no_hidden_value_or_says_so() -> Outcome {
     {}
     let before = contents(&db)?;
     match db.compact() {
-        Err(garland::Error::Full { .. }) => assert!(db.stats()?.patch_bytes > 0),
+        Err(Error::Full { .. }) => assert!(db.stats()?.patch_bytes > 0),
         outcome => {
             outcome?;
             let file = disk.contents().ok_or("no file")?;
@@ -210,5 +214,92 @@ fn a_compaction_on_a_full_disk_leaves_no_hidden_value_or_says_so() -> Outcome {
         }
     }
     assert!(contents(&db)? == before);
+    Ok(())
+}
+
+#[test]
+fn the_journal_keeps_a_notes_place_among_thousands_of_cells() -> Outcome {
+    const EVEN: TableDef<u32, ()> = TableDef::new("even");
+    for page_size in [4096, 65_536] {
+        let (disk, mut rng) = (Disk::new(1), Rng::with_seed(1));
+        let options = Database::options().page_size(page_size);
+        let db = disk.open(options.buffer_size(32 * page_size))?;
+        // An entry takes 14 bytes, so these fill 16 leaves.
+        let entries = 16 * page_size as u32 / 14;
+        let mut txn = db.begin_write()?;
+        let mut table = txn.table_mut(EVEN)?;
+        (0..entries).try_for_each(|key| table.insert(2 * key, ()).map(drop))?;
+        txn.commit()?;
+        while db.stats()?.journal_bytes == 0 {
+            let mut txn = db.begin_write()?;
+            for _ in 0..12 {
+                txn.table_mut(EVEN)?.remove(2 * rng.u32(..entries))?;
+            }
+            txn.commit()?;
+        }
+        let before = contents(&db)?;
+        disk.kill();
+        assert!(contents(&disk.open(options)?)? == before, "{page_size}");
+    }
+    Ok(())
+}
+
+#[test]
+fn a_commit_reserves_room_for_its_notes_in_the_journal() -> Outcome {
+    let (_disk, db, _) = patched()?;
+    let mut backup = Vec::new();
+    db.backup_to(&mut backup)?;
+    // With the default buffer, notes pile up until the log is full.
+    let disk = Disk::with_contents(1, backup);
+    let db = disk.open(small_pages())?;
+    let (mut free_before_notes, mut has_outgrown) = (0, false);
+    for round in 0..16 {
+        // Each leaf gets one change, so all are notes, and no page needs room.
+        let keys = (0..125).map(|leaf| 1000 * (160 * leaf + 10 * round));
+        put(&db, keys, round, |_| 150)?;
+        let stats = db.stats()?;
+        let full = disk.crash_point().kill(round);
+        full.set_capacity(stats.file_bytes);
+        let recovered = full.open(small_pages())?;
+        // This checkpoints the commits in the log.
+        recovered.sync()?;
+        match recovered.stats()?.journal_bytes - stats.journal_bytes {
+            0 => free_before_notes = stats.free_bytes,
+            growth => has_outgrown |= growth > free_before_notes,
+        }
+        full.kill();
+    }
+    assert!(has_outgrown, "the notes fitted in what was free anyway");
+    Ok(())
+}
+
+#[test]
+fn a_step_of_the_sweep_that_fails_gives_back_its_blocks() -> Outcome {
+    let (disk, mut rng) = (Disk::new(1), Rng::with_seed(1));
+    let db = disk.open(options())?;
+    put(&db, (0..2000).map(|key| 1000 * key), 0, |_| 40)?;
+    let mut among_patches = 0;
+    for round in 0..80 {
+        let keys = [(); 40].map(|()| rng.u64(..2_000_000));
+        put(&db, keys, round, |_| 40)?;
+        // Where most leaves have a patch, a step writes some of them before its checkpoint begins.
+        let copy = disk.crash_point().kill(round);
+        let reopened = copy.open(options())?;
+        reopened.sync()?;
+        if reopened.stats()?.patch_bytes == 0 {
+            continue;
+        }
+        let fail = || {
+            copy.fail(Fault::Write, 0);
+            assert!(matches!(reopened.checkpoint(), Err(Error::Io { .. })));
+        };
+        fail();
+        let len = file_len(&reopened)?;
+        (0..10).for_each(|_| fail());
+        assert_eq!(file_len(&reopened)?, len, "round {round}");
+        among_patches += 1;
+        copy.kill();
+    }
+    assert!(among_patches > 40, "{among_patches} rounds");
     Ok(())
 }

@@ -58,6 +58,7 @@ fn play(script: &Script) -> Verdict {
 libfuzzer_sys::fuzz_target!(init: oracle::patches::assert_within_reach(), |input: &[u8]| {
     let mut script = Script::decode(input, Mix::Hostile);
     script.maybe_among_patches();
+    script.maybe_after_rounds();
     if let Err(failure) = play(&script) {
         panic!("{failure}\n{script:#?}");
     }

@@ -5,7 +5,8 @@ use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed, TestRunner};
 
 use crate::oracle::patches::{self, patching, prepare_for_patches};
-use crate::oracle::{Home, Mix, Promise, Script, Session, Setup, Step};
+use crate::oracle::{Home, Mix, Promise, Script, Session, Setup, Step, Tally};
+use crate::situations::Watcher;
 
 #[derive(Clone, Copy)]
 enum Place {
@@ -102,4 +103,19 @@ fn leaves_with_patches_behave_as_a_btreemap() {
 #[test]
 fn the_fuzzers_reach_patches() {
     patches::assert_within_reach();
+}
+
+#[test]
+fn the_fuzzers_reach_records_that_lie_over_others_with_the_same_crc() {
+    for size in 0..5 {
+        let mut script = Script::decode(&[0, 0, 0, 0, 0, size, 0, 0], Mix::Calm);
+        assert!(script.maybe_after_rounds());
+        let mut session = Session::simulated(script.setup, 0);
+        let (mut watcher, mut tally) = (Watcher::default(), Tally::default());
+        for step in script.steps {
+            watcher.play(&mut session, step, &mut tally).unwrap();
+        }
+        let times = tally.reached.get("a record over another with the same CRC");
+        assert!(times >= Some(&3), "size {size}: {times:?}");
+    }
 }

@@ -2,12 +2,15 @@
 
 use garland::Stats;
 
+use crate::oracle::lookalikes::log_offset;
 use crate::oracle::{Action, Model, Session, Situation, Step, Tally, Verdict};
 
 /// A sweep that misses one of these has not shown what it claims to.
 pub const REQUIRED: &[Situation] = &[
     "a logged commit",
     "log growth",
+    "a record over another with the same CRC",
+    "the same in a log that had filled up",
     "a checkpoint",
     "a spill",
     "a rollback after a spill",
@@ -35,6 +38,7 @@ pub const REQUIRED: &[Situation] = &[
     "a file at its max_size",
     "a logged commit that patches",
     "journal growth",
+    "journal growth with pages of the default size",
     "a step of the sweep",
     "old journal pages dropped",
     "all patches folded",
@@ -77,6 +81,8 @@ pub struct Watcher {
     last: Option<Sight>,
     /// How many savepoints the open transaction had when it last spilled.
     savepoints_at_spill: usize,
+    /// The latest checkpoint was made by a commit whose record the log had no room for.
+    log_had_filled: bool,
 }
 
 impl Watcher {
@@ -92,6 +98,14 @@ impl Watcher {
         tally.note("a logged commit", new.log_used_bytes > old.log_used_bytes);
         tally.note("log growth", (1..new.log_bytes).contains(&old.log_bytes));
         tally.note("a checkpoint", has_checkpointed);
+        if has_checkpointed {
+            let is_commit = matches!(step.action, Action::Commit | Action::CommitUnsynced);
+            self.log_had_filled =
+                is_commit && old.log_used_bytes + new.log_used_bytes > old.log_bytes;
+        } else if covers_a_twin(&before, after) {
+            tally.note("a record over another with the same CRC", true);
+            tally.note("the same in a log that had filled up", self.log_had_filled);
+        }
         tally.note("file growth", new.file_bytes > old.file_bytes);
         let has_shrunk = step.action == Action::Compact && new.file_bytes < old.file_bytes;
         tally.note("a compaction that shrinks the file", has_shrunk);
@@ -160,6 +174,20 @@ impl Watcher {
     }
 }
 
+/// Whether a record was appended whose body took the place of other bytes with the same CRC.
+fn covers_a_twin(before: &Sight, after: &Sight) -> bool {
+    const PREAMBLE_BYTES: usize = 32;
+    if after.stats.log_used_bytes <= before.stats.log_used_bytes {
+        return false;
+    }
+    let log = log_offset(&after.file, after.stats.page_size);
+    let [start, end] = [before, after].map(|sight| log + sight.stats.log_used_bytes as usize);
+    match [before, after].map(|sight| sight.file.get(start + PREAMBLE_BYTES..end)) {
+        [Some(old), Some(new)] => old != new && crc32fast::hash(old) == crc32fast::hash(new),
+        _ => false,
+    }
+}
+
 fn note_patches(old: &Stats, new: &Stats, action: Action, tally: &mut Tally) {
     let (checkpoints, has_patches) = (
         new.generation.saturating_sub(old.generation),
@@ -169,7 +197,12 @@ fn note_patches(old: &Stats, new: &Stats, action: Action, tally: &mut Tally) {
         "a logged commit that patches",
         checkpoints == 0 && new.patch_bytes > old.patch_bytes,
     );
-    tally.note("journal growth", new.journal_bytes > old.journal_bytes);
+    let has_grown = new.journal_bytes > old.journal_bytes;
+    tally.note("journal growth", has_grown);
+    tally.note(
+        "journal growth with pages of the default size",
+        has_grown && new.page_size == 4096,
+    );
     let is_commit = matches!(action, Action::Commit | Action::CommitUnsynced);
     let has_swept = is_commit
         && checkpoints >= 2

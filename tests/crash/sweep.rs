@@ -19,6 +19,8 @@ use crate::workload::{Plan, Workload};
 const QUICK_STATES: u64 = 30_000;
 /// How many steps are played and crashed after the one that met a fault.
 const AFTERMATH: usize = 2;
+/// Only a few power cuts in a hundred leave a new preamble on a whole old body.
+const CUTS_PER_CALL: usize = 20;
 
 struct Sweep {
     script: Script,
@@ -47,6 +49,23 @@ impl Sweep {
         }
         note_refusals(&session, &mut self.crasher.tally);
         session.finish()
+    }
+
+    /// Cuts the power many times at each call of each commit.
+    fn tear_commits(&mut self) -> Verdict {
+        let mut session = self.session();
+        session.record();
+        for (index, &step) in self.script.steps.iter().enumerate() {
+            session.play(step)?;
+            let points = session.take_points();
+            if let Action::Commit | Action::CommitUnsynced = step.action {
+                for point in points.iter().cycle().take(CUTS_PER_CALL * points.len()) {
+                    let judged = self.crasher.crash(point, Crash::PowerCut, Again::Never);
+                    judged.map_err(|failure| failure.during(format!("step {index}")))?;
+                }
+            }
+        }
+        Ok(())
     }
 
     /// Plays the steps from `first` on for a while, and crashes at each of their calls.
@@ -135,6 +154,10 @@ fn run(workload: Workload, seed: u64, ignores_syncs: bool) -> Verdict<Tally> {
         Plan::Long | Plan::Hostile => sweep.crash_everywhere(Again::Sampled)?,
         Plan::Nested => sweep.crash_everywhere(Again::Everywhere)?,
         Plan::EachFault => sweep.fail_each()?,
+        Plan::Rounds => {
+            sweep.crash_everywhere(Again::Sampled)?;
+            sweep.tear_commits()?;
+        }
     }
     Ok(sweep.crasher.tally)
 }

@@ -16,6 +16,8 @@ pub enum Plan {
     Nested,
     /// A short one, played once for each call that can fail and each growth that can find no room.
     EachFault,
+    /// One key is overwritten through many rounds of the log, with many power cuts in each commit.
+    Rounds,
 }
 
 /// Sequences that chance alone would seldom make.
@@ -89,13 +91,28 @@ impl Workload {
         let (plan, mix) = match seed % 10 {
             2 => (Plan::Nested, Mix::Calm),
             5 => (Plan::EachFault, Mix::Calm),
+            8 => (Plan::Rounds, Mix::Calm),
             1 | 4 | 7 | 9 => (Plan::Hostile, Mix::Hostile),
             _ => (Plan::Long, Mix::Calm),
         };
         let is_short = matches!(plan, Plan::Nested | Plan::EachFault);
         let mut script = Script::random(rng, 40, mix);
-        // One seed in three dwells on patches.
+        if plan == Plan::Rounds {
+            // The fewer sectors a record has, the likelier a tear is to leave no garbage in it.
+            script.setup.page_size = [512, 1024, 512, 4096][(seed / 10 % 4) as usize];
+            return Self {
+                plan,
+                prelude: Vec::new(),
+                script: Script::of_rounds(rng, script.setup),
+            };
+        }
+        // About one seed in four dwells on patches.
         if seed % 3 == 1 && seed % 10 != 4 {
+            // Full leaves of the default size are slow to crash, so few seeds have them.
+            script.setup.page_size = match seed % 30 {
+                16 => 4096,
+                _ => script.setup.page_size.min(1024),
+            };
             let mut prelude = prepare_for_patches(rng, &mut script.setup);
             // A snapshot to go back to from among them.
             prelude.extend((seed % 4 == 2).then(|| Step::new(CreateSnapshot, 0, 0, 0)));

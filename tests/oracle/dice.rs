@@ -5,9 +5,10 @@ use std::ops::Bound;
 use fastrand::Rng;
 
 use super::model::{Bytes, Entries};
-use super::{Setup, Step};
+use super::{Setup, Step, lookalikes};
 
 const KEY_SHAPES: u8 = 6;
+pub const SEALED_LENGTHS: u8 = 5;
 
 pub type Bounds = (Bound<Bytes>, Bound<Bytes>);
 
@@ -22,6 +23,7 @@ pub struct Dice {
     pub max_key_len: usize,
     /// How many times a repeated change is made. Larger pages need more entries to split.
     pub count: usize,
+    size: u8,
     shape: u8,
     /// How many keys a shape has.
     span: u32,
@@ -40,6 +42,7 @@ impl Dice {
             page_size: setup.page_size,
             max_key_len,
             count: 1 + usize::from(step.size).pow(2) * scale / 512,
+            size: step.size,
             shape: shape % KEY_SHAPES,
             span: (32 << (setup.flavour >> 6)) * scale as u32 * 2,
         }
@@ -124,12 +127,32 @@ impl Dice {
         [0, 8, 8, 24, 24, page / 8, page / 2, 3 * page][self.rng.usize(..8)]
     }
 
+    /// Half are random, and half resemble what the file holds around them.
     pub fn value(&mut self, limit: usize) -> Bytes {
         let len = self.rng.usize(..=limit);
         let is_whole_pages = len > self.page_size && self.one_in(4);
-        let mut value = vec![0; len - usize::from(is_whole_pages) * (len % self.page_size)];
-        self.rng.fill(&mut value);
-        value.into()
+        let len = len - usize::from(is_whole_pages) * (len % self.page_size);
+        match self.rng.u8(..8) {
+            0 => vec![0; len].into(),
+            1 => lookalikes::records(self.page_size, len),
+            // A power of two, so that many have one length, and the long ones fill their pages.
+            2 | 3 if len >= 8 => lookalikes::sealed(&mut self.rng, 1 << len.ilog2()),
+            _ => {
+                let mut value = vec![0; len];
+                self.rng.fill(&mut value);
+                value.into()
+            }
+        }
+    }
+
+    /// A step's size picks the length. The shortest stays in its leaf, and the others go to extents
+    /// with few, no or many bytes to spare.
+    pub fn sealed_value(&mut self) -> Bytes {
+        let page = self.page_size;
+        let lengths: [_; SEALED_LENGTHS as usize] =
+            [page / 3, page - 4, page, page + page / 2, 2 * page];
+        let len = lengths[usize::from(self.size % SEALED_LENGTHS)];
+        lookalikes::sealed(&mut self.rng, len)
     }
 
     pub fn any_value(&mut self) -> Bytes {

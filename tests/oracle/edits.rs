@@ -7,7 +7,7 @@ use garland::{Error, MultimapMut, TableMut};
 use super::dice::{Dice, borrowed};
 use super::model::{Bytes, Entries, Pairs, Slice};
 use super::reads::{Gap, lend, move_cursor, read_multimap, read_table};
-use super::{Action, Verdict, refused, same, wrong};
+use super::{Action, Verdict, lookalikes, refused, same, wrong};
 
 /// The most that one step adds, which keeps a database small enough to crash a million times.
 const FILL_PAGES: usize = 24;
@@ -27,10 +27,25 @@ pub fn edit_table(
             insert(table, entries, pair, dice)?;
         }
         Action::InsertHuge => {
-            let pair = (dice.key(), dice.value(FILL_PAGES * dice.page_size));
+            let value = match dice.one_in(5) {
+                true => lookalikes::file(dice.page_size),
+                false => dice.value(FILL_PAGES * dice.page_size),
+            };
+            let pair = (dice.key(), value);
             match dice.rng.bool() {
                 true => insert(table, entries, pair, dice)?,
                 false => stream(table, entries, pair, dice)?,
+            }
+        }
+        Action::Overwrite => {
+            let pair = (b"sealed"[..].into(), dice.sealed_value());
+            insert(table, entries, pair, dice)?;
+        }
+        Action::Load => {
+            // An entry takes about 16 bytes of its leaf.
+            for number in 0..(FILL_PAGES * dice.page_size / 16) as u32 {
+                let pair = (number.to_be_bytes()[1..].into(), dice.value(4));
+                insert(table, entries, pair, dice)?;
             }
         }
         Action::Fill => {
@@ -188,11 +203,11 @@ pub fn edit_multimap(
 ) -> Verdict {
     let (key, len) = (dice.multimap_key(), pairs.len());
     let mut values = dice.run();
-    if matches!(action, Action::Insert | Action::Remove) {
+    if matches!(action, Action::Insert | Action::Overwrite | Action::Remove) {
         values.truncate(1);
     }
     match action {
-        Action::Insert | Action::InsertHuge | Action::Fill => {
+        Action::Insert | Action::InsertHuge | Action::Overwrite | Action::Fill | Action::Load => {
             let escaped_len = key.len() + key.iter().filter(|&&byte| byte == 0).count() + 2;
             for value in values {
                 if escaped_len + value.len() > dice.max_key_len {

@@ -8,10 +8,12 @@
 mod crasher;
 mod dice;
 mod edits;
+pub mod lookalikes;
 mod model;
 pub mod patches;
 mod promise;
 mod reads;
+mod rounds;
 mod script;
 mod session;
 mod transaction;

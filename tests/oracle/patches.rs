@@ -48,9 +48,13 @@ pub fn patching(rng: &mut Rng, commits: usize) -> Vec<Step> {
 
 /// Gives `setup` a buffer that makes patches, and the steps that fill its tables.
 pub fn prepare_for_patches(rng: &mut Rng, setup: &mut Setup) -> Vec<Step> {
-    (setup.page_size, setup.max_pages) = (setup.page_size.min(1024), None);
+    (setup.page_size, setup.max_pages) = (setup.page_size.min(4096), None);
     (setup.buffer_pages, setup.flavour) = (rng.usize(32..64), setup.flavour | 128);
-    let fills = [0, 0, 0, 1].map(|table| Step::new(Fill, table, 200, rng.u16(..)));
+    let mut fills = [0, 0, 0, 1].map(|table| Step::new(Fill, table, 200, rng.u16(..)));
+    if setup.page_size > 1024 {
+        // With hundreds of cells in a leaf, a note's index takes more than a byte.
+        fills[0].action = Load;
+    }
     [&fills[..], &[Step::new(Commit, 0, 0, 0)]].concat()
 }
 

@@ -20,7 +20,11 @@ pub const FAULTS: [Fault; 5] = [
 pub enum Action {
     Insert,
     InsertHuge,
+    /// Gives one and the same key a value that ends in its own CRC. The step's size picks the length.
+    Overwrite,
     Fill,
+    /// Adds leaves that are full of tiny entries. No mix draws it, since it is slow to crash.
+    Load,
     /// A few inserts and removals all over a table, which is what brings patches about.
     Scatter,
     Remove,
@@ -68,7 +72,8 @@ pub enum Action {
 use Action::*;
 
 const CALM: &[(Action, usize)] = &[
-    (Insert, 18),
+    (Insert, 16),
+    (Overwrite, 2),
     (InsertHuge, 3),
     (Fill, 30),
     (Scatter, 20),

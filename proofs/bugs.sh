@@ -52,6 +52,8 @@ plant protocol 'a new writer trusts the log in the cache' DurablePromises engine
     'if false { self.checkpoint(pager, None, LogPlan::Keep)'
 plant protocol 'a checkpoint keeps the salt' OrderedLog pager/checkpoint/mod.rs \
     'self.space.file.volume.random() | 1' '1'
+plant protocol 'a CRC vouches for the body of a record' 'disagrees on recovery' log/record.rs \
+    'seeded_digest(salt, body) as u32' 'crc32fast::hash(body)'
 plant protocol 'a record claims itself durable' DurableClaims log/mod.rs \
     'self.sequence + 1, synced)' 'self.sequence + 1, synced + 1)'
 plant protocol 'zeros are written over earlier records' Durable log/mod.rs \

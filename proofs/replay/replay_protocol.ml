@@ -2,6 +2,7 @@
 
    Positions and lengths are in places. A PIECE is START STOP CONTENT, and a CONTENT is one of
    zeros, noise, identity, block:CHECKSUM, header:ID and record:SALT:SEQUENCE:CLAIM:SIZE:CHECKSUM.
+   A block's CHECKSUM is a number that the tie gives to no other bytes.
 
      workload NAME
      names START STOP CHECKSUM ...     the blocks that the next headers name

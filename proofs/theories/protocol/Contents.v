@@ -1,5 +1,9 @@
 (** What a file can hold. It is a row of places, each of 32 bytes: the unit in which log records are
-    laid out. A place holds no bytes here, but says which thing its bytes are a part of. *)
+    laid out. A place holds no bytes here, but says which thing its bytes are a part of.
+
+    That builds in a premise: old bytes never complete a new record or block. A place that still holds
+    a part of an older one is never taken for a part of the new one. The engine has only checksums to
+    tell them apart, and a CRC does not do so for values that end in their own CRC. *)
 From Coq Require Export List NArith Lia Bool.
 Export ListNotations.
 Open Scope N_scope.

@@ -105,5 +105,6 @@ Section Disk.
       leads_to (trace ++ [e]) (disk_after d e m changes).
 End Disk.
 
-(** The premise on checksums: what a torn write leaves passes for nothing. *)
+(** The premise on garbage: what a torn write makes up passes for nothing. The old bytes that it leaves
+    in place fall under the premise of Contents.v. *)
 Definition checksums_tell (garbage : content -> Prop) : Prop := forall c, garbage c -> c = Noise.

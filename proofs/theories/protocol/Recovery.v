@@ -10,6 +10,8 @@ Inductive outcome :=
 Definition all_places (test : place -> bool) (from to : place) : bool :=
   N.peano_rect (fun _ => bool) true (fun n rest => test (from + n) && rest) (to - from).
 
+(** Every place holds a part of this very thing. The engine asks a checksum instead, so the two agree
+    only if old bytes never complete a new record or block: the premise of Contents.v. *)
 Definition is_whole (f : file) (x : piece) : bool :=
   all_places (fun p => same (read f p) (fill x)) (start x) (stop x).
 

@@ -1,28 +1,38 @@
 //! Says what a file's bytes are, in the terms of `Contents.v`. It follows docs/format.md, and shares
 //! no code with the engine.
+//!
+//! The model takes it that different bytes never pass for each other. So blocks and records are told
+//! apart here by their bytes, and a checksum that is blind to a difference shows as a disagreement.
 
 use std::collections::{HashMap, HashSet};
 use std::fmt::{self, Display, Write};
 use std::ops::Range;
 
 use crc32fast::hash;
+use twox_hash::XxHash3_64;
 
-const PLACE_BYTES: usize = 32;
+use crate::originals::{Originals, Preamble, Wholeness};
+
+pub const PLACE_BYTES: usize = 32;
 pub const SECTOR_BYTES: usize = 512;
 pub const HEADER_AREA_BYTES: usize = 3 * 4096;
 pub const LANDMARKS: [usize; 3] = [0, 4096, 8192];
 const MAGIC: &[u8] = b"\x89garland";
 const LOCATION_BYTES: usize = 24;
+const NODE: u64 = 1;
+const DIRECTORY: u64 = 3;
+const FULL_EXTENT: u64 = 4;
 const NAMED_BYTES: usize = 768;
-/// No block has this checksum, so a header that names it is never sound.
-const MISSING: u64 = 1 << 32;
+/// No block has this number, so a header that names it is never sound.
+const MISSING: u64 = 0;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Content {
     Zeros,
     Noise,
     Identity,
-    Block(u32),
+    /// Blocks have the same number only if they have the same bytes.
+    Block(u64),
     Header {
         id: usize,
         generation: u64,
@@ -30,8 +40,8 @@ pub enum Content {
         has_roster: bool,
     },
     Record {
-        preamble: [u8; PLACE_BYTES],
-        is_whole: bool,
+        preamble: Preamble,
+        wholeness: Wholeness,
     },
 }
 
@@ -41,7 +51,7 @@ pub fn places(bytes: usize) -> usize {
     bytes.div_ceil(PLACE_BYTES)
 }
 
-fn number(bytes: &[u8], at: usize, len: usize) -> u64 {
+pub fn number(bytes: &[u8], at: usize, len: usize) -> u64 {
     let digits = bytes[at..at + len].iter().rev();
     digits.fold(0, |number, &digit| number << 8 | u64::from(digit))
 }
@@ -56,18 +66,18 @@ fn is_sealed(bytes: &[u8]) -> bool {
     u64::from(hash(&bytes[..end])) == number(bytes, end, 4)
 }
 
-/// The record at offset `at`. Of one whose body is torn, that is the preamble alone.
-fn record(file: &[u8], at: usize) -> Option<Piece> {
-    let preamble: [u8; PLACE_BYTES] = *file.get(at..)?.first_chunk()?;
-    // The sequence number is never zero, and far below 2^56.
-    if preamble[15] != 0 || preamble[8..15] == [0; 7] || !is_sealed(&preamble) {
-        return None;
+/// What a location of this `kind` holds for `page`.
+fn checksum(kind: u64, page: &[u8]) -> u32 {
+    match kind {
+        NODE => hash(&page[4..]),
+        FULL_EXTENT => XxHash3_64::oneshot(page) as u32,
+        _ => hash(page),
     }
-    let body = at + PLACE_BYTES..at + PLACE_BYTES + number(&preamble, 20, 4) as usize;
-    let checksum = file.get(body.clone()).map(|body| u64::from(hash(body)));
-    let is_whole = checksum == Some(number(&preamble, 24, 4));
-    let end = if is_whole { body.end } else { body.start };
-    Some(Piece(at..end, Content::Record { preamble, is_whole }))
+}
+
+/// The offsets of the body of the record at offset `at`.
+fn body_after(preamble: &Preamble, at: usize) -> Range<usize> {
+    at + PLACE_BYTES..at + PLACE_BYTES + number(preamble, 20, 4) as usize
 }
 
 pub struct Decoder {
@@ -76,6 +86,9 @@ pub struct Decoder {
     headers: HashMap<Vec<u8>, usize>,
     /// The latest `names` line.
     names: String,
+    /// Those of all headers so far. A record with any other salt is a part of some value.
+    salts: HashSet<u64>,
+    originals: Originals,
 }
 
 impl Decoder {
@@ -84,12 +97,50 @@ impl Decoder {
             page_size,
             headers: HashMap::new(),
             names: String::new(),
+            salts: HashSet::new(),
+            originals: Originals::default(),
         }
+    }
+
+    fn preamble(&self, file: &[u8], at: usize) -> Option<Preamble> {
+        let bytes: &Preamble = file.get(at..)?.first_chunk()?;
+        // The sequence number is never zero, and far below 2^56. This spares most places the rest.
+        let has_sequence = bytes[15] == 0 && bytes[8..15] != [0; 7];
+        let is_valid =
+            has_sequence && is_sealed(bytes) && self.salts.contains(&number(bytes, 0, 8));
+        is_valid.then_some(*bytes)
+    }
+
+    /// The record at offset `at`. Of one whose body is torn, that is the preamble alone.
+    fn record(&self, file: &[u8], at: usize) -> Option<Piece> {
+        let preamble = self.preamble(file, at)?;
+        let body = body_after(&preamble, at);
+        let found = file.get(body.clone());
+        let wholeness = found.map_or(Wholeness::Torn, |found| {
+            self.originals.judge(&preamble, found)
+        });
+        let end = match wholeness {
+            Wholeness::Whole => body.end,
+            _ => body.start,
+        };
+        Some(Piece(
+            at..end,
+            Content::Record {
+                preamble,
+                wholeness,
+            },
+        ))
     }
 
     /// What a write to `offsets` has put in `file`.
     pub fn written(&mut self, file: &[u8], offsets: Range<usize>) -> Vec<Piece> {
-        if let Some(Piece(found, content)) = record(file, offsets.start) {
+        if let Some(preamble) = self.preamble(file, offsets.start) {
+            let body = body_after(&preamble, offsets.start);
+            let written = file.get(body.start..body.end.min(offsets.end));
+            self.originals
+                .note_record(preamble, written.unwrap_or_default());
+        }
+        if let Some(Piece(found, content)) = self.record(file, offsets.start) {
             let rest = found.end.next_multiple_of(PLACE_BYTES)..offsets.end;
             let mut pieces = vec![Piece(found.start..found.end.min(offsets.end), content)];
             pieces.extend((!rest.is_empty()).then_some(Piece(rest, Content::Noise)));
@@ -102,7 +153,7 @@ impl Decoder {
     pub fn whole_file(&mut self, file: &[u8]) -> Vec<Piece> {
         let mut pieces = self.sectors_and_blocks(file, 0..file.len());
         let offsets = (HEADER_AREA_BYTES..file.len()).step_by(PLACE_BYTES);
-        pieces.extend(offsets.filter_map(|at| record(file, at)));
+        pieces.extend(offsets.filter_map(|at| self.record(file, at)));
         pieces
     }
 
@@ -120,7 +171,7 @@ impl Decoder {
             let end = (at + 1).next_multiple_of(unit).min(offsets.end);
             let content = match at < HEADER_AREA_BYTES {
                 true => self.sector(file, at),
-                false if end - at == unit => Content::Block(hash(&file[at..end])),
+                false if end - at == unit => Content::Block(self.originals.block(&file[at..end])),
                 false => Content::Noise,
             };
             pieces.push(Piece(at..end, content));
@@ -153,7 +204,7 @@ impl Decoder {
         }
         let field = |at| number(header, at, 8);
         assert!(
-            field(16) <= 1 && field(24) <= 1 && is_zero(&header[472..508]),
+            field(16) <= 0b111 && field(24) <= 1 && is_zero(&header[472..508]),
             "the header has a feature that may name blocks, and that this decoder does not know"
         );
         let mut names = String::from("names");
@@ -176,33 +227,32 @@ impl Decoder {
         let [reach, start, end] = [field(72), field(88), field(88) + field(96)].map(place);
         println!("header {id} {generation} {stamp} {sequence} {reach} {start} {end} {salt}");
         self.headers.insert(header.to_vec(), id);
+        self.salts.insert(salt);
         id
     }
 
     /// Lists the blocks at and below `location`, unless it was `seen`. Gives its page, if that verifies.
     fn name<'a>(
-        &self,
+        &mut self,
         file: &'a [u8],
         location: &'a [u8],
         seen: &mut HashSet<&'a [u8]>,
         names: &mut String,
     ) -> Option<&'a [u8]> {
-        let (is_node, is_directory) = match number(location, 6, 2) {
-            0 => return None,
-            _ if !seen.insert(&location[..LOCATION_BYTES]) => return None,
-            kind => (kind == 1, kind == 3),
-        };
+        let kind = number(location, 6, 2);
+        if kind == 0 || !seen.insert(&location[..LOCATION_BYTES]) {
+            return None;
+        }
         let start = number(location, 0, 6) as usize * self.page_size;
         let end = start + number(location, 8, 4) as usize * self.page_size;
-        let page = file.get(start..end).filter(|page| {
-            u64::from(hash(&page[if is_node { 4 } else { 0 }..])) == number(location, 12, 4)
-        });
+        let page = file.get(start..end);
+        let page = page.filter(|page| u64::from(checksum(kind, page)) == number(location, 12, 4));
         for at in (start..end).step_by(self.page_size) {
             let end = at + self.page_size;
-            let checksum = page.map_or(MISSING, |_| hash(&file[at..end]).into());
-            write!(names, " {} {} {checksum}", places(at), places(end)).unwrap();
+            let block = page.map_or(MISSING, |_| self.originals.block(&file[at..end]));
+            write!(names, " {} {} {block}", places(at), places(end)).unwrap();
         }
-        if let Some(page) = page.filter(|_| is_directory) {
+        if let Some(page) = page.filter(|_| kind == DIRECTORY) {
             for location in page.chunks_exact(LOCATION_BYTES) {
                 self.name(file, location, seen, names);
             }
@@ -217,7 +267,7 @@ impl Display for Content {
             Self::Zeros => write!(out, "zeros"),
             Self::Noise => write!(out, "noise"),
             Self::Identity => write!(out, "identity"),
-            Self::Block(checksum) => write!(out, "block:{checksum}"),
+            Self::Block(block) => write!(out, "block:{block}"),
             Self::Header { id, .. } => write!(out, "header:{id}"),
             Self::Record { preamble, .. } => {
                 let [salt, sequence] = [0, 8].map(|at| number(preamble, at, 8));

@@ -4,7 +4,7 @@
 use std::sync::{Arc, Mutex};
 
 use fastrand::Rng;
-use garland::sim::Disk;
+use garland::sim::{Disk, Fault};
 use garland::{Database, Options, TableDef};
 use garland_tie::{Coverage, Outcome};
 
@@ -18,14 +18,18 @@ const ROWS: TableDef<u8, &[u8]> = TableDef::new("after a crash");
 /// About how many detours a first life takes, a life after one crash, and one after two.
 const DETOURS: [usize; 3] = [12, 2, 1];
 const CREATIONS: usize = 6;
-/// How often a workload of [`Plan::EachFault`] is played with each kind of fault.
+/// How often a workload is played with each kind of fault that its plan calls for.
 const PLAYS_FOR_A_FAULT: usize = 2;
+/// How often the power is cut after each record of a workload of [`Plan::Rounds`]. Only a few cuts in a
+/// hundred leave a new preamble on a whole old body.
+const CUTS_FOR_A_RECORD: usize = 8;
 
 struct Lives<'a> {
     rng: Rng,
     page_size: usize,
     /// For the short lives, which need room even where the workload has none.
     options: Options,
+    cuts_for_a_record: usize,
     decoder: SharedDecoder,
     coverage: &'a mut Coverage<Goal>,
 }
@@ -38,6 +42,10 @@ pub fn run(seed: u64, coverage: &mut Coverage<Goal>) -> Outcome {
         rng: Rng::with_seed(seed),
         page_size: setup.page_size,
         options: setup.options().max_size(u64::MAX),
+        cuts_for_a_record: match workload.plan {
+            Plan::Rounds => CUTS_FOR_A_RECORD,
+            _ => 0,
+        },
         decoder: Arc::new(Mutex::new(Decoder::new(setup.page_size))),
         coverage,
     };
@@ -46,6 +54,16 @@ pub fn run(seed: u64, coverage: &mut Coverage<Goal>) -> Outcome {
         for fault in FAULTS.repeat(PLAYS_FOR_A_FAULT) {
             let fail = Step::new(Action::Fail(fault), 0, lives.rng.u8(..), 0);
             lives.sweep_workload(&workload, Some(fail))?;
+        }
+    }
+    if workload.plan == Plan::Rounds {
+        // After the first commit, nearly every write is a record, which the fault cuts short.
+        let mut short = workload;
+        short.prelude = short.script.steps.drain(..2).collect();
+        short.script.steps.truncate(40);
+        for _ in 0..PLAYS_FOR_A_FAULT {
+            let fail = Step::new(Action::Fail(Fault::Write), 0, lives.rng.u8(..), 0);
+            lives.sweep_workload(&short, Some(fail))?;
         }
     }
     for _ in 0..CREATIONS {
@@ -75,6 +93,9 @@ impl Lives<'_> {
             for &goal in &moment.goals {
                 self.coverage.note(goal, true);
             }
+            if crashes == 0 && moment.goals.contains(&Goal::Record) {
+                (0..self.cuts_for_a_record).try_for_each(|_| self.tear(moment))?;
+            }
             // A life ends in a fault as often as not, and the next has most to put right then.
             let is_last = index + 1 == moments.len();
             if detours
@@ -86,6 +107,18 @@ impl Lives<'_> {
             }
         }
         outcome
+    }
+
+    /// A detour that ends with the recovery from its power cut.
+    fn tear(&mut self, moment: &Moment) -> Outcome {
+        let disk = moment.point.kill(self.rng.u64(..));
+        let recorder = Recorder::new(disk, moment.header_write, &self.decoder);
+        recorder.disk.power_cut();
+        let outcome = recorder.compare_recovery(self.options);
+        println!("detour");
+        self.tell(recorder, DETOURS.len(), outcome.map_err(Into::into))?;
+        println!("end_detour");
+        Ok(())
     }
 
     fn crash(&mut self, moment: &Moment, crashes: usize) -> Outcome {

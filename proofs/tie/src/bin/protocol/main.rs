@@ -7,6 +7,7 @@ mod workload;
 
 mod decode;
 mod lives;
+mod originals;
 mod recorder;
 
 garland_tie::goals! {
@@ -30,6 +31,8 @@ garland_tie::goals! {
     CutAfterCrash,
     /// The engine and the model both recovered a file that a power cut had left.
     Recovery,
+    /// In that file, a preamble lay on other bytes with the same CRC as its own body.
+    OldBody,
 }
 
 fn main() -> std::process::ExitCode {

@@ -8,6 +8,7 @@ use garland::{Damage, Database, Error, Options};
 
 use crate::Goal;
 use crate::decode::{Content, Decoder, HEADER_AREA_BYTES, LANDMARKS, Piece, SECTOR_BYTES, places};
+use crate::originals::Wholeness;
 
 /// One event, and the disk after it.
 pub struct Moment {
@@ -95,11 +96,11 @@ impl Recorder {
         std::mem::take(&mut *self.moments.lock().unwrap())
     }
 
-    fn add(&self, line: String, goal: Goal) {
+    fn add(&self, line: String, goals: Vec<Goal>) {
         let moment = Moment {
             lines: vec![line],
             point: self.disk.crash_point(),
-            goals: vec![goal],
+            goals,
             header_write: self.header_write(),
         };
         self.moments.lock().unwrap().push(moment);
@@ -107,7 +108,7 @@ impl Recorder {
 
     /// A call has returned, and so promised that commit `sequence` is durable.
     pub fn acknowledge(&self, sequence: u64, goal: Goal) {
-        self.add(format!("acknowledge {sequence}"), goal);
+        self.add(format!("acknowledge {sequence}"), vec![goal]);
     }
 
     /// Records the whole file, and what the engine makes of a copy of it.
@@ -129,9 +130,16 @@ impl Recorder {
         // Closing would only cost a checkpoint that no one looks at.
         copy.halt_after(0);
         let pieces = self.decoder.lock().unwrap().whole_file(&file);
+        let mut goals = vec![Goal::Recovery];
+        goals.extend(
+            pieces
+                .iter()
+                .filter_map(goal_of)
+                .find(|&goal| goal == Goal::OldBody),
+        );
         let pieces: String = pieces.iter().map(|piece| format!(" {piece}")).collect();
         let line = format!("opens {outcome} {}{pieces}", places(file.len()));
-        self.add(line, Goal::Recovery);
+        self.add(line, goals);
         Ok(())
     }
 }
@@ -184,8 +192,11 @@ fn describe(
 
 fn goal_of(Piece(_, content): &Piece) -> Option<Goal> {
     match content {
-        Content::Record { is_whole: true, .. } => Some(Goal::Record),
-        Content::Record { .. } => Some(Goal::TornRecord),
+        Content::Record { wholeness, .. } => Some(match wholeness {
+            Wholeness::Whole => Goal::Record,
+            Wholeness::Torn => Goal::TornRecord,
+            Wholeness::TornUnseenByCrc => Goal::OldBody,
+        }),
         Content::Header {
             has_roster: true,
             has_journal: false,

@@ -114,6 +114,13 @@ impl Disk {
         self.0.lock().calls
     }
 
+    /// For garland's own tests, and no part of the stable API. The number of reads so far, without
+    /// those through a map.
+    #[doc(hidden)]
+    pub fn reads(&self) -> u64 {
+        self.0.lock().reads
+    }
+
     /// Makes one call fail: the next of that kind if `after` is 0, the one after it if 1, and so on.
     pub fn fail(&self, fault: Fault, after: u64) {
         self.0.lock().faults.push((fault, after));

@@ -11,8 +11,7 @@ use crate::error::{Damage, Error, Result};
 use crate::log;
 use crate::node::{Cell, Extent, Node, PageId, Pages, Patch};
 use crate::pager::page_table::{self, Visit};
-use crate::pager::roster::Holders;
-use crate::pager::{Census, Generation, Kind, Location, Snapshot, copies, journal};
+use crate::pager::{Census, Generation, Holders, Kind, Location, Snapshot, copies, journal};
 use crate::tree::{self, Tree, Visitor};
 
 /// Takes each fault. Returning an error ends the check.

@@ -4,8 +4,7 @@ use crate::engine::{Engine, catalog};
 use crate::error::{Error, Result};
 use crate::node::{Node, Patch};
 use crate::pager::page_table::{self, Visit};
-use crate::pager::roster::Holders;
-use crate::pager::{Snapshot, journal};
+use crate::pager::{Holders, Snapshot, journal};
 use crate::tree::{self, Tree, Visitor};
 
 /// A database's sizes and shapes, from [`Database::stats`](crate::Database::stats).
@@ -133,10 +132,14 @@ pub(crate) fn stats(engine: &Engine) -> Result<Stats> {
     if let Some(roster) = header.roster {
         let (file, named) = (&snapshot.generation.file, reading.named_snapshots()?);
         let mut holders = Holders::of(file, &named)?;
-        holders.add(file, &header)?;
+        let present = holders.gained_with(file, &header)?;
+        holders.add(&present);
         let bytes = (holders.blocks().count() as u64 + roster.location.run().len) * page_bytes;
         stats.snapshot_bytes = bytes.saturating_sub(stats.page_table_bytes + stats.data_bytes);
-        for (named, blocks) in named.into_iter().zip(holders.own_blocks()) {
+        for named in named {
+            let references = holders.lost_with(file, &named.header)?;
+            let own = holders.held_only_by(&references);
+            let blocks: u64 = own.map(|location| location.run().len).sum();
             stats.snapshots.push(SnapshotStats {
                 name: named.name,
                 commit_number: named.header.sequence,

@@ -8,6 +8,7 @@ mod block;
 mod checkpoint;
 mod draft;
 mod header;
+mod holders;
 pub(crate) mod journal;
 pub(crate) mod page_table;
 mod read;
@@ -24,6 +25,7 @@ pub(crate) use draft::{Draft, LargeValue};
 pub(crate) use header::{
     COUNTER_LIMIT, CatalogRoot, HEADER_BYTES, Header, JournalPlace, LogPlace, RosterPlace, copies,
 };
+pub(crate) use holders::Holders;
 pub(crate) use page_table::Sink;
 pub(crate) use page_table::checksum::Checksum;
 pub(crate) use page_table::location::{Kind, Location, PageTable};
@@ -37,7 +39,6 @@ use crate::log::Tail;
 use alloc::free_blocks::FreeBlocks;
 use copies::Copies;
 use journal::backlog::Backlog;
-use roster::Holders;
 
 /// The file as its writer has it. Only the holder of the turn may touch it.
 pub(crate) struct Pager {

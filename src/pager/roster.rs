@@ -1,4 +1,4 @@
-//! Named snapshots: their list, and the blocks that they hold.
+//! The list of named snapshots.
 //!
 //! A named snapshot is an old header. Its page table shares with the present one all that has not
 //! changed since, and no block that it names is freed.
@@ -6,8 +6,7 @@
 use std::collections::HashSet;
 
 use super::header::HEADER_BYTES;
-use super::page_table::{self, Visit};
-use super::{Census, Header, Kind, Location, LogPlace, MappedFile, RosterPlace, Sink};
+use super::{Header, Kind, LogPlace, MappedFile, RosterPlace, Sink};
 use crate::bytes::put;
 use crate::error::{Damage, Error, Result};
 use crate::node::PageId;
@@ -91,72 +90,6 @@ pub(super) fn write(snapshots: &[Named], sink: &mut impl Sink) -> Result<RosterP
         count: snapshots.len(),
         deleted: [0; 64],
     })
-}
-
-/// For each block, which page table names it: none, the one with some number, or several.
-#[derive(Clone, Default)]
-pub(crate) struct Holders {
-    by_block: Vec<u16>,
-    count: u16,
-}
-
-const SEVERAL: u16 = u16::MAX;
-
-impl Holders {
-    /// The snapshots get the numbers from 1 on.
-    pub fn of(file: &MappedFile, snapshots: &[Named]) -> Result<Self> {
-        let mut holders = Self::default();
-        for named in snapshots {
-            holders.add(file, &named.header)?;
-        }
-        Ok(holders)
-    }
-
-    /// Notes the blocks of one more page table. No directory is read for more than two of them.
-    pub fn add(&mut self, file: &MappedFile, header: &Header) -> Result<()> {
-        let len = self.by_block.len().max(header.block_count as usize);
-        self.by_block.resize(len, 0);
-        self.count = self.count % (SEVERAL - 1) + 1;
-        let mut found = Vec::new();
-        let is_shared = |block: u64| self.by_block.get(block as usize) == Some(&SEVERAL);
-        page_table::walk_sparing(file, header.page_table, &is_shared, &mut |visit| {
-            let (id, location) = match visit {
-                Visit::Lost(_, error) => return Err(error),
-                Visit::Directory(_, location) => (None, location),
-                Visit::Page(id, location) => (Some(id), location),
-            };
-            found.push(location.run());
-            Census::admit(file, header, id, location)
-        })?;
-        for block in found.into_iter().flat_map(|run| run.blocks()) {
-            let holder = &mut self.by_block[block as usize];
-            *holder = if *holder == 0 { self.count } else { SEVERAL };
-        }
-        Ok(())
-    }
-
-    pub fn holds(&self, location: Location) -> bool {
-        let holders = self.by_block.iter().skip(location.block.0 as usize);
-        holders
-            .take(location.blocks as usize)
-            .any(|&holder| holder != 0)
-    }
-
-    pub fn blocks(&self) -> impl Iterator<Item = u64> {
-        let blocks = (0..).zip(&self.by_block);
-        blocks.filter_map(|(block, &holder)| (holder != 0).then_some(block))
-    }
-
-    /// For each page table in turn, how many blocks it alone names.
-    pub fn own_blocks(&self) -> Vec<u64> {
-        let mut counts = vec![0; self.count.into()];
-        for &holder in &self.by_block {
-            if holder != 0 && holder != SEVERAL {
-                counts[usize::from(holder) - 1] += 1;
-            }
-        }
-        counts
-    }
 }
 
 /// The snapshot of that name, taken out of `snapshots`.

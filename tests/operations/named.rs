@@ -1,5 +1,10 @@
 //! Named snapshots. The crash sweep and the property tests have them too.
 
+use std::collections::BTreeMap;
+use std::fs::{self, File};
+use std::io::{Seek, SeekFrom, Write};
+
+use fastrand::Rng;
 use garland::sim::Disk;
 use garland::{Database, Error, Stats};
 
@@ -251,5 +256,197 @@ fn salvage_copies_the_present_and_no_snapshot() -> Outcome {
         (contents(&copy)?, copy.snapshot_names()?),
         (present, Vec::new())
     );
+    Ok(())
+}
+
+/// Runs `round` 200 times beside one reader from before, in the writer's handle and then in another.
+/// That reader must keep all that it can reach, and no more.
+fn assert_an_old_reader_pins_little(round: impl Fn(&Database, u64) -> Outcome) -> Outcome {
+    for is_follower in [false, true] {
+        let disk = Disk::new(1);
+        let db = disk.open(small_pages())?;
+        put(&db, 0..2000, 0, |_| 50)?;
+        db.create_snapshot("start")?;
+        let start = contents(&db)?;
+        put(&db, (0..2000).step_by(40), 1, |_| 50)?;
+        db.checkpoint()?;
+        let present = contents(&db)?;
+        let handle = if is_follower {
+            disk.open(small_pages().read_only(true))?
+        } else {
+            db.clone()
+        };
+        let (reader, named_reader) = (handle.begin_read()?, handle.snapshot("start")?);
+
+        let len = file_len(&db)?;
+        for seed in 2..202 {
+            round(&db, seed)?;
+        }
+        assert!(file_len(&db)? < 2 * len, "{} from {len}", file_len(&db)?);
+
+        db.delete_snapshot("start")?;
+        for seed in 0..3 {
+            put(&db, 0..2000, seed, |_| 60)?;
+            db.checkpoint()?;
+        }
+        assert!(seen_by(&reader)? == present && seen_by(&named_reader)? == start);
+        db.check()?;
+    }
+    Ok(())
+}
+
+#[test]
+fn snapshots_that_come_and_go_beside_an_old_reader_do_not_grow_the_file() -> Outcome {
+    assert_an_old_reader_pins_little(|db, seed| {
+        db.create_snapshot("brief")?;
+        put(db, (0..2000).step_by(100), seed, |_| 50)?;
+        assert!(db.delete_snapshot("brief")?);
+        Ok(())
+    })
+}
+
+#[test]
+fn changes_that_a_restore_undoes_beside_an_old_reader_do_not_grow_the_file() -> Outcome {
+    assert_an_old_reader_pins_little(|db, seed| {
+        put(db, (0..2000).step_by(100), seed, |_| 50)?;
+        Ok(db.restore_snapshot("start")?)
+    })
+}
+
+#[test]
+fn no_change_to_the_snapshots_reads_much_more_than_one_page_table() -> Outcome {
+    let disk = Disk::new(1);
+    let db = disk.open(small_pages())?;
+    put(&db, 0..5000, 0, |_| 50)?;
+    for number in 0..100 {
+        put(&db, (number..5000).step_by(700), number, |_| 50)?;
+        db.create_snapshot(&number.to_string())?;
+    }
+    let directories = db.stats()?.page_table_bytes / 512;
+    let reads_of = |change: &dyn Fn() -> garland::Result<()>| {
+        let before = disk.reads();
+        change().map(|()| disk.reads() - before)
+    };
+    for name in ["0", "50", "99"] {
+        // Besides the page table of the state that stays, each reads the directories that go.
+        let restoring = reads_of(&|| db.restore_snapshot(name))?;
+        assert!(
+            restoring <= 2 * directories + 2,
+            "{restoring} of {directories}"
+        );
+        let deleting = reads_of(&|| db.delete_snapshot(name).map(drop))?;
+        assert!(
+            deleting <= directories * 3 / 2,
+            "{deleting} of {directories}"
+        );
+        put(&db, [7], 0, |_| 50)?;
+        let creating = reads_of(&|| db.create_snapshot(name))?;
+        assert!(creating <= directories / 2, "{creating} of {directories}");
+    }
+    Ok(db.check()?)
+}
+
+/// Deletes all snapshots and compacts. A writer that counts its free blocks afresh must do no better.
+fn assert_no_block_is_lost(disk: &Disk, db: &Database) -> Outcome {
+    for name in db.snapshot_names()? {
+        db.delete_snapshot(&name)?;
+    }
+    db.compact()?;
+    let afresh = open_bytes(disk.contents().unwrap())?;
+    afresh.compact()?;
+    let (ours, theirs) = (file_len(db)?, file_len(&afresh)?);
+    assert!(ours <= theirs + theirs / 50, "{ours} against {theirs}");
+    Ok(())
+}
+
+#[test]
+fn a_tree_of_snapshots_stays_right_beside_patches_and_old_readers_in_a_file_that_fills() -> Outcome
+{
+    let (mut refusals, mut patched_rounds) = (0, 0);
+    for seed in 0..4 {
+        let (disk, mut rng) = (Disk::new(seed), Rng::with_seed(seed));
+        let db = disk.open(small_pages().buffer_size(32 << 10).max_size(1 << 20))?;
+        let follower = disk.open(small_pages().read_only(true))?;
+        put(&db, (0..6000).step_by(2), 0, |_| 30)?;
+        let (mut named, mut readers) = (BTreeMap::new(), Vec::new());
+        for round in 0..150 {
+            let name = rng.u8(..6).to_string();
+            let is_named = named.contains_key(&name);
+            let handle = if rng.bool() { &db } else { &follower };
+            let outcome = match rng.u8(..8) {
+                0 | 1 if !is_named => db.create_snapshot(&name).and_then(|()| {
+                    named.insert(name, seen_by(&db.begin_read()?)?);
+                    Ok(())
+                }),
+                0 => {
+                    assert!(db.delete_snapshot(&name)?);
+                    named.remove(&name);
+                    Ok(())
+                }
+                2 if is_named => {
+                    db.restore_snapshot(&name)?;
+                    assert!(seen_by(&db.begin_read()?)? == named[&name]);
+                    Ok(())
+                }
+                3 if is_named => {
+                    readers.push((handle.snapshot(&name)?, named[&name].clone()));
+                    Ok(())
+                }
+                3 => {
+                    readers.push((handle.begin_read()?, seen_by(&db.begin_read()?)?));
+                    Ok(())
+                }
+                _ => (0..6).try_for_each(|_| {
+                    let keys = [(); 5].map(|()| rng.u64(..6000));
+                    put(&db, keys, round, |key| if key % 50 == 0 { 900 } else { 30 })
+                }),
+            };
+            match outcome {
+                Err(Error::Full { .. }) => refusals += 1,
+                outcome => outcome?,
+            }
+            patched_rounds += u32::from(db.stats()?.patch_bytes > 0);
+            if readers.len() > 4 {
+                let (reader, state) = readers.swap_remove(rng.usize(..readers.len()));
+                assert!(seen_by(&reader)? == state, "{seed} {round}");
+            }
+        }
+        for (reader, state) in readers {
+            assert!(seen_by(&reader)? == state, "{seed}");
+        }
+        for (name, state) in named {
+            assert!(seen_by(&db.snapshot(&name)?)? == state, "{seed}");
+        }
+        db.check()?;
+        assert_no_block_is_lost(&disk, &db)?;
+    }
+    assert!(
+        refusals > 0 && patched_rounds > 20,
+        "{refusals} {patched_rounds}"
+    );
+    Ok(())
+}
+
+#[test]
+fn a_snapshot_whose_page_table_is_damaged_under_the_writer_can_be_deleted() -> Outcome {
+    let folder = Folder::new()?;
+    let db = small_pages().open(folder.file("db"))?;
+    put(&db, 0..500, 0, |_| 50)?;
+    db.create_snapshot("old")?;
+    // The header names the top of the page table, which from now on only that snapshot has.
+    let header = fs::read(folder.file("db"))?.split_off(4096);
+    let top = u32::from_le_bytes(header[136..140].try_into()?);
+    put(&db, 0..500, 1, |_| 50)?;
+    db.create_snapshot("new")?;
+    let present = contents(&db)?;
+
+    let mut file = File::options().write(true).open(folder.file("db"))?;
+    file.seek(SeekFrom::Start(u64::from(top) * 512))?;
+    file.write_all(&[0xff; 8])?;
+    assert!(matches!(db.check(), Err(Error::Corrupt { .. })));
+    assert!(db.delete_snapshot("old")?);
+    put(&db, 0..500, 2, |_| 50)?;
+    db.restore_snapshot("new")?;
+    assert!(contents(&db)? == present);
     Ok(())
 }

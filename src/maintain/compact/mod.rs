@@ -15,8 +15,8 @@ use crate::engine::{Leader, Transaction, catalog};
 use crate::error::Result;
 use crate::node::{PageId, Pages};
 use crate::pager::page_table::{self, Visit};
-use crate::pager::roster::{self, Holders};
-use crate::pager::{Draft, Footprint, Generation, Location, LogPlan, Trim};
+use crate::pager::roster;
+use crate::pager::{Draft, Footprint, Generation, Holders, Location, LogPlan, Trim};
 use crate::tree::{self, Tree};
 
 /// The most that one step writes, but for a single larger value, and the most that it cuts off.

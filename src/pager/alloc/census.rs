@@ -5,8 +5,7 @@ use std::mem;
 use crate::error::{Damage, Result};
 use crate::node::PageId;
 use crate::pager::page_table::{self, Visit};
-use crate::pager::roster::Holders;
-use crate::pager::{FreeIds, Header, Kind, Location, MappedFile, Run, journal};
+use crate::pager::{FreeIds, Header, Holders, Kind, Location, MappedFile, Run, journal};
 
 pub(crate) struct Census {
     header: Header,

@@ -1,13 +1,19 @@
 //! The checkpoints that create, delete and restore a named snapshot. None of them writes a page of
 //! a table. In each, `base` is the latest snapshot, and has nothing buffered.
+//!
+//! They retire a block as any checkpoint does, with the generation in its location as its birth. A reader
+//! of any later generation may reach it by a snapshot's name, but no reader of an earlier one can.
 
 use std::sync::Arc;
 
 use super::Written;
 use crate::error::Result;
 use crate::pager::journal::backlog::Backlog;
-use crate::pager::roster::{self, Holders, Named};
-use crate::pager::{Census, Footprint, Header, Location, LogPlan, Pager, Run, Snapshot};
+use crate::pager::page_table::{self, Visit};
+use crate::pager::roster::{self, Named};
+use crate::pager::{
+    Census, Footprint, Header, Holders, Location, LogPlan, Pager, Patches, Snapshot, journal,
+};
 
 impl Pager {
     /// Adds the present, which has no patches, to `snapshots` under `name`.
@@ -17,8 +23,7 @@ impl Pager {
         mut snapshots: Vec<Named>,
         name: &str,
     ) -> Result<Arc<Snapshot>> {
-        let mut held = self.held.clone();
-        held.add(&self.space.file, &self.header)?;
+        let references = self.held.gained_with(&self.space.file, &self.header)?;
         snapshots.push(Named::new(name, self.header));
         let (next, _) = self.advance(&base.generation, |this| {
             let mut writer = this.writer();
@@ -36,23 +41,44 @@ impl Pager {
                 retired,
             })
         })?;
-        self.held = held;
+        self.held.add(&references);
         Ok(next)
     }
 
-    /// Deletes `named`, which leaves `others`.
+    /// Deletes `named`, which leaves `others`. It takes no free block, so it works on a full file.
     pub fn delete_named(
         &mut self,
         base: &Snapshot,
         named: &Named,
         others: &[Named],
     ) -> Result<Arc<Snapshot>> {
+        let file = &self.space.file;
+        let references = self.held.lost_with(file, &named.header)?;
+        let mut retired = Vec::from_iter(self.held.held_only_by(&references));
+        if !retired.is_empty() {
+            let (present, _) = Census::take(file, &self.header, &Holders::default())?;
+            retired.retain(|location| !location.run().blocks().any(|block| present.uses(block)));
+        }
+
         let mut header = self.header;
-        header.roster.take_if(|roster| {
+        if others.is_empty() {
+            retired.extend(header.roster.take().map(|roster| roster.location));
+        } else if let Some(roster) = &mut header.roster {
             named.strike_off(roster);
-            others.is_empty()
-        });
-        self.switch(base, header, Holders::of(&self.space.file, others)?)
+        }
+        let written = Written {
+            header,
+            free_ids: self.free_ids.clone(),
+            patches: base.patches.clone(),
+            retired,
+        };
+        let (next, _) = self.advance(&base.generation, |this| this.number(written))?;
+        if others.is_empty() {
+            self.held = Holders::default();
+        } else {
+            self.held.remove(&references);
+        }
+        Ok(next)
     }
 
     /// Commits the state of `named`. The present one's patches go with its pages.
@@ -68,36 +94,37 @@ impl Pager {
         // Salvage must not take the pages of an undone table for those of a new one.
         let last_table = self.header.catalog.last_table;
         header.catalog.last_table = header.catalog.last_table.max(last_table);
-        let next = self.switch(base, header, self.held.clone())?;
-        (self.backlog, self.wants_patches) = (Backlog::default(), false);
-        Ok(next)
-    }
-
-    /// Goes over to `header`, which names no new block, and retires those that are left behind.
-    fn switch(&mut self, base: &Snapshot, header: Header, held: Holders) -> Result<Arc<Snapshot>> {
-        let (before, _) = Census::take(&self.space.file, &self.header, &self.held)?;
-        let (after, free_ids) = Census::take(&self.space.file, &header, &held)?;
-        let mut retired: Vec<Location> = Vec::new();
-        let is_left = |&block: &u64| before.uses(block) && !after.uses(block);
-        for block in (0..header.block_count).filter(is_left) {
-            match retired.last_mut() {
-                Some(last) if last.run().end() == block && last.blocks < u32::MAX => {
-                    last.blocks += 1
-                }
-                // A reader of any earlier generation may have reached it, by name or not.
-                _ => retired.push(Location::of_run(Run::new(block..block + 1), 1)),
-            }
-        }
-        let patches = header.journal.map(|_| base.patches.clone());
+        let (_, free_ids) = Census::take(&self.space.file, &header, &Holders::default())?;
         let written = Written {
             header,
             free_ids,
-            patches: patches.unwrap_or_default(),
-            retired,
+            patches: Patches::default(),
+            retired: self.unheld_locations()?,
         };
         let (next, _) = self.advance(&base.generation, |this| this.number(written))?;
-        self.held = held;
+        self.backlog = Backlog::default();
+        self.wants_patches = false;
         Ok(next)
+    }
+
+    /// The present's journal, and those of its pages and directories that no named snapshot has.
+    fn unheld_locations(&self) -> Result<Vec<Location>> {
+        let mut unheld = Vec::new();
+        let note = &mut |visit| match visit {
+            Visit::Lost(_, error) => Err(error),
+            Visit::Directory(_, location) | Visit::Page(_, location) => {
+                if !self.held.holds(location) {
+                    unheld.push(location);
+                }
+                Ok(())
+            }
+        };
+        let file = &self.space.file;
+        // All that lies under a held directory is held too.
+        let spared = &mut |directory| self.held.holds(directory);
+        page_table::walk_sparing(file, self.header.page_table, spared, note)?;
+        journal::walk(file, &self.header, note)?;
+        Ok(unheld)
     }
 
     /// Makes `written` the next generation.

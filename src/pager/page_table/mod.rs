@@ -78,14 +78,15 @@ pub(crate) fn walk(
     page_table: PageTable,
     visit: &mut dyn FnMut(Visit) -> Result<()>,
 ) -> Result<()> {
-    walk_sparing(file, page_table, &|_| false, visit)
+    walk_sparing(file, page_table, &mut |_| false, visit)
 }
 
-/// The same, but it passes over each directory whose block is `spared`, with all that lies under it.
+/// The same, but it passes over each directory that is `spared`, with all that lies under it.
+/// `spared` is asked about every directory that the walk comes to, before that is read.
 pub(super) fn walk_sparing(
     file: &MappedFile,
     page_table: PageTable,
-    spared: &dyn Fn(u64) -> bool,
+    spared: &mut dyn FnMut(Location) -> bool,
     visit: &mut dyn FnMut(Visit) -> Result<()>,
 ) -> Result<()> {
     // Pages that name each other many times over must not make the walk endless.
@@ -100,13 +101,13 @@ fn walk_from(
     height: u8,
     first: u64,
     budget: &mut u64,
-    spared: &dyn Fn(u64) -> bool,
+    spared: &mut dyn FnMut(Location) -> bool,
     visit: &mut dyn FnMut(Visit) -> Result<()>,
 ) -> Result<()> {
     let Some(below) = height.checked_sub(1) else {
         return visit(Visit::Page(PageId(first), location));
     };
-    if spared(location.block.0) {
+    if spared(location) {
         return Ok(());
     }
     let mut page = Vec::new();

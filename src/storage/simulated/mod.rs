@@ -43,6 +43,8 @@ pub(crate) struct Machine {
     pub capacity: u64,
     pub ignores_syncs: bool,
     pub calls: u64,
+    /// Positioned reads, which do not count as calls.
+    pub reads: u64,
     /// The value of `calls` from which on every call fails.
     pub halts_at: u64,
     /// The medium after each call, while that is being recorded.
@@ -66,6 +68,7 @@ impl Machine {
             capacity: u64::MAX,
             ignores_syncs: false,
             calls: 0,
+            reads: 0,
             halts_at: u64::MAX,
             history: None,
             observer: None,
@@ -244,7 +247,9 @@ impl Storage for SimulatedFile {
     }
 
     fn read(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
-        self.alive()?.cache.read(offset, buffer)
+        let mut machine = self.alive()?;
+        machine.reads += 1;
+        machine.cache.read(offset, buffer)
     }
 
     fn write(&self, offset: u64, bytes: &[u8]) -> io::Result<()> {

@@ -1,12 +1,13 @@
 //! Full and incremental backups, and restoring from them.
 
-use std::io::{self, Read, Seek, SeekFrom, Write};
+use std::io::{Read, Seek, SeekFrom, Write};
 use std::ops::ControlFlow;
 use std::path::Path;
+use std::sync::Arc;
 
 use super::{Database, ReadTransaction};
 use crate::error::Result;
-use crate::maintain::{self, Progress, Trailer};
+use crate::maintain::{self, Progress, Shelf, Trailer};
 use crate::pager::Snapshot;
 use crate::storage::{Access, FileStorage, Volume, io_error};
 
@@ -90,7 +91,11 @@ impl<'a> Backup<'a> {
 
 impl Database {
     /// Makes a new database at `destination` from a `chain`: a full backup, then its increments in
-    /// order. [`Backup`] has an example.
+    /// order. [`Backup`] has an example. While it is unchanged, the new database can take the place of
+    /// those files in a longer chain.
+    ///
+    /// Only about ten files are open at a time, so an increment may be opened more than once. One that
+    /// is changed or removed meanwhile gives an error.
     ///
     /// A file that is damaged or does not belong in its place gives [`Error::Backup`](crate::Error::Backup),
     /// but a damaged full backup on its own gives the error that reading it would.
@@ -99,39 +104,42 @@ impl Database {
         destination: impl AsRef<Path>,
         chain: impl IntoIterator<Item: AsRef<Path>>,
     ) -> Result<()> {
-        let open =
-            |path: &Path| Volume::opened(FileStorage::open(path, Access::Read), path, "open");
-        let chain = chain.into_iter().map(|path| open(path.as_ref()));
-        let (chain, path) = (chain.collect::<Result<Vec<_>>>()?, destination.as_ref());
-        let staged = match chain.first() {
-            Some(full) => full.stage_copy(path)?,
-            None => Volume::opened(FileStorage::stage(path, None), path, "create")?,
+        let destination = destination.as_ref();
+        let shelf = Arc::new(Shelf::default());
+        let (mut volumes, mut paths) = (Vec::new(), Vec::new());
+        for item in chain {
+            let path = item.as_ref();
+            let volume = if volumes.is_empty() {
+                Volume::opened(FileStorage::open(path, Access::Read), path, "open")?
+            } else {
+                shelf.add(path)?
+            };
+            volumes.push(volume);
+            // Dropping the path of a temporary file may remove that file.
+            paths.push(item);
+        }
+        let staged = match volumes.first() {
+            Some(full) => full.stage_copy(destination)?,
+            None => stage(destination)?,
         };
-        maintain::restore(&chain, &staged)
+        maintain::restore(&volumes, &staged)
     }
 
-    /// As [`restore`](Self::restore), from streams. It keeps them in temporary files beside
-    /// `destination`, and its errors call them `(backup 1)`, `(backup 2)` and so on.
+    /// As [`restore`](Self::restore), from streams. It reads each to its end and drops it before it
+    /// takes the next. It keeps them in two temporary files beside `destination`, and its errors call
+    /// them `(backup 1)`, `(backup 2)` and so on.
     pub fn restore_from(
         destination: impl AsRef<Path>,
         chain: impl IntoIterator<Item: Read>,
     ) -> Result<()> {
-        let path = destination.as_ref();
-        let stage = |name: &Path| Volume::opened(FileStorage::stage(path, None), name, "create");
-        let (staged, mut spools, mut piece) = (stage(path)?, Vec::new(), Vec::new());
-        for mut stream in chain {
-            let spool = stage(format!("(backup {})", spools.len() + 1).as_ref())?;
-            let failed = |source: io::Error| io_error(&spool.path(), "read", source);
-            let mut fetch = |piece: &mut Vec<u8>| (&mut stream).take(1 << 20).read_to_end(piece);
-            maintain::fill(&spool, |write| {
-                while fetch(&mut piece).map_err(failed)? > 0 {
-                    write(&piece)?;
-                    piece.clear();
-                }
-                Ok(())
-            })?;
-            spools.push(spool);
-        }
-        maintain::restore(&spools, &staged)
+        let destination = destination.as_ref();
+        let staged = stage(destination)?;
+        let volumes = maintain::spool(destination, chain.into_iter())?;
+        maintain::restore(&volumes, &staged)
     }
+}
+
+/// A new file that appears at `path` once it is published.
+fn stage(path: &Path) -> Result<Arc<Volume>> {
+    Volume::opened(FileStorage::stage(path, None), path, "create")
 }

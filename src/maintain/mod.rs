@@ -9,7 +9,7 @@ mod stats;
 
 use std::ops::{ControlFlow, Range};
 
-pub(crate) use backup::{Trailer, backup, fill, restore};
+pub(crate) use backup::{Shelf, Trailer, backup, fill, restore, spool};
 pub(crate) use check::check;
 pub(crate) use compact::compact;
 pub(crate) use salvage::salvage;

@@ -9,6 +9,7 @@ mod name;
 mod platform;
 mod process;
 mod read_ahead;
+mod read_only;
 #[cfg(feature = "sim")]
 pub(crate) mod simulated;
 mod volume;
@@ -26,6 +27,7 @@ pub(crate) use map::{Map, zeroed_atomics};
 pub(crate) use memory::MemoryStorage;
 pub(crate) use process::Process;
 pub use read_ahead::Warming;
+pub(crate) use read_only::ReadOnlyStorage;
 pub(crate) use volume::{Pin, Volume, io_error};
 
 /// Call it after freeing many small allocations.

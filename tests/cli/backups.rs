@@ -140,3 +140,40 @@ fn increments_and_restored_files_are_as_private_as_their_sources() {
         assert_eq!(mode & 0o777, 0o600, "{name}");
     }
 }
+
+#[test]
+fn a_restored_file_can_take_the_place_of_the_start_of_its_chain() {
+    let (shell, dumps) = chain();
+    shell.ok("restore merged full one");
+    shell.ok("check merged");
+    shell.ok("restore new merged two");
+    assert_eq!(shell.ok("dump new -a"), dumps[2]);
+    shell
+        .run("restore again merged one")
+        .says(2, "garland: one: ");
+}
+
+#[cfg(unix)]
+#[test]
+fn a_chain_can_have_more_files_than_may_be_open() {
+    let shell = Shell::numbers(5000);
+    let db = shell.open("db");
+    db.backup(shell.path("0")).unwrap();
+    let mut script = String::from("ulimit -n 20 && exec \"$0\" restore new 0");
+    for number in 1..40 {
+        let mut txn = db.begin_write().unwrap();
+        let mut table = txn.table_mut(NUMBERS).unwrap();
+        table.insert(number * 100, "changed").unwrap();
+        txn.commit().unwrap();
+        let earlier = fs::File::open(shell.path(&(number - 1).to_string())).unwrap();
+        let txn = db.begin_read().unwrap();
+        let backup = txn.backup().since(earlier).unwrap();
+        backup.save(shell.path(&number.to_string())).unwrap();
+        script += &format!(" {number}");
+    }
+    let mut sh = std::process::Command::new("sh");
+    sh.args(["-c", &script, crate::shell::GARLAND])
+        .current_dir(shell.path(""));
+    crate::shell::Outcome(sh.output().unwrap()).ok();
+    assert_eq!(shell.ok("dump new -a"), shell.ok("dump db -a"));
+}

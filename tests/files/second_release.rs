@@ -16,7 +16,7 @@ use std::fs;
 use std::io::Cursor;
 
 use garland::sim::Disk;
-use garland::{Database, ReadTransaction, Result, TableDef};
+use garland::{Database, Error, ReadTransaction, Result, TableDef};
 
 use crate::kit::reader::survey;
 use crate::kit::scratch;
@@ -183,6 +183,32 @@ fn a_chain_can_be_continued_from_each_of_its_files() -> Result<()> {
         let next = increment(&source, chain[chain.len() - 1])?;
         chain.push(&next);
         assert_holds(&restored(&chain)?, ALL_COMMITS)?;
+    }
+    Ok(())
+}
+
+#[test]
+fn a_merge_can_take_the_place_of_the_files_that_it_was_made_from() -> Result<()> {
+    assert_holds(&restored(&[MERGED, CHAIN[2]])?, CHAIN_COMMITS[2])?;
+    assert_holds(&restored(&[MERGED, CHAIN[2], CHAIN[3]])?, CHAIN_COMMITS[3])?;
+    let next = increment(&open(SOURCE)?, CHAIN[1])?;
+    assert_holds(&restored(&[MERGED, &next])?, ALL_COMMITS)?;
+    for misfit in [CHAIN[1], CHAIN[3]] {
+        let outcome = restored(&[MERGED, misfit]);
+        assert!(matches!(outcome, Err(Error::Backup { .. })));
+    }
+    Ok(())
+}
+
+#[test]
+fn a_chain_can_be_merged_anew_one_file_at_a_time() -> Result<()> {
+    let mut chain = Vec::new();
+    for (file, commits) in CHAIN.into_iter().zip(CHAIN_COMMITS) {
+        chain.push(file.to_vec());
+        let disk = Disk::new(0);
+        disk.receive_restore(&chain)?;
+        chain = vec![disk.contents().unwrap()];
+        assert_holds(&open(&chain[0])?, commits)?;
     }
     Ok(())
 }

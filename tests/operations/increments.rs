@@ -10,12 +10,12 @@ use crate::fixture::{
     Folder, ITEMS, Outcome, contents, open_bytes, put, remove, seen_by, small_pages,
 };
 
-fn full(db: &Database) -> Result<Vec<u8>> {
+pub fn full(db: &Database) -> Result<Vec<u8>> {
     let mut bytes = Vec::new();
     db.backup_to(&mut bytes).map(|()| bytes)
 }
 
-fn since(db: &Database, earlier: &[u8]) -> Result<Vec<u8>> {
+pub fn since(db: &Database, earlier: &[u8]) -> Result<Vec<u8>> {
     let (txn, mut bytes) = (db.begin_read()?, Vec::new());
     txn.backup()
         .since(Cursor::new(earlier))?
@@ -23,14 +23,14 @@ fn since(db: &Database, earlier: &[u8]) -> Result<Vec<u8>> {
     Ok(bytes)
 }
 
-fn restored(chain: &[&Vec<u8>]) -> Result<Database> {
+pub fn restored(chain: &[&Vec<u8>]) -> Result<Database> {
     let disk = Disk::new(0);
     disk.receive_restore(&Vec::from_iter(chain.iter().map(|&file| file.clone())))?;
     disk.open(Database::options())
 }
 
 #[track_caller]
-fn assert_refused<T>(result: Result<T>, name: &str, words: &str) {
+pub fn assert_refused<T>(result: Result<T>, name: &str, words: &str) {
     let error = result.err().expect("a refusal");
     let is_right = matches!(&error, Error::Backup { path, reason, .. } if path.ends_with(name) && reason.contains(words));
     assert!(is_right, "{error}");

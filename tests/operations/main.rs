@@ -1,6 +1,7 @@
 //! Running a database: compaction, backup, check, stats, salvage, and readers in other processes.
 
 mod backup;
+mod chains;
 mod check;
 mod children;
 mod compact;

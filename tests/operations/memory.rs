@@ -1,4 +1,4 @@
-//! Work on a large value takes little memory.
+//! Work on a large value, or on a long chain of backups, takes little memory.
 
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;
@@ -6,30 +6,41 @@ use std::io;
 
 use garland::{Damage, Database, Error, Result};
 
+use crate::chains::long_chain;
 use crate::fixture::*;
 
 thread_local! {
     static LARGEST: Cell<usize> = const { Cell::new(0) };
+    /// The bytes that this thread has allocated, less those that it has freed.
+    static LIVE: Cell<isize> = const { Cell::new(0) };
+    static MOST_LIVE: Cell<isize> = const { Cell::new(0) };
 }
 
-/// Notes each thread's largest allocation, so that tests can run side by side.
+fn note_allocation(bytes: usize) {
+    LARGEST.set(LARGEST.get().max(bytes));
+    LIVE.set(LIVE.get().wrapping_add_unsigned(bytes));
+    MOST_LIVE.set(MOST_LIVE.get().max(LIVE.get()));
+}
+
+/// Notes each thread's own allocations, so that tests can run side by side.
 struct Watching;
 
 // SAFETY: the system's allocator does all the work. The provided `realloc` goes through `alloc`.
 unsafe impl GlobalAlloc for Watching {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        LARGEST.set(LARGEST.get().max(layout.size()));
+        note_allocation(layout.size());
         // SAFETY: the caller keeps the same contract.
         unsafe { System.alloc(layout) }
     }
 
     unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
-        LARGEST.set(LARGEST.get().max(layout.size()));
+        note_allocation(layout.size());
         // SAFETY: the caller keeps the same contract.
         unsafe { System.alloc_zeroed(layout) }
     }
 
     unsafe fn dealloc(&self, start: *mut u8, layout: Layout) {
+        LIVE.set(LIVE.get().wrapping_sub_unsigned(layout.size()));
         // SAFETY: the caller keeps the same contract.
         unsafe { System.dealloc(start, layout) }
     }
@@ -80,5 +91,21 @@ fn damage_in_any_piece_of_a_large_value_fails_a_backup_and_a_check() -> Outcome 
             ));
         }
     }
+    Ok(())
+}
+
+#[test]
+fn each_further_increment_adds_little_to_the_memory_of_a_restore() -> Outcome {
+    let folder = Folder::new()?;
+    let (_, paths) = long_chain(&folder, 120)?;
+    let most_live = |len: usize| {
+        LIVE.set(0);
+        MOST_LIVE.set(0);
+        let copy = folder.file(&format!("copy of {len}"));
+        Database::restore(copy, &paths[..len]).map(|()| MOST_LIVE.get())
+    };
+    // The trailer of each takes over 10 kB.
+    let bytes_each = (most_live(120)? - most_live(20)?) / 100;
+    assert!(bytes_each < 2000, "{bytes_each}");
     Ok(())
 }

@@ -1,6 +1,7 @@
 //! Databases in the surroundings of real programs: forks, descriptors, names, permissions and mounts.
 #![cfg(unix)]
 
+mod chains;
 mod descriptors;
 mod forks;
 #[cfg(target_os = "linux")]

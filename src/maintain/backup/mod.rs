@@ -3,8 +3,11 @@
 //! An increment is such a copy without the pages that an earlier one has. Each ends in a trailer,
 //! which tells the next increment what that is.
 
+mod chain;
 mod pages;
 mod restore;
+mod shelf;
+mod spool;
 mod trailer;
 
 use super::pieces::PIECE_BYTES;
@@ -18,6 +21,8 @@ use crate::pager::{
 use crate::storage::Volume;
 use pages::Page;
 pub(crate) use restore::restore;
+pub(crate) use shelf::Shelf;
+pub(crate) use spool::spool;
 pub(crate) use trailer::Trailer;
 
 /// Takes the bytes of a file, a piece at a time.

@@ -2,60 +2,99 @@
 
 use super::Taker;
 use crate::digest::Digester;
-use crate::error::{Damage, Result};
+use crate::error::{Damage, Error, Result};
 use crate::maintain::pieces::{PIECE_BYTES, read_extent};
-use crate::node::{self, Node, PageId, Pages, SharedPatch};
+use crate::node::{self, Node, PageId, Patch, SharedPatch};
 use crate::pager::page_table::checksum::Sealer;
 use crate::pager::page_table::{self, Visit};
-use crate::pager::{Census, Checksum, Kind, Location, Snapshot};
+use crate::pager::{Census, Checksum, Generation, Kind, Location, MappedFile, Snapshot};
 
 /// Where a page's bytes come from.
 #[derive(Clone, Copy)]
 enum Origin<'a> {
     File(Location),
-    Buffer(Kind, &'a [u8]),
+    Buffer {
+        kind: Kind,
+        bytes: &'a [u8],
+        /// That of the checkpoint under the buffer.
+        generation: u64,
+    },
 }
 
 #[derive(Clone, Copy)]
 pub(super) struct Page<'a> {
     pub id: PageId,
-    snapshot: &'a Snapshot,
+    file: &'a MappedFile,
     origin: Origin<'a>,
+    patch: Option<&'a SharedPatch>,
 }
 
-/// All pages, in the order of ids.
-pub(super) fn list(snapshot: &Snapshot) -> Result<Vec<Page<'_>>> {
-    let (header, file) = (&snapshot.generation.header, &snapshot.generation.file);
-    let (mut census, mut pages) = (Census::new(header), Vec::new());
-    let mut add = |id, origin| {
-        pages.push(Page {
-            id,
-            snapshot,
-            origin,
-        })
-    };
+/// Where the file has the pages that are not in the buffer, in the order of ids.
+pub(super) fn locations(snapshot: &Snapshot) -> Result<Vec<(PageId, Location)>> {
+    let Generation { header, file, .. } = &*snapshot.generation;
+    let mut census = Census::new(header);
+    let mut locations = Vec::new();
     page_table::walk(file, header.page_table, &mut |visit| match visit {
         Visit::Lost(_, error) => Err(error),
         Visit::Page(id, location) if !snapshot.has_changed(id) => {
-            add(id, Origin::File(location));
+            locations.push((id, location));
             census.claim(file, Some(id), location)
         }
         _ => Ok(()),
     })?;
-    for (id, page) in snapshot.changed() {
-        page.inspect(|&(kind, bytes)| add(id, Origin::Buffer(kind, bytes)));
+    Ok(locations)
+}
+
+/// All pages, in the order of ids.
+pub(super) fn list(snapshot: &Snapshot) -> Result<Vec<Page<'_>>> {
+    let Generation { header, file, .. } = &*snapshot.generation;
+    let page = |id, origin| Page {
+        id,
+        file,
+        origin,
+        patch: snapshot.patches.shared(id),
+    };
+    let in_file = locations(snapshot)?.into_iter();
+    let mut pages = Vec::from_iter(in_file.map(|(id, location)| page(id, Origin::File(location))));
+    for (id, contents) in snapshot.changed() {
+        if let Some((kind, bytes)) = contents {
+            let origin = Origin::Buffer {
+                kind,
+                bytes,
+                generation: header.generation,
+            };
+            pages.push(page(id, origin));
+        }
     }
     pages.sort_by_key(|page| page.id);
     Ok(pages)
 }
 
-impl Page<'_> {
+impl<'a> Page<'a> {
+    pub fn in_file(
+        id: PageId,
+        file: &'a MappedFile,
+        location: Location,
+        patch: Option<&'a SharedPatch>,
+    ) -> Self {
+        Self {
+            id,
+            file,
+            origin: Origin::File(location),
+            patch,
+        }
+    }
+
+    fn patch(self) -> Patch<'a> {
+        self.patch.map_or_else(Patch::default, SharedPatch::view)
+    }
+
     /// Its kind, and how many blocks it takes.
     pub fn shape(self) -> (Kind, u32) {
         match self.origin {
             Origin::File(location) => (location.kind, location.blocks),
-            Origin::Buffer(kind, bytes) => {
-                (kind, bytes.len().div_ceil(self.snapshot.page_size()) as u32)
+            Origin::Buffer { kind, bytes, .. } => {
+                (kind, bytes.len().div_ceil(self.file.page_size) as u32)
             }
         }
     }
@@ -64,7 +103,7 @@ impl Page<'_> {
     /// generation is part of it because the checksum of a page that an earlier release wrote covers
     /// no digest.
     pub fn mark(self) -> u64 {
-        let patch = self.snapshot.patch(self.id);
+        let patch = self.patch();
         let mut digest = Digester::new();
         match self.origin {
             Origin::File(location) => {
@@ -74,7 +113,7 @@ impl Page<'_> {
                 }
                 digest.update(&written.to_le_bytes());
             }
-            Origin::Buffer(_, bytes) => digest.update(bytes),
+            Origin::Buffer { bytes, .. } => digest.update(bytes),
         }
         for note in patch.notes() {
             let value = note.value.unwrap_or_default();
@@ -89,23 +128,26 @@ impl Page<'_> {
 
     /// The checksum that [`copy`](Self::copy) will give, and what the leaf cannot take in of its patch.
     pub fn seal(self, buffer: &mut Vec<u8>) -> Result<(Checksum, Option<SharedPatch>)> {
-        let (id, generation) = (self.id, &self.snapshot.generation);
         let stamp = match self.origin {
             Origin::File(location) if location.kind != Kind::Node => {
                 return Ok((location.checksum, None));
             }
             Origin::File(location) => {
-                generation.file.read(id, location, Kind::Node, buffer)?;
+                self.file.read(self.id, location, Kind::Node, buffer)?;
                 Node::new(buffer).generation()
             }
-            Origin::Buffer(Kind::Node, bytes) => {
+            Origin::Buffer {
+                kind: Kind::Node,
+                bytes,
+                generation,
+            } => {
                 bytes.clone_into(buffer);
-                generation.header.generation
+                generation
             }
-            Origin::Buffer(_, value) => return Ok((self.pad(value, buffer), None)),
+            Origin::Buffer { bytes, .. } => return Ok((self.pad(bytes, buffer), None)),
         };
-        let patch = self.snapshot.patch(id);
-        let damaged = || self.snapshot.corrupt(id, Damage::Journal);
+        let patch = self.patch();
+        let damaged = || self.corrupt(Damage::Journal);
         let rest = (!patch.is_empty()).then(|| node::absorb(buffer, patch).ok_or_else(damaged));
         let rest = rest.transpose()?.filter(|rest| !rest.view().is_empty());
         node::scrub(buffer);
@@ -114,11 +156,11 @@ impl Page<'_> {
 
     /// Gives `take` the page's blocks, in pieces.
     pub fn copy(self, buffer: &mut Vec<u8>, take: Taker<'_>) -> Result<()> {
-        let file = &self.snapshot.generation.file;
+        let file = self.file;
         match self.origin {
             _ if self.shape().0 == Kind::Node => self.seal(buffer).and_then(|_| take(buffer)),
             Origin::File(location) => read_extent(file, self.id, location, buffer, take),
-            Origin::Buffer(_, value) => {
+            Origin::Buffer { bytes: value, .. } => {
                 self.pad(value, buffer);
                 let (whole, rest) = value.split_at(value.len() - value.len() % file.page_size);
                 whole.chunks(PIECE_BYTES).try_for_each(&mut *take)?;
@@ -127,9 +169,16 @@ impl Page<'_> {
         }
     }
 
+    fn corrupt(self, damage: Damage) -> Error {
+        match self.origin {
+            Origin::File(location) => self.file.corrupt(self.id, location, damage),
+            Origin::Buffer { .. } => self.file.volume.corrupt(Some(self.id.0), None, damage),
+        }
+    }
+
     /// Leaves in `padding` what follows `value` in its extent, and gives the extent's checksum.
     fn pad(self, value: &[u8], padding: &mut Vec<u8>) -> Checksum {
-        let mut sealer = Sealer::new(value.len(), self.snapshot.page_size());
+        let mut sealer = Sealer::new(value.len(), self.file.page_size);
         sealer.update(value);
         padding.clear();
         sealer.finish(padding)

@@ -11,10 +11,12 @@ const MAGIC: &[u8; 8] = b"\x89garlend";
 const MARK_BYTES: usize = 14;
 /// After the marks: their count, the parent, the body's checksum, the trailer's, the header, the magic.
 const FIELD_BYTES: usize = 24;
-const FOOTER_BYTES: usize = FIELD_BYTES + 4 + HEADER_BYTES + MAGIC.len();
+pub(super) const FOOTER_BYTES: usize = FIELD_BYTES + 4 + HEADER_BYTES + MAGIC.len();
 
 const UNREADABLE: &str = "is cut short, damaged, changed since it was made, or no backup that \
     increments can follow; start from a new full backup";
+pub(super) const DOES_NOT_FOLLOW: &str = "does not follow the file before it: one is missing, out of \
+    order, or of a copy that has gone its own way";
 
 pub(crate) struct Trailer {
     pub header: Header,
@@ -50,7 +52,7 @@ impl Trailer {
     /// The blocks before the first page. An increment has no header there, so that no one opens it.
     pub(super) fn area(&self) -> Vec<u8> {
         let mut area = copies::area(&self.header);
-        if self.parent.0 != 0 {
+        if !self.is_full() {
             area.fill(0);
             area[..8].copy_from_slice(copies::INCREMENT_MAGIC);
         }
@@ -114,10 +116,24 @@ impl Trailer {
         }
     }
 
+    pub(super) fn refusal(&self, reason: &'static str) -> Error {
+        refusal(&self.path, reason)
+    }
+
     pub(super) fn require(&self, holds: bool, reason: &'static str) -> Result<()> {
-        holds
-            .then_some(())
-            .ok_or_else(|| refusal(&self.path, reason))
+        holds.then_some(()).ok_or_else(|| self.refusal(reason))
+    }
+
+    fn is_full(&self) -> bool {
+        self.parent.0 == 0
+    }
+
+    /// Whether the last commit of this file can be the one with the same number in the past of `later`.
+    /// It can unless the two headers know of different writers for it.
+    fn has_same_author(&self, later: &Header) -> bool {
+        let sequence = self.header.sequence;
+        let [ours, theirs] = [&self.header, later].map(|header| header.writers.author(sequence));
+        ours.is_none() || theirs.is_none() || ours == theirs
     }
 
     fn require_kin(&self, other: &Header) -> Result<()> {
@@ -128,28 +144,32 @@ impl Trailer {
 
     /// Requires `snapshot` to have come from the commit that this file holds.
     pub fn require_ancestor_of(&self, snapshot: &Snapshot) -> Result<()> {
-        let (now, then) = (&snapshot.generation.header, self.header.sequence);
+        let now = &snapshot.generation.header;
         self.require_kin(now)?;
-        let [theirs, ours] = [&self.header, now].map(|header| header.writers.author(then));
         self.require(
-            then <= snapshot.sequence && (theirs.is_none() || ours.is_none() || theirs == ours),
+            self.header.sequence <= snapshot.sequence && self.has_same_author(now),
             "holds commits that this database does not: it is newer, or of a copy that has gone its own way",
         )
     }
 
     /// Requires this file to come right after `earlier` in a chain, or first if there is none.
+    ///
+    /// A full file that holds the same commit as the parent can stand in for it. A restore of the chain
+    /// up to the parent makes such a file. The caller must see that it has the pages which this one lacks.
     pub(super) fn require_after(&self, earlier: Option<&Self>) -> Result<()> {
-        let is_full = self.parent.0 == 0;
         let Some(earlier) = earlier else {
-            return self.require(is_full, "is an increment; give its full backup first");
+            return self.require(
+                self.is_full(),
+                "is an increment; give its full backup first",
+            );
         };
         self.require_kin(&earlier.header)?;
         let reason = "is a full backup; only increments may follow the first file";
-        self.require(!is_full, reason)?;
-        self.require(
-            self.parent == earlier.link(),
-            "does not follow the file before it: one is missing, out of order, or of a copy that has gone its own way",
-        )
+        self.require(!self.is_full(), reason)?;
+        let link = earlier.link();
+        let stands_in =
+            earlier.is_full() && self.parent.0 == link.0 && earlier.has_same_author(&self.header);
+        self.require(self.parent == link || stands_in, DOES_NOT_FOLLOW)
     }
 }
 

@@ -50,15 +50,14 @@ impl MappedFile {
 
     /// Blocks that are only read with [`read`](Self::read), in a file that may be cut short.
     pub fn unmapped(volume: &Arc<Volume>, header: &Header) -> Result<Self> {
-        let mut file = Self::new(
-            volume,
-            &Header {
-                block_count: 0,
-                ..*header
-            },
-        )?;
-        file.end = volume.len()? / header.page_size as u64;
-        Ok(file)
+        Ok(Self {
+            volume: volume.clone(),
+            page_size: header.page_size,
+            first: header.first_block(),
+            end: volume.len()? / header.page_size as u64,
+            map: Arc::default(),
+            verified: Arc::default(),
+        })
     }
 
     pub fn end(&self) -> u64 {

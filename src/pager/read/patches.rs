@@ -63,7 +63,7 @@ impl Patches {
         }
     }
 
-    pub(in crate::pager) fn shared(&self, leaf: PageId) -> Option<&SharedPatch> {
+    pub fn shared(&self, leaf: PageId) -> Option<&SharedPatch> {
         self.map.get(leaf)
     }
 

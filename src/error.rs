@@ -92,11 +92,18 @@ pub enum Error {
     },
 
     /// A sync or a vital write failed earlier, so this handle writes no more. Reads go on.
-    #[error("{}: an earlier write or sync failed; reopen the database to write again", path.display())]
+    #[error(
+        "{}: an earlier write or sync failed; reopen the database to write again (it could not {action}: {source})",
+        path.display()
+    )]
     #[non_exhaustive]
     Poisoned {
         /// The database file.
         path: PathBuf,
+        /// What garland was doing then, such as `"sync"`.
+        action: &'static str,
+        /// A copy of the system's error. The message quotes it, as that of [`Io`](Self::Io) does.
+        r#source: io::Error,
     },
 
     /// A forked child used a handle or a transaction that it inherited. Nothing was changed.

@@ -104,16 +104,17 @@ impl Database {
     }
 
     /// Checkpoints, syncs and reports any error. If this is the last handle, the file is unlocked.
+    /// A handle that has written nothing, and that found no log to replay, changes nothing.
     /// It waits for the writer's turn, as `begin_write` does. On a read-only handle it does nothing.
     pub fn close(self) -> Result<()> {
         let Some(leader) = self.engine.as_leader() else {
             return Ok(());
         };
         leader.volume.ensure_owned()?;
-        let (turn, trim) = (leader.turn(), Trim::UpTo(u64::MAX));
+        let turn = leader.turn();
         match Arc::into_inner(self.engine) {
             Some(_) => turn.leader.close(true),
-            None => turn.leader.flush(LogPlan::Keep, trim).map(drop),
+            None => turn.leader.close_clone(),
         }
     }
 

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use crate::error::Result;
-use crate::pager::Snapshot;
+use crate::pager::{Readers, Snapshot};
 use crate::storage::Volume;
 use crate::sync::{Condvar, Mutex, MutexGuard};
 
@@ -22,6 +22,7 @@ const MANY_CHANGES: u64 = 4096;
 struct State {
     visible: Arc<Snapshot>,
     was_read: bool,
+    readers: Readers,
     /// Commits that readers may not see yet, each with the commit that must be durable first.
     waiting: VecDeque<(u64, Arc<Snapshot>)>,
     /// The latest commit that is in the log, and the latest that is known to be durable.
@@ -81,6 +82,7 @@ impl Commits {
             synced: visible.generation.header.sequence,
             visible,
             was_read: false,
+            readers: Readers::default(),
             waiting: VecDeque::new(),
             covered: 0,
             syncing: false,
@@ -100,9 +102,15 @@ impl Commits {
     /// What readers see.
     #[inline]
     pub fn visible(&self) -> Arc<Snapshot> {
-        let mut state = self.state.lock();
+        let state = &mut *self.state.lock();
         state.was_read = true;
+        state.readers.add(&state.visible);
         state.visible.clone()
+    }
+
+    /// The snapshots that readers hold.
+    pub fn open_snapshots(&self) -> Vec<Arc<Snapshot>> {
+        self.state.lock().readers.still_open()
     }
 
     /// Sleeps until a commit later than `after` may be visible, or for `limit`.

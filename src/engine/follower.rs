@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::{Reading, Recovery, replay};
 use crate::error::Result;
 use crate::log::{self, Tail};
-use crate::pager::{FreeIds, Header, MappedFile, Snapshot, copies, journal};
+use crate::pager::{FreeIds, Header, MappedFile, Readers, Snapshot, copies, journal};
 use crate::storage::{Pin, Volume, io_error};
 use crate::sync::Mutex;
 
@@ -25,6 +25,7 @@ pub(super) struct Follower {
     progress: Mutex<Option<Progress>>,
     /// Kept across generations. Checksums tie what it has read to a header, so it needs no pin.
     journal: Mutex<journal::Reader>,
+    pub readers: Mutex<Readers>,
 }
 
 impl Follower {
@@ -33,6 +34,7 @@ impl Follower {
             volume,
             progress: Mutex::default(),
             journal: Mutex::default(),
+            readers: Mutex::default(),
         }
     }
 
@@ -69,6 +71,7 @@ impl Follower {
             }
             (now, pin, Recovery::default())
         };
+        self.readers.lock().add(&now.snapshot);
         let reading = Reading {
             snapshot: now.snapshot.clone(),
             _pin: Some(Arc::new(pin)),

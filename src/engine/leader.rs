@@ -28,7 +28,7 @@ pub(crate) struct Leader {
     /// Whether the commits that recovery found are known to be durable.
     settled: AtomicBool,
     closed: AtomicBool,
-    retired: Mutex<Vec<Retired>>,
+    pub retired: Arc<Retired>,
 }
 
 /// The right to write. Dropping it passes it on.
@@ -68,7 +68,7 @@ impl Leader {
             pager: Mutex::default(),
             settled: AtomicBool::new(false),
             closed: AtomicBool::new(false),
-            retired: Mutex::default(),
+            retired: Arc::default(),
         });
         Ok((leader, recovery))
     }
@@ -97,7 +97,14 @@ impl Leader {
     pub fn with_pager<T>(&self, work: impl FnOnce(&mut Pager) -> Result<T>) -> Result<T> {
         self.volume.ensure_healthy()?;
         let mut guard = self.pager.lock();
-        let open = || Pager::open(&self.commits.latest(), self.copies, self.settings.max_size);
+        let open = || {
+            Pager::open(
+                &self.commits.latest(),
+                self.copies,
+                self.settings.max_size,
+                self.retired.clone(),
+            )
+        };
         let pager = match &mut *guard {
             Some(pager) => pager,
             None => guard.insert(open()?),
@@ -130,14 +137,17 @@ impl Leader {
     }
 
     /// Gives back space after a checkpoint, and says how many blocks went.
-    pub fn tidy(&self, pager: &mut Pager, trim: Trim) -> u64 {
-        // All is durable by now. If this fails, the file merely stays longer than it need be.
-        let cut = pager.tidy(trim, || self.unmap()).unwrap_or(0);
-        *self.retired.lock() = pager.space.retired();
+    fn trim(&self, pager: &mut Pager, trim: Trim) -> Result<u64> {
         if !matches!(trim, Trim::Excess) {
             self.commits.latest().generation.pool.release();
         }
-        cut
+        pager.tidy(trim, || self.unmap())
+    }
+
+    /// The same, where no one has asked for it. All is durable by now, so a failure is not reported:
+    /// the file merely stays longer than it need be.
+    pub fn tidy(&self, pager: &mut Pager, trim: Trim) -> u64 {
+        self.trim(pager, trim).unwrap_or(0)
     }
 
     /// Lets go of this handle's map, if no commit has followed the checkpoint. The caller has the turn.
@@ -148,11 +158,6 @@ impl Leader {
             self.commits.replace(latest.unmapped(Some(pin))?);
         }
         Ok(())
-    }
-
-    /// The blocks that old generations still had a claim to after the latest checkpoint.
-    pub fn retired(&self) -> Vec<Retired> {
-        self.retired.lock().clone()
     }
 
     pub fn sync(self: &Arc<Self>) -> Result<()> {
@@ -189,8 +194,30 @@ impl Leader {
                     self.checkpoint(pager, None, plan)?;
                 }
             }
-            Ok(self.tidy(pager, trim) * header.page_size as u64)
+            Ok(self.trim(pager, trim)? * header.page_size as u64)
         })
+    }
+
+    /// Whether this handle has written nothing, and found nothing for recovery to finish. It then
+    /// leaves the file as it is, with any journal, since that file may be part of a chain of backups.
+    fn is_untouched(&self) -> bool {
+        let pager = self.pager.lock();
+        pager.as_ref().is_none_or(|pager| pager.space.is_as_found())
+            && self.commits.latest().is_checkpointed()
+            && !self.copies.other_is_older
+    }
+
+    /// The last writer may have been killed before it synced a header copy or the file's name.
+    fn sync_what_was_found(&self) -> Result<()> {
+        self.volume.sync().and_then(|()| self.volume.sync_name())
+    }
+
+    /// What closing does while other clones of the handle stay open. The caller has the turn.
+    pub fn close_clone(&self) -> Result<()> {
+        if self.is_untouched() {
+            return self.sync_what_was_found();
+        }
+        self.flush(LogPlan::Keep, Trim::UpTo(u64::MAX)).map(drop)
     }
 
     /// Checkpoints and gives up the writer's lock. Nothing else may be writing, now or later.
@@ -200,16 +227,11 @@ impl Leader {
         if self.closed.swap(true, Ordering::AcqRel) {
             return Ok(());
         }
-        let is_plain = |latest: Arc<Snapshot>| {
-            latest.is_checkpointed() && latest.generation.header.journal.is_none()
-        };
-        let is_on_disk = is_plain(self.commits.latest()) && !self.copies.other_is_older;
-        let untouched = self.pager.lock().is_none() && is_on_disk;
+        let untouched = self.is_untouched();
         let result = if self.settings.in_memory || untouched && !must_sync {
             self.volume.ensure_healthy()
         } else if untouched {
-            // The last writer may have been killed before it synced a header copy or the name.
-            self.volume.sync().and_then(|()| self.volume.sync_name())
+            self.sync_what_was_found()
         } else {
             self.flush(LogPlan::Close, Trim::Closing).map(drop)
         };

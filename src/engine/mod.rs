@@ -145,6 +145,14 @@ impl Engine {
         }
     }
 
+    /// The snapshots that this handle's readers hold.
+    pub fn open_snapshots(&self) -> Vec<Arc<Snapshot>> {
+        match &self.role {
+            Role::Leader(leader) => leader.commits.open_snapshots(),
+            Role::Follower(follower) => follower.readers.lock().still_open(),
+        }
+    }
+
     /// The writing side, unless the handle is read-only.
     pub fn as_leader(&self) -> Option<&Arc<Leader>> {
         match &self.role {

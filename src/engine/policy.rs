@@ -3,6 +3,7 @@
 
 use super::Settings;
 use crate::pager::{Draft, Footprint, LogPlan, Pager, Patches};
+use crate::tree::Refill;
 
 /// Keeps a database with one entry under 64 KiB.
 const MIN_LOG_BYTES: u64 = 16 << 10;
@@ -128,6 +129,7 @@ impl Policy {
     /// must stay able to shed entries, so patches need twice the data to be available.
     pub(super) fn allows_patches(&self, pager: &Pager, patches: &Patches) -> bool {
         self.may_patch
+            && !pager.is_cramped
             && pager.space.likely_available() / 2 >= pager.space.used()
             && patches.weight() <= self.sixteenths(12)
     }
@@ -184,7 +186,19 @@ impl Policy {
     /// How many blocks one step of the sweep changes. The page table needs its share of a tight file.
     pub(super) fn step_blocks(&self, pager: &Pager) -> u64 {
         let most = self.step_bytes() / self.page_bytes;
-        most.min(pager.space.likely_available() / 3).max(1)
+        let headroom = pager.removal_headroom(Footprint::default());
+        let room = pager.space.likely_available().saturating_sub(headroom);
+        most.min(room / 3).max(1)
+    }
+
+    /// When the sweep refills leaves. Rewriting one that a named snapshot holds takes more room
+    /// than it saves.
+    pub(super) fn refill(&self, pager: &Pager) -> Refill {
+        if pager.is_cramped && pager.header.roster.is_none() {
+            Refill::Always
+        } else {
+            Refill::IfCheap
+        }
     }
 
     /// Whether folding patches of this `weight` has freed enough memory to ask for its return, which
@@ -197,20 +211,6 @@ impl Policy {
     /// read them.
     pub(super) fn fits_buffer(&self, changes: Footprint) -> bool {
         changes.ids.max(changes.blocks) <= self.buffer_blocks
-    }
-
-    /// What must have room before `draft` is logged. With a journal, replay may note a change that
-    /// was made in its leaf, or the reverse. Its fold can then split the leaf twice where the commit
-    /// did not, and that changes a neighbour too.
-    pub(super) fn reservation(&self, pager: &Pager, draft: &Draft) -> Footprint {
-        let changes = draft.footprint_with_base();
-        let journal = pager.header.journal;
-        let more = journal.map_or(0, |_| 3 * (changes.blocks - changes.adjacent));
-        changes.plus(Footprint {
-            ids: more,
-            blocks: more,
-            ..Footprint::default()
-        })
     }
 
     /// Whether `draft` can be logged with no checkpoint first.

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::catalog::Schema;
 use super::tables::{Handle, Tables};
 use crate::error::{Damage, Error, Result};
-use crate::log::{Operation, Records};
+use crate::log::{Operation, RecordForm, Records};
 use crate::pager::{Draft, FreeIds, Snapshot};
 
 /// Applies `records` to `snapshot`, in memory only. On failure nothing changes.
@@ -23,14 +23,15 @@ pub(crate) fn replay(
         return Ok(());
     }
     let mut tables = Tables::new(Draft::new(snapshot.clone(), free_ids.clone()));
-    // The commits may have counted on patches, for their memory and for their room in the file.
-    tables.draft.defers = snapshot.generation.header.journal.is_some();
+    // The records of earlier releases do not say which changes went to patches. Taking all of them
+    // for such keeps replay from splitting leaves that the commits left alone.
+    let header = &snapshot.generation.header;
+    let all_notes = header.journal.is_some() && header.log.form == RecordForm::Crc;
     for commit in records.commits() {
-        tables.draft.begin_record();
         let mut selected = None;
         for operation in commit {
             let operation = operation.map_err(|_| damaged(None))?;
-            match apply(&mut tables, &mut selected, operation) {
+            match apply(&mut tables, &mut selected, operation, all_notes) {
                 Ok(true) => {}
                 Ok(false) | Err(Error::KeyTooLarge { .. }) => return Err(damaged(None)),
                 Err(error) => return Err(error),
@@ -49,6 +50,7 @@ fn apply(
     tables: &mut Tables,
     selected: &mut Option<Handle>,
     operation: Operation<'_>,
+    all_notes: bool,
 ) -> Result<bool> {
     let is_free = |tables: &Tables, name: &str| {
         tables.check_sizes(name.as_bytes(), 0)?;
@@ -74,13 +76,21 @@ fn apply(
             *selected = None;
             is_free(tables, to)? && tables.rename(from, to)?
         }
-        (Operation::Insert(key, value), Some(table)) => {
+        (
+            Operation::Insert {
+                key,
+                value,
+                as_note,
+            },
+            Some(table),
+        ) => {
             tables.check_sizes(key, value.len())?;
             let spot = tables.spot(table, key)?;
-            tables.insert(table, spot, key, value).map(|_| true)?
+            tables.insert(table, spot, key, value, as_note || all_notes)?;
+            true
         }
-        (Operation::Remove(key), Some(table)) => {
-            tables.remove(table, tables.spot(table, key)?, key)?
+        (Operation::Remove { key, as_note }, Some(table)) => {
+            tables.remove(table, tables.spot(table, key)?, key, as_note || all_notes)?
         }
         (Operation::RemoveRange(low, high), Some(table)) => {
             tables.remove_range(table, (low, high))? > 0

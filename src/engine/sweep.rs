@@ -11,8 +11,34 @@ use crate::pager::{Draft, LogPlan, Pager, Trim};
 use crate::storage;
 
 impl Leader {
-    /// Sweeps as far as a commit that added notes of this `weight` should. The caller has the turn.
-    pub(super) fn keep_up(&self, pager: &mut Pager, weight: u64) -> Result<()> {
+    /// Sweeps as far as a commit that added notes of this `weight` should. That commit stands
+    /// whatever becomes of this, so a failure is left for [`catch_up`](Self::catch_up) to report.
+    pub(super) fn keep_up(&self, pager: &mut Pager, weight: u64) {
+        let swept = self.sweep_as_due(pager, weight);
+        pager.sweep_failed = swept.is_err_and(|error| !self.lacked_room(&error));
+    }
+
+    /// Does what must not wait for the next transaction, which is about to begin.
+    pub(super) fn catch_up(&self, pager: &mut Pager) -> Result<()> {
+        if pager.is_cramped {
+            // A removal would fold its leaf's patch, and splitting leaves one by one would use up
+            // the headroom.
+            self.unpatch(pager)?;
+            if pager.is_cramped && pager.header.log.run.len > 0 {
+                self.checkpoint(pager, None, LogPlan::Drop)?;
+                self.unpatch(pager)?;
+            }
+        }
+        if pager.sweep_failed {
+            match self.sweep_as_due(pager, 0) {
+                Err(error) if !self.lacked_room(&error) => return Err(error),
+                _ => pager.sweep_failed = false,
+            }
+        }
+        Ok(())
+    }
+
+    fn sweep_as_due(&self, pager: &mut Pager, weight: u64) -> Result<()> {
         let must_sweep = |pager: &Pager| {
             self.policy
                 .must_sweep(pager, &self.commits.latest().patches)
@@ -33,13 +59,15 @@ impl Leader {
     pub fn unpatch_some(&self, pager: &mut Pager) -> Result<bool> {
         pager.wants_patches = false;
         if self.commits.latest().patches.is_empty() {
+            pager.is_cramped = false;
             return Ok(false);
         }
-        let step = self.policy.step_blocks(pager);
-        match self.sweep(pager) {
-            Err(error) if self.lacked_room(&error) && self.policy.step_blocks(pager) < step => {
-                Ok(true)
-            }
+        let (step, was_cramped) = (self.policy.step_blocks(pager), pager.is_cramped);
+        let folded = self.sweep(pager);
+        let is_next_smaller =
+            self.policy.step_blocks(pager) < step || (pager.is_cramped && !was_cramped);
+        match folded {
+            Err(error) if self.lacked_room(&error) && is_next_smaller => Ok(true),
             folded => Ok(folded? > 0),
         }
     }
@@ -92,19 +120,26 @@ impl Leader {
     /// Folds a step's worth, and reserves what its checkpoint still has to write.
     fn fold_oldest(&self, pager: &mut Pager, tables: &mut Tables) -> Result<()> {
         let (most_blocks, base) = (self.policy.step_blocks(pager), tables.draft.base.clone());
+        let refill = self.policy.refill(pager);
+        // Only a step that takes the least room may use what was kept for folding.
+        let reserve = if pager.is_cramped {
+            Pager::reserve_for_folding
+        } else {
+            Pager::reserve
+        };
         let oldest = pager.backlog.oldest(&base.patches).map(|(_, leaf)| leaf);
         for leaf in oldest.take(most_blocks as usize).collect::<Vec<_>>() {
             if tables.draft.footprint().ids >= most_blocks {
                 break;
             }
             if !tables.draft.patch(leaf).is_empty() {
-                tables.fold_around(leaf, most_blocks / 2)?;
+                tables.fold_around(leaf, most_blocks / 2, refill)?;
             }
             if self.policy.writes_behind(&tables.draft) {
-                pager.reserve(tables.draft.footprint())?;
+                reserve(pager, tables.draft.footprint())?;
                 pager.spill(&mut tables.draft, u64::MAX, None)?;
             }
         }
-        pager.reserve(tables.draft.footprint())
+        reserve(pager, tables.draft.footprint())
     }
 }

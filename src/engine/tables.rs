@@ -1,14 +1,13 @@
 //! Changes to tables, applied to a draft. Transactions and the log's replay both go through here.
 
 use std::collections::{BTreeSet, HashMap};
-use std::mem;
 use std::ops::Bound::Unbounded;
 
 use super::catalog::{self, Description, Schema};
 use crate::error::{Damage, Error, Result};
 use crate::node::{self, Cell, Extent, MAX_VALUE_BYTES, PageId, Pages, TableId};
 use crate::pager::Draft;
-use crate::tree::{self, Bounds, Spot, Tree};
+use crate::tree::{self, Bounds, Refill, Spot, Tree};
 
 /// Tables are found by a linear search, so only this many stay open at once.
 const MAX_OPEN: usize = 16;
@@ -148,14 +147,14 @@ impl Tables {
         self.draft.roll_back(depth);
     }
 
-    /// Sets or removes the catalog's entry for `name`.
+    /// Sets or removes the catalog's entry for `name`. Folding changes the catalog, so that has no patches.
     fn describe(&mut self, name: &str, description: Option<&[u8]>) -> Result<()> {
         let key = name.as_bytes();
         self.edit_tree(None, |draft, tree| {
             let spot = Spot::find(draft, tree, key)?;
             match description {
-                Some(value) => put(draft, tree, spot, key, value).map(drop),
-                None => tree::remove(draft, tree, spot, key).map(drop),
+                Some(value) => put(draft, tree, spot, key, value, false).map(drop),
+                None => tree::remove(draft, tree, spot, key, None).map(drop),
             }
         })
     }
@@ -171,18 +170,15 @@ impl Tables {
             return edit(&mut self.draft, &mut self.open[table.0].tree);
         }
         let mut tree = catalog::tree(self.draft.catalog);
-        // Folding changes the catalog, so the catalog has no patches.
-        let defers = mem::take(&mut self.draft.defers);
         let result = edit(&mut self.draft, &mut tree);
-        self.draft.defers = defers;
         (self.draft.catalog.id, self.draft.catalog.table_count) = (tree.root, tree.len);
         result
     }
 
     /// Folds the patch of `leaf`, and those of up to `most_leaves` around it. Every handle stays good.
-    pub fn fold_around(&mut self, leaf: PageId, most_leaves: u64) -> Result<()> {
+    pub fn fold_around(&mut self, leaf: PageId, most_leaves: u64, refill: Refill) -> Result<()> {
         let fold = |draft: &mut Draft, tree: &mut Tree| {
-            tree::fold_around(draft, tree, leaf, most_leaves as usize)
+            tree::fold_around(draft, tree, leaf, most_leaves as usize, refill)
         };
         let table = self.draft.node(leaf)?.table();
         if let Some(open) = self.open.iter_mut().find(|open| open.tree.table == table) {
@@ -258,10 +254,18 @@ impl Tables {
         Spot::find(&self.draft, &self.open[table.0].tree, key)
     }
 
+    /// With `as_note`, the change goes to the leaf's patch if it can. So it does in `remove`.
     #[inline]
-    pub fn insert(&mut self, table: Handle, spot: Spot, key: &[u8], value: &[u8]) -> Result<bool> {
+    pub fn insert(
+        &mut self,
+        table: Handle,
+        spot: Spot,
+        key: &[u8],
+        value: &[u8],
+        as_note: bool,
+    ) -> Result<bool> {
         let tree = &mut self.open[table.0].tree;
-        put(&mut self.draft, tree, spot, key, value)
+        put(&mut self.draft, tree, spot, key, value, as_note)
     }
 
     pub fn insert_extent(
@@ -275,8 +279,15 @@ impl Tables {
         put_extent(&mut self.draft, tree, spot, key, extent)
     }
 
-    pub fn remove(&mut self, table: Handle, spot: Spot, key: &[u8]) -> Result<bool> {
-        tree::remove(&mut self.draft, &mut self.open[table.0].tree, spot, key)
+    pub fn remove(&mut self, table: Handle, spot: Spot, key: &[u8], as_note: bool) -> Result<bool> {
+        let commit = as_note.then(|| self.draft.commit_number());
+        tree::remove(
+            &mut self.draft,
+            &mut self.open[table.0].tree,
+            spot,
+            key,
+            commit,
+        )
     }
 
     pub fn remove_range(&mut self, table: Handle, bounds: Bounds<'_>) -> Result<u64> {
@@ -285,10 +296,18 @@ impl Tables {
 }
 
 #[inline]
-fn put(draft: &mut Draft, tree: &mut Tree, spot: Spot, key: &[u8], value: &[u8]) -> Result<bool> {
+fn put(
+    draft: &mut Draft,
+    tree: &mut Tree,
+    spot: Spot,
+    key: &[u8],
+    value: &[u8],
+    as_note: bool,
+) -> Result<bool> {
     let cell = Cell::inline(key, value);
     if cell.fits(draft.base.page_size()) {
-        return tree::insert(draft, tree, spot, cell);
+        let commit = as_note.then(|| draft.commit_number());
+        return tree::insert(draft, tree, spot, cell, commit);
     }
     let extent = draft.new_extent(value)?;
     put_extent(draft, tree, spot, key, extent)
@@ -306,5 +325,5 @@ fn put_extent(
         value: &extent.encode(),
         is_extent: true,
     };
-    tree::insert(draft, tree, spot, cell)
+    tree::insert(draft, tree, spot, cell, None)
 }

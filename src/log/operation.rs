@@ -13,9 +13,17 @@ pub(crate) enum Operation<'a> {
     Delete(&'a str),
     /// The old name and the new.
     Rename(&'a str, &'a str),
-    /// A key and its value.
-    Insert(&'a [u8], &'a [u8]),
-    Remove(&'a [u8]),
+    Insert {
+        key: &'a [u8],
+        value: &'a [u8],
+        /// Whether the change was offered to its leaf's patch. Replay does the same, so that it changes
+        /// the pages that the commit did, and needs no more room than was reserved for those.
+        as_note: bool,
+    },
+    Remove {
+        key: &'a [u8],
+        as_note: bool,
+    },
     RemoveRange(Bound<&'a [u8]>, Bound<&'a [u8]>),
 }
 
@@ -26,6 +34,8 @@ const RENAME: u8 = 4;
 const INSERT: u8 = 5;
 const REMOVE: u8 = 6;
 const REMOVE_RANGE: u8 = 7;
+const INSERT_AS_NOTE: u8 = 8;
+const REMOVE_AS_NOTE: u8 = 9;
 
 const UNBOUNDED: u8 = 0;
 const INCLUDED: u8 = 1;
@@ -39,8 +49,18 @@ impl Operation<'_> {
             Self::Create(name, schema) => put(out, CREATE, [name.as_bytes(), schema]),
             Self::Delete(name) => put(out, DELETE, [name.as_bytes()]),
             Self::Rename(from, to) => put(out, RENAME, [from.as_bytes(), to.as_bytes()]),
-            Self::Insert(key, value) => put(out, INSERT, [key, value]),
-            Self::Remove(key) => put(out, REMOVE, [key]),
+            Self::Insert {
+                key,
+                value,
+                as_note,
+            } => {
+                let tag = if as_note { INSERT_AS_NOTE } else { INSERT };
+                put(out, tag, [key, value]);
+            }
+            Self::Remove { key, as_note } => {
+                let tag = if as_note { REMOVE_AS_NOTE } else { REMOVE };
+                put(out, tag, [key]);
+            }
             Self::RemoveRange(low, high) => {
                 out.push(REMOVE_RANGE);
                 for bound in [low, high] {
@@ -109,8 +129,15 @@ impl<'a> Operations<'a> {
             CREATE => Operation::Create(self.name()?, self.field()?),
             DELETE => Operation::Delete(self.name()?),
             RENAME => Operation::Rename(self.name()?, self.name()?),
-            INSERT => Operation::Insert(self.field()?, self.field()?),
-            REMOVE => Operation::Remove(self.field()?),
+            INSERT | INSERT_AS_NOTE => Operation::Insert {
+                key: self.field()?,
+                value: self.field()?,
+                as_note: tag == INSERT_AS_NOTE,
+            },
+            REMOVE | REMOVE_AS_NOTE => Operation::Remove {
+                key: self.field()?,
+                as_note: tag == REMOVE_AS_NOTE,
+            },
             REMOVE_RANGE => Operation::RemoveRange(self.bound()?, self.bound()?),
             _ => return None,
         })

@@ -4,7 +4,7 @@ use crate::engine::{Engine, catalog};
 use crate::error::{Error, Result};
 use crate::node::{Node, Patch};
 use crate::pager::page_table::{self, Visit};
-use crate::pager::{Holders, Snapshot, journal};
+use crate::pager::{Holders, Snapshot, bytes_held_by, journal};
 use crate::tree::{self, Tree, Visitor};
 
 /// A database's sizes and shapes, from [`Database::stats`](crate::Database::stats).
@@ -41,6 +41,9 @@ pub struct Stats {
     pub buffer_bytes: u64,
     /// The memory for changes that are not in their leaves yet. `checkpoint` puts them there.
     pub patch_bytes: u64,
+    /// The memory that only this handle's older read transactions keep: the changed pages and the
+    /// patches that were current when they began. It comes on top of the two above.
+    pub reader_bytes: u64,
     /// The generation of the oldest open snapshot in any process, if it is older than `generation`.
     pub oldest_reader: Option<u64>,
     /// The commits that this handle replayed from the log as it opened. A closed file has none.
@@ -100,9 +103,8 @@ pub(crate) fn stats(engine: &Engine) -> Result<Stats> {
     let page_bytes = header.page_size as u64;
     let file_bytes = engine.volume.len()?;
     let pinned = engine.volume.pinned(header.generation)?;
-    let retired = engine.as_leader().map(|leader| leader.retired());
-    let retired = retired.iter().flatten();
-    let needed = retired.filter(|retired| retired.is_needed_by(&pinned));
+    let leader = engine.as_leader();
+    let pinned_blocks = leader.map_or(0, |leader| leader.retired.needed_by(pinned.clone()));
     let mut stats = Stats {
         page_size: header.page_size,
         generation: header.generation,
@@ -110,9 +112,10 @@ pub(crate) fn stats(engine: &Engine) -> Result<Stats> {
         header_bytes: file_bytes.min(header.first_block() * page_bytes),
         log_bytes: header.log_bytes(),
         log_used_bytes: snapshot.logged_bytes,
-        pinned_bytes: needed.map(|retired| retired.blocks * page_bytes).sum(),
+        pinned_bytes: pinned_blocks * page_bytes,
         buffer_bytes: snapshot.footprint().blocks * page_bytes,
         patch_bytes: snapshot.patches.weight(),
+        reader_bytes: bytes_held_by(&engine.open_snapshots(), snapshot),
         oldest_reader: pinned.iter().map(|generations| generations.start).min(),
         replayed_commits: engine.recovery.commits,
         log_ended_broken: engine.recovery.broken_record,

@@ -42,9 +42,6 @@ pub(crate) trait PagesMut: Pages {
     /// A hint that a streak has moved on from the leaf `id`, so it is unlikely to change again.
     fn leave_behind(&mut self, id: PageId);
 
-    /// The number of this commit, if a change to `leaf` had better go to its patch.
-    fn defer(&mut self, leaf: PageId) -> Option<u64>;
-
     /// Gives `leaf` a patch with one new note, which has `cell_bytes`.
     fn set_patch(&mut self, leaf: PageId, patch: SharedPatch, cell_bytes: usize);
 

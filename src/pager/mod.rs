@@ -16,9 +16,10 @@ pub(crate) mod roster;
 
 pub(crate) use alloc::census::Census;
 pub(crate) use alloc::footprint::Footprint;
-pub(crate) use alloc::free_blocks::{Retired, Trim};
+pub(crate) use alloc::free_blocks::Trim;
 pub(crate) use alloc::free_ids::FreeIds;
 pub(crate) use alloc::reserve::headroom;
+pub(crate) use alloc::retired::Retired;
 pub(crate) use block::{Block, Run};
 pub(crate) use checkpoint::{LogPlan, Source};
 pub(crate) use draft::{Draft, LargeValue};
@@ -32,7 +33,10 @@ pub(crate) use page_table::location::{Kind, Location, PageTable};
 pub(crate) use read::generation::Generation;
 pub(crate) use read::mapped_file::MappedFile;
 pub(crate) use read::patches::Patches;
+pub(crate) use read::readers::{Readers, bytes_held_by};
 pub(crate) use read::snapshot::Snapshot;
+
+use std::sync::Arc;
 
 use crate::error::{Error, Result};
 use crate::log::Tail;
@@ -51,6 +55,12 @@ pub(crate) struct Pager {
     pub backlog: Backlog,
     /// Whether checkpoints write a journal even if there is no patch yet.
     pub wants_patches: bool,
+    /// The weight of the patches as of the last checkpoint.
+    patch_weight: u64,
+    /// There are patches, and room for a commit or a step of the sweep has been refused.
+    pub is_cramped: bool,
+    /// The latest step of the sweep failed, and not for lack of room.
+    pub sweep_failed: bool,
     /// The blocks of the named snapshots.
     held: Holders,
     copies: Copies,
@@ -61,7 +71,12 @@ pub(crate) struct Pager {
 
 impl Pager {
     /// Readies the file for writing. `latest` is what recovery found.
-    pub fn open(latest: &Snapshot, mut copies: Copies, max_size: u64) -> Result<Self> {
+    pub fn open(
+        latest: &Snapshot,
+        mut copies: Copies,
+        max_size: u64,
+        retired: Arc<Retired>,
+    ) -> Result<Self> {
         let Generation { header, file, .. } = &*latest.generation;
         let pinned = file.volume.pinned(COUNTER_LIMIT)?;
         if pinned.iter().any(|pin| pin.end > header.generation + 1) {
@@ -72,7 +87,7 @@ impl Pager {
         }
         let held = Holders::of(file, &roster::read(file, header)?)?;
         let (census, mut free_ids) = Census::take(file, header, &held)?;
-        let space = FreeBlocks::new(file.clone(), header, &census, max_size)?;
+        let space = FreeBlocks::new(file.clone(), header, &census, max_size, retired)?;
         for (id, page) in latest.changed() {
             match page {
                 Some(_) => free_ids.remove(id.0..id.0 + 1),
@@ -93,6 +108,9 @@ impl Pager {
             log: Tail::default(),
             backlog: Backlog::of(latest),
             wants_patches: header.journal.is_some(),
+            patch_weight: latest.patches.weight(),
+            is_cramped: false,
+            sweep_failed: false,
             copies,
             staging: Vec::new(),
             turnover: 0,

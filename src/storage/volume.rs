@@ -6,8 +6,7 @@ use std::collections::BTreeMap;
 use std::io;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, OnceLock};
 
 use super::read_ahead::ReadAhead;
 use super::{FileStorage, Map, Process, Storage, Warming, platform};
@@ -18,7 +17,8 @@ pub(crate) struct Volume {
     storage: Box<dyn Storage>,
     path: PathBuf,
     owner: Option<Process>,
-    poisoned: AtomicBool,
+    /// The first failure that ended all writing: what was being done, and the error.
+    poisoned: OnceLock<(&'static str, io::Error)>,
     read_ahead: ReadAhead,
     /// The system reports a failed write-back to one sync only. Were two to overlap, the other
     /// could report success before the failure was known.
@@ -45,13 +45,21 @@ pub(crate) fn io_error(path: &Path, action: &'static str, source: io::Error) -> 
     }
 }
 
+#[cold]
+fn copy_of(error: &io::Error) -> io::Error {
+    match error.raw_os_error() {
+        Some(code) => io::Error::from_raw_os_error(code),
+        None => io::Error::new(error.kind(), error.to_string()),
+    }
+}
+
 impl Volume {
     pub fn new(storage: impl Storage + 'static, path: &Path) -> Arc<Self> {
         Arc::new(Self {
             owner: storage.owner(),
             storage: Box::new(storage),
             path: path.to_owned(),
-            poisoned: AtomicBool::new(false),
+            poisoned: OnceLock::new(),
             read_ahead: ReadAhead::default(),
             one_sync: Mutex::default(),
             pins: Mutex::default(),
@@ -126,9 +134,13 @@ impl Volume {
 
     pub fn ensure_healthy(&self) -> Result<()> {
         self.ensure_owned()?;
-        match self.poisoned.load(Ordering::Acquire) {
-            true => Err(Error::Poisoned { path: self.path() }),
-            false => Ok(()),
+        match self.poisoned.get() {
+            Some((action, source)) => Err(Error::Poisoned {
+                path: self.path(),
+                action,
+                source: copy_of(source),
+            }),
+            None => Ok(()),
         }
     }
 
@@ -142,7 +154,11 @@ impl Volume {
     /// Ends all writing, because of `error`. Gives the error to report.
     #[cold]
     pub fn poison(&self, error: Error) -> Error {
-        self.poisoned.store(true, Ordering::Release);
+        self.poisoned.get_or_init(|| match &error {
+            Error::Io { action, source, .. } => (action, copy_of(source)),
+            Error::Full { .. } => ("write", io::ErrorKind::StorageFull.into()),
+            other => ("write", io::Error::other(other.to_string())),
+        });
         match error {
             // `Full` says to retry, which is true only of a creation or a backup. Those pin nothing.
             Error::Full { path, .. } if !self.pins.lock().is_empty() => {

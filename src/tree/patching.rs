@@ -12,16 +12,18 @@ use crate::error::Result;
 use crate::node::{Cell, Note, PageId, PagesMut, Patch, capacity};
 
 /// Stores `cell` at the `spot` of its key, and says whether the key was new. The cell must fit in
-/// a node.
+/// a node. With the number of a commit to `note_in`, it goes to the leaf's patch if it can.
 #[inline]
 pub(crate) fn insert(
     pages: &mut impl PagesMut,
     tree: &mut Tree,
     mut spot: Spot,
     cell: Cell<'_>,
+    note_in: Option<u64>,
 ) -> Result<bool> {
-    if !cell.is_extent
-        && let Some(commit) = pages.defer(spot.leaf)
+    if let Some(commit) = note_in
+        && !cell.is_extent
+        && !spot.leaf.is_none()
         && let Some(was_there) = note(pages, tree, spot, cell.key, Some(cell.value), commit)?
     {
         return Ok(!was_there);
@@ -40,6 +42,7 @@ pub(crate) fn remove(
     tree: &mut Tree,
     mut spot: Spot,
     key: &[u8],
+    note_in: Option<u64>,
 ) -> Result<bool> {
     let is_there = match spot.in_patch {
         None => spot.found.is_ok(),
@@ -48,7 +51,7 @@ pub(crate) fn remove(
     if !is_there {
         return Ok(false);
     }
-    if let Some(commit) = pages.defer(spot.leaf)
+    if let Some(commit) = note_in
         && note(pages, tree, spot, key, None, commit)?.is_some()
     {
         return Ok(true);
@@ -91,6 +94,15 @@ fn fold(pages: &mut impl PagesMut, tree: &mut Tree, leaf: PageId) -> Result<()> 
     fold_detached(pages, tree)
 }
 
+/// When a fold deals the entries of neighbouring leaves out anew.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Refill {
+    /// If so many of them have patches that it takes few more writes.
+    IfCheap,
+    /// That takes the least room, since it splits no leaf in half.
+    Always,
+}
+
 /// Folds the patch of `leaf`, and those of its siblings among `most_leaves` adjacent ones.
 /// Neighbours share a parent, directories and links, so they cost less together.
 pub(crate) fn fold_around(
@@ -98,6 +110,7 @@ pub(crate) fn fold_around(
     tree: &mut Tree,
     leaf: PageId,
     most_leaves: usize,
+    when: Refill,
 ) -> Result<()> {
     let (path, _) = tree.path(pages, pages.node(leaf)?.key(0))?;
     let mut patched = Vec::new();
@@ -108,7 +121,8 @@ pub(crate) fn fold_around(
         let ids: Vec<PageId> = children.clone().map(|index| parent.child(index)).collect();
         patched.extend(ids.iter().filter(|&&id| !pages.patch(id).is_empty()));
         // A fold that splits its leaf changes three pages, so little is lost if some had no patch.
-        let refills = patched.len() > 1 && patched.len() * 5 >= ids.len() * 2;
+        let is_cheap = patched.len() > 1 && patched.len() * 5 >= ids.len() * 2;
+        let refills = is_cheap || (when == Refill::Always && ids.len() > 1);
         if pages.is_cold(patched.last().copied().unwrap_or_default()) {
             pages.will_read(if refills { &ids } else { &patched });
         }

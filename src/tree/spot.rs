@@ -8,7 +8,7 @@ use crate::node::{Cell, Node, Note, PageId, Pages, Patch};
 #[derive(Clone, Copy)]
 pub(crate) struct Spot {
     /// `NONE` in an empty tree.
-    pub(super) leaf: PageId,
+    pub leaf: PageId,
     /// The key's index in the leaf, or else where it belongs.
     pub(super) found: Result<usize, usize>,
     /// The same for the leaf's patch, if it has one.

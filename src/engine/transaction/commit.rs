@@ -33,8 +33,7 @@ impl Transaction {
                 .commits
                 .publish(needs, changes, |latest| apply(latest, &mut pager.free_ids));
             if pager.header.journal.is_some() {
-                // The commit stands, whatever becomes of this. A failed sync is reported by the wait.
-                let _ = leader.keep_up(pager, notes);
+                leader.keep_up(pager, notes);
             }
             Ok(needs)
         })?;
@@ -92,7 +91,7 @@ impl Transaction {
             }
         }
         // A full disk must fail this commit, and never the checkpoint that has to follow it.
-        match pager.reserve(policy.reservation(pager, &self.tables.draft)) {
+        match pager.reserve(self.tables.draft.footprint_with_base()) {
             Err(Error::Full { .. }) => Ok((None, LogPlan::Keep)),
             reserved => reserved.map(|()| (Some(record), LogPlan::Keep)),
         }
@@ -117,10 +116,12 @@ impl Transaction {
         let notes = self.tables.draft.footprint().notes;
         drop(self.tables);
         self.turn.spilled = false;
-        // The commit is durable, whatever becomes of this.
+        // The commit is durable. This fails only if another thread has poisoned the handle since,
+        // which the next write reports.
         let _ = leader.with_pager(|pager| {
             leader.tidy(pager, trim);
-            leader.keep_up(pager, notes)
+            leader.keep_up(pager, notes);
+            Ok(())
         });
         Ok(())
     }

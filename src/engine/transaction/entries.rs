@@ -58,16 +58,25 @@ impl Transaction {
             let extent = Extent::new(id, value);
             return self.tables.insert_extent(table, spot, key, extent);
         }
-        self.log(Some(table), Operation::Insert(key, value));
-        self.tables.insert(table, spot, key, value)
+        let as_note = self.tables.draft.defer(spot.leaf);
+        self.log(
+            Some(table),
+            Operation::Insert {
+                key,
+                value,
+                as_note,
+            },
+        );
+        self.tables.insert(table, spot, key, value, as_note)
     }
 
     #[inline(always)]
     fn remove_at(&mut self, table: Handle, spot: Spot, key: &[u8]) -> Result<bool> {
         self.intent = self.intent.max(Intent::Removing);
-        let found = self.tables.remove(table, spot, key)?;
+        let as_note = self.tables.draft.defer(spot.leaf);
+        let found = self.tables.remove(table, spot, key, as_note)?;
         if found {
-            self.log(Some(table), Operation::Remove(key));
+            self.log(Some(table), Operation::Remove { key, as_note });
         }
         Ok(found)
     }

@@ -16,6 +16,7 @@ use crate::error::{Error, Result};
 use crate::log::{Operation, Record};
 use crate::node::{PageId, TableId};
 use crate::pager::{Checksum, Draft, LargeValue, LogPlan, Pager, Trim};
+use crate::tree::Refill;
 use savepoints::Savepoints;
 
 /// What a transaction has done so far. One that has added nothing may use the headroom.
@@ -47,11 +48,12 @@ impl Transaction {
     pub fn begin(turn: Turn) -> Result<Self> {
         let leader = &turn.leader;
         let draft = leader.with_pager(|pager| {
+            leader.catch_up(pager)?;
             let mut draft = Draft::new(leader.commits.latest(), pager.free_ids.clone());
             if pager.wants_patches {
                 pager.wants_patches = leader.policy.allows_patches(pager, &draft.base.patches);
             }
-            // Replay makes patches only if the header says so.
+            // Patches outlive a transaction only if the header has a journal for them.
             draft.defers = pager.wants_patches && pager.header.journal.is_some();
             Ok(draft)
         })?;
@@ -187,7 +189,7 @@ impl Transaction {
             // Replay would not fold here, and might need more room than was reserved.
             self.record = None;
             self.tables
-                .fold_around(leaf, self.policy.buffer_blocks / 16)?;
+                .fold_around(leaf, self.policy.buffer_blocks / 16, Refill::IfCheap)?;
             self.spill_excess()?;
             if self.policy.writes_behind(&self.tables.draft) {
                 self.spill(u64::MAX, None)?;

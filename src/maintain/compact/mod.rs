@@ -94,13 +94,12 @@ impl Usage {
     fn measure_in_turn(leader: &Leader, plan: LogPlan) -> Result<Self> {
         leader.flush(plan, Trim::UpTo(0))?;
         leader.with_pager(|pager| {
-            let retired = pager.space.retired();
             Ok(Self {
                 page_bytes: pager.header.page_size as u64,
                 first: pager.header.first_block(),
                 used: pager.space.used(),
                 free: pager.space.free(),
-                pinned: retired.iter().map(|retired| retired.blocks).sum(),
+                pinned: pager.space.retired_blocks(),
                 headroom: pager.headroom(Footprint::default()),
             })
         })

@@ -291,8 +291,10 @@ impl Copy {
                     self.lost.insert(to.to_owned(), lost);
                 }
             }
-            (Operation::Insert(key, value), Some(table)) => drop(txn.insert(table, key, value)?),
-            (Operation::Remove(key), Some(table)) => drop(txn.remove(table, key)?),
+            (Operation::Insert { key, value, .. }, Some(table)) => {
+                txn.insert(table, key, value)?;
+            }
+            (Operation::Remove { key, .. }, Some(table)) => drop(txn.remove(table, key)?),
             (Operation::RemoveRange(low, high), Some(table)) => {
                 txn.remove_range(table, (low, high))?;
             }

@@ -1,35 +1,17 @@
 //! Which blocks are free. There is no free list on disk: free is what the page table does not name.
 
-use std::collections::BTreeMap;
 use std::mem;
 use std::ops::Range;
+use std::sync::Arc;
 
 use super::range_set::RangeSet;
+use super::retired::Retired;
 use crate::error::{Error, Result};
 use crate::pager::{Census, Header, Location, MappedFile, Run};
 
 const MAX_GROWTH_BYTES: u64 = 64 << 20;
 /// A disk takes about as long to start a write as to write a quarter of this.
 const LONG_WRITE_BYTES: u64 = 128 << 10;
-
-/// Blocks that the current generation does not use, but that older ones did.
-#[derive(Clone)]
-pub(crate) struct Retired {
-    pub generations: Range<u64>,
-    pub blocks: u64,
-}
-
-impl Retired {
-    pub fn is_needed_by(&self, pinned: &[Range<u64>]) -> bool {
-        is_needed(&self.generations, pinned)
-    }
-}
-
-fn is_needed(life: &Range<u64>, pinned: &[Range<u64>]) -> bool {
-    pinned
-        .iter()
-        .any(|pin| pin.start < life.end && life.start < pin.end)
-}
 
 /// How much of a free tail to give back.
 #[derive(Clone, Copy)]
@@ -54,9 +36,12 @@ pub(crate) struct FreeBlocks {
     free: RangeSet,
     /// Taken since the last checkpoint, and so named by no header.
     fresh: RangeSet,
-    /// Retired blocks by the generations that used them: the first, and the one after the last.
-    retired: BTreeMap<(u64, u64), Vec<Run>>,
+    retired: Arc<Retired>,
     retired_blocks: u64,
+    /// The part of those that was free when the file was opened.
+    found_blocks: u64,
+    /// No block has been taken, and the file has the length and the generation that it was opened with.
+    is_as_found: bool,
     generation: u64,
 }
 
@@ -67,11 +52,15 @@ impl FreeBlocks {
         header: &Header,
         census: &Census,
         max_size: u64,
+        retired: Arc<Retired>,
     ) -> Result<Self> {
         file.resize(file.volume.len()? / header.page_size as u64)?;
         let unused = census.unclaimed(file.end());
 
+        let found_blocks = unused.iter().map(|run| run.len).sum();
         // Any older generation may have used any of these, and may still have a reader.
+        retired.clear();
+        retired.add(unused.into_iter().map(|run| (run, 0..header.generation)));
         let mut space = Self {
             disk_was_full: false,
             found_end: file.end(),
@@ -80,8 +69,10 @@ impl FreeBlocks {
             max_size,
             free: RangeSet::default(),
             fresh: RangeSet::default(),
-            retired_blocks: unused.iter().map(|run| run.len).sum(),
-            retired: BTreeMap::from([((0, header.generation), unused)]),
+            retired,
+            retired_blocks: found_blocks,
+            found_blocks,
+            is_as_found: true,
             generation: header.generation,
         };
         space.release()?;
@@ -105,27 +96,22 @@ impl FreeBlocks {
         self.end() - self.first - self.free.total() - self.retired_blocks
     }
 
-    pub fn retired(&self) -> Vec<Retired> {
-        let summarise = |(&(birth, death), runs): (&(u64, u64), &Vec<Run>)| Retired {
-            generations: birth..death,
-            blocks: runs.iter().map(|run| run.len).sum(),
-        };
-        self.retired.iter().map(summarise).collect()
+    pub fn is_as_found(&self) -> bool {
+        self.is_as_found
     }
 
     /// Frees the retired blocks that no reader can see.
     pub fn release(&mut self) -> Result<()> {
-        if self.retired.is_empty() {
+        if self.retired_blocks == 0 {
             return Ok(());
         }
         let pinned = self.file.volume.pinned(self.generation)?;
-        self.retired.retain(|&(birth, death), runs| {
-            let needed = is_needed(&(birth..death), &pinned);
-            for run in runs.iter().filter(|_| !needed) {
-                self.free.insert(run.blocks());
-                self.retired_blocks -= run.len;
+        self.retired.release(pinned, |run, birth| {
+            self.free.insert(run.blocks());
+            self.retired_blocks -= run.len;
+            if birth == 0 {
+                self.found_blocks = self.found_blocks.saturating_sub(run.len);
             }
-            needed
         });
         Ok(())
     }
@@ -206,9 +192,7 @@ impl FreeBlocks {
 
     /// Whether a reader from before this writer's time keeps it from the holes that it found.
     fn is_kept_from_holes(&self) -> bool {
-        self.retired
-            .first_key_value()
-            .is_some_and(|(&(birth, _), _)| birth == 0)
+        self.found_blocks > 0
     }
 
     pub fn retired_blocks(&self) -> u64 {
@@ -236,7 +220,10 @@ impl FreeBlocks {
             .and_then(|()| self.file.resize(run.end()));
         self.disk_was_full = matches!(grown, Err(Error::Full { .. }));
         match grown {
-            Ok(()) => self.free.insert(run.blocks()),
+            Ok(()) => {
+                self.free.insert(run.blocks());
+                self.is_as_found = false;
+            }
             // A failed allocation may have taken the last of the disk. Its error is the one to report.
             Err(_) => drop(volume.truncate(bytes.start)),
         }
@@ -308,6 +295,7 @@ impl FreeBlocks {
     fn claim(&mut self, blocks: Range<u64>) -> Run {
         self.free.remove(blocks.clone());
         self.fresh.insert(blocks.clone());
+        self.is_as_found = false;
         let run = Run::new(blocks);
         self.file.forget(run);
         run
@@ -343,19 +331,12 @@ impl FreeBlocks {
     pub fn advance(&mut self, generation: u64, retired: &[Location]) {
         self.generation = generation;
         self.fresh = RangeSet::default();
-        for location in retired {
-            let runs = self
-                .retired
-                .entry((location.generation, generation))
-                .or_default();
-            match runs.last_mut() {
-                Some(last) if location.run().end() == last.start.0 => {
-                    *last = Run::new(location.block.0..last.end());
-                }
-                _ => runs.push(location.run()),
-            }
-            self.retired_blocks += location.run().len;
-        }
+        self.is_as_found = false;
+        let runs = retired
+            .iter()
+            .map(|old| (old.run(), old.generation..generation));
+        self.retired.add(runs);
+        self.retired_blocks += retired.iter().map(|old| old.run().len).sum::<u64>();
     }
 
     /// Cuts up to `most` free blocks off the file, leaving it `floor` blocks long at least and
@@ -364,6 +345,7 @@ impl FreeBlocks {
         let cut = self.cuttable(floor, spare).min(most);
         if cut > 0 {
             let end = self.end() - cut;
+            self.is_as_found = false;
             self.free.remove(end..self.end());
             self.file.resize(end)?;
             self.file.volume.truncate(end * self.page_bytes())?;

@@ -6,3 +6,4 @@ pub(super) mod free_blocks;
 pub(super) mod free_ids;
 mod range_set;
 pub(super) mod reserve;
+pub(super) mod retired;

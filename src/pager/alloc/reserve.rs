@@ -2,7 +2,8 @@
 
 use super::footprint::Footprint;
 use super::free_blocks::Trim;
-use crate::error::Result;
+use crate::error::{Error, Result};
+use crate::pager::read::patches::LEAST_NOTE_WEIGHT;
 use crate::pager::{Pager, journal, page_table};
 
 /// Cutting a file takes time in proportion, and a commit should not wait long for it.
@@ -11,28 +12,52 @@ const EXCESS_CUT_BYTES: u64 = 32 << 20;
 impl Pager {
     /// The headroom that the file needs once `footprint` is written.
     pub fn headroom(&self, footprint: Footprint) -> u64 {
+        self.removal_headroom(footprint) + self.folding_headroom(footprint)
+    }
+
+    /// The part that lets entries be removed from a full file.
+    pub fn removal_headroom(&self, footprint: Footprint) -> u64 {
         let used = self.space.used().saturating_sub(self.header.log.run.len) + footprint.blocks;
-        headroom(
-            self.header.page_size,
-            used,
-            self.header.id_limit + footprint.ids,
-        )
+        let id_limit = self.header.id_limit + footprint.ids;
+        headroom(self.header.page_size, used, id_limit)
+    }
+
+    /// The part that lets the patches of a full file be folded. Refilled leaves grow by the bytes of
+    /// their notes, and each group of neighbours by up to one leaf more.
+    fn folding_headroom(&self, footprint: Footprint) -> u64 {
+        let weight = self.patch_weight + footprint.notes;
+        let groups = (weight / LEAST_NOTE_WEIGHT).min(self.space.used() / 16);
+        weight / self.header.page_size as u64 + groups
     }
 
     /// Makes sure that a checkpoint will find room for `footprint`, and leave the headroom.
     pub fn reserve(&mut self, footprint: Footprint) -> Result<()> {
+        let written = self.with_overheads(footprint);
+        let blocks = written.blocks + self.headroom(written);
+        let reserved = self.space.reserve_below_margin(blocks, footprint.adjacent);
+        let has_patches = self.patch_weight + footprint.notes > 0;
+        self.is_cramped |= has_patches && matches!(reserved, Err(Error::Full { .. }));
+        reserved
+    }
+
+    /// The same for a step of the sweep in a cramped file, which leaves only what removals need.
+    pub fn reserve_for_folding(&mut self, footprint: Footprint) -> Result<()> {
+        let written = self.with_overheads(footprint);
+        let blocks = written.blocks + self.removal_headroom(written);
+        self.space.reserve(blocks, footprint.adjacent)
+    }
+
+    /// Adds to `footprint` the blocks of its directories and of its pages in the journal.
+    fn with_overheads(&self, footprint: Footprint) -> Footprint {
         let id_limit = self.header.id_limit + footprint.ids;
         let (pages, height) = page_table::most_pages(self.header.page_size, id_limit);
         let height = height.max(self.header.page_table.height.into());
         let directories = (pages + height).min((footprint.ids + 1) * height);
-        let blocks =
-            footprint.blocks + directories + journal::most_blocks(&self.header, footprint.notes);
-        let headroom = self.headroom(Footprint {
-            blocks,
+        let journal = journal::most_blocks(&self.header, footprint.notes);
+        Footprint {
+            blocks: footprint.blocks + directories + journal,
             ..footprint
-        });
-        self.space
-            .reserve_below_margin(blocks + headroom, footprint.adjacent)
+        }
     }
 
     /// How many removals of single entries find room, wherever they lie, once the open transaction

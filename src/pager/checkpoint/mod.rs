@@ -124,6 +124,8 @@ impl Pager {
         let file = self.space.file.clone();
         let generation = Generation::new(header, file, old.pool.clone(), Some(pin));
         (self.header, self.free_ids) = (header, written.free_ids);
+        self.patch_weight = written.patches.weight();
+        self.is_cramped &= !written.patches.is_empty();
         Ok((Snapshot::new(generation, written.patches), written_blocks))
     }
 

@@ -126,9 +126,20 @@ impl Draft {
         self.footprint().ids + self.patches.iter().len() as u64
     }
 
-    /// Makes the next change count as a transaction's first, for a draft that replays many.
-    pub fn begin_record(&mut self) {
-        self.patches.series = Default::default();
+    /// The number that its commit will have.
+    #[inline]
+    pub fn commit_number(&self) -> u64 {
+        self.base.sequence + 1
+    }
+
+    /// Counts a change to `leaf`, and says whether it had better go to the leaf's patch.
+    #[inline(always)]
+    pub fn defer(&mut self, leaf: PageId) -> bool {
+        let is_clean = |draft: &Self| match draft.pages.get(leaf) {
+            State::Untouched => !leaf.is_none() && !draft.base.has_changed(leaf),
+            state => matches!(state, State::Spilled(_)),
+        };
+        self.defers && self.patches.admits(leaf) && is_clean(self)
     }
 
     /// Whether the database takes more blocks with these changes than without.
@@ -399,15 +410,6 @@ impl PagesMut for Draft {
 
     fn leave_behind(&mut self, id: PageId) {
         self.pages.finish(id);
-    }
-
-    #[inline(always)]
-    fn defer(&mut self, leaf: PageId) -> Option<u64> {
-        let is_clean = |draft: &Self| match draft.pages.get(leaf) {
-            State::Untouched => !leaf.is_none() && !draft.base.has_changed(leaf),
-            state => matches!(state, State::Spilled(_)),
-        };
-        (self.defers && self.patches.admits(leaf) && is_clean(self)).then(|| self.base.sequence + 1)
     }
 
     fn set_patch(&mut self, leaf: PageId, patch: SharedPatch, cell_bytes: usize) {

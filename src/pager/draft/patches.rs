@@ -20,7 +20,7 @@ pub(in crate::pager) struct DraftPatches {
     undo: Option<Vec<(PageId, Option<SharedPatch>)>>,
     pub detached: Vec<SharedPatch>,
     /// The latest leaf to be changed, and how often in a row.
-    pub series: (PageId, u8),
+    series: (PageId, u8),
     /// Of `changed`.
     pub weight: u64,
     pub peak_weight: u64,

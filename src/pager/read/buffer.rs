@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::id_map::IdMap;
+use super::readers::Seen;
 use crate::node::PageId;
 use crate::pager::{Footprint, Kind};
 use crate::storage::Frame;
@@ -45,6 +46,13 @@ impl Buffer {
         if let Some(old) = self.pages.insert(id, page) {
             self.footprint = self.footprint.minus(old.footprint(page_size));
         }
+    }
+
+    pub(super) fn unseen_bytes(&self, seen: &mut Seen) -> u64 {
+        self.pages.unseen_bytes(seen, |page| match page {
+            Buffered::Page(_, frame) => (frame.as_ptr().addr(), frame.len() as u64),
+            Buffered::Freed => (0, 0),
+        })
     }
 
     /// Everything, in the order of ids.

@@ -4,6 +4,7 @@
 
 use std::sync::Arc;
 
+use super::readers::Seen;
 use crate::node::PageId;
 
 const BITS: u32 = 5;
@@ -43,6 +44,8 @@ fn child(row: u64, bits: u32) -> usize {
 }
 
 impl<T: Clone, const ROW: usize> IdMap<T, ROW> {
+    const LEVEL_BYTES: u64 = size_of::<Level<T, ROW>>() as u64 + 24;
+
     #[inline(always)]
     pub fn is_empty(&self) -> bool {
         self.top.is_none()
@@ -50,7 +53,29 @@ impl<T: Clone, const ROW: usize> IdMap<T, ROW> {
 
     /// The memory that the tree itself takes.
     pub fn bytes(&self) -> u64 {
-        self.levels * (size_of::<Level<T, ROW>>() as u64 + 24)
+        self.levels * Self::LEVEL_BYTES
+    }
+
+    /// The memory of the levels and the items that are not yet `seen`, which it adds to those.
+    /// `allocation` gives an item's address and size.
+    pub fn unseen_bytes(&self, seen: &mut Seen, allocation: impl Fn(&T) -> (usize, u64)) -> u64 {
+        let mut bytes = 0;
+        let mut pending = Vec::from_iter(&self.top);
+        while let Some(level) = pending.pop() {
+            if !seen.insert(Arc::as_ptr(level).addr()) {
+                continue;
+            }
+            bytes += Self::LEVEL_BYTES;
+            match &**level {
+                Level::Inner(children) => pending.extend(children.iter().flatten()),
+                Level::Row(items) => {
+                    let items = items.iter().flatten().map(&allocation);
+                    let unseen = items.filter(|&(address, _)| seen.insert(address));
+                    bytes += unseen.map(|(_, size)| size).sum::<u64>();
+                }
+            }
+        }
+        bytes
     }
 
     #[inline(always)]

@@ -6,4 +6,5 @@ pub(super) mod generation;
 mod id_map;
 pub(super) mod mapped_file;
 pub(super) mod patches;
+pub(super) mod readers;
 pub(super) mod snapshot;

@@ -4,11 +4,12 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::id_map::IdMap;
+use super::readers::Seen;
 use crate::node::{Node, PageId, Patch, SharedPatch};
 
 /// Weights are bytes, but no note weighs less than this. They then bound the time that opening takes
 /// to read notes, as well as their memory.
-const LEAST_NOTE_WEIGHT: u64 = 96;
+pub(in crate::pager) const LEAST_NOTE_WEIGHT: u64 = 96;
 
 /// At least the bytes that a note with `cell_bytes` takes in the journal.
 pub(in crate::pager) fn note_weight(cell_bytes: usize) -> u64 {
@@ -74,6 +75,13 @@ impl Patches {
     #[inline]
     pub fn weight(&self) -> u64 {
         self.weight + self.map.bytes()
+    }
+
+    pub(super) fn unseen_bytes(&self, seen: &mut Seen) -> u64 {
+        self.map.unseen_bytes(seen, |patch| {
+            let patch = patch.view();
+            (patch.cells().bytes().as_ptr().addr(), patch_weight(patch))
+        })
     }
 
     /// No page counts for less than half of its size, however few notes it has.

@@ -145,12 +145,12 @@ impl Body<'_, '_> {
                 let table = tables.remove(&from).unwrap();
                 tables.insert(to, table).is_none()
             }
-            5 => {
+            5 | 8 => {
                 let (key, value) = (self.string("logged key"), self.string("logged value"));
                 self.entries().insert(key, value);
                 true
             }
-            6 => {
+            6 | 9 => {
                 let key = self.string("logged key");
                 self.entries().remove(&key).is_some()
             }

@@ -85,10 +85,10 @@ mod manual {
 }
 
 pub use api::{
-    Backup, CopiedRange, Cursor, CursorMut, Database, Keys, Multimap, MultimapDef, MultimapKeys,
-    MultimapMut, MultimapRange, MultimapValues, OpenMultimap, OpenTable, OpenTables, Options,
-    OwnedEntry, OwnedRange, OwnedTable, Range, ReadTransaction, Readable, ReadableTable, Savepoint,
-    Table, TableDef, TableInfo, TableMut, ValueMut, WriteTransaction,
+    Backup, CopiedRange, Cursor, CursorMut, Database, Items, Keys, Multimap, MultimapDef,
+    MultimapKeys, MultimapMut, MultimapRange, MultimapValues, OpenMultimap, OpenTable, OpenTables,
+    Options, OwnedEntry, OwnedRange, OwnedTable, Range, ReadTransaction, Readable, ReadableTable,
+    Savepoint, Table, TableDef, TableInfo, TableMut, ValueMut, WriteTransaction,
 };
 #[cfg(feature = "lz4")]
 pub use codec::Compressed;

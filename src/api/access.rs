@@ -207,9 +207,8 @@ impl Access for Shared<'_> {
     ) -> Result<u64> {
         // Inside a `read`, refuse before `keep` has been asked anything.
         self.change(|_, _| Ok(()))?;
-        let removed =
-            removal::extract::<K, V>(self, layout, bounds, |key, value| !keep(key, value))
-                .try_fold(0, |count, entry| entry.map(|_| count + 1));
+        let pick = |key: K::Out<'_>, value: V::Out<'_>| !keep(key, value);
+        let removed = removal::extract::<K, V>(self, layout, bounds, pick).count_entries();
         removed.or_else(|error| self.change(|txn, _| txn.call_out(|_| Err(error))))
     }
 }

@@ -8,7 +8,7 @@ use std::ops::RangeBounds;
 use super::access::{Access, read};
 use super::layout::Layout;
 use super::table::with_bounds;
-use super::{OpenTable, OwnedEntry, Pair, TableMut, Types, decode, removal};
+use super::{Items, OpenTable, OwnedEntry, Pair, TableMut, Types, decode, removal};
 use crate::codec::{Key, Prefixed, Raw, Value};
 use crate::engine::{Handle, Transaction, Update};
 use crate::error::{Error, Result};
@@ -233,7 +233,7 @@ macro_rules! changing_methods {
             &mut self,
             range: impl RangeBounds<K::In<'k>>,
             pick: impl FnMut(K::Out<'_>, V::Out<'_>) -> bool,
-        ) -> Result<impl Iterator<Item = Result<OwnedEntry<K, V>>>> {
+        ) -> Result<Items<impl Iterator<Item = Result<OwnedEntry<K, V>>>>> {
             let bounds = Layout::Table.range::<K>(range)?;
             let access = &mut self.access;
             Ok(removal::extract(access, Layout::Table, bounds, pick))

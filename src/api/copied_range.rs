@@ -5,8 +5,10 @@ use std::marker::PhantomData;
 use std::ops::Bound::Excluded;
 
 use super::access::Source;
+use super::echo::Echo;
 use super::layout::{Layout, OwnedBounds};
-use super::{OwnedEntry, Types, double_ended};
+use super::walk::{Walk, double_ended};
+use super::{Items, OwnedEntry, Types};
 use crate::codec::{Key, Value};
 use crate::error::Result;
 use crate::tree::Entry;
@@ -105,12 +107,13 @@ impl Copier {
 }
 
 /// Copies of entries, in the order of their keys, from either end. They stay right whatever is
-/// written to other tables meanwhile. An error from the file ends it.
+/// written to other tables meanwhile. It treats errors as a [`Range`](super::Range) does.
 #[must_use = "a range does nothing until it is iterated"]
 pub struct CopiedRange<'t, K, V> {
     source: &'t dyn Source,
     layout: Layout,
     copier: Copier,
+    echo: Echo,
     types: Types<K, V>,
 }
 
@@ -120,23 +123,42 @@ impl<'t, K, V> CopiedRange<'t, K, V> {
             source,
             layout,
             copier: Copier::new(bounds),
+            echo: Echo::default(),
             types: PhantomData,
         }
     }
 
-    fn step(&mut self, forwards: bool) -> Option<Result<OwnedEntry<K, V>>> {
-        let copy = self.copier.step(self.source, forwards)?;
-        Some(copy.and_then(|copy| copy.into_entry(self.layout)))
+    /// See [`Range::count_entries`](super::Range::count_entries). Unlike `count`, it hides no error.
+    pub fn count_entries(mut self) -> Result<u64> {
+        self.copier.skips_values = true;
+        self.pass_all()
     }
 
     /// As [`Range::keys`](super::Range::keys), for keys that borrow nothing, such as `u64` or `String`.
-    pub fn keys<T>(mut self) -> impl DoubleEndedIterator<Item = Result<T>>
+    pub fn keys<T>(mut self) -> Items<impl DoubleEndedIterator<Item = Result<T>>>
     where
         K: for<'a> Key<Out<'a> = T>,
         V: Value,
     {
         self.copier.skips_values = true;
-        self.map(|entry| entry?.key())
+        Items::new(self.map(|entry| entry?.key()))
+    }
+}
+
+impl<K, V> Walk for CopiedRange<'_, K, V> {
+    type Found = Copied;
+    type Decoded = OwnedEntry<K, V>;
+
+    fn fetch(&mut self, forwards: bool) -> Result<Option<Copied>> {
+        self.copier.step(self.source, forwards).transpose()
+    }
+
+    fn decode(&self, copy: Copied) -> Result<OwnedEntry<K, V>> {
+        copy.into_entry(self.layout)
+    }
+
+    fn echo(&mut self) -> &mut Echo {
+        &mut self.echo
     }
 }
 

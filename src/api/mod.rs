@@ -7,6 +7,8 @@ mod copied_range;
 mod cursor;
 mod database;
 mod definition;
+mod echo;
+mod items;
 mod layout;
 mod multimap;
 mod named;
@@ -20,6 +22,7 @@ mod removal;
 mod table;
 mod table_mut;
 mod transaction;
+mod walk;
 
 pub use backup::Backup;
 pub use changes::ValueMut;
@@ -27,6 +30,7 @@ pub use copied_range::CopiedRange;
 pub use cursor::{Cursor, CursorMut};
 pub use database::Database;
 pub use definition::{MultimapDef, TableDef, TableInfo};
+pub use items::Items;
 pub use multimap::{Multimap, MultimapKeys, MultimapMut, MultimapRange, MultimapValues};
 pub use open_tables::{OpenMultimap, OpenTable, OpenTables};
 pub use options::Options;
@@ -58,29 +62,6 @@ fn decode<'t, K: Key, V: Value>(entry: Option<Entry<'t>>) -> Result<Option<Pair<
     }
 }
 
-/// Makes an iterator of a type whose `step` takes an item from the front or from the back.
-macro_rules! double_ended {
-    ($(#[$inline:meta])? [$($generics:tt)*] $type:ty => $item:ty) => {
-        impl<$($generics)*> Iterator for $type {
-            type Item = Result<$item>;
-
-            $(#[$inline])?
-            fn next(&mut self) -> Option<Self::Item> {
-                self.step(true)
-            }
-        }
-
-        impl<$($generics)*> DoubleEndedIterator for $type {
-            $(#[$inline])?
-            fn next_back(&mut self) -> Option<Self::Item> {
-                self.step(false)
-            }
-        }
-
-        impl<$($generics)*> std::iter::FusedIterator for $type {}
-    };
-}
-
 /// Methods that call their namesakes in `$target` on `$receiver`. Generics and bounds go in brackets.
 macro_rules! forward {
     (to $target:ident, |$this:ident| $receiver:expr; $(
@@ -95,7 +76,7 @@ macro_rules! forward {
     )*};
 }
 
-use {double_ended, forward};
+use forward;
 
 /// `Debug` for handles whose insides would mean nothing to a user.
 macro_rules! opaque_debug {
@@ -112,7 +93,7 @@ opaque_debug! {
     Backup['a] Database[] ReadTransaction[] WriteTransaction[]
     Table['t, K, V] TableMut['t, K, V] Range['t, K, V] Cursor['t, K, V] CursorMut['t, K, V]
     Multimap['t, K, V] MultimapMut['t, K, V] MultimapRange['t, K, V] MultimapValues['t, V]
-    MultimapKeys['t, K, V] Keys['t, K] ValueMut['t, V]
+    MultimapKeys['t, K, V] Keys['t, K] ValueMut['t, V] Items[I]
     OwnedTable[K, V] OwnedRange[K, V] OwnedEntry[K, V]
     OpenTables['t] OpenTable['t, K, V] OpenMultimap['t, K, V] CopiedRange['t, K, V]
 }

@@ -2,7 +2,9 @@
 
 use std::marker::PhantomData;
 
-use super::{OwnedTable, Pair, Types, double_ended};
+use super::echo::Echo;
+use super::walk::{Walk, double_ended};
+use super::{OwnedTable, Pair, Types};
 use crate::codec::{Key, Value};
 use crate::engine::Reading;
 use crate::error::Result;
@@ -10,11 +12,14 @@ use crate::tree::{self, Position};
 
 type Ends = [Position; 2];
 
-/// A range with no lifetime, from [`owned_range`](super::ReadTransaction::owned_range).
+/// A range with no lifetime, from [`owned_range`](super::ReadTransaction::owned_range). It treats
+/// errors as a [`Range`](super::Range) does.
 #[must_use = "a range does nothing until it is iterated"]
 pub struct OwnedRange<K, V> {
-    pub(super) table: OwnedTable<K, V>,
-    pub(super) ends: Option<Ends>,
+    table: OwnedTable<K, V>,
+    /// `None` once the range is used up.
+    ends: Option<Ends>,
+    echo: Echo,
 }
 
 /// An entry with no lifetime. One from an [`OwnedRange`] keeps the snapshot alive, and lends from it
@@ -27,20 +32,58 @@ enum Content {
 }
 
 impl<K, V> OwnedRange<K, V> {
-    fn step(&mut self, forwards: bool) -> Option<Result<OwnedEntry<K, V>>> {
-        let ends = self.ends.take()?;
-        self.step_from(ends, forwards).transpose()
+    pub(super) fn new(table: OwnedTable<K, V>, ends: Option<Ends>) -> Self {
+        Self {
+            table,
+            ends,
+            echo: Echo::default(),
+        }
     }
 
-    fn step_from(&mut self, ends: Ends, forwards: bool) -> Result<Option<OwnedEntry<K, V>>> {
+    /// See [`Range::count_entries`](super::Range::count_entries). Unlike `count`, it hides no error.
+    pub fn count_entries(mut self) -> Result<u64> {
+        self.pass_all()
+    }
+
+    /// Lets `step` move one end of the range. It says whether it found an entry.
+    fn advance(&mut self, step: impl FnOnce(&mut tree::Range<'_>) -> Result<bool>) -> Result<()> {
+        let Some(ends) = self.ends.take() else {
+            return Ok(());
+        };
         let OwnedTable { reading, tree, .. } = &self.table;
         let mut range = tree::Range::resume(&*reading.snapshot, *tree, ends)?;
-        self.ends = range.step(forwards)?.and(range.suspend());
+        if step(&mut range)? {
+            self.ends = range.suspend();
+        }
+        Ok(())
+    }
+}
+
+impl<K, V> Walk for OwnedRange<K, V> {
+    type Found = Position;
+    type Decoded = OwnedEntry<K, V>;
+
+    fn fetch(&mut self, forwards: bool) -> Result<Option<Position>> {
+        self.advance(|range| Ok(range.step(forwards)?.is_some()))?;
         Ok(self.ends.map(|[front, back]| {
             let mut position = if forwards { front } else { back };
             position.index -= usize::from(forwards);
-            OwnedEntry(Content::InSnapshot(reading.clone(), position), PhantomData)
+            position
         }))
+    }
+
+    fn decode(&self, position: Position) -> Result<OwnedEntry<K, V>> {
+        let content = Content::InSnapshot(self.table.reading.clone(), position);
+        Ok(OwnedEntry(content, PhantomData))
+    }
+
+    fn echo(&mut self) -> &mut Echo {
+        &mut self.echo
+    }
+
+    fn pass(&mut self, forwards: bool) -> Result<bool> {
+        self.advance(|range| Ok(range.step_cell(forwards)?.is_some()))?;
+        Ok(self.ends.is_some())
     }
 }
 

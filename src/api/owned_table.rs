@@ -4,7 +4,7 @@ use std::marker::PhantomData;
 use std::ops::RangeBounds;
 
 use super::table::{get_many, reading_methods};
-use super::{Cursor, OwnedRange, Pair, Range, Table, Types};
+use super::{Cursor, Items, OwnedRange, Pair, Range, Table, Types};
 use crate::codec::{Key, Prefixed, Value};
 use crate::engine::Reading;
 use crate::error::Result;
@@ -49,7 +49,7 @@ impl<K: Key, V: Value> OwnedTable<K, V> {
 
     /// See [`ReadTransaction::owned_range`](super::ReadTransaction::owned_range).
     pub fn owned_range<'k>(&self, range: impl RangeBounds<K::In<'k>>) -> Result<OwnedRange<K, V>> {
-        let (table, ends) = (self.clone(), self.range(range)?.inner.suspend());
-        Ok(OwnedRange { table, ends })
+        let ends = self.range(range)?.inner.suspend();
+        Ok(OwnedRange::new(self.clone(), ends))
     }
 }

@@ -1,20 +1,26 @@
 //! Iterating over part of a table.
 
-use std::iter::FusedIterator;
 use std::marker::PhantomData;
 
-use super::{Pair, Types, decode, double_ended};
+use super::echo::Echo;
+use super::walk::{Walk, double_ended};
+use super::{Pair, Types};
 use crate::codec::{Key, Value};
 use crate::error::Result;
-use crate::tree;
+use crate::tree::{self, Entry};
 
 /// Entries in the order of their keys, from either end.
 ///
 /// An error from the file ends it. An entry that cannot be decoded is an error too, but the
 /// entries after it still follow.
+///
+/// `nth`, `nth_back` and `last` give the error that they meet, and so do `skip` and `step_by` when
+/// they are called on the range itself or on its `rev`. **`count` hides errors**: on a damaged file it
+/// gives a number that is too small. Use [`count_entries`](Self::count_entries).
 #[must_use = "a range does nothing until it is iterated"]
 pub struct Range<'t, K, V> {
     pub(super) inner: tree::Range<'t>,
+    pub(super) echo: Echo,
     types: Types<K, V>,
 }
 
@@ -23,6 +29,7 @@ impl<'t, K, V> Range<'t, K, V> {
     pub(super) fn new(inner: tree::Range<'t>) -> Self {
         Self {
             inner,
+            echo: Echo::default(),
             types: PhantomData,
         }
     }
@@ -40,44 +47,77 @@ impl<'t, K: Key, V: Value> Range<'t, K, V> {
     /// # Ok::<(), garland::Error>(())
     /// ```
     pub fn keys(self) -> Keys<'t, K> {
-        Keys(Range::new(self.inner))
+        Keys(Range {
+            inner: self.inner,
+            echo: self.echo,
+            types: PhantomData,
+        })
+    }
+
+    /// The number of entries that are left, or the error from the file that keeps it from being
+    /// known. It walks their leaves, but decodes nothing and reads no large value.
+    /// [`Table`](super::Table) has an example.
+    pub fn count_entries(mut self) -> Result<u64> {
+        self.pass_all()
     }
 
     #[inline(never)]
-    fn next_back_anywhere(&mut self) -> Option<Result<Pair<'t, K, V>>> {
-        self.inner.step(false).and_then(decode::<K, V>).transpose()
+    fn step_back_anywhere(&mut self) -> Option<Result<Pair<'t, K, V>>> {
+        self.step(false)
     }
 }
 
 impl<K, V> Clone for Range<'_, K, V> {
     fn clone(&self) -> Self {
-        Self::new(self.inner.clone())
-    }
-}
-
-impl<'t, K: Key, V: Value> Iterator for Range<'t, K, V> {
-    type Item = Result<Pair<'t, K, V>>;
-
-    #[inline(always)]
-    fn next(&mut self) -> Option<Self::Item> {
-        self.inner.next().and_then(decode::<K, V>).transpose()
-    }
-}
-
-impl<K: Key, V: Value> DoubleEndedIterator for Range<'_, K, V> {
-    #[inline(always)]
-    fn next_back(&mut self) -> Option<Self::Item> {
-        // `rev` wraps this in a function of its own, which is inlined only if it is short.
-        match self.inner.next_back_in_leaf() {
-            Some(entry) => decode::<K, V>(Some(entry)).transpose(),
-            None => self.next_back_anywhere(),
+        Self {
+            inner: self.inner.clone(),
+            echo: self.echo.clone(),
+            types: PhantomData,
         }
     }
 }
 
-impl<K: Key, V: Value> FusedIterator for Range<'_, K, V> {}
+impl<'t, K: Key, V: Value> Walk for Range<'t, K, V> {
+    type Found = Entry<'t>;
+    type Decoded = Pair<'t, K, V>;
 
-/// The keys of a [`Range`], from either end.
+    #[inline(always)]
+    fn fetch(&mut self, forwards: bool) -> Result<Option<Entry<'t>>> {
+        if forwards {
+            self.inner.next()
+        } else {
+            self.inner.step(false)
+        }
+    }
+
+    #[inline(always)]
+    fn decode(&self, (key, value): Entry<'t>) -> Result<Pair<'t, K, V>> {
+        Ok((<K as Key>::decode(key)?, V::decode(value)?))
+    }
+
+    #[inline(always)]
+    fn echo(&mut self) -> &mut Echo {
+        &mut self.echo
+    }
+
+    #[inline(always)]
+    fn pass(&mut self, forwards: bool) -> Result<bool> {
+        Ok(self.inner.step_cell(forwards)?.is_some())
+    }
+
+    #[inline(always)]
+    fn step_back(&mut self) -> Option<Result<Pair<'t, K, V>>> {
+        // `rev` wraps this in a function of its own, which is inlined only if it is short.
+        match self.inner.next_back_in_leaf() {
+            Some(entry) => Some(self.decode(entry)),
+            None => self.step_back_anywhere(),
+        }
+    }
+}
+
+double_ended!(#[inline(always)] ['t, K: Key, V: Value] Range<'t, K, V> => Pair<'t, K, V>);
+
+/// The keys of a [`Range`], from either end. It treats errors as that does.
 #[must_use = "an iterator does nothing until it is iterated"]
 pub struct Keys<'t, K>(Range<'t, K, ()>);
 
@@ -87,11 +127,30 @@ impl<K> Clone for Keys<'_, K> {
     }
 }
 
-impl<'t, K: Key> Keys<'t, K> {
+impl<K: Key> Keys<'_, K> {
+    /// See [`Range::count_entries`]. Unlike `count`, it hides no error.
+    pub fn count_entries(mut self) -> Result<u64> {
+        self.pass_all()
+    }
+}
+
+impl<'t, K: Key> Walk for Keys<'t, K> {
+    type Found = &'t [u8];
+    type Decoded = K::Out<'t>;
+
     #[inline(always)]
-    fn step(&mut self, forwards: bool) -> Option<Result<K::Out<'t>>> {
-        let cell = self.0.inner.step_cell(forwards).transpose()?;
-        Some(cell.and_then(|cell| K::decode(cell.key)))
+    fn fetch(&mut self, forwards: bool) -> Result<Option<&'t [u8]>> {
+        Ok(self.0.inner.step_cell(forwards)?.map(|cell| cell.key))
+    }
+
+    #[inline(always)]
+    fn decode(&self, key: &'t [u8]) -> Result<K::Out<'t>> {
+        K::decode(key)
+    }
+
+    #[inline(always)]
+    fn echo(&mut self) -> &mut Echo {
+        &mut self.0.echo
     }
 }
 

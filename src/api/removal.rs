@@ -2,10 +2,10 @@
 
 use std::ops::Bound::{Excluded, Included};
 
-use super::OwnedEntry;
 use super::access::Access;
 use super::copied_range::Copier;
 use super::layout::{Layout, OwnedBounds};
+use super::{Items, OwnedEntry};
 use crate::codec::{Key, Value};
 use crate::engine::{Handle, Transaction};
 use crate::error::Result;
@@ -103,7 +103,7 @@ pub(super) fn extract<K: Key, V: Value>(
     layout: Layout,
     bounds: OwnedBounds,
     mut pick: impl FnMut(K::Out<'_>, V::Out<'_>) -> bool,
-) -> impl Iterator<Item = Result<OwnedEntry<K, V>>> {
+) -> Items<impl Iterator<Item = Result<OwnedEntry<K, V>>>> {
     let (mut copier, mut stretch) = (Copier::new(bounds), Stretch::default());
     let mut step = move || {
         while let Some(copy) = copier.step(access, true).transpose()? {
@@ -123,5 +123,5 @@ pub(super) fn extract<K: Key, V: Value>(
         }
         Ok(None)
     };
-    std::iter::from_fn(move || step().transpose())
+    Items::new(std::iter::from_fn(move || step().transpose()))
 }

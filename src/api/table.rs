@@ -3,7 +3,7 @@
 use std::marker::PhantomData;
 use std::ops::{Bound, RangeBounds};
 
-use super::{Cursor, Pair, Range, Types};
+use super::{Cursor, Items, Pair, Range, Types};
 use crate::codec::{Key, Prefixed, Value};
 use crate::error::Result;
 use crate::node::{Cell, LONGEST_KEY, Pages};
@@ -26,7 +26,7 @@ use crate::tree::{self, BATCH, Bounds, Tree};
 /// let txn = db.begin_read()?;
 /// let scores = txn.table(SCORES)?;
 /// assert_eq!(scores.get("ada")?, Some(36));
-/// assert_eq!(scores.prefix("a")?.count(), 2);
+/// assert_eq!(scores.prefix("a")?.count_entries()?, 2);
 /// assert_eq!(scores.range(.."g")?.next_back().transpose()?, Some(("alan", 41)));
 /// # Ok::<(), garland::Error>(())
 /// ```
@@ -141,7 +141,7 @@ impl<'t, K: Key, V: Value> Table<'t, K, V> {
     pub fn get_many<'k, I: IntoIterator<Item = K::In<'k>>>(
         &self,
         keys: I,
-    ) -> impl Iterator<Item = Result<Option<V::Out<'t>>>> + use<'t, 'k, K, V, I> {
+    ) -> Items<impl Iterator<Item = Result<Option<V::Out<'t>>>> + use<'t, 'k, K, V, I>> {
         get_many(Ok(*self), keys)
     }
 
@@ -205,11 +205,11 @@ impl<'t, K: Key, V: Value> Table<'t, K, V> {
 pub(super) fn get_many<'t, 'k, K: Key, V: Value, I: IntoIterator<Item = K::In<'k>>>(
     table: Result<Table<'t, K, V>>,
     keys: I,
-) -> impl Iterator<Item = Result<Option<V::Out<'t>>>> + use<'t, 'k, K, V, I> {
+) -> Items<impl Iterator<Item = Result<Option<V::Out<'t>>>> + use<'t, 'k, K, V, I>> {
     let mut keys = keys.into_iter().fuse();
     let mut state = Some(table);
     let (mut found, mut unread) = ([None; BATCH], 0..0);
-    std::iter::from_fn(move || {
+    Items::new(std::iter::from_fn(move || {
         let mut step = |table: Table<'t, K, V>| {
             if unread.is_empty() {
                 let mut encoded = [const { None }; BATCH];
@@ -230,7 +230,7 @@ pub(super) fn get_many<'t, 'k, K: Key, V: Value, I: IntoIterator<Item = K::In<'k
             _ => state.take()?.map(|_| None),
         };
         result.inspect_err(|_| state = None).transpose()
-    })
+    }))
 }
 
 /// The methods of `Table` for a handle that lends from itself, given its `view` and its `len`.
@@ -252,7 +252,7 @@ macro_rules! reading_methods {
         pub fn get_many<'k>(
             &self,
             keys: impl IntoIterator<Item = K::In<'k>>,
-        ) -> impl Iterator<Item = Result<Option<V::Out<'_>>>> {
+        ) -> Items<impl Iterator<Item = Result<Option<V::Out<'_>>>>> {
             get_many(self.view(), keys)
         }
 

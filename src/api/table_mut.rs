@@ -5,7 +5,7 @@ use std::ops::RangeBounds;
 
 use super::access::Exclusive;
 use super::table::{get_many, reading_methods};
-use super::{Cursor, CursorMut, Pair, Range, Table, Types};
+use super::{Cursor, CursorMut, Items, Pair, Range, Table, Types};
 use crate::codec::{Key, Prefixed, Value};
 use crate::engine::{Handle, Transaction};
 use crate::error::Result;

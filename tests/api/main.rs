@@ -22,6 +22,7 @@ mod samples;
 mod savepoints;
 mod serialized;
 mod shape;
+mod skipping;
 mod support;
 mod tables;
 mod threads;

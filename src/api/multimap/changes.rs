@@ -5,7 +5,7 @@ use std::ops::RangeBounds;
 use super::MultimapMut;
 use crate::api::access::Access;
 use crate::api::layout::wrong_width;
-use crate::api::{OpenMultimap, OwnedEntry, removal};
+use crate::api::{Items, OpenMultimap, OwnedEntry, removal};
 use crate::codec::{Key, Prefixed};
 use crate::error::Result;
 
@@ -90,7 +90,7 @@ macro_rules! changing_methods {
             &mut self,
             range: impl RangeBounds<K::In<'k>>,
             pick: impl FnMut(K::Out<'_>, V::Out<'_>) -> bool,
-        ) -> Result<impl Iterator<Item = Result<OwnedEntry<K, V>>>> {
+        ) -> Result<Items<impl Iterator<Item = Result<OwnedEntry<K, V>>>>> {
             let bounds = self.layout.range::<K>(range)?;
             let access = &mut self.access;
             Ok(removal::extract::<K, V>(access, self.layout, bounds, pick))

@@ -76,8 +76,7 @@ impl<'t, K: Key, V: Key> Multimap<'t, K, V> {
     /// The number of values of `key`. It walks their leaves, but decodes nothing.
     /// [`Multimap`] has an example.
     pub fn len_of(&self, key: K::In<'_>) -> Result<u64> {
-        let mut pairs = self.range(key..=key)?.pairs.range.keys();
-        pairs.try_fold(0, |count, pair| pair.map(|_| count + 1))
+        self.get(key)?.count_entries()
     }
 
     /// Whether there are no values.

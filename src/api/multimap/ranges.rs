@@ -4,36 +4,25 @@ use std::borrow::Cow;
 use std::marker::PhantomData;
 use std::ops::Bound::{Excluded, Included};
 
+use crate::api::echo::Echo;
 use crate::api::layout::Layout;
-use crate::api::{Range, Table, Types, double_ended};
+use crate::api::walk::{Walk, double_ended};
+use crate::api::{Range, Table, Types};
 use crate::codec::{Field, Key, Raw};
 use crate::error::Result;
+use crate::tree::Entry;
 
 /// Some of a multimap's stored entries, and how to read them.
-pub(super) struct Pairs<'t> {
+pub(in crate::api) struct Pairs<'t> {
     pub range: Range<'t, Raw, Raw>,
     pub layout: Layout,
 }
 
-type Pair<'t> = (Cow<'t, [u8]>, &'t [u8]);
-
-impl<'t> Pairs<'t> {
-    #[inline(always)]
-    fn step(&mut self, forwards: bool) -> Option<Result<Pair<'t>>> {
-        let entry = if forwards {
-            self.range.next()
-        } else {
-            self.range.next_back()
-        }?;
-        Some(entry.and_then(|entry| self.layout.split(entry)))
-    }
-}
-
-/// The values of one key, in order, from either end.
+/// The values of one key, in order, from either end. It treats errors as a [`Range`] does.
 #[must_use = "an iterator does nothing until it is iterated"]
 pub struct MultimapValues<'t, V>(pub(super) Pairs<'t>, pub(super) Types<(), V>);
 
-/// Values with their keys, in order, from either end.
+/// Values with their keys, in order, from either end. It treats errors as a [`Range`] does.
 #[must_use = "a range does nothing until it is iterated"]
 pub struct MultimapRange<'t, K, V> {
     pub(super) table: Table<'t, Raw, Raw>,
@@ -41,7 +30,8 @@ pub struct MultimapRange<'t, K, V> {
     pub(super) types: Types<K, V>,
 }
 
-/// Keys, each with its values, from either end. It comes from [`MultimapRange::by_key`].
+/// Keys, each with its values, from either end. It comes from [`MultimapRange::by_key`], and
+/// treats errors as a [`Range`] does.
 #[must_use = "an iterator does nothing until it is iterated"]
 pub struct MultimapKeys<'t, K, V>(MultimapRange<'t, K, V>);
 
@@ -52,35 +42,85 @@ impl<'t, K: Field, V: Key> MultimapRange<'t, K, V> {
         MultimapKeys(self)
     }
 
-    fn step(&mut self, forwards: bool) -> Option<Result<(K::Field<'t>, V::Out<'t>)>> {
-        let pair = self.pairs.step(forwards)?;
-        Some(pair.and_then(|(key, value)| Ok((K::decode_field(key)?, V::decode(value)?))))
+    /// The number of values that are left, over all keys. See [`Range::count_entries`]. Unlike
+    /// `count`, it hides no error.
+    pub fn count_entries(mut self) -> Result<u64> {
+        self.pass_all()
     }
 }
 
-impl<'t, V: Key> MultimapValues<'t, V> {
-    fn step(&mut self, forwards: bool) -> Option<Result<V::Out<'t>>> {
-        let pair = self.0.step(forwards)?;
-        Some(pair.and_then(|(_, value)| V::decode(value)))
+impl<'t, K: Field, V: Key> Walk for MultimapRange<'t, K, V> {
+    type Found = Entry<'t>;
+    type Decoded = (K::Field<'t>, V::Out<'t>);
+
+    #[inline(always)]
+    fn fetch(&mut self, forwards: bool) -> Result<Option<Entry<'t>>> {
+        self.pairs.range.fetch(forwards)
+    }
+
+    #[inline(always)]
+    fn decode(&self, entry: Entry<'t>) -> Result<Self::Decoded> {
+        let (key, value) = self.pairs.layout.split(entry)?;
+        Ok((K::decode_field(key)?, V::decode(value)?))
+    }
+
+    fn echo(&mut self) -> &mut Echo {
+        &mut self.pairs.range.echo
     }
 }
 
-type Group<'t, K, V> = (<K as Field>::Field<'t>, MultimapValues<'t, V>);
-
-impl<'t, K: Field, V: Key> MultimapKeys<'t, K, V> {
-    fn step(&mut self, forwards: bool) -> Option<Result<Group<'t, K, V>>> {
-        self.split_off(forwards).transpose()
+impl<V: Key> MultimapValues<'_, V> {
+    /// See [`Range::count_entries`]. Unlike `count`, it hides no error.
+    pub fn count_entries(mut self) -> Result<u64> {
+        self.pass_all()
     }
+}
+
+impl<'t, V: Key> Walk for MultimapValues<'t, V> {
+    type Found = Entry<'t>;
+    type Decoded = V::Out<'t>;
+
+    #[inline(always)]
+    fn fetch(&mut self, forwards: bool) -> Result<Option<Entry<'t>>> {
+        self.0.range.fetch(forwards)
+    }
+
+    #[inline(always)]
+    fn decode(&self, entry: Entry<'t>) -> Result<V::Out<'t>> {
+        let (_, value) = self.0.layout.split(entry)?;
+        V::decode(value)
+    }
+
+    fn echo(&mut self) -> &mut Echo {
+        &mut self.0.range.echo
+    }
+}
+
+impl<K: Field, V: Key> MultimapKeys<'_, K, V> {
+    /// The number of keys that are left. See [`Range::count_entries`]. Unlike `count`, it hides no
+    /// error.
+    pub fn count_entries(mut self) -> Result<u64> {
+        self.pass_all()
+    }
+}
+
+impl<'t, K: Field, V: Key> Walk for MultimapKeys<'t, K, V> {
+    /// A key and its pairs, or the error for a stored entry that is no pair.
+    type Found = Result<(Cow<'t, [u8]>, Pairs<'t>)>;
+    type Decoded = (K::Field<'t>, MultimapValues<'t, V>);
 
     /// Cuts the pairs in two where the outermost key ends.
-    fn split_off(&mut self, forwards: bool) -> Result<Option<Group<'t, K, V>>> {
+    fn fetch(&mut self, forwards: bool) -> Result<Option<Self::Found>> {
         let (table, layout) = (self.0.table, self.0.pairs.layout);
         let rest = &mut self.0.pairs.range;
         let mut range = rest.clone();
         let Some(near) = rest.inner.step(forwards)? else {
             return Ok(None);
         };
-        let (key, _) = layout.split(near)?;
+        let key = match layout.split(near) {
+            Ok((key, _)) => key,
+            Err(error) => return Ok(Some(Err(error))),
+        };
         // Unless the cut succeeds, nothing is left.
         let mut others = rest.inner.clone();
         rest.inner.finish();
@@ -96,8 +136,16 @@ impl<'t, K: Field, V: Key> MultimapKeys<'t, K, V> {
                 (upper, lower)
             };
         }
-        let values = MultimapValues(Pairs { range, layout }, PhantomData);
-        Ok(Some((K::decode_field(key)?, values)))
+        Ok(Some(Ok((key, Pairs { range, layout }))))
+    }
+
+    fn decode(&self, found: Self::Found) -> Result<Self::Decoded> {
+        let (key, pairs) = found?;
+        Ok((K::decode_field(key)?, MultimapValues(pairs, PhantomData)))
+    }
+
+    fn echo(&mut self) -> &mut Echo {
+        self.0.echo()
     }
 }
 

@@ -1,0 +1,76 @@
+//! An error that an iterator gives a second time.
+//!
+//! The standard library's `Skip` starts a `collect`, a `fold` or a `last` by calling `nth` and
+//! dropping the result. So an error from `nth` may never reach the caller, and the iterator gives a
+//! copy as its next item. It does that only once, so that a loop which ignores errors still ends.
+
+use std::io;
+
+use crate::error::Error;
+
+/// The copy of an error, if the iterator has yet to give one.
+#[derive(Default)]
+pub(super) struct Echo(Option<Box<Error>>);
+
+impl Echo {
+    #[cold]
+    pub fn keep(&mut self, error: &Error) {
+        self.0 = Some(Box::new(copy_of(error)));
+    }
+
+    #[inline(always)]
+    pub fn take(&mut self) -> Option<Error> {
+        self.0.take().map(|error| *error)
+    }
+}
+
+impl Clone for Echo {
+    #[inline]
+    fn clone(&self) -> Self {
+        Self(self.0.as_deref().map(copy_of).map(Box::new))
+    }
+}
+
+/// `Error` is not `Clone`, since its causes are not. The copy of a cause has its message.
+fn copy_of(error: &Error) -> Error {
+    match error {
+        Error::Corrupt {
+            path,
+            page,
+            offset,
+            damage,
+        } => Error::Corrupt {
+            path: path.clone(),
+            page: *page,
+            offset: *offset,
+            damage: *damage,
+        },
+        Error::Io {
+            path,
+            action,
+            source,
+        } => Error::Io {
+            path: path.clone(),
+            action,
+            source: io::Error::new(source.kind(), source.to_string()),
+        },
+        Error::Full {
+            path,
+            limit,
+            removals_that_fit,
+        } => Error::Full {
+            path: path.clone(),
+            limit: *limit,
+            removals_that_fit: *removals_that_fit,
+        },
+        Error::Codec { type_name, source } => Error::codec(type_name, source.to_string()),
+        Error::Forked { path } => Error::Forked { path: path.clone() },
+        Error::TableInUse { name } => Error::TableInUse { name: name.clone() },
+        Error::TransactionFailed => Error::TransactionFailed,
+        other => Error::Io {
+            path: "(iterator)".into(),
+            action: "skip entries",
+            source: io::Error::other(other.to_string()),
+        },
+    }
+}

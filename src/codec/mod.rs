@@ -2,6 +2,8 @@
 
 #[cfg(feature = "lz4")]
 mod compressed;
+#[cfg(feature = "serde")]
+mod depth;
 mod float;
 mod list;
 mod optional;

@@ -1,8 +1,11 @@
 //! What serde sees of a value, boiled down so that two values compare without `PartialEq`.
 
+use std::cell::Cell;
 use std::fmt::{self, Error};
 
 use serde::ser::{self, Serialize};
+
+use super::depth::Gauge;
 
 #[derive(Default, PartialEq)]
 pub(super) struct Outline {
@@ -13,17 +16,22 @@ pub(super) struct Outline {
     pub skipped: Option<&'static str>,
     /// How many floats are NaN or infinite.
     pub non_finite: u64,
+    /// Whether it holds a `u128` or an `i128`.
+    pub has_wide_integer: bool,
+    /// Whether some part of it has one form for text formats and another for binary ones.
+    pub has_two_forms: Cell<bool>,
     is_human_readable: bool,
 }
 
 impl Outline {
-    /// `None` if `value` refuses to be serialized.
+    /// `None` if `value` refuses to be serialized, or is nested too deeply.
     pub fn of(value: &impl Serialize, is_human_readable: bool) -> Option<Self> {
         let mut outline = Self {
             is_human_readable,
             ..Self::default()
         };
-        value.serialize(&mut outline).ok().map(|()| outline)
+        Gauge::default().limit(value).serialize(&mut outline).ok()?;
+        Some(outline)
     }
 
     pub fn matches(&self, other: &Self) -> bool {
@@ -45,6 +53,11 @@ impl Outline {
             self.mix(chunk.iter().fold(0, push))?;
         }
         self.mix(bytes.len() as u64)
+    }
+
+    fn mix_wide_integer(&mut self, bytes: [u8; 16]) -> fmt::Result {
+        self.has_wide_integer = true;
+        self.mix_bytes(&bytes)
     }
 
     fn mix_float(&mut self, float: f64) -> fmt::Result {
@@ -91,8 +104,8 @@ impl<'a> ser::Serializer for &'a mut Outline {
     integers!(serialize_i8 i8, serialize_i16 i16, serialize_i32 i32, serialize_i64 i64);
     integers!(serialize_bool bool, serialize_char char);
     methods! { self:
-        serialize_u128(value: u128) -> () = self.mix_bytes(&value.to_le_bytes());
-        serialize_i128(value: i128) -> () = self.mix_bytes(&value.to_le_bytes());
+        serialize_u128(value: u128) -> () = self.mix_wide_integer(value.to_le_bytes());
+        serialize_i128(value: i128) -> () = self.mix_wide_integer(value.to_le_bytes());
         serialize_f32(value: f32) -> () = self.mix_float(value.into());
         serialize_f64(value: f64) -> () = self.mix_float(value);
         serialize_str(value: &str) -> () = self.mix_bytes(value.as_bytes());
@@ -132,6 +145,7 @@ impl<'a> ser::Serializer for &'a mut Outline {
     }
 
     fn is_human_readable(&self) -> bool {
+        self.has_two_forms.set(true);
         self.is_human_readable
     }
 }

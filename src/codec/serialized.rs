@@ -7,9 +7,10 @@ use std::borrow::Cow;
 use std::marker::PhantomData;
 
 use serde::Serialize;
-use serde::de::DeserializeOwned;
+use serde::de::{DeserializeOwned, DeserializeSeed};
 
 use super::Value;
+use super::depth::Gauge;
 use super::outline::Outline;
 use crate::error::{Error, Result};
 
@@ -17,8 +18,18 @@ const JSON: &str = "json";
 const POSTCARD: &str = "postcard";
 const MESSAGE_PACK: &str = "msgpack";
 
-/// Lists and maps may nest this deep, as in JSON. The crate's own limit needs a large stack.
-const MAX_DEPTH: usize = 128;
+/// JSON and MessagePack allow this many lists, maps and structs inside each other. The first number is
+/// serde_json's own. MessagePack has the same because serde reads the content of a `tag`ged or
+/// `untagged` enum a second time, from a copy, where no [`Gauge`] can watch the stack.
+const MAX_CONTAINERS: usize = 127;
+
+/// Under these attributes serde reads a value from a copy, which claims to be a text format and has
+/// no room for 128 bits.
+const NO_WIDE_INTEGERS: &str = "MessagePack cannot read a `u128` or an `i128` under serde's `tag`, \
+    `untagged` or `flatten`, so if the value has one there, keep that field as a string";
+const NO_TWO_FORMS: &str = "MessagePack cannot read a type that has both a text and a binary form, \
+    such as `IpAddr`, under serde's `tag`, `untagged` or `flatten`, so if the value has one there, \
+    keep that field as a string or store the type as `Json`";
 
 const NEEDS_NAMES: &str = "postcard cannot read a type that needs its bytes to describe themselves, \
     such as a `tag`ged or `untagged` enum or a `flatten`ed field; store it as `MessagePack`";
@@ -31,20 +42,66 @@ fn postcard_error(cause: postcard::Error) -> Error {
     }
 }
 
+fn too_many_containers(format: &str) -> Error {
+    let cause = format!(
+        "the value is nested too deeply: the recursion limit for lists, maps and structs is a depth \
+         of {MAX_CONTAINERS}"
+    );
+    Error::codec(format, cause)
+}
+
+fn json_error(cause: serde_json::Error) -> Error {
+    // Only its text tells this error from other errors of syntax.
+    if cause.is_syntax() && cause.to_string().starts_with("recursion limit exceeded") {
+        return too_many_containers(JSON);
+    }
+    Error::codec(JSON, cause)
+}
+
+fn message_pack_error(cause: rmp_serde::decode::Error) -> Error {
+    match cause {
+        rmp_serde::decode::Error::DepthLimitExceeded => too_many_containers(MESSAGE_PACK),
+        cause => Error::codec(MESSAGE_PACK, cause),
+    }
+}
+
+/// Runs `convert` with a gauge for its depth. If the gauge stops it, the error says so.
+#[inline]
+fn within_depth<T>(format: &str, convert: impl FnOnce(&Gauge) -> Result<T>) -> Result<T> {
+    let gauge = Gauge::default();
+    convert(&gauge).map_err(|error| gauge.refusal(format).unwrap_or(error))
+}
+
 fn left_over(format: &str, len: usize) -> Error {
     let cause = format!("{len} bytes are left over; was it another type?");
     Error::codec(format, cause)
 }
 
-/// The error for a value whose bytes fail to decode.
-fn unreadable(error: Error) -> Error {
+/// The error for a value whose bytes fail to decode, with the `hints` as to why.
+fn unreadable(error: Error, hints: &[&str]) -> Error {
     match error {
         Error::Codec { type_name, source } => {
             let cause = format!("the value would not read back: {source}");
-            Error::codec(type_name, cause)
+            Error::codec(type_name, with_hints(&cause, hints))
         }
         error => error,
     }
+}
+
+fn with_hints(cause: &str, hints: &[&str]) -> String {
+    [&[cause], hints].concat().join("; ")
+}
+
+/// The parts of a value that may be why `format` cannot read it back.
+fn hints(format: &str, written: &Outline) -> Vec<&'static str> {
+    let mut hints = Vec::new();
+    if format == MESSAGE_PACK && written.has_wide_integer {
+        hints.push(NO_WIDE_INTEGERS);
+    }
+    if format == MESSAGE_PACK && written.has_two_forms.get() {
+        hints.push(NO_TWO_FORMS);
+    }
+    hints
 }
 
 /// Passes if `read`, which is what the binary form of `value` decodes to, is the same value.
@@ -59,13 +116,15 @@ fn confirm<T: Serialize>(format: &str, value: &T, read: Result<T>) -> Result<()>
             "`skip_serializing_if` leaves out the field `{field}`, and postcard cannot mark a gap; \
              remove the attribute, or store the type as `MessagePack`"
         ),
-        (Err(error), None) => return Err(unreadable(error)),
+        (Err(error), None) => return Err(unreadable(error, &hints(format, &written))),
         (Ok(_), None) if format == POSTCARD => "the value would read back as another; look for \
             a serde attribute that applies to writing only, or to reading only"
             .into(),
-        (Ok(_), None) => "the value would read back as another; look for `Some(None)`, `untagged` \
-            variants that look alike, or a serde attribute that applies in one direction only"
-            .into(),
+        (Ok(_), None) => with_hints(
+            "the value would read back as another; look for `Some(None)`, `untagged` variants that \
+             look alike, or a serde attribute that applies in one direction only",
+            &hints(format, &written),
+        ),
     };
     Err(Error::codec(format, cause))
 }
@@ -74,7 +133,8 @@ fn confirm<T: Serialize>(format: &str, value: &T, read: Result<T>) -> Result<()>
 ///
 /// The stored type name is `json` whatever `T` is, so a struct can be renamed, or gain a field that
 /// has a default. A value that would not read back is refused, as is NaN or an infinity, which JSON
-/// lacks. `Some(None)` reads back as `None`. It is used just as in the example of [`MessagePack`].
+/// lacks. `Some(None)` reads back as `None`. It is used just as in the example of [`MessagePack`],
+/// and has the same limits on nesting.
 #[derive(Debug)]
 pub struct Json<T>(PhantomData<fn() -> T>);
 
@@ -87,7 +147,9 @@ impl<T: Serialize + DeserializeOwned + 'static> Value for Json<T> {
     }
 
     fn encode(value: Self::In<'_>) -> Result<impl AsRef<[u8]>> {
-        let bytes = serde_json::to_vec(value).map_err(|cause| Error::codec(JSON, cause))?;
+        let bytes = within_depth(JSON, |gauge| {
+            serde_json::to_vec(&gauge.limit(value)).map_err(json_error)
+        })?;
         let read = Self::decode(&bytes);
         let non_finite = |value: &T| Outline::of(value, true).map_or(0, |found| found.non_finite);
         let written = non_finite(value);
@@ -95,11 +157,17 @@ impl<T: Serialize + DeserializeOwned + 'static> Value for Json<T> {
             let cause = "JSON has no NaN or infinity; store the type as `MessagePack`";
             return Err(Error::codec(JSON, cause));
         }
-        read.map(|_| bytes).map_err(unreadable)
+        read.map(|_| bytes).map_err(|error| unreadable(error, &[]))
     }
 
     fn decode(bytes: &[u8]) -> Result<T> {
-        serde_json::from_slice(bytes).map_err(|cause| Error::codec(JSON, cause))
+        let mut reader = serde_json::Deserializer::from_slice(bytes);
+        let value = within_depth(JSON, |gauge| {
+            let value = gauge.limit(PhantomData::<T>).deserialize(&mut reader);
+            value.map_err(json_error)
+        })?;
+        reader.end().map_err(json_error)?;
+        Ok(value)
     }
 }
 
@@ -112,7 +180,8 @@ impl<T: Serialize + DeserializeOwned + 'static> Value for Json<T> {
 ///
 /// A value that would not read back as it was written is refused. That is so where
 /// `skip_serializing_if` leaves a field out, and with serde's `tag`, `untagged` and `flatten`.
-/// Otherwise it is used just as in the example of [`MessagePack`].
+/// A value that nests over 4,096 levels deep is refused when it is stored and when it is read, as is
+/// one that would overflow the thread's stack. Otherwise it is used just as in the example of [`MessagePack`].
 #[derive(Debug)]
 pub struct Postcard<T>(PhantomData<fn() -> T>);
 
@@ -125,15 +194,22 @@ impl<T: Serialize + DeserializeOwned + 'static> Value for Postcard<T> {
     }
 
     fn encode(value: Self::In<'_>) -> Result<impl AsRef<[u8]>> {
-        let bytes = postcard::to_stdvec(value).map_err(postcard_error)?;
+        let bytes = within_depth(POSTCARD, |gauge| {
+            postcard::to_stdvec(&gauge.limit(value)).map_err(postcard_error)
+        })?;
         confirm(POSTCARD, value, Self::decode(&bytes)).map(|()| bytes)
     }
 
     fn decode(bytes: &[u8]) -> Result<T> {
+        let mut reader = postcard::Deserializer::from_bytes(bytes);
+        let value = within_depth(POSTCARD, |gauge| {
+            let value = gauge.limit(PhantomData::<T>).deserialize(&mut reader);
+            value.map_err(postcard_error)
+        })?;
         // Bytes left over are the only sign that the value was written as another type.
-        match postcard::take_from_bytes(bytes).map_err(postcard_error)? {
-            (value, []) => Ok(value),
-            (_, rest) => Err(left_over(POSTCARD, rest.len())),
+        match reader.finalize().map_err(postcard_error)? {
+            [] => Ok(value),
+            rest => Err(left_over(POSTCARD, rest.len())),
         }
     }
 }
@@ -144,7 +220,11 @@ impl<T: Serialize + DeserializeOwned + 'static> Value for Postcard<T> {
 /// The stored type name is `msgpack` whatever `T` is. As the bytes describe themselves, a struct can
 /// gain a field that has a default, and serde's `tag`, `untagged`, `flatten` and
 /// `skip_serializing_if` all work. A value that would not read back as it was written, such as
-/// `Some(None)`, is refused.
+/// `Some(None)`, is refused. So is an `IpAddr`, a `u128` or an `i128` under `tag`, `untagged` or
+/// `flatten`, which serde cannot read back there.
+///
+/// A value may nest 4,096 levels deep, of which 127 may be lists, maps and structs. A deeper one is
+/// refused when it is stored and when it is read, as is one that would overflow the thread's stack.
 ///
 /// ```
 /// use garland::{Database, MessagePack, TableDef};
@@ -173,16 +253,21 @@ impl<T: Serialize + DeserializeOwned + 'static> Value for MessagePack<T> {
     }
 
     fn encode(value: Self::In<'_>) -> Result<impl AsRef<[u8]>> {
-        let bytes =
-            rmp_serde::to_vec_named(value).map_err(|cause| Error::codec(MESSAGE_PACK, cause))?;
+        let bytes = within_depth(MESSAGE_PACK, |gauge| {
+            let bytes = rmp_serde::to_vec_named(&gauge.limit(value));
+            bytes.map_err(|cause| Error::codec(MESSAGE_PACK, cause))
+        })?;
         confirm(MESSAGE_PACK, value, Self::decode(&bytes)).map(|()| bytes)
     }
 
     fn decode(mut bytes: &[u8]) -> Result<T> {
         let mut reader = rmp_serde::Deserializer::new(&mut bytes);
-        reader.set_max_depth(MAX_DEPTH);
-        let value =
-            T::deserialize(&mut reader).map_err(|cause| Error::codec(MESSAGE_PACK, cause))?;
+        // The reader refuses the depth that it is given.
+        reader.set_max_depth(MAX_CONTAINERS + 1);
+        let value = within_depth(MESSAGE_PACK, |gauge| {
+            let value = gauge.limit(PhantomData::<T>).deserialize(&mut reader);
+            value.map_err(message_pack_error)
+        })?;
         match bytes {
             [] => Ok(value),
             rest => Err(left_over(MESSAGE_PACK, rest.len())),

@@ -12,6 +12,8 @@ mod read_ahead;
 mod read_only;
 #[cfg(feature = "sim")]
 pub(crate) mod simulated;
+#[cfg(feature = "serde")]
+mod stack;
 mod volume;
 
 use std::fs::File;
@@ -28,6 +30,8 @@ pub(crate) use memory::MemoryStorage;
 pub(crate) use process::Process;
 pub use read_ahead::Warming;
 pub(crate) use read_only::ReadOnlyStorage;
+#[cfg(feature = "serde")]
+pub(crate) use stack::is_stack_low;
 pub(crate) use volume::{Pin, Volume, io_error};
 
 /// Call it after freeing many small allocations.

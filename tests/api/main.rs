@@ -11,6 +11,7 @@ mod headers;
 mod large_values;
 mod lookalikes;
 mod multimaps;
+mod nesting;
 mod old_values;
 mod open_tables;
 mod owned_ranges;

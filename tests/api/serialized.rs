@@ -261,3 +261,27 @@ fn message_pack_names_its_fields_and_refuses_bytes_that_are_cut_long_or_bottomle
     assert_refused!(bottomless, Error::Codec { .. }, "depth");
     Ok(())
 }
+
+#[test]
+fn message_pack_names_an_address_or_a_wide_integer_that_serde_cannot_read_back() {
+    #[derive(Serialize, Deserialize)]
+    #[serde(tag = "kind")]
+    enum Tagged<T> {
+        Only { field: T },
+    }
+    #[derive(Serialize, Deserialize)]
+    struct Flat<T> {
+        #[serde(flatten)]
+        rest: BTreeMap<String, T>,
+    }
+    let field = IpAddr::from([10, 0, 0, 1]);
+    let rest = BTreeMap::from([("host".to_owned(), field)]);
+    for refused in [
+        MessagePack::encode(&Tagged::Only { field }).map(drop),
+        MessagePack::encode(&Flat { rest }).map(drop),
+    ] {
+        assert_refused!(refused, Error::Codec { .. }, "`IpAddr`", "`flatten`");
+    }
+    let refused = MessagePack::encode(&Tagged::Only { field: 7u128 }).map(drop);
+    assert_refused!(refused, Error::Codec { .. }, "`u128`", "`tag`");
+}

@@ -1,6 +1,8 @@
 //! Linux and macOS. Locks belong to the open file description, not to the process.
 
 mod opening;
+#[cfg(feature = "serde")]
+mod stack;
 
 use std::fs::{self, File};
 use std::io;
@@ -14,6 +16,8 @@ use memmap2::{MmapMut, MmapRaw};
 
 use super::Lock;
 pub use opening::*;
+#[cfg(feature = "serde")]
+pub use stack::stack_addresses;
 
 /// Whether a map may be longer than its file, and sees the file grow into it.
 pub const MAPS_PAST_END: bool = true;

@@ -83,6 +83,16 @@ pub fn memory_bytes() -> u64 {
     0
 }
 
+/// Where the calling thread's stack lies.
+#[cfg(feature = "serde")]
+pub fn stack_addresses() -> Option<Range<usize>> {
+    use windows_sys::Win32::System::Threading::GetCurrentThreadStackLimits;
+    let mut stack = 0..0;
+    // SAFETY: both pointers are to fields of a local.
+    unsafe { GetCurrentThreadStackLimits(&raw mut stack.start, &raw mut stack.end) };
+    Some(stack)
+}
+
 pub fn trim_heap() {}
 
 pub fn prefer_huge_pages(_map: &MmapMut) {}

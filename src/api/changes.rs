@@ -7,6 +7,7 @@ use std::ops::RangeBounds;
 
 use super::access::{Access, read};
 use super::layout::Layout;
+use super::stream::insert_checked;
 use super::table::with_bounds;
 use super::{Items, OpenTable, OwnedEntry, Pair, TableMut, Types, decode, removal};
 use crate::codec::{Key, Prefixed, Raw, Value};
@@ -114,17 +115,29 @@ macro_rules! changing_methods {
                 .change(|txn, table| txn.insert(table, key.as_ref(), value.as_ref()))
         }
 
-        /// As `insert`, for a value whose `len` encoded bytes come from `reader`. It holds 1 MiB of
-        /// them at a time. If `reader` fails or ends early, that gives [`Error::Io`], and nothing has changed.
+        /// As `insert`, for a value whose `len` encoded bytes come from `reader`. It reads exactly that
+        /// many, and leaves the rest. If `reader` fails or ends early, that gives [`Error::Io`], and
+        /// nothing has changed.
+        ///
+        /// **It neither encodes nor compresses.** For a `Compressed` table the bytes must be what that
+        /// type's [`encode`](Value::encode) gives, and never the plain data. Bytes that the table's type
+        /// could not read give [`Error::Codec`], and nothing has changed. But plain data that starts with
+        /// a zero byte can pass for a `Compressed` value, and then reads back without that byte.
+        ///
+        /// Bytes and text are held 1 or 2 MiB at a time. A serde value or an LZ4 block is held whole,
+        /// to be checked. A value of your own type is checked only if it has 1 MiB or less.
         pub fn insert_from(
             &mut self,
             key: K::In<'_>,
             len: u64,
             mut reader: impl Read,
         ) -> Result<bool> {
-            let (key, len) = (K::encode(key)?, len as usize);
-            self.access
-                .change(|txn, table| txn.insert_from(table, key.as_ref(), len, &mut reader))
+            let key = K::encode(key)?;
+            let len = len as usize;
+            insert_checked::<V>(len, &mut reader, |reader| {
+                self.access
+                    .change(|txn, table| txn.insert_from(table, key.as_ref(), len, reader))
+            })
         }
 
         /// Removes the entry for `key`. Says whether there was one.

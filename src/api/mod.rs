@@ -19,6 +19,7 @@ mod owned_table;
 mod range;
 mod readable;
 mod removal;
+mod stream;
 mod table;
 mod table_mut;
 mod transaction;

@@ -5,13 +5,15 @@ use std::marker::PhantomData;
 
 use lz4_flex::block::{self, DecompressError};
 
-use super::Value;
+use super::{Rest, Value};
 use crate::error::{Error, Result};
 
 /// The first byte. `PLAIN` has the bytes after it, and `LZ4` their length and then their block.
 const PLAIN: u8 = 0;
 const LZ4: u8 = 1;
 const HEADER_BYTES: usize = 1 + size_of::<u32>();
+
+const BAD_START: &str = "the bytes do not start as a compressed value does";
 
 /// A stated length is believed up to this many times the block's, or what the block has outgrown.
 const TRUST: usize = 8;
@@ -20,6 +22,8 @@ const TRUST: usize = 8;
 ///
 /// Callers pass and get what they do with `V`, which cannot borrow from the database: so `String`
 /// and `Vec<u8>`, not `&str` and `&[u8]`. A value that does not shrink takes one byte more.
+///
+/// [`insert_from`](crate::TableMut::insert_from) does not compress, so store plain data with `insert`.
 ///
 /// ```
 /// use garland::{Compressed, Database, TableDef};
@@ -57,13 +61,21 @@ impl<T, V: for<'a> Value<Out<'a> = T>> Value for Compressed<V> {
                 let len = u32::from_le_bytes([a, b, c, d]) as usize;
                 V::decode(&expand(block, len).map_err(refuse)?)
             }
-            _ => Err(refuse("the bytes do not start as a compressed value does")),
+            _ => Err(refuse(BAD_START)),
         }
     }
 
     fn is_named(name: &str) -> bool {
         let inner = name.strip_prefix("Compressed<");
         inner.is_some_and(|inner| inner.strip_suffix('>').is_some_and(V::is_named))
+    }
+
+    fn check_start(start: &[u8], len: usize) -> Result<Rest> {
+        match start {
+            [PLAIN, plain @ ..] => V::check_start(plain, len - 1),
+            [] | [LZ4, ..] => Ok(Rest::Whole),
+            _ => Err(Error::codec(Self::type_name(), BAD_START)),
+        }
     }
 }
 

@@ -3,7 +3,7 @@
 
 use std::borrow::Cow;
 
-use super::Value;
+use super::{Rest, Value};
 use crate::error::{Error, Result};
 
 macro_rules! value {
@@ -25,6 +25,10 @@ macro_rules! value {
             #[inline]
             fn decode(bytes: &[u8]) -> Result<Self> {
                 <$bits>::decode(bytes).map($from_bits).map_err(renamed::<Self>)
+            }
+
+            fn check_start(start: &[u8], len: usize) -> Result<Rest> {
+                <$bits>::check_start(start, len).map_err(renamed::<Self>)
             }
         }
     };

@@ -2,8 +2,9 @@
 
 use std::borrow::Cow;
 
+use super::plain::wrong_length;
 use super::tuple::{push_field, split_field};
-use super::{Field, Key, Prefixed, Value};
+use super::{Field, Key, Prefixed, Rest, Value};
 use crate::error::{Error, Result};
 
 /// Items of no width are escaped, or nothing would say how many there are.
@@ -42,6 +43,20 @@ pub(super) fn decode_items<T: Field>(bytes: Cow<'_, [u8]>) -> Result<Vec<T::Fiel
     }
 }
 
+/// [`Value::check_start`] for a list `L` of items `T`.
+fn check_start_of_items<L: Value, T: Field>(start: &[u8], len: usize) -> Result<Rest> {
+    let Some(width) = item_width::<T>() else {
+        return Ok(Rest::Whole);
+    };
+    if !len.is_multiple_of(width) {
+        let cause = format!("found {len} bytes, which is no multiple of {width}");
+        return Err(Error::codec(L::type_name(), cause));
+    }
+    // Items of one width are mostly numbers, of which any bytes make one. So they are not held.
+    T::decode_items(start[..start.len() - start.len() % width].into())?;
+    Ok(Rest::Unchecked)
+}
+
 pub(super) fn into_array<T: Value, I, const N: usize>(items: Vec<I>) -> Result<[I; N]> {
     items.try_into().map_err(|items: Vec<I>| {
         let cause = format!("found {} items, not {N}", items.len());
@@ -72,6 +87,13 @@ impl<T: Field, const N: usize> Key for [T; N] {
         let text = T::strip_name(text.strip_prefix('[')?)?;
         let (len, rest) = text.strip_prefix(';')?.split_once(']')?;
         (len.parse() == Ok(N)).then_some(rest)
+    }
+
+    fn check_start(start: &[u8], len: usize) -> Result<Rest> {
+        match Self::WIDTH {
+            Some(width) if len != width => Err(wrong_length::<Self>(len, width)),
+            _ => check_start_of_items::<Self, T>(start, len),
+        }
     }
 }
 
@@ -113,6 +135,10 @@ impl<T: Field + 'static> Key for Vec<T> {
             true => <&[u8]>::strip_name(text),
             false => T::strip_name(text.strip_prefix("Vec<")?)?.strip_prefix('>'),
         }
+    }
+
+    fn check_start(start: &[u8], len: usize) -> Result<Rest> {
+        check_start_of_items::<Self, T>(start, len)
     }
 }
 

@@ -12,6 +12,7 @@ mod outline;
 mod plain;
 #[cfg(feature = "serde")]
 mod serialized;
+mod streamed;
 mod tuple;
 
 use std::borrow::Cow;
@@ -21,9 +22,10 @@ pub use compressed::Compressed;
 pub use plain::Raw;
 #[cfg(feature = "serde")]
 pub use serialized::{Json, MessagePack, Postcard};
+pub(crate) use streamed::Rest;
 pub(crate) use tuple::{push_escaped, split_escaped};
 
-use crate::error::Result;
+use crate::error::{Error, Result};
 
 /// A type that can be a table's key. Entries are ordered by the bytes that `encode` gives.
 ///
@@ -85,6 +87,18 @@ pub trait Key {
     fn strip_name(text: &str) -> Option<&str> {
         text.strip_prefix(&*Self::type_name())
     }
+
+    /// See [`Value::check_start`].
+    #[doc(hidden)]
+    fn check_start(_start: &[u8], len: usize) -> Result<Rest> {
+        match Self::FIXED_LEN {
+            Some(fixed) if len != fixed => {
+                let cause = format!("found {len} bytes, not {fixed}");
+                Err(Error::codec(Self::type_name(), cause))
+            }
+            _ => Ok(Rest::Unchecked),
+        }
+    }
 }
 
 /// A type that can be a table's value. It is as [`Key`], but the order of its bytes is free.
@@ -108,6 +122,13 @@ pub trait Value {
     #[inline]
     fn is_named(name: &str) -> bool {
         name == Self::type_name()
+    }
+
+    /// Refuses a streamed value of `len` bytes that begins with `start`, if it can be no such value.
+    /// Otherwise it says how to check the bytes that follow, of which there are always some.
+    #[doc(hidden)]
+    fn check_start(_start: &[u8], _len: usize) -> Result<Rest> {
+        Ok(Rest::Unchecked)
     }
 }
 
@@ -133,6 +154,10 @@ impl<K: Key> Value for K {
     #[inline]
     fn is_named(name: &str) -> bool {
         K::strip_name(name) == Some("")
+    }
+
+    fn check_start(start: &[u8], len: usize) -> Result<Rest> {
+        <K as Key>::check_start(start, len)
     }
 }
 

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use super::tuple::push_field;
-use super::{Field, Key};
+use super::{Field, Key, Rest};
 use crate::error::{Error, Result};
 
 const BAD_TAG: &str = "neither `None` nor `Some`";
@@ -46,6 +46,15 @@ impl<T: Field> Key for Option<T> {
 
     fn strip_name(text: &str) -> Option<&str> {
         T::strip_name(text.strip_prefix("Option<")?)?.strip_prefix('>')
+    }
+
+    fn check_start(start: &[u8], len: usize) -> Result<Rest> {
+        match start {
+            [1, inner @ ..] => T::check_start(inner, len - 1),
+            [] => Ok(Rest::Whole),
+            [0, ..] if len == 1 + T::WIDTH.unwrap_or(0) => Ok(Rest::Whole),
+            _ => Err(Error::codec(Self::type_name(), BAD_TAG)),
+        }
     }
 }
 

@@ -2,7 +2,8 @@
 
 use std::borrow::Cow;
 
-use super::{Field, Key, Prefixed, Value};
+use super::streamed::Text;
+use super::{Field, Key, Prefixed, Rest, Value};
 use crate::error::{Error, Result};
 
 pub(super) const RAW: &str = "raw";
@@ -14,7 +15,7 @@ pub(super) const RAW: &str = "raw";
 pub struct Raw;
 
 #[cold]
-fn wrong_length<T: Value>(found: usize, expected: usize) -> Error {
+pub(super) fn wrong_length<T: Value>(found: usize, expected: usize) -> Error {
     let cause = format!("found {found} bytes, not {expected}");
     Error::codec(T::type_name(), cause)
 }
@@ -36,9 +37,16 @@ fn text_field(bytes: Cow<'_, [u8]>) -> Result<Cow<'_, str>> {
     }
 }
 
+fn start_of_text(start: &[u8]) -> Result<Rest> {
+    let mut text = Text::default();
+    text.check(start)?;
+    Ok(Rest::Text(text))
+}
+
 /// Types that are stored as their own bytes.
 macro_rules! slice {
-    ($type:ty, $name:expr, $in:ty, $out:ty, $decode:expr, $field:ty, $decode_field:expr) => {
+    ($type:ty, $name:expr, $in:ty, $out:ty, $decode:expr, $field:ty, $decode_field:expr
+        $(, $check_start:expr)?) => {
         impl Key for $type {
             type In<'a> = &'a $in;
             type Out<'a> = $out;
@@ -57,6 +65,10 @@ macro_rules! slice {
             fn decode(bytes: &[u8]) -> Result<<Self as Key>::Out<'_>> {
                 $decode(bytes).map(Into::into)
             }
+
+            $(fn check_start(start: &[u8], _: usize) -> Result<Rest> {
+                $check_start(start)
+            })?
         }
 
         impl Field for $type {
@@ -80,8 +92,26 @@ macro_rules! slice {
 
 slice!(Raw, RAW, [u8], &'a [u8], Ok, Cow<'a, [u8]>, Ok);
 slice!(&[u8], "bytes", [u8], &'a [u8], Ok, Cow<'a, [u8]>, Ok);
-slice!(&str, "str", str, &'a str, text, Cow<'a, str>, text_field);
-slice!(String, "str", str, String, text, String, text_field);
+slice!(
+    &str,
+    "str",
+    str,
+    &'a str,
+    text,
+    Cow<'a, str>,
+    text_field,
+    start_of_text
+);
+slice!(
+    String,
+    "str",
+    str,
+    String,
+    text,
+    String,
+    text_field,
+    start_of_text
+);
 
 /// Types of one width that are passed and returned by value.
 macro_rules! fixed {

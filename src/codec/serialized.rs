@@ -9,9 +9,9 @@ use std::marker::PhantomData;
 use serde::Serialize;
 use serde::de::{DeserializeOwned, DeserializeSeed};
 
-use super::Value;
 use super::depth::Gauge;
 use super::outline::Outline;
+use super::{Rest, Value};
 use crate::error::{Error, Result};
 
 const JSON: &str = "json";
@@ -169,6 +169,10 @@ impl<T: Serialize + DeserializeOwned + 'static> Value for Json<T> {
         reader.end().map_err(json_error)?;
         Ok(value)
     }
+
+    fn check_start(_: &[u8], _: usize) -> Result<Rest> {
+        Ok(Rest::Whole)
+    }
 }
 
 /// Stores a `T` in [postcard](https://docs.rs/postcard)'s binary format. Callers pass `&T` and get
@@ -211,6 +215,10 @@ impl<T: Serialize + DeserializeOwned + 'static> Value for Postcard<T> {
             [] => Ok(value),
             rest => Err(left_over(POSTCARD, rest.len())),
         }
+    }
+
+    fn check_start(_: &[u8], _: usize) -> Result<Rest> {
+        Ok(Rest::Whole)
     }
 }
 
@@ -272,5 +280,9 @@ impl<T: Serialize + DeserializeOwned + 'static> Value for MessagePack<T> {
             [] => Ok(value),
             rest => Err(left_over(MESSAGE_PACK, rest.len())),
         }
+    }
+
+    fn check_start(_: &[u8], _: usize) -> Result<Rest> {
+        Ok(Rest::Whole)
     }
 }

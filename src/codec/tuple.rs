@@ -5,7 +5,7 @@
 
 use std::borrow::Cow;
 
-use super::{Field, Key, Prefixed, total_width};
+use super::{Field, Key, Prefixed, Rest, total_width};
 use crate::error::{Error, Result};
 
 const BAD_ESCAPE: &str = "a field has a bad escape, or no end";
@@ -108,6 +108,15 @@ macro_rules! tuple {
                 let mut text = text.strip_prefix('(')?;
                 $(text = $field::strip_name(text)?.strip_prefix(',')?;)*
                 Z::strip_name(text)?.strip_prefix(')')
+            }
+
+            fn check_start(start: &[u8], len: usize) -> Result<Rest> {
+                let mut rest = start;
+                // A field that fails here, or that takes all the rest, may only be cut short.
+                $(if take_field::<$field>(&mut rest).is_err() || rest.is_empty() {
+                    return Ok(Rest::Whole);
+                })*
+                Z::check_start(rest, len - (start.len() - rest.len()))
             }
         }
 

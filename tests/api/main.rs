@@ -24,6 +24,7 @@ mod savepoints;
 mod serialized;
 mod shape;
 mod skipping;
+mod streams;
 mod support;
 mod tables;
 mod threads;

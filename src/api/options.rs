@@ -1,6 +1,7 @@
 //! How a database is opened.
 
-use std::fs::File;
+use std::fs::{self, File, Metadata};
+use std::io;
 use std::path::Path;
 use std::sync::Arc;
 use std::thread;
@@ -10,7 +11,7 @@ use super::Database;
 use crate::engine::Settings;
 use crate::error::{Error, Result};
 use crate::pager::{Header, copies};
-use crate::storage::{Access, FileStorage, MemoryStorage, Volume, Warming};
+use crate::storage::{Access, AddressSpace, FileStorage, MemoryStorage, Volume, Warming};
 
 /// How long an open that waits for another writer sleeps between tries. No system has a timed lock.
 const LOCK_POLL: Duration = Duration::from_millis(5);
@@ -55,6 +56,8 @@ impl Options {
     ///
     /// A larger buffer makes scattered writes to large tables cheaper. A smaller one shortens the
     /// slowest commits, and the opening after a crash, which reads up to about twice this much.
+    ///
+    /// Under `ulimit -v`, a file's buffer takes at most a sixteenth of what its map leaves free.
     pub fn buffer_size(mut self, bytes: usize) -> Self {
         self.settings.buffer_size = bytes;
         self
@@ -112,7 +115,8 @@ impl Options {
     /// Opens the file at `path`, on the terms of [`Database::open`].
     pub fn open(self, path: impl AsRef<Path>) -> Result<Database> {
         let path = path.as_ref();
-        self.open_volume(|| Volume::opened(FileStorage::open(path, self.access()), path, "open"))
+        let options = self.within_address_space(|| fs::metadata(path));
+        options.open_volume(|| Volume::opened(FileStorage::open(path, self.access()), path, "open"))
     }
 
     /// Opens the database in `file`, on the terms of [`Database::open`]. An empty file becomes a
@@ -128,9 +132,10 @@ impl Options {
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
     pub fn open_file(self, file: File) -> Result<Database> {
+        let options = self.within_address_space(|| file.metadata());
         let storage = FileStorage::adopt(file, self.access());
         let volume = Volume::opened(storage, Path::new("(open file)"), "open")?;
-        self.open_volume(|| Ok(volume.clone()))
+        options.open_volume(|| Ok(volume.clone()))
     }
 
     /// Makes a new database with no file.
@@ -144,6 +149,17 @@ impl Options {
             }
             Ok(volume)
         })
+    }
+
+    /// These options, with a buffer that fits beside the file's map if the address space is limited.
+    fn within_address_space(mut self, metadata: impl FnOnce() -> io::Result<Metadata>) -> Self {
+        if let Some(space) = AddressSpace::limited() {
+            // The file may be yet to be created. Opening it reports any other error.
+            let file_bytes = metadata().map_or(0, |file| file.len());
+            let most = space.buffer_bytes(file_bytes);
+            self.settings.buffer_size = self.settings.buffer_size.min(most);
+        }
+        self
     }
 
     pub(crate) fn access(self) -> Access {

@@ -10,7 +10,7 @@ use memmap2::MmapOptions;
 
 use super::name::Name;
 use super::platform::{self, Lock};
-use super::{Map, Process, Storage};
+use super::{AddressSpace, Map, Process, Storage};
 
 /// The writer locks this byte, far past any data.
 const WRITER_BYTE: u64 = 1 << 62;
@@ -36,6 +36,8 @@ impl Access {
 pub(crate) struct FileStorage {
     file: File,
     companion: platform::Companion,
+    /// It takes the place of the usual two maps when address space is short.
+    lone_map: platform::LoneMap,
     owner: Process,
     name: Option<Name>,
     /// Whether some folder had an entry for the file when it was opened.
@@ -55,6 +57,7 @@ impl FileStorage {
     fn new(file: File, name: Option<Name>, owner: Process, write: bool) -> Self {
         Self {
             companion: platform::Companion::new(&file, write),
+            lone_map: platform::LoneMap::default(),
             was_linked: platform::is_linked(&file).unwrap_or(false),
             file,
             owner,
@@ -135,6 +138,20 @@ impl FileStorage {
         let mut storage = Self::new(file, Some(name), owner, true);
         storage.staged = Some(staged);
         Ok(storage)
+    }
+
+    /// Two maps of `len` bytes each, which differ in how the system reads ahead.
+    fn map_twice(&self, len: u64) -> io::Result<Map> {
+        let fresh = self.companion.to_map(&self.file)?;
+        let file = fresh.as_ref().unwrap_or(&self.file);
+        let len = usize::try_from(len).map_err(|_| io::ErrorKind::OutOfMemory)?;
+        let one = || MmapOptions::new().len(len).map_raw_read_only(file);
+        let maps = [one()?, one()?];
+        // Advice belongs to a map. The second is for long values, whose order the system can guess.
+        platform::advise_random(&maps[0]);
+        let starts = maps.each_ref().map(|map| map.as_ptr());
+        // SAFETY: the memory stays mapped until its owners, the two maps, are dropped.
+        Ok(unsafe { Map::new(starts, maps[0].len(), Arc::new(maps)) })
     }
 
     fn lock_shared(&self, byte: u64) -> io::Result<()> {
@@ -229,26 +246,18 @@ impl Storage for FileStorage {
     }
 
     fn map(&self, len: u64) -> io::Result<Map> {
-        let fresh = self.companion.to_map(&self.file)?;
-        let file = fresh.as_ref().unwrap_or(&self.file);
-        let map = |len: u64| {
-            let len = usize::try_from(len).map_err(|_| io::ErrorKind::OutOfMemory)?;
-            let one = || MmapOptions::new().len(len).map_raw_read_only(file);
-            io::Result::Ok([one()?, one()?])
-        };
+        if !platform::MAPS_PAST_END {
+            // The writer may have cut off free blocks, and may do so again between these two calls.
+            let fitted = || self.map_twice(len.min(self.len()?));
+            return fitted().or_else(|_| fitted()).or_else(|_| fitted());
+        }
+        let lone = || self.lone_map.map(&self.file, &self.companion, len);
         // A new map has to fault every page in again, so it leaves the file room to grow.
         let roomy = len.saturating_mul(4).max(16 << 20);
-        // The writer may have cut off free blocks, and may do so again between these two calls.
-        let fitted = || map(len.min(self.len()?));
-        let maps = match platform::MAPS_PAST_END {
-            true => map(roomy).or_else(|_| map(len))?,
-            false => fitted().or_else(|_| fitted()).or_else(|_| fitted())?,
-        };
-        // Advice belongs to a map. The second is for long values, whose order the system can guess.
-        platform::advise_random(&maps[0]);
-        let (starts, len) = (maps.each_ref().map(|map| map.as_ptr()), maps[0].len());
-        // SAFETY: the memory stays mapped until its owners, the two maps, are dropped.
-        Ok(unsafe { Map::new(starts, len, Arc::new(maps)) })
+        match AddressSpace::limited() {
+            Some(space) if !space.can_spare(roomy.saturating_mul(2)) => lone(),
+            _ => self.map_twice(roomy).or_else(|_| lone()),
+        }
     }
 
     fn will_read(&self, range: Range<u64>) {

@@ -1,5 +1,6 @@
 //! Bytes at offsets: a file, memory or a simulated disk, with their maps and locks.
 
+mod address_space;
 mod file;
 mod frame;
 mod frame_map;
@@ -22,6 +23,7 @@ use std::io;
 use std::ops::Range;
 use std::time::SystemTime;
 
+pub(crate) use address_space::AddressSpace;
 pub(crate) use file::{Access, FileStorage};
 pub(crate) use frame::{Frame, FramePool};
 pub(crate) use frame_map::{FrameMap, NumberMap};

@@ -1,6 +1,8 @@
 //! Databases in the surroundings of real programs: forks, descriptors, names, permissions and mounts.
 #![cfg(unix)]
 
+#[cfg(target_os = "linux")]
+mod address_space;
 mod chains;
 mod descriptors;
 mod forks;

@@ -4,14 +4,6 @@ use garland::{Database, Result};
 
 use crate::support::*;
 
-/// A line of this process's status, in MiB.
-fn status(field: &str) -> u64 {
-    let status = std::fs::read_to_string("/proc/self/status").unwrap();
-    let line = status.lines().find_map(|line| line.strip_prefix(field));
-    let kib = line.unwrap().trim().strip_suffix(" kB").unwrap();
-    kib.parse::<u64>().unwrap() >> 10
-}
-
 #[test]
 fn a_checkpoint_gives_back_the_memory_of_an_import() {
     let scene = Scene::new();

@@ -107,3 +107,12 @@ impl Child {
         assert_eq!((ended, status), (self.id, 0), "the child said {complaint}");
     }
 }
+
+/// A line of this process's status, in MiB.
+#[cfg(target_os = "linux")]
+pub fn status(field: &str) -> u64 {
+    let status = std::fs::read_to_string("/proc/self/status").unwrap();
+    let line = status.lines().find_map(|line| line.strip_prefix(field));
+    let kib = line.unwrap().trim().strip_suffix(" kB").unwrap();
+    kib.parse::<u64>().unwrap() >> 10
+}

@@ -1,5 +1,6 @@
 //! Linux and macOS. Locks belong to the open file description, not to the process.
 
+mod lone_map;
 mod opening;
 #[cfg(feature = "serde")]
 mod stack;
@@ -15,6 +16,7 @@ use std::sync::OnceLock;
 use memmap2::{MmapMut, MmapRaw};
 
 use super::Lock;
+pub use lone_map::{LoneMap, limited_address_space};
 pub use opening::*;
 #[cfg(feature = "serde")]
 pub use stack::stack_addresses;
@@ -152,13 +154,20 @@ pub fn will_read(file: &File, range: Range<u64>) {
     unsafe { libc::fcntl(file.as_raw_fd(), libc::F_RDADVISE, &raw const advice) };
 }
 
+fn system_number(name: libc::c_int) -> u64 {
+    // SAFETY: the call takes no pointer.
+    u64::try_from(unsafe { libc::sysconf(name) }).unwrap_or(0)
+}
+
+fn system_page_bytes() -> u64 {
+    system_number(libc::_SC_PAGESIZE)
+}
+
 /// The memory that this process's page cache can grow to: the machine's, or its control group's.
 pub fn memory_bytes() -> u64 {
     static BYTES: OnceLock<u64> = OnceLock::new();
     *BYTES.get_or_init(|| {
-        // SAFETY: the call takes no pointer.
-        let number = |name: libc::c_int| u64::try_from(unsafe { libc::sysconf(name) }).unwrap_or(0);
-        let machine = number(libc::_SC_PHYS_PAGES).saturating_mul(number(libc::_SC_PAGESIZE));
+        let machine = system_number(libc::_SC_PHYS_PAGES).saturating_mul(system_page_bytes());
         let groups = fs::read_to_string("/proc/self/cgroup").unwrap_or_default();
         let own = groups.lines().find_map(|line| line.strip_prefix("0::/"));
         let folders = Path::new(own.unwrap_or_default()).ancestors();

@@ -92,7 +92,7 @@ impl Companion {
     }
 }
 
-fn birth(file: &File) -> Option<SystemTime> {
+pub(super) fn birth(file: &File) -> Option<SystemTime> {
     file.metadata().and_then(|found| found.created()).ok()
 }
 

@@ -17,6 +17,7 @@ use windows_sys::Win32::Storage::FileSystem::{
 use windows_sys::Win32::System::IO::{OVERLAPPED, OVERLAPPED_0_0};
 
 use super::Lock;
+use crate::storage::{AddressSpace, Map};
 pub use opening::*;
 
 /// Whether a map may be longer than its file, and sees the file grow into it.
@@ -91,6 +92,21 @@ pub fn stack_addresses() -> Option<Range<usize>> {
     // SAFETY: both pointers are to fields of a local.
     unsafe { GetCurrentThreadStackLimits(&raw mut stack.start, &raw mut stack.end) };
     Some(stack)
+}
+
+/// No limit on Windows counts a read-only map of a file.
+pub fn limited_address_space() -> Option<AddressSpace> {
+    None
+}
+
+/// A map that grows in place. Windows has none, and with no limit it needs none.
+#[derive(Default)]
+pub struct LoneMap(());
+
+impl LoneMap {
+    pub fn map(&self, _file: &File, _companion: &Companion, _len: u64) -> io::Result<Map> {
+        Err(io::ErrorKind::Unsupported.into())
+    }
 }
 
 pub fn trim_heap() {}

@@ -40,6 +40,11 @@ impl<'a> Sorter<'a> {
         if self.batch.len() + size_of_val(&self.order[..]) + len > self.memory_bytes {
             self.write_batch()?;
         }
+        if self.reserve(len).is_err() {
+            // The process may use less memory than was asked for, so this batch is full already.
+            self.write_batch()?;
+            self.reserve(len)?;
+        }
         let mut start = [0; 8];
         start.iter_mut().zip(key).for_each(|(to, from)| *to = *from);
         self.order
@@ -50,6 +55,12 @@ impl<'a> Sorter<'a> {
         self.batch.extend_from_slice(key);
         self.batch.extend_from_slice(value);
         Ok(())
+    }
+
+    /// Makes room for one entry of `len` bytes.
+    fn reserve(&mut self, len: usize) -> io::Result<()> {
+        self.batch.try_reserve(len)?;
+        Ok(self.order.try_reserve(1)?)
     }
 
     fn sort_batch(&mut self) {

@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 
 use super::Database;
 use crate::engine::Settings;
-use crate::error::{Error, Result};
+use crate::error::{Damage, Error, Result};
 use crate::pager::{Header, copies};
 use crate::storage::{Access, AddressSpace, FileStorage, MemoryStorage, Volume, Warming};
 
@@ -66,6 +66,9 @@ impl Options {
     /// The length that the file may grow to: at least 64 KiB, and unlimited by default. A commit
     /// that needs more fails with [`Error::Full`]. Removing entries still works, as a 32nd
     /// of it is kept for that. A removal too large for one commit gives an error that says what fits.
+    ///
+    /// A new file also needs room for one entry: 96 KiB with pages of 8 KiB, and eleven pages if they
+    /// are larger. With less, creating it gives [`Error::InvalidOption`]. An existing file still opens.
     pub fn max_size(mut self, bytes: u64) -> Self {
         self.settings.max_size = bytes;
         self
@@ -84,7 +87,7 @@ impl Options {
     ///
     /// An empty file, or one that ends before its first header, counts as missing, since a crash
     /// during creation leaves one. Without `create` it gives
-    /// [`Damage::Unfinished`](crate::Damage::Unfinished).
+    /// [`Damage::Unfinished`].
     pub fn create(mut self, create: bool) -> Self {
         self.settings.create = create;
         self
@@ -162,8 +165,30 @@ impl Options {
         self
     }
 
+    /// The error for a `max_size` with which a new file could take no entry. Only opening can tell
+    /// whether the file is new, and so whether `page_size` applies.
+    fn too_small_for_a_new_file(self) -> Option<Error> {
+        // These are the headers, the log, the first pages, and the headroom for removing them again.
+        let (least, expected) = match self.settings.page_size {
+            8192 => (98_304, "at least 98304 with a page_size of 8192"),
+            16_384 => (180_224, "at least 180224 with a page_size of 16384"),
+            32_768 => (360_448, "at least 360448 with a page_size of 32768"),
+            65_536 => (720_896, "at least 720896 with a page_size of 65536"),
+            _ => return None,
+        };
+        (self.settings.max_size < least).then_some(Error::InvalidOption {
+            option: "max_size",
+            value: self.settings.max_size,
+            expected,
+        })
+    }
+
+    fn may_create(self) -> bool {
+        self.settings.create && self.too_small_for_a_new_file().is_none()
+    }
+
     pub(crate) fn access(self) -> Access {
-        match (self.settings.read_only, self.settings.create) {
+        match (self.settings.read_only, self.may_create()) {
             (true, _) => Access::Read,
             (false, true) => Access::Create(self.mode),
             (false, false) => Access::Write,
@@ -173,13 +198,21 @@ impl Options {
     /// The options are checked first, so that a bad one creates no file.
     pub(crate) fn open_volume(self, open: impl Fn() -> Result<Arc<Volume>>) -> Result<Database> {
         self.validate()?;
+        let settings = Settings {
+            create: self.may_create(),
+            ..self.settings
+        };
+        let wants_to_create = self.settings.create && !self.settings.read_only;
         let start = Instant::now();
         loop {
             // Each try opens the file anew, since the other writer may have deleted or replaced it.
-            let opened = Database::on(open()?, self.settings);
+            let opened = open().and_then(|volume| Database::on(volume, settings));
             let left = self.lock_timeout.saturating_sub(start.elapsed());
             match opened {
                 Err(Error::Locked { .. }) if !left.is_zero() => thread::sleep(left.min(LOCK_POLL)),
+                Err(error) if wants_to_create && is_missing(&error) => {
+                    return Err(self.too_small_for_a_new_file().unwrap_or(error));
+                }
                 opened => return opened,
             }
         }
@@ -202,5 +235,14 @@ impl Options {
             value,
             expected,
         })
+    }
+}
+
+/// Whether opening failed because there is no database yet.
+fn is_missing(error: &Error) -> bool {
+    match error {
+        Error::Io { source, .. } => source.kind() == io::ErrorKind::NotFound,
+        Error::Corrupt { damage, .. } => *damage == Damage::Unfinished,
+        _ => false,
     }
 }

@@ -60,6 +60,44 @@ fn a_bad_option_is_named_with_its_value_and_creates_no_file() {
 }
 
 #[test]
+fn a_max_size_too_small_for_one_entry_creates_no_file_but_opens_an_old_one() -> Result<()> {
+    let folder = tempfile::tempdir().unwrap();
+    for (page_size, least_kib) in [
+        (4096, 64),
+        (8192, 96),
+        (16_384, 176),
+        (32_768, 352),
+        (65_536, 704),
+    ] {
+        let path = folder.path().join(page_size.to_string());
+        let least = least_kib << 10;
+        let options = Database::options().page_size(page_size);
+        let too_small = options.max_size(least - 1);
+        for refused in [
+            too_small.open(&path),
+            too_small.open_file(tempfile::tempfile().unwrap()),
+            too_small.in_memory(),
+        ] {
+            assert_refused!(
+                refused,
+                Error::InvalidOption {
+                    option: "max_size",
+                    ..
+                },
+                &format!("at least {least}"),
+            );
+        }
+        assert!(!path.exists());
+
+        commit(&options.max_size(least).open(&path)?, [1])?;
+        // The file keeps its own page size, and can be read whatever the limit.
+        let reopened = options.page_size(65_536).max_size(65_536).open(&path)?;
+        assert_committed(&reopened, [1]);
+    }
+    Ok(())
+}
+
+#[test]
 fn a_second_writer_is_locked_out_and_the_first_goes_on() -> Result<()> {
     let db = Store::new();
     for key in 0..2 {

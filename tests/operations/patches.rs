@@ -252,7 +252,7 @@ fn a_commit_reserves_room_for_its_notes_in_the_journal() -> Outcome {
     // With the default buffer, notes pile up until the log is full.
     let disk = Disk::with_contents(1, backup);
     let db = disk.open(small_pages())?;
-    let (mut free_before_notes, mut has_outgrown) = (0, false);
+    let mut most_growth = 0;
     for round in 0..16 {
         // Each leaf gets one change, so all are notes, and no page needs room.
         let keys = (0..125).map(|leaf| 1000 * (160 * leaf + 10 * round));
@@ -263,13 +263,14 @@ fn a_commit_reserves_room_for_its_notes_in_the_journal() -> Outcome {
         let recovered = full.open(small_pages())?;
         // This checkpoints the commits in the log.
         recovered.sync()?;
-        match recovered.stats()?.journal_bytes - stats.journal_bytes {
-            0 => free_before_notes = stats.free_bytes,
-            growth => has_outgrown |= growth > free_before_notes,
-        }
+        let after = recovered.stats()?;
+        // The journal has not taken the room that is kept for folding the patches.
+        assert!(after.free_bytes >= after.patch_bytes, "{after:?}");
+        most_growth = most_growth.max(after.journal_bytes - stats.journal_bytes);
         full.kill();
     }
-    assert!(has_outgrown, "the notes fitted in what was free anyway");
+    // Fewer notes at once could fit in what the file has to spare anyway.
+    assert!(most_growth > 250_000, "{most_growth} bytes");
     Ok(())
 }
 

@@ -6,7 +6,7 @@
 
 use std::io;
 
-use crate::error::Error;
+use crate::error::{Error, Result};
 
 /// The copy of an error, if the iterator has yet to give one.
 #[derive(Default)]
@@ -18,9 +18,13 @@ impl Echo {
         self.0 = Some(Box::new(copy_of(error)));
     }
 
+    /// Fails with the copy, if there is one.
     #[inline(always)]
-    pub fn take(&mut self) -> Option<Error> {
-        self.0.take().map(|error| *error)
+    pub fn give(&mut self) -> Result<()> {
+        match self.0.take() {
+            Some(error) => unbox(error),
+            None => Ok(()),
+        }
     }
 }
 
@@ -29,6 +33,14 @@ impl Clone for Echo {
     fn clone(&self) -> Self {
         Self(self.0.as_deref().map(copy_of).map(Box::new))
     }
+}
+
+/// Inlined, this would make a scan pass each of its items through memory, at half the speed.
+#[cold]
+#[inline(never)]
+#[allow(clippy::boxed_local, reason = "the box has to be opened here")]
+fn unbox(error: Box<Error>) -> Result<()> {
+    Err(*error)
 }
 
 /// `Error` is not `Clone`, since its causes are not. The copy of a cause has its message.
@@ -62,6 +74,15 @@ fn copy_of(error: &Error) -> Error {
             path: path.clone(),
             limit: *limit,
             removals_that_fit: *removals_that_fit,
+        },
+        Error::Poisoned {
+            path,
+            action,
+            source,
+        } => Error::Poisoned {
+            path: path.clone(),
+            action,
+            source: io::Error::new(source.kind(), source.to_string()),
         },
         Error::Codec { type_name, source } => Error::codec(type_name, source.to_string()),
         Error::Forked { path } => Error::Forked { path: path.clone() },

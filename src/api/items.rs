@@ -45,7 +45,7 @@ impl<T, I: Iterator<Item = Result<T>>> Items<I> {
         count: usize,
         step: impl Fn(&mut I) -> Option<Result<T>>,
     ) -> Option<Result<T>> {
-        if let Some(error) = self.echo.take() {
+        if let Err(error) = self.echo.give() {
             return Some(Err(error));
         }
         let mut item = step(&mut self.items)?;
@@ -64,9 +64,9 @@ impl<T, I: Iterator<Item = Result<T>>> Iterator for Items<I> {
 
     #[inline]
     fn next(&mut self) -> Option<Result<T>> {
-        match self.echo.take() {
-            Some(error) => Some(Err(error)),
-            None => self.items.next(),
+        match self.echo.give() {
+            Err(error) => Some(Err(error)),
+            Ok(()) => self.items.next(),
         }
     }
 
@@ -81,9 +81,9 @@ impl<T, I: Iterator<Item = Result<T>>> Iterator for Items<I> {
 
 impl<T, I: DoubleEndedIterator<Item = Result<T>>> DoubleEndedIterator for Items<I> {
     fn next_back(&mut self) -> Option<Result<T>> {
-        match self.echo.take() {
-            Some(error) => Some(Err(error)),
-            None => self.items.next_back(),
+        match self.echo.give() {
+            Err(error) => Some(Err(error)),
+            Ok(()) => self.items.next_back(),
         }
     }
 

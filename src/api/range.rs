@@ -109,7 +109,7 @@ impl<'t, K: Key, V: Value> Walk for Range<'t, K, V> {
     fn step_back(&mut self) -> Option<Result<Pair<'t, K, V>>> {
         // `rev` wraps this in a function of its own, which is inlined only if it is short.
         match self.inner.next_back_in_leaf() {
-            Some(entry) => Some(self.decode(entry)),
+            Some(entry) => self.decode(entry).map(Some).transpose(),
             None => self.step_back_anywhere(),
         }
     }

@@ -27,12 +27,17 @@ pub(super) trait Walk {
     /// The iterator's next item from the front, or from the back.
     #[inline(always)]
     fn step(&mut self, forwards: bool) -> Option<Result<Self::Decoded>> {
-        match self.fetch(forwards) {
-            Ok(Some(found)) => Some(self.decode(found)),
+        self.try_step(forwards).transpose()
+    }
+
+    #[inline(always)]
+    fn try_step(&mut self, forwards: bool) -> Result<Option<Self::Decoded>> {
+        let Some(found) = self.fetch(forwards)? else {
             // Only a walk that has ended has an echo, so a scan need not look for one earlier.
-            Ok(None) => self.echo().take().map(Err),
-            Err(error) => Some(Err(error)),
-        }
+            self.echo().give()?;
+            return Ok(None);
+        };
+        Ok(Some(self.decode(found)?))
     }
 
     /// The same as `step(false)`, for a walk to replace with something faster.
@@ -46,7 +51,7 @@ pub(super) trait Walk {
     fn step_over(&mut self, count: usize, forwards: bool) -> Option<Result<Self::Decoded>> {
         match self.fetch_after(count, forwards) {
             Ok(Some(found)) => Some(self.decode(found)),
-            Ok(None) => self.echo().take().map(Err),
+            Ok(None) => self.echo().give().err().map(Err),
             Err(error) => {
                 self.echo().keep(&error);
                 Some(Err(error))
@@ -70,10 +75,8 @@ pub(super) trait Walk {
         while self.pass(true)? {
             count += 1;
         }
-        match self.echo().take() {
-            Some(error) => Err(error),
-            None => Ok(count),
-        }
+        self.echo().give()?;
+        Ok(count)
     }
 }
 

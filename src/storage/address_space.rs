@@ -3,6 +3,8 @@
 //! Such a limit counts every map in full. A map that cannot be made is an error, but an allocation
 //! that fails aborts the process. So the maps give way.
 
+#![cfg_attr(windows, allow(dead_code, reason = "Windows has no such limit"))]
+
 use std::io;
 
 use super::platform;

@@ -9,4 +9,5 @@ mod regressions;
 mod sigkill;
 mod situations;
 mod sweep;
+mod traces;
 mod workload;

@@ -22,7 +22,7 @@ pub struct Page<'t> {
     pub previous: u64,
     /// From 0 to 1.
     pub fill: f64,
-    /// How many notes its patch has.
+    /// How many deltas its patch has.
     pub notes: usize,
 }
 
@@ -52,7 +52,8 @@ pub fn page(txn: &ReadTransaction, id: u64) -> Result<Page<'_>> {
     if node.is_leaf() {
         let values = cells().map(|cell| cell.load(pages));
         page.values = values.collect::<Result<_>>()?;
-        (page.next, page.previous) = (node.next().0, node.previous().0);
+        page.next = node.next().0;
+        page.previous = node.previous().0;
     } else {
         let children = (0..=node.count()).map(|index| node.child(index).0);
         page.children = children.collect();

@@ -39,12 +39,14 @@ mod digest;
 mod error;
 #[forbid(unsafe_code)]
 mod sync;
+#[forbid(unsafe_code)]
+mod thresholds;
 
 mod node;
 mod storage;
 
 #[forbid(unsafe_code)]
-mod log;
+mod wal;
 
 #[forbid(unsafe_code)]
 mod pager;

@@ -23,7 +23,8 @@ pub(super) fn read<K: Key, V: Value, T>(
     source: &(impl Source + ?Sized),
     read: impl FnOnce(Table<'_, K, V>) -> Result<T>,
 ) -> Result<T> {
-    let (mut read, mut result) = (Some(read), None);
+    let mut read = Some(read);
+    let mut result = None;
     source.lend(&mut |table| {
         result = read.take().map(|read| read(table.retyped()));
         Ok(())

@@ -72,7 +72,8 @@ impl<'a> Backup<'a> {
     }
 
     pub(crate) fn save_on(mut self, copy: &Volume) -> Result<()> {
-        let (earlier, progress) = (self.earlier.as_ref(), &mut self.progress);
+        let earlier = self.earlier.as_ref();
+        let progress = &mut self.progress;
         maintain::fill(copy, |write| {
             maintain::backup(self.snapshot, earlier, write, progress)
         })?;
@@ -106,7 +107,8 @@ impl Database {
     ) -> Result<()> {
         let destination = destination.as_ref();
         let shelf = Arc::new(Shelf::default());
-        let (mut volumes, mut paths) = (Vec::new(), Vec::new());
+        let mut volumes = Vec::new();
+        let mut paths = Vec::new();
         for item in chain {
             let path = item.as_ref();
             let volume = if volumes.is_empty() {

@@ -110,7 +110,8 @@ macro_rules! changing_methods {
         /// Sets the value of `key`. Says whether the key was new.
         #[inline]
         pub fn insert(&mut self, key: K::In<'_>, value: V::In<'_>) -> Result<bool> {
-            let (key, value) = (K::encode(key)?, V::encode(value)?);
+            let key = K::encode(key)?;
+            let value = V::encode(value)?;
             self.access
                 .change(|txn, table| txn.insert(table, key.as_ref(), value.as_ref()))
         }
@@ -159,8 +160,10 @@ macro_rules! changing_methods {
         /// # Ok::<(), garland::Error>(())
         /// ```
         pub fn replace(&mut self, key: K::In<'_>, value: V::In<'_>) -> Result<Option<V::Out<'_>>> {
-            let (key, value) = (K::encode(key)?, V::encode(value)?);
-            let (change, scratch) = (Update::Set(value.as_ref()), &mut self.scratch);
+            let key = K::encode(key)?;
+            let value = V::encode(value)?;
+            let change = Update::Set(value.as_ref());
+            let scratch = &mut self.scratch;
             self.access
                 .change(|txn, table| swap::<V>(txn, table, key.as_ref(), change, scratch))
         }
@@ -168,7 +171,8 @@ macro_rules! changing_methods {
         /// Removes the entry for `key`, and gives its value. If that cannot be decoded, it stays.
         /// [`replace`](Self::replace) has an example.
         pub fn take(&mut self, key: K::In<'_>) -> Result<Option<V::Out<'_>>> {
-            let (key, scratch) = (K::encode(key)?, &mut self.scratch);
+            let key = K::encode(key)?;
+            let scratch = &mut self.scratch;
             self.access
                 .change(|txn, table| swap::<V>(txn, table, key.as_ref(), Update::Remove, scratch))
         }
@@ -281,8 +285,11 @@ impl<K: Key, V: Value> TableMut<'_, K, V> {
         key: K::In<'_>,
         edit: impl FnOnce(&mut ValueMut<'_, V>) -> Result<T>,
     ) -> Result<T> {
-        let (key, scratch, mut result) = (K::encode(key)?, &mut *self.scratch, None);
-        let (table, out) = (self.access.handle, &mut result);
+        let key = K::encode(key)?;
+        let scratch = &mut *self.scratch;
+        let mut result = None;
+        let table = self.access.handle;
+        let out = &mut result;
         self.access.txn.update(table, key.as_ref(), move |old| {
             let (given, change) = decide(old, scratch, edit)?;
             *out = Some(given);

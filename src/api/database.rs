@@ -7,11 +7,11 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::{Options, ReadTransaction, WriteTransaction};
-use crate::engine::{Engine, Settings};
+use crate::engine::{Closing, Engine, Settings};
 use crate::error::{Error, Result};
 use crate::maintain::{self, Progress, Salvage, Stats, unwatched};
 use crate::node;
-use crate::pager::{LogPlan, Trim};
+use crate::pager::{Trim, WalPlan};
 use crate::storage::{Access, FileStorage, Volume};
 
 /// A handle on one database. Clones share it, and any thread may use one.
@@ -73,48 +73,47 @@ impl Database {
     /// Waits for the writer's turn, which comes once earlier write transactions have ended, and
     /// starts one. Callers are served in order, so a thread that already has one would wait for ever.
     pub fn begin_write(&self) -> Result<WriteTransaction> {
-        WriteTransaction::begin(self.engine.leader()?.turn())
+        WriteTransaction::begin(self.engine.writing()?.lock())
     }
 
     /// Starts a write transaction, or gives `None` if it would have to wait for its turn.
     pub fn try_begin_write(&self) -> Result<Option<WriteTransaction>> {
-        let turn = self.engine.leader()?.try_turn();
-        turn.map(WriteTransaction::begin).transpose()
+        let guard = self.engine.writing()?.try_lock();
+        guard.map(WriteTransaction::begin).transpose()
     }
 
     /// As [`begin_write`](Self::begin_write), but it waits for the writer's turn for `timeout` at
     /// most, and then gives `None`.
     pub fn begin_write_timeout(&self, timeout: Duration) -> Result<Option<WriteTransaction>> {
-        let turn = self.engine.leader()?.turn_within(timeout);
-        turn.map(WriteTransaction::begin).transpose()
+        let guard = self.engine.writing()?.lock_within(timeout);
+        guard.map(WriteTransaction::begin).transpose()
     }
 
     /// Makes every earlier commit durable. If the handle has yet to begin its first write, it waits
     /// for the writer's turn, as `begin_write` does.
     pub fn sync(&self) -> Result<()> {
-        self.engine.leader()?.sync()
+        self.engine.writing()?.sync()
     }
 
     /// Makes every earlier commit durable, empties the log and the buffer, and gives back free
     /// space at the end of the file. It waits for the writer's turn, as `begin_write` does.
     pub fn checkpoint(&self) -> Result<()> {
-        let turn = self.engine.leader()?.turn();
-        let trim = Trim::UpTo(u64::MAX);
-        turn.leader.flush(LogPlan::Keep, trim).map(drop)
+        let mut guard = self.engine.writing()?.lock();
+        guard.writer()?.flush(WalPlan::Keep, Trim::ALL).map(drop)
     }
 
     /// Checkpoints, syncs and reports any error. If this is the last handle, the file is unlocked.
     /// A handle that has written nothing, and that found no log to replay, changes nothing.
     /// It waits for the writer's turn, as `begin_write` does. On a read-only handle it does nothing.
     pub fn close(self) -> Result<()> {
-        let Some(leader) = self.engine.as_leader() else {
+        let Some(shared) = self.engine.as_writing() else {
             return Ok(());
         };
-        leader.volume.ensure_owned()?;
-        let turn = leader.turn();
+        shared.volume.ensure_owned()?;
+        let guard = shared.lock();
         match Arc::into_inner(self.engine) {
-            Some(_) => turn.leader.close(true),
-            None => turn.leader.close_clone(),
+            Some(_) => guard.close(Closing::Durably),
+            None => guard.close_clone(),
         }
     }
 
@@ -168,7 +167,7 @@ impl Database {
         &self,
         mut progress: impl FnMut(Progress) -> ControlFlow<()>,
     ) -> Result<()> {
-        maintain::compact(self.engine.leader()?, &mut progress)
+        maintain::compact(self.engine.writing()?, &mut progress)
     }
 
     /// Copies the latest commit to a new database at `path`, while writers go on.

@@ -100,9 +100,10 @@ fn interpret(stored: Schema<'_>) -> (Schema<'_>, Layout) {
         let schema = Schema::new(key, stored.value.strip_prefix(PAIRS)?, true);
         Some((schema, Layout::Fixed(width.parse().ok()?)))
     };
-    match stored.multimap {
-        true => (stored, Layout::Escaped),
-        false => fixed().unwrap_or((stored, Layout::Table)),
+    if stored.multimap {
+        (stored, Layout::Escaped)
+    } else {
+        fixed().unwrap_or((stored, Layout::Table))
     }
 }
 
@@ -185,13 +186,14 @@ pub(super) fn typed<K: Key, V: Value>(
     let as_raw = || !multimap && opens_as::<K>("") && opens_as::<V>("");
     let matches =
         schema.multimap == multimap && opens_as::<K>(schema.key) && opens_as::<V>(schema.value);
-    match matches || as_raw() {
-        true => Ok((tree, layout)),
-        false => Err(Error::TypeMismatch {
+    if matches || as_raw() {
+        Ok((tree, layout))
+    } else {
+        Err(Error::TypeMismatch {
             name: name.to_owned(),
             stored: schema.to_string(),
             requested: requested::<K, V>(multimap).schema().to_string(),
-        }),
+        })
     }
 }
 

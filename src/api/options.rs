@@ -143,7 +143,8 @@ impl Options {
 
     /// Makes a new database with no file.
     pub fn in_memory(mut self) -> Result<Database> {
-        (self.settings.in_memory, self.settings.create) = (true, true);
+        self.settings.in_memory = true;
+        self.settings.create = true;
         self.open_volume(|| {
             let volume = Volume::new(MemoryStorage::default(), Path::new("(memory)"));
             if self.settings.read_only {

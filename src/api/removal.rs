@@ -40,7 +40,8 @@ impl Stretch {
             self.finish(txn, table)?;
         }
         if self.removed_bytes == 0 {
-            (self.first, self.gap_bytes) = (key.to_vec(), 0);
+            self.first = key.to_vec();
+            self.gap_bytes = 0;
         }
         key.clone_into(&mut self.last);
         self.kept_bytes += std::mem::take(&mut self.gap_bytes);
@@ -50,15 +51,17 @@ impl Stretch {
 
     fn finish(&mut self, txn: &mut Transaction, table: Handle) -> Result<()> {
         let stretch = std::mem::take(self);
-        let (removed_bytes, kept_bytes) = (stretch.removed_bytes, stretch.kept_bytes);
+        let removed_bytes = stretch.removed_bytes;
+        let kept_bytes = stretch.kept_bytes;
         let page_size = txn.tables()?.draft.base.page_size();
         // Where next to nothing was kept, the leaves have gone by themselves.
         let is_worthwhile = kept_bytes >= page_size
             && removed_bytes >= WORTHWHILE_PAGES * page_size
             && removed_bytes >= (removed_bytes + kept_bytes) / WORTHWHILE_SHARE;
-        match is_worthwhile {
-            true => txn.pack(table, &stretch.first, Included(&stretch.last)),
-            false => Ok(()),
+        if is_worthwhile {
+            txn.pack(table, &stretch.first, Included(&stretch.last))
+        } else {
+            Ok(())
         }
     }
 }
@@ -71,7 +74,9 @@ pub(super) fn retain<K: Key, V: Value>(
     bounds: OwnedBounds,
     mut keep: impl FnMut(K::Out<'_>, V::Out<'_>) -> bool,
 ) -> Result<u64> {
-    let (mut stretch, mut doomed, mut removed) = (Stretch::default(), Vec::new(), 0);
+    let mut stretch = Stretch::default();
+    let mut doomed = Vec::new();
+    let mut removed = 0;
     loop {
         let size = txn.call_out(|tables| {
             let (mut low, high) = bounds.lend();
@@ -104,7 +109,8 @@ pub(super) fn extract<K: Key, V: Value>(
     bounds: OwnedBounds,
     mut pick: impl FnMut(K::Out<'_>, V::Out<'_>) -> bool,
 ) -> Items<impl Iterator<Item = Result<OwnedEntry<K, V>>>> {
-    let (mut copier, mut stretch) = (Copier::new(bounds), Stretch::default());
+    let mut copier = Copier::new(bounds);
+    let mut stretch = Stretch::default();
     let mut step = move || {
         while let Some(copy) = copier.step(access, true).transpose()? {
             let (key, value) = layout.split(copy.entry())?;
@@ -112,7 +118,8 @@ pub(super) fn extract<K: Key, V: Value>(
                 stretch.gap_bytes += copy.cell_size;
                 continue;
             }
-            let (key, size) = (copy.entry().0, copy.cell_size);
+            let key = copy.entry().0;
+            let size = copy.cell_size;
             let removal = access.change(|txn, table| stretch.remove(txn, table, key, size));
             removal.inspect_err(|_| (copier, stretch) = Default::default())?;
             return copy.into_entry(layout).map(Some);

@@ -70,7 +70,8 @@ pub(super) fn with_bounds<'k, K: Key, T>(
             Bound::Unbounded => Bound::Unbounded,
         })
     };
-    let (low, high) = (encode(range.start_bound())?, encode(range.end_bound())?);
+    let low = encode(range.start_bound())?;
+    let high = encode(range.end_bound())?;
     let low = low.as_ref().map(AsRef::as_ref);
     then((low, high.as_ref().map(AsRef::as_ref)))
 }
@@ -208,7 +209,8 @@ pub(super) fn get_many<'t, 'k, K: Key, V: Value, I: IntoIterator<Item = K::In<'k
 ) -> Items<impl Iterator<Item = Result<Option<V::Out<'t>>>> + use<'t, 'k, K, V, I>> {
     let mut keys = keys.into_iter().fuse();
     let mut state = Some(table);
-    let (mut found, mut unread) = ([None; BATCH], 0..0);
+    let mut found = [None; BATCH];
+    let mut unread = 0..0;
     Items::new(std::iter::from_fn(move || {
         let mut step = |table: Table<'t, K, V>| {
             if unread.is_empty() {

@@ -11,7 +11,7 @@ use super::{
 };
 use crate::codec::{Key, Value};
 use crate::engine::catalog::{self, Description};
-use crate::engine::{Mark, Reading, Transaction, Turn};
+use crate::engine::{Reading, SavepointToken, Transaction, WriteGuard};
 use crate::error::Result;
 use crate::node::Pages;
 use crate::pager::CatalogRoot;
@@ -38,7 +38,7 @@ pub struct WriteTransaction {
 
 /// A state inside one write transaction that it can return to.
 #[derive(Debug, Clone)]
-pub struct Savepoint(Mark);
+pub struct Savepoint(SavepointToken);
 
 /// The methods that both kinds of transaction have, given `pages` and `find`.
 macro_rules! reading_methods {
@@ -133,8 +133,9 @@ impl ReadTransaction {
 }
 
 impl WriteTransaction {
-    pub(super) fn begin(turn: Turn) -> Result<Self> {
-        let (txn, scratch) = (Transaction::begin(turn)?, Vec::new());
+    pub(super) fn begin(guard: WriteGuard) -> Result<Self> {
+        let txn = Transaction::begin(guard)?;
+        let scratch = Vec::new();
         Ok(Self { txn, scratch })
     }
 

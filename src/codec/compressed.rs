@@ -90,7 +90,8 @@ fn compress(plain: &[u8]) -> Option<Vec<u8>> {
 }
 
 fn expand(block: &[u8], len: usize) -> Result<Vec<u8>, &'static str> {
-    let (mut plain, mut room) = (Vec::new(), block.len());
+    let mut plain = Vec::new();
+    let mut room = block.len();
     loop {
         room = room.saturating_mul(TRUST).min(len);
         (plain.try_reserve_exact(room - plain.len())).or(Err("the value outgrows the memory"))?;

@@ -114,9 +114,10 @@ impl<T: Field + 'static> Key for Vec<T> {
     type Out<'a> = Vec<T::Field<'a>>;
 
     fn type_name() -> Cow<'static, str> {
-        match T::IS_BYTE {
-            true => <&[u8] as Key>::type_name(),
-            false => format!("Vec<{}>", T::type_name()).into(),
+        if T::IS_BYTE {
+            <&[u8] as Key>::type_name()
+        } else {
+            format!("Vec<{}>", T::type_name()).into()
         }
     }
 
@@ -131,9 +132,10 @@ impl<T: Field + 'static> Key for Vec<T> {
     }
 
     fn strip_name(text: &str) -> Option<&str> {
-        match T::IS_BYTE {
-            true => <&[u8]>::strip_name(text),
-            false => T::strip_name(text.strip_prefix("Vec<")?)?.strip_prefix('>'),
+        if T::IS_BYTE {
+            <&[u8]>::strip_name(text)
+        } else {
+            T::strip_name(text.strip_prefix("Vec<")?)?.strip_prefix('>')
         }
     }
 

@@ -64,14 +64,17 @@ pub(crate) struct Description<'a> {
 
 impl<'a> Description<'a> {
     pub fn encode(self) -> Result<Vec<u8>> {
-        let (tree, schema) = (self.tree, self.schema.encode()?);
-        let (table, len) = (tree.table.0.to_le_bytes(), tree.len.to_le_bytes());
+        let tree = self.tree;
+        let schema = self.schema.encode()?;
+        let table = tree.table.0.to_le_bytes();
+        let len = tree.len.to_le_bytes();
         Ok([&table[..], &tree.root.to_bytes(), &len, &schema].concat())
     }
 
     #[inline]
     pub fn decode(bytes: &'a [u8]) -> Option<Self> {
-        let (table, root) = (TableId(u32_at(bytes, 0)), PageId(u48_at(bytes, 4)));
+        let table = TableId(u32_at(bytes, 0));
+        let root = PageId(u48_at(bytes, 4));
         let tree = Tree::new(table, root, u64_at(bytes, 10));
         let schema = Schema::decode(bytes.get(TREE_BYTES..)?)?;
         let sound = tree.table != TABLE && tree.root.is_none() == (tree.len == 0);

@@ -1,93 +1,52 @@
-//! Tables, snapshots, commits and recovery, on untyped keys and values.
+//! Tables, transactions, commits and recovery, on untyped keys and values.
 //!
-//! A write passes, in order: the [`Leader`], which gives out the turn; a [`Transaction`], which
-//! keeps the record; its `Tables`, which find each table's tree; and the pager's `Draft`.
+//! A handle is an [`Engine`]. A read-only one is a `Reader`. One that writes is [`Shared`] between its
+//! threads, and a write passes through these, in order:
+//!
+//! | Type | Job |
+//! |---|---|
+//! | [`WriteGuard`] | holds the write lock, and so owns the writer |
+//! | [`Transaction`] | keeps the WAL record and the savepoints, and runs the commit protocol |
+//! | `Tables` | finds each table's tree, and changes it in the pager's `Draft` |
+//! | [`Writer`] | appends, checkpoints and sweeps, as `Policy` decides |
+//! | `GroupCommit` | syncs for many commits at once, and shows them to readers in order |
 
 pub(crate) mod catalog;
-mod commits;
-mod follower;
-mod leader;
-mod named;
+mod group_commit;
 mod policy;
+mod reader;
+mod reading;
 mod recovery;
-mod sweep;
+mod settings;
+mod shared;
 mod tables;
 mod transaction;
-mod turns;
+mod write_lock;
+mod writer;
 
 use std::sync::Arc;
 use std::thread;
 use std::time::{Duration, Instant};
 
-pub(crate) use leader::{Leader, Turn};
-pub(crate) use recovery::replay;
+pub(crate) use reading::Reading;
+pub(crate) use settings::Settings;
+pub(crate) use shared::{Closing, Shared, WriteGuard};
 pub(crate) use tables::Handle;
-pub(crate) use transaction::{Mark, Transaction, Update};
+pub(crate) use transaction::{SavepointToken, Transaction, Update};
+pub(crate) use writer::Writer;
 
 use crate::error::{Error, Result};
-use crate::log::Records;
 use crate::pager::Snapshot;
-use crate::storage::{Pin, Volume, Warming};
-use follower::Follower;
+use crate::storage::Volume;
+use reader::Reader;
+use recovery::Recovery;
 
-/// How long a follower that waits for a commit sleeps between looks at the file.
+/// How long a read-only handle that waits for a commit sleeps between looks at the file.
 const COMMIT_POLL: Duration = Duration::from_millis(10);
 
-#[derive(Debug, Clone, Copy)]
-pub(crate) struct Settings {
-    /// For a new file only.
-    pub page_size: usize,
-    pub buffer_size: usize,
-    pub max_size: u64,
-    pub warming: Warming,
-    pub read_only: bool,
-    /// Whether a writer may create the file, or finish its creation.
-    pub create: bool,
-    /// Nothing outlives the handle, so closing has nothing to save.
-    pub in_memory: bool,
-}
-
-impl Default for Settings {
-    fn default() -> Self {
-        Self {
-            page_size: 4096,
-            buffer_size: 256 << 20,
-            max_size: u64::MAX,
-            warming: Warming::default(),
-            read_only: false,
-            create: true,
-            in_memory: false,
-        }
-    }
-}
-
-/// What opening found in the log.
-#[derive(Clone, Copy, Default)]
-pub(crate) struct Recovery {
-    pub commits: u64,
-    pub broken_record: bool,
-}
-
-impl Recovery {
-    fn of(records: &Records) -> Self {
-        Self {
-            commits: records.commits().count() as u64,
-            broken_record: records.broken,
-        }
-    }
-}
-
-/// A snapshot, kept safe from every writer.
-#[derive(Clone)]
-pub(crate) struct Reading {
-    pub snapshot: Arc<Snapshot>,
-    /// A leader's snapshots carry their own.
-    _pin: Option<Arc<Pin>>,
-}
-
 enum Role {
-    Leader(Arc<Leader>),
-    Follower(Box<Follower>),
+    Writing(Arc<Shared>),
+    ReadOnly(Box<Reader>),
 }
 
 /// One open handle on a database.
@@ -102,12 +61,12 @@ impl Engine {
     pub fn open(volume: Arc<Volume>, settings: Settings) -> Result<Self> {
         volume.set_warming(settings.warming);
         let (snapshot, recovery, role) = if settings.read_only {
-            let follower = Follower::new(volume.clone());
-            let (reading, recovery) = follower.read()?;
-            (reading.snapshot, recovery, Role::Follower(follower.into()))
+            let reader = Box::new(Reader::new(volume.clone()));
+            let (reading, recovery) = reader.read()?;
+            (reading.snapshot, recovery, Role::ReadOnly(reader))
         } else {
-            let (leader, recovery) = Leader::open(volume.clone(), settings)?;
-            (leader.commits.visible(), recovery, Role::Leader(leader))
+            let (shared, recovery) = Shared::open(volume.clone(), settings)?;
+            (shared.commits.visible(), recovery, Role::Writing(shared))
         };
         Ok(Self {
             volume,
@@ -121,11 +80,8 @@ impl Engine {
     pub fn read(&self) -> Result<Reading> {
         self.volume.ensure_owned()?;
         match &self.role {
-            Role::Leader(leader) => Ok(Reading {
-                snapshot: leader.commits.visible(),
-                _pin: None,
-            }),
-            Role::Follower(follower) => follower.read().map(|(reading, _)| reading),
+            Role::Writing(shared) => Ok(Reading::new(shared.commits.visible(), None)),
+            Role::ReadOnly(reader) => reader.read().map(|(reading, _)| reading),
         }
     }
 
@@ -138,32 +94,33 @@ impl Engine {
             if reading.is_some() || left.is_zero() {
                 return Ok(reading);
             }
-            match self.as_leader() {
-                Some(leader) => leader.commits.watch(after, left),
-                None => thread::sleep(left.min(COMMIT_POLL)),
+            match &self.role {
+                Role::Writing(shared) => shared.commits.watch(after, left),
+                Role::ReadOnly(_) => thread::sleep(left.min(COMMIT_POLL)),
             }
         }
     }
 
-    /// The snapshots that this handle's readers hold.
+    /// The snapshots that this handle's read transactions hold.
     pub fn open_snapshots(&self) -> Vec<Arc<Snapshot>> {
         match &self.role {
-            Role::Leader(leader) => leader.commits.open_snapshots(),
-            Role::Follower(follower) => follower.readers.lock().still_open(),
+            Role::Writing(shared) => shared.commits.open_snapshots(),
+            Role::ReadOnly(reader) => reader.open_snapshots(),
         }
     }
 
     /// The writing side, unless the handle is read-only.
-    pub fn as_leader(&self) -> Option<&Arc<Leader>> {
+    pub fn as_writing(&self) -> Option<&Arc<Shared>> {
         match &self.role {
-            Role::Leader(leader) => Some(leader),
-            Role::Follower(_) => None,
+            Role::Writing(shared) => Some(shared),
+            Role::ReadOnly(_) => None,
         }
     }
 
-    pub fn leader(&self) -> Result<&Arc<Leader>> {
+    /// The same, or else an error.
+    pub fn writing(&self) -> Result<&Arc<Shared>> {
         self.volume.ensure_owned()?;
-        self.as_leader().ok_or_else(|| Error::ReadOnly {
+        self.as_writing().ok_or_else(|| Error::ReadOnly {
             path: self.volume.path(),
         })
     }

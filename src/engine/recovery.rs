@@ -1,15 +1,53 @@
-//! From a header and its log to the latest snapshot.
+//! From a header, its journal and its WAL to the latest snapshot.
 
 use std::sync::Arc;
 
 use super::catalog::Schema;
+use super::settings::Settings;
 use super::tables::{Handle, Tables};
 use crate::error::{Damage, Error, Result};
-use crate::log::{Operation, RecordForm, Records};
-use crate::pager::{Draft, FreeIds, Snapshot};
+use crate::pager::copies::{self, Copies};
+use crate::pager::{Draft, FreeIds, MappedFile, Snapshot, journal};
+use crate::storage::Volume;
+use crate::wal::{self, Operation, RecordForm, Records};
+
+/// What opening found in the WAL.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Recovery {
+    pub commits: u64,
+    pub broken_record: bool,
+}
+
+impl Recovery {
+    pub(super) fn of(records: &Records) -> Self {
+        Self {
+            commits: records.commits().count() as u64,
+            broken_record: records.broken,
+        }
+    }
+}
+
+/// Takes the newest valid header, reads its journal and replays its WAL, for a handle that is to write.
+/// It writes only to finish a creation.
+pub(super) fn recover(
+    volume: &Arc<Volume>,
+    settings: Settings,
+) -> Result<(Arc<Snapshot>, Copies, Recovery)> {
+    let (header, copies) = match copies::read(volume, true)? {
+        Some(found) => found,
+        None if settings.create => copies::create(volume, settings.page_size)?,
+        None => return Err(volume.corrupt(None, None, Damage::Unfinished)),
+    };
+    let pin = volume.pin(header.generation)?;
+    let file = MappedFile::new(volume, &header)?;
+    let mut snapshot = Snapshot::load(file, header, &mut journal::Loader::default(), Some(pin))?;
+    let records = wal::read(volume, &header.whole_wal(), true)?;
+    replay(&mut snapshot, &mut header.id_limit.into(), &records)?;
+    Ok((snapshot, copies, Recovery::of(&records)))
+}
 
 /// Applies `records` to `snapshot`, in memory only. On failure nothing changes.
-pub(crate) fn replay(
+pub(super) fn replay(
     snapshot: &mut Arc<Snapshot>,
     free_ids: &mut FreeIds,
     records: &Records,
@@ -26,12 +64,12 @@ pub(crate) fn replay(
     // The records of earlier releases do not say which changes went to patches. Taking all of them
     // for such keeps replay from splitting leaves that the commits left alone.
     let header = &snapshot.generation.header;
-    let all_notes = header.journal.is_some() && header.log.form == RecordForm::Crc;
+    let all_deltas = header.journal.is_some() && header.wal.form == RecordForm::Crc;
     for commit in records.commits() {
         let mut selected = None;
         for operation in commit {
             let operation = operation.map_err(|_| damaged(None))?;
-            match apply(&mut tables, &mut selected, operation, all_notes) {
+            match apply(&mut tables, &mut selected, operation, all_deltas) {
                 Ok(true) => {}
                 Ok(false) | Err(Error::KeyTooLarge { .. }) => return Err(damaged(None)),
                 Err(error) => return Err(error),
@@ -39,7 +77,8 @@ pub(crate) fn replay(
         }
     }
     tables.close_tables()?;
-    let (sequence, stored_bytes) = (records.rest.sequence, records.stored_bytes());
+    let sequence = records.rest.sequence;
+    let stored_bytes = records.stored_bytes();
     let commit = tables.draft.into_commit(sequence, stored_bytes);
     commit(Arc::make_mut(snapshot), free_ids);
     Ok(())
@@ -50,29 +89,29 @@ fn apply(
     tables: &mut Tables,
     selected: &mut Option<Handle>,
     operation: Operation<'_>,
-    all_notes: bool,
+    all_deltas: bool,
 ) -> Result<bool> {
     let is_free = |tables: &Tables, name: &str| {
         tables.check_sizes(name.as_bytes(), 0)?;
         tables.find(name).map(|found| found.is_none())
     };
     Ok(match (operation, *selected) {
-        (Operation::Select(name), _) => {
+        (Operation::Select { name }, _) => {
             *selected = tables.open(name)?;
             selected.is_some()
         }
-        (Operation::Create(name, schema), _) => {
+        (Operation::Create { name, schema }, _) => {
             let (true, Some(schema)) = (is_free(tables, name)?, Schema::decode(schema)) else {
                 return Ok(false);
             };
             *selected = Some(tables.create(name, schema)?);
             true
         }
-        (Operation::Delete(name), _) => {
+        (Operation::Delete { name }, _) => {
             *selected = None;
             tables.delete(name)?
         }
-        (Operation::Rename(from, to), _) => {
+        (Operation::Rename { from, to }, _) => {
             *selected = None;
             is_free(tables, to)? && tables.rename(from, to)?
         }
@@ -80,19 +119,19 @@ fn apply(
             Operation::Insert {
                 key,
                 value,
-                as_note,
+                as_delta,
             },
             Some(table),
         ) => {
             tables.check_sizes(key, value.len())?;
             let spot = tables.spot(table, key)?;
-            tables.insert(table, spot, key, value, as_note || all_notes)?;
+            tables.insert(table, spot, key, value, as_delta || all_deltas)?;
             true
         }
-        (Operation::Remove { key, as_note }, Some(table)) => {
-            tables.remove(table, tables.spot(table, key)?, key, as_note || all_notes)?
+        (Operation::Remove { key, as_delta }, Some(table)) => {
+            tables.remove(table, tables.spot(table, key)?, key, as_delta || all_deltas)?
         }
-        (Operation::RemoveRange(low, high), Some(table)) => {
+        (Operation::RemoveRange { low, high }, Some(table)) => {
             tables.remove_range(table, (low, high))? > 0
         }
         (_, None) => false,

@@ -1,4 +1,4 @@
-//! Changes to tables, applied to a draft. Transactions and the log's replay both go through here.
+//! Changes to tables, applied to a draft. Transactions and the WAL's replay both go through here.
 
 use std::collections::{BTreeSet, HashMap};
 use std::ops::Bound::Unbounded;
@@ -48,7 +48,8 @@ impl Open {
     #[inline]
     fn description(&self) -> Description<'_> {
         let (key, value) = self.text[self.name_len..].split_at(self.key_len);
-        let (tree, schema) = (self.tree, Schema::new(key, value, self.multimap));
+        let tree = self.tree;
+        let schema = Schema::new(key, value, self.multimap);
         Description { tree, schema }
     }
 }
@@ -71,11 +72,13 @@ impl Tables {
 
     #[inline]
     pub fn check_sizes(&self, key: &[u8], value_len: usize) -> Result<()> {
-        let (len, limit) = (key.len(), node::max_key_len(self.draft.base.page_size()));
+        let len = key.len();
+        let limit = node::max_key_len(self.draft.base.page_size());
         if len > limit {
             return Err(Error::KeyTooLarge { len, limit });
         }
-        let (len, limit) = (value_len, MAX_VALUE_BYTES);
+        let len = value_len;
+        let limit = MAX_VALUE_BYTES;
         if len > limit {
             return Err(Error::ValueTooLarge { len, limit });
         }
@@ -171,7 +174,8 @@ impl Tables {
         }
         let mut tree = catalog::tree(self.draft.catalog);
         let result = edit(&mut self.draft, &mut tree);
-        (self.draft.catalog.id, self.draft.catalog.table_count) = (tree.root, tree.len);
+        self.draft.catalog.id = tree.root;
+        self.draft.catalog.table_count = tree.len;
         result
     }
 
@@ -254,7 +258,7 @@ impl Tables {
         Spot::find(&self.draft, &self.open[table.0].tree, key)
     }
 
-    /// With `as_note`, the change goes to the leaf's patch if it can. So it does in `remove`.
+    /// With `as_delta`, the change goes to the leaf's patch if it can. So it does in `remove`.
     #[inline]
     pub fn insert(
         &mut self,
@@ -262,10 +266,10 @@ impl Tables {
         spot: Spot,
         key: &[u8],
         value: &[u8],
-        as_note: bool,
+        as_delta: bool,
     ) -> Result<bool> {
         let tree = &mut self.open[table.0].tree;
-        put(&mut self.draft, tree, spot, key, value, as_note)
+        put(&mut self.draft, tree, spot, key, value, as_delta)
     }
 
     pub fn insert_extent(
@@ -279,8 +283,14 @@ impl Tables {
         put_extent(&mut self.draft, tree, spot, key, extent)
     }
 
-    pub fn remove(&mut self, table: Handle, spot: Spot, key: &[u8], as_note: bool) -> Result<bool> {
-        let commit = as_note.then(|| self.draft.commit_number());
+    pub fn remove(
+        &mut self,
+        table: Handle,
+        spot: Spot,
+        key: &[u8],
+        as_delta: bool,
+    ) -> Result<bool> {
+        let commit = as_delta.then(|| self.draft.commit_number());
         tree::remove(
             &mut self.draft,
             &mut self.open[table.0].tree,
@@ -302,11 +312,11 @@ fn put(
     spot: Spot,
     key: &[u8],
     value: &[u8],
-    as_note: bool,
+    as_delta: bool,
 ) -> Result<bool> {
     let cell = Cell::inline(key, value);
     if cell.fits(draft.base.page_size()) {
-        let commit = as_note.then(|| draft.commit_number());
+        let commit = as_delta.then(|| draft.commit_number());
         return tree::insert(draft, tree, spot, cell, commit);
     }
     let extent = draft.new_extent(value)?;

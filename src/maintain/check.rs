@@ -8,11 +8,11 @@ use super::{Meter, Watcher, covers};
 use crate::engine::Engine;
 use crate::engine::catalog::{self, Description};
 use crate::error::{Damage, Error, Result};
-use crate::log;
-use crate::node::{Cell, Extent, Node, PageId, Pages, Patch};
+use crate::node::{Cell, Extent, ExtentSummary, Node, PageId, Pages, Patch};
 use crate::pager::page_table::{self, Visit};
 use crate::pager::{Census, Generation, Holders, Kind, Location, Snapshot, copies, journal};
 use crate::tree::{self, Tree, Visitor};
+use crate::wal;
 
 /// Takes each fault. Returning an error ends the check.
 type Faults<'a> = &'a mut dyn FnMut(Error) -> Result<()>;
@@ -22,7 +22,8 @@ pub(crate) fn check(engine: &Engine, watcher: Watcher<'_>, faults: Faults<'_>) -
     let Generation { header, file, .. } = &*reading.snapshot.generation;
     // Snapshots share pages, and so their faults.
     let mut seen = HashSet::new();
-    let mut is_new = |fault: &Error| header.roster.is_none() || seen.insert(fault.to_string());
+    let mut is_new =
+        |fault: &Error| header.snapshot_directory.is_none() || seen.insert(fault.to_string());
     let faults = &mut |fault| {
         if is_new(&fault) {
             faults(fault)
@@ -33,7 +34,7 @@ pub(crate) fn check(engine: &Engine, watcher: Watcher<'_>, faults: Faults<'_>) -
     let named = reading.named_snapshots();
     let named = named.or_else(|fault| faults(fault).map(|()| Vec::new()))?;
     let mut meter = Meter::start(watcher, 2 * header.block_count * (1 + named.len() as u64))?;
-    check_log(&reading.snapshot).or_else(&mut *faults)?;
+    check_wal(&reading.snapshot).or_else(&mut *faults)?;
     check_pages(&reading.snapshot, &mut meter, faults)?;
     for named in &named {
         check_pages(&reading.open(named)?.snapshot, &mut meter, faults)?;
@@ -83,10 +84,11 @@ fn check_pages(snapshot: &Snapshot, meter: &mut Meter<'_>, faults: Faults<'_>) -
 }
 
 /// One invalid header copy is no fault, since any crash can leave one.
-fn check_log(snapshot: &Snapshot) -> Result<()> {
-    let (header, volume) = (snapshot.generation.header, &snapshot.generation.file.volume);
-    let records = log::read(volume, &header.whole_log(), false);
-    // After a checkpoint the log's blocks may hold anything.
+fn check_wal(snapshot: &Snapshot) -> Result<()> {
+    let header = snapshot.generation.header;
+    let volume = &snapshot.generation.file.volume;
+    let records = wal::read(volume, &header.whole_wal(), false);
+    // After a checkpoint the WAL's blocks may hold anything.
     if copies::read_settled(volume)? != header {
         return Ok(());
     }
@@ -104,9 +106,12 @@ fn check_blocks<'a>(
     meter: &mut Meter<'_>,
     faults: Faults<'_>,
 ) -> Result<(Vec<PageId>, Readable<'a>)> {
-    let (header, file) = (snapshot.generation.header, &snapshot.generation.file);
+    let header = snapshot.generation.header;
+    let file = &snapshot.generation.file;
     let mut census = Census::new(&header);
-    let (mut live, mut damaged, mut bytes) = (Vec::new(), Vec::new(), Vec::new());
+    let mut live = Vec::new();
+    let mut damaged = Vec::new();
+    let mut bytes = Vec::new();
     page_table::walk(file, header.page_table, &mut |visit| {
         let (id, location) = match visit {
             Visit::Lost(ids, fault) => {
@@ -161,7 +166,8 @@ impl Readable<'_> {
 
     /// What a reference to the value that `extent` names should say.
     fn describe(&self, extent: Extent) -> Result<Extent> {
-        let (id, generation) = (extent.id, &self.snapshot.generation);
+        let id = extent.id;
+        let generation = &self.snapshot.generation;
         self.avoid_damage(id)?;
         let is_large = extent.len > PIECE_BYTES && !self.snapshot.has_changed(id);
         let blocks = extent.len.div_ceil(self.snapshot.page_size());
@@ -170,25 +176,22 @@ impl Readable<'_> {
         let Some(location) = found.flatten().filter(fits) else {
             return Ok(Extent::new(id, self.extent(extent)?));
         };
-        let (mut hasher, mut fingerprint, mut left) = (crc32fast::Hasher::new(), None, extent.len);
+        let mut summary = ExtentSummary::default();
+        let mut left = extent.len;
         read_extent(&generation.file, id, location, &mut Vec::new(), |piece| {
             let value = &piece[..left.min(piece.len())];
-            fingerprint.get_or_insert_with(|| Extent::fingerprint(value));
-            hasher.update(value);
+            summary.update(value);
             left -= value.len();
             Ok(())
         })?;
-        Ok(Extent {
-            checksum: hasher.finalize(),
-            fingerprint: fingerprint.unwrap_or_default(),
-            ..extent
-        })
+        Ok(summary.finish(id))
     }
 
     fn avoid_damage(&self, id: PageId) -> Result<()> {
-        match self.is_damaged(id) {
-            true => Err(self.corrupt(id, Damage::Checksum)),
-            false => Ok(()),
+        if self.is_damaged(id) {
+            Err(self.corrupt(id, Damage::Checksum))
+        } else {
+            Ok(())
         }
     }
 }
@@ -196,10 +199,6 @@ impl Readable<'_> {
 impl Pages for Readable<'_> {
     fn node(&self, id: PageId) -> Result<Node<'_>> {
         self.avoid_damage(id).and_then(|()| self.snapshot.node(id))
-    }
-
-    fn peek(&self, _id: PageId) -> Option<Node<'_>> {
-        None
     }
 
     fn patch(&self, leaf: PageId) -> Patch<'_> {
@@ -213,9 +212,10 @@ impl Pages for Readable<'_> {
 
     fn corrupt(&self, id: PageId, damage: Damage) -> Error {
         let volume = &self.snapshot.generation.file.volume;
-        match self.is_damaged(id) {
-            true => volume.corrupt(Some(id.0), None, damage),
-            false => self.snapshot.corrupt(id, damage),
+        if self.is_damaged(id) {
+            volume.corrupt(Some(id.0), None, damage)
+        } else {
+            self.snapshot.corrupt(id, damage)
         }
     }
 }

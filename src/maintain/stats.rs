@@ -103,14 +103,14 @@ pub(crate) fn stats(engine: &Engine) -> Result<Stats> {
     let page_bytes = header.page_size as u64;
     let file_bytes = engine.volume.len()?;
     let pinned = engine.volume.pinned(header.generation)?;
-    let leader = engine.as_leader();
-    let pinned_blocks = leader.map_or(0, |leader| leader.retired.needed_by(pinned.clone()));
+    let shared = engine.as_writing();
+    let pinned_blocks = shared.map_or(0, |shared| shared.retired.needed_by(pinned.clone()));
     let mut stats = Stats {
         page_size: header.page_size,
         generation: header.generation,
         file_bytes,
         header_bytes: file_bytes.min(header.first_block() * page_bytes),
-        log_bytes: header.log_bytes(),
+        log_bytes: header.wal_bytes(),
         log_used_bytes: snapshot.logged_bytes,
         pinned_bytes: pinned_blocks * page_bytes,
         buffer_bytes: snapshot.footprint().blocks * page_bytes,
@@ -132,12 +132,13 @@ pub(crate) fn stats(engine: &Engine) -> Result<Stats> {
         }
         Ok(())
     })?;
-    if let Some(roster) = header.roster {
-        let (file, named) = (&snapshot.generation.file, reading.named_snapshots()?);
+    if let Some(directory) = header.snapshot_directory {
+        let file = &snapshot.generation.file;
+        let named = reading.named_snapshots()?;
         let mut holders = Holders::of(file, &named)?;
         let present = holders.gained_with(file, &header)?;
         holders.add(&present);
-        let bytes = (holders.blocks().count() as u64 + roster.location.run().len) * page_bytes;
+        let bytes = (holders.blocks().count() as u64 + directory.location.run().len) * page_bytes;
         stats.snapshot_bytes = bytes.saturating_sub(stats.page_table_bytes + stats.data_bytes);
         for named in named {
             let references = holders.lost_with(file, &named.header)?;

@@ -10,7 +10,7 @@ use super::{
 use crate::bytes::{put, put_u16, put_u48, u8_at, u16_at};
 
 /// Where a node's latest inserts went. It is kept in the node, so that any number of streaks
-/// are noticed at once, and so that replaying the log splits as the commits did.
+/// are noticed at once, and so that replaying the WAL splits as the commits did.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct Trend {
     pub index: usize,
@@ -110,7 +110,8 @@ impl<'a> NodeMut<'a> {
     #[inline]
     pub fn insert(&mut self, index: usize, cell: Cell<'_>) -> bool {
         let node = self.view();
-        let (count, room) = (node.count(), capacity(self.bytes.len()));
+        let count = node.count();
+        let room = capacity(self.bytes.len());
         if index > count || node.used_bytes() + cell.size() > room {
             return false;
         }
@@ -136,7 +137,8 @@ impl<'a> NodeMut<'a> {
     /// Adds `cell` to the heap and points the slot at `index` to it.
     #[inline(always)]
     fn write_cell(&mut self, index: usize, cell: Cell<'_>) {
-        let (count, prefix_len) = (self.view().count(), self.view().prefix_len());
+        let count = self.view().count();
+        let prefix_len = self.view().prefix_len();
         let len = cell.key.len() + cell.value.len();
         let heap = u16_at(self.bytes, at::HEAP) + len;
         put_u16(self.bytes, at::HEAP, heap);
@@ -165,7 +167,8 @@ impl<'a> NodeMut<'a> {
     /// Shortens the prefix, if need be, for a new first or last key.
     fn admit_to_prefix(&mut self, key: &[u8]) {
         let node = self.view();
-        let (count, old_len) = (node.count(), node.prefix_len());
+        let count = node.count();
+        let old_len = node.prefix_len();
         let prefix_len = match count {
             0 => key.len(),
             _ => common_prefix(node.key(0), key).min(old_len),
@@ -190,7 +193,8 @@ impl<'a> NodeMut<'a> {
 
         let heads = |index: usize| HEADER_BYTES + index * HEAD_BYTES;
         let spans = |index: usize| heads(count) + index * SPAN_BYTES;
-        let (first, after) = (range.start, range.end);
+        let first = range.start;
+        let after = range.end;
         let spans_to = spans(first) - range.len() * HEAD_BYTES;
         self.bytes
             .copy_within(heads(after)..spans(first), heads(first));

@@ -20,12 +20,9 @@ impl Extent {
     pub const BYTES: usize = 18;
 
     pub fn new(id: PageId, value: &[u8]) -> Self {
-        Self {
-            id,
-            len: value.len(),
-            checksum: crc32fast::hash(value),
-            fingerprint: Self::fingerprint(value),
-        }
+        let mut summary = ExtentSummary::default();
+        summary.update(value);
+        summary.finish(id)
     }
 
     /// The checksum of the first 64 bytes. Every extent is longer than that.
@@ -50,5 +47,33 @@ impl Extent {
         put(&mut bytes, 10, &self.checksum.to_le_bytes());
         put(&mut bytes, 14, &self.fingerprint.to_le_bytes());
         bytes
+    }
+}
+
+/// Works out the reference to a value that comes a piece at a time.
+#[derive(Default)]
+pub(crate) struct ExtentSummary {
+    len: usize,
+    crc: crc32fast::Hasher,
+    fingerprint: u32,
+}
+
+impl ExtentSummary {
+    /// The first piece must hold all that the fingerprint covers.
+    pub fn update(&mut self, piece: &[u8]) {
+        if self.len == 0 {
+            self.fingerprint = Extent::fingerprint(piece);
+        }
+        self.crc.update(piece);
+        self.len += piece.len();
+    }
+
+    pub fn finish(self, id: PageId) -> Extent {
+        Extent {
+            id,
+            len: self.len,
+            checksum: self.crc.finalize(),
+            fingerprint: self.fingerprint,
+        }
     }
 }

@@ -8,14 +8,16 @@ mod extent;
 mod pages;
 mod patch;
 mod prefetch;
+mod prefetcher;
 mod scrub;
 mod search;
 mod verify;
 
 pub(crate) use edit::{NodeMut, Trend};
-pub(crate) use extent::{Extent, MAX_VALUE_BYTES};
+pub(crate) use extent::{Extent, ExtentSummary, MAX_VALUE_BYTES};
 pub(crate) use pages::{Pages, PagesMut};
-pub(crate) use patch::{Note, Patch, SharedPatch};
+pub(crate) use patch::{Delta, Patch, SharedPatch};
+pub(crate) use prefetcher::Prefetcher;
 pub(crate) use scrub::{absorb, is_zero, scrub};
 pub(crate) use search::common_prefix;
 pub(crate) use verify::{checksum, seal};

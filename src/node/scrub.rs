@@ -3,7 +3,7 @@
 
 use std::ops::Range;
 
-use super::{HEADER_BYTES, Node, NodeMut, Note, Patch, SLOT_BYTES, SharedPatch};
+use super::{Delta, HEADER_BYTES, Node, NodeMut, Patch, SLOT_BYTES, SharedPatch};
 use crate::bytes::u16_at;
 
 impl Node<'_> {
@@ -45,19 +45,19 @@ pub(crate) fn scrub(page: &mut [u8]) {
 pub(crate) fn absorb(page: &mut [u8], patch: Patch<'_>) -> Option<SharedPatch> {
     patch.suits(Node::new(page)).then_some(())?;
     let mut leaf = NodeMut::new(page);
-    for index in patch.notes().rev().filter_map(|note| note.in_leaf.ok()) {
+    for index in patch.deltas().rev().filter_map(|delta| delta.in_leaf.ok()) {
         leaf.remove(index..index + 1);
     }
-    let mut rest: Vec<Note<'_>> = patch.notes().collect();
-    rest.retain(|note| {
-        let index = leaf.view().search_after(note.key);
-        note.cell().is_some_and(|cell| !leaf.insert(index, cell))
+    let mut rest: Vec<Delta<'_>> = patch.deltas().collect();
+    rest.retain(|delta| {
+        let index = leaf.view().search_after(delta.key);
+        delta.cell().is_some_and(|cell| !leaf.insert(index, cell))
     });
-    let mut notes = rest.into_iter().enumerate();
-    notes.try_fold(SharedPatch::empty(), |patch, (index, note)| {
-        let in_leaf = leaf.view().search(note.key);
-        let note = Note { in_leaf, ..note };
-        patch.view().with(Err(index), note, 0, usize::MAX)
+    let mut deltas = rest.into_iter().enumerate();
+    deltas.try_fold(SharedPatch::empty(), |patch, (index, delta)| {
+        let in_leaf = leaf.view().search(delta.key);
+        let delta = Delta { in_leaf, ..delta };
+        patch.view().with(Err(index), delta, 0, usize::MAX)
     })
 }
 

@@ -81,7 +81,8 @@ impl Node<'_> {
     /// so the cache lines in which the other keys have it are not needed.
     #[inline(never)]
     fn search_keys(self, key: &[u8], first: usize, end: usize) -> Result<usize, usize> {
-        let (spans, prefix_len) = (self.spans(), self.prefix_len());
+        let spans = self.spans();
+        let prefix_len = self.prefix_len();
         self.prefetch_keys(spans.get(first..end).unwrap_or_default());
         let split = |key| <[u8]>::split_at_checked(key, prefix_len).unwrap_or((key, &[]));
         let (start, rest) = split(key);
@@ -90,7 +91,8 @@ impl Node<'_> {
             Ordering::Equal => {}
             Ordering::Greater => return Err(self.count()),
         }
-        let (mut low, mut high) = (first, end);
+        let mut low = first;
+        let mut high = end;
         while low < high
             && let middle = low.midpoint(high)
             && let Some(span) = spans.get(middle)

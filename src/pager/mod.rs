@@ -2,68 +2,74 @@
 //!
 //! A page's id is not its position. A copy-on-write page table maps one to the other, so a changed
 //! leaf moves to a free block while its parent and its neighbours stay as they are.
+//!
+//! | Folder | Job |
+//! |---|---|
+//! | `header/` | the two header copies, and the order in which they are written |
+//! | `page_table/` | from ids to blocks and checksums |
+//! | `patches/` | changes that wait beside their leaves, their journal, and when they are on |
+//! | `read/` | a snapshot: a generation under the buffer and the patches |
+//! | `draft/` | a write transaction's own pages, and its savepoints |
+//! | `alloc/` | which blocks are free, and who may free one |
+//! | `checkpoint/` | spills, and making the next generation durable |
+//! | `named/` | named snapshots |
 
 mod alloc;
 mod block;
 mod checkpoint;
 mod draft;
 mod header;
-mod holders;
-pub(crate) mod journal;
+mod id_map;
+mod mapped_file;
+pub(crate) mod named;
 pub(crate) mod page_table;
+mod patches;
 mod read;
-pub(crate) mod roster;
 
 pub(crate) use alloc::census::Census;
 pub(crate) use alloc::footprint::Footprint;
-pub(crate) use alloc::free_blocks::Trim;
 pub(crate) use alloc::free_ids::FreeIds;
-pub(crate) use alloc::reserve::headroom;
+pub(crate) use alloc::reserve::{Trim, headroom};
 pub(crate) use alloc::retired::Retired;
 pub(crate) use block::{Block, Run};
-pub(crate) use checkpoint::{LogPlan, Source};
-pub(crate) use draft::{Draft, LargeValue};
+pub(crate) use checkpoint::{Source, Spill, WalPlan};
+pub(crate) use draft::Draft;
 pub(crate) use header::{
-    COUNTER_LIMIT, CatalogRoot, HEADER_BYTES, Header, JournalPlace, LogPlace, RosterPlace, copies,
+    COUNTER_LIMIT, CatalogRoot, HEADER_BYTES, Header, JournalPlace, SnapshotDirectory, WalPlace,
+    copies,
 };
-pub(crate) use holders::Holders;
+pub(crate) use mapped_file::MappedFile;
+pub(crate) use named::holders::Holders;
 pub(crate) use page_table::Sink;
 pub(crate) use page_table::checksum::Checksum;
 pub(crate) use page_table::location::{Kind, Location, PageTable};
+pub(crate) use patches::{Patches, journal};
 pub(crate) use read::generation::Generation;
-pub(crate) use read::mapped_file::MappedFile;
-pub(crate) use read::patches::Patches;
-pub(crate) use read::readers::{Readers, bytes_held_by};
+pub(crate) use read::open_snapshots::{OpenSnapshots, bytes_held_by};
 pub(crate) use read::snapshot::Snapshot;
 
 use std::sync::Arc;
 
 use crate::error::{Error, Result};
-use crate::log::Tail;
+use crate::wal::Tail;
 use alloc::free_blocks::FreeBlocks;
 use copies::Copies;
-use journal::backlog::Backlog;
+use patches::Patching;
 
-/// The file as its writer has it. Only the holder of the turn may touch it.
+/// The file as its writer has it.
 pub(crate) struct Pager {
+    /// That of the latest checkpoint.
     pub header: Header,
     pub free_ids: FreeIds,
     pub space: FreeBlocks,
     /// Has no room until this handle's first checkpoint. That draws a new salt, so no record of an
     /// earlier writer can ever follow one of ours.
-    pub log: Tail,
-    pub backlog: Backlog,
-    /// Whether checkpoints write a journal even if there is no patch yet.
-    pub wants_patches: bool,
-    /// The weight of the patches as of the last checkpoint.
-    patch_weight: u64,
-    /// There are patches, and room for a commit or a step of the sweep has been refused.
-    pub is_cramped: bool,
-    /// The latest step of the sweep failed, and not for lack of room.
-    pub sweep_failed: bool,
+    pub wal: Tail,
+    pub patching: Patching,
     /// The blocks of the named snapshots.
     held: Holders,
     copies: Copies,
+    /// Memory for pages on their way to the file.
     staging: Vec<u8>,
     /// How many blocks the latest checkpoint replaced.
     turnover: u64,
@@ -85,7 +91,7 @@ impl Pager {
             let path = file.volume.path();
             return Err(Error::Locked { path });
         }
-        let held = Holders::of(file, &roster::read(file, header)?)?;
+        let held = Holders::of(file, &named::directory::read(file, header)?)?;
         let (census, mut free_ids) = Census::take(file, header, &held)?;
         let space = FreeBlocks::new(file.clone(), header, &census, max_size, retired)?;
         for (id, page) in latest.changed() {
@@ -105,12 +111,8 @@ impl Pager {
             held,
             free_ids,
             space,
-            log: Tail::default(),
-            backlog: Backlog::of(latest),
-            wants_patches: header.journal.is_some(),
-            patch_weight: latest.patches.weight(),
-            is_cramped: false,
-            sweep_failed: false,
+            wal: Tail::default(),
+            patching: Patching::of(header, &latest.patches),
             copies,
             staging: Vec::new(),
             turnover: 0,

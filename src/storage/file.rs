@@ -70,12 +70,14 @@ impl FileStorage {
     pub fn open(path: &Path, access: Access) -> io::Result<Self> {
         // Opening a pipe would block, and a device would pass for an empty file.
         if fs::metadata(path).is_ok_and(|found| !found.is_file()) {
-            return Err(not_a_file(match path.join("data.mdb").exists() {
-                true => ", but LMDB's folder; convert it with `mdb_dump` and `garland load`",
-                false => "",
+            return Err(not_a_file(if path.join("data.mdb").exists() {
+                ", but LMDB's folder; convert it with `mdb_dump` and `garland load`"
+            } else {
+                ""
             }));
         }
-        let (owner, write) = (Process::current()?, access != Access::Read);
+        let owner = Process::current()?;
+        let write = access != Access::Read;
         let mut options = File::options();
         options.read(true).write(write);
         let file = match access {
@@ -95,7 +97,8 @@ impl FileStorage {
         if !file.metadata()?.is_file() {
             return Err(not_a_file(""));
         }
-        let (owner, write) = (Process::current()?, access != Access::Read);
+        let owner = Process::current()?;
+        let write = access != Access::Read;
         let (file, is_fresh) = platform::adopt(file, write)?;
         let mut storage = Self::new(file, None, owner, write);
         if !is_fresh {
@@ -126,7 +129,8 @@ impl FileStorage {
     /// A new file beside `path`, no more readable than `source`. It is removed again unless it is
     /// published.
     pub fn stage(path: &Path, source: Option<&File>) -> io::Result<Self> {
-        let (owner, name) = (Process::current()?, Name::new(path));
+        let owner = Process::current()?;
+        let name = Name::new(path);
         if name.path()?.symlink_metadata().is_ok() {
             return Err(io::ErrorKind::AlreadyExists.into());
         }
@@ -155,9 +159,10 @@ impl FileStorage {
     }
 
     fn lock_shared(&self, byte: u64) -> io::Result<()> {
-        match platform::try_lock(&self.file, byte, Lock::Shared)? {
-            true => Ok(()),
-            false => Err(io::ErrorKind::WouldBlock.into()),
+        if platform::try_lock(&self.file, byte, Lock::Shared)? {
+            Ok(())
+        } else {
+            Err(io::ErrorKind::WouldBlock.into())
         }
     }
 
@@ -167,7 +172,8 @@ impl FileStorage {
         bytes: Range<u64>,
         find: impl Fn(&File, Range<u64>) -> io::Result<Option<Range<u64>>>,
     ) -> io::Result<Vec<Range<u64>>> {
-        let (mut locked, mut unknown) = (Vec::new(), vec![bytes]);
+        let mut locked = Vec::new();
+        let mut unknown = vec![bytes];
         // The system names any one lock in a range, so both sides of it need asking again.
         while let Some(range) = unknown.pop() {
             if !range.is_empty()
@@ -276,7 +282,8 @@ impl Storage for FileStorage {
         let (Some(staged), Some(name)) = (&self.staged, &self.name) else {
             return Ok(());
         };
-        let (staged, path) = (staged.path()?, name.path()?);
+        let staged = staged.path()?;
+        let path = name.path()?;
         // Unlike a rename, a link never replaces what is there.
         let named = match fs::hard_link(staged, path) {
             Ok(()) => fs::remove_file(staged),

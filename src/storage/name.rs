@@ -34,9 +34,10 @@ impl Name {
     /// The name of the file that was just opened at `path`, if it has one.
     pub fn of_opened(path: &Path) -> Option<Self> {
         // Such a path names a descriptor, and means something else once that is closed.
-        match path.starts_with("/proc") || path.starts_with("/dev/fd") {
-            true => fs::canonicalize(path).ok().map(|path| Self::new(&path)),
-            false => Some(Self::new(path)),
+        if path.starts_with("/proc") || path.starts_with("/dev/fd") {
+            fs::canonicalize(path).ok().map(|path| Self::new(&path))
+        } else {
+            Some(Self::new(path))
         }
     }
 

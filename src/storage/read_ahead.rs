@@ -90,9 +90,10 @@ impl ReadAhead {
         self.cold_pages.store(COLD_PAGES, Relaxed);
         let end = offset + bytes.len() as u64;
         let goes_on = offset.abs_diff(self.window_end.load(Relaxed)) < WINDOW_BYTES.start;
-        let window = match goes_on {
-            true => (2 * self.window.load(Relaxed)).clamp(WINDOW_BYTES.start, WINDOW_BYTES.end),
-            false => 0,
+        let window = if goes_on {
+            (2 * self.window.load(Relaxed)).clamp(WINDOW_BYTES.start, WINDOW_BYTES.end)
+        } else {
+            0
         };
         if window > 0 {
             ask(end..file_len.min(end + window));
@@ -138,7 +139,8 @@ mod tests {
 
     /// The bytes that are asked for beyond `pages` scattered ones of a 1 GiB file.
     fn extra_bytes(warming: Warming, memory_bytes: u64, pages: u64) -> u64 {
-        let (ahead, asked) = (ReadAhead::default(), Cell::new(0));
+        let ahead = ReadAhead::default();
+        let asked = Cell::new(0);
         let ask = |range: Range<u64>| asked.set(asked.get() + range.end - range.start);
         ahead.set_warming(warming, memory_bytes);
         for mut place in (0..pages).map(|page| page * 8192..page * 8192 + 4096) {

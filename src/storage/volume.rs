@@ -91,9 +91,10 @@ impl Volume {
 
     #[inline]
     pub fn ensure_owned(&self) -> Result<()> {
-        match self.is_inherited() {
-            true => Err(self.forked()),
-            false => Ok(()),
+        if self.is_inherited() {
+            Err(self.forked())
+        } else {
+            Ok(())
         }
     }
 
@@ -108,9 +109,10 @@ impl Volume {
 
     /// Fails if the file was deleted, moved or replaced since it was opened.
     pub fn ensure_named(&self) -> Result<()> {
-        match self.named("look up its name", self.storage()?.has_lost_name())? {
-            true => Err(Error::NameLost { path: self.path() }),
-            false => Ok(()),
+        if self.named("look up its name", self.storage()?.has_lost_name())? {
+            Err(Error::NameLost { path: self.path() })
+        } else {
+            Ok(())
         }
     }
 
@@ -142,6 +144,11 @@ impl Volume {
             }),
             None => Ok(()),
         }
+    }
+
+    /// Whether `error` says only that room was lacking. A full disk can also fail a write that poisons.
+    pub fn lacked_only_room(&self, error: &Error) -> bool {
+        matches!(error, Error::Full { .. }) && self.ensure_healthy().is_ok()
     }
 
     /// Runs a call whose failure leaves the disk in a state that only reopening can learn.
@@ -289,9 +296,10 @@ impl Volume {
     }
 
     pub fn lock_writer(&self) -> Result<()> {
-        match self.named("lock", self.storage()?.try_lock_writer())? {
-            true => Ok(()),
-            false => Err(Error::Locked { path: self.path() }),
+        if self.named("lock", self.storage()?.try_lock_writer())? {
+            Ok(())
+        } else {
+            Err(Error::Locked { path: self.path() })
         }
     }
 

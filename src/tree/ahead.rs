@@ -41,20 +41,25 @@ impl Ahead {
             true => leaf.next(),
             false => leaf.previous(),
         };
-        if !pages.is_cold(probe) {
-            (self.quiet, self.requested) = (self.links.min(WARM_LEAVES) as u16, 0);
+        if !pages.prefetcher().is_cold(probe) {
+            self.quiet = self.links.min(WARM_LEAVES) as u16;
+            self.requested = 0;
             return;
         }
         let count = self.links.saturating_mul(2).min(MOST_LEAVES) as usize;
         let mut ids = [PageId::NONE; MOST_LEAVES as usize];
-        let (key, mut unfilled) = (Some(leaf.key(0)), &mut ids[..count]);
+        let key = Some(leaf.key(0));
+        let mut unfilled = &mut ids[..count];
         // Damage is left for the scan to report, when it gets there.
         if let Ok(root) = tree.root(pages) {
             let _ = leaves_after(pages, tree, root, key, forwards, &mut unfilled);
         }
         let new = usize::from(self.requested)..count - unfilled.len();
-        pages.will_read(ids.get(new).unwrap_or_default());
-        (self.quiet, self.requested) = (count as u16 / 2 - 1, count as u16 / 2);
+        pages
+            .prefetcher()
+            .will_read(ids.get(new).unwrap_or_default());
+        self.quiet = count as u16 / 2 - 1;
+        self.requested = count as u16 / 2;
     }
 }
 
@@ -73,7 +78,8 @@ fn leaves_after(
     let (first, step) = if forwards { (0, 1) } else { (node.count(), -1) };
     let mut index = key.map_or(first, |key| node.search_after(key));
     while index <= node.count() && !ids.is_empty() {
-        let (child, key) = (node.child(index), key.take());
+        let child = node.child(index);
+        let key = key.take();
         if level > 0 {
             let branch = tree.node(pages, child, level)?;
             leaves_after(pages, tree, branch, key, forwards, ids)?;
@@ -89,8 +95,8 @@ fn leaves_after(
 
 /// Asks for all children of `branch`, if the file is cold.
 pub(super) fn children(pages: &dyn Pages, branch: Node<'_>) {
-    if pages.is_cold(branch.child(0)) {
+    if pages.prefetcher().is_cold(branch.child(0)) {
         let ids = (0..=branch.count()).map(|index| branch.child(index));
-        pages.will_read(&Vec::from_iter(ids));
+        pages.prefetcher().will_read(&Vec::from_iter(ids));
     }
 }

@@ -1,5 +1,6 @@
 //! Moving cells between nodes: split, merge and borrow.
 
+use super::edit::Edit;
 use super::{Step, Tree};
 use crate::error::{Damage, Result};
 use crate::node::{Cell, MAX_LEVEL, Node, PageId, PagesMut, Trend, capacity, common_prefix};
@@ -7,7 +8,7 @@ use crate::node::{Cell, MAX_LEVEL, Node, PageId, PagesMut, Trend, capacity, comm
 /// Puts `cell` at `index` in node `id`, splitting it and the branches on `path` as needed.
 pub(super) fn insert_cell(
     pages: &mut impl PagesMut,
-    tree: &mut Tree,
+    tree: &mut Edit<'_>,
     mut path: Vec<Step>,
     Step { id, index }: Step,
     cell: Cell<'_>,
@@ -101,7 +102,7 @@ pub(super) fn link(
 /// Restores the invariants after node `id`, below `path`, has lost cells.
 pub(super) fn mend(
     pages: &mut impl PagesMut,
-    tree: &mut Tree,
+    tree: &mut Edit<'_>,
     mut path: Vec<Step>,
     id: PageId,
 ) -> Result<()> {
@@ -134,7 +135,7 @@ pub(super) enum Share {
 /// many for one node. `path` leads to the parent.
 pub(super) fn rebalance(
     pages: &mut impl PagesMut,
-    tree: &mut Tree,
+    tree: &mut Edit<'_>,
     path: Vec<Step>,
     parent: Step,
     share: Share,
@@ -144,8 +145,10 @@ pub(super) fn rebalance(
     let old_separator = branch.key(parent.index).to_vec();
     let child = |index| tree.node(pages, branch.child(index), level);
     let copy = |index| child(index).map(|node| node.bytes().to_vec());
-    let (left, right) = (copy(parent.index)?, copy(parent.index + 1)?);
-    let (left, right) = (Node::new(&left), Node::new(&right));
+    let left = copy(parent.index)?;
+    let right = copy(parent.index + 1)?;
+    let left = Node::new(&left);
+    let right = Node::new(&right);
     if left.id() == right.id() {
         return Err(pages.corrupt(left.id(), Damage::Overlap));
     }
@@ -180,9 +183,10 @@ pub(super) fn rebalance(
 }
 
 pub(super) fn fill(pages: &mut impl PagesMut, id: PageId, cells: &[Cell<'_>]) -> Result<()> {
-    match pages.node_mut(id)?.fill(cells) {
-        true => Ok(()),
-        false => Err(pages.corrupt(id, Damage::Malformed)),
+    if pages.node_mut(id)?.fill(cells) {
+        Ok(())
+    } else {
+        Err(pages.corrupt(id, Damage::Malformed))
     }
 }
 

@@ -1,14 +1,14 @@
-//! A gap between two entries: a leaf and an index. It moves along the leaf chain.
+//! A gap between two entries: a leaf and an index. It moves along the links between leaves.
 //!
-//! A patch of `n` notes cuts its leaf into `2n + 1` *stretches*, any of which may be empty: the cells
-//! before the first note, that note's cell, the cells before the second note, and so on.
+//! A patch of `n` deltas cuts its leaf into `2n + 1` *stretches*, any of which may be empty: the cells
+//! before the first delta, that delta's cell, the cells before the second delta, and so on.
 
 use std::ops::Bound;
 
 use super::Tree;
 use super::ahead::Ahead;
 use crate::error::{Damage, Result};
-use crate::node::{Cell, Node, Note, PageId, Pages, Patch, Span};
+use crate::node::{Cell, Delta, Node, PageId, Pages, Patch, Span};
 
 /// A cursor's place, without the borrow. It holds until the tree changes.
 #[derive(Debug, Clone, Copy, Default)]
@@ -64,7 +64,8 @@ impl<'p> Cursor<'p> {
         if !position.leaf.is_none() {
             cursor.place(pages.node(position.leaf)?, pages.patch(position.leaf));
             cursor.enter(position.stretch);
-            (cursor.index, cursor.ahead) = (position.index, position.ahead);
+            cursor.index = position.index;
+            cursor.ahead = position.ahead;
         }
         Ok(cursor)
     }
@@ -81,7 +82,8 @@ impl<'p> Cursor<'p> {
 
     #[inline(always)]
     fn place(&mut self, leaf: Node<'p>, patch: Patch<'p>) {
-        (self.leaf, self.patch) = (leaf, patch);
+        self.leaf = leaf;
+        self.patch = patch;
     }
 
     #[inline(always)]
@@ -105,7 +107,8 @@ impl<'p> Cursor<'p> {
 
     #[inline(always)]
     fn enter(&mut self, stretch: usize) {
-        let (leaf, patch) = (self.leaf, self.patch);
+        let leaf = self.leaf;
+        let patch = self.patch;
         self.stretch = stretch;
         (self.cells, self.spans) = if patch.is_empty() {
             (leaf, leaf.spans())
@@ -148,10 +151,10 @@ impl<'p> Cursor<'p> {
         let mut stretch = 0;
         if !patch.is_empty() {
             patch.prefetch(16);
-            let gap_start = |note| patch.gap_before(note, 0).start;
+            let gap_start = |delta| patch.gap_before(delta, 0).start;
             (stretch, index) = match patch.search(key, found) {
-                Ok(note) => (2 * note + 1, usize::from(after)),
-                Err(note) => (2 * note, index.saturating_sub(gap_start(note))),
+                Ok(delta) => (2 * delta + 1, usize::from(after)),
+                Err(delta) => (2 * delta, index.saturating_sub(gap_start(delta))),
             };
         }
         self.place(leaf, patch);
@@ -253,10 +256,11 @@ impl<'p> Cursor<'p> {
     /// ahead, which says where its cells lie, and for those one link ahead.
     #[inline(always)]
     fn look_ahead(&self, entered: Node<'p>, link: impl Fn(Node<'p>) -> PageId) {
-        let ahead = self.pages.peek(link(entered));
+        let prefetcher = self.pages.prefetcher();
+        let ahead = prefetcher.peek(link(entered));
         match ahead {
             Some(ahead) if self.ahead.links > 1 => {
-                let beyond = self.pages.peek(link(ahead));
+                let beyond = prefetcher.peek(link(ahead));
                 beyond.inspect(|beyond| beyond.prefetch_front());
                 ahead.prefetch_slots();
                 ahead.prefetch_cells();
@@ -279,26 +283,29 @@ impl<'p> Cursor<'p> {
         (right, after): (Node<'_>, Patch<'_>),
     ) -> Result<()> {
         let mutual = left.next() == right.id() && right.previous() == left.id();
-        let (mut last, mut first) = (left.last_key(), right.key(0));
+        let mut last = left.last_key();
+        let mut first = right.key(0);
         if !before.is_empty() || !after.is_empty() {
-            let outside = |note: &Note<'_>| note.in_leaf == Err(left.count());
-            let highest = before.notes().next_back().filter(outside);
-            last = highest.map_or(last, |note| last.max(note.key));
-            let outside = |note: &Note<'_>| note.in_leaf == Err(0);
-            let lowest = after.note(0).filter(outside);
-            first = lowest.map_or(first, |note| first.min(note.key));
+            let outside = |delta: &Delta<'_>| delta.in_leaf == Err(left.count());
+            let highest = before.deltas().next_back().filter(outside);
+            last = highest.map_or(last, |delta| last.max(delta.key));
+            let outside = |delta: &Delta<'_>| delta.in_leaf == Err(0);
+            let lowest = after.delta(0).filter(outside);
+            first = lowest.map_or(first, |delta| first.min(delta.key));
         }
-        match mutual && last < first {
-            true => Ok(()),
-            false => Err(self.pages.corrupt(self.leaf.id(), Damage::Chain)),
+        if mutual && last < first {
+            Ok(())
+        } else {
+            Err(self.pages.corrupt(self.leaf.id(), Damage::Chain))
         }
     }
 
-    /// The chain must end where the tree does, or a scan would silently come up short.
+    /// The links must end where the tree does, or a scan would silently come up short.
     fn confirm_end(&self, outermost: Node<'_>) -> Result<bool> {
-        match outermost.id() == self.leaf.id() {
-            true => Ok(false),
-            false => Err(self.pages.corrupt(self.leaf.id(), Damage::Chain)),
+        if outermost.id() == self.leaf.id() {
+            Ok(false)
+        } else {
+            Err(self.pages.corrupt(self.leaf.id(), Damage::Chain))
         }
     }
 }

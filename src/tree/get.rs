@@ -2,7 +2,7 @@
 
 use super::Tree;
 use crate::error::Result;
-use crate::node::{Cell, Node, PageId, Pages, Patch};
+use crate::node::{Cell, Node, PageId, Pages, Patch, Prefetcher};
 
 /// How many look-ups `get_batch` interleaves.
 pub(crate) const BATCH: usize = 32;
@@ -23,7 +23,7 @@ fn cell<'p>(
     if !patch.is_empty()
         && let Ok(index) = patch.search(key, found)
     {
-        return patch.note(index)?.cell();
+        return patch.delta(index)?.cell();
     }
     found.ok().map(|index| leaf.cell(index))
 }
@@ -36,6 +36,7 @@ pub(crate) fn get_batch<'p>(
     keys: &[&[u8]],
 ) -> Result<[Option<Cell<'p>>; BATCH]> {
     let root = tree.root(pages)?;
+    let prefetcher = pages.prefetcher();
     let mut nodes: [Node<'p>; BATCH] = [root; BATCH];
     let nodes = &mut nodes[..keys.len().min(BATCH)];
     let mut firsts = [0; BATCH];
@@ -48,10 +49,10 @@ pub(crate) fn get_batch<'p>(
         }
         // One batch in eight probes, which costs the others nothing.
         let probes = level == 0 && children[0].0.is_multiple_of(8);
-        if pages.is_cold(if probes { children[0] } else { PageId::NONE }) {
+        if prefetcher.is_cold(if probes { children[0] } else { PageId::NONE }) {
             let ids = children[..nodes.len()].iter().copied();
-            let wanted = ids.filter(|&id| level == 0 || pages.peek(id).is_none());
-            will_read(pages, wanted);
+            let wanted = ids.filter(|&id| level == 0 || prefetcher.peek(id).is_none());
+            will_read(prefetcher, wanted);
         }
         for (node, &child) in nodes.iter_mut().zip(&children) {
             *node = pages.node(child)?;
@@ -72,19 +73,19 @@ pub(crate) fn get_batch<'p>(
         let found = leaf.finish_search(key, firsts[lane]);
         cells[lane] = cell(*leaf, patches[lane], key, found);
     }
-    if nodes.iter().any(|leaf| leaf.may_hold_extents()) && pages.is_cold(PageId::NONE) {
+    if nodes.iter().any(|leaf| leaf.may_hold_extents()) && prefetcher.is_cold(PageId::NONE) {
         let extents = cells.iter().filter_map(|cell| cell.as_ref()?.extent());
-        will_read(pages, extents.map(|extent| extent.id));
+        will_read(prefetcher, extents.map(|extent| extent.id));
     }
     Ok(cells)
 }
 
 #[cold]
-fn will_read(pages: &dyn Pages, ids: impl Iterator<Item = PageId>) {
+fn will_read(prefetcher: &dyn Prefetcher, ids: impl Iterator<Item = PageId>) {
     let mut lanes = [PageId::NONE; BATCH];
     let filling = lanes.iter_mut().zip(ids);
     let count = filling.map(|(lane, id)| *lane = id).count();
-    pages.will_read(&lanes[..count]);
+    prefetcher.will_read(&lanes[..count]);
 }
 
 #[inline(always)]

@@ -1,7 +1,8 @@
 //! Adding an entry, or replacing its value.
 
 use super::balance::{insert_cell, mend};
-use super::{Spot, Step, Tree};
+use super::edit::Edit;
+use super::{Spot, Step};
 use crate::error::Result;
 use crate::node::{Cell, PageId, PagesMut};
 
@@ -9,11 +10,12 @@ use crate::node::{Cell, PageId, PagesMut};
 #[inline(always)]
 pub(super) fn insert_in_leaf(
     pages: &mut impl PagesMut,
-    tree: &mut Tree,
+    tree: &mut Edit<'_>,
     spot: Spot,
     cell: Cell<'_>,
 ) -> Result<bool> {
-    let (mut id, found) = (spot.leaf, spot.found);
+    let mut id = spot.leaf;
+    let found = spot.found;
     if tree.root.is_none() {
         id = pages.new_node(tree.table, 0)?.view().id();
         tree.root = id;
@@ -52,7 +54,7 @@ pub(super) fn insert_in_leaf(
 #[inline(never)]
 fn insert_by_splitting(
     pages: &mut impl PagesMut,
-    tree: &mut Tree,
+    tree: &mut Edit<'_>,
     index: usize,
     cell: Cell<'_>,
 ) -> Result<()> {

@@ -19,13 +19,13 @@ pub(crate) fn walk(pages: &dyn Pages, tree: &Tree, visitor: &mut dyn Visitor) ->
         pages,
         tree,
         visitor,
-        chain: Some((PageId::NONE, None)),
+        last_leaf: Some((PageId::NONE, None)),
         entries: Some(0),
     };
     if !tree.root.is_none() {
         walk.subtree(tree.root(pages), &[], None)?;
     }
-    if let Some((last, Some(next))) = walk.chain {
+    if let Some((last, Some(next))) = walk.last_leaf {
         walk.require(next.is_none(), last, Damage::Chain)?;
     }
     let counted = walk.entries.is_none_or(|entries| entries == tree.len);
@@ -37,16 +37,17 @@ struct Walk<'a> {
     tree: &'a Tree,
     visitor: &'a mut dyn Visitor,
     /// The latest leaf and its next link. Unknown just after a part that was left out.
-    chain: Option<(PageId, Option<PageId>)>,
+    last_leaf: Option<(PageId, Option<PageId>)>,
     /// Unknown once any part was left out.
     entries: Option<u64>,
 }
 
 impl<'a> Walk<'a> {
     fn require(&mut self, holds: bool, id: PageId, damage: Damage) -> Result<()> {
-        match holds {
-            true => Ok(()),
-            false => self.visitor.fault(self.pages.corrupt(id, damage)),
+        if holds {
+            Ok(())
+        } else {
+            self.visitor.fault(self.pages.corrupt(id, damage))
         }
     }
 
@@ -55,7 +56,8 @@ impl<'a> Walk<'a> {
         let node = match node.and_then(|node| self.within(node, low, high)) {
             Ok(node) => node,
             Err(fault) => {
-                (self.chain, self.entries) = (None, None);
+                self.last_leaf = None;
+                self.entries = None;
                 return self.visitor.fault(fault);
             }
         };
@@ -76,7 +78,7 @@ impl<'a> Walk<'a> {
     fn within(&self, node: Node<'a>, low: &[u8], high: Option<&[u8]>) -> Result<Node<'a>> {
         let covers = |key: &[u8]| low <= key && high.is_none_or(|high| key < high);
         let patch = self.pages.patch(node.id());
-        let patch_fits = patch.suits(node) && patch.notes().all(|note| covers(note.key));
+        let patch_fits = patch.suits(node) && patch.deltas().all(|delta| covers(delta.key));
         let inside =
             covers(node.key(0)) && covers(node.last_key()) && (patch.is_empty() || patch_fits);
         let placed = inside.then_some(node).ok_or(Damage::Order);
@@ -85,14 +87,14 @@ impl<'a> Walk<'a> {
     }
 
     fn leaf(&mut self, leaf: Node<'a>) -> Result<()> {
-        if let Some((last, next)) = self.chain {
+        if let Some((last, next)) = self.last_leaf {
             let is_next = next.is_none_or(|next| next == leaf.id());
             self.require(is_next, last, Damage::Chain)?;
             self.require(leaf.previous() == last, leaf.id(), Damage::Chain)?;
         }
-        self.chain = Some((leaf.id(), Some(leaf.next())));
-        let notes = self.pages.patch(leaf.id()).notes();
-        let net: i64 = notes.map(|note| note.net()).sum();
+        self.last_leaf = Some((leaf.id(), Some(leaf.next())));
+        let deltas = self.pages.patch(leaf.id()).deltas();
+        let net: i64 = deltas.map(|delta| delta.net()).sum();
         let count = (leaf.count() as u64).saturating_add_signed(net);
         self.entries = self.entries.map(|entries| entries + count);
         Ok(())

@@ -1,12 +1,13 @@
 //! The B+-tree, over pages that it knows only by id. It does no I/O.
 //!
 //! Invariants: all leaves lie at one depth and none is empty; every branch has two children or
-//! more; left < separator <= right; and the leaves are chained both ways in key order. An empty
+//! more; left < separator <= right; and the leaves are linked both ways in key order. An empty
 //! tree has no pages. The keys in a leaf's patch lie between the same separators as its own.
 
 mod ahead;
 mod balance;
 mod cursor;
+mod edit;
 mod get;
 mod insert;
 mod invariants;
@@ -25,7 +26,7 @@ pub(crate) use range::{Bounds, Entry, Range};
 pub(crate) use spot::Spot;
 
 use crate::error::{Damage, Result};
-use crate::node::{Node, Note, PageId, Pages, PagesMut, Patch, TableId};
+use crate::node::{Node, PageId, Pages, Patch, TableId};
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub(crate) struct Tree {
@@ -63,9 +64,10 @@ impl Tree {
         node: Node<'p>,
         level: u8,
     ) -> Result<Node<'p>> {
-        match node.level() == level && node.table() == self.table {
-            true => Ok(node),
-            false => Err(pages.corrupt(node.id(), Damage::Misplaced)),
+        if node.level() == level && node.table() == self.table {
+            Ok(node)
+        } else {
+            Err(pages.corrupt(node.id(), Damage::Misplaced))
         }
     }
 
@@ -108,7 +110,8 @@ impl Tree {
         pages: &'p P,
         key: &[u8],
     ) -> Result<(Node<'p>, Patch<'p>)> {
-        let (mut node, mut id) = (self.root(pages)?, self.root);
+        let mut node = self.root(pages)?;
+        let mut id = self.root;
         let mut patch = Patch::default();
         if node.is_leaf() {
             patch = pages.patch(id);
@@ -126,19 +129,6 @@ impl Tree {
         Ok((node, patch))
     }
 
-    /// Takes any patch off `leaf`, whose cells are about to change. Its entries are missing until
-    /// it is folded.
-    #[inline]
-    fn detach_patch(&mut self, pages: &mut impl PagesMut, leaf: PageId) {
-        let patch = pages.patch(leaf);
-        if !patch.is_empty() {
-            let net: i64 = patch.notes().map(Note::net).sum();
-            self.len = self.len.saturating_add_signed(-net);
-            let patch = pages.take_patch(leaf);
-            pages.detached().push(patch);
-        }
-    }
-
     /// The branches above the leaf that covers `key`, root first, and that leaf.
     fn path<'p, P: Pages + ?Sized>(
         &self,
@@ -147,7 +137,8 @@ impl Tree {
     ) -> Result<(Vec<Step>, Node<'p>)> {
         let mut path = Vec::new();
         let leaf = self.descend(pages, |branch| {
-            let (id, index) = (branch.id(), branch.search_after(key));
+            let id = branch.id();
+            let index = branch.search_after(key);
             path.push(Step { id, index });
             index
         })?;

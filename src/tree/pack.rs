@@ -1,7 +1,8 @@
 //! Repacking a tree into fewer pages with lower ids, one leaf at a time.
 
+use super::Step;
 use super::balance::{Share, link, rebalance};
-use super::{Step, Tree};
+use super::edit::Edit;
 use crate::error::{Damage, Result};
 use crate::node::{Node, PageId, PagesMut, capacity};
 
@@ -9,7 +10,7 @@ use crate::node::{Node, PageId, PagesMut, capacity};
 /// after the last leaf.
 pub(super) fn pack_leaf(
     pages: &mut impl PagesMut,
-    tree: &mut Tree,
+    tree: &mut Edit<'_>,
     key: &[u8],
 ) -> Result<Option<Vec<u8>>> {
     if tree.root.is_none() {
@@ -39,7 +40,7 @@ pub(super) fn pack_leaf(
 }
 
 /// Gives lower ids to the nodes on the way to `key`. Sparse ids would keep the page table large.
-fn renumber_path(pages: &mut impl PagesMut, tree: &mut Tree, key: &[u8]) -> Result<()> {
+fn renumber_path(pages: &mut impl PagesMut, tree: &mut Edit<'_>, key: &[u8]) -> Result<()> {
     tree.root = renumber(pages, tree, tree.root)?;
     let (path, _) = tree.path(pages, key)?;
     let mut parent = tree.root;
@@ -55,7 +56,7 @@ fn renumber_path(pages: &mut impl PagesMut, tree: &mut Tree, key: &[u8]) -> Resu
 }
 
 /// Moves a node to a new id if that halves it, and gives the id that the node now has.
-fn renumber(pages: &mut impl PagesMut, tree: &mut Tree, id: PageId) -> Result<PageId> {
+fn renumber(pages: &mut impl PagesMut, tree: &mut Edit<'_>, id: PageId) -> Result<PageId> {
     let lowest = pages.aim_at_lowest_id();
     if lowest.is_none_or(|lowest| lowest.0 > id.0 / 2) {
         return Ok(id);

@@ -1,30 +1,32 @@
-//! Every change to a tree, by way of the patches: it is noted in one, or else made in a leaf that has none.
-//!
-//! A patch names its leaf's cells by index, so it comes off before they change. Its notes are then
-//! *folded*: made as ordinary inserts and removals, as soon as the tree is whole.
+//! Every change to a tree starts here. It becomes a delta in its leaf's patch, or else it is made in the
+//! leaf. A leaf that is to change first has its patch *folded*: the deltas are made as ordinary inserts
+//! and removals.
 
+use super::edit::Edit;
 use super::insert::insert_in_leaf;
 use super::pack::pack_leaf;
 use super::refill::refill;
 use super::remove::{remove_from_leaf, remove_some};
 use super::{Bounds, Spot, Tree};
 use crate::error::Result;
-use crate::node::{Cell, Note, PageId, PagesMut, Patch, capacity};
+use crate::node::{Cell, Delta, PageId, PagesMut, Patch, capacity};
+use crate::thresholds::REFILL_PERCENT;
 
 /// Stores `cell` at the `spot` of its key, and says whether the key was new. The cell must fit in
-/// a node. With the number of a commit to `note_in`, it goes to the leaf's patch if it can.
+/// a node. With the number of a commit to `delta_in`, it goes to the leaf's patch if it can.
 #[inline]
 pub(crate) fn insert(
     pages: &mut impl PagesMut,
     tree: &mut Tree,
     mut spot: Spot,
     cell: Cell<'_>,
-    note_in: Option<u64>,
+    delta_in: Option<u64>,
 ) -> Result<bool> {
-    if let Some(commit) = note_in
+    let tree = &mut Edit::new(tree);
+    if let Some(commit) = delta_in
         && !cell.is_extent
         && !spot.leaf.is_none()
-        && let Some(was_there) = note(pages, tree, spot, cell.key, Some(cell.value), commit)?
+        && let Some(was_there) = add_delta(pages, tree, spot, cell.key, Some(cell.value), commit)?
     {
         return Ok(!was_there);
     }
@@ -42,8 +44,9 @@ pub(crate) fn remove(
     tree: &mut Tree,
     mut spot: Spot,
     key: &[u8],
-    note_in: Option<u64>,
+    delta_in: Option<u64>,
 ) -> Result<bool> {
+    let tree = &mut Edit::new(tree);
     let is_there = match spot.in_patch {
         None => spot.found.is_ok(),
         Some(_) => spot.cell(pages)?.is_some(),
@@ -51,8 +54,8 @@ pub(crate) fn remove(
     if !is_there {
         return Ok(false);
     }
-    if let Some(commit) = note_in
-        && note(pages, tree, spot, key, None, commit)?.is_some()
+    if let Some(commit) = delta_in
+        && add_delta(pages, tree, spot, key, None, commit)?.is_some()
     {
         return Ok(true);
     }
@@ -69,6 +72,7 @@ pub(crate) fn remove_range(
     tree: &mut Tree,
     bounds: Bounds<'_>,
 ) -> Result<u64> {
+    let tree = &mut Edit::new(tree);
     let len_before = tree.len;
     // Each round removes an entry or a patch, and leaves a valid tree.
     while remove_some(pages, tree, bounds)? {
@@ -84,12 +88,13 @@ pub(crate) fn pack(
     tree: &mut Tree,
     key: &[u8],
 ) -> Result<Option<Vec<u8>>> {
+    let tree = &mut Edit::new(tree);
     let onwards = pack_leaf(pages, tree, key)?;
     fold_detached(pages, tree).map(|()| onwards)
 }
 
 /// Makes `leaf` show what its patch says, if it has one.
-fn fold(pages: &mut impl PagesMut, tree: &mut Tree, leaf: PageId) -> Result<()> {
+fn fold(pages: &mut impl PagesMut, tree: &mut Edit<'_>, leaf: PageId) -> Result<()> {
     tree.detach_patch(pages, leaf);
     fold_detached(pages, tree)
 }
@@ -112,19 +117,25 @@ pub(crate) fn fold_around(
     most_leaves: usize,
     when: Refill,
 ) -> Result<()> {
+    let tree = &mut Edit::new(tree);
     let (path, _) = tree.path(pages, pages.node(leaf)?.key(0))?;
     let mut patched = Vec::new();
     if let Some(step) = path.last() {
-        let (parent, most) = (pages.node(step.id)?, most_leaves.max(1));
+        let parent = pages.node(step.id)?;
+        let most = most_leaves.max(1);
         let start = step.index - step.index % most;
         let children = start..(start + most).min(parent.count() + 1);
         let ids: Vec<PageId> = children.clone().map(|index| parent.child(index)).collect();
         patched.extend(ids.iter().filter(|&&id| !pages.patch(id).is_empty()));
-        // A fold that splits its leaf changes three pages, so little is lost if some had no patch.
-        let is_cheap = patched.len() > 1 && patched.len() * 5 >= ids.len() * 2;
+        let is_cheap = patched.len() > 1 && patched.len() * 100 >= ids.len() * REFILL_PERCENT;
         let refills = is_cheap || (when == Refill::Always && ids.len() > 1);
-        if pages.is_cold(patched.last().copied().unwrap_or_default()) {
-            pages.will_read(if refills { &ids } else { &patched });
+        if pages
+            .prefetcher()
+            .is_cold(patched.last().copied().unwrap_or_default())
+        {
+            pages
+                .prefetcher()
+                .will_read(if refills { &ids } else { &patched });
         }
         if refills {
             refill(pages, tree, step.id, children)?;
@@ -136,32 +147,38 @@ pub(crate) fn fold_around(
 }
 
 #[inline(never)]
-fn unpatched(pages: &mut impl PagesMut, tree: &mut Tree, leaf: PageId, key: &[u8]) -> Result<Spot> {
+fn unpatched(
+    pages: &mut impl PagesMut,
+    tree: &mut Edit<'_>,
+    leaf: PageId,
+    key: &[u8],
+) -> Result<Spot> {
     fold(pages, tree, leaf)?;
     Spot::find(pages, tree, key)
 }
 
-/// Notes the new `value` of `key` in its leaf's patch, and says whether the key was there. Gives
+/// Puts the new `value` of `key` in its leaf's patch, and says whether the key was there. Gives
 /// `None` if the change has to be made in the leaf.
 #[inline(never)]
-fn note(
+fn add_delta(
     pages: &mut impl PagesMut,
-    tree: &mut Tree,
+    tree: &mut Edit<'_>,
     spot: Spot,
     key: &[u8],
     value: Option<&[u8]>,
     commit: u64,
 ) -> Result<Option<bool>> {
-    let (leaf, patch) = (pages.node(spot.leaf)?, pages.patch(spot.leaf));
+    let leaf = pages.node(spot.leaf)?;
+    let patch = pages.patch(spot.leaf);
     let old = spot.cell(pages)?;
-    let note = Note {
+    let delta = Delta {
         key,
         value,
         in_leaf: spot.found,
-        stamp: commit as u32,
+        commit: commit as u32,
     };
     let page_size = leaf.bytes().len();
-    let [old_size, new_size] = [old, note.cell()].map(|cell| cell.map_or(0, Cell::size));
+    let [old_size, new_size] = [old, delta.cell()].map(|cell| cell.map_or(0, Cell::size));
     let lost = old_size.saturating_sub(new_size);
     // An extent has to be freed. A leaf that gets thin has to merge, or scans would cross empty ones.
     let gets_thin = || lost > 0 && patch.merged_bytes(leaf) < capacity(page_size) / 4 + lost;
@@ -169,38 +186,40 @@ fn note(
         return Ok(None);
     }
     let found = spot.in_patch.unwrap_or(Err(0));
-    let Some(patch) = patch.with(found, note, commit, Patch::limit(page_size)) else {
+    let Some(new) = patch.with(found, delta, commit, Patch::limit(page_size)) else {
         return Ok(None);
     };
+    // Only a damaged tree can have brought about a leaf or a patch that was unsound already.
+    debug_assert!(new.view().suits(leaf) || !patch.suits(leaf) || leaf.verify().is_err());
     let was_there = old.is_some();
     let net = i64::from(value.is_some()) - i64::from(was_there);
     tree.len = tree.len.saturating_add_signed(net);
     tree.growing = PageId::NONE;
-    pages.set_patch(spot.leaf, patch, note.cell_bytes());
+    pages.set_patch(spot.leaf, new, delta.cell_bytes());
     Ok(Some(was_there))
 }
 
 #[inline(always)]
-fn fold_detached(pages: &mut impl PagesMut, tree: &mut Tree) -> Result<()> {
+fn fold_detached(pages: &mut impl PagesMut, tree: &mut Edit<'_>) -> Result<()> {
     // A fold can merge leaves, and so detach more.
-    while let Some(patch) = pages.detached().pop() {
-        fold_notes(pages, tree, patch.view().notes())?;
+    while let Some(patch) = tree.next_detached() {
+        fold_deltas(pages, tree, patch.view().deltas())?;
     }
     Ok(())
 }
 
 #[inline(never)]
-fn fold_notes<'a>(
+fn fold_deltas<'a>(
     pages: &mut impl PagesMut,
-    tree: &mut Tree,
-    notes: impl Iterator<Item = Note<'a>> + Clone,
+    tree: &mut Edit<'_>,
+    deltas: impl Iterator<Item = Delta<'a>> + Clone,
 ) -> Result<()> {
     // Removals go last, so that they merge no leaf that the inserts would fill.
-    for cell in notes.clone().filter_map(Note::cell) {
+    for cell in deltas.clone().filter_map(Delta::cell) {
         insert_in_leaf(pages, tree, Spot::find(pages, tree, cell.key)?, cell)?;
     }
-    for note in notes.filter(|note| note.value.is_none()) {
-        remove_from_leaf(pages, tree, Spot::find(pages, tree, note.key)?, note.key)?;
+    for delta in deltas.filter(|delta| delta.value.is_none()) {
+        remove_from_leaf(pages, tree, Spot::find(pages, tree, delta.key)?, delta.key)?;
     }
     Ok(())
 }

@@ -26,7 +26,7 @@ const EXTENTS_AHEAD: usize = 3;
 fn extent<'p>(cursor: &Cursor<'p>, reference: &[u8], coming: usize) -> Result<&'p [u8]> {
     let coming = cursor.spans.get(coming);
     if let Some(extent) = coming.and_then(|span| cursor.cells.cell_of(span).extent()) {
-        cursor.pages.prefetch_extent(extent.id);
+        cursor.pages.prefetcher().prefetch_extent(extent.id);
     }
     cursor.pages.extent(Extent::decode(reference))
 }
@@ -120,9 +120,10 @@ impl<'p> Range<'p> {
 
     #[inline(always)]
     pub fn step_cell(&mut self, forwards: bool) -> Result<Option<Cell<'p>>> {
-        match forwards {
-            true => self.next_cell(),
-            false => self.next_cell_back(),
+        if forwards {
+            self.next_cell()
+        } else {
+            self.next_cell_back()
         }
     }
 
@@ -134,9 +135,10 @@ impl<'p> Range<'p> {
         let span = self.back.spans.get(index);
         let span = span.filter(|_| index >= self.back_stop)?;
         let cell = self.back.cells.cell_of(span);
-        let value = match cell.is_extent {
-            true => sound_extent(&self.back, cell.value)?,
-            false => cell.value,
+        let value = if cell.is_extent {
+            sound_extent(&self.back, cell.value)?
+        } else {
+            cell.value
         };
         self.back.index = index;
         Some((cell.key, value))
@@ -146,9 +148,10 @@ impl<'p> Range<'p> {
     fn load(&mut self, cell: Option<Cell<'p>>) -> Result<Option<Entry<'p>>> {
         let Some(cell) = cell else { return Ok(None) };
         let front = &self.front;
-        let value = match cell.is_extent {
-            true => extent(front, cell.value, front.index + EXTENTS_AHEAD - 1),
-            false => Ok(cell.value),
+        let value = if cell.is_extent {
+            extent(front, cell.value, front.index + EXTENTS_AHEAD - 1)
+        } else {
+            Ok(cell.value)
         };
         match value {
             Ok(value) => Ok(Some((cell.key, value))),
@@ -162,7 +165,9 @@ impl<'p> Range<'p> {
     /// Ends the range for good.
     #[inline]
     pub fn finish(&mut self) {
-        (self.front_stop, self.back_stop, self.done) = (0, usize::MAX, true);
+        self.front_stop = 0;
+        self.back_stop = usize::MAX;
+        self.done = true;
     }
 
     fn share_a_stretch(&self) -> bool {
@@ -187,7 +192,8 @@ impl<'p> Range<'p> {
                 self.front.spans.len()
             };
             if self.front.index < stop {
-                (self.front_stop, self.done) = (stop, false);
+                self.front_stop = stop;
+                self.done = false;
                 return Ok(true);
             }
             if met || !self.front.hop_forwards()? {
@@ -210,7 +216,8 @@ impl<'p> Range<'p> {
             let met = self.share_a_stretch();
             let stop = if met { self.front.index } else { 0 };
             if self.back.index > stop {
-                (self.back_stop, self.done) = (stop, false);
+                self.back_stop = stop;
+                self.done = false;
                 return Ok(true);
             }
             if met || !self.back.hop_backwards()? {

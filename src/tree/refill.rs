@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::balance::{fill, insert_cell, link, mend, shortest_separator};
+use super::edit::Edit;
 use super::{Step, Tree};
 use crate::error::{Damage, Result};
 use crate::node::{Cell, Node, PageId, PagesMut, SharedPatch, Trend, capacity};
@@ -11,7 +12,7 @@ use crate::node::{Cell, Node, PageId, PagesMut, SharedPatch, Trend, capacity};
 /// patches folded in. The tree's length stays as it is.
 pub(super) fn refill(
     pages: &mut impl PagesMut,
-    tree: &mut Tree,
+    tree: &mut Edit<'_>,
     parent: PageId,
     children: Range<usize>,
 ) -> Result<()> {
@@ -22,9 +23,10 @@ pub(super) fn refill(
     let mut patches = Vec::with_capacity(ids.len());
     for &id in &ids {
         copies.extend_from_slice(tree.node(pages, id, 0)?.bytes());
-        patches.push(match pages.patch(id).is_empty() {
-            true => SharedPatch::empty(),
-            false => pages.take_patch(id),
+        patches.push(if pages.patch(id).is_empty() {
+            SharedPatch::empty()
+        } else {
+            pages.take_patch(id)
         });
     }
     let leaves: Vec<Node<'_>> = copies.chunks(page_size).map(Node::new).collect();
@@ -86,12 +88,14 @@ fn share_out<'c, 'a>(mut cells: &'c [Cell<'a>], room: usize) -> Vec<&'c [Cell<'a
     while !cells.is_empty() {
         let halves = (room + 1..room * 3 / 2).contains(&left);
         let wanted = if halves { left / 2 } else { room };
-        let (mut count, mut used) = (1, cells[0].size());
+        let mut count = 1;
+        let mut used = cells[0].size();
         while let Some(cell) = cells.get(count)
             && used < wanted
             && used + cell.size() <= room
         {
-            (count, used) = (count + 1, used + cell.size());
+            count += 1;
+            used += cell.size();
         }
         shares.extend(cells.split_off(..count));
         left -= used;

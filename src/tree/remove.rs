@@ -3,6 +3,7 @@
 use std::ops::{Bound, Range, RangeBounds};
 
 use super::balance::{link, mend};
+use super::edit::Edit;
 use super::range::is_reversed;
 use super::{Bounds, Cursor, Spot, Step, Tree};
 use crate::error::{Damage, Result};
@@ -12,7 +13,7 @@ use crate::node::{Extent, PageId, PagesMut};
 #[inline]
 pub(super) fn remove_from_leaf(
     pages: &mut impl PagesMut,
-    tree: &mut Tree,
+    tree: &mut Edit<'_>,
     spot: Spot,
     key: &[u8],
 ) -> Result<bool> {
@@ -27,7 +28,7 @@ pub(super) fn remove_from_leaf(
 #[inline]
 fn remove_cells(
     pages: &mut impl PagesMut,
-    tree: &mut Tree,
+    tree: &mut Edit<'_>,
     id: PageId,
     cells: Range<usize>,
     key: &[u8],
@@ -46,7 +47,7 @@ fn remove_cells(
 #[inline]
 fn forget(
     pages: &mut impl PagesMut,
-    tree: &mut Tree,
+    tree: &mut Edit<'_>,
     id: PageId,
     cells: Range<usize>,
 ) -> Result<()> {
@@ -67,7 +68,7 @@ fn forget(
 /// there were any.
 pub(super) fn remove_some(
     pages: &mut impl PagesMut,
-    tree: &mut Tree,
+    tree: &mut Edit<'_>,
     bounds: Bounds<'_>,
 ) -> Result<bool> {
     let Some(key) = first_key(pages, tree, bounds)? else {
@@ -107,7 +108,7 @@ fn first_key(pages: &impl PagesMut, tree: &Tree, bounds: Bounds<'_>) -> Result<O
 /// Says whether there were any.
 fn drop_following_leaves(
     pages: &mut impl PagesMut,
-    tree: &mut Tree,
+    tree: &mut Edit<'_>,
     mut path: Vec<Step>,
     id: PageId,
     end: Bound<&[u8]>,

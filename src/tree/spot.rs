@@ -2,7 +2,7 @@
 
 use super::Tree;
 use crate::error::Result;
-use crate::node::{Cell, Node, Note, PageId, Pages, Patch};
+use crate::node::{Cell, Delta, Node, PageId, Pages, Patch};
 
 /// A key's place. It holds until the tree changes.
 #[derive(Clone, Copy)]
@@ -29,7 +29,7 @@ impl Spot {
             }
         }
         let (leaf, patch) = tree.leaf(pages, key)?;
-        // A new note copies all of it.
+        // A new delta copies all of it.
         patch.prefetch(32);
         Ok(Self::new(leaf, patch, key, leaf.search(key)))
     }
@@ -48,7 +48,7 @@ impl Spot {
     #[inline]
     pub fn cell(self, pages: &impl Pages) -> Result<Option<Cell<'_>>> {
         Ok(match (self.in_patch, self.found) {
-            (Some(Ok(index)), _) => pages.patch(self.leaf).note(index).and_then(Note::cell),
+            (Some(Ok(index)), _) => pages.patch(self.leaf).delta(index).and_then(Delta::cell),
             (_, Ok(index)) => Some(pages.node(self.leaf)?.cell(index)),
             _ => None,
         })

@@ -103,7 +103,8 @@ impl<'t, K: Key, V: Key> Multimap<'t, K, V> {
     }
 
     fn between(&self, bounds: OwnedBounds) -> Result<MultimapRange<'t, K, V>> {
-        let (range, layout) = (self.pairs.between(bounds.lend())?, self.layout);
+        let range = self.pairs.between(bounds.lend())?;
+        let layout = self.layout;
         Ok(MultimapRange {
             table: self.pairs,
             pairs: Pairs { range, layout },

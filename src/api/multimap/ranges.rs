@@ -111,7 +111,8 @@ impl<'t, K: Field, V: Key> Walk for MultimapKeys<'t, K, V> {
 
     /// Cuts the pairs in two where the outermost key ends.
     fn fetch(&mut self, forwards: bool) -> Result<Option<Self::Found>> {
-        let (table, layout) = (self.0.table, self.0.pairs.layout);
+        let table = self.0.table;
+        let layout = self.0.pairs.layout;
         let rest = &mut self.0.pairs.range;
         let mut range = rest.clone();
         let Some(near) = rest.inner.step(forwards)? else {

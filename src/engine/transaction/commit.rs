@@ -1,141 +1,167 @@
-//! The two ways to commit: one record in the log, or a checkpoint.
+//! The commit protocol. A transaction commits in one of two ways: by one record in the WAL, or, if it is
+//! too large for that, by a checkpoint of its own.
 
 use super::{Intent, Transaction};
-use crate::engine::leader::Leader;
+use crate::engine::writer::Writer;
 use crate::error::{Error, Result};
-use crate::log::Record;
-use crate::pager::{LogPlan, Pager, Trim};
+use crate::pager::{Draft, Footprint, Trim, WalPlan};
+use crate::wal::Record;
+
+enum Route {
+    Wal(Record),
+    /// With what that checkpoint should do to the WAL.
+    Checkpoint(WalPlan),
+}
 
 impl Transaction {
+    /// Returns once the commit is visible to readers and, if it is to be `durable`, on the disk.
     pub fn commit(mut self, durable: bool) -> Result<()> {
-        let leader = self.turn.leader.clone();
-        if !self.wrap_up()? {
-            // Nothing changed, but the caller may act on what it has read.
-            let needs = match durable {
-                true => self.tables.draft.base.sequence,
-                false => leader.commits.latest_needs(),
-            };
-            drop(self);
-            return leader.commits.wait(&leader.volume, needs);
+        if !self.finish_changes()? {
+            return self.commit_nothing(durable);
         }
-        let (record, plan) = leader.with_pager(|pager| self.prepare_to_log(pager))?;
-        let Some(mut record) = record else {
-            return self.commit_by_checkpoint(plan, Trim::Excess);
+        let shared = self.guard.shared.clone();
+
+        // 1. Prepare: make room in the WAL, the buffer and the file. This may take a checkpoint.
+        let writer = self.guard.writer()?;
+        let mut record = match prepare(writer, &mut self.tables.draft, self.record.take())? {
+            Route::Wal(record) => record,
+            Route::Checkpoint(plan) => return self.commit_by_checkpoint(plan, Trim::Excess),
         };
-        let Self { tables, turn, .. } = self;
-        let needs = leader.with_pager(|pager| {
-            let sequence = append(&leader, pager, &mut record, durable)?;
-            let (changes, notes) = (tables.draft.change_count(), tables.draft.footprint().notes);
-            pager.backlog.add(&tables.draft);
-            let apply = tables.draft.into_commit(sequence, record.stored_bytes());
-            let needs = if durable { sequence } else { 0 };
-            let needs = leader
-                .commits
-                .publish(needs, changes, |latest| apply(latest, &mut pager.free_ids));
-            if pager.header.journal.is_some() {
-                leader.keep_up(pager, notes);
-            }
-            Ok(needs)
-        })?;
-        // The next writer goes on meanwhile, and may share this sync.
-        drop(turn);
-        needs.map_or(Ok(()), |needs| {
-            leader.commits.wait_or_sync(&leader.volume, needs, true)
-        })
+        let draft = self.tables.draft;
+        let delta_weight = draft.footprint().deltas;
+        let writer = self.guard.writer()?;
+
+        // 2. Append. From here on, a crash may leave this commit in the file.
+        let sequence = writer.append(&mut record, durable)?;
+
+        // 3. Sync, if no other thread could share it. That lets step 4 change the visible snapshot in place.
+        if durable && shared.is_alone() {
+            shared.commits.make_durable(sequence)?;
+        }
+
+        // 4. Publish: the next transaction sees the commit now, and readers once it is durable.
+        let needs = writer.publish(draft, &record, durable);
+
+        // 5. Upkeep: fold as many patches as this commit has added. The commit stands even if that fails.
+        writer.keep_up(delta_weight);
+
+        // 6. Release the write lock, and only then wait for a sync that step 3 left out. The next
+        //    transaction goes on meanwhile, and may share that sync.
+        drop(self.guard);
+        match needs {
+            Some(needs) => shared.commits.make_durable_in_group(needs),
+            None => Ok(()),
+        }
     }
 
-    /// Commits a step of compaction, which leaves no log.
-    pub fn commit_dropping_log(mut self) -> Result<()> {
-        if self.wrap_up()? {
-            self.commit_by_checkpoint(LogPlan::Drop, Trim::UpTo(0))?;
+    /// Commits a step of compaction, which leaves no WAL.
+    pub fn commit_dropping_wal(mut self) -> Result<()> {
+        if self.finish_changes()? {
+            self.commit_by_checkpoint(WalPlan::Drop, Trim::NOTHING)?;
         }
         Ok(())
     }
 
-    /// Finishes the changes, and says whether there are any.
-    fn wrap_up(&mut self) -> Result<bool> {
+    /// Brings the draft into the state in which it is committed, and says whether it has any changes.
+    fn finish_changes(&mut self) -> Result<bool> {
         self.tables()?;
-        self.turn.leader.volume.ensure_healthy()?;
+        let has_journal = self.guard.writer()?.pager.patching.mode.has_journal();
         self.tables.draft.dissolve_savepoints();
-        if self.tables.draft.base.generation.header.journal.is_none() {
+        if !has_journal {
             // One large transaction is no reason to leave patches for readers to merge.
             self.fold_while(|_, _| true)?;
+            debug_assert_eq!(self.tables.draft.patches.weight(), 0);
         }
         self.tables.close_tables()?;
         Ok(self.tables.draft.change_count() > 0)
     }
 
-    /// Makes room for the record in the log, and for the pages in the buffer and in the file. Gives
-    /// the record if all that worked, and what a checkpoint should do with the log if not.
-    fn prepare_to_log(&mut self, pager: &mut Pager) -> Result<(Option<Record>, LogPlan)> {
-        let policy = self.policy;
-        let bytes = self.record.as_ref().map_or(0, Record::stored_bytes);
-        let plan = policy.log_plan(pager, bytes, self.tables.draft.footprint_with_base());
-        let record = self.record.take();
-        let Some(record) = record.filter(|_| policy.fits_buffer(self.tables.draft.footprint()))
-        else {
-            return Ok((None, plan));
+    /// Nothing has changed, but the caller may act on what it has read. So this waits for the commits
+    /// that the transaction saw, as they would for themselves.
+    fn commit_nothing(self, durable: bool) -> Result<()> {
+        let commits = self.guard.shared.commits.clone();
+        let needs = if durable {
+            self.tables.draft.base.sequence
+        } else {
+            commits.latest_needs()
         };
-        let draft = &self.tables.draft;
-        let begins_patches = !pager.wants_patches && policy.is_under_pressure(pager, draft, bytes);
-        pager.wants_patches |= begins_patches;
-        if begins_patches
-            || policy.is_checkpoint_due(pager, draft)
-            || !policy.can_log(pager, draft, bytes)
-        {
-            let log = pager.header.log.run;
-            self.checkpoint_base(pager, plan)?;
-            if !policy.can_log(pager, &self.tables.draft, bytes) {
-                let has_grown = pager.header.log.run != log;
-                return Ok((None, if has_grown { LogPlan::Keep } else { plan }));
-            }
-        }
-        // A full disk must fail this commit, and never the checkpoint that has to follow it.
-        match pager.reserve(self.tables.draft.footprint_with_base()) {
-            Err(Error::Full { .. }) => Ok((None, LogPlan::Keep)),
-            reserved => reserved.map(|()| (Some(record), LogPlan::Keep)),
-        }
+        drop(self);
+        commits.make_durable(needs)
     }
 
-    fn commit_by_checkpoint(mut self, plan: LogPlan, trim: Trim) -> Result<()> {
-        let leader = self.turn.leader.clone();
-        self.with_pager(|this, pager| {
-            this.checkpoint_base(pager, LogPlan::Keep)?;
-            let draft = &mut this.tables.draft;
-            // Extents take whatever holes they fit. If one fits none, this commit fails and no other.
-            let mut footprint = draft.footprint();
-            footprint.adjacent = 0;
-            match pager.reserve(footprint) {
-                // The headroom is there for commits that will give it back.
-                Err(Error::Full { .. }) if !(this.intent == Intent::Adding && draft.grows()) => {}
-                reserved => reserved?,
-            }
-            leader.checkpoint(pager, Some(draft), plan)
-        })?;
+    /// Such a commit is always durable, and holds the write lock until it is.
+    fn commit_by_checkpoint(mut self, plan: WalPlan, trim: Trim) -> Result<()> {
+        let intent = self.intent;
+        let writer = self.guard.writer()?;
+        let draft = &mut self.tables.draft;
+        let written = reserve_and_checkpoint(writer, draft, intent, plan);
+        written.map_err(|error| intent.explain(error, writer))?;
+
+        let delta_weight = draft.footprint().deltas;
         // The draft's base would keep the blocks of the old generation from being freed.
-        let notes = self.tables.draft.footprint().notes;
         drop(self.tables);
-        self.turn.spilled = false;
-        // The commit is durable. This fails only if another thread has poisoned the handle since,
-        // which the next write reports.
-        let _ = leader.with_pager(|pager| {
-            leader.tidy(pager, trim);
-            leader.keep_up(pager, notes);
-            Ok(())
-        });
+        writer.tidy(trim);
+        writer.keep_up(delta_weight);
         Ok(())
     }
 }
 
-/// Writes the record, and gives its sequence number.
-fn append(leader: &Leader, pager: &mut Pager, record: &mut Record, durable: bool) -> Result<u64> {
-    let synced = leader.commits.synced();
-    pager.log.append(&leader.volume, record, synced, durable)?;
-    let sequence = pager.log.sequence;
-    leader.commits.note_written(sequence);
-    if durable && !leader.turns.is_wanted() && leader.commits.is_quiet() {
-        // With no one to share the sync, syncing first lets the snapshot change in place.
-        leader.commits.wait(&leader.volume, sequence)?;
+/// Chooses the route. For the WAL, it first makes room for the record there, and for the draft's pages in
+/// the buffer and in the file.
+fn prepare(writer: &mut Writer, draft: &mut Draft, record: Option<Record>) -> Result<Route> {
+    let policy = writer.policy;
+    let bytes = record.as_ref().map_or(0, Record::stored_bytes);
+    let plan = policy.wal_plan(&writer.pager, bytes, draft.footprint_with_base());
+    let Some(record) = record.filter(|_| policy.fits_buffer(draft.footprint())) else {
+        return Ok(Route::Checkpoint(plan));
+    };
+
+    let starts_patches = policy.starts_patches(&writer.pager, draft, bytes);
+    if starts_patches {
+        writer.pager.patching.mode.start();
     }
-    Ok(sequence)
+    if starts_patches
+        || policy.is_checkpoint_due(&writer.pager, draft)
+        || !policy.can_log(&writer.pager, draft, bytes)
+    {
+        let old_wal = writer.pager.header.wal.run;
+        writer.empty_buffer_beneath(draft, plan)?;
+        if !policy.can_log(&writer.pager, draft, bytes) {
+            let is_resized = writer.pager.header.wal.run != old_wal;
+            return Ok(Route::Checkpoint(if is_resized {
+                WalPlan::Keep
+            } else {
+                plan
+            }));
+        }
+    }
+
+    // A full disk must fail this commit, and never the checkpoint that has to follow it.
+    match writer.pager.reserve(draft.footprint_with_base()) {
+        Ok(()) => Ok(Route::Wal(record)),
+        // By checkpoint, a commit that frees space may use the headroom.
+        Err(Error::Full { .. }) => Ok(Route::Checkpoint(WalPlan::Keep)),
+        Err(error) => Err(error),
+    }
+}
+
+fn reserve_and_checkpoint(
+    writer: &mut Writer,
+    draft: &mut Draft,
+    intent: Intent,
+    plan: WalPlan,
+) -> Result<()> {
+    writer.empty_buffer_beneath(draft, WalPlan::Keep)?;
+    // Extents take whatever holes they fit. If one fits none, this commit fails and no other.
+    let footprint = Footprint {
+        adjacent: 0,
+        ..draft.footprint()
+    };
+    // The headroom is there for commits that will give it back.
+    let may_use_headroom = intent != Intent::Adding || !draft.grows();
+    match writer.pager.reserve(footprint) {
+        Err(Error::Full { .. }) if may_use_headroom => {}
+        reserved => reserved?,
+    }
+    writer.checkpoint_draft(draft, plan)
 }

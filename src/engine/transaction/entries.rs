@@ -5,10 +5,10 @@ use std::ops::{Bound, RangeBounds};
 use super::{Intent, Transaction};
 use crate::engine::tables::Handle;
 use crate::error::{Damage, Result};
-use crate::log::Operation;
 use crate::node::{Extent, Pages};
-use crate::pager::LargeValue;
+use crate::pager::Spill;
 use crate::tree::{self, Bounds, Spot};
+use crate::wal::Operation;
 
 /// What [`Transaction::update`] is to do with a key.
 pub(crate) enum Update<V> {
@@ -54,29 +54,29 @@ impl Transaction {
         self.intent = Intent::Adding;
         if self.policy.writes_through(value.len()) {
             let id = self.tables.draft.take_id(value.len())?;
-            self.spill(u64::MAX, Some(LargeValue::New { id, value }))?;
+            self.spill(Spill::NewExtent { id, value })?;
             let extent = Extent::new(id, value);
             return self.tables.insert_extent(table, spot, key, extent);
         }
-        let as_note = self.tables.draft.defer(spot.leaf);
+        let as_delta = self.tables.draft.prefers_delta(spot.leaf);
         self.log(
             Some(table),
             Operation::Insert {
                 key,
                 value,
-                as_note,
+                as_delta,
             },
         );
-        self.tables.insert(table, spot, key, value, as_note)
+        self.tables.insert(table, spot, key, value, as_delta)
     }
 
     #[inline(always)]
     fn remove_at(&mut self, table: Handle, spot: Spot, key: &[u8]) -> Result<bool> {
         self.intent = self.intent.max(Intent::Removing);
-        let as_note = self.tables.draft.defer(spot.leaf);
-        let found = self.tables.remove(table, spot, key, as_note)?;
+        let as_delta = self.tables.draft.prefers_delta(spot.leaf);
+        let found = self.tables.remove(table, spot, key, as_delta)?;
         if found {
-            self.log(Some(table), Operation::Remove { key, as_note });
+            self.log(Some(table), Operation::Remove { key, as_delta });
         }
         Ok(found)
     }
@@ -93,7 +93,13 @@ impl Transaction {
         self.change(|this| {
             let removed = this.tables.remove_range(table, bounds)?;
             if removed > 0 {
-                this.log(Some(table), Operation::RemoveRange(bounds.0, bounds.1));
+                this.log(
+                    Some(table),
+                    Operation::RemoveRange {
+                        low: bounds.0,
+                        high: bounds.1,
+                    },
+                );
             }
             Ok(removed)
         })

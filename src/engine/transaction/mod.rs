@@ -1,22 +1,23 @@
-//! A write transaction: its changes, its record, its memory and its savepoints.
+//! A write transaction: its changes, and the WAL record that describes them.
 
 mod commit;
 mod entries;
+mod memory;
 mod savepoints;
 mod streaming;
 
 pub(crate) use entries::Update;
-pub(crate) use savepoints::Mark;
+pub(crate) use savepoints::SavepointToken;
 
 use super::catalog::Schema;
-use super::leader::Turn;
-use super::policy::{Policy, Relief};
+use super::policy::Policy;
+use super::shared::WriteGuard;
 use super::tables::{Handle, Tables};
+use super::writer::Writer;
 use crate::error::{Error, Result};
-use crate::log::{Operation, Record};
-use crate::node::{PageId, TableId};
-use crate::pager::{Checksum, Draft, LargeValue, LogPlan, Pager, Trim};
-use crate::tree::Refill;
+use crate::node::TableId;
+use crate::pager::Draft;
+use crate::wal::{Operation, Record};
 use savepoints::Savepoints;
 
 /// What a transaction has done so far. One that has added nothing may use the headroom.
@@ -27,9 +28,23 @@ enum Intent {
     Adding,
 }
 
+impl Intent {
+    /// If a transaction that only removes finds the file full, says in `error` how many removals fit.
+    fn explain(self, mut error: Error, writer: &Writer) -> Error {
+        if self == Self::Removing
+            && let Error::Full {
+                removals_that_fit, ..
+            } = &mut error
+        {
+            *removals_that_fit = Some(writer.pager.removals_that_fit());
+        }
+        error
+    }
+}
+
 pub(crate) struct Transaction {
     tables: Tables,
-    /// `None` once the transaction is too large for the log, and must commit by checkpoint.
+    /// `None` once the transaction is too large for the WAL, and must commit by checkpoint.
     record: Option<Record>,
     policy: Policy,
     /// The table that the record's next operation would apply to.
@@ -40,42 +55,35 @@ pub(crate) struct Transaction {
     /// The weight of its patches when it last spilled every page.
     emptied_at: u64,
     savepoints: Savepoints,
-    /// Last, so that the next writer starts after all else has been dropped.
-    turn: Turn,
+    /// Last, so that the next transaction starts after all else has been dropped.
+    guard: WriteGuard,
 }
 
 impl Transaction {
-    pub fn begin(turn: Turn) -> Result<Self> {
-        let leader = &turn.leader;
-        let draft = leader.with_pager(|pager| {
-            leader.catch_up(pager)?;
-            let mut draft = Draft::new(leader.commits.latest(), pager.free_ids.clone());
-            if pager.wants_patches {
-                pager.wants_patches = leader.policy.allows_patches(pager, &draft.base.patches);
-            }
-            // Patches outlive a transaction only if the header has a journal for them.
-            draft.defers = pager.wants_patches && pager.header.journal.is_some();
-            Ok(draft)
-        })?;
+    pub fn begin(mut guard: WriteGuard) -> Result<Self> {
+        let writer = guard.writer()?;
+        let draft = writer.begin_draft()?;
+        let policy = writer.policy;
         Ok(Self {
             tables: Tables::new(draft),
             record: Some(Record::default()),
-            policy: leader.policy,
+            policy,
             selected: None,
             broken: false,
             intent: Intent::Neither,
             emptied_at: 0,
             savepoints: Savepoints::default(),
-            turn,
+            guard,
         })
     }
 
     /// The transaction's state, which is a valid one.
     #[inline]
     pub fn tables(&self) -> Result<&Tables> {
-        match self.broken {
-            true => Err(Error::TransactionFailed),
-            false => Ok(&self.tables),
+        if self.broken {
+            Err(Error::TransactionFailed)
+        } else {
+            Ok(&self.tables)
         }
     }
 
@@ -101,12 +109,7 @@ impl Transaction {
             if !this.savepoints.is_empty() {
                 this.forget_dropped_savepoints();
             }
-            let is_logged = this.record.is_some();
-            match this.policy.relief(&this.tables.draft, is_logged) {
-                Relief::None => {}
-                Relief::MakeRoom => this.make_room()?,
-                Relief::WriteBehind => this.spill(u64::MAX, None)?,
-            }
+            this.relieve_memory()?;
             change(this)
         })
     }
@@ -116,7 +119,7 @@ impl Transaction {
         self.change(|this| call(&this.tables))
     }
 
-    /// Runs a change that the log cannot express.
+    /// Runs a change that the WAL cannot express.
     pub fn change_unlogged<T>(
         &mut self,
         change: impl FnOnce(&mut Tables) -> Result<T>,
@@ -125,99 +128,17 @@ impl Transaction {
         self.change(|this| change(&mut this.tables))
     }
 
-    fn with_pager<T>(
+    /// Runs `work`, which may write to the file, on the writer and this transaction's draft.
+    fn with_writer<T>(
         &mut self,
-        work: impl FnOnce(&mut Self, &mut Pager) -> Result<T>,
+        work: impl FnOnce(&mut Writer, &mut Draft) -> Result<T>,
     ) -> Result<T> {
-        self.turn.leader.clone().with_pager(|pager| {
-            let mut result = work(self, pager);
-            if self.intent == Intent::Removing
-                && let Err(Error::Full {
-                    removals_that_fit, ..
-                }) = &mut result
-            {
-                *removals_that_fit = Some(pager.removals_that_fit());
-            }
-            result
-        })
+        let writer = self.guard.writer()?;
+        let result = work(writer, &mut self.tables.draft);
+        result.map_err(|error| self.intent.explain(error, writer))
     }
 
-    /// Checkpoints the commits beneath this transaction. What it sees stays the same.
-    fn checkpoint_base(&mut self, pager: &mut Pager, plan: LogPlan) -> Result<()> {
-        let leader = &self.turn.leader;
-        if !self.tables.draft.base.is_checkpointed() {
-            leader.checkpoint(pager, None, plan)?;
-            self.tables.draft.base = leader.commits.latest();
-            leader.tidy(pager, Trim::Excess);
-        }
-        Ok(())
-    }
-
-    /// Empties the buffer of earlier commits if there are any, or else folds and spills.
-    #[cold]
-    fn make_room(&mut self) -> Result<()> {
-        self.with_pager(|this, pager| {
-            this.checkpoint_base(pager, LogPlan::Keep)?;
-            let draft = &mut this.tables.draft;
-            if this.policy.spill_to(draft).is_some() {
-                // A note costs less than bringing a spilled leaf back.
-                draft.defers = this.policy.allows_patches(pager, &draft.base.patches);
-            }
-            Ok(())
-        })?;
-        self.spill_excess()?;
-        self.fold_while(|policy, draft| policy.must_fold(draft))
-    }
-
-    fn spill_excess(&mut self) -> Result<()> {
-        let draft = &self.tables.draft;
-        match self.policy.spill_to(draft) {
-            Some(_) if self.policy.empties_pool(draft, self.emptied_at) => {
-                self.emptied_at = draft.patch_weight();
-                draft.base.generation.pool.release();
-                self.spill(0, None)
-            }
-            keep => keep.map_or(Ok(()), |keep| self.spill(keep, None)),
-        }
-    }
-
-    /// Folds this transaction's own patches, oldest first.
-    fn fold_while(&mut self, goes_on: impl Fn(&Policy, &Draft) -> bool) -> Result<()> {
-        while goes_on(&self.policy, &self.tables.draft)
-            && let Some(leaf) = self.tables.draft.oldest_patch()
-        {
-            // Replay would not fold here, and might need more room than was reserved.
-            self.record = None;
-            self.tables
-                .fold_around(leaf, self.policy.buffer_blocks / 16, Refill::IfCheap)?;
-            self.spill_excess()?;
-            if self.policy.writes_behind(&self.tables.draft) {
-                self.spill(u64::MAX, None)?;
-            }
-        }
-        Ok(())
-    }
-
-    fn spill(&mut self, keep: u64, extent: Option<LargeValue<'_>>) -> Result<()> {
-        self.record = None;
-        self.with_pager(|this, pager| {
-            // Free blocks may be reserved for earlier commits.
-            this.checkpoint_base(pager, LogPlan::Keep)?;
-            this.turn.spilled = true;
-            pager.spill(&mut this.tables.draft, keep, extent)
-        })
-    }
-
-    /// Writes the `blocks` of the extent `id` to a new place at once.
-    pub fn move_extent(&mut self, id: PageId, blocks: &[u8], checksum: Checksum) -> Result<()> {
-        let extent = LargeValue::Moved {
-            id,
-            blocks,
-            checksum,
-        };
-        self.change(|this| this.spill(u64::MAX, Some(extent)))
-    }
-
+    /// Adds `operation` to the record. One on entries names its `table`.
     #[inline]
     fn log(&mut self, table: Option<Handle>, operation: Operation<'_>) {
         let Some(record) = &mut self.record else {
@@ -225,7 +146,9 @@ impl Transaction {
         };
         let id = table.map(|table| self.tables.tree(table).table);
         if let Some(table) = table.filter(|_| id != self.selected) {
-            record.push(Operation::Select(self.tables.name(table)));
+            record.push(Operation::Select {
+                name: self.tables.name(table),
+            });
         }
         self.selected = id;
         record.push(operation);
@@ -255,7 +178,13 @@ impl Transaction {
         let encoded = schema.encode()?;
         self.change(|this| {
             this.intent = Intent::Adding;
-            this.log(None, Operation::Create(name, &encoded));
+            this.log(
+                None,
+                Operation::Create {
+                    name,
+                    schema: &encoded,
+                },
+            );
             this.tables.create(name, schema)
         })
     }
@@ -264,7 +193,7 @@ impl Transaction {
         self.change(|this| {
             let found = this.tables.delete(name)?;
             if found {
-                this.log(None, Operation::Delete(name));
+                this.log(None, Operation::Delete { name });
             }
             Ok(found)
         })
@@ -279,7 +208,7 @@ impl Transaction {
         }
         self.check_new_name(to)?;
         self.change(|this| {
-            this.log(None, Operation::Rename(from, to));
+            this.log(None, Operation::Rename { from, to });
             this.tables.rename(from, to).map(drop)
         })
     }

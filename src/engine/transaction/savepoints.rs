@@ -5,14 +5,14 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use super::Transaction;
 use crate::error::{Error, Result};
-use crate::log::Record;
+use crate::wal::Record;
 
-/// The numbers of the marks that were dropped, which the transaction has yet to hear of.
+/// The numbers of the tokens that were dropped, which the transaction has yet to hear of.
 type Dropped = Arc<Mutex<Vec<u64>>>;
 
 /// A savepoint, as its holder has it.
 #[derive(Debug, Clone)]
-pub(crate) struct Mark(Arc<Token>);
+pub(crate) struct SavepointToken(Arc<Token>);
 
 #[derive(Debug)]
 struct Token {
@@ -27,10 +27,16 @@ impl Drop for Token {
     }
 }
 
+struct Savepoint {
+    number: u64,
+    /// How long the body of the record was.
+    record_len: usize,
+}
+
 #[derive(Default)]
 pub(super) struct Savepoints {
-    /// For each one, its number and how long the record was. The numbers rise.
-    marks: Vec<(u64, usize)>,
+    /// Oldest first, so their numbers rise.
+    stack: Vec<Savepoint>,
     count: u64,
     dropped: Option<Dropped>,
 }
@@ -38,39 +44,44 @@ pub(super) struct Savepoints {
 impl Savepoints {
     #[inline]
     pub fn is_empty(&self) -> bool {
-        self.marks.is_empty()
+        self.stack.is_empty()
     }
 
     fn depth_of(&self, number: u64) -> Option<usize> {
-        let found = self.marks.binary_search_by_key(&number, |mark| mark.0);
+        let found = self
+            .stack
+            .binary_search_by_key(&number, |savepoint| savepoint.number);
         found.ok()
     }
 }
 
 impl Transaction {
-    pub fn savepoint(&mut self) -> Result<Mark> {
+    pub fn savepoint(&mut self) -> Result<SavepointToken> {
         self.change(|this| this.tables.close_tables())?;
         let savepoints = &mut self.savepoints;
         savepoints.count += 1;
         let record_len = self.record.as_ref().map_or(0, Record::body_len);
-        savepoints.marks.push((savepoints.count, record_len));
+        savepoints.stack.push(Savepoint {
+            number: savepoints.count,
+            record_len,
+        });
         self.tables.draft.push_savepoint();
-        Ok(Mark(Arc::new(Token {
+        Ok(SavepointToken(Arc::new(Token {
             number: savepoints.count,
             dropped: savepoints.dropped.get_or_insert_default().clone(),
         })))
     }
 
-    pub fn roll_back(&mut self, mark: &Mark) -> Result<()> {
+    pub fn roll_back(&mut self, token: &SavepointToken) -> Result<()> {
         self.tables()?;
         let savepoints = &mut self.savepoints;
-        let is_ours = |dropped: &Dropped| Arc::ptr_eq(dropped, &mark.0.dropped);
-        let depth = savepoints.depth_of(mark.0.number);
+        let is_ours = |dropped: &Dropped| Arc::ptr_eq(dropped, &token.0.dropped);
+        let depth = savepoints.depth_of(token.0.number);
         let depth = depth.filter(|_| savepoints.dropped.as_ref().is_some_and(is_ours));
         let depth = depth.ok_or(Error::InvalidSavepoint)?;
-        savepoints.marks.truncate(depth + 1);
+        savepoints.stack.truncate(depth + 1);
         if let Some(record) = &mut self.record {
-            record.truncate(savepoints.marks[depth].1);
+            record.truncate(savepoints.stack[depth].record_len);
         }
         self.selected = None;
         self.tables.roll_back(depth);
@@ -87,7 +98,7 @@ impl Transaction {
         numbers.sort_unstable();
         for number in numbers.into_iter().rev() {
             if let Some(depth) = self.savepoints.depth_of(number) {
-                self.savepoints.marks.remove(depth);
+                self.savepoints.stack.remove(depth);
                 self.tables.draft.dissolve_savepoint(depth);
             }
         }

@@ -6,9 +6,8 @@ use std::path::Path;
 use super::{Intent, Transaction};
 use crate::engine::tables::Handle;
 use crate::error::{Error, Result};
-use crate::node::{Extent, PageId};
-use crate::pager::page_table::checksum::Sealer;
-use crate::pager::{Checksum, Location, Run};
+use crate::node::ExtentSummary;
+use crate::pager::Spill;
 
 fn fill(reader: &mut dyn Read, piece: &mut [u8]) -> Result<()> {
     reader.read_exact(piece).map_err(|source| Error::Io {
@@ -41,75 +40,27 @@ impl Transaction {
         // The inner error is the reader's, which does not end the transaction.
         self.change(|this| {
             this.intent = Intent::Adding;
-            // Only a transaction that has spilled may take free blocks.
-            this.spill(u64::MAX, None)?;
-            let blocks = len.div_ceil(this.tables.draft.base.page_size()) as u64;
-            let run = this.with_pager(|_, pager| pager.space.take(blocks, false))?;
-            let (extent, checksum) = match this.copy(reader, len, run)? {
-                Ok(copied) => copied,
-                Err(error) => {
-                    return this.with_pager(|_, pager| {
-                        pager.space.give_back(run);
-                        Ok(Err(error))
-                    });
-                }
-            };
-            let id = this.tables.draft.take_id(len)?;
-            this.with_pager(|this, pager| {
-                let mut location = Location::of_run(run, pager.header.generation + 1);
-                location.checksum = checksum;
-                let file = pager.space.file.clone();
-                this.tables.draft.adopt(id, location, file);
+            this.spill(Spill::Finished)?;
+            let piece_bytes = this.policy.piece_bytes();
+            let mut summary = ExtentSummary::default();
+            let next_piece = &mut |piece: &mut [u8]| {
+                fill(reader, piece)?;
+                summary.update(piece);
                 Ok(())
+            };
+            let written = this.with_writer(|writer, draft| {
+                let pager = writer.begin_spill(draft)?;
+                pager.stream_extent(draft, len, piece_bytes, next_piece)
             })?;
+            let id = match written {
+                Ok(id) => id,
+                Err(error) => return Ok(Err(error)),
+            };
             let spot = this.tables.spot(table, key)?;
-            let extent = Extent { id, ..extent };
-            this.tables.insert_extent(table, spot, key, extent).map(Ok)
+            let is_new = this
+                .tables
+                .insert_extent(table, spot, key, summary.finish(id))?;
+            Ok(Ok(is_new))
         })?
-    }
-
-    /// Fills `run`, with no lock held. Gives a reference with no id, and the checksum of the blocks.
-    fn copy(
-        &self,
-        reader: &mut dyn Read,
-        len: usize,
-        run: Run,
-    ) -> Result<Result<(Extent, Checksum)>> {
-        let (volume, page_size) = (&self.turn.leader.volume, self.tables.draft.base.page_size());
-        let mut offset = run.bytes(page_size).start;
-        let mut write = |piece: &[u8]| -> Result<()> {
-            let start = offset;
-            offset += piece.len() as u64;
-            volume.write(start, piece)?;
-            volume.start_writeback(start..offset);
-            Ok(())
-        };
-        let (mut crc, mut sealer) = (crc32fast::Hasher::new(), Sealer::new(len, page_size));
-        let (mut piece, mut fingerprint) = (Vec::new(), 0);
-        let piece_bytes = self.policy.piece_bytes();
-        for done in (0..len).step_by(piece_bytes) {
-            if done > 0 {
-                write(&piece)?;
-            }
-            piece.resize((len - done).min(piece_bytes), 0);
-            if let Err(error) = fill(reader, &mut piece) {
-                return Ok(Err(error));
-            }
-            if done == 0 {
-                fingerprint = Extent::fingerprint(&piece);
-            }
-            crc.update(&piece);
-            sealer.update(&piece);
-        }
-        // The last piece is written together with its padding.
-        let checksum = sealer.finish(&mut piece);
-        write(&piece)?;
-        let extent = Extent {
-            id: PageId::NONE,
-            len,
-            checksum: crc.finalize(),
-            fingerprint,
-        };
-        Ok(Ok((extent, checksum)))
     }
 }

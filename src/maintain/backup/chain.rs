@@ -56,7 +56,12 @@ impl Chain {
         let is_whole =
             checksum == trailer.body_checksum && trailer.header.block_count <= file.end();
         trailer.require(is_whole, "is damaged")?;
-        let snapshot = journal::Reader::default().open(file.clone(), trailer.header, None)?;
+        let snapshot = Snapshot::load(
+            file.clone(),
+            trailer.header,
+            &mut journal::Loader::default(),
+            None,
+        )?;
 
         let file = Rc::new(file);
         let own = pages::locations(&snapshot)?;

@@ -16,7 +16,7 @@ use crate::error::Result;
 use crate::node::PageId;
 use crate::pager::page_table::{self, Change};
 use crate::pager::{
-    Checksum, Header, Kind, Location, LogPlace, PageTable, Run, Sink, Snapshot, headroom, journal,
+    Checksum, Header, Kind, Location, PageTable, Run, Sink, Snapshot, WalPlace, headroom, journal,
 };
 use crate::storage::Volume;
 use pages::Page;
@@ -83,7 +83,8 @@ fn copy(
     write: Taker<'_>,
     watcher: Watcher<'_>,
 ) -> Result<()> {
-    let (old, file) = (snapshot.generation.header, &snapshot.generation.file);
+    let old = snapshot.generation.header;
+    let file = &snapshot.generation.file;
     let work = pages.iter().map(|page| u64::from(page.shape().1) + 1);
     let mut meter = Meter::start(watcher, work.sum())?;
 
@@ -96,16 +97,20 @@ fn copy(
         end: old.first_block(),
         kept: Vec::new(),
     };
-    let (mut changes, mut patches, mut buffer) = (Vec::new(), Vec::new(), Vec::new());
+    let mut changes = Vec::new();
+    let mut patches = Vec::new();
+    let mut buffer = Vec::new();
     for page in pages {
-        let ((kind, blocks), (checksum, rest)) = (page.shape(), page.seal(&mut buffer)?);
+        let (kind, blocks) = page.shape();
+        let (checksum, rest) = page.seal(&mut buffer)?;
         changes.push((page.id, Change::Set(layout.place(kind, blocks, checksum))));
         patches.extend(rest.map(|rest| (page.id, rest)));
         meter.advance(1)?;
     }
     let id_limit = marks.last().map_or(1, |(id, _)| id.0 + 1);
     let has_full_extents = changes.iter().any(|(_, change)| change.adds_full_extent());
-    let (empty, changes) = (PageTable::default(), changes.into_iter());
+    let empty = PageTable::default();
+    let changes = changes.into_iter();
     let header = Header {
         journal: journal::copy(file, patches, snapshot.sequence, &mut layout)?,
         page_table: page_table::rewrite(file, empty, id_limit, changes, &mut layout)?,
@@ -114,14 +119,15 @@ fn copy(
         id_limit,
         sequence: snapshot.sequence,
         catalog: snapshot.catalog,
-        log: LogPlace::default(),
-        roster: None,
+        wal: WalPlace::default(),
+        snapshot_directory: None,
         has_full_extents,
         ..old
     };
     let mut trailer = Trailer::new(header, marks, earlier);
 
-    let (mut piece, mut body) = (trailer.area(), crc32fast::Hasher::new());
+    let mut piece = trailer.area();
+    let mut body = crc32fast::Hasher::new();
     let mut put = |bytes: &[u8]| {
         if piece.len() + bytes.len() > PIECE_BYTES {
             body.update(&piece);

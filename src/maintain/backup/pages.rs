@@ -115,12 +115,12 @@ impl<'a> Page<'a> {
             }
             Origin::Buffer { bytes, .. } => digest.update(bytes),
         }
-        for note in patch.notes() {
-            let value = note.value.unwrap_or_default();
-            for field in [note.place(), note.key.len(), value.len()] {
+        for delta in patch.deltas() {
+            let value = delta.value.unwrap_or_default();
+            for field in [delta.place(), delta.key.len(), value.len()] {
                 digest.update(&(field as u16).to_le_bytes());
             }
-            digest.update(note.key);
+            digest.update(delta.key);
             digest.update(value);
         }
         digest.finish()
@@ -128,7 +128,7 @@ impl<'a> Page<'a> {
 
     /// The checksum that [`copy`](Self::copy) will give, and what the leaf cannot take in of its patch.
     pub fn seal(self, buffer: &mut Vec<u8>) -> Result<(Checksum, Option<SharedPatch>)> {
-        let stamp = match self.origin {
+        let written_in = match self.origin {
             Origin::File(location) if location.kind != Kind::Node => {
                 return Ok((location.checksum, None));
             }
@@ -151,7 +151,7 @@ impl<'a> Page<'a> {
         let rest = (!patch.is_empty()).then(|| node::absorb(buffer, patch).ok_or_else(damaged));
         let rest = rest.transpose()?.filter(|rest| !rest.view().is_empty());
         node::scrub(buffer);
-        Ok((Checksum::Crc(node::seal(buffer, stamp)), rest))
+        Ok((Checksum::Crc(node::seal(buffer, written_in)), rest))
     }
 
     /// Gives `take` the page's blocks, in pieces.

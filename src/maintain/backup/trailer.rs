@@ -110,9 +110,10 @@ impl Trailer {
         let mut start = vec![0; area.len().min(len as usize)];
         read(0, &mut start)?;
         let is_sorted = trailer.marks.is_sorted_by(|left, right| left.0 < right.0);
-        match is_sorted && start == area && trailer.encode() == bytes {
-            true => Ok(trailer),
-            false => Err(unreadable()),
+        if is_sorted && start == area && trailer.encode() == bytes {
+            Ok(trailer)
+        } else {
+            Err(unreadable())
         }
     }
 

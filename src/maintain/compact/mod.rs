@@ -11,12 +11,12 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::{Meter, Watcher};
-use crate::engine::{Leader, Transaction, catalog};
+use crate::engine::{Shared, Transaction, Writer, catalog};
 use crate::error::Result;
 use crate::node::{PageId, Pages};
+use crate::pager::named::directory;
 use crate::pager::page_table::{self, Visit};
-use crate::pager::roster;
-use crate::pager::{Draft, Footprint, Generation, Holders, Location, LogPlan, Trim};
+use crate::pager::{Draft, Footprint, Generation, Holders, Location, Trim, WalPlan};
 use crate::tree::{self, Tree};
 
 /// The most that one step writes, but for a single larger value, and the most that it cuts off.
@@ -25,7 +25,7 @@ const CUT_BYTES: u64 = 16 << 20;
 /// Readers may pin this much, or an eighth of the data if that is less, with no space free.
 const PINNED_BYTES: u64 = 64 << 20;
 /// Enough steps to fold all that the default buffer can hold, one leaf to a patch.
-const MOST_SWEEPS: usize = 1000;
+const MOST_SWEEP_STEPS: usize = 1000;
 /// A leaf takes up to three rounds of packing: a merge, a top-up, and moving on.
 const ROUNDS_PER_LEAF: u64 = 3;
 /// How many pages a step may look at, when they turn out to need no writing.
@@ -35,42 +35,41 @@ const LOOKS_PER_STEP: usize = 2048;
 /// id under it.
 type Queue = Vec<(PageId, Location)>;
 
-pub(crate) fn compact(leader: &Arc<Leader>, watcher: Watcher<'_>) -> Result<()> {
-    leader.volume.expect_whole();
-    let len_before = leader.volume.len()?;
-    let folded = match fold_patches(leader) {
-        Err(error) if leader.lacked_room(&error) => false,
+pub(crate) fn compact(shared: &Arc<Shared>, watcher: Watcher<'_>) -> Result<()> {
+    shared.volume.expect_whole();
+    let len_before = shared.volume.len()?;
+    let folded = match fold_patches(shared) {
+        Err(error) if shared.volume.lacked_only_room(&error) => false,
         folded => folded.map(|()| true)?,
     };
-    let mut meter = Meter::start(watcher, 2 * Usage::measure(leader)?.used)?;
+    let mut meter = Meter::start(watcher, 2 * Usage::measure(shared)?.used)?;
     if !folded {
         // What a patch hides cannot be scrubbed, so a first round has to make room for folding.
-        shrink(leader, len_before, &mut meter)?;
-        fold_patches(leader)?;
+        shrink(shared, len_before, &mut meter)?;
+        fold_patches(shared)?;
     }
-    shrink(leader, len_before, &mut meter)?;
-    wiping::wipe_free_blocks(leader, &mut meter)?;
+    shrink(shared, len_before, &mut meter)?;
+    wiping::wipe_free_blocks(shared, &mut meter)?;
     meter.finish();
     Ok(())
 }
 
-/// Any step would do this, but in one turn. A writer may make new patches meanwhile.
-fn fold_patches(leader: &Arc<Leader>) -> Result<()> {
-    for _ in 0..MOST_SWEEPS {
-        let _turn = leader.turn();
-        if !leader.with_pager(|pager| leader.unpatch_some(pager))? {
+/// Any step would do this, but without releasing the write lock. Another thread may make new patches meanwhile.
+fn fold_patches(shared: &Arc<Shared>) -> Result<()> {
+    for _ in 0..MOST_SWEEP_STEPS {
+        if !shared.lock().writer()?.fold_some()? {
             break;
         }
     }
     Ok(())
 }
 
-fn shrink(leader: &Arc<Leader>, len_before: u64, meter: &mut Meter<'_>) -> Result<()> {
-    let outcome = pack(leader, meter)
-        .and_then(|()| scrubbing::scrub_nodes(leader, meter))
-        .and_then(|()| moving::close_holes(leader, meter));
+fn shrink(shared: &Arc<Shared>, len_before: u64, meter: &mut Meter<'_>) -> Result<()> {
+    let outcome = pack(shared, meter)
+        .and_then(|()| scrubbing::scrub_nodes(shared, meter))
+        .and_then(|()| moving::close_holes(shared, meter));
     // The steps may have grown the file, so it is cut even if they were stopped.
-    outcome.and(cut(leader, len_before))
+    outcome.and(cut(shared, len_before))
 }
 
 /// The file's blocks, with nothing buffered.
@@ -85,23 +84,21 @@ struct Usage {
 }
 
 impl Usage {
-    /// Also frees the log, which the next commit makes anew.
-    fn measure(leader: &Arc<Leader>) -> Result<Self> {
-        let _turn = leader.turn();
-        Self::measure_in_turn(leader, LogPlan::Drop)
+    /// Also frees the WAL, which the next commit makes anew.
+    fn measure(shared: &Arc<Shared>) -> Result<Self> {
+        Self::after_flush(shared.lock().writer()?, WalPlan::Drop)
     }
 
-    fn measure_in_turn(leader: &Leader, plan: LogPlan) -> Result<Self> {
-        leader.flush(plan, Trim::UpTo(0))?;
-        leader.with_pager(|pager| {
-            Ok(Self {
-                page_bytes: pager.header.page_size as u64,
-                first: pager.header.first_block(),
-                used: pager.space.used(),
-                free: pager.space.free(),
-                pinned: pager.space.retired_blocks(),
-                headroom: pager.headroom(Footprint::default()),
-            })
+    fn after_flush(writer: &mut Writer, plan: WalPlan) -> Result<Self> {
+        writer.flush(plan, Trim::NOTHING)?;
+        let pager = &writer.pager;
+        Ok(Self {
+            page_bytes: pager.header.page_size as u64,
+            first: pager.header.first_block(),
+            used: pager.space.used(),
+            free: pager.space.free(),
+            pinned: pager.space.retired_blocks(),
+            headroom: pager.headroom(Footprint::default()),
         })
     }
 
@@ -117,7 +114,7 @@ impl Usage {
     }
 }
 
-/// One turn as the writer.
+/// One short transaction.
 struct Step {
     txn: Transaction,
     usage: Usage,
@@ -126,13 +123,14 @@ struct Step {
 }
 
 impl Step {
-    fn begin(leader: &Arc<Leader>) -> Result<Self> {
-        let turn = leader.turn();
-        // The step's commit drops the log, which saves a checkpoint here.
-        let usage = Usage::measure_in_turn(leader, LogPlan::Keep)?;
-        let most = (STEP_BYTES / usage.page_bytes).min(leader.policy.buffer_blocks / 2);
+    fn begin(shared: &Arc<Shared>) -> Result<Self> {
+        let mut guard = shared.lock();
+        let writer = guard.writer()?;
+        // The step's commit drops the WAL, which saves a checkpoint here.
+        let usage = Usage::after_flush(writer, WalPlan::Keep)?;
+        let most = (STEP_BYTES / usage.page_bytes).min(writer.policy.buffer_blocks / 2);
         Ok(Self {
-            txn: Transaction::begin(turn)?,
+            txn: Transaction::begin(guard)?,
             usage,
             // A full disk allows only what the file has free, and the page table needs its share.
             budget: (usage.free / 3).min(most).max(1),
@@ -143,13 +141,14 @@ impl Step {
 /// The blocks of the named snapshots. Rewriting one of their pages would only make a second copy.
 fn held(generation: &Generation) -> Result<Holders> {
     let Generation { file, header, .. } = generation;
-    Holders::of(file, &roster::read(file, header)?)
+    Holders::of(file, &directory::read(file, header)?)
 }
 
-/// The pages that have a part in `blocks`, but for those of named snapshots. This needs no turn.
-fn list(leader: &Leader, blocks: Range<u64>) -> Result<Queue> {
-    let generation = leader.commits.visible().generation.clone();
-    let (held, mut queue) = (held(&generation)?, Vec::new());
+/// The pages that have a part in `blocks`, but for those of named snapshots. This needs no lock.
+fn list(shared: &Shared, blocks: Range<u64>) -> Result<Queue> {
+    let generation = shared.commits.visible().generation.clone();
+    let held = held(&generation)?;
+    let mut queue = Vec::new();
     let Generation { file, header, .. } = &*generation;
     page_table::walk(file, header.page_table, &mut |visit| match visit {
         Visit::Lost(_, error) => Err(error),
@@ -165,19 +164,19 @@ fn list(leader: &Leader, blocks: Range<u64>) -> Result<Queue> {
 }
 
 /// Repacks every table, and then the catalog.
-fn pack(leader: &Arc<Leader>, meter: &mut Meter<'_>) -> Result<()> {
+fn pack(shared: &Arc<Shared>, meter: &mut Meter<'_>) -> Result<()> {
     let names: Vec<String> = {
-        let snapshot = leader.commits.visible();
+        let snapshot = shared.commits.visible();
         let tables = catalog::list(&*snapshot, snapshot.catalog)?.into_iter();
         tables.map(|(name, _)| name.to_owned()).collect()
     };
     // A writer could add leaves ahead of the packing for ever, so only so many are visited.
-    let mut rounds_left = ROUNDS_PER_LEAF * Usage::measure(leader)?.used + names.len() as u64 + 1;
-    let held = held(&leader.commits.visible().generation)?;
+    let mut rounds_left = ROUNDS_PER_LEAF * Usage::measure(shared)?.used + names.len() as u64 + 1;
+    let held = held(&shared.commits.visible().generation)?;
     let mut trees = names.iter().map(|name| Some(name.as_str())).chain([None]);
     let mut place = trees.next().map(|name| (name, Vec::new()));
     while place.is_some() && rounds_left > 0 {
-        let mut step = Step::begin(leader)?;
+        let mut step = Step::begin(shared)?;
         if step.usage.is_starved() {
             break;
         }
@@ -207,7 +206,7 @@ fn pack(leader: &Arc<Leader>, meter: &mut Meter<'_>) -> Result<()> {
             }
             Ok(())
         })?;
-        step.txn.commit_dropping_log()?;
+        step.txn.commit_dropping_wal()?;
         rounds_left -= rounds;
         meter.advance(rounds.div_ceil(2))?;
     }
@@ -222,7 +221,7 @@ fn pack_leaf(
     held: &Holders,
 ) -> Result<Option<Vec<u8>>> {
     let generation = &draft.base.generation;
-    if generation.header.roster.is_some()
+    if generation.header.snapshot_directory.is_some()
         && let Some(leaf) = scrubbing::leaf_of(draft, tree, key)?
     {
         for id in [leaf.previous(), leaf.id(), leaf.next()] {
@@ -244,26 +243,24 @@ fn pack_leaf(
     Ok(onwards)
 }
 
-/// Gives back the free tail, a piece to a turn.
-fn cut(leader: &Arc<Leader>, len_before: u64) -> Result<()> {
-    for _ in 0..=leader.volume.len()? / CUT_BYTES {
-        let _turn = leader.turn();
-        if leader.flush(LogPlan::Drop, Trim::UpTo(CUT_BYTES))? < CUT_BYTES {
-            return shed_growth(leader, len_before);
+/// Gives back the free tail, and releases the write lock after each piece.
+fn cut(shared: &Arc<Shared>, len_before: u64) -> Result<()> {
+    for _ in 0..=shared.volume.len()? / CUT_BYTES {
+        let mut guard = shared.lock();
+        let writer = guard.writer()?;
+        if writer.flush(WalPlan::Drop, Trim::UpTo { bytes: CUT_BYTES })? < CUT_BYTES {
+            return shed_growth(writer, shared.volume.len()?.saturating_sub(len_before));
         }
     }
     Ok(())
 }
 
-/// A file that began short of headroom does not get it by growing. The caller has the turn.
-fn shed_growth(leader: &Leader, len_before: u64) -> Result<()> {
-    leader.with_pager(|pager| {
-        let growth = leader.volume.len()?.saturating_sub(len_before);
-        let growth = growth.div_ceil(pager.header.page_size as u64);
-        // More than that was another writer's doing.
-        if growth < pager.headroom(Footprint::default()) {
-            pager.cut_tail(growth, 0, || leader.unmap())?;
-        }
-        Ok(())
-    })
+/// A file that began short of headroom does not get it by growing.
+fn shed_growth(writer: &mut Writer, growth_bytes: u64) -> Result<()> {
+    let growth = growth_bytes.div_ceil(writer.pager.header.page_size as u64);
+    // More than that was another thread's doing.
+    if growth < writer.pager.headroom(Footprint::default()) {
+        writer.cut_into_headroom(growth)?;
+    }
+    Ok(())
 }

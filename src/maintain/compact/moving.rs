@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 use std::sync::Arc;
 
 use super::{LOOKS_PER_STEP, Queue, Step, Usage, list};
-use crate::engine::Leader;
+use crate::engine::Shared;
 use crate::error::{Error, Result};
 use crate::maintain::Meter;
 use crate::pager::Kind;
@@ -20,24 +20,24 @@ enum Reach {
     PastTheEnd,
 }
 
-pub(super) fn close_holes(leader: &Arc<Leader>, meter: &mut Meter<'_>) -> Result<()> {
-    fill_from_tail(leader, meter)?;
-    let usage = Usage::measure(leader)?;
-    let stuck = list(leader, usage.ideal_end()..u64::MAX)?.into_iter();
+pub(super) fn close_holes(shared: &Arc<Shared>, meter: &mut Meter<'_>) -> Result<()> {
+    fill_from_tail(shared, meter)?;
+    let usage = Usage::measure(shared)?;
+    let stuck = list(shared, usage.ideal_end()..u64::MAX)?.into_iter();
     let extents = stuck.filter(|(_, location)| location.blocks > 1);
     let end = extents.map(|(_, location)| location.run().end()).max();
     // Sliding rewrites the whole file, which a small gain is not worth.
     if let Some(end) = end.filter(|&end| end > usage.ideal_end() + usage.pinned + usage.used / 16) {
-        slide(leader, end, meter)?;
-        fill_from_tail(leader, meter)?;
+        slide(shared, end, meter)?;
+        fill_from_tail(shared, meter)?;
     }
     Ok(())
 }
 
 /// Moves what lies past the file's ideal end into the holes before it.
-fn fill_from_tail(leader: &Arc<Leader>, meter: &mut Meter<'_>) -> Result<()> {
+fn fill_from_tail(shared: &Arc<Shared>, meter: &mut Meter<'_>) -> Result<()> {
     for _ in 0..PASSES {
-        let mut queue = list(leader, Usage::measure(leader)?.ideal_end()..u64::MAX)?;
+        let mut queue = list(shared, Usage::measure(shared)?.ideal_end()..u64::MAX)?;
         if queue.is_empty() {
             break;
         }
@@ -48,11 +48,11 @@ fn fill_from_tail(leader: &Arc<Leader>, meter: &mut Meter<'_>) -> Result<()> {
             _ => (1, location.block.0),
         });
         while !queue.is_empty() {
-            let step = Step::begin(leader)?;
+            let step = Step::begin(shared)?;
             if step.usage.is_starved() {
                 return Ok(());
             }
-            meter.advance(move_some(leader, step, &mut queue, Reach::Lower)?)?;
+            meter.advance(move_some(step, &mut queue, Reach::Lower)?)?;
         }
     }
     Ok(())
@@ -60,22 +60,20 @@ fn fill_from_tail(leader: &Arc<Leader>, meter: &mut Meter<'_>) -> Result<()> {
 
 /// Rewrites the pages below `end` in the order in which they lie, for when extents fit no hole.
 /// Each step empties a stretch of the file for the next to move into, so the holes join up.
-fn slide(leader: &Arc<Leader>, end: u64, meter: &mut Meter<'_>) -> Result<()> {
-    let mut start = {
-        let _turn = leader.turn();
-        lowest_place(leader, 1)?.unwrap_or(end)
-    };
+fn slide(shared: &Arc<Shared>, end: u64, meter: &mut Meter<'_>) -> Result<()> {
+    let lowest_hole = shared.lock().writer()?.pager.space.lowest_place(1);
+    let mut start = lowest_hole.unwrap_or(end);
     let mut reach = Reach::PastTheEnd;
     // The first steps put pages in holes further on, where only a new list finds them.
     for steps in (0..u64::BITS).map(|doublings| 1u64 << doublings) {
-        let mut queue = list(leader, start..end)?;
+        let mut queue = list(shared, start..end)?;
         queue.sort_by_key(|(_, location)| Reverse(location.block));
         for _ in 0..steps {
-            let step = Step::begin(leader)?;
+            let step = Step::begin(shared)?;
             if queue.is_empty() || step.usage.is_starved() {
                 return Ok(());
             }
-            match move_some(leader, step, &mut queue, reach) {
+            match move_some(step, &mut queue, reach) {
                 Err(Error::Full { .. }) if reach == Reach::PastTheEnd => {
                     reach = Reach::AnyHole;
                     break;
@@ -88,13 +86,10 @@ fn slide(leader: &Arc<Leader>, end: u64, meter: &mut Meter<'_>) -> Result<()> {
     Ok(())
 }
 
-fn lowest_place(leader: &Leader, blocks: u64) -> Result<Option<u64>> {
-    leader.with_pager(|pager| Ok(pager.space.lowest_place(blocks)))
-}
-
 /// Spends `step` on the end of `queue`, and says how many blocks moved.
-fn move_some(leader: &Leader, step: Step, queue: &mut Queue, reach: Reach) -> Result<u64> {
-    let (mut txn, budget) = (step.txn, step.budget);
+fn move_some(step: Step, queue: &mut Queue, reach: Reach) -> Result<u64> {
+    let mut txn = step.txn;
+    let budget = step.budget;
     let generation = txn.tables()?.draft.base.generation.clone();
     let mut moved = 0;
     for _ in 0..LOOKS_PER_STEP {
@@ -105,7 +100,7 @@ fn move_some(leader: &Leader, step: Step, queue: &mut Queue, reach: Reach) -> Re
         if location.kind != Kind::Directory && generation.location(id)? != Some(location) {
             continue;
         }
-        let has_place = match lowest_place(leader, location.run().len)? {
+        let has_place = match txn.lowest_place(location.run().len)? {
             Some(place) => place < location.block.0 || reach != Reach::Lower,
             None => reach == Reach::PastTheEnd,
         };
@@ -127,5 +122,5 @@ fn move_some(leader: &Leader, step: Step, queue: &mut Queue, reach: Reach) -> Re
     }
     // It would keep the blocks that were just left from being freed.
     drop(generation);
-    txn.commit_dropping_log().map(|()| moved)
+    txn.commit_dropping_wal().map(|()| moved)
 }

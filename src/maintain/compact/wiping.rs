@@ -3,26 +3,28 @@
 use std::sync::Arc;
 
 use super::STEP_BYTES;
-use crate::engine::Leader;
+use crate::engine::Shared;
 use crate::error::Result;
 use crate::maintain::Meter;
 use crate::node::is_zero;
-use crate::pager::{LogPlan, Pager, Run, Trim};
+use crate::pager::{Pager, Run, Trim, WalPlan};
 
 const PIECE_BYTES: u64 = 256 << 10;
 
 /// No header names a free block, and no snapshot reads one, so a crash here changes nothing. The
 /// blocks are written, not punched out, since commits count on their disk space.
-pub(super) fn wipe_free_blocks(leader: &Arc<Leader>, meter: &mut Meter<'_>) -> Result<()> {
-    let (len, mut next) = (leader.volume.len()?, Some(0));
+pub(super) fn wipe_free_blocks(shared: &Arc<Shared>, meter: &mut Meter<'_>) -> Result<()> {
+    let len = shared.volume.len()?;
+    let mut next = Some(0);
     while let Some(start) = next {
-        let turn = leader.turn();
-        // Another writer's log may have been put on blocks that are yet to be wiped.
-        leader.flush(LogPlan::Drop, Trim::UpTo(0))?;
-        let step = leader.with_pager(|pager| wipe_some(pager, start, len))?;
-        drop(turn);
+        let mut guard = shared.lock();
+        let writer = guard.writer()?;
+        // Another writer's WAL may have been put on blocks that are yet to be wiped.
+        writer.flush(WalPlan::Drop, Trim::NOTHING)?;
+        let step = wipe_some(&writer.pager, start, len)?;
+        drop(guard);
         if step.has_written {
-            leader.volume.sync()?;
+            shared.volume.sync()?;
         }
         next = step.next;
         meter.advance(step.blocks / 8)?;
@@ -39,7 +41,8 @@ struct Wiped {
 
 /// Wipes a step's worth of the free blocks from `start` on, in the first `len` bytes of the file.
 fn wipe_some(pager: &Pager, start: u64, len: u64) -> Result<Wiped> {
-    let (volume, page_size) = (&pager.space.file.volume, pager.header.page_size);
+    let volume = &pager.space.file.volume;
+    let page_size = pager.header.page_size;
     let page_bytes = page_size as u64;
     let free_from = |block: u64| {
         let found = pager.space.first_free_from(block);

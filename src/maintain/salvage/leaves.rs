@@ -48,7 +48,8 @@ impl Chain {
     /// Each leaf's id and its keys, in order.
     pub fn leaves(&self) -> impl Iterator<Item = (PageId, KeyRange)> {
         self.0.values().map(|leaf| {
-            let (first, last) = (leaf.first_key.clone(), leaf.last_key.clone());
+            let first = leaf.first_key.clone();
+            let last = leaf.last_key.clone();
             (leaf.id, (Included(first), Included(last)))
         })
     }

@@ -14,12 +14,12 @@ use std::sync::Arc;
 
 use super::{Meter, Watcher, compact};
 use crate::engine::catalog::{self, Description, Schema};
-use crate::engine::{Engine, Handle, Settings, Transaction};
+use crate::engine::{Closing, Engine, Handle, Settings, Transaction};
 use crate::error::Result;
-use crate::log::{self, Operation};
-use crate::node::{Cell, Node, Note, TableId};
+use crate::node::{Cell, Delta, Node, TableId};
 use crate::pager::{Header, journal};
 use crate::storage::Volume;
+use crate::wal::{self, Operation};
 use leaves::Chain;
 use wreck::Wreck;
 
@@ -83,7 +83,7 @@ pub(crate) fn salvage(
     // Without all of the journal, its latest word on any key may be missing.
     let mut journal_is_whole = true;
     if let Some(header) = &wreck.header {
-        let read = journal::Reader::default().catch_up(&wreck.file, header, &mut |_| {
+        let read = journal::Loader::default().catch_up(&wreck.file, header, &mut |_| {
             journal_is_whole = false;
             Ok(())
         });
@@ -95,17 +95,17 @@ pub(crate) fn salvage(
             commits_lost: !journal_is_whole,
             ..Salvage::default()
         },
-        txn: Transaction::begin(engine.leader()?.turn())?,
+        txn: Transaction::begin(engine.writing()?.lock())?,
         lost: BTreeMap::new(),
         wreck,
     };
     copy.copy_tables(chains, &mut meter)?;
-    let has_replayed = copy.replay_log(source)?;
+    let has_replayed = copy.replay_wal(source)?;
     copy.txn.commit(true)?;
     if has_replayed {
         // What those commits removed or replaced had been copied already.
         let mut verdict = Ok(());
-        let compacted = compact(engine.leader()?, &mut |_| {
+        let compacted = compact(engine.writing()?, &mut |_| {
             // Compaction ignores the answer to its last report, but here it is not too late.
             verdict = meter.report();
             match verdict {
@@ -124,7 +124,7 @@ pub(crate) fn salvage(
             lost: copy.lost.remove(name).unwrap_or_default(),
         });
     }
-    engine.leader()?.close(false)?;
+    engine.writing()?.lock().close(Closing::Quietly)?;
     destination.publish()?;
     meter.finish();
     Ok(copy.report)
@@ -144,22 +144,24 @@ fn read_chain(
     meter: &mut Meter<'_>,
     mut take: impl FnMut(&[u8], &[u8]) -> Result<()>,
 ) -> Result<Vec<KeyRange>> {
-    let (mut lost, patches) = (chain.gaps(), wreck.patches.clone());
-    let (mut page, mut large) = (Vec::new(), Vec::new());
+    let mut lost = chain.gaps();
+    let patches = wreck.patches.clone();
+    let mut page = Vec::new();
+    let mut large = Vec::new();
     for (id, keys) in chain.leaves() {
         meter.advance(1)?;
         // A failing disk may not give the same answer twice.
         if wreck.read_node(id, &mut page).is_err() {
             lost.push(keys);
-            let noted = patches.get(id).notes().map(|note| note.key.to_vec());
-            lost.extend(noted.map(|key| (Included(key.clone()), Included(key))));
+            let in_patch = patches.get(id).deltas().map(|delta| delta.key.to_vec());
+            lost.extend(in_patch.map(|key| (Included(key.clone()), Included(key))));
             continue;
         }
         // A scavenged leaf may not be the one that its patch was made for, so keys decide.
         let patch = patches.get(id);
-        let shows = |cell: &Cell<'_>| patch.notes().all(|note| note.key != cell.key);
+        let shows = |cell: &Cell<'_>| patch.deltas().all(|delta| delta.key != cell.key);
         let mut cells: Vec<Cell<'_>> = Node::new(&page).cells().filter(shows).collect();
-        cells.extend(patch.notes().filter_map(Note::cell));
+        cells.extend(patch.deltas().filter_map(Delta::cell));
         cells.sort_by_key(|cell| cell.key);
         for cell in cells {
             match cell.extent() {
@@ -234,8 +236,8 @@ impl Copy {
     }
 
     /// Says whether the log held any commit.
-    fn replay_log(&mut self, source: &Volume) -> Result<bool> {
-        let Some(mut tail) = self.wreck.header.as_ref().map(Header::whole_log) else {
+    fn replay_wal(&mut self, source: &Volume) -> Result<bool> {
+        let Some(mut tail) = self.wreck.header.as_ref().map(Header::whole_wal) else {
             self.report.commits_lost = true;
             return Ok(false);
         };
@@ -245,10 +247,10 @@ impl Copy {
         let mut offsets = whole.clone().step_by(block.len());
         let unreadable = offsets.find(|&offset| source.read(offset, &mut block).is_err());
         tail.offsets.end = unreadable.unwrap_or(whole.end);
-        let records = log::read(source, &tail, true).ok();
+        let records = wal::read(source, &tail, true).ok();
         self.report.commits_lost |=
             unreadable.is_some() || records.as_ref().is_none_or(|records| records.damaged);
-        for commit in records.iter().flat_map(log::Records::commits) {
+        for commit in records.iter().flat_map(wal::Records::commits) {
             let mut selected = None;
             for operation in commit {
                 match operation {
@@ -265,24 +267,24 @@ impl Copy {
     fn apply(&mut self, selected: &mut Option<Handle>, operation: Operation<'_>) -> Result<()> {
         let txn = &mut self.txn;
         match (operation, *selected) {
-            (Operation::Select(name), _) => {
+            (Operation::Select { name }, _) => {
                 *selected = txn.open(name)?;
                 if selected.is_none() {
                     self.report.may_be_stale = true;
                     *selected = Some(txn.create(name, UNKNOWN_TYPES)?);
                 }
             }
-            (Operation::Create(name, schema), _) => {
+            (Operation::Create { name, schema }, _) => {
                 txn.delete(name)?;
                 let schema = Schema::decode(schema).unwrap_or(UNKNOWN_TYPES);
                 *selected = Some(txn.create(name, schema)?);
             }
-            (Operation::Delete(name), _) => {
+            (Operation::Delete { name }, _) => {
                 *selected = None;
                 self.report.may_be_stale |= !txn.delete(name)?;
                 self.lost.remove(name);
             }
-            (Operation::Rename(from, to), _) => {
+            (Operation::Rename { from, to }, _) => {
                 *selected = None;
                 if from != to && txn.open(from)?.is_some() {
                     txn.delete(to)?;
@@ -295,7 +297,7 @@ impl Copy {
                 txn.insert(table, key, value)?;
             }
             (Operation::Remove { key, .. }, Some(table)) => drop(txn.remove(table, key)?),
-            (Operation::RemoveRange(low, high), Some(table)) => {
+            (Operation::RemoveRange { low, high }, Some(table)) => {
                 txn.remove_range(table, (low, high))?;
             }
             (_, None) => self.report.commits_lost = true,

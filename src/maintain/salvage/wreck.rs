@@ -126,7 +126,8 @@ impl Wreck {
             }
             let fingerprint = Extent::fingerprint(&page);
             self.starts.entry(fingerprint).or_default().push(block);
-            let (id, generation) = (Node::new(&page).id(), Node::new(&page).generation());
+            let id = Node::new(&page).id();
+            let generation = Node::new(&page).generation();
             let known = self.locations.get(&id);
             let is_newer = known.is_none_or(|known| known.generation < generation);
             if self.is_scavenged(id)

@@ -17,7 +17,7 @@ impl Census {
     pub fn new(header: &Header) -> Self {
         let mut used = vec![false; header.block_count as usize];
         header
-            .log
+            .wal
             .run
             .blocks()
             .for_each(|block| used[block as usize] = true);
@@ -36,15 +36,16 @@ impl Census {
                 census.claim(file, None, location)
             }
         })?;
-        if let Some(roster) = header.roster {
-            census.claim(file, None, roster.location)?;
+        if let Some(directory) = header.snapshot_directory {
+            census.claim(file, None, directory.location)?;
         }
         // Named snapshots share blocks with the page table alone.
         if let Some(block) = held.blocks().find(|&block| census.uses(block)) {
             let offset = block * header.page_size as u64;
             return Err(file.volume.corrupt(None, Some(offset), Damage::Overlap));
         }
-        let (mut ids, mut unseen) = (FreeIds::from(header.id_limit), 1);
+        let mut ids = FreeIds::from(header.id_limit);
+        let mut unseen = 1;
         page_table::walk(file, header.page_table, &mut |visit| match visit {
             Visit::Lost(_, error) => Err(error),
             Visit::Directory(_, location) => census.claim(file, None, location),
@@ -77,13 +78,14 @@ impl Census {
             && id.is_none_or(|id| {
                 (1..header.id_limit).contains(&id.0) && location.kind != Kind::Directory
             });
-        match sound {
-            true => Ok(()),
-            false => Err(file.corrupt(id.unwrap_or_default(), location, Damage::Malformed)),
+        if sound {
+            Ok(())
+        } else {
+            Err(file.corrupt(id.unwrap_or_default(), location, Damage::Malformed))
         }
     }
 
-    /// Notes the blocks of the page `id`, or of a directory.
+    /// Claims the blocks of the page `id`, or of a directory.
     pub fn claim(
         &mut self,
         file: &MappedFile,
@@ -92,9 +94,10 @@ impl Census {
     ) -> Result<()> {
         Self::admit(file, &self.header, id, location)?;
         let mut claimed = location.run().blocks();
-        match claimed.any(|block| mem::replace(&mut self.used[block as usize], true)) {
-            true => Err(file.corrupt(id.unwrap_or_default(), location, Damage::Overlap)),
-            false => Ok(()),
+        if claimed.any(|block| mem::replace(&mut self.used[block as usize], true)) {
+            Err(file.corrupt(id.unwrap_or_default(), location, Damage::Overlap))
+        } else {
+            Ok(())
         }
     }
 

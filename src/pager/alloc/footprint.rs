@@ -8,7 +8,7 @@ pub(crate) struct Footprint {
     /// The part of `blocks` that is in extents of several blocks.
     pub adjacent: u64,
     /// The weight of what goes to the journal.
-    pub notes: u64,
+    pub deltas: u64,
 }
 
 impl Footprint {
@@ -19,7 +19,7 @@ impl Footprint {
             ids: 1,
             blocks,
             adjacent,
-            notes: 0,
+            deltas: 0,
         }
     }
 
@@ -28,7 +28,7 @@ impl Footprint {
             ids: self.ids + other.ids,
             blocks: self.blocks + other.blocks,
             adjacent: self.adjacent + other.adjacent,
-            notes: self.notes + other.notes,
+            deltas: self.deltas + other.deltas,
         }
     }
 
@@ -37,7 +37,7 @@ impl Footprint {
             ids: self.ids - other.ids,
             blocks: self.blocks - other.blocks,
             adjacent: self.adjacent - other.adjacent,
-            notes: self.notes - other.notes,
+            deltas: self.deltas - other.deltas,
         }
     }
 }

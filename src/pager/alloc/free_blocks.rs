@@ -8,21 +8,10 @@ use super::range_set::RangeSet;
 use super::retired::Retired;
 use crate::error::{Error, Result};
 use crate::pager::{Census, Header, Location, MappedFile, Run};
-
-const MAX_GROWTH_BYTES: u64 = 64 << 20;
-/// A disk takes about as long to start a write as to write a quarter of this.
-const LONG_WRITE_BYTES: u64 = 128 << 10;
-
-/// How much of a free tail to give back.
-#[derive(Clone, Copy)]
-pub(crate) enum Trim {
-    /// Part of a tail that is far more than the next checkpoint is likely to need.
-    Excess,
-    /// As much as there is, up to this many bytes.
-    UpTo(u64),
-    /// All that the next writer has no use for.
-    Closing,
-}
+use crate::thresholds::{
+    GROWTH_PART, LONG_WRITE_BYTES, MARGIN_PART, MAX_GROWTH_BYTES, PATCHING_ROOM_FACTOR,
+    USED_PER_FREE_BLOCK,
+};
 
 pub(crate) struct FreeBlocks {
     /// Reaches to the end of the file.
@@ -91,7 +80,7 @@ impl FreeBlocks {
         self.free.total()
     }
 
-    /// The blocks that hold pages or the log.
+    /// The blocks that hold pages or the WAL.
     pub fn used(&self) -> u64 {
         self.end() - self.first - self.free.total() - self.retired_blocks
     }
@@ -107,6 +96,9 @@ impl FreeBlocks {
         }
         let pinned = self.file.volume.pinned(self.generation)?;
         self.retired.release(pinned, |run, birth| {
+            debug_assert!(
+                !self.free.overlaps(&run.blocks()) && !self.fresh.overlaps(&run.blocks())
+            );
             self.free.insert(run.blocks());
             self.retired_blocks -= run.len;
             if birth == 0 {
@@ -130,10 +122,10 @@ impl FreeBlocks {
             return Err(self.at_max_size());
         }
         // Growing makes the next sync slow, so it is done in large steps.
-        let step = (self.end() / 8).min(MAX_GROWTH_BYTES / self.page_bytes());
+        let step = (self.end() / GROWTH_PART).min(MAX_GROWTH_BYTES / self.page_bytes());
         // The next writer may be kept from those too, and take another such step.
         let step = if self.is_kept_from_holes() {
-            step.min(self.end().saturating_sub(self.found_end) / 8)
+            step.min(self.end().saturating_sub(self.found_end) / GROWTH_PART)
         } else {
             step
         };
@@ -141,19 +133,21 @@ impl FreeBlocks {
         match self.grow(generous) {
             Err(Error::Full { .. }) if generous > lacking => self.grow(lacking),
             result => result,
-        }
+        }?;
+        debug_assert_eq!(self.lacking(blocks, adjacent), 0);
+        Ok(())
     }
 
-    /// The same, unless that would take the last 32nd of `max_size`. This margin adds to the headroom,
-    /// and costs no disk space until it is used.
+    /// The same, unless that would take the margin at the end of `max_size`.
     pub fn reserve_below_margin(&mut self, blocks: u64, adjacent: u64) -> Result<()> {
-        let needed = blocks + self.max_size / 32 / self.page_bytes();
+        let needed = blocks + self.max_size / MARGIN_PART / self.page_bytes();
         if self.available() < needed {
             self.release()?;
         }
-        match self.available() < needed {
-            true => Err(self.at_max_size()),
-            false => self.reserve(blocks, adjacent),
+        if self.available() < needed {
+            Err(self.at_max_size())
+        } else {
+            self.reserve(blocks, adjacent)
         }
     }
 
@@ -176,13 +170,21 @@ impl FreeBlocks {
         self.fresh.total()
     }
 
+    /// Whether the bytes at `offsets` lie in blocks that were taken since the last checkpoint.
+    pub fn is_fresh(&self, offsets: Range<u64>) -> bool {
+        let blocks = offsets.start / self.page_bytes()..offsets.end.div_ceil(self.page_bytes());
+        self.fresh.contains(&blocks)
+    }
+
+    /// How many more blocks `max_size` allows.
     fn allowed(&self) -> u64 {
         (self.max_size / self.page_bytes()).saturating_sub(self.end())
     }
 
     #[cold]
     fn at_max_size(&self) -> Error {
-        let (path, limit) = (self.file.volume.path(), Some(self.max_size));
+        let path = self.file.volume.path();
+        let limit = Some(self.max_size);
         Error::Full {
             path,
             limit,
@@ -201,9 +203,10 @@ impl FreeBlocks {
 
     fn lacking(&self, blocks: u64, adjacent: u64) -> u64 {
         let lacking = blocks.saturating_sub(self.free.total());
-        match adjacent == 0 || self.free.longest() >= adjacent {
-            true => lacking,
-            false => lacking.max(adjacent - self.free_tail()),
+        if adjacent == 0 || self.free.longest() >= adjacent {
+            lacking
+        } else {
+            lacking.max(adjacent - self.free_tail())
         }
     }
 
@@ -258,7 +261,8 @@ impl FreeBlocks {
     /// How short a hole a write of `blocks` single pages must use, if it takes the longest first.
     /// The free tail is no hole: a file that used it first could not be cut again.
     pub fn shortest_hole_for(&self, blocks: u64) -> u64 {
-        let (mut total, tail) = (0, self.free_tail());
+        let mut total = 0;
+        let tail = self.free_tail();
         let last = self.free.lengths().find(|len| {
             total += len;
             total >= blocks + tail
@@ -280,10 +284,11 @@ impl FreeBlocks {
     }
 
     /// Takes up to `most` blocks of the first long hole from `start` on. Failing that, the file grows,
-    /// unless a fifth of it is free or room is scarce. It then takes nothing.
+    /// unless much of it is free or room is scarce. It then takes nothing.
     pub fn take_long(&mut self, start: u64, most: u64) -> Run {
         let long = LONG_WRITE_BYTES / self.page_bytes();
-        let may_grow = self.free() < self.used() / 4 && self.likely_available() > 2 * self.used();
+        let may_grow = self.free() < self.used() / USED_PER_FREE_BLOCK
+            && self.likely_available() > PATCHING_ROOM_FACTOR * self.used();
         let hole = self.free.next_fit(start, long).or_else(|| {
             (may_grow && self.reserve(0, long).is_ok()).then(|| self.free.next_fit(0, long))?
         });
@@ -293,6 +298,7 @@ impl FreeBlocks {
     }
 
     fn claim(&mut self, blocks: Range<u64>) -> Run {
+        debug_assert!(self.free.contains(&blocks) && !self.fresh.overlaps(&blocks));
         self.free.remove(blocks.clone());
         self.fresh.insert(blocks.clone());
         self.is_as_found = false;
@@ -303,6 +309,7 @@ impl FreeBlocks {
 
     /// Frees blocks that were taken since the last checkpoint.
     pub fn give_back(&mut self, run: Run) {
+        debug_assert!(self.fresh.contains(&run.blocks()));
         self.fresh.remove(run.blocks());
         self.free.insert(run.blocks());
     }
@@ -327,8 +334,15 @@ impl FreeBlocks {
         if end > self.first { end } else { 0 }
     }
 
-    /// Notes that `generation` is durable, and is the first not to use `retired`.
+    /// Records that `generation` is durable, and is the first not to use `retired`.
     pub fn advance(&mut self, generation: u64, retired: &[Location]) {
+        debug_assert_eq!(generation, self.generation + 1);
+        // The old header named these, and no block is both named and free.
+        debug_assert!(
+            retired
+                .iter()
+                .all(|old| !self.free.overlaps(&old.run().blocks()))
+        );
         self.generation = generation;
         self.fresh = RangeSet::default();
         self.is_as_found = false;
@@ -345,6 +359,7 @@ impl FreeBlocks {
         let cut = self.cuttable(floor, spare).min(most);
         if cut > 0 {
             let end = self.end() - cut;
+            debug_assert!(self.free.contains(&(end..self.end())));
             self.is_as_found = false;
             self.free.remove(end..self.end());
             self.file.resize(end)?;

@@ -58,6 +58,17 @@ impl RangeSet {
         self.by_len.iter().rev().map(|&(len, _)| len)
     }
 
+    /// Whether all of `range` is in the set.
+    pub fn contains(&self, range: &Range<u64>) -> bool {
+        range.is_empty() || self.start_of_part_to(range.end) <= range.start
+    }
+
+    /// Whether any of `range` is in the set.
+    pub fn overlaps(&self, range: &Range<u64>) -> bool {
+        self.first_from(range.start)
+            .is_some_and(|first| first < range.end)
+    }
+
     /// The last part that starts below `end`.
     fn last_below(&self, end: u64) -> Option<Range<u64>> {
         self.by_start
@@ -111,6 +122,7 @@ impl RangeSet {
 
     fn link(&mut self, part: Range<u64>) {
         if !part.is_empty() {
+            debug_assert!(!self.overlaps(&part));
             self.by_start.insert(part.start, part.end);
             self.by_len.insert((part.end - part.start, part.start));
             self.total += part.end - part.start;

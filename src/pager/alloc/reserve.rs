@@ -1,13 +1,28 @@
 //! Reserving room in the file, and giving room back.
 
 use super::footprint::Footprint;
-use super::free_blocks::Trim;
 use crate::error::{Error, Result};
-use crate::pager::read::patches::LEAST_NOTE_WEIGHT;
 use crate::pager::{Pager, journal, page_table};
+use crate::thresholds::{
+    EXCESS_CUT_BYTES, GROWTH_PART, HEADROOM_BLOCKS, HEADROOM_PART, LEAST_DELTA_WEIGHT,
+    LEAVES_PER_GROUP,
+};
 
-/// Cutting a file takes time in proportion, and a commit should not wait long for it.
-const EXCESS_CUT_BYTES: u64 = 32 << 20;
+/// How much of a free tail to give back.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Trim {
+    /// Part of a tail that is far more than the next checkpoint is likely to need.
+    Excess,
+    /// As much as there is, up to a limit.
+    UpTo { bytes: u64 },
+    /// All that the next writer has no use for.
+    Closing,
+}
+
+impl Trim {
+    pub const NOTHING: Self = Self::UpTo { bytes: 0 };
+    pub const ALL: Self = Self::UpTo { bytes: u64::MAX };
+}
 
 impl Pager {
     /// The headroom that the file needs once `footprint` is written.
@@ -17,16 +32,16 @@ impl Pager {
 
     /// The part that lets entries be removed from a full file.
     pub fn removal_headroom(&self, footprint: Footprint) -> u64 {
-        let used = self.space.used().saturating_sub(self.header.log.run.len) + footprint.blocks;
+        let used = self.space.used().saturating_sub(self.header.wal.run.len) + footprint.blocks;
         let id_limit = self.header.id_limit + footprint.ids;
         headroom(self.header.page_size, used, id_limit)
     }
 
     /// The part that lets the patches of a full file be folded. Refilled leaves grow by the bytes of
-    /// their notes, and each group of neighbours by up to one leaf more.
+    /// their deltas, and each group of neighbours by up to one leaf more.
     fn folding_headroom(&self, footprint: Footprint) -> u64 {
-        let weight = self.patch_weight + footprint.notes;
-        let groups = (weight / LEAST_NOTE_WEIGHT).min(self.space.used() / 16);
+        let weight = self.patching.saved_weight() + footprint.deltas;
+        let groups = (weight / LEAST_DELTA_WEIGHT).min(self.space.used() / LEAVES_PER_GROUP);
         weight / self.header.page_size as u64 + groups
     }
 
@@ -35,8 +50,8 @@ impl Pager {
         let written = self.with_overheads(footprint);
         let blocks = written.blocks + self.headroom(written);
         let reserved = self.space.reserve_below_margin(blocks, footprint.adjacent);
-        let has_patches = self.patch_weight + footprint.notes > 0;
-        self.is_cramped |= has_patches && matches!(reserved, Err(Error::Full { .. }));
+        let has_patches = self.patching.saved_weight() + footprint.deltas > 0;
+        self.patching.is_cramped |= has_patches && matches!(reserved, Err(Error::Full { .. }));
         reserved
     }
 
@@ -53,7 +68,7 @@ impl Pager {
         let (pages, height) = page_table::most_pages(self.header.page_size, id_limit);
         let height = height.max(self.header.page_table.height.into());
         let directories = (pages + height).min((footprint.ids + 1) * height);
-        let journal = journal::most_blocks(&self.header, footprint.notes);
+        let journal = journal::most_blocks(&self.header, footprint.deltas);
         Footprint {
             blocks: footprint.blocks + directories + journal,
             ..footprint
@@ -80,22 +95,23 @@ impl Pager {
             > self.space.cuttable(self.header.block_count, spare)
     }
 
-    /// Whether the log is what keeps a mostly empty file long.
-    pub fn log_is_in_the_way(&self) -> bool {
-        let log = self.header.log.run;
-        log.len > 0
-            && log.end() == self.header.block_count
+    /// Whether the WAL is what keeps a mostly empty file long.
+    pub fn wal_is_in_the_way(&self) -> bool {
+        let wal = self.header.wal.run;
+        wal.len > 0
+            && wal.end() == self.header.block_count
             && self.space.free() > 3 * self.space.used()
     }
 
     /// Frees what readers have let go of, and shortens the file. Says how many blocks went.
     /// Nothing may be reserved.
-    pub fn tidy(&mut self, trim: Trim, unmap: impl FnOnce() -> Result<()>) -> Result<u64> {
-        if !matches!(trim, Trim::Excess) {
+    pub fn trim(&mut self, trim: Trim, unmap: impl FnOnce() -> Result<()>) -> Result<u64> {
+        if trim != Trim::Excess {
             self.staging = Vec::new();
         }
         self.space.release()?;
-        let (floor, mut spare) = (self.header.block_count, self.headroom(Footprint::default()));
+        let floor = self.header.block_count;
+        let mut spare = self.headroom(Footprint::default());
         let most = match trim {
             // While an old snapshot is open, the next writer cannot use what it finds free.
             // The retired blocks stand in for as much headroom, once it has ended.
@@ -103,9 +119,9 @@ impl Pager {
                 spare = spare.saturating_sub(self.space.retired_blocks());
                 u64::MAX
             }
-            Trim::UpTo(bytes) => bytes / self.header.page_size as u64,
+            Trim::UpTo { bytes } => bytes / self.header.page_size as u64,
             Trim::Excess => {
-                spare += self.turnover.min(self.space.used()) + self.space.used() / 8;
+                spare += self.turnover.min(self.space.used()) + self.space.used() / GROWTH_PART;
                 let excess = self.space.cuttable(floor, spare);
                 let most = EXCESS_CUT_BYTES / self.header.page_size as u64;
                 if excess > spare { most } else { 0 }
@@ -141,5 +157,5 @@ impl Pager {
 /// that entries can still be removed when it is full.
 pub(crate) fn headroom(page_size: usize, used: u64, id_limit: u64) -> u64 {
     let (directories, _) = page_table::most_pages(page_size, id_limit);
-    (used + 2).min(32) + used / 128 + directories.min(used / 16)
+    (used + 2).min(HEADROOM_BLOCKS) + used / HEADROOM_PART + directories.min(used / 16)
 }

@@ -113,7 +113,8 @@ mod tests {
     fn a_block_is_freed_exactly_when_no_reader_is_left_in_its_life() {
         let mut rng = fastrand::Rng::with_seed(1);
         let retired = Retired::default();
-        let (mut lives, mut readers) = (BTreeMap::new(), BTreeSet::new());
+        let mut lives = BTreeMap::new();
+        let mut readers = BTreeSet::new();
         for generation in 1..500 {
             readers.retain(|_| rng.u8(..20) > 0);
             readers.extend(rng.bool().then_some(generation - 1));

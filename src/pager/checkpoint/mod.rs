@@ -1,7 +1,10 @@
-//! Writing pages out: spills, and the checkpoint that makes a new generation durable.
+//! The checkpoint, which makes a new generation durable.
+//!
+//! It writes only to free blocks, so the old generation stands until a header replaces it. The order of
+//! the writes and syncs is in [`Pager::advance`], and that of the two header copies in `header/copies.rs`.
 
-mod naming;
 mod page_writer;
+mod spill;
 
 use std::mem;
 use std::sync::Arc;
@@ -9,11 +12,13 @@ use std::sync::Arc;
 use crate::error::{Error, Result};
 use crate::node::PageId;
 use crate::pager::page_table::{self, Change};
+use crate::pager::patches::DraftPatches;
 use crate::pager::{
-    Draft, Footprint, FreeIds, Generation, Header, LargeValue, Location, LogPlace, Pager, Patches,
-    Run, Sink, Snapshot, journal,
+    Draft, Footprint, FreeIds, Generation, Header, Location, MappedFile, Pager, Patches, Run, Sink,
+    Snapshot, WalPlace,
 };
-pub(super) use page_writer::PageWriter;
+use page_writer::PageWriter;
+pub(crate) use spill::Spill;
 
 /// What a checkpoint writes.
 pub(crate) enum Source<'a> {
@@ -23,59 +28,73 @@ pub(crate) enum Source<'a> {
     Draft(&'a mut Draft),
 }
 
-/// What becomes of the log, which a checkpoint always empties.
+impl Source<'_> {
+    fn base(&self) -> &Snapshot {
+        match self {
+            Self::Buffer(snapshot) => snapshot,
+            Self::Draft(draft) => &draft.base,
+        }
+    }
+
+    fn footprint(&self) -> Footprint {
+        match self {
+            Self::Buffer(snapshot) => snapshot.footprint(),
+            Self::Draft(draft) => draft.footprint(),
+        }
+    }
+
+    fn patch_changes(&self) -> Option<&DraftPatches> {
+        match self {
+            Self::Buffer(_) => None,
+            Self::Draft(draft) => Some(&draft.patches),
+        }
+    }
+}
+
+/// What becomes of the WAL, which a checkpoint always empties.
 #[derive(Clone, Copy)]
-pub(crate) enum LogPlan {
+pub(crate) enum WalPlan {
     Keep,
-    /// Replace it with one of this many bytes, if there is room.
-    Resize(u64),
-    /// Keep its blocks, but mark it as never to be read.
+    /// Replace it with one of this size, if there is room.
+    Resize {
+        bytes: u64,
+    },
+    /// Keep its blocks, but say in the header that they are not to be read.
     Close,
     Drop,
 }
 
 /// All that the next header names, once it is written.
-struct Written {
-    header: Header,
-    free_ids: FreeIds,
-    patches: Patches,
+pub(super) struct Written {
+    pub header: Header,
+    pub free_ids: FreeIds,
+    pub patches: Patches,
     /// What the header no longer names.
-    retired: Vec<Location>,
+    pub retired: Vec<Location>,
 }
 
 impl Pager {
-    fn writer(&mut self) -> PageWriter<'_> {
+    pub(super) fn page_writer(&mut self) -> PageWriter<'_> {
         let generation = self.header.generation + 1;
         PageWriter::new(&mut self.space, &mut self.staging, generation)
     }
 
-    /// Writes out pages of `draft` until it holds `keep` blocks, then `extent` if there is one.
-    pub fn spill(
-        &mut self,
-        draft: &mut Draft,
-        keep: u64,
-        extent: Option<LargeValue<'_>>,
-    ) -> Result<()> {
-        let mut writer = self.writer();
-        if draft.has_patched() {
-            writer.keep_together(draft.finished_blocks());
-        }
-        draft.spill(&mut writer, keep, extent)?;
-        writer.finish().map(drop)
-    }
-
     /// Makes `source` the file's next generation. On failure the current one stands.
-    pub fn checkpoint(&mut self, mut source: Source<'_>, plan: LogPlan) -> Result<Arc<Snapshot>> {
-        let old = match &source {
-            Source::Buffer(snapshot) => snapshot.generation.clone(),
-            Source::Draft(draft) => draft.base.generation.clone(),
-        };
-        let is_on_old = old.header.page_table == self.header.page_table;
+    pub fn checkpoint(&mut self, mut source: Source<'_>, plan: WalPlan) -> Result<Arc<Snapshot>> {
+        let old = source.base().generation.clone();
+        debug_assert_eq!(old.header.generation, self.header.generation);
         let (next, written_blocks) =
             self.advance(&old, |this| this.write_pages(&mut source, plan))?;
-        let (new, header) = (&next.generation, next.generation.header);
-        // Copying is far quicker than finding each page again, unless the checkpoint was tiny.
-        if is_on_old && written_blocks * header.page_size as u64 >= header.id_limit / 2 {
+        self.patching
+            .journal_is_durable(next.sequence, &next.patches, source.patch_changes());
+        debug_assert_eq!(
+            self.patching.mode.has_journal(),
+            self.header.journal.is_some()
+        );
+
+        // Copying where the pages lie is far quicker than finding each again, unless the checkpoint was tiny.
+        if written_blocks * self.header.page_size as u64 >= self.header.id_limit / 2 {
+            let new = &next.generation;
             match &source {
                 Source::Buffer(snapshot) => {
                     new.inherit(&old, snapshot.buffer.pages().map(|(id, _)| id))
@@ -83,119 +102,110 @@ impl Pager {
                 Source::Draft(draft) => new.inherit(&old, draft.changes().map(|(id, _)| id)),
             }
         }
-        if let Source::Draft(draft) = source {
-            self.backlog.add(draft);
-        }
-        self.backlog.saved(&next.patches);
         Ok(next)
     }
 
     /// Lets `write` fill free blocks, and makes its header durable. Also says how many it filled.
-    fn advance(
+    pub(super) fn advance(
         &mut self,
         old: &Generation,
         write: impl FnOnce(&mut Self) -> Result<Written>,
     ) -> Result<(Arc<Snapshot>, u64)> {
         let volume = self.space.file.volume.clone();
         let pin = volume.pin(self.header.generation + 1)?;
-        let written = write(self).inspect_err(|_| self.space.give_back_all())?;
-        let (header, retired) = (written.header, written.retired);
-        let named = |header: &Header| {
-            (
-                header.page_table,
-                header.log.run,
-                header.journal.unwrap_or_default(),
-                header.roster.map(|roster| roster.location),
-            )
-        };
-        if named(&header) != named(&self.header) {
+        let Written {
+            header,
+            free_ids,
+            patches,
+            retired,
+        } = write(self).inspect_err(|_| self.space.give_back_all())?;
+        debug_assert_eq!(header.generation, self.header.generation + 1);
+        debug_assert!(header.sequence >= self.header.sequence);
+        debug_assert!(header.block_count <= self.space.file.end());
+
+        if !header.names_same_blocks(&self.header) {
             // A header must never name blocks that a power cut could still lose.
             volume.sync()?;
         }
         self.copies.write(&volume, &header)?;
+
+        // Only now is there no header left that names the retired blocks, or that reads the old WAL.
         let written_blocks = self.space.fresh();
-        // Only now is there no header left that names the retired blocks.
         self.space.advance(header.generation, &retired);
         self.turnover = retired.iter().map(|location| location.run().len).sum();
-        let written_to = mem::replace(&mut self.log, header.whole_log()).written_to;
-        if header.log.run == self.header.log.run {
-            self.log.written_to = written_to;
+        let old_wal = mem::replace(&mut self.wal, header.whole_wal());
+        if header.wal.run == self.header.wal.run {
+            self.wal.written_to = old_wal.written_to;
         }
-        let file = self.space.file.clone();
-        let generation = Generation::new(header, file, old.pool.clone(), Some(pin));
-        (self.header, self.free_ids) = (header, written.free_ids);
-        self.patch_weight = written.patches.weight();
-        self.is_cramped &= !written.patches.is_empty();
-        Ok((Snapshot::new(generation, written.patches), written_blocks))
+        self.header = header;
+        self.free_ids = free_ids;
+        self.patching.weigh(&patches);
+        let generation =
+            Generation::new(header, self.space.file.clone(), old.pool.clone(), Some(pin));
+        Ok((Snapshot::new(generation, patches), written_blocks))
     }
 
-    fn write_pages(&mut self, source: &mut Source<'_>, plan: LogPlan) -> Result<Written> {
+    /// Writes the pages, then the page table and the journal, and finds the WAL its place.
+    fn write_pages(&mut self, source: &mut Source<'_>, plan: WalPlan) -> Result<Written> {
         let mut header = self.header;
         header.generation += 1;
-        let free_ids = match &source {
-            Source::Buffer(_) => self.free_ids.clone(),
-            Source::Draft(draft) => draft.free_ids_after(),
-        };
-        header.id_limit = free_ids.limit();
-        let (mut patches, leaves) = match &source {
-            Source::Buffer(snapshot) => (snapshot.patches.clone(), self.backlog.unsaved(None)),
-            Source::Draft(draft) => (draft.patches_after(), self.backlog.unsaved(Some(draft))),
-        };
-        let oldest = self.backlog.oldest(&patches).next();
-        let (saved, wants_patches) = (header.sequence, self.wants_patches);
-        let file = self.space.file.clone();
-        let mut writer = self.writer();
-        // Dropping the log is a way to a shorter file, and so are the lowest holes.
-        if !matches!(plan, LogPlan::Drop) {
-            let footprint = match &source {
-                Source::Buffer(snapshot) => snapshot.footprint(),
-                Source::Draft(draft) => draft.footprint(),
-            };
-            let journal_blocks = footprint.notes / header.page_size as u64;
-            writer.expect(footprint.blocks - footprint.adjacent + journal_blocks);
-        }
-        if wants_patches || !patches.is_empty() {
-            writer.keep_together(u64::MAX);
-        }
-        let (table, id_limit) = (header.page_table, header.id_limit);
-        let note_form = |&(_, change): &(PageId, Change)| {
-            header.has_full_extents |= change.adds_full_extent();
-        };
-        header.page_table = match source {
+        let (free_ids, mut patches) = match source {
             Source::Buffer(snapshot) => {
-                (header.catalog, header.sequence) = (snapshot.catalog, snapshot.sequence);
-                let changes = write_buffer(snapshot, &mut writer)?.into_iter();
-                let file = &snapshot.generation.file;
-                page_table::rewrite(
-                    file,
-                    table,
-                    id_limit,
-                    changes.inspect(note_form),
-                    &mut writer,
-                )?
+                header.catalog = snapshot.catalog;
+                header.sequence = snapshot.sequence;
+                (self.free_ids.clone(), snapshot.patches.clone())
             }
             Source::Draft(draft) => {
-                (header.catalog, header.sequence) = (draft.catalog, draft.base.sequence + 1);
-                draft.spill(&mut writer, 0, None)?;
-                let changes = draft.changes().inspect(note_form);
-                page_table::rewrite(&file, table, id_limit, changes, &mut writer)?
+                debug_assert!(draft.base.is_checkpointed());
+                header.catalog = draft.catalog;
+                header.sequence = draft.commit_number();
+                (draft.free_ids_after(), draft.patches_after())
             }
         };
-        let update = journal::Update {
-            leaves: &leaves,
-            sequences: (saved, header.sequence),
-            oldest: oldest.map_or(u64::MAX, |(born, _)| born),
-        };
-        let old_journal = header.journal.unwrap_or_default();
-        let place = journal::write(&file, old_journal, &mut patches, update, &mut writer)?;
-        header.journal = (wants_patches || !patches.is_empty()).then_some(place);
+        header.id_limit = free_ids.limit();
+
+        let file = self.space.file.clone();
+        let mut writer = PageWriter::new(&mut self.space, &mut self.staging, header.generation);
+        // Dropping the WAL is a way to a shorter file, and so are the lowest holes.
+        if !matches!(plan, WalPlan::Drop) {
+            let footprint = source.footprint();
+            let journal_blocks = footprint.deltas / header.page_size as u64;
+            writer.expect(footprint.blocks - footprint.adjacent + journal_blocks);
+        }
+        if self
+            .patching
+            .mode
+            .after_checkpoint(!patches.is_empty())
+            .has_journal()
+        {
+            writer.keep_together(u64::MAX);
+        }
+        match source {
+            Source::Buffer(snapshot) => {
+                let changes = write_buffer(snapshot, &mut writer)?.into_iter();
+                write_page_table(&snapshot.generation.file, &mut header, changes, &mut writer)?;
+            }
+            Source::Draft(draft) => {
+                writer.put_draft(draft, 0)?;
+                write_page_table(&file, &mut header, draft.changes(), &mut writer)?;
+            }
+        }
+        header.journal = self.patching.write_journal(
+            &file,
+            &self.header,
+            header.sequence,
+            &mut patches,
+            source.patch_changes(),
+            &mut writer,
+        )?;
         let mut retired = writer.finish()?;
         retired.retain(|&location| !self.held.holds(location));
-        let old_log = header.log.run;
-        header.log = self.next_log(plan)?;
-        if header.log.run != old_log && old_log.len > 0 {
-            // No snapshot reads the log, so it is retired as if no generation had used it.
-            retired.push(Location::of_run(old_log, u64::MAX));
+
+        let old_wal = header.wal.run;
+        header.wal = self.next_wal(plan)?;
+        if header.wal.run != old_wal && old_wal.len > 0 {
+            // No snapshot reads the WAL, so it is retired as if no generation had used it.
+            retired.push(Location::of_run(old_wal, u64::MAX));
         }
         header.block_count = self.space.end_without(&mut retired);
         Ok(Written {
@@ -206,26 +216,26 @@ impl Pager {
         })
     }
 
-    fn next_log(&mut self, plan: LogPlan) -> Result<LogPlace> {
-        let old = self.header.log.run;
+    pub(super) fn next_wal(&mut self, plan: WalPlan) -> Result<WalPlace> {
+        let old = self.header.wal.run;
         let run = match plan {
-            LogPlan::Keep => old,
-            LogPlan::Resize(bytes) => match self.new_log(bytes) {
+            WalPlan::Keep => old,
+            WalPlan::Resize { bytes } => match self.new_wal(bytes) {
                 Err(Error::Full { .. }) => old,
                 result => result?,
             },
-            LogPlan::Close => return Ok(LogPlace::new(old, 0)),
-            LogPlan::Drop => Run::default(),
+            WalPlan::Close => return Ok(WalPlace::new(old, 0)),
+            WalPlan::Drop => Run::default(),
         };
         // With a new salt, no record that is in these blocks already can be taken for a new one.
         let salt = match run.len {
             0 => 0,
             _ => self.space.file.volume.random() | 1,
         };
-        Ok(LogPlace::new(run, salt))
+        Ok(WalPlace::new(run, salt))
     }
 
-    fn new_log(&mut self, bytes: u64) -> Result<Run> {
+    fn new_wal(&mut self, bytes: u64) -> Result<Run> {
         let blocks = bytes.div_ceil(self.header.page_size as u64);
         self.space
             .reserve_below_margin(blocks + self.headroom(Footprint::default()), blocks)?;
@@ -233,7 +243,21 @@ impl Pager {
     }
 }
 
-/// Gives the changes to the page table.
+/// Gives `header` a copy of its page table with `changes`.
+fn write_page_table(
+    file: &MappedFile,
+    header: &mut Header,
+    changes: impl Iterator<Item = (PageId, Change)>,
+    writer: &mut impl Sink,
+) -> Result<()> {
+    let changes =
+        changes.inspect(|(_, change)| header.has_full_extents |= change.adds_full_extent());
+    header.page_table =
+        page_table::rewrite(file, header.page_table, header.id_limit, changes, writer)?;
+    Ok(())
+}
+
+/// Writes the pages in the buffer, and gives the changes to the page table.
 fn write_buffer(snapshot: &Snapshot, writer: &mut impl Sink) -> Result<Vec<(PageId, Change)>> {
     let pages = snapshot.changed();
     let mut changes: Vec<_> = pages.iter().map(|&(id, _)| (id, Change::Clear)).collect();

@@ -1,18 +1,15 @@
-//! Writing pages to free blocks, in merged runs.
+//! Writing pages to free blocks, in merged runs. Every page reaches the file through here.
 
 use std::mem;
 
 use crate::error::Result;
 use crate::pager::alloc::free_blocks::FreeBlocks;
 use crate::pager::page_table::checksum::Sealer;
-use crate::pager::{Checksum, Kind, Location, Run, Sink};
-
-/// Writes end at multiples of this, which lets the page cache use huge pages.
-const PIECE_BYTES: u64 = 2 << 20;
-const MANY_PAGES: u64 = 512;
+use crate::pager::{Checksum, Draft, Kind, Location, Run, Sink};
+use crate::thresholds::{MANY_ABANDONED, MANY_PAGES, WRITE_PIECE_BYTES};
 
 pub(in crate::pager) struct PageWriter<'a> {
-    pub space: &'a mut FreeBlocks,
+    space: &'a mut FreeBlocks,
     generation: u64,
     /// Pages that wait to be written, from block `staged_at` on.
     staged: &'a mut Vec<u8>,
@@ -27,7 +24,7 @@ pub(in crate::pager) struct PageWriter<'a> {
     /// The offset from which the disk has not been started on what was written.
     unstarted: Option<u64>,
     /// Whether to start the disk on each piece at once. That is wasted on pages that change again.
-    pub eager: bool,
+    eager: bool,
     retired: Vec<Location>,
 }
 
@@ -73,7 +70,8 @@ impl<'a> PageWriter<'a> {
         }
         if self.ahead.len == 0 && self.may_grow {
             self.ahead = self.space.take_long(self.next_hole, 512);
-            (self.next_hole, self.may_grow) = (self.ahead.start.0, self.ahead.len > 0);
+            self.next_hole = self.ahead.start.0;
+            self.may_grow = self.ahead.len > 0;
         }
         if self.ahead.len == 0 {
             self.ahead = self
@@ -82,7 +80,8 @@ impl<'a> PageWriter<'a> {
             if self.shortest_hole > 1 && self.ahead.start.0 >= self.next_hole {
                 self.next_hole = self.ahead.start.0;
             } else {
-                (self.next_hole, self.shortest_hole) = (0, 1);
+                self.next_hole = 0;
+                self.shortest_hole = 1;
             }
         }
         let block = self.ahead.start.0;
@@ -91,11 +90,12 @@ impl<'a> PageWriter<'a> {
     }
 
     fn write(&mut self, offset: u64, bytes: &[u8]) -> Result<()> {
+        debug_assert!(self.space.is_fresh(offset..offset + bytes.len() as u64));
         let volume = &self.space.file.volume;
         volume.write(offset, bytes)?;
         let end = offset + bytes.len() as u64;
         let start = self.unstarted.unwrap_or(offset).min(offset);
-        let finished = end - end % PIECE_BYTES;
+        let finished = end - end % WRITE_PIECE_BYTES;
         self.unstarted = Some(start.max(finished));
         if self.eager && start < finished {
             volume.start_writeback(start..finished);
@@ -120,8 +120,8 @@ impl<'a> PageWriter<'a> {
         bytes: &[u8],
         mut see: impl FnMut(&[u8]),
     ) -> Result<()> {
-        let offsets = (offset..).step_by(PIECE_BYTES as usize);
-        for (offset, piece) in offsets.zip(bytes.chunks(PIECE_BYTES as usize)) {
+        let offsets = (offset..).step_by(WRITE_PIECE_BYTES as usize);
+        for (offset, piece) in offsets.zip(bytes.chunks(WRITE_PIECE_BYTES as usize)) {
             see(piece);
             self.write(offset, piece)?;
         }
@@ -148,8 +148,13 @@ impl<'a> PageWriter<'a> {
         if self.staged.is_empty() {
             self.staged_at = run.start.0;
         }
+        let len_before = self.staged.len();
         let result = append(self.staged);
-        if place.start / PIECE_BYTES != place.end / PIECE_BYTES {
+        debug_assert_eq!(
+            (self.staged.len() - len_before) as u64,
+            place.end - place.start
+        );
+        if place.start / WRITE_PIECE_BYTES != place.end / WRITE_PIECE_BYTES {
             self.flush()?;
         }
         Ok(result)
@@ -165,10 +170,52 @@ impl<'a> PageWriter<'a> {
         }
     }
 
+    /// Writes the finished pages of `draft`, and more until it has at most `keep` blocks in memory.
+    pub fn put_draft(&mut self, draft: &mut Draft, keep: u64) -> Result<()> {
+        let abandoned = draft.take_abandoned();
+        self.eager = keep == 0 || abandoned.len() < MANY_ABANDONED;
+        for run in abandoned {
+            self.space.give_back(run);
+        }
+        draft.spill(keep, self)
+    }
+
+    /// Writes a new extent of `len` bytes, which `fill` provides `piece_bytes` at a time. The inner error
+    /// is that of `fill`.
+    pub fn put_stream(
+        &mut self,
+        len: usize,
+        piece_bytes: usize,
+        fill: &mut dyn FnMut(&mut [u8]) -> Result<()>,
+    ) -> Result<Result<Location>> {
+        let page_size = self.page_size();
+        debug_assert!(piece_bytes.is_multiple_of(page_size) && len > piece_bytes);
+        let run = self.take(len.div_ceil(page_size) as u64, false)?;
+        let mut offset = run.bytes(page_size).start;
+        let mut sealer = Sealer::new(len, page_size);
+        let mut piece = Vec::new();
+        for done in (0..len).step_by(piece_bytes) {
+            if done > 0 {
+                self.write(offset, &piece)?;
+                offset += piece.len() as u64;
+            }
+            piece.resize((len - done).min(piece_bytes), 0);
+            if let Err(error) = fill(&mut piece) {
+                self.space.give_back(run);
+                return Ok(Err(error));
+            }
+            sealer.update(&piece);
+        }
+        // The last piece is written together with its padding.
+        let checksum = sealer.finish(&mut piece);
+        self.write(offset, &piece)?;
+        Ok(Ok(self.location(Kind::Extent, run, checksum)))
+    }
+
     /// Writes the `blocks` of an extent as they are, to the lowest place that takes them.
     pub fn move_extent(&mut self, blocks: &[u8], checksum: Checksum) -> Result<Location> {
         let run = self.take((blocks.len() / self.page_size()) as u64, true)?;
-        if blocks.len() as u64 > PIECE_BYTES {
+        if blocks.len() as u64 > WRITE_PIECE_BYTES {
             self.write_unstaged(run.bytes(self.page_size()).start, blocks, |_| {})?;
         } else {
             self.stage(run, |staged| staged.extend_from_slice(blocks))?;
@@ -186,9 +233,10 @@ impl<'a> PageWriter<'a> {
 
 impl Sink for PageWriter<'_> {
     fn put(&mut self, kind: Kind, bytes: &[u8]) -> Result<Location> {
-        let (page_size, generation) = (self.page_size(), self.generation);
+        let page_size = self.page_size();
+        let generation = self.generation;
         let run = self.take(bytes.len().div_ceil(page_size) as u64, false)?;
-        let checksum = if bytes.len() as u64 > PIECE_BYTES {
+        let checksum = if bytes.len() as u64 > WRITE_PIECE_BYTES {
             self.write_huge_extent(run, bytes)?
         } else {
             self.stage(run, |staged| {

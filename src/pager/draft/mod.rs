@@ -1,47 +1,40 @@
 //! A write transaction's pages: its own copies, over a snapshot.
 
-mod patches;
 mod states;
 mod undo;
 
 use std::mem;
 use std::sync::Arc;
 
-use patches::{DraftPatches, PatchMark};
 use states::State;
 use undo::UndoLayers;
 
-use super::checkpoint::PageWriter;
 use super::page_table::Change;
+use super::patches::{DraftPatches, PatchSavepoint};
 use super::read::buffer::Buffered;
 use super::{
-    CatalogRoot, Checksum, Footprint, FreeIds, Kind, Location, MappedFile, Patches, Sink, Snapshot,
+    CatalogRoot, Footprint, FreeIds, Kind, Location, MappedFile, Patches, Run, Sink, Snapshot,
 };
 use crate::error::{Damage, Error, Result};
-use crate::node::{Extent, Node, NodeMut, PageId, Pages, PagesMut, Patch, SharedPatch, TableId};
+use crate::node::{
+    Extent, Node, NodeMut, PageId, Pages, PagesMut, Patch, Prefetcher, SharedPatch, TableId,
+};
 use crate::storage::Frame;
 
-/// An extent that goes straight to the file, with no copy in the draft.
-pub(crate) enum LargeValue<'a> {
-    New {
-        id: PageId,
-        value: &'a [u8],
-    },
-    /// One that is in the file already, and that compaction moves.
-    Moved {
-        id: PageId,
-        blocks: &'a [u8],
-        checksum: Checksum,
-    },
+/// What a savepoint returns to, beside the states of the pages.
+#[derive(Clone, Copy)]
+struct Savepoint {
+    catalog: CatalogRoot,
+    id_cursor: u64,
+    growth: i64,
+    patches: PatchSavepoint,
 }
 
 pub(crate) struct Draft {
     pub base: Arc<Snapshot>,
     pub catalog: CatalogRoot,
     pages: UndoLayers,
-    pub(super) patches: DraftPatches,
-    /// Whether changes to leaves that are not in memory go to patches.
-    pub defers: bool,
+    pub patches: DraftPatches,
     /// The file as it was after the latest spill.
     spilled: Option<MappedFile>,
     /// New pages take these in rising order. The draft has taken all those below `id_cursor`.
@@ -51,8 +44,7 @@ pub(crate) struct Draft {
     recycled: Vec<PageId>,
     /// Blocks of new pages, less those of freed pages.
     growth: i64,
-    /// What each savepoint returns to, beside the states of the pages.
-    marks: Vec<(CatalogRoot, u64, i64, PatchMark)>,
+    savepoints: Vec<Savepoint>,
     /// Ids whose directories should move, though the pages themselves stay.
     nudged: Vec<PageId>,
 }
@@ -63,14 +55,13 @@ impl Draft {
             catalog: base.catalog,
             pages: UndoLayers::new(&base.generation),
             patches: DraftPatches::default(),
-            defers: false,
             base,
             spilled: None,
             free_ids,
             id_cursor: 0,
             recycled: Vec::new(),
             growth: 0,
-            marks: Vec::new(),
+            savepoints: Vec::new(),
             nudged: Vec::new(),
         }
     }
@@ -78,7 +69,7 @@ impl Draft {
     pub fn footprint(&self) -> Footprint {
         self.pages.footprint.plus(Footprint {
             ids: self.nudged.len() as u64,
-            notes: self.patches.unsaved(),
+            deltas: self.patches.unsaved(),
             ..Footprint::default()
         })
     }
@@ -99,28 +90,6 @@ impl Draft {
         self.pages.finished_blocks
     }
 
-    /// The weight of the patches that this draft has made or added to.
-    #[inline]
-    pub fn patch_weight(&self) -> u64 {
-        self.patches.weight
-    }
-
-    /// The heap keeps this much for its patches, also once they are folded.
-    #[inline]
-    pub fn peak_patch_weight(&self) -> u64 {
-        self.patches.peak_weight
-    }
-
-    /// Whether it has made or folded any patch.
-    pub fn has_patched(&self) -> bool {
-        self.patches.unsaved > 0
-    }
-
-    /// The leaf whose patch this draft changed longest ago.
-    pub fn oldest_patch(&mut self) -> Option<PageId> {
-        self.patches.oldest()
-    }
-
     /// How many pages and patches its commit replaces.
     pub fn change_count(&self) -> u64 {
         self.footprint().ids + self.patches.iter().len() as u64
@@ -134,23 +103,23 @@ impl Draft {
 
     /// Counts a change to `leaf`, and says whether it had better go to the leaf's patch.
     #[inline(always)]
-    pub fn defer(&mut self, leaf: PageId) -> bool {
+    pub fn prefers_delta(&mut self, leaf: PageId) -> bool {
         let is_clean = |draft: &Self| match draft.pages.get(leaf) {
             State::Untouched => !leaf.is_none() && !draft.base.has_changed(leaf),
             state => matches!(state, State::Spilled(_)),
         };
-        self.defers && self.patches.admits(leaf) && is_clean(self)
+        self.patches.admits(leaf) && is_clean(self)
     }
 
     /// Whether the database takes more blocks with these changes than without.
     pub fn grows(&self) -> bool {
-        self.growth > 0 || self.patches.weight > 0
+        self.growth > 0 || self.patches.weight() > 0
     }
 
     #[inline(always)]
     fn page(&self, id: PageId, kind: Kind) -> Result<&[u8]> {
         match (self.pages.get(id), &self.spilled) {
-            (State::InMemory(found, frame), _) if found == kind => Ok(frame),
+            (State::InMemory { kind: found, frame }, _) if found == kind => Ok(frame),
             (State::Untouched, _) => self.base.page(id, kind),
             (State::Spilled(location), Some(file)) => file.lend(id, location, kind),
             _ => Err(self.base.generation.missing(id)),
@@ -189,7 +158,13 @@ impl Draft {
     pub fn new_extent(&mut self, value: &[u8]) -> Result<Extent> {
         let id = self.take_id(value.len())?;
         let frame = Frame::from(value.to_vec());
-        self.pages.set(id, State::InMemory(Kind::Extent, frame));
+        self.pages.set(
+            id,
+            State::InMemory {
+                kind: Kind::Extent,
+                frame,
+            },
+        );
         self.pages.finish(id);
         Ok(Extent::new(id, value))
     }
@@ -200,7 +175,13 @@ impl Draft {
         let bytes = self.page(id, Kind::Node)?;
         let mut frame = self.base.generation.pool.take();
         frame.copy_from_slice(bytes);
-        self.pages.set(id, State::InMemory(Kind::Node, frame));
+        self.pages.set(
+            id,
+            State::InMemory {
+                kind: Kind::Node,
+                frame,
+            },
+        );
         Ok(())
     }
 
@@ -210,73 +191,67 @@ impl Draft {
     }
 
     pub fn push_savepoint(&mut self) {
-        let patches = self.patches.mark();
-        let mark = (self.catalog, self.id_cursor, self.growth, patches);
-        self.marks.push(mark);
+        self.savepoints.push(Savepoint {
+            catalog: self.catalog,
+            id_cursor: self.id_cursor,
+            growth: self.growth,
+            patches: self.patches.savepoint(),
+        });
         self.pages.push_layer();
     }
 
     /// Forgets the savepoint at `depth`, keeping the changes made since.
     pub fn dissolve_savepoint(&mut self, depth: usize) {
-        self.marks.remove(depth);
+        self.savepoints.remove(depth);
         self.pages.dissolve_layer(depth);
-        if self.marks.is_empty() {
-            self.patches.forget_marks();
+        if self.savepoints.is_empty() {
+            self.patches.forget_savepoints();
         }
     }
 
     pub fn dissolve_savepoints(&mut self) {
-        self.marks.clear();
+        self.savepoints.clear();
         self.pages.dissolve_layers();
-        self.patches.forget_marks();
+        self.patches.forget_savepoints();
     }
 
     pub fn roll_back(&mut self, depth: usize) {
-        let patches;
-        (self.catalog, self.id_cursor, self.growth, patches) = self.marks[depth];
-        self.patches.roll_back(patches);
-        self.marks.truncate(depth + 1);
+        let savepoint = self.savepoints[depth];
+        self.catalog = savepoint.catalog;
+        self.id_cursor = savepoint.id_cursor;
+        self.growth = savepoint.growth;
+        self.patches.roll_back(savepoint.patches);
+        self.savepoints.truncate(depth + 1);
         self.pages.roll_back(depth);
         // Those that stay freed become available again with the commit.
         self.recycled.clear();
     }
 
-    /// Writes pages out until at most `keep` blocks are in memory, then `extent` if there is one.
-    pub(in crate::pager) fn spill(
-        &mut self,
-        writer: &mut PageWriter<'_>,
-        keep: u64,
-        extent: Option<LargeValue<'_>>,
-    ) -> Result<()> {
-        // Pages that come back after a spill are a sign that they will be written again.
-        writer.eager = keep == 0 || self.pages.abandoned.len() < 16;
-        for run in mem::take(&mut self.pages.abandoned) {
-            writer.space.give_back(run);
-        }
-        self.pages.spill(keep, writer)?;
-        if let Some(extent) = extent {
-            let (id, location) = match extent {
-                LargeValue::New { id, value } => (id, writer.put(Kind::Extent, value)?),
-                LargeValue::Moved {
-                    id,
-                    blocks,
-                    checksum,
-                } => (id, writer.move_extent(blocks, checksum)?),
-            };
-            self.pages.set(id, State::Spilled(location));
-        }
-        self.spilled = Some(writer.space.file.clone());
+    /// The blocks to which it has spilled pages that it no longer needs there.
+    pub(in crate::pager) fn take_abandoned(&mut self) -> Vec<Run> {
+        mem::take(&mut self.pages.abandoned)
+    }
+
+    /// Gives `sink` the finished pages, and more until at most `keep` blocks are in memory.
+    pub(in crate::pager) fn spill(&mut self, keep: u64, sink: &mut impl Sink) -> Result<()> {
+        self.pages.spill(keep, sink)?;
+        debug_assert!(self.pages.footprint.blocks <= keep);
         Ok(())
     }
 
-    /// Takes over the new page `id`, which has been written to free blocks of `file`.
-    pub fn adopt(&mut self, id: PageId, location: Location, file: MappedFile) {
+    /// Takes over the extent `id`, which has been written to free blocks.
+    pub(in crate::pager) fn adopt(&mut self, id: PageId, location: Location) {
         self.pages.set(id, State::Spilled(location));
+    }
+
+    /// Reads spilled pages from `file`, which reaches as far as they do.
+    pub(in crate::pager) fn read_spills_from(&mut self, file: MappedFile) {
         self.spilled = Some(file);
     }
 
     /// The changes to the page table, in the order of ids, once everything is spilled.
     pub(in crate::pager) fn changes(&self) -> impl Iterator<Item = (PageId, Change)> {
+        debug_assert_eq!(self.memory_blocks(), 0);
         let mut nudged = self.nudged.clone();
         nudged.retain(|&id| matches!(self.pages.get(id), State::Untouched));
         nudged.sort_unstable();
@@ -321,17 +296,26 @@ impl Draft {
         sequence: u64,
         logged_bytes: u64,
     ) -> impl FnOnce(&mut Snapshot, &mut FreeIds) + use<> {
-        let (pages, patches) = (self.pages, self.patches);
-        let (catalog, id_cursor) = (self.catalog, self.id_cursor);
+        debug_assert!(
+            self.spilled.is_none() && self.savepoints.is_empty() && self.nudged.is_empty()
+        );
+        let pages = self.pages;
+        let patches = self.patches;
+        let catalog = self.catalog;
+        let id_cursor = self.id_cursor;
         move |snapshot, free_ids| {
-            (snapshot.catalog, snapshot.sequence) = (catalog, sequence);
+            snapshot.catalog = catalog;
+            snapshot.sequence = sequence;
             snapshot.logged_bytes += logged_bytes;
             free_ids.remove(0..id_cursor);
             patches.apply(&mut snapshot.patches);
             let page_size = snapshot.page_size();
             pages.drain(|id, state| {
                 let page = match state {
-                    State::InMemory(kind, frame) => Buffered::Page(kind, Arc::new(frame)),
+                    State::InMemory { kind, frame } => Buffered::Page {
+                        kind,
+                        frame: Arc::new(frame),
+                    },
                     _ => {
                         free_ids.insert(id.0..id.0 + 1);
                         Buffered::Freed
@@ -349,20 +333,9 @@ impl Pages for Draft {
         self.page(id, Kind::Node).map(Node::new)
     }
 
-    fn peek(&self, id: PageId) -> Option<Node<'_>> {
-        match self.pages.get(id) {
-            State::InMemory(Kind::Node, frame) => Some(Node::new(frame)),
-            State::Untouched => self.base.peek(id),
-            _ => None,
-        }
-    }
-
-    fn is_cold(&self, probe: PageId) -> bool {
-        self.base.is_cold(probe)
-    }
-
-    fn will_read(&self, ids: &[PageId]) {
-        self.base.will_read(ids);
+    #[inline(always)]
+    fn prefetcher(&self) -> &dyn Prefetcher {
+        self
     }
 
     #[inline(always)]
@@ -383,7 +356,13 @@ impl Pages for Draft {
 impl PagesMut for Draft {
     #[inline(always)]
     fn node_mut(&mut self, id: PageId) -> Result<NodeMut<'_>> {
-        let is_own = matches!(self.pages.get(id), State::InMemory(Kind::Node, _));
+        let is_own = matches!(
+            self.pages.get(id),
+            State::InMemory {
+                kind: Kind::Node,
+                ..
+            }
+        );
         if !is_own || !self.pages.is_saved(id) {
             self.touch(id)?;
         }
@@ -399,7 +378,13 @@ impl PagesMut for Draft {
         }
         let mut frame = self.base.generation.pool.take();
         NodeMut::init(&mut frame, id, table, level);
-        self.pages.set(id, State::InMemory(Kind::Node, frame));
+        self.pages.set(
+            id,
+            State::InMemory {
+                kind: Kind::Node,
+                frame,
+            },
+        );
         self.node_mut(id)
     }
 
@@ -421,11 +406,6 @@ impl PagesMut for Draft {
         patch.unwrap_or_else(SharedPatch::empty)
     }
 
-    #[inline(always)]
-    fn detached(&mut self) -> &mut Vec<SharedPatch> {
-        &mut self.patches.detached
-    }
-
     fn free_node(&mut self, id: PageId) {
         // Only in a damaged tree does it still have a patch, which no sweep could fold.
         if !self.patch(id).is_empty() {
@@ -436,5 +416,26 @@ impl PagesMut for Draft {
 
     fn free_extent(&mut self, extent: Extent) {
         self.free(extent.id, extent.len);
+    }
+}
+
+impl Prefetcher for Draft {
+    fn peek(&self, id: PageId) -> Option<Node<'_>> {
+        match self.pages.get(id) {
+            State::InMemory {
+                kind: Kind::Node,
+                frame,
+            } => Some(Node::new(frame)),
+            State::Untouched => self.base.peek(id),
+            _ => None,
+        }
+    }
+
+    fn is_cold(&self, probe: PageId) -> bool {
+        self.base.is_cold(probe)
+    }
+
+    fn will_read(&self, ids: &[PageId]) {
+        self.base.will_read(ids);
     }
 }

@@ -16,7 +16,10 @@ pub(super) enum State<F = Frame> {
     #[default]
     Untouched,
     Freed,
-    InMemory(Kind, F),
+    InMemory {
+        kind: Kind,
+        frame: F,
+    },
     /// Written to blocks that no header names yet.
     Spilled(Location),
 }
@@ -26,7 +29,7 @@ impl State {
         match self {
             Self::Untouched => State::Untouched,
             Self::Freed => State::Freed,
-            Self::InMemory(kind, frame) => State::InMemory(*kind, frame),
+            Self::InMemory { kind, frame } => State::InMemory { kind: *kind, frame },
             Self::Spilled(location) => State::Spilled(*location),
         }
     }
@@ -70,7 +73,10 @@ impl StateMap {
     #[inline(always)]
     pub fn get(&self, id: PageId) -> State<&[u8]> {
         match self.nodes.get(id.0) {
-            Some(bytes) => State::InMemory(Kind::Node, bytes),
+            Some(bytes) => State::InMemory {
+                kind: Kind::Node,
+                frame: bytes,
+            },
             None if self.rows.is_empty() => State::Untouched,
             None => self.get_packed(id),
         }
@@ -119,9 +125,15 @@ impl StateMap {
         let state = match state {
             State::Untouched => return Packed::Untouched,
             State::Freed => return Packed::Freed,
-            State::InMemory(Kind::Node, frame) => match self.nodes.insert(id.0, frame) {
+            State::InMemory {
+                kind: Kind::Node,
+                frame,
+            } => match self.nodes.insert(id.0, frame) {
                 Ok(()) => return Packed::Untouched,
-                Err(frame) => State::InMemory(Kind::Node, frame),
+                Err(frame) => State::InMemory {
+                    kind: Kind::Node,
+                    frame,
+                },
             },
             State::Spilled(location) => {
                 if let (Ok(block), Ok(blocks)) =
@@ -138,7 +150,7 @@ impl StateMap {
                 }
                 state
             }
-            State::InMemory(..) => state,
+            State::InMemory { .. } => state,
         };
         self.unpacked.insert(id.0, state);
         Packed::Elsewhere
@@ -146,7 +158,10 @@ impl StateMap {
 
     fn take(&mut self, id: PageId) -> State {
         if let Some(frame) = self.nodes.remove(id.0) {
-            return State::InMemory(Kind::Node, frame);
+            return State::InMemory {
+                kind: Kind::Node,
+                frame,
+            };
         }
         let row = self.rows.get_mut(&(id.0 / ROW));
         match row.map(|row| mem::take(&mut row[(id.0 % ROW) as usize])) {
@@ -176,8 +191,15 @@ impl StateMap {
 
     /// Gives every touched state to `take`, in no order.
     pub fn drain(mut self, mut take: impl FnMut(PageId, State)) {
-        self.nodes
-            .drain(|id, frame| take(PageId(id), State::InMemory(Kind::Node, frame)));
+        self.nodes.drain(|id, frame| {
+            take(
+                PageId(id),
+                State::InMemory {
+                    kind: Kind::Node,
+                    frame,
+                },
+            )
+        });
         if !self.rows.is_empty() {
             for id in self.packed_ids().collect::<Vec<_>>() {
                 take(id, self.take(id));
@@ -196,7 +218,7 @@ mod tests {
         match state {
             State::Untouched => None,
             State::Freed => Some("freed".into()),
-            State::InMemory(kind, bytes) => Some(format!("{kind:?} {bytes:?}")),
+            State::InMemory { kind, frame: bytes } => Some(format!("{kind:?} {bytes:?}")),
             State::Spilled(location) => Some(format!("{location:?}")),
         }
     }
@@ -205,7 +227,8 @@ mod tests {
     #[test]
     fn every_state_comes_back_as_it_was_stored_whether_it_packs_or_not() {
         let pools = [FramePool::new(8), FramePool::new(8)];
-        let (mut map, mut model) = (StateMap::new(pools[0].clone()), BTreeMap::new());
+        let mut map = StateMap::new(pools[0].clone());
+        let mut model = BTreeMap::new();
         let mut rng = fastrand::Rng::with_seed(1);
         for _ in 0..20_000 {
             let id = PageId(rng.choice([0, 1 << 40]).unwrap() + rng.u64(..100));
@@ -218,7 +241,7 @@ mod tests {
             let state = match rng.u8(..4) {
                 0 => State::Untouched,
                 1 => State::Freed,
-                2 => State::InMemory(kind, frame),
+                2 => State::InMemory { kind, frame },
                 _ => State::Spilled(Location {
                     kind,
                     block: Block(rng.choice([9, (1 << 32) - 1, 1 << 32]).unwrap()),

@@ -51,8 +51,12 @@ impl UndoLayers {
     fn footprint_of(&self, state: State<&[u8]>) -> Footprint {
         match state {
             State::Untouched => Footprint::default(),
-            State::InMemory(Kind::Node, _) => Footprint::of(1),
-            State::InMemory(_, frame) => Footprint::of(frame.len().div_ceil(self.page_size) as u64),
+            State::InMemory {
+                kind: Kind::Node, ..
+            } => Footprint::of(1),
+            State::InMemory { frame, .. } => {
+                Footprint::of(frame.len().div_ceil(self.page_size) as u64)
+            }
             State::Freed | State::Spilled(_) => Footprint::of(0),
         }
     }
@@ -75,7 +79,7 @@ impl UndoLayers {
     }
 
     fn swap(&mut self, id: PageId, state: State) -> State {
-        if let State::InMemory(..) = state {
+        if let State::InMemory { .. } = state {
             self.ages.push_back(id);
         }
         let footprint = self.footprint.plus(self.footprint_of(state.lend()));
@@ -89,7 +93,7 @@ impl UndoLayers {
         self.save(self.layers.len(), id, old);
         if self.ages.len() as u64 > 2 * self.footprint.blocks + 1024 {
             let mut ids = Vec::from(mem::take(&mut self.ages));
-            ids.retain(|&id| matches!(self.get(id), State::InMemory(..)));
+            ids.retain(|&id| matches!(self.get(id), State::InMemory { .. }));
             ids.sort_unstable();
             ids.dedup();
             self.ages = ids.into();
@@ -163,7 +167,7 @@ impl UndoLayers {
             let mut saved: Vec<_> = self.layers.iter_mut().flatten().collect();
             saved.sort_by_key(|(id, _)| **id);
             for (_, state) in saved {
-                if let State::InMemory(kind, frame) = state {
+                if let State::InMemory { kind, frame } = state {
                     *state = State::Spilled(sink.put(*kind, frame)?);
                 }
             }
@@ -172,7 +176,7 @@ impl UndoLayers {
         let mut chosen = Vec::new();
         self.finished_blocks = 0;
         for id in mem::take(&mut self.finished) {
-            if let State::InMemory(..) = self.get(id) {
+            if let State::InMemory { .. } = self.get(id) {
                 chosen.push((id, self.swap(id, State::Freed)));
             }
         }
@@ -182,13 +186,14 @@ impl UndoLayers {
             && let Some(id) = self.ages.pop_front()
         {
             match self.get(id) {
-                State::InMemory(Kind::Node, frame)
-                    if reprieves > 0 && !Node::new(frame).is_leaf() =>
-                {
+                State::InMemory {
+                    kind: Kind::Node,
+                    frame,
+                } if reprieves > 0 && !Node::new(frame).is_leaf() => {
                     reprieves -= 1;
                     self.ages.push_back(id);
                 }
-                State::InMemory(..) => chosen.push((id, self.swap(id, State::Freed))),
+                State::InMemory { .. } => chosen.push((id, self.swap(id, State::Freed))),
                 _ => {}
             }
         }
@@ -196,7 +201,7 @@ impl UndoLayers {
         // Long extents go first, while the run that was reserved for them is whole.
         chosen.sort_by_key(|(_, state)| self.footprint_of(state.lend()).adjacent == 0);
         for (id, state) in chosen {
-            if let State::InMemory(kind, frame) = state {
+            if let State::InMemory { kind, frame } = state {
                 self.swap(id, State::Spilled(sink.put(kind, &frame)?));
             }
         }
@@ -206,7 +211,7 @@ impl UndoLayers {
     /// The states that are freed or spilled, in the order of ids.
     pub fn without_frames(&self) -> impl Iterator<Item = (PageId, State<&[u8]>)> {
         let states = self.now.packed_ids().map(|id| (id, self.get(id)));
-        states.filter(|(_, state)| !matches!(state, State::InMemory(..)))
+        states.filter(|(_, state)| !matches!(state, State::InMemory { .. }))
     }
 
     /// Gives every touched state to `take`, in no order.

@@ -39,12 +39,15 @@ pub(crate) fn read(volume: &Volume, for_writing: bool) -> Result<Option<(Header,
     for (copy, offset) in COPY_OFFSETS.into_iter().enumerate() {
         match Header::decode(&area[offset..offset + HEADER_BYTES], for_writing) {
             Decoded::Valid { header, stamp } => valid[copy] = Some((header, stamp)),
-            Decoded::Newer(version, features) => {
+            Decoded::Newer {
+                version,
+                unknown_features,
+            } => {
                 let path = volume.path();
                 return Err(Error::UnsupportedVersion {
                     path,
                     version,
-                    features,
+                    features: unknown_features,
                 });
             }
             Decoded::Invalid => {}
@@ -142,7 +145,8 @@ impl Copies {
     }
 
     fn write_other(&mut self, volume: &Volume, header: &Header) -> Result<()> {
-        (self.doubtful, self.stamp) = (1 - self.doubtful, self.stamp + 1);
+        self.doubtful = 1 - self.doubtful;
+        self.stamp += 1;
         self.other_is_older = false;
         // All headers begin alike, so a write that failed early could leave this copy at risk and
         // yet looking sound. The stamp's first byte spoils it, for the next writer to see.
@@ -172,9 +176,10 @@ impl Copies {
         // A valid copy gets the very bytes that it has, so a write that fails halfway cannot take
         // back a generation that readers have seen.
         self.write_doubtful(volume, header)?;
-        match self.other_is_older {
-            true => self.write_other(volume, header),
-            false => Ok(()),
+        if self.other_is_older {
+            self.write_other(volume, header)
+        } else {
+            Ok(())
         }
     }
 }

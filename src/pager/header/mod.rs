@@ -4,21 +4,21 @@ pub(crate) mod copies;
 mod writers;
 
 use crate::bytes::{put, put_u16, u8_at, u16_at, u32_at, u64_at};
-use crate::log::{RecordForm, Tail};
 use crate::node::PageId;
 use crate::pager::page_table::location;
 use crate::pager::{Block, Location, PageTable, Run};
+use crate::wal::{RecordForm, Tail};
 use writers::Writers;
 
 pub(in crate::pager) const MAGIC: &[u8; 8] = b"\x89garland";
 const VERSION: u32 = 1;
 /// The feature bits that are needed to read.
 const HAS_JOURNAL: u64 = 1;
-const HAS_LOG_DIGESTS: u64 = 2;
+const HAS_WAL_DIGESTS: u64 = 2;
 const HAS_FULL_EXTENTS: u64 = 4;
-const READ_FEATURES: u64 = HAS_JOURNAL | HAS_LOG_DIGESTS | HAS_FULL_EXTENTS;
+const READ_FEATURES: u64 = HAS_JOURNAL | HAS_WAL_DIGESTS | HAS_FULL_EXTENTS;
 /// The one that is needed to write.
-const HAS_ROSTER: u64 = 1;
+const HAS_NAMED_SNAPSHOTS: u64 = 1;
 /// The identity and the two header copies, in 4 KiB each.
 pub(in crate::pager) const AREA_BYTES: u64 = 3 * 4096;
 pub(crate) const HEADER_BYTES: usize = 512;
@@ -26,7 +26,7 @@ const STAMP_AT: usize = 48;
 const CHECKSUM_AT: usize = HEADER_BYTES - 4;
 /// Counters stay below this, so that lock offsets and sums of them cannot overflow.
 pub(crate) const COUNTER_LIMIT: u64 = 1 << 61;
-const LOG_LIMIT_BYTES: u64 = 1 << 30;
+const WAL_LIMIT_BYTES: u64 = 1 << 30;
 
 /// Where the tables are found. The pager only carries these.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -38,15 +38,15 @@ pub(crate) struct CatalogRoot {
 }
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-pub(crate) struct LogPlace {
+pub(crate) struct WalPlace {
     pub run: Run,
     /// What this generation's records carry. Zero means that there are none.
     pub salt: u64,
     pub form: RecordForm,
 }
 
-impl LogPlace {
-    /// A log that this release is to write.
+impl WalPlace {
+    /// A WAL that this release is to write.
     pub fn new(run: Run, salt: u64) -> Self {
         let form = if salt == 0 {
             RecordForm::Crc
@@ -57,7 +57,7 @@ impl LogPlace {
     }
 }
 
-/// The pages that hold the patches' notes.
+/// The pages that hold the patches' deltas.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub(crate) struct JournalPlace {
     /// From the pages' numbers to their locations.
@@ -68,7 +68,7 @@ pub(crate) struct JournalPlace {
 
 /// The extent that lists the named snapshots.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub(crate) struct RosterPlace {
+pub(crate) struct SnapshotDirectory {
     pub location: Location,
     pub count: usize,
     /// A bit for each one that is gone. So deleting one needs no free block, and works on a full disk.
@@ -81,7 +81,7 @@ pub(crate) struct Header {
     pub page_size: usize,
     pub database_id: u128,
     pub generation: u64,
-    /// The latest commit that is included. The log goes on from the next.
+    /// The latest commit that is included. The WAL goes on from the next.
     pub sequence: u64,
     /// No block from here on is in use.
     pub block_count: u64,
@@ -89,10 +89,10 @@ pub(crate) struct Header {
     pub id_limit: u64,
     pub page_table: PageTable,
     pub catalog: CatalogRoot,
-    pub log: LogPlace,
+    pub wal: WalPlace,
     /// With one, even an empty one, leaves may have patches.
     pub journal: Option<JournalPlace>,
-    pub roster: Option<RosterPlace>,
+    pub snapshot_directory: Option<SnapshotDirectory>,
     pub writers: Writers,
     /// Some extent, here or in a named snapshot, may have had no room for a seal.
     pub has_full_extents: bool,
@@ -107,8 +107,10 @@ pub(in crate::pager) enum Decoded {
         /// Rises with every header write, so it tells which copy was written last.
         stamp: u64,
     },
-    /// The version, and the features that are unknown.
-    Newer(u32, u64),
+    Newer {
+        version: u32,
+        unknown_features: u64,
+    },
     Invalid,
 }
 
@@ -132,9 +134,9 @@ impl Header {
             id_limit: 1,
             page_table: PageTable::default(),
             catalog: CatalogRoot::default(),
-            log: LogPlace::default(),
+            wal: WalPlace::default(),
             journal: None,
-            roster: None,
+            snapshot_directory: None,
             writers: Writers::default(),
             has_full_extents: false,
         }
@@ -145,28 +147,37 @@ impl Header {
         AREA_BYTES.div_ceil(self.page_size as u64)
     }
 
-    pub fn log_bytes(&self) -> u64 {
-        self.log.run.len * self.page_size as u64
+    pub fn wal_bytes(&self) -> u64 {
+        self.wal.run.len * self.page_size as u64
     }
 
-    /// The whole log of this generation.
-    pub fn whole_log(&self) -> Tail {
+    /// The whole WAL of this generation.
+    pub fn whole_wal(&self) -> Tail {
         Tail {
-            offsets: match self.log.salt {
+            offsets: match self.wal.salt {
                 0 => 0..0,
-                _ => self.log.run.bytes(self.page_size),
+                _ => self.wal.run.bytes(self.page_size),
             },
-            salt: self.log.salt,
-            form: self.log.form,
+            salt: self.wal.salt,
+            form: self.wal.form,
             sequence: self.sequence,
             written_to: 0,
         }
     }
 
+    /// Whether a header that follows `other` needs no block that was written since.
+    pub(in crate::pager) fn names_same_blocks(&self, other: &Self) -> bool {
+        let directory = |header: &Self| header.snapshot_directory.map(|found| found.location);
+        self.page_table == other.page_table
+            && self.wal.run == other.wal.run
+            && self.journal.unwrap_or_default() == other.journal.unwrap_or_default()
+            && directory(self) == directory(other)
+    }
+
     fn read_features(&self) -> u64 {
         let features = [
             (HAS_JOURNAL, self.journal.is_some()),
-            (HAS_LOG_DIGESTS, self.log.form == RecordForm::Digest),
+            (HAS_WAL_DIGESTS, self.wal.form == RecordForm::Digest),
             (HAS_FULL_EXTENTS, self.has_full_extents),
         ];
         let used = features.into_iter().filter(|&(_, is_used)| is_used);
@@ -186,9 +197,9 @@ impl Header {
             self.sequence,
             self.block_count,
             self.id_limit,
-            self.log.run.start.0,
-            self.log.run.len,
-            self.log.salt,
+            self.wal.run.start.0,
+            self.wal.run.len,
+            self.wal.salt,
             self.catalog.id.0,
             self.catalog.table_count,
         ];
@@ -202,11 +213,11 @@ impl Header {
             put(&mut bytes, 160, &location::encode(journal.pages.top));
             put(&mut bytes, 184, &journal.end.to_le_bytes());
         }
-        if let Some(roster) = self.roster {
-            put(&mut bytes, 24, &HAS_ROSTER.to_le_bytes());
-            put_u16(&mut bytes, 134, roster.count);
-            put(&mut bytes, 192, &location::encode(Some(roster.location)));
-            put(&mut bytes, 216, &roster.deleted);
+        if let Some(directory) = self.snapshot_directory {
+            put(&mut bytes, 24, &HAS_NAMED_SNAPSHOTS.to_le_bytes());
+            put_u16(&mut bytes, 134, directory.count);
+            put(&mut bytes, 192, &location::encode(Some(directory.location)));
+            put(&mut bytes, 216, &directory.deleted);
         }
         self.writers.encode(&mut bytes[280..]);
         let checksum = crc32fast::hash(&bytes[..CHECKSUM_AT]);
@@ -230,9 +241,12 @@ impl Header {
         let write_features = if for_writing { u64_at(bytes, 24) } else { 0 };
         let version = u32_at(bytes, 8);
         let read_features = u64_at(bytes, 16);
-        let features = read_features & !READ_FEATURES | write_features & !HAS_ROSTER;
+        let features = read_features & !READ_FEATURES | write_features & !HAS_NAMED_SNAPSHOTS;
         if version != VERSION || features != 0 {
-            return Decoded::Newer(version, features);
+            return Decoded::Newer {
+                version,
+                unknown_features: features,
+            };
         }
         let page_table = |height_at: usize, top_at: usize| {
             let top = location::decode(&bytes[top_at..]).ok()?;
@@ -246,10 +260,10 @@ impl Header {
             (_, Some(pages)) if end < JournalPlace::END_LIMIT => Some(JournalPlace { pages, end }),
             _ => return Decoded::Invalid,
         };
-        let roster_bit = u64_at(bytes, 24) & HAS_ROSTER;
-        let roster = match (roster_bit, location::decode(&bytes[192..])) {
+        let has_named = u64_at(bytes, 24) & HAS_NAMED_SNAPSHOTS;
+        let directory = match (has_named, location::decode(&bytes[192..])) {
             (0, _) => None,
-            (_, Ok(Some(location))) => Some(RosterPlace {
+            (_, Ok(Some(location))) => Some(SnapshotDirectory {
                 location,
                 count: u16_at(bytes, 134),
                 deleted: std::array::from_fn(|at| bytes[216 + at]),
@@ -266,13 +280,13 @@ impl Header {
             sequence: u64_at(bytes, 64),
             block_count: u64_at(bytes, 72),
             id_limit: u64_at(bytes, 80),
-            log: LogPlace {
+            wal: WalPlace {
                 run: Run {
                     start: Block(u64_at(bytes, 88)),
                     len: u64_at(bytes, 96),
                 },
                 salt: u64_at(bytes, 104),
-                form: match read_features & HAS_LOG_DIGESTS {
+                form: match read_features & HAS_WAL_DIGESTS {
                     0 => RecordForm::Crc,
                     _ => RecordForm::Digest,
                 },
@@ -284,24 +298,25 @@ impl Header {
             },
             page_table,
             journal,
-            roster,
+            snapshot_directory: directory,
             writers: Writers::decode(&bytes[280..]),
             has_full_extents: read_features & HAS_FULL_EXTENTS != 0,
         };
         let stamp = u64_at(bytes, STAMP_AT);
-        match header.is_sound() && stamp < COUNTER_LIMIT {
-            true => Decoded::Valid { header, stamp },
-            false => Decoded::Invalid,
+        if header.is_sound() && stamp < COUNTER_LIMIT {
+            Decoded::Valid { header, stamp }
+        } else {
+            Decoded::Invalid
         }
     }
 
     fn is_sound(&self) -> bool {
-        let log = self.log.run;
+        let wal = self.wal.run;
         Self::is_page_size(self.page_size)
             && self.generation.max(self.sequence) < COUNTER_LIMIT
-            && self.block_count.max(log.start.0).max(log.len) < 1 << 47
+            && self.block_count.max(wal.start.0).max(wal.len) < 1 << 47
             && (1..PageId::LIMIT).contains(&self.id_limit)
-            && self.log_bytes() <= LOG_LIMIT_BYTES
-            && (log.len == 0 || log.start.0 >= self.first_block() && log.end() <= self.block_count)
+            && self.wal_bytes() <= WAL_LIMIT_BYTES
+            && (wal.len == 0 || wal.start.0 >= self.first_block() && wal.end() <= self.block_count)
     }
 }

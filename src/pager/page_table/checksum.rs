@@ -50,6 +50,8 @@ fn crc_of_sealed(digest: u32) -> u32 {
 
 /// Takes the contents of a new extent a piece at a time, and gives its padding and its checksum.
 pub(crate) struct Sealer {
+    /// How many bytes of the contents are still to come.
+    left: usize,
     padding_len: usize,
     /// `None` if there is no room for a seal.
     crc: Option<crc32fast::Hasher>,
@@ -61,6 +63,7 @@ impl Sealer {
     pub fn new(len: usize, page_size: usize) -> Self {
         let padding_len = len.next_multiple_of(page_size) - len;
         Self {
+            left: len,
             padding_len,
             crc: (padding_len >= SEAL_BYTES).then(crc32fast::Hasher::new),
             digest: Digester::new(),
@@ -68,6 +71,11 @@ impl Sealer {
     }
 
     pub fn update(&mut self, piece: &[u8]) {
+        self.left -= piece.len();
+        self.hash(piece);
+    }
+
+    fn hash(&mut self, piece: &[u8]) {
         if let Some(crc) = &mut self.crc {
             crc.update(piece);
         }
@@ -76,10 +84,11 @@ impl Sealer {
 
     /// Appends to `out` the bytes that fill the last block, and gives the extent's checksum.
     pub fn finish(mut self, out: &mut Vec<u8>) -> Checksum {
+        debug_assert_eq!(self.left, 0);
         let seal_len = self.crc.as_ref().map_or(0, |_| SEAL_BYTES);
         let start = out.len();
         out.resize(start + self.padding_len - seal_len, 0);
-        self.update(&out[start..]);
+        self.hash(&out[start..]);
         let Some(crc) = self.crc else {
             return Checksum::Digest(self.digest.finish() as u32);
         };

@@ -101,7 +101,8 @@ pub(in crate::pager) fn encode(location: Option<Location>) -> [u8; LOCATION_BYTE
 }
 
 pub(in crate::pager) fn decode(bytes: &[u8]) -> Result<Option<Location>, Damage> {
-    let (block, blocks) = (u48_at(bytes, 0), u32_at(bytes, 8));
+    let block = u48_at(bytes, 0);
+    let blocks = u32_at(bytes, 8);
     let bits = u32_at(bytes, 12);
     let (kind, checksum) = match (u16_at(bytes, 6), blocks) {
         (0, 0) => return Ok(None),

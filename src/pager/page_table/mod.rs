@@ -23,10 +23,13 @@ fn reach(page_size: usize, height: u8) -> u64 {
 
 /// The most pages that a page table of ids below `id_limit` can have, and the most on one path.
 pub(in crate::pager) fn most_pages(page_size: usize, id_limit: u64) -> (u64, u64) {
-    let (mut width, mut pages, mut height) = (id_limit, 0, 0);
+    let mut width = id_limit;
+    let mut pages = 0;
+    let mut height = 0;
     while width > 1 {
         width = width.div_ceil(fanout(page_size));
-        (pages, height) = (pages + width, height + 1);
+        pages += width;
+        height += 1;
     }
     (pages, height)
 }
@@ -139,7 +142,7 @@ pub(crate) trait Sink {
     /// Seals and stores a page. An extent is padded to whole blocks.
     fn put(&mut self, kind: Kind, bytes: &[u8]) -> Result<Location>;
 
-    /// Notes that the new generation does not use `location`.
+    /// Records that the new generation does not use `location`.
     fn retire(&mut self, location: Location);
 }
 
@@ -222,8 +225,9 @@ fn subtree(
         let new = subtree(file, child, below, first + index * reach, changes, sink)?;
         put(&mut page, at, &encode(new));
     }
-    match page.iter().all(|&byte| byte == 0) {
-        true => Ok(None),
-        false => sink.put(Kind::Directory, &page).map(Some),
+    if page.iter().all(|&byte| byte == 0) {
+        Ok(None)
+    } else {
+        sink.put(Kind::Directory, &page).map(Some)
     }
 }

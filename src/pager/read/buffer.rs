@@ -2,22 +2,21 @@
 
 use std::sync::Arc;
 
-use super::id_map::IdMap;
-use super::readers::Seen;
 use crate::node::PageId;
+use crate::pager::id_map::{IdMap, Seen};
 use crate::pager::{Footprint, Kind};
 use crate::storage::Frame;
 
 #[derive(Clone)]
 pub(crate) enum Buffered {
-    Page(Kind, Arc<Frame>),
+    Page { kind: Kind, frame: Arc<Frame> },
     Freed,
 }
 
 impl Buffered {
     fn footprint(&self, page_size: usize) -> Footprint {
         match self {
-            Self::Page(_, frame) => Footprint::of(frame.len().div_ceil(page_size) as u64),
+            Self::Page { frame, .. } => Footprint::of(frame.len().div_ceil(page_size) as u64),
             Self::Freed => Footprint::of(0),
         }
     }
@@ -50,7 +49,7 @@ impl Buffer {
 
     pub(super) fn unseen_bytes(&self, seen: &mut Seen) -> u64 {
         self.pages.unseen_bytes(seen, |page| match page {
-            Buffered::Page(_, frame) => (frame.as_ptr().addr(), frame.len() as u64),
+            Buffered::Page { frame, .. } => (frame.as_ptr().addr(), frame.len() as u64),
             Buffered::Freed => (0, 0),
         })
     }

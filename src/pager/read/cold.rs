@@ -3,9 +3,8 @@
 use std::ops::Range;
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
 
-use super::generation::Generation;
 use crate::node::{Node, PageId};
-use crate::pager::{Kind, page_table};
+use crate::pager::{Header, MappedFile, page_table};
 
 /// How many pages are asked for at once.
 const BATCH: usize = 256;
@@ -25,28 +24,22 @@ pub(super) struct Branches {
     parents: [AtomicU64; PATIENCE],
 }
 
-impl Generation {
-    /// Whether pages are coming from the disk. It tries the node `probe`, if that was read before:
-    /// the system may have dropped it since, which nothing else would tell.
-    #[inline]
-    pub(super) fn is_cold(&self, probe: PageId) -> bool {
-        if !probe.is_none()
-            && let Some(run) = self.known_run(probe, Kind::Node)
-            && let Some(bytes) = self.file.verified_run(run)
-        {
-            self.file.touch(run.bytes(self.file.page_size).start, bytes);
-        }
-        self.file.volume.is_cold()
-    }
+/// Asks for the pages of the generation that `header` describes.
+#[derive(Clone, Copy)]
+pub(super) struct Requests<'a> {
+    pub file: &'a MappedFile,
+    pub header: &'a Header,
+}
 
+impl Requests<'_> {
     /// Asks for the pages `ids`, and first for the directories that lead to them. Damage is left for
     /// the read to report.
-    pub(super) fn will_read(&self, ids: impl Iterator<Item = PageId> + Clone) {
+    pub fn ask_for(&self, ids: impl Iterator<Item = PageId> + Clone) {
         self.request(ids.clone(), 1);
         self.request(ids, 0);
     }
 
-    fn will_read_directories(&self) {
+    fn ask_for_directories(&self) {
         let fanout = page_table::fanout(self.file.page_size) as usize;
         let ids = self
             .header
@@ -57,7 +50,7 @@ impl Generation {
 
     fn request(&self, ids: impl Iterator<Item = PageId>, levels_above: u8) {
         let find = |id: PageId| {
-            page_table::find_above(&self.file, self.header.page_table, id, levels_above)
+            page_table::find_above(self.file, self.header.page_table, id, levels_above)
                 .ok()
                 .flatten()
         };
@@ -81,38 +74,43 @@ impl Generation {
         }
     }
 
-    /// Takes note of a branch that was first touched while the file was cold.
+    fn ask_for_children(&self, branch: Node<'_>) {
+        self.ask_for((0..=branch.count()).map(|index| branch.child(index)));
+    }
+}
+
+impl Branches {
+    /// Counts a branch that was first touched while the file was cold. `known` gives the nodes that
+    /// have been read before.
     #[cold]
-    pub(super) fn note_cold_branch(&self, branch: Node<'_>) {
-        let (misses, ids) = (
-            self.branches.misses.fetch_add(1, Relaxed),
-            self.header.id_limit,
-        );
+    pub fn count<'a>(
+        &self,
+        branch: Node<'_>,
+        requests: Requests<'_>,
+        known: impl Fn(PageId) -> Option<Node<'a>>,
+    ) {
+        let misses = self.misses.fetch_add(1, Relaxed);
+        let ids = requests.header.id_limit;
         if ids > FEW_IDS {
             // By then single directories have cost about half of what all of them will.
-            if ids <= MANY_IDS
-                && misses as u64 == ids / page_table::fanout(self.file.page_size) / 32
-            {
-                self.will_read_directories();
+            let enough = ids / page_table::fanout(requests.file.page_size) / 32;
+            if ids <= MANY_IDS && misses as u64 == enough {
+                requests.ask_for_directories();
             }
             return;
         }
-        if let Some(parent) = self.branches.parents.get(misses) {
+        if let Some(parent) = self.parents.get(misses) {
             return parent.store(if branch.level() > 1 { branch.id().0 } else { 0 }, Relaxed);
         }
         if misses == PATIENCE {
-            self.will_read_directories();
-            for parent in &self.branches.parents {
-                self.known(PageId(parent.load(Relaxed)), Kind::Node)
-                    .inspect(|parent| self.will_read_children(Node::new(parent)));
+            requests.ask_for_directories();
+            let parents = self.parents.iter().map(|id| PageId(id.load(Relaxed)));
+            for parent in parents.filter_map(known) {
+                requests.ask_for_children(parent);
             }
         }
         if branch.level() > 1 {
-            self.will_read_children(branch);
+            requests.ask_for_children(branch);
         }
-    }
-
-    fn will_read_children(&self, branch: Node<'_>) {
-        self.will_read((0..=branch.count()).map(|index| branch.child(index)));
     }
 }

@@ -4,11 +4,10 @@ use std::num::NonZero;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, AtomicU64, Ordering};
 
-use super::cold::Branches;
-use super::mapped_file::MappedFile;
+use super::cold::{Branches, Requests};
 use crate::error::{Damage, Error, Result};
 use crate::node::{Node, PageId};
-use crate::pager::{Block, Header, Kind, Location, Patches, Run, page_table};
+use crate::pager::{Block, Header, Kind, Location, MappedFile, Patches, Run, page_table};
 use crate::storage::{FramePool, Pin, zeroed_atomics};
 
 /// The file as one checkpoint left it.
@@ -21,7 +20,7 @@ pub(crate) struct Generation {
     places: Box<[AtomicU32]>,
     /// The same for extents, with the number of blocks in the upper half.
     extents: Box<[AtomicU64]>,
-    pub(super) branches: Branches,
+    branches: Branches,
     _pin: Option<Pin>,
 }
 
@@ -72,7 +71,7 @@ impl Generation {
     }
 
     #[inline(always)]
-    pub(super) fn known_run(&self, id: PageId, kind: Kind) -> Option<Run> {
+    fn known_run(&self, id: PageId, kind: Kind) -> Option<Run> {
         let (block, len) = if kind == Kind::Node {
             (self.places.get(id.0 as usize)?.load(Ordering::Relaxed), 1)
         } else {
@@ -96,13 +95,35 @@ impl Generation {
             let place = self.places.get(id.0 as usize);
             place.inspect(|place| place.store(block, Ordering::Relaxed));
             if self.file.volume.is_cold() && !Node::new(bytes).is_leaf() {
-                self.note_cold_branch(Node::new(bytes));
+                let known = |id| self.known(id, Kind::Node).map(Node::new);
+                self.branches
+                    .count(Node::new(bytes), self.requests(), known);
             }
         } else if let Some(place) = self.extents.get(id.0 as usize) {
             let both = u64::from(location.blocks) << 32 | u64::from(block);
             place.store(both, Ordering::Relaxed);
         }
         Ok(bytes)
+    }
+
+    /// Whether pages are coming from the disk. It tries the node `probe`, if that was read before:
+    /// the system may have dropped it since, which nothing else would tell.
+    #[inline]
+    pub(super) fn is_cold(&self, probe: PageId) -> bool {
+        if !probe.is_none()
+            && let Some(run) = self.known_run(probe, Kind::Node)
+            && let Some(bytes) = self.file.verified_run(run)
+        {
+            self.file.touch(run.bytes(self.file.page_size).start, bytes);
+        }
+        self.file.volume.is_cold()
+    }
+
+    pub(super) fn requests(&self) -> Requests<'_> {
+        Requests {
+            file: &self.file,
+            header: &self.header,
+        }
     }
 
     #[cold]

@@ -4,11 +4,10 @@ use std::sync::Arc;
 
 use super::buffer::{Buffer, Buffered};
 use super::generation::Generation;
-use super::patches::Patches;
 use crate::error::{Damage, Error, Result};
-use crate::node::{Extent, Node, PageId, Pages, Patch};
-use crate::pager::{CatalogRoot, Footprint, Kind};
-use crate::storage::Pin;
+use crate::node::{Extent, Node, PageId, Pages, Patch, Prefetcher};
+use crate::pager::{CatalogRoot, Footprint, Header, Kind, MappedFile, Patches, journal};
+use crate::storage::{FramePool, Pin};
 
 type Contents<'a> = (Kind, &'a [u8]);
 
@@ -38,9 +37,22 @@ impl Snapshot {
         })
     }
 
-    /// The same, but with no map until it is read, for a file that maps keep from shrinking.
+    /// The state that `header` names, without its WAL. `journal` reads its patches.
+    pub fn load(
+        file: MappedFile,
+        header: Header,
+        journal: &mut journal::Loader,
+        pin: Option<Pin>,
+    ) -> Result<Arc<Self>> {
+        let patches = journal.load(&file, &header)?;
+        let generation = Generation::new(header, file, FramePool::new(header.page_size), pin);
+        Ok(Self::new(generation, patches))
+    }
+
+    /// This snapshot, but with no map until it is read, for a file that maps keep from shrinking.
     pub fn unmapped(&self, pin: Option<Pin>) -> Result<Arc<Self>> {
-        let (old, mut copy) = (&self.generation, self.clone());
+        let old = &self.generation;
+        let mut copy = self.clone();
         let mut file = old.file.clone();
         file.resize(file.end())?;
         copy.generation = Generation::new(old.header, file, old.pool.clone(), pin);
@@ -55,7 +67,7 @@ impl Snapshot {
     /// What a checkpoint of this snapshot would have to write.
     pub fn footprint(&self) -> Footprint {
         Footprint {
-            notes: self.patches.unsaved,
+            deltas: self.patches.unsaved,
             ..self.buffer.footprint
         }
     }
@@ -67,7 +79,7 @@ impl Snapshot {
     /// The ids that changed since the checkpoint, in order, with their contents unless freed.
     pub fn changed(&self) -> Vec<(PageId, Option<Contents<'_>>)> {
         let changed = self.buffer.pages().map(|(id, page)| match page {
-            Buffered::Page(kind, frame) => (id, Some((*kind, &frame[..]))),
+            Buffered::Page { kind, frame } => (id, Some((*kind, &frame[..]))),
             Buffered::Freed => (id, None),
         });
         changed.collect()
@@ -85,7 +97,7 @@ impl Snapshot {
                 Some(bytes) => Ok(bytes),
                 None => self.generation.find(id, kind, &self.patches),
             },
-            Some(Buffered::Page(found, frame)) if *found == kind => Ok(frame),
+            Some(Buffered::Page { kind: found, frame }) if *found == kind => Ok(frame),
             Some(_) => Err(self.generation.missing(id)),
         }
     }
@@ -106,27 +118,8 @@ impl Pages for Snapshot {
     }
 
     #[inline]
-    fn peek(&self, id: PageId) -> Option<Node<'_>> {
-        match self.buffer.get(id) {
-            None => self.generation.known(id, Kind::Node).map(Node::new),
-            Some(Buffered::Page(Kind::Node, frame)) => Some(Node::new(frame)),
-            Some(_) => None,
-        }
-    }
-
-    fn prefetch_extent(&self, id: PageId) {
-        if let Some(bytes) = self.generation.known(id, Kind::Extent) {
-            Node::new(bytes).prefetch_at(0);
-        }
-    }
-
-    fn is_cold(&self, probe: PageId) -> bool {
-        self.generation.is_cold(probe)
-    }
-
-    fn will_read(&self, ids: &[PageId]) {
-        self.generation
-            .will_read(ids.iter().copied().filter(|&id| !self.has_changed(id)));
+    fn prefetcher(&self) -> &dyn Prefetcher {
+        self
     }
 
     #[inline]
@@ -146,5 +139,34 @@ impl Pages for Snapshot {
             Ok(Some(location)) if !self.has_changed(id) => file.corrupt(id, location, damage),
             _ => file.volume.corrupt(page, None, damage),
         }
+    }
+}
+
+impl Prefetcher for Snapshot {
+    #[inline]
+    fn peek(&self, id: PageId) -> Option<Node<'_>> {
+        match self.buffer.get(id) {
+            None => self.generation.known(id, Kind::Node).map(Node::new),
+            Some(Buffered::Page {
+                kind: Kind::Node,
+                frame,
+            }) => Some(Node::new(frame)),
+            Some(_) => None,
+        }
+    }
+
+    fn prefetch_extent(&self, id: PageId) {
+        if let Some(bytes) = self.generation.known(id, Kind::Extent) {
+            Node::new(bytes).prefetch_at(0);
+        }
+    }
+
+    fn is_cold(&self, probe: PageId) -> bool {
+        self.generation.is_cold(probe)
+    }
+
+    fn will_read(&self, ids: &[PageId]) {
+        let in_file = ids.iter().copied().filter(|&id| !self.has_changed(id));
+        self.generation.requests().ask_for(in_file);
     }
 }

@@ -82,14 +82,16 @@ impl Medium {
         let shown = self.cached();
         let mut landed = self.landed(rng);
         landed.resize(shown.len());
-        (self.durable, self.shown) = (Arc::new(landed), Some(Arc::new(shown)));
+        self.durable = Arc::new(landed);
+        self.shown = Some(Arc::new(shown));
         self.unsynced.clear();
     }
 
     pub fn after_power_cut(&self, rng: &mut Rng) -> Self {
-        match self.name == Name::Durable || self.name == Name::Unsynced && rng.bool() {
-            true => Self::at_rest(self.landed(rng)),
-            false => Self::default(),
+        if self.name == Name::Durable || self.name == Name::Unsynced && rng.bool() {
+            Self::at_rest(self.landed(rng))
+        } else {
+            Self::default()
         }
     }
 

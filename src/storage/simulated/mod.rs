@@ -95,7 +95,8 @@ impl Machine {
         });
         self.medium = medium;
         self.first_live_handle = self.next_handle;
-        (self.halts_at, self.writer) = (u64::MAX, None);
+        self.halts_at = u64::MAX;
+        self.writer = None;
         self.faults.clear();
         self.locks.clear();
     }
@@ -128,9 +129,10 @@ impl Machine {
     }
 
     fn ensure_room(&self, len: u64) -> io::Result<()> {
-        match len > self.capacity.max(self.cache.bytes().len() as u64) {
-            true => Err(io::ErrorKind::StorageFull.into()),
-            false => Ok(()),
+        if len > self.capacity.max(self.cache.bytes().len() as u64) {
+            Err(io::ErrorKind::StorageFull.into())
+        } else {
+            Ok(())
         }
     }
 
@@ -198,9 +200,10 @@ impl SimulatedFile {
 
     fn alive(&self) -> io::Result<MutexGuard<'_, Machine>> {
         let machine = self.machine.lock();
-        match self.handle >= machine.first_live_handle && machine.calls < machine.halts_at {
-            true => Ok(machine),
-            false => Err(io::Error::other("the simulated process has crashed")),
+        if self.handle >= machine.first_live_handle && machine.calls < machine.halts_at {
+            Ok(machine)
+        } else {
+            Err(io::Error::other("the simulated process has crashed"))
         }
     }
 

@@ -77,7 +77,8 @@ pub fn restore(args: &Restore) -> Result<()> {
 }
 
 fn report_file(as_json: bool, done: &str, file: &Path) -> Result<()> {
-    let (path, bytes) = (file.to_string_lossy(), files::len_of(file)?);
+    let path = file.to_string_lossy();
+    let bytes = files::len_of(file)?;
     output::report(
         as_json,
         json!({ "path": path, "bytes": bytes }),

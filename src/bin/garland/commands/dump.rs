@@ -53,9 +53,10 @@ pub fn dump(args: &Dump) -> Result<()> {
                 .try_for_each(|name| Ok(writeln!(out, "{}", escape(name))?))
         });
     }
-    let mut names = match args.all {
-        true => txn.table_names()?,
-        false => vec![args.place.table.clone()],
+    let mut names = if args.all {
+        txn.table_names()?
+    } else {
+        vec![args.place.table.clone()]
     };
     // `mdb_load` puts a section with no name into the database that was named last.
     names.sort_by_key(|name| name != DEFAULT_TABLE);
@@ -146,7 +147,8 @@ fn survey(txn: &ReadTransaction, shapes: &[Shape], bar: &ProgressBar) -> Result<
             bar.inc(1);
         }
         if unfit > 0 {
-            let (name, entries) = (&shape.name, count(unfit, "entry", "entries"));
+            let name = &shape.name;
+            let entries = count(unfit, "entry", "entries");
             bar.suspend(|| {
                 output::warn(format_args!(
                     "garland can load this dump, but LMDB cannot: {name:?} has {entries} with an \

@@ -167,13 +167,12 @@ fn remove_range(args: &Remove, shape: &Shape, txn: &mut WriteTransaction) -> Res
         "an empty --prefix or --from would take in every key; `garland drop` removes a whole table"
     );
     let keys = args.range.parse(shape, args.notation)?;
-    Ok(match shape.info.multimap {
-        true => txn
-            .multimap_mut(shape.as_multimap())?
-            .remove_range(keys.bounds())?,
-        false => txn
-            .table_mut(shape.as_table())?
-            .remove_range(keys.bounds())?,
+    Ok(if shape.info.multimap {
+        txn.multimap_mut(shape.as_multimap())?
+            .remove_range(keys.bounds())?
+    } else {
+        txn.table_mut(shape.as_table())?
+            .remove_range(keys.bounds())?
     })
 }
 

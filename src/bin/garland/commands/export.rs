@@ -84,9 +84,11 @@ struct Exporter<'a> {
 
 impl Exporter<'_> {
     fn write(&mut self, out: &mut impl Write) -> Result<()> {
-        (self.guarded, self.misfits) = (0, 0);
+        self.guarded = 0;
+        self.misfits = 0;
         self.bar.reset();
-        let (shape, selection) = (self.shape, &self.args.selection);
+        let shape = self.shape;
+        let selection = &self.args.selection;
         let entries = selection.entries(self.txn, shape, Notation::default())?;
         let entries = self.bar.wrap_iter(entries.take(selection.limit()));
         if self.format == Format::Jsonl {

@@ -39,7 +39,8 @@ pub fn tables(args: &Tables) -> Result<()> {
     let mut tables = Vec::new();
     for name in txn.table_names()? {
         let info = txn.table_info(&name)?;
-        let (sort, len) = (shape::sort_of(&info), info.len.to_string());
+        let sort = shape::sort_of(&info);
+        let len = info.len.to_string();
         rows.push([&*name, sort, &info.key_type, &info.value_type, &len].map(escape));
         tables.push(json!({
             "name": name,
@@ -90,7 +91,8 @@ fn bar(part: u64, whole: u64) -> String {
 }
 
 fn write_file(text: &mut String, stats: &Stats) -> Result<()> {
-    let (size, page_size) = (BinaryBytes(stats.file_bytes), stats.page_size);
+    let size = BinaryBytes(stats.file_bytes);
+    let page_size = stats.page_size;
     writeln!(
         text,
         "file: {size} in pages of {page_size} bytes, generation {}",
@@ -106,7 +108,8 @@ fn write_file(text: &mut String, stats: &Stats) -> Result<()> {
     let snapshots = (!stats.snapshots.is_empty()).then_some(("snapshots", stats.snapshot_bytes));
     for (name, bytes) in parts.into_iter().chain(snapshots) {
         let percent = 100.0 * bytes as f64 / stats.file_bytes.max(1) as f64;
-        let (size, bar) = (BinaryBytes(bytes).to_string(), bar(bytes, stats.file_bytes));
+        let size = BinaryBytes(bytes).to_string();
+        let bar = bar(bytes, stats.file_bytes);
         writeln!(text, "  {name:10} {size:>11} {percent:5.1}%{bar}")?;
     }
     if stats.log_used_bytes > 0 {
@@ -146,7 +149,8 @@ fn write_snapshots(text: &mut String, snapshots: &[SnapshotStats]) -> Result<()>
         writeln!(text)?;
     }
     for snapshot in snapshots {
-        let (name, size) = (escape(&snapshot.name), BinaryBytes(snapshot.bytes));
+        let name = escape(&snapshot.name);
+        let size = BinaryBytes(snapshot.bytes);
         let commit = snapshot.commit_number;
         writeln!(
             text,
@@ -158,7 +162,8 @@ fn write_snapshots(text: &mut String, snapshots: &[SnapshotStats]) -> Result<()>
 
 fn write_table(text: &mut String, table: &TableStats) -> Result<()> {
     let entries = count(table.entries, "entry", "entries");
-    let (name, payload) = (escape(&table.name), BinaryBytes(table.payload_bytes));
+    let name = escape(&table.name);
+    let payload = BinaryBytes(table.payload_bytes);
     writeln!(
         text,
         "\ntable {name}: {entries}, {payload} of keys and values"
@@ -181,7 +186,8 @@ fn write_table(text: &mut String, table: &TableStats) -> Result<()> {
     writeln!(text, "  {:>10} {:>11}", "fill", "leaves")?;
     for (tenth, &leaves) in table.fill_histogram.iter().enumerate() {
         let range = format!("{}-{}%", tenth * 10, tenth * 10 + 10);
-        let (number, bar) = (HumanCount(leaves).to_string(), bar(leaves, table.leaves));
+        let number = HumanCount(leaves).to_string();
+        let bar = bar(leaves, table.leaves);
         writeln!(text, "  {range:>10} {number:>11}{bar}")?;
     }
     Ok(())

@@ -34,7 +34,8 @@ pub struct Scan {
 }
 
 pub fn scan(args: &Scan) -> Result<()> {
-    let (notation, selection) = (args.notation, &args.selection);
+    let notation = args.notation;
+    let selection = &args.selection;
     let txn = args.state.begin_read(&args.place.db)?;
     let shape = Shape::find(&txn, &args.place.table)?;
     let mut out = output::stream();
@@ -46,15 +47,14 @@ pub fn scan(args: &Scan) -> Result<()> {
             .keys(&txn, range.bounds(), selection.reverse)?
             .take(selection.limit())
         {
-            match args.json {
-                true => writeln!(
+            if args.json {
+                writeln!(
                     out,
                     "{}",
                     json!({ "key": notation.show_key(&shape, &key?) })
-                )?,
-                false => {
-                    output::write_all(&mut out, [&notation.printed_key(&shape, &key?), b"\n"])?
-                }
+                )?
+            } else {
+                output::write_all(&mut out, [&notation.printed_key(&shape, &key?), b"\n"])?
             }
         }
     } else {
@@ -64,10 +64,8 @@ pub fn scan(args: &Scan) -> Result<()> {
         {
             let (key, value) = entry?;
             if args.json {
-                let (key, value) = (
-                    notation.show_key(&shape, &key),
-                    notation.show_value(&shape, value),
-                );
+                let key = notation.show_key(&shape, &key);
+                let value = notation.show_value(&shape, value);
                 writeln!(out, "{}", json!({ "key": key, "value": value }))?;
             } else {
                 let key = notation.printed_key(&shape, &key);
@@ -80,10 +78,8 @@ pub fn scan(args: &Scan) -> Result<()> {
 }
 
 fn count(args: &Scan, txn: &ReadTransaction, shape: &Shape) -> Result<u64> {
-    let (range, limit) = (
-        args.selection.range.parse(shape, args.notation)?,
-        args.selection.limit(),
-    );
+    let range = args.selection.range.parse(shape, args.notation)?;
+    let limit = args.selection.limit();
     let is_by_key = args.keys && shape.info.multimap;
     Ok(match range.bounds() {
         (Unbounded, Unbounded) if !is_by_key => shape.info.len.min(limit as u64),

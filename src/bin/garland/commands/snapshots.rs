@@ -64,7 +64,8 @@ fn change(args: &Named, done: &str, act: impl FnOnce(&Database, &str) -> Result<
 
 fn list(args: &Report) -> Result<()> {
     let db = store::open_to_read(&args.db)?;
-    let (mut text, mut listed) = (String::new(), Vec::new());
+    let mut text = String::new();
+    let mut listed = Vec::new();
     for name in db.snapshot_names()? {
         let commit = match db.snapshot(&name) {
             // The writer has just deleted it.

@@ -102,10 +102,8 @@ pub fn retype(args: &Retype) -> Result<()> {
             );
             Ok(given.clone())
         };
-        let (key_type, value_type) = (
-            pick(&old.info.key_type, &args.key_type)?,
-            pick(&old.info.value_type, &args.value_type)?,
-        );
+        let key_type = pick(&old.info.key_type, &args.key_type)?;
+        let value_type = pick(&old.info.value_type, &args.value_type)?;
         shape::check_types(
             args.key_type.as_deref(),
             args.value_type.as_deref(),
@@ -126,11 +124,11 @@ pub fn retype(args: &Retype) -> Result<()> {
         for entry in bar.wrap_iter(old.entries(before, (Unbounded, Unbounded))?) {
             let (key, value) = entry?;
             let unfit = || format!("nothing was changed: the entry \"{}\"", old.key.show(&key));
-            let value = match repacks {
-                true => new
-                    .packing
-                    .pack(old.packing.unpack(value).with_context(unfit)?)?,
-                false => value.into(),
+            let value = if repacks {
+                new.packing
+                    .pack(old.packing.unpack(value).with_context(unfit)?)?
+            } else {
+                value.into()
             };
             new.verify(&key, &value).with_context(unfit)?;
             new.insert(txn, &key, &value)?;

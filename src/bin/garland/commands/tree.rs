@@ -40,9 +40,10 @@ pub fn tree(args: &Tree) -> Result<()> {
         seen: HashSet::new(),
     };
     let mut out = output::stream();
-    match args.json {
-        true => list(&mut out, &mut walk, &shape, root)?,
-        false => draw(&mut out, &mut walk, &shape, root, args.width.into())?,
+    if args.json {
+        list(&mut out, &mut walk, &shape, root)?
+    } else {
+        draw(&mut out, &mut walk, &shape, root, args.width.into())?
     }
     Ok(out.flush()?)
 }

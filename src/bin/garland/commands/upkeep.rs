@@ -53,10 +53,8 @@ pub fn check(args: &Report) -> Result<()> {
         json!({ "ok": faults.is_empty(), "faults": listed }),
         text,
     )?;
-    let (path, found) = (
-        args.db.display(),
-        count(faults.len() as u64, "fault", "faults"),
-    );
+    let path = args.db.display();
+    let found = count(faults.len() as u64, "fault", "faults");
     let advice = "`garland salvage` can copy out the rest";
     ensure!(
         faults.is_empty(),

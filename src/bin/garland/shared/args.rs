@@ -68,39 +68,44 @@ impl Notation {
 
     pub fn value(self, shape: &Shape, text: &OsStr) -> Result<Vec<u8>> {
         let value = self.parse(&shape.value, &shape.info.value_type, text, Extent::Whole)?;
-        Ok(match self.hex {
-            true => value,
-            false => shape.packing.pack(value)?.into_owned(),
+        Ok(if self.hex {
+            value
+        } else {
+            shape.packing.pack(value)?.into_owned()
         })
     }
 
     pub fn show_key(self, shape: &Shape, key: &[u8]) -> String {
-        match self.hex {
-            true => hex(key),
-            false => shape.key.show(key),
+        if self.hex {
+            hex(key)
+        } else {
+            shape.key.show(key)
         }
     }
 
     pub fn show_value(self, shape: &Shape, stored: &[u8]) -> String {
-        match self.hex {
-            true => hex(stored),
-            false => shape.show_value(stored),
+        if self.hex {
+            hex(stored)
+        } else {
+            shape.show_value(stored)
         }
     }
 
     /// The bytes to print for a key.
     pub fn printed_key<'b>(self, shape: &Shape, key: &'b [u8]) -> Cow<'b, [u8]> {
-        match self.raw {
-            true => key.into(),
-            false => self.show_key(shape, key).into_bytes().into(),
+        if self.raw {
+            key.into()
+        } else {
+            self.show_key(shape, key).into_bytes().into()
         }
     }
 
     /// The bytes to print for a value.
     pub fn printed_value<'b>(self, shape: &Shape, stored: &'b [u8]) -> Result<Cow<'b, [u8]>> {
-        Ok(match self.raw {
-            true => shape.packing.unpack(stored)?,
-            false => self.show_value(shape, stored).into_bytes().into(),
+        Ok(if self.raw {
+            shape.packing.unpack(stored)?
+        } else {
+            self.show_value(shape, stored).into_bytes().into()
         })
     }
 }

@@ -51,9 +51,10 @@ pub fn disarm_json(json: &str) -> String {
     let mut text = String::new();
     for letter in json.chars() {
         // Below the space, valid JSON has only the white space between its tokens.
-        match letter > ' ' && is_code(letter) {
-            true => text.push_str(&format!("\\u{:04x}", u32::from(letter))),
-            false => text.push(letter),
+        if letter > ' ' && is_code(letter) {
+            text.push_str(&format!("\\u{:04x}", u32::from(letter)))
+        } else {
+            text.push(letter)
         }
     }
     text

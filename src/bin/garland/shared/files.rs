@@ -43,9 +43,10 @@ pub fn open_input(path: Option<&Path>) -> Result<(Box<dyn Read>, Option<u64>)> {
 
 /// A bar for writing to `path`, unless the output itself is going to the terminal.
 pub fn bar_beside(path: Option<&Path>, action: &'static str, total: u64) -> ProgressBar {
-    match path.is_none() && io::stdout().is_terminal() {
-        true => ProgressBar::hidden(),
-        false => output::bar(action, Some(total)),
+    if path.is_none() && io::stdout().is_terminal() {
+        ProgressBar::hidden()
+    } else {
+        output::bar(action, Some(total))
     }
 }
 
@@ -135,7 +136,8 @@ pub fn keep_from_other_group(copy: &File, source: &Path) -> io::Result<()> {
     #[cfg(unix)]
     {
         use std::os::unix::fs::{MetadataExt, PermissionsExt};
-        let (made, source) = (copy.metadata()?, source.metadata()?);
+        let made = copy.metadata()?;
+        let source = source.metadata()?;
         let mode = made.mode() & (0o707 | (source.mode() & 0o007) << 3);
         if made.gid() != source.gid() && mode != made.mode() & 0o777 {
             copy.set_permissions(fs::Permissions::from_mode(mode))?;

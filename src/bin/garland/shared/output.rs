@@ -40,9 +40,10 @@ pub fn tell(line: impl Display) -> Result<()> {
 
 /// Prints a report in the form that was asked for.
 pub fn report(as_json: bool, json: serde_json::Value, text: impl Display) -> Result<()> {
-    match as_json {
-        true => print(&disarm_json(&format!("{json:#}\n"))),
-        false => print(&text.to_string()),
+    if as_json {
+        print(&disarm_json(&format!("{json:#}\n")))
+    } else {
+        print(&text.to_string())
     }
 }
 

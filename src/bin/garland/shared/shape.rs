@@ -74,7 +74,8 @@ impl Shape {
         let types_agree = agree(&found.key_type, &wanted.key_type)
             && agree(&found.value_type, &wanted.value_type);
         if !types_agree || (wanted.multimap && !found.multimap) {
-            let (found, wanted) = (describe(&found), describe(&wanted));
+            let found = describe(&found);
+            let wanted = describe(&wanted);
             bail!("{name:?} is a {found}, not a {wanted}; pick another table with -s");
         }
         Ok(Self::new(name, found))
@@ -103,13 +104,14 @@ impl Shape {
 
     /// The type of the keys in its tree, where a multimap keeps whole pairs.
     pub fn tree_key(&self) -> Kind {
-        match self.info.multimap {
-            true => Kind::Fields {
+        if self.info.multimap {
+            Kind::Fields {
                 first: self.key.clone().into(),
                 width: self.info.key_width(),
                 rest: self.value.clone().into(),
-            },
-            false => self.key.clone(),
+            }
+        } else {
+            self.key.clone()
         }
     }
 
@@ -131,12 +133,11 @@ impl Shape {
         reverse: bool,
     ) -> Result<impl Iterator<Item = garland::Result<Cow<'t, [u8]>>> + use<'t>> {
         let mut all: Box<dyn DoubleEndedIterator<Item = garland::Result<Cow<'t, [u8]>>>> =
-            match self.info.multimap {
-                true => Box::new(self.entries(txn, keys)?.map(|entry| Ok(entry?.0))),
-                false => {
-                    let keys = txn.table(self.as_table())?.range(keys)?.keys();
-                    Box::new(keys.map(|key| key.map(Cow::from)))
-                }
+            if self.info.multimap {
+                Box::new(self.entries(txn, keys)?.map(|entry| Ok(entry?.0)))
+            } else {
+                let keys = txn.table(self.as_table())?.range(keys)?.keys();
+                Box::new(keys.map(|key| key.map(Cow::from)))
             };
         if reverse {
             all = Box::new(all.rev());
@@ -175,9 +176,10 @@ impl Shape {
         key: &[u8],
         value: &[u8],
     ) -> garland::Result<bool> {
-        match self.info.multimap {
-            true => txn.multimap_mut(self.as_multimap())?.insert(key, value),
-            false => txn.table_mut(self.as_table())?.insert(key, value),
+        if self.info.multimap {
+            txn.multimap_mut(self.as_multimap())?.insert(key, value)
+        } else {
+            txn.table_mut(self.as_table())?.insert(key, value)
         }
     }
 }
@@ -203,7 +205,8 @@ pub fn describe(info: &TableInfo) -> String {
 
 /// Refuses built-in types, as the user gave them, that cannot stand in these places.
 pub fn check_types(key_type: Option<&str>, value_type: Option<&str>, multimap: bool) -> Result<()> {
-    let (key_type, value_type) = (key_type.unwrap_or(RAW), value_type.unwrap_or(RAW));
+    let key_type = key_type.unwrap_or(RAW);
+    let value_type = value_type.unwrap_or(RAW);
     let is_key = |name: &str| Type::named(name).is_some_and(|found| found.is_key);
     ensure!(is_key(key_type), "{key_type} can be a value, but not a key");
     ensure!(

@@ -92,7 +92,8 @@ fn offset(bytes: u64) -> io::Result<libc::off_t> {
 
 #[cfg(target_os = "linux")]
 fn fallocate(file: &File, mode: libc::c_int, range: &Range<u64>) -> io::Result<()> {
-    let (start, len) = (offset(range.start)?, offset(range.end - range.start)?);
+    let start = offset(range.start)?;
+    let len = offset(range.end - range.start)?;
     // SAFETY: the descriptor is open, and the call takes no pointer.
     retry(|| unsafe { libc::fallocate(file.as_raw_fd(), mode, start, len) })
 }
@@ -121,7 +122,8 @@ pub fn allocate(_file: &File, _range: Range<u64>) -> io::Result<()> {
 
 #[cfg(target_os = "linux")]
 pub fn start_writeback(file: &File, range: Range<u64>) {
-    let (start, len) = (range.start as i64, (range.end - range.start) as i64);
+    let start = range.start as i64;
+    let len = (range.end - range.start) as i64;
     // SAFETY: the descriptor is open, and the call takes no pointer. It does not wait, so it
     // leaves any write error for the next sync to report.
     unsafe { libc::sync_file_range(file.as_raw_fd(), start, len, libc::SYNC_FILE_RANGE_WRITE) };
@@ -139,7 +141,8 @@ pub fn advise_random(map: &MmapRaw) {
 /// Starts the disk on `range`, and does not wait.
 #[cfg(not(target_vendor = "apple"))]
 pub fn will_read(file: &File, range: Range<u64>) {
-    let (start, len) = (range.start as i64, (range.end - range.start) as i64);
+    let start = range.start as i64;
+    let len = (range.end - range.start) as i64;
     // SAFETY: the descriptor is open, and the call takes no pointer.
     unsafe { libc::posix_fadvise(file.as_raw_fd(), start, len, libc::POSIX_FADV_WILLNEED) };
 }

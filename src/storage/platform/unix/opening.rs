@@ -25,10 +25,10 @@ pub fn open(path: &Path, options: &mut OpenOptions, mode: u32) -> io::Result<Fil
 }
 
 fn lift(file: File) -> io::Result<File> {
-    match is_standard_stream(&file) {
-        // The standard library duplicates to 3 or above.
-        true => file.try_clone(),
-        false => Ok(file),
+    if is_standard_stream(&file) {
+        file.try_clone()
+    } else {
+        Ok(file)
     }
 }
 
@@ -140,7 +140,8 @@ pub fn create_copy(path: &Path, source: &File) -> io::Result<File> {
 
     // Only creating a file shows what group, list and umask it gets.
     let trial = create(mode)?;
-    let (made, has_list) = (trial.metadata()?, has_access_list(&trial));
+    let made = trial.metadata()?;
+    let has_list = has_access_list(&trial);
     if mode == cautious || made.gid() == original.gid() && !has_list {
         return Ok(trial);
     }

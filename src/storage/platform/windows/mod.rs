@@ -124,7 +124,8 @@ fn lock_range(file: &File, range: &Range<u64>, lock: Lock) -> io::Result<bool> {
         Lock::Shared => LOCKFILE_FAIL_IMMEDIATELY,
         Lock::Exclusive => LOCKFILE_FAIL_IMMEDIATELY | LOCKFILE_EXCLUSIVE_LOCK,
     };
-    let (start, len) = (halves(range.start), halves(range.end - range.start));
+    let start = halves(range.start);
+    let len = halves(range.end - range.start);
     let mut place = OVERLAPPED::default();
     place.Anonymous.Anonymous = OVERLAPPED_0_0 {
         Offset: start.0,
@@ -142,7 +143,8 @@ fn lock_range(file: &File, range: &Range<u64>, lock: Lock) -> io::Result<bool> {
 
 /// The range must be exactly one that was locked.
 fn unlock_range(file: &File, range: &Range<u64>) -> io::Result<()> {
-    let (start, len) = (halves(range.start), halves(range.end - range.start));
+    let start = halves(range.start);
+    let len = halves(range.end - range.start);
     // SAFETY: the handle is open, and the call takes no pointer.
     match unsafe { UnlockFile(file.as_raw_handle(), start.0, start.1, len.0, len.1) } {
         0 => Err(io::Error::last_os_error()),

@@ -128,7 +128,8 @@ pub fn import(args: &Import) -> Result<()> {
         }
         _ => format!(", and left out {}", count(repeated, "repeat", "repeats")),
     };
-    let (added, name) = (count(added, "entry", "entries"), &args.place.table);
+    let added = count(added, "entry", "entries");
+    let name = &args.place.table;
     output::tell(format_args!("imported {added} into {name:?}{repeats}"))
 }
 
@@ -154,7 +155,8 @@ fn fill(
     let folder = files::folder_of(&args.place.db);
     let unsorted = || format!("cannot sort the entries in {}", folder.display());
     let mut sorter = Sorter::new(folder, args.buffer_size);
-    let (mut records, limit) = (0, db.max_key_len());
+    let mut records = 0;
+    let limit = db.max_key_len();
     source.read(&shape, &bar, &mut |line, key, value| {
         let len = key.len() + if shape.info.multimap { value.len() } else { 0 };
         ensure!(
@@ -200,7 +202,8 @@ fn table_for(
     if is_new {
         doubt_about(name).into_iter().for_each(output::warn);
     }
-    let (key_type, value_type) = (pick(&args.key_type, keys), pick(&args.value_type, values));
+    let key_type = pick(&args.key_type, keys);
+    let value_type = pick(&args.value_type, values);
     let wanted = shape::new_table(&key_type, &value_type, args.multimap);
     let shape = Shape::find_or_create(txn, name, wanted)?.narrowed(&key_type, &value_type);
     ensure!(

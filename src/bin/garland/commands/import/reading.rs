@@ -38,7 +38,8 @@ impl<R: Read> Source<R> {
             [KEY, VALUE]
         }
         .map(String::from);
-        let (mut keys, mut values) = (args.key.clone(), args.value.clone());
+        let mut keys = args.key.clone();
+        let mut values = args.value.clone();
         if keys.is_empty() {
             keys.push(key);
         }
@@ -100,7 +101,8 @@ struct Recipe<'a> {
 
 impl<'a> Recipe<'a> {
     fn new(shape: &'a Shape, keys: &'a [String], values: &'a [String]) -> Result<Self> {
-        let (key_type, value_type) = (&shape.info.key_type, &shape.info.value_type);
+        let key_type = &shape.info.key_type;
+        let value_type = &shape.info.value_type;
         let is_object = match (&shape.value, values.len()) {
             (Kind::Json, 2..) | (Kind::Json | Kind::Text, 0) => true,
             (Kind::Bytes, 0) if matches!(Packing::of(value_type).1, "raw" | "bytes") => true,
@@ -141,7 +143,8 @@ impl<'a> Recipe<'a> {
                 .map(|name| sheet.column(name)?.context("a column is missing"));
             found.collect()
         };
-        let (keys, mut values) = (columns(self.keys)?, columns(self.values)?);
+        let keys = columns(self.keys)?;
+        let mut values = columns(self.values)?;
         if self.is_object && values.is_empty() {
             sheet.demand_distinct_names()?;
             values.extend(0..sheet.names().len());
@@ -153,7 +156,8 @@ impl<'a> Recipe<'a> {
         );
         // `export` means its blank keys, its spaces and its escapes.
         let [mut doubts_blanks, mut doubts_spaces, mut doubts_escapes] = [!sheet.is_export(); 3];
-        let (mut key, mut value) = (Vec::new(), Vec::new());
+        let mut key = Vec::new();
+        let mut value = Vec::new();
         let mut doubts = Vec::new();
         while let Some(row) = sheet.row()? {
             let cells = |columns: &[usize], out: &mut Vec<u8>, side: Side| match columns {
@@ -211,7 +215,8 @@ impl<'a> Recipe<'a> {
     }
 
     fn read_lines(&self, mut lines: Lines<impl Read>, take: Take<'_>) -> Result<()> {
-        let (mut key, mut value) = (Vec::new(), Vec::new());
+        let mut key = Vec::new();
+        let mut value = Vec::new();
         while let Some(object) = lines.object()? {
             let cells = |names: &[String]| -> Result<Vec<Cell<'_>>, Remark> {
                 names
@@ -304,9 +309,10 @@ struct Label {
 impl Label {
     fn new(column: usize, name: &str) -> Self {
         let is_named = !name.is_empty();
-        let start = match is_named {
-            true => format!("{}:", serde_json::Value::from(name)),
-            false => format!("\"{}\":", column + 1),
+        let start = if is_named {
+            format!("{}:", serde_json::Value::from(name))
+        } else {
+            format!("\"{}\":", column + 1)
         };
         Self {
             column,

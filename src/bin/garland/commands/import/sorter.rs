@@ -167,7 +167,8 @@ impl Front {
         let mut bytes = [0; NUMBERS_BYTES];
         batch.read_exact(&mut bytes)?;
         let [line, key_len, value_len] = numbers(&bytes);
-        (self.line, self.value_len) = (line, value_len as usize);
+        self.line = line;
+        self.value_len = value_len as usize;
         self.key.resize(key_len as usize, 0);
         batch.read_exact(&mut self.key).map(|()| true)
     }

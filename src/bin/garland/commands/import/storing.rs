@@ -40,7 +40,8 @@ pub fn store(
     let must_look = on_duplicate != Some(OnDuplicate::Last) && !shape.info.multimap;
     let refuses = on_duplicate.is_none() && !shape.info.multimap;
     let mut tally = Tally::default();
-    let (mut latest_key, mut latest_line) = (Vec::new(), None);
+    let mut latest_key = Vec::new();
+    let mut latest_line = None;
     let mut earliest: Option<Repeat> = None;
     sorter.drain(|line, key, value| {
         if (tally.added + tally.repeated) % 1024 == 0 {

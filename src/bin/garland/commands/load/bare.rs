@@ -45,7 +45,8 @@ pub fn refuse_records(args: &Load, head: &Head, txn: &WriteTransaction) -> Resul
 pub fn parse_bare<'r>(shape: &Shape, entry: &Entry<'r>) -> Result<(Stored<'r>, Stored<'r>)> {
     let parse = |side: usize, kind: &Kind, type_name: &str, bytes: &'r [u8]| {
         parse_line(kind, bytes, entry.escapes[side]).with_context(|| {
-            let (line, text) = (entry.line + side as u64, abridged(&escape(bytes)));
+            let line = entry.line + side as u64;
+            let text = abridged(&escape(bytes));
             format!("line {line}: cannot read \"{text}\" as {type_name}")
         })
     };

@@ -169,9 +169,10 @@ impl<R: Read> Loader<'_, R> {
         let keeps_old = self.args.no_overwrite && !shape.info.multimap;
         let mut only_records = None;
         while let Some(entry) = self.reader.entry()? {
-            let (key, value) = match self.args.text {
-                true => parse_bare(&shape, &entry)?,
-                false => (entry.key.into(), entry.value.into()),
+            let (key, value) = if self.args.text {
+                parse_bare(&shape, &entry)?
+            } else {
+                (entry.key.into(), entry.value.into())
             };
             let stored = (|| {
                 if is_foreign {
@@ -180,9 +181,10 @@ impl<R: Read> Loader<'_, R> {
                 let is_kept = keeps_old && txn.table(shape.as_table())?.contains_key(&key)?;
                 anyhow::Ok(!is_kept && shape.insert(txn, &key, &value)?)
             })();
-            match stored.with_context(|| format!("line {}", entry.line))? {
-                true => self.added += 1,
-                false => self.met += 1,
+            if stored.with_context(|| format!("line {}", entry.line))? {
+                self.added += 1
+            } else {
+                self.met += 1
             }
             *only_records.get_or_insert(true) &= is_database_record(entry.value);
         }

@@ -322,7 +322,8 @@ impl<R: Read> Reader<R> {
             Item::Value => (&mut self.value, self.limits.value),
         };
         out.clear();
-        let (mut escapes, mut ascii) = (Escapes::default(), true);
+        let mut escapes = Escapes::default();
+        let mut ascii = true;
         while let Some(byte) = self.text.byte()? {
             ascii &= byte.is_ascii();
             let byte = match (spelling, byte) {
@@ -362,9 +363,10 @@ impl<R: Read> Reader<R> {
 
 /// Blames the end of the input, if that is why a line has ended too soon.
 fn ended_early(text: &Text<impl Read>, otherwise: &str) -> Remark {
-    match text.ended_mid_line {
-        true => text.remark("the input was cut short in the middle of a byte"),
-        false => text.remark(otherwise),
+    if text.ended_mid_line {
+        text.remark("the input was cut short in the middle of a byte")
+    } else {
+        text.remark(otherwise)
     }
 }
 

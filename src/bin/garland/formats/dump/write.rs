@@ -42,9 +42,10 @@ pub fn write_header(out: &mut impl Write, header: &Header, map_bytes: u64) -> Re
 
 /// What LMDB calls a table. It has no escapes in names, and a line break in one would end the line.
 pub fn lmdb_name(name: &str) -> String {
-    match name.contains(char::is_control) {
-        true => escaped(name),
-        false => name.to_owned(),
+    if name.contains(char::is_control) {
+        escaped(name)
+    } else {
+        name.to_owned()
     }
 }
 
@@ -81,8 +82,9 @@ fn escaped(text: &str) -> String {
 /// A backslash becomes `\5c`, because `mdb_load` 0.9.24 misreads `\\`.
 fn write_escaped(out: &mut impl Write, byte: u8) -> Result<()> {
     let [high, low] = to_hex(byte);
-    match byte.is_ascii_graphic() && byte != b'\\' {
-        true => out.write_all(&[byte]),
-        false => out.write_all(&[b'\\', high, low]),
+    if byte.is_ascii_graphic() && byte != b'\\' {
+        out.write_all(&[byte])
+    } else {
+        out.write_all(&[b'\\', high, low])
     }
 }

@@ -61,12 +61,11 @@ impl<R: Read> Lines<R> {
         let object = Object::parse(line, source.trim_ascii());
         object.map(Some).map_err(|error| {
             let is_spread = source.trim_start().starts_with('[') || error.is_eof();
-            let advice = match is_spread {
-                true => {
-                    "; each line must be one whole object, \
-                    which `jq -c .` makes of indented objects and `jq -c '.[]'` of an array"
-                }
-                false => "",
+            let advice = if is_spread {
+                "; each line must be one whole object, \
+                which `jq -c .` makes of indented objects and `jq -c '.[]'` of an array"
+            } else {
+                ""
             };
             Remark::new(
                 line,

@@ -72,11 +72,13 @@ impl Layout {
             return Ok(None);
         }
         let first = rows.row()?;
-        let names = match has_header {
-            true => Vec::from_iter(first.cells().map(|name| name.trim().to_owned())),
-            false => Vec::from_iter((1..=first.width()).map(|number| number.to_string())),
+        let names = if has_header {
+            Vec::from_iter(first.cells().map(|name| name.trim().to_owned()))
+        } else {
+            Vec::from_iter((1..=first.width()).map(|number| number.to_string()))
         };
-        let (line, header) = (first.line, has_header.then(|| first.source.to_owned()));
+        let line = first.line;
+        let header = has_header.then(|| first.source.to_owned());
         let starts_with_hash = first.source.starts_with('#');
         let mut is_padded = rows.has_pads() && rows.is_fully_padded();
         let is_crlf = rows.ends_in_return();
@@ -126,7 +128,8 @@ impl Layout {
     }
 
     pub fn check_width(&self, row: Row<'_>) -> Result<(), Remark> {
-        let (found, wanted) = (row.width(), self.names.len());
+        let found = row.width();
+        let wanted = self.names.len();
         let cause = match found.cmp(&wanted) {
             Ordering::Equal => return Ok(()),
             Ordering::Less if self.names[found..].iter().all(String::is_empty) => return Ok(()),
@@ -140,7 +143,8 @@ impl Layout {
             }
             Ordering::Greater => "long; a cell with the delimiter in it needs quotes",
         };
-        let (first, delimiter) = (self.line, char::from(self.dialect.delimiter));
+        let first = self.line;
+        let delimiter = char::from(self.dialect.delimiter);
         let advice = comment_advice(self.starts_with_hash || row.source.starts_with('#'));
         let text = format!(
             "the row is too {cause} (it has {found} and line {first} has {wanted} cells, \
@@ -151,9 +155,10 @@ impl Layout {
 }
 
 fn comment_advice(has_hash: bool) -> &'static str {
-    match has_hash {
-        true => "; --comment '#' leaves out comments",
-        false => "",
+    if has_hash {
+        "; --comment '#' leaves out comments"
+    } else {
+        ""
     }
 }
 
@@ -192,7 +197,9 @@ impl Hints<'_> {
 
 pub fn find_header(input: &Input<impl Read>, hints: Hints<'_>) -> Result<Layout, Remark> {
     let line_starts = memchr::memchr_iter(input.line_end(), input.rest()).map(|end| end + 1);
-    let (mut lone, mut likeliest, mut fault) = (None, None::<Layout>, None);
+    let mut lone = None;
+    let mut likeliest = None::<Layout>;
+    let mut fault = None;
     for offset in std::iter::once(0).chain(line_starts).take(SAMPLE_LINES) {
         for (index, dialect) in hints.dialects().enumerate() {
             let layout = match Layout::at(input, offset, dialect, true) {
@@ -230,13 +237,12 @@ pub fn find_header(input: &Input<impl Read>, hints: Hints<'_>) -> Result<Layout,
 
 fn no_such_column(layout: &Layout, hints: Hints<'_>) -> Remark {
     let lacked = hints.columns.iter().filter(|column| !layout.has(column));
-    let (lacked, names) = (
-        listed(lacked.map(String::as_str)),
-        listed(layout.names.iter().map(String::as_str)),
-    );
-    let advice = match hints.has_header {
-        true => "pick with --key and --value, or pass --no-header and pick by number",
-        false => "pick those with --key and --value",
+    let lacked = listed(lacked.map(String::as_str));
+    let names = listed(layout.names.iter().map(String::as_str));
+    let advice = if hints.has_header {
+        "pick with --key and --value, or pass --no-header and pick by number"
+    } else {
+        "pick those with --key and --value"
     };
     let comments = comment_advice(layout.starts_with_hash);
     let text = format!("there is no column {lacked}; the columns are {names}; {advice}{comments}");
@@ -270,9 +276,10 @@ pub fn find_delimiter(input: &Input<impl Read>, hints: Hints<'_>) -> Result<Layo
     };
     let layout = tries.swap_remove(index)?;
     let layout = layout.ok_or_else(|| Remark::new(1, "the input is empty"))?;
-    match hints.columns.iter().all(|column| layout.has(column)) {
-        true => Ok(layout),
-        false => Err(no_such_column(&layout, hints)),
+    if hints.columns.iter().all(|column| layout.has(column)) {
+        Ok(layout)
+    } else {
+        Err(no_such_column(&layout, hints))
     }
 }
 

@@ -159,8 +159,11 @@ impl<R: Read> Rows<R> {
     }
 
     fn divide(&mut self) -> Result<(), Remark> {
-        let (mut filled, mut may_pad) = (0, false);
-        (self.count, self.pads, self.bare_quotes) = (0, 0, 0);
+        let mut filled = 0;
+        let mut may_pad = false;
+        self.count = 0;
+        self.pads = 0;
+        self.bare_quotes = 0;
         loop {
             if self.len == self.input.rest().len() {
                 // If there is no more, the empty slice tells the parser so.
@@ -247,7 +250,8 @@ impl<R: Read> Rows<R> {
     }
 
     fn drop_returns(&mut self) {
-        let (mut start, mut kept) = (0, 0);
+        let mut start = 0;
+        let mut kept = 0;
         for end in &mut self.ends[..self.count] {
             for at in start..*end {
                 if !self.cells[at..*end].starts_with(b"\r\n") {

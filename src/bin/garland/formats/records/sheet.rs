@@ -26,9 +26,10 @@ impl<R: Read> Sheet<R> {
                 hints.dialect.delimiter = delimiter;
             }
         }
-        let layout = match hints.has_header {
-            true => find_header(&input, hints)?,
-            false => find_delimiter(&input, hints)?,
+        let layout = if hints.has_header {
+            find_header(&input, hints)?
+        } else {
+            find_delimiter(&input, hints)?
         };
         let warnings = Vec::from_iter(check_titles(&input, &layout, hints)?);
         input.pass(layout.offset);

@@ -32,7 +32,8 @@ impl<'a> Cell<'a> {
 impl Kind {
     /// Appends the stored form of `cells`: one for each field of a tuple, or one for it all.
     pub fn read_cells(&self, cells: &[Cell<'_>], out: &mut Vec<u8>) -> Result<()> {
-        let (found, wanted) = (cells.len(), self.field_count());
+        let found = cells.len();
+        let wanted = self.field_count();
         match (self, cells) {
             (_, [Cell::Text(text)]) => self.read_text(text, out),
             (_, [Cell::Json(json)]) => self.read_json(json.get(), out),
@@ -67,9 +68,10 @@ impl Kind {
             (_, Some(b'n')) => bail!("it is null, which only an Option or json can hold"),
             (Self::Optional { inner, .. }, first) => {
                 out.push(1);
-                match inner.can_be_null() && first == Some(&b'[') {
-                    true => inner.read_cells(&items()?, out),
-                    false => inner.read_json(json, out),
+                if inner.can_be_null() && first == Some(&b'[') {
+                    inner.read_cells(&items()?, out)
+                } else {
+                    inner.read_json(json, out)
                 }
             }
             (_, Some(b'"')) => self.read_text(&json::string(json)?, out),
@@ -80,7 +82,8 @@ impl Kind {
             }
             (Self::List { item, width, len }, Some(b'[')) => {
                 let items = items()?;
-                let (found, wanted) = (items.len(), len.unwrap_or(items.len()));
+                let found = items.len();
+                let wanted = len.unwrap_or(items.len());
                 ensure!(found == wanted, "it has {found} items, not {wanted}");
                 items
                     .into_iter()
@@ -122,12 +125,15 @@ impl Kind {
             }
             Class::Float => parse(text),
         };
-        let bytes = parsed.map_err(|error| match is_local_number(text) {
-            true => anyhow!(
-                "a comma or a point could be a decimal mark or could group digits; \
-                 write an integer as 1234, and a float as 1234.5"
-            ),
-            false => error,
+        let bytes = parsed.map_err(|error| {
+            if is_local_number(text) {
+                anyhow!(
+                    "a comma or a point could be a decimal mark or could group digits; \
+             write an integer as 1234, and a float as 1234.5"
+                )
+            } else {
+                error
+            }
         })?;
         let overflows = class == Class::Float
             && text.ends_with(|letter: char| letter.is_ascii_digit())

@@ -102,7 +102,8 @@ impl Type {
                 ..field(names)?
             });
         };
-        let (first, rest) = (field(first)?, Self::fields(rest)?);
+        let first = field(first)?;
+        let rest = Self::fields(rest)?;
         let lens = first.width.zip(rest.fixed_len);
         Some(Self {
             fixed_len: lens.and_then(|(first, rest)| first.checked_add(rest)),

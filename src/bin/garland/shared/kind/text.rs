@@ -76,7 +76,8 @@ impl Kind {
             }
             Self::List { item, width, len } => {
                 let mut text = within(text, "[", "]").context("a list is written as [1,2,3]")?;
-                let (mut bytes, mut found) = (Vec::new(), 0);
+                let mut bytes = Vec::new();
+                let mut found = 0;
                 while !text.is_empty() {
                     let (head, tail) = text.split_at(nested_len(text));
                     let head = match **item {
@@ -89,7 +90,8 @@ impl Kind {
                         *width,
                         &item.parse(head, Extent::Whole, unquote)?,
                     )?;
-                    (text, found) = (tail.get(1..).unwrap_or_default(), found + 1);
+                    text = tail.get(1..).unwrap_or_default();
+                    found = found + 1;
                 }
                 let wanted = len.filter(|_| !is_start).unwrap_or(found);
                 ensure!(found == wanted, "it has {found} items, not {wanted}");
@@ -135,12 +137,13 @@ impl Kind {
     /// `marks` have a meaning where the text will stand.
     fn text(&self, bytes: &[u8], marks: &'static [char], is_exact: bool) -> Option<String> {
         let escaped = |bytes: &[u8]| {
-            marks
-                .iter()
-                .fold(escape(bytes), |text, &mark| match text.contains(mark) {
-                    true => text.replace(mark, &format!("\\x{:02x}", u32::from(mark))),
-                    false => text,
-                })
+            marks.iter().fold(escape(bytes), |text, &mark| {
+                if text.contains(mark) {
+                    text.replace(mark, &format!("\\x{:02x}", u32::from(mark)))
+                } else {
+                    text
+                }
+            })
         };
         Some(match self {
             Self::Bytes => escaped(bytes),
@@ -155,9 +158,10 @@ impl Kind {
             Self::Scalar { class, parse, show } => {
                 let text = show(bytes)?;
                 let is_nan = *class == Class::Float && text == "NaN";
-                match is_exact && is_nan && parse(&text).ok()? != bytes {
-                    true => format!("{ODD_NAN}{}", hex(bytes)),
-                    false => text,
+                if is_exact && is_nan && parse(&text).ok()? != bytes {
+                    format!("{ODD_NAN}{}", hex(bytes))
+                } else {
+                    text
                 }
             }
             Self::Fields { first, width, rest } => {

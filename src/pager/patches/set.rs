@@ -1,33 +1,31 @@
-//! The patches of all leaves, and what they weigh.
+//! The patches of all leaves, and what they weigh. A *weight* is a number of bytes that bounds both the
+//! memory of some deltas and their room in the journal.
 
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::id_map::IdMap;
-use super::readers::Seen;
 use crate::node::{Node, PageId, Patch, SharedPatch};
+use crate::pager::id_map::{IdMap, Seen};
+use crate::thresholds::LEAST_DELTA_WEIGHT;
 
-/// Weights are bytes, but no note weighs less than this. They then bound the time that opening takes
-/// to read notes, as well as their memory.
-pub(in crate::pager) const LEAST_NOTE_WEIGHT: u64 = 96;
-
-/// At least the bytes that a note with `cell_bytes` takes in the journal.
-pub(in crate::pager) fn note_weight(cell_bytes: usize) -> u64 {
-    (cell_bytes as u64 + 14).max(LEAST_NOTE_WEIGHT)
+/// At least the bytes that a delta with `cell_bytes` takes in the journal.
+pub(super) fn delta_weight(cell_bytes: usize) -> u64 {
+    (cell_bytes as u64 + 14).max(LEAST_DELTA_WEIGHT)
 }
 
 /// At least the memory that `patch` takes, with the allocator's share and its place in the backlog.
 #[inline]
-pub(in crate::pager) fn patch_weight(patch: Patch<'_>) -> u64 {
-    match patch.is_empty() {
-        true => 0,
-        false => (patch.size() as u64 + 64).max(patch.count() as u64 * LEAST_NOTE_WEIGHT),
+pub(super) fn patch_weight(patch: Patch<'_>) -> u64 {
+    if patch.is_empty() {
+        0
+    } else {
+        (patch.size() as u64 + 64).max(patch.count() as u64 * LEAST_DELTA_WEIGHT)
     }
 }
 
 /// The pages that one checkpoint added to the journal.
 #[derive(Clone)]
-pub(in crate::pager) struct Batch {
+pub(super) struct Batch {
     /// The latest commit that the checkpoint included.
     pub sequence: u64,
     pub pages: Range<u64>,
@@ -43,9 +41,9 @@ pub(crate) struct Patches {
     /// The weight of what the next checkpoint will add to the journal, or more.
     pub(in crate::pager) unsaved: u64,
     /// Patches born in this commit or before it were read from a journal.
-    pub(in crate::pager) read_up_to: u64,
+    pub(super) read_up_to: u64,
     /// What the journal holds, oldest first.
-    pub(in crate::pager) batches: Arc<Vec<Batch>>,
+    pub(super) batches: Arc<Vec<Batch>>,
 }
 
 impl Patches {
@@ -57,7 +55,7 @@ impl Patches {
 
     /// Whether the node `id` can have the patch that it has. One that this process made needs no test.
     #[inline]
-    pub(super) fn suit(&self, id: PageId, node: Node<'_>) -> bool {
+    pub(in crate::pager) fn suit(&self, id: PageId, node: Node<'_>) -> bool {
         self.read_up_to == 0 || {
             let patch = self.get(id);
             patch.is_empty() || patch.born() > self.read_up_to || patch.suits(node)
@@ -77,27 +75,27 @@ impl Patches {
         self.weight + self.map.bytes()
     }
 
-    pub(super) fn unseen_bytes(&self, seen: &mut Seen) -> u64 {
+    pub(in crate::pager) fn unseen_bytes(&self, seen: &mut Seen) -> u64 {
         self.map.unseen_bytes(seen, |patch| {
             let patch = patch.view();
             (patch.cells().bytes().as_ptr().addr(), patch_weight(patch))
         })
     }
 
-    /// No page counts for less than half of its size, however few notes it has.
+    /// No page counts for less than half of its size, however few deltas it has.
     pub fn journal_weight(&self, page_bytes: u64) -> u64 {
         let least = |batch: &Batch| (batch.pages.end - batch.pages.start) * page_bytes / 2;
         let weight = |batch: &Batch| batch.weight.max(least(batch));
         self.batches.iter().map(weight).sum()
     }
 
-    pub(in crate::pager) fn set(&mut self, leaf: PageId, patch: SharedPatch) {
+    pub(super) fn set(&mut self, leaf: PageId, patch: SharedPatch) {
         self.weight += patch_weight(patch.view());
         let old = self.map.insert(leaf, patch);
         self.weight -= old.map_or(0, |old| patch_weight(old.view()));
     }
 
-    pub(in crate::pager) fn remove(&mut self, leaf: PageId) {
+    pub(super) fn remove(&mut self, leaf: PageId) {
         self.weight -= patch_weight(self.get(leaf));
         self.map.remove(leaf);
     }

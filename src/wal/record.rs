@@ -7,7 +7,7 @@ use crate::digest::seeded_digest;
 /// The size of a record's preamble. Records also start at multiples of it.
 pub(super) const PREAMBLE_BYTES: usize = 32;
 
-/// How the records of a log vouch for their bodies.
+/// How the records of a WAL vouch for their bodies.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub(crate) enum RecordForm {
     /// As earlier releases wrote them.
@@ -54,7 +54,7 @@ impl Record {
         self.0.truncate(PREAMBLE_BYTES + body_len);
     }
 
-    /// The room that it takes in the log.
+    /// The room that it takes in the WAL.
     pub fn stored_bytes(&self) -> u64 {
         self.0.len().next_multiple_of(PREAMBLE_BYTES) as u64
     }

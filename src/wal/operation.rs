@@ -7,24 +7,35 @@ use crate::error::Damage;
 /// One change. Those to entries apply to the table that was selected or created last in the record.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub(crate) enum Operation<'a> {
-    Select(&'a str),
-    /// A name and a schema.
-    Create(&'a str, &'a [u8]),
-    Delete(&'a str),
-    /// The old name and the new.
-    Rename(&'a str, &'a str),
+    Select {
+        name: &'a str,
+    },
+    Create {
+        name: &'a str,
+        schema: &'a [u8],
+    },
+    Delete {
+        name: &'a str,
+    },
+    Rename {
+        from: &'a str,
+        to: &'a str,
+    },
     Insert {
         key: &'a [u8],
         value: &'a [u8],
         /// Whether the change was offered to its leaf's patch. Replay does the same, so that it changes
         /// the pages that the commit did, and needs no more room than was reserved for those.
-        as_note: bool,
+        as_delta: bool,
     },
     Remove {
         key: &'a [u8],
-        as_note: bool,
+        as_delta: bool,
     },
-    RemoveRange(Bound<&'a [u8]>, Bound<&'a [u8]>),
+    RemoveRange {
+        low: Bound<&'a [u8]>,
+        high: Bound<&'a [u8]>,
+    },
 }
 
 const SELECT: u8 = 1;
@@ -34,8 +45,8 @@ const RENAME: u8 = 4;
 const INSERT: u8 = 5;
 const REMOVE: u8 = 6;
 const REMOVE_RANGE: u8 = 7;
-const INSERT_AS_NOTE: u8 = 8;
-const REMOVE_AS_NOTE: u8 = 9;
+const INSERT_AS_DELTA: u8 = 8;
+const REMOVE_AS_DELTA: u8 = 9;
 
 const UNBOUNDED: u8 = 0;
 const INCLUDED: u8 = 1;
@@ -45,23 +56,23 @@ impl Operation<'_> {
     #[inline]
     pub(super) fn encode(self, out: &mut Vec<u8>) {
         match self {
-            Self::Select(name) => put(out, SELECT, [name.as_bytes()]),
-            Self::Create(name, schema) => put(out, CREATE, [name.as_bytes(), schema]),
-            Self::Delete(name) => put(out, DELETE, [name.as_bytes()]),
-            Self::Rename(from, to) => put(out, RENAME, [from.as_bytes(), to.as_bytes()]),
+            Self::Select { name } => put(out, SELECT, [name.as_bytes()]),
+            Self::Create { name, schema } => put(out, CREATE, [name.as_bytes(), schema]),
+            Self::Delete { name } => put(out, DELETE, [name.as_bytes()]),
+            Self::Rename { from, to } => put(out, RENAME, [from.as_bytes(), to.as_bytes()]),
             Self::Insert {
                 key,
                 value,
-                as_note,
+                as_delta,
             } => {
-                let tag = if as_note { INSERT_AS_NOTE } else { INSERT };
+                let tag = if as_delta { INSERT_AS_DELTA } else { INSERT };
                 put(out, tag, [key, value]);
             }
-            Self::Remove { key, as_note } => {
-                let tag = if as_note { REMOVE_AS_NOTE } else { REMOVE };
+            Self::Remove { key, as_delta } => {
+                let tag = if as_delta { REMOVE_AS_DELTA } else { REMOVE };
                 put(out, tag, [key]);
             }
-            Self::RemoveRange(low, high) => {
+            Self::RemoveRange { low, high } => {
                 out.push(REMOVE_RANGE);
                 for bound in [low, high] {
                     match bound {
@@ -125,20 +136,29 @@ impl<'a> Operations<'a> {
 
     fn operation(&mut self, tag: u8) -> Option<Operation<'a>> {
         Some(match tag {
-            SELECT => Operation::Select(self.name()?),
-            CREATE => Operation::Create(self.name()?, self.field()?),
-            DELETE => Operation::Delete(self.name()?),
-            RENAME => Operation::Rename(self.name()?, self.name()?),
-            INSERT | INSERT_AS_NOTE => Operation::Insert {
+            SELECT => Operation::Select { name: self.name()? },
+            CREATE => Operation::Create {
+                name: self.name()?,
+                schema: self.field()?,
+            },
+            DELETE => Operation::Delete { name: self.name()? },
+            RENAME => Operation::Rename {
+                from: self.name()?,
+                to: self.name()?,
+            },
+            INSERT | INSERT_AS_DELTA => Operation::Insert {
                 key: self.field()?,
                 value: self.field()?,
-                as_note: tag == INSERT_AS_NOTE,
+                as_delta: tag == INSERT_AS_DELTA,
             },
-            REMOVE | REMOVE_AS_NOTE => Operation::Remove {
+            REMOVE | REMOVE_AS_DELTA => Operation::Remove {
                 key: self.field()?,
-                as_note: tag == REMOVE_AS_NOTE,
+                as_delta: tag == REMOVE_AS_DELTA,
             },
-            REMOVE_RANGE => Operation::RemoveRange(self.bound()?, self.bound()?),
+            REMOVE_RANGE => Operation::RemoveRange {
+                low: self.bound()?,
+                high: self.bound()?,
+            },
             _ => return None,
         })
     }

@@ -3,46 +3,51 @@
 use std::io;
 use std::sync::Arc;
 
-use super::{Reading, Recovery, replay};
+use super::reading::Reading;
+use super::recovery::{Recovery, replay};
 use crate::error::Result;
-use crate::log::{self, Tail};
-use crate::pager::{FreeIds, Header, MappedFile, Readers, Snapshot, copies, journal};
+use crate::pager::{FreeIds, Header, MappedFile, OpenSnapshots, Snapshot, copies, journal};
 use crate::storage::{Pin, Volume, io_error};
 use crate::sync::Mutex;
+use crate::wal::{self, Tail};
 
 /// A try at pinning takes a few system calls, and fails only if a checkpoint ends between them.
 const PIN_TRIES: usize = 1000;
 
-/// How far the follower has got. Nothing pins it between reads.
+/// How far the reader has got. Nothing pins it between reads.
 struct Progress {
     snapshot: Arc<Snapshot>,
     free_ids: FreeIds,
     unread: Tail,
 }
 
-pub(super) struct Follower {
+pub(super) struct Reader {
     volume: Arc<Volume>,
     progress: Mutex<Option<Progress>>,
     /// Kept across generations. Checksums tie what it has read to a header, so it needs no pin.
-    journal: Mutex<journal::Reader>,
-    pub readers: Mutex<Readers>,
+    journal: Mutex<journal::Loader>,
+    open_snapshots: Mutex<OpenSnapshots>,
 }
 
-impl Follower {
+impl Reader {
     pub fn new(volume: Arc<Volume>) -> Self {
         Self {
             volume,
             progress: Mutex::default(),
             journal: Mutex::default(),
-            readers: Mutex::default(),
+            open_snapshots: Mutex::default(),
         }
+    }
+
+    pub fn open_snapshots(&self) -> Vec<Arc<Snapshot>> {
+        self.open_snapshots.lock().still_open()
     }
 
     fn header(&self) -> Result<Header> {
         copies::read_settled(&self.volume)
     }
 
-    /// A snapshot with every commit that was made before the call, and what it took from the log.
+    /// A snapshot with every commit that was made before the call, and what it took from the WAL.
     pub fn read(&self) -> Result<(Reading, Recovery)> {
         let mut progress = self.progress.lock();
         let header = self.header()?;
@@ -50,13 +55,14 @@ impl Follower {
         let is_current = |known: &Progress| known.snapshot.generation.header == header;
         let known = progress.take().filter(is_current);
         let unread = known.as_ref().map(|known| known.unread.clone());
-        let unread = unread.unwrap_or_else(|| header.whole_log());
-        let records = log::read(&self.volume, &unread, known.is_none());
+        let unread = unread.unwrap_or_else(|| header.whole_wal());
+        let records = wal::read(&self.volume, &unread, known.is_none());
         let start = known.map_or_else(|| self.start(header), Ok);
-        // If the header still stands, the pin was in time and the log has not been reused.
+        // If the header still stands, the pin was in time and the WAL has not been reused.
         // If not, nothing that was just read means anything, errors included.
         let (mut now, pin, recovery) = if self.header()? == header {
-            let (records, mut now) = (records?, start?);
+            let records = records?;
+            let mut now = start?;
             replay(&mut now.snapshot, &mut now.free_ids, &records)?;
             let recovery = Recovery::of(&records);
             now.unread = records.rest;
@@ -71,20 +77,17 @@ impl Follower {
             }
             (now, pin, Recovery::default())
         };
-        self.readers.lock().add(&now.snapshot);
-        let reading = Reading {
-            snapshot: now.snapshot.clone(),
-            _pin: Some(Arc::new(pin)),
-        };
+        self.open_snapshots.lock().add(&now.snapshot);
+        let reading = Reading::new(now.snapshot.clone(), Some(pin));
         if self.volume.is_held_by_maps() {
-            // An idle follower must not keep the writer from shortening the file.
+            // An idle reader must not keep the writer from shortening the file.
             now.snapshot = now.snapshot.unmapped(None)?;
         }
         *progress = Some(now);
         Ok((reading, recovery))
     }
 
-    /// The newest generation, without its log. One that was made since a read began holds every
+    /// The newest generation, without its WAL. One that was made since a read began holds every
     /// commit from before that, and so all that earlier reads have seen.
     fn pin_newest(&self) -> Result<(Progress, Pin)> {
         let mut header = self.header()?;
@@ -93,7 +96,7 @@ impl Follower {
             let mut newest = self.header()?;
             if newest == header {
                 let start = self.start(header);
-                // The pin keeps the pages, but a later checkpoint can cut off a log after them.
+                // The pin keeps the pages, but a later checkpoint can cut off a WAL after them.
                 if start.is_err() {
                     newest = self.header()?;
                 }
@@ -112,9 +115,9 @@ impl Follower {
     fn start(&self, header: Header) -> Result<Progress> {
         let file = MappedFile::new(&self.volume, &header)?;
         Ok(Progress {
-            snapshot: self.journal.lock().open(file, header, None)?,
+            snapshot: Snapshot::load(file, header, &mut self.journal.lock(), None)?,
             free_ids: header.id_limit.into(),
-            unread: header.whole_log(),
+            unread: header.whole_wal(),
         })
     }
 }

@@ -2,10 +2,13 @@
 //!
 //! A clone is cheap, and a change copies only the path that a clone still shares.
 
+use std::collections::HashSet;
 use std::sync::Arc;
 
-use super::readers::Seen;
 use crate::node::PageId;
+
+/// The addresses of the allocations that have been counted.
+pub(super) type Seen = HashSet<usize>;
 
 const BITS: u32 = 5;
 const FANOUT: usize = 1 << BITS;
@@ -81,7 +84,8 @@ impl<T: Clone, const ROW: usize> IdMap<T, ROW> {
     #[inline(always)]
     pub fn get(&self, id: PageId) -> Option<&T> {
         let mut level = self.top.as_deref()?;
-        let (row, mut bits) = (id.0 / ROW as u64, self.bits);
+        let row = id.0 / ROW as u64;
+        let mut bits = self.bits;
         if row >> bits > 0 {
             return None;
         }
@@ -106,7 +110,8 @@ impl<T: Clone, const ROW: usize> IdMap<T, ROW> {
                 Arc::new(Level::Inner(children))
             });
         }
-        let (mut link, mut bits) = (&mut self.top, self.bits);
+        let mut link = &mut self.top;
+        let mut bits = self.bits;
         loop {
             self.levels += u64::from(link.is_none());
             let level = link.get_or_insert_with(|| match bits {

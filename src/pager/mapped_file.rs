@@ -66,8 +66,9 @@ impl MappedFile {
 
     /// Follows a change in the file's length. Clones keep the map that they have. Where maps keep
     /// a file from shrinking, this lets go of its own.
-    pub(in crate::pager) fn resize(&mut self, end: u64) -> Result<()> {
-        let (len, mut blocks) = (end * self.page_size as u64, end);
+    pub(super) fn resize(&mut self, end: u64) -> Result<()> {
+        let len = end * self.page_size as u64;
+        let mut blocks = end;
         if self.volume.is_held_by_maps() {
             self.map = Arc::default();
         } else if self.map.get().is_none_or(|map| len > map.len()) {
@@ -83,19 +84,19 @@ impl MappedFile {
     }
 
     /// Forgets that `run` was verified, since it is about to be written.
-    pub(in crate::pager) fn forget(&self, run: Run) {
-        let marks = self.verified.iter().skip(run.start.0 as usize);
-        for mark in marks.take(run.len as usize) {
+    pub(super) fn forget(&self, run: Run) {
+        let flags = self.verified.iter().skip(run.start.0 as usize);
+        for flag in flags.take(run.len as usize) {
             // Testing first leaves untouched memory unallocated.
-            if mark.load(Ordering::Relaxed) != 0 {
-                mark.store(0, Ordering::Relaxed);
+            if flag.load(Ordering::Relaxed) != 0 {
+                flag.store(0, Ordering::Relaxed);
             }
         }
     }
 
     /// Blocks that were verified, if they are mapped.
     #[inline]
-    pub(in crate::pager) fn verified_run(&self, run: Run) -> Option<&[u8]> {
+    pub(super) fn verified_run(&self, run: Run) -> Option<&[u8]> {
         let offset = run.start.0 * self.page_size as u64;
         self.map
             .get()?
@@ -114,14 +115,14 @@ impl MappedFile {
         };
         let bytes = map.slice(offset, len, location.blocks > 2);
         let bytes = bytes.ok_or_else(|| self.corrupt(id, location, Damage::Truncated))?;
-        let mark = self.verified.get(location.block.0 as usize);
-        if mark.is_none_or(|mark| mark.load(Ordering::Relaxed) != kind as u8) {
+        let flag = self.verified.get(location.block.0 as usize);
+        if flag.is_none_or(|flag| flag.load(Ordering::Relaxed) != kind as u8) {
             if len > SYSTEM_PAGE_BYTES && self.volume.is_cold() {
                 self.will_read(&mut [self.request_for(location)]);
             }
             self.touch(offset, bytes);
             self.verify(id, location, bytes)?;
-            mark.inspect(|mark| mark.store(kind as u8, Ordering::Relaxed));
+            flag.inspect(|flag| flag.store(kind as u8, Ordering::Relaxed));
         } else if kind == Kind::Node && Node::new(bytes).id() != id {
             return Err(self.corrupt(id, location, Damage::Overlap));
         }
@@ -129,8 +130,8 @@ impl MappedFile {
     }
 
     pub(super) fn is_verified(&self, location: Location) -> bool {
-        let mark = self.verified.get(location.block.0 as usize);
-        mark.is_some_and(|mark| mark.load(Ordering::Relaxed) != 0)
+        let flag = self.verified.get(location.block.0 as usize);
+        flag.is_some_and(|flag| flag.load(Ordering::Relaxed) != 0)
     }
 
     /// Touches `bytes`, which lie at `offset`, and learns whether they were in memory.

@@ -1,24 +1,24 @@
-//! The bytes of one page of the journal: a commit's number, then notes in groups, one leaf to a group.
+//! The bytes of one page of the journal: a commit's number, then deltas in groups, one leaf to a group.
 
 use crate::bytes::{put_u16, u16_at, u48_at, u64_at};
 use crate::error::Result;
-use crate::node::{self, Cell, Note, PageId};
+use crate::node::{self, Cell, Delta, PageId};
 use crate::pager::page_table::checksum::SEAL_BYTES;
-use crate::pager::read::patches::note_weight;
+use crate::pager::patches::set::delta_weight;
 use crate::pager::{Kind, Location, Sink};
 
 const SEQUENCE_BYTES: usize = 8;
-/// A leaf's id, and a count of notes.
+/// A leaf's id, and a count of deltas.
 const GROUP_BYTES: usize = 8;
 const COUNT_AT: usize = 6;
 /// In the count: whatever patch the leaf had is gone.
 const STARTS_OVER: usize = 1 << 15;
 /// A place, a key's length and a value's.
-const NOTE_BYTES: usize = 6;
+const DELTA_BYTES: usize = 6;
 /// The end of a page is kept for the zeros that end its groups, and for the seal after those.
 const END_BYTES: usize = GROUP_BYTES + SEAL_BYTES;
 
-/// Every page but a checkpoint's last has at least so many bytes of groups, as no note takes over
+/// Every page but a checkpoint's last has at least so many bytes of groups, as no delta takes over
 /// half a page.
 pub(super) fn least_fill(page_size: usize) -> u64 {
     (page_size / 2 - SEQUENCE_BYTES) as u64
@@ -46,6 +46,7 @@ impl<'a, S: Sink> PageBuilder<'a, S> {
 
     fn flush(&mut self) -> Result<()> {
         if self.page.len() > SEQUENCE_BYTES {
+            debug_assert!(self.page.len() <= self.limit);
             self.written.push(self.sink.put(Kind::Extent, &self.page)?);
             self.page.truncate(SEQUENCE_BYTES);
         }
@@ -66,25 +67,25 @@ impl<'a, S: Sink> PageBuilder<'a, S> {
         &mut self,
         leaf: PageId,
         starts_over: bool,
-        notes: impl Iterator<Item = Note<'n>>,
+        deltas: impl Iterator<Item = Delta<'n>>,
     ) -> Result<()> {
         let mut flag = if starts_over { STARTS_OVER } else { 0 };
         let mut group: Option<usize> = None;
-        for note in notes {
-            let bytes = NOTE_BYTES + note.cell_bytes();
+        for delta in deltas {
+            let bytes = DELTA_BYTES + delta.cell_bytes();
             let count_at = match group.filter(|_| self.page.len() + bytes <= self.limit) {
                 Some(count_at) => count_at,
                 None => *group.insert(self.begin_group(leaf, std::mem::take(&mut flag), bytes)?),
             };
             let count = u16_at(&self.page, count_at) + 1;
             put_u16(&mut self.page, count_at, count);
-            let value = note.value.unwrap_or_default();
-            let fields = [note.place(), note.key.len(), value.len()]
+            let value = delta.value.unwrap_or_default();
+            let fields = [delta.place(), delta.key.len(), value.len()]
                 .map(|field| (field as u16).to_le_bytes());
-            for part in [fields.as_flattened(), note.key, value] {
+            for part in [fields.as_flattened(), delta.key, value] {
                 self.page.extend_from_slice(part);
             }
-            self.weight += note_weight(note.cell_bytes());
+            self.weight += delta_weight(delta.cell_bytes());
         }
         if flag != 0 {
             self.begin_group(leaf, flag, 0)?;
@@ -92,7 +93,7 @@ impl<'a, S: Sink> PageBuilder<'a, S> {
         Ok(())
     }
 
-    /// Gives the pages, and the weight of their notes.
+    /// Gives the pages, and the weight of their deltas.
     pub fn finish(mut self) -> Result<(Vec<Location>, u64)> {
         self.flush().map(|()| (self.written, self.weight))
     }
@@ -100,7 +101,7 @@ impl<'a, S: Sink> PageBuilder<'a, S> {
 
 pub(super) enum Item<'a> {
     StartOver,
-    Note(Note<'a>),
+    Delta(Delta<'a>),
 }
 
 /// The latest commit that the page's checkpoint included.
@@ -123,12 +124,12 @@ pub(super) fn parse<'a>(
             take(leaf, Item::StartOver)?;
         }
         for _ in 0..count & !STARTS_OVER {
-            let fields = rest.split_off(..NOTE_BYTES)?;
+            let fields = rest.split_off(..DELTA_BYTES)?;
             let key = rest.split_off(..u16_at(fields, 2))?;
             let cell = Cell::inline(key, rest.split_off(..u16_at(fields, 4))?);
             (key.len() <= node::max_key_len(page.len()) && cell.fits(page.len())).then_some(())?;
-            let note = Note::at_place(u16_at(fields, 0), cell, sequence(page) as u32);
-            take(leaf, Item::Note(note))?;
+            let delta = Delta::at_place(u16_at(fields, 0), cell, sequence(page) as u32);
+            take(leaf, Item::Delta(delta))?;
         }
     }
     Some(())

@@ -2,40 +2,54 @@
 
 use std::collections::VecDeque;
 
+use super::set::{Patches, delta_weight, patch_weight};
 use crate::node::{PageId, Patch, SharedPatch};
-use crate::pager::Patches;
-use crate::pager::read::patches::{note_weight, patch_weight};
 use crate::storage::NumberMap;
-
-/// After so many notes in a row for one leaf, more are likely, and the leaf is changed instead.
-const LONGEST_SERIES: u8 = 3;
+use crate::thresholds::LONGEST_SERIES;
 
 #[derive(Default)]
-pub(in crate::pager) struct DraftPatches {
+pub(crate) struct DraftPatches {
+    /// Whether changes to leaves that are not in memory become deltas. `PatchMode` says when.
+    pub takes_deltas: bool,
     /// An empty patch hides the one in the base.
     changed: NumberMap<SharedPatch>,
     /// The leaves that were given a patch, oldest first. Some may have lost it since.
     ages: VecDeque<PageId>,
     /// While there is a savepoint: each change, with what `changed` had before it.
     undo: Option<Vec<(PageId, Option<SharedPatch>)>>,
-    pub detached: Vec<SharedPatch>,
     /// The latest leaf to be changed, and how often in a row.
     series: (PageId, u8),
-    /// Of `changed`.
-    pub weight: u64,
-    pub peak_weight: u64,
-    /// Of the notes that were made, and of the folds.
-    pub unsaved: u64,
+    weight: u64,
+    peak_weight: u64,
+    /// The weight of all deltas that were made, and of the folds.
+    unsaved: u64,
 }
 
 /// What a savepoint returns to.
 #[derive(Clone, Copy)]
-pub(super) struct PatchMark {
+pub(in crate::pager) struct PatchSavepoint {
     undo_len: usize,
     unsaved: u64,
 }
 
 impl DraftPatches {
+    /// The weight of the patches that the transaction has made or added to.
+    #[inline]
+    pub fn weight(&self) -> u64 {
+        self.weight
+    }
+
+    /// The heap keeps this much for them, also once they are folded.
+    #[inline]
+    pub fn peak_weight(&self) -> u64 {
+        self.peak_weight
+    }
+
+    /// Whether the transaction has made or folded any patch.
+    pub fn has_changes(&self) -> bool {
+        self.unsaved > 0
+    }
+
     #[inline(always)]
     pub fn get<'a>(&'a self, base: &'a Patches, leaf: PageId) -> Patch<'a> {
         if self.changed.is_empty() {
@@ -51,10 +65,13 @@ impl DraftPatches {
         changed.map(|(&leaf, patch)| (PageId(leaf), patch))
     }
 
-    /// Counts a change to `leaf`, and says whether it may be a note. None is made under a savepoint,
+    /// Counts a change to `leaf`, and says whether it may be a delta. None is made under a savepoint,
     /// whose copies of patches could not be spilled.
     #[inline]
     pub fn admits(&mut self, leaf: PageId) -> bool {
+        if !self.takes_deltas {
+            return false;
+        }
         let (latest, count) = self.series;
         let before = if latest == leaf { count } else { 0 };
         self.series = (leaf, before.saturating_add(1));
@@ -79,7 +96,8 @@ impl DraftPatches {
     }
 
     pub fn set(&mut self, leaf: PageId, patch: SharedPatch, cell_bytes: usize) {
-        self.unsaved += note_weight(cell_bytes);
+        debug_assert!(self.undo.is_none() && !patch.view().is_empty());
+        self.unsaved += delta_weight(cell_bytes);
         self.replace(leaf, Some(patch));
     }
 
@@ -90,14 +108,14 @@ impl DraftPatches {
         if let Some(undo) = &mut self.undo {
             undo.push((leaf, old.clone()));
         }
-        self.unsaved += in_base.map_or(0, |_| note_weight(0));
+        self.unsaved += in_base.map_or(0, |_| delta_weight(0));
         old.or_else(|| in_base.cloned())
     }
 
-    /// At least the weight of what the journal will get. A long transaction folds most of its notes.
+    /// At least the weight of what the journal will get. A long transaction folds most of its deltas.
     pub fn unsaved(&self) -> u64 {
         self.unsaved
-            .min(2 * self.weight + self.changed.len() as u64 * note_weight(0))
+            .min(2 * self.weight + self.changed.len() as u64 * delta_weight(0))
     }
 
     /// The leaf whose patch was changed longest ago.
@@ -112,23 +130,26 @@ impl DraftPatches {
         None
     }
 
-    pub(super) fn mark(&mut self) -> PatchMark {
-        PatchMark {
+    pub(in crate::pager) fn savepoint(&mut self) -> PatchSavepoint {
+        PatchSavepoint {
             undo_len: self.undo.get_or_insert_default().len(),
             unsaved: self.unsaved,
         }
     }
 
-    pub fn forget_marks(&mut self) {
+    pub fn forget_savepoints(&mut self) {
         self.undo = None;
     }
 
-    pub(super) fn roll_back(&mut self, mark: PatchMark) {
-        let undone = self.undo.as_mut().map(|undo| undo.split_off(mark.undo_len));
+    pub(in crate::pager) fn roll_back(&mut self, savepoint: PatchSavepoint) {
+        let undone = self
+            .undo
+            .as_mut()
+            .map(|undo| undo.split_off(savepoint.undo_len));
         for (leaf, old) in undone.into_iter().flatten().rev() {
             self.replace(leaf, old);
         }
-        self.unsaved = mark.unsaved;
+        self.unsaved = savepoint.unsaved;
     }
 
     pub fn apply(&self, patches: &mut Patches) {

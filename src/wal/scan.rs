@@ -1,4 +1,4 @@
-//! Finding the log's end, and telling a torn commit from damage.
+//! Finding the WAL's end, and telling a torn commit from damage.
 
 use std::ops::Range;
 
@@ -22,7 +22,7 @@ pub(crate) struct Records {
 }
 
 /// Reads with positioned reads, since a writer may be appending. With `thorough` it searches the
-/// whole log for evidence of damage; without, only if the next record has at least been begun.
+/// whole WAL for evidence of damage; without, only if the next record has at least been begun.
 pub(crate) fn read(volume: &Volume, tail: &Tail, thorough: bool) -> Result<Records> {
     let first = read_once(volume, tail, thorough)?;
     if !first.damaged {
@@ -93,7 +93,7 @@ impl Records {
         Ok(())
     }
 
-    /// The bytes at `range` of `tail`, or none if that reaches past the log.
+    /// The bytes at `range` of `tail`, or none if that reaches past the WAL.
     fn fetch(&mut self, volume: &Volume, tail: &Tail, range: Range<usize>) -> Result<&[u8]> {
         let have = self.bytes.len();
         let want = (range.end + have.min(1 << 20)).min(tail.room_bytes() as usize);

@@ -1,28 +1,23 @@
-//! The journal: what makes patches outlast the log.
+//! The journal: what makes patches outlast the WAL.
 //!
-//! Each checkpoint adds the notes that are new, and names the patches that were folded. It drops the
+//! Each checkpoint adds the deltas that are new, and names the patches that were folded. It drops the
 //! pages that are older than every patch. A page table of its own numbers the pages, so they are
 //! checksummed, copied on write and kept for readers just as any others.
 
-pub(super) mod backlog;
 mod page;
 
 use std::mem;
 use std::sync::Arc;
 
-use super::page_table::{self, Change, Visit};
-use super::read::patches::{Batch, note_weight};
-use super::{
-    Generation, Header, JournalPlace, Kind, Location, MappedFile, PageTable, Patches, Sink,
-    Snapshot,
-};
+use super::set::{Batch, Patches, delta_weight};
 use crate::error::{Damage, Error, Result};
 use crate::node::{PageId, Patch, SharedPatch};
-use crate::storage::{FramePool, Pin};
+use crate::pager::page_table::{self, Change, Visit};
+use crate::pager::{Header, JournalPlace, Kind, Location, MappedFile, PageTable, Sink};
 use page::{Item, PageBuilder};
 
-/// The most blocks that a checkpoint takes for notes of this `weight`.
-pub(super) fn most_blocks(header: &Header, weight: u64) -> u64 {
+/// The most blocks that a checkpoint takes for deltas of this `weight`.
+pub(in crate::pager) fn most_blocks(header: &Header, weight: u64) -> u64 {
     if weight == 0 {
         return 0;
     }
@@ -37,8 +32,10 @@ pub(super) fn most_blocks(header: &Header, weight: u64) -> u64 {
 pub(super) struct Update<'a> {
     /// The leaves whose patches may have changed, in order.
     pub leaves: &'a [PageId],
-    /// The latest commit that the journal includes already, and the one that it is to include.
-    pub sequences: (u64, u64),
+    /// The latest commit that the journal includes already.
+    pub saved: u64,
+    /// The latest one that it is to include.
+    pub sequence: u64,
     /// The commit that made the oldest patch.
     pub oldest: u64,
 }
@@ -51,16 +48,20 @@ pub(super) fn write(
     update: Update<'_>,
     sink: &mut impl Sink,
 ) -> Result<JournalPlace> {
-    let (saved, sequence) = update.sequences;
-    let is_new =
-        |stamp: u32| u64::from(stamp.wrapping_sub(saved as u32).wrapping_sub(1)) < sequence - saved;
+    let Update {
+        saved, sequence, ..
+    } = update;
+    debug_assert!(saved <= sequence && update.leaves.is_sorted_by(|left, right| left < right));
+    let is_new = |commit: u32| {
+        u64::from(commit.wrapping_sub(saved as u32).wrapping_sub(1)) < sequence - saved
+    };
     let mut pages = PageBuilder::new(file.page_size, sequence, sink);
     // With no patch left, all of the journal goes, and nothing need be said.
     for &leaf in update.leaves.iter().filter(|_| !patches.is_empty()) {
         let patch = patches.get(leaf);
         let starts_over = patch.is_empty() || patch.born() > saved;
-        let new_notes = patch.notes().filter(|note| is_new(note.stamp));
-        pages.add(leaf, starts_over, new_notes)?;
+        let new_deltas = patch.deltas().filter(|delta| is_new(delta.commit));
+        pages.add(leaf, starts_over, new_deltas)?;
     }
     let (added, weight) = pages.finish()?;
     for &leaf in update.leaves {
@@ -104,7 +105,7 @@ pub(crate) fn copy(
 ) -> Result<Option<JournalPlace>> {
     let mut pages = PageBuilder::new(file.page_size, sequence, sink);
     for (leaf, patch) in patches {
-        pages.add(leaf, true, patch.view().notes())?;
+        pages.add(leaf, true, patch.view().deltas())?;
     }
     let added = pages.finish()?.0;
     let end = added.len() as u64;
@@ -122,25 +123,19 @@ pub(crate) fn walk(
     page_table::walk(file, header.journal.unwrap_or_default().pages, visit)
 }
 
-/// The patches as of some page of a journal.
+/// Reads a journal, and keeps the patches as of the latest page that it has read.
 #[derive(Clone, Default)]
-pub(crate) struct Reader {
+pub(crate) struct Loader {
     pub patches: Patches,
     /// The latest page that was read, and its number.
     last: Option<(PageId, Location)>,
 }
 
-impl Reader {
-    /// The state that `header` names, without its log. After a failure nothing counts as read.
-    pub fn open(
-        &mut self,
-        file: MappedFile,
-        header: Header,
-        pin: Option<Pin>,
-    ) -> Result<Arc<Snapshot>> {
-        *self = mem::take(self).catch_up(&file, &header, &mut Err)?;
-        let generation = Generation::new(header, file, FramePool::new(header.page_size), pin);
-        Ok(Snapshot::new(generation, self.patches.clone()))
+impl Loader {
+    /// The patches that `header` names. After a failure nothing counts as read.
+    pub fn load(&mut self, file: &MappedFile, header: &Header) -> Result<Patches> {
+        *self = mem::take(self).catch_up(file, header, &mut Err)?;
+        Ok(self.patches.clone())
     }
 
     /// Reads the journal that `header` names. If that still has the latest page that was read before,
@@ -188,7 +183,8 @@ impl Reader {
 
     /// Gives `None` if the page is malformed.
     fn apply(&mut self, header: &Header, number: u64, bytes: &[u8]) -> Option<()> {
-        let (patches, mut weight) = (&mut self.patches, 0);
+        let patches = &mut self.patches;
+        let mut weight = 0;
         let sequence = page::sequence(bytes);
         let earliest = patches.batches.last().map_or(0, |batch| batch.sequence);
         let possible = earliest..=header.sequence;
@@ -196,13 +192,13 @@ impl Reader {
         page::parse(bytes, |leaf, item| {
             match item {
                 Item::StartOver => patches.remove(leaf),
-                Item::Note(note) => {
+                Item::Delta(delta) => {
                     let patch: Patch<'_> = patches.get(leaf);
-                    let found = patch.search(note.key, note.in_leaf);
-                    // Halfway through its notes, a patch can have the larger of each old and new value.
+                    let found = patch.search(delta.key, delta.in_leaf);
+                    // Halfway through its deltas, a patch can have the larger of each old and new value.
                     let limit = 2 * Patch::limit(header.page_size);
-                    patches.set(leaf, patch.with(found, note, sequence, limit)?);
-                    weight += note_weight(note.cell_bytes());
+                    patches.set(leaf, patch.with(found, delta, sequence, limit)?);
+                    weight += delta_weight(delta.cell_bytes());
                     // Only forged ids, scattered far and wide, could take so much memory.
                     (patches.weight() / 32 <= header.block_count * header.page_size as u64)
                         .then_some(())?;

@@ -1,29 +1,27 @@
-//! The log: the operations of each commit since the last checkpoint, one record to a commit.
+//! The write-ahead log, or WAL: the operations of each commit since the last checkpoint, one record
+//! to a commit.
 //!
 //! It knows only a range of the file and a salt. Each checkpoint starts it over with a new salt.
 
 mod operation;
-mod reader;
 mod record;
+mod scan;
 
 pub(crate) use operation::{Operation, Operations};
-pub(crate) use reader::{Records, read};
 pub(crate) use record::{Record, RecordForm};
+pub(crate) use scan::{Records, read};
 
 use std::mem;
 use std::ops::Range;
 
 use crate::error::Result;
 use crate::storage::Volume;
+use crate::thresholds::{WAL_WRITEBACK_BYTES, WAL_ZEROS_AHEAD_BYTES};
 
-/// How far zeros are written ahead of small, durable records.
-const AHEAD_BYTES: u64 = 128 << 10;
-/// The disk is started on unsynced records in stretches of this size.
-const BEHIND_BYTES: u64 = 1 << 20;
 /// Small writes keep the page cache's units small, and so later appends to them cheap.
 const PIECE_BYTES: u64 = 4096;
 
-/// The part of the log that is yet to be read, or to be written.
+/// The part of the WAL that is yet to be read, or to be written.
 #[derive(Debug, Clone, Default)]
 pub(crate) struct Tail {
     /// Offsets in the file.
@@ -32,7 +30,7 @@ pub(crate) struct Tail {
     pub form: RecordForm,
     /// The sequence number of the latest commit before it.
     pub sequence: u64,
-    /// This handle has written the log's blocks up to this offset, under any salt.
+    /// This handle has written the WAL's blocks up to this offset, under any salt.
     pub written_to: u64,
 }
 
@@ -50,21 +48,30 @@ impl Tail {
         synced: u64,
         durable: bool,
     ) -> Result<()> {
+        debug_assert!(self.salt != 0 && self.form == RecordForm::Digest);
+        debug_assert!(record.stored_bytes() <= self.room_bytes());
+        debug_assert!(synced <= self.sequence, "a record cannot vouch for itself");
         let bytes = record.seal(self.salt, self.sequence + 1, synced);
         let end = self.offsets.start + bytes.len() as u64;
         if end > self.written_to {
             if self.written_to == 0 {
                 volume.secure(self.offsets.clone())?;
             }
-            let is_small = (bytes.len() as u64) < AHEAD_BYTES / 4;
-            let ahead = if durable && is_small { AHEAD_BYTES } else { 0 };
+            let is_small = (bytes.len() as u64) < WAL_ZEROS_AHEAD_BYTES / 4;
+            let ahead = if durable && is_small {
+                WAL_ZEROS_AHEAD_BYTES
+            } else {
+                0
+            };
             self.write_zeros(volume, end, ahead)?;
         }
         volume.write_vital(self.offsets.start, bytes)?;
         let start = mem::replace(&mut self.offsets.start, end);
-        if !durable && start / BEHIND_BYTES != end / BEHIND_BYTES {
+        if !durable && start / WAL_WRITEBACK_BYTES != end / WAL_WRITEBACK_BYTES {
             // The next sync would otherwise have all of these records to wait for.
-            volume.start_writeback(start - start % BEHIND_BYTES..end - end % BEHIND_BYTES);
+            volume.start_writeback(
+                start - start % WAL_WRITEBACK_BYTES..end - end % WAL_WRITEBACK_BYTES,
+            );
         }
         self.sequence += 1;
         Ok(())

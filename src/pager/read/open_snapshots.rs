@@ -1,20 +1,20 @@
 //! The snapshots that a handle's readers hold, and the memory that only they keep alive.
 
-use std::collections::HashSet;
 use std::sync::{Arc, Weak};
 
 use super::snapshot::Snapshot;
+use crate::pager::id_map::Seen;
 
 /// The snapshots that were handed out. It keeps none of them alive.
-pub(crate) struct Readers(Vec<Weak<Snapshot>>);
+pub(crate) struct OpenSnapshots(Vec<Weak<Snapshot>>);
 
-impl Default for Readers {
+impl Default for OpenSnapshots {
     fn default() -> Self {
         Self(Vec::with_capacity(8))
     }
 }
 
-impl Readers {
+impl OpenSnapshots {
     #[inline]
     pub fn add(&mut self, snapshot: &Arc<Snapshot>) {
         if self.0.last().map(Weak::as_ptr) == Some(Arc::as_ptr(snapshot)) {
@@ -32,9 +32,6 @@ impl Readers {
         self.0.iter().filter_map(Weak::upgrade).collect()
     }
 }
-
-/// The addresses of the allocations that have been counted.
-pub(super) type Seen = HashSet<usize>;
 
 /// The memory for pages and patches that the `open` snapshots have, and that `latest` does not share.
 pub(crate) fn bytes_held_by(open: &[Arc<Snapshot>], latest: &Snapshot) -> u64 {

@@ -4,11 +4,11 @@
 //! references to it: from held directories, and from the snapshots' headers. A snapshot that comes or
 //! goes changes the counts only down to the first directories that another snapshot has too.
 
-use super::page_table::{self, Visit};
-use super::roster::Named;
-use super::{Census, Header, Kind, Location, MappedFile};
+use super::directory::Named;
 use crate::error::{Damage, Error, Result};
 use crate::node::PageId;
+use crate::pager::page_table::{self, Visit};
+use crate::pager::{Census, Header, Kind, Location, MappedFile};
 
 #[derive(Clone, Copy, Default)]
 struct Hold {
@@ -40,7 +40,8 @@ impl Holders {
 
     /// The references that holding the page table of `header` would add.
     pub fn gained_with(&self, file: &MappedFile, header: &Header) -> Result<References> {
-        let (mut shared, mut found) = (Vec::new(), Vec::new());
+        let mut shared = Vec::new();
+        let mut found = Vec::new();
         let spared = &mut |directory| {
             let is_shared = self.holds(directory);
             if is_shared {
@@ -85,7 +86,8 @@ impl Holders {
     /// A snapshot whose directory has been damaged meanwhile can still be deleted. The blocks under
     /// that directory then stay out of use until the next writer opens the file.
     pub fn lost_with(&self, file: &MappedFile, header: &Header) -> Result<References> {
-        let (mut directories, mut found) = (Vec::new(), Vec::new());
+        let mut directories = Vec::new();
+        let mut found = Vec::new();
         let spared = &mut |directory| {
             directories.push(directory);
             !self.has_one_reference(directory)
@@ -132,7 +134,7 @@ impl Holders {
         }
     }
 
-    /// The notes on the blocks of `location`. Blocks past the last held one have none.
+    /// The holds on the blocks of `location`. Blocks past the last held one have none.
     fn holds_of(&self, location: Location) -> impl Iterator<Item = &Hold> {
         let holds = self.by_block.iter().skip(location.block.0 as usize);
         holds.take(location.blocks as usize)

@@ -1,15 +1,11 @@
-//! The list of named snapshots.
-//!
-//! A named snapshot is an old header. Its page table shares with the present one all that has not
-//! changed since, and no block that it names is freed.
+//! The snapshot directory: the extent that lists the named snapshots.
 
 use std::collections::HashSet;
 
-use super::header::HEADER_BYTES;
-use super::{Header, Kind, LogPlace, MappedFile, RosterPlace, Sink};
 use crate::bytes::put;
 use crate::error::{Damage, Error, Result};
 use crate::node::PageId;
+use crate::pager::{HEADER_BYTES, Header, Kind, MappedFile, Sink, SnapshotDirectory, WalPlace};
 
 pub(crate) const MOST_SNAPSHOTS: usize = 512;
 pub(crate) const MAX_NAME_BYTES: usize = 255;
@@ -18,16 +14,18 @@ const NAMED_BYTES: usize = HEADER_BYTES + 1 + MAX_NAME_BYTES;
 
 pub(crate) struct Named {
     pub name: String,
-    /// It has no log, no journal and no roster.
+    /// It has no WAL, no journal and no snapshot directory.
     pub header: Header,
-    /// Its place in the roster, where the deleted ones count too.
+    /// Its place in the snapshot directory, where the deleted ones count too.
     index: usize,
 }
 
 impl Named {
     /// The state of `header`, but for its patches.
     pub fn new(name: &str, mut header: Header) -> Self {
-        (header.log, header.journal, header.roster) = (LogPlace::default(), None, None);
+        header.wal = WalPlace::default();
+        header.journal = None;
+        header.snapshot_directory = None;
         Self {
             name: name.to_owned(),
             header,
@@ -48,32 +46,33 @@ impl Named {
         })
     }
 
-    /// Strikes this snapshot off the roster that it was read from.
-    pub fn strike_off(&self, roster: &mut RosterPlace) {
-        roster.deleted[self.index / 8] |= 1 << (self.index % 8);
+    /// Strikes this snapshot off the snapshot directory that it was read from.
+    pub fn strike_off(&self, directory: &mut SnapshotDirectory) {
+        directory.deleted[self.index / 8] |= 1 << (self.index % 8);
     }
 }
 
 /// The named snapshots of `header`, oldest first.
 pub(crate) fn read(file: &MappedFile, header: &Header) -> Result<Vec<Named>> {
-    let Some(roster) = header.roster else {
+    let Some(directory) = header.snapshot_directory else {
         return Ok(Vec::new());
     };
-    let malformed = || file.corrupt(PageId::NONE, roster.location, Damage::Malformed);
-    let blocks = (roster.count * NAMED_BYTES).div_ceil(header.page_size);
-    if roster.count > MOST_SNAPSHOTS || roster.location.blocks as usize != blocks {
+    let malformed = || file.corrupt(PageId::NONE, directory.location, Damage::Malformed);
+    let blocks = (directory.count * NAMED_BYTES).div_ceil(header.page_size);
+    if directory.count > MOST_SNAPSHOTS || directory.location.blocks as usize != blocks {
         return Err(malformed());
     }
-    let (mut bytes, mut names) = (Vec::new(), HashSet::new());
-    file.read(PageId::NONE, roster.location, Kind::Extent, &mut bytes)?;
-    let listed = bytes.chunks_exact(NAMED_BYTES).zip(0..roster.count);
-    let kept = listed.filter(|(_, index)| roster.deleted[index / 8] >> (index % 8) & 1 == 0);
+    let mut bytes = Vec::new();
+    let mut names = HashSet::new();
+    file.read(PageId::NONE, directory.location, Kind::Extent, &mut bytes)?;
+    let listed = bytes.chunks_exact(NAMED_BYTES).zip(0..directory.count);
+    let kept = listed.filter(|(_, index)| directory.deleted[index / 8] >> (index % 8) & 1 == 0);
     let decoded = kept.map(|(bytes, index)| Named::decode(bytes, index, header));
     let unique = decoded.map(|named| named.filter(|named| names.insert(named.name.clone())));
     unique.map(|named| named.ok_or_else(malformed)).collect()
 }
 
-pub(super) fn write(snapshots: &[Named], sink: &mut impl Sink) -> Result<RosterPlace> {
+pub(super) fn write(snapshots: &[Named], sink: &mut impl Sink) -> Result<SnapshotDirectory> {
     let mut bytes = vec![0; snapshots.len() * NAMED_BYTES];
     for (named, bytes) in snapshots.iter().zip(bytes.chunks_mut(NAMED_BYTES)) {
         put(bytes, 0, &named.header.encode(0));
@@ -85,7 +84,7 @@ pub(super) fn write(snapshots: &[Named], sink: &mut impl Sink) -> Result<RosterP
         .last()
         .map_or(0, |last| MAX_NAME_BYTES - last.name.len());
     bytes.truncate(bytes.len() - unused);
-    Ok(RosterPlace {
+    Ok(SnapshotDirectory {
         location: sink.put(Kind::Extent, &bytes)?,
         count: snapshots.len(),
         deleted: [0; 64],

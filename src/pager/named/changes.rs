@@ -6,13 +6,12 @@
 
 use std::sync::Arc;
 
-use super::Written;
+use super::directory::{self, Named};
 use crate::error::Result;
-use crate::pager::journal::backlog::Backlog;
+use crate::pager::checkpoint::Written;
 use crate::pager::page_table::{self, Visit};
-use crate::pager::roster::{self, Named};
 use crate::pager::{
-    Census, Footprint, Header, Holders, Location, LogPlan, Pager, Patches, Snapshot, journal,
+    Census, Footprint, Header, Holders, Location, Pager, Patches, Snapshot, WalPlan, journal,
 };
 
 impl Pager {
@@ -26,14 +25,14 @@ impl Pager {
         let references = self.held.gained_with(&self.space.file, &self.header)?;
         snapshots.push(Named::new(name, self.header));
         let (next, _) = self.advance(&base.generation, |this| {
-            let mut writer = this.writer();
-            let roster = roster::write(&snapshots, &mut writer)?;
+            let mut writer = this.page_writer();
+            let directory = directory::write(&snapshots, &mut writer)?;
             writer.finish()?;
             this.reserve(Footprint::default())?;
-            let retired = Vec::from_iter(this.header.roster.map(|old| old.location));
+            let retired = Vec::from_iter(this.header.snapshot_directory.map(|old| old.location));
             let mut header = this.header;
-            header.roster = Some(roster);
-            header.has_full_extents |= roster.location.checksum.is_digest();
+            header.snapshot_directory = Some(directory);
+            header.has_full_extents |= directory.location.checksum.is_digest();
             this.number(Written {
                 header,
                 free_ids: this.free_ids.clone(),
@@ -62,9 +61,14 @@ impl Pager {
 
         let mut header = self.header;
         if others.is_empty() {
-            retired.extend(header.roster.take().map(|roster| roster.location));
-        } else if let Some(roster) = &mut header.roster {
-            named.strike_off(roster);
+            retired.extend(
+                header
+                    .snapshot_directory
+                    .take()
+                    .map(|directory| directory.location),
+            );
+        } else if let Some(directory) = &mut header.snapshot_directory {
+            named.strike_off(directory);
         }
         let written = Written {
             header,
@@ -81,7 +85,7 @@ impl Pager {
         Ok(next)
     }
 
-    /// Commits the state of `named`. The present one's patches go with its pages.
+    /// GroupCommit the state of `named`. The present one's patches go with its pages.
     pub fn restore_named(&mut self, base: &Snapshot, named: &Named) -> Result<Arc<Snapshot>> {
         let mut header = Header {
             sequence: self.header.sequence + 1,
@@ -102,15 +106,14 @@ impl Pager {
             retired: self.unheld_locations()?,
         };
         let (next, _) = self.advance(&base.generation, |this| this.number(written))?;
-        self.backlog = Backlog::default();
-        self.wants_patches = false;
+        self.patching.discard();
         Ok(next)
     }
 
     /// The present's journal, and those of its pages and directories that no named snapshot has.
     fn unheld_locations(&self) -> Result<Vec<Location>> {
         let mut unheld = Vec::new();
-        let note = &mut |visit| match visit {
+        let collect = &mut |visit| match visit {
             Visit::Lost(_, error) => Err(error),
             Visit::Directory(_, location) | Visit::Page(_, location) => {
                 if !self.held.holds(location) {
@@ -122,15 +125,15 @@ impl Pager {
         let file = &self.space.file;
         // All that lies under a held directory is held too.
         let spared = &mut |directory| self.held.holds(directory);
-        page_table::walk_sparing(file, self.header.page_table, spared, note)?;
-        journal::walk(file, &self.header, note)?;
+        page_table::walk_sparing(file, self.header.page_table, spared, collect)?;
+        journal::walk(file, &self.header, collect)?;
         Ok(unheld)
     }
 
     /// Makes `written` the next generation.
     fn number(&mut self, mut written: Written) -> Result<Written> {
         written.header.generation += 1;
-        written.header.log = self.next_log(LogPlan::Keep)?;
+        written.header.wal = self.next_wal(WalPlan::Keep)?;
         written.header.block_count = self.space.end_without(&mut written.retired);
         Ok(written)
     }

@@ -1,0 +1,123 @@
+//! Patches: changes that wait beside their leaves, so that scattered writes do not cost a page each.
+//!
+//! A change to a leaf that is not in memory can become a *delta* in that leaf's *patch*. Readers merge
+//! the two. The sweep later *folds* the patch into the leaf, and so writes the leaf once for many deltas.
+//!
+//! | File | Job |
+//! |---|---|
+//! | `mode.rs` | when patches start and stop |
+//! | `set.rs` | all patches of one snapshot, in memory |
+//! | `draft.rs` | what one transaction has done to them |
+//! | `backlog.rs` | which to save at the next checkpoint, and which to fold first |
+//! | `journal/` | their durable copy |
+//!
+//! Outside this folder, `node/patch.rs` has the bytes of one patch, `tree/patching.rs` adds to it and
+//! folds it, and `engine/writer/sweep.rs` runs the sweep.
+
+mod backlog;
+mod draft;
+pub(crate) mod journal;
+mod mode;
+mod set;
+
+pub(crate) use draft::DraftPatches;
+pub(super) use draft::PatchSavepoint;
+pub(crate) use set::Patches;
+
+use super::{Header, JournalPlace, MappedFile, Sink};
+use crate::error::Result;
+use crate::node::PageId;
+use backlog::Backlog;
+use mode::PatchMode;
+
+/// All that the writer knows of patches, beside the patches themselves.
+pub(crate) struct Patching {
+    pub mode: PatchMode,
+    /// There are patches, and room for a commit or a step of the sweep has been refused. The next
+    /// transaction then stops them, and folds them all before it begins.
+    pub is_cramped: bool,
+    backlog: Backlog,
+    /// The weight of the patches as of the last checkpoint.
+    saved_weight: u64,
+}
+
+impl Patching {
+    /// For a writer that has found `header`, and has `patches` after replay.
+    pub(super) fn of(header: &Header, patches: &Patches) -> Self {
+        Self {
+            mode: PatchMode::found(header.journal.is_some()),
+            is_cramped: false,
+            backlog: Backlog::of(patches),
+            saved_weight: patches.weight(),
+        }
+    }
+
+    pub(super) fn saved_weight(&self) -> u64 {
+        self.saved_weight
+    }
+
+    /// The leaves of `patches`, from the one whose patch is oldest.
+    pub fn oldest_leaves<'a>(&'a self, patches: &'a Patches) -> impl Iterator<Item = PageId> {
+        self.backlog.oldest(patches).map(|age| age.leaf)
+    }
+
+    /// Records what the commit `sequence` has done.
+    pub fn add_commit(&mut self, changes: &DraftPatches, sequence: u64) {
+        debug_assert!(self.mode.has_journal() || changes.weight() == 0);
+        self.backlog.add(changes, sequence);
+    }
+
+    /// Writes what a checkpoint adds to the journal of the `old` header, and gives the journal that the
+    /// next one is to name, if any. `patches` are those of the commit `sequence`. If the checkpoint
+    /// itself is that commit, `changes` is what it does to them.
+    pub(super) fn write_journal(
+        &self,
+        file: &MappedFile,
+        old: &Header,
+        sequence: u64,
+        patches: &mut Patches,
+        changes: Option<&DraftPatches>,
+        sink: &mut impl Sink,
+    ) -> Result<Option<JournalPlace>> {
+        debug_assert_eq!(self.mode.has_journal(), old.journal.is_some());
+        let update = journal::Update {
+            leaves: &self.backlog.unsaved(changes),
+            saved: old.sequence,
+            sequence,
+            oldest: self
+                .backlog
+                .oldest(patches)
+                .next()
+                .map_or(u64::MAX, |age| age.born),
+        };
+        let place = journal::write(file, old.journal.unwrap_or_default(), patches, update, sink)?;
+        let next_mode = self.mode.after_checkpoint(!patches.is_empty());
+        Ok(next_mode.has_journal().then_some(place))
+    }
+
+    /// Records that the checkpoint for which [`write_journal`](Self::write_journal) ran is durable.
+    pub(super) fn journal_is_durable(
+        &mut self,
+        sequence: u64,
+        patches: &Patches,
+        changes: Option<&DraftPatches>,
+    ) {
+        if let Some(changes) = changes {
+            self.backlog.add(changes, sequence);
+        }
+        self.backlog.saved(patches);
+        self.mode = self.mode.after_checkpoint(!patches.is_empty());
+    }
+
+    /// Records the `patches` of a new generation.
+    pub(super) fn weigh(&mut self, patches: &Patches) {
+        self.saved_weight = patches.weight();
+        self.is_cramped &= !patches.is_empty();
+    }
+
+    /// Records that a named snapshot has been restored, which has no patches.
+    pub(super) fn discard(&mut self) {
+        self.backlog = Backlog::default();
+        self.mode.discard();
+    }
+}

@@ -1,6 +1,6 @@
 # shellcheck shell=bash
 # The bugs that proofs/planted plants: where it shows, its name, the complaint that is due, the file
-# in src/, the text there, and what replaces it.
+# in src/, the text there, and what replaces it. `proofs/planted --check` tells if a text has moved.
 
 copies=pager/header/copies.rs
 unsynced_copy='volume.write_vital(COPY_OFFSETS[self.doubtful] as u64, &header.encode(self.stamp))'
@@ -21,18 +21,18 @@ plant protocol 'no sync after the first header copy' ValidCopy $copies \
 plant protocol 'no sync after the second header copy' Durable $copies \
     '|()| self.write_other(volume, header)' "|()| $unsynced_other"
 plant protocol 'no sync after repairing the doubtful copy' ValidCopy $copies \
-    $'self.write_doubtful(volume, header)?;\n        match' "$unsynced_copy?; match"
+    $'self.write_doubtful(volume, header)?;\n        if' "$unsynced_copy?; if"
 plant protocol 'no sync after repairing the older copy' Durable $copies \
-    'true => self.write_other(volume, header)' "true => $unsynced_other"
-plant protocol 'no sync after a record' DurablePromises engine/commits.rs \
-    'let result = volume.sync();' 'let result = volume.ensure_healthy();'
+    $'self.write_other(volume, header)\n        } else' "$unsynced_other } else"
+plant protocol 'no sync after a record' DurablePromises engine/group_commit.rs \
+    'let result = self.volume.sync();' 'let result = self.volume.ensure_healthy();'
 plant protocol 'no sync of the folder at creation' DurablePromises $copies \
     'volume.sync_name()?;' ''
 plant protocol 'no sync of the folder before the first write' DurablePromises pager/mod.rs \
     'file.volume.sync_name()?;' ''
-plant protocol 'no sync at a close with nothing to write' DurablePromises engine/leader.rs \
+plant protocol 'no sync at a close with nothing to write' DurablePromises engine/shared.rs \
     'self.volume.sync().and_then(|()| self.volume.sync_name())' 'self.volume.sync_name()'
-plant protocol 'no sync of the folder at such a close' DurablePromises engine/leader.rs \
+plant protocol 'no sync of the folder at such a close' DurablePromises engine/shared.rs \
     '.and_then(|()| self.volume.sync_name())' ''
 plant protocol 'no sync before a backup gets its name' ValidCopy storage/volume.rs \
     'self.sync()?;' ''
@@ -47,16 +47,15 @@ plant protocol 'the second header copy is not spoiled first' ValidCopy $copies \
     'volume.write_vital(offset as u64, &[self.stamp as u8])?;' ''
 plant protocol 'a new writer repairs no copy' Durable pager/mod.rs \
     'copies.repair(&file.volume, header)?;' ''
-plant protocol 'a new writer trusts the log in the cache' DurablePromises engine/leader.rs \
-    $'if !self.commits.latest().is_checkpointed() {\n                self.checkpoint(pager, None, LogPlan::Keep)' \
-    'if false { self.checkpoint(pager, None, LogPlan::Keep)'
+plant protocol 'a new writer trusts the WAL in the cache' DurablePromises engine/writer/mod.rs \
+    'if self.commits.latest().is_checkpointed() {' 'if true {'
 plant protocol 'a checkpoint keeps the salt' OrderedLog pager/checkpoint/mod.rs \
     'self.space.file.volume.random() | 1' '1'
-plant protocol 'a CRC vouches for the body of a record' 'disagrees on recovery' log/record.rs \
+plant protocol 'a CRC vouches for the body of a record' 'disagrees on recovery' wal/record.rs \
     'seeded_digest(salt, body) as u32' 'crc32fast::hash(body)'
-plant protocol 'a record claims itself durable' DurableClaims log/mod.rs \
+plant protocol 'a record claims itself durable' DurableClaims wal/mod.rs \
     'self.sequence + 1, synced)' 'self.sequence + 1, synced + 1)'
-plant protocol 'zeros are written over earlier records' Durable log/mod.rs \
+plant protocol 'zeros are written over earlier records' Durable wal/mod.rs \
     'self.written_to = to;' \
     'volume.write_vital(self.offsets.start - self.offsets.start % 512, &[0; 32])?;'
 plant protocol 'the file is cut below the block count' DurableBlocks pager/alloc/reserve.rs \
@@ -66,8 +65,8 @@ plant protocol 'the journal counts as free space' DurableBlocks pager/alloc/cens
     'Visit::Page(_, location) => { Ok(())'
 plant protocol 'the pages of a named snapshot are freed' DurableBlocks pager/checkpoint/mod.rs \
     'retired.retain(|&location| !self.held.holds(location));' ''
-plant protocol 'no sync before a new roster' DurableBlocks pager/checkpoint/mod.rs \
-    'header.roster.map(|roster| roster.location),' ''
+plant protocol 'no sync before a new snapshot directory' DurableBlocks pager/header/mod.rs \
+    '&& directory(self) == directory(other)' ''
 # It breaks a rule and recovers the wrong commit, and either may show first.
 plant protocol 'recovery takes the older header' '' $copies \
     'usize::from(rank(1) > rank(0))' 'usize::from(rank(0).is_none() || rank(1).is_some() && rank(1) < rank(0))'
@@ -94,9 +93,9 @@ plant tree 'siblings share their cells unevenly' 'makes other pages' tree/balanc
     'Share::Evenly => row.middle(),' 'Share::Evenly => row.middle() + 1,'
 plant tree 'a seek after a key stops before it' 'disagrees on' tree/cursor.rs \
     '|index| index + usize::from(after))' '|index| index)'
-plant tree 'a seek after a note stops before it' 'disagrees on' tree/cursor.rs \
-    '(2 * note + 1, usize::from(after))' '(2 * note + 1, 0)'
+plant tree 'a seek after a delta stops before it' 'disagrees on' tree/cursor.rs \
+    '(2 * delta + 1, usize::from(after))' '(2 * delta + 1, 0)'
 plant tree 'a fold forgets the removals' 'disagrees on' tree/patching.rs \
-    'notes.filter(|note| note.value.is_none())' 'notes.filter(|_| false)'
+    'deltas.filter(|delta| delta.value.is_none())' 'deltas.filter(|_| false)'
 plant tree 'a merge leaves the right patch behind' 'disagrees on' tree/balance.rs \
     'tree.detach_patch(pages, right.id());' ''

@@ -9,6 +9,18 @@ fail() {
     exit 1
 }
 
+# Runs two commands at once, and fails if either does.
+together() {
+    local first=$1 second=$2 status=0
+    shift 2
+    "$first" "$@" &
+    local one=$!
+    "$second" "$@" &
+    wait $! || status=$?
+    wait "$one" || status=$?
+    return "$status"
+}
+
 build_proofs() {
     # A file that has left the sources must not live on as a compiled one.
     mkdir -p "$build/coq"

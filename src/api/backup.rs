@@ -5,7 +5,8 @@ use std::ops::ControlFlow;
 use std::path::Path;
 use std::sync::Arc;
 
-use super::{Database, ReadTransaction};
+use super::database::Database;
+use super::transaction::ReadTransaction;
 use crate::error::Result;
 use crate::maintain::{self, Progress, Shelf, Trailer};
 use crate::pager::Snapshot;

@@ -6,7 +6,7 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::{Options, ReadTransaction, WriteTransaction};
+use super::transaction::{ReadTransaction, WriteTransaction};
 use crate::engine::{Closing, Engine, Settings};
 use crate::error::{Error, Result};
 use crate::maintain::{self, Progress, Salvage, Stats, unwatched};
@@ -27,26 +27,6 @@ pub struct Database {
 }
 
 impl Database {
-    /// Opens the database at `path`, or creates it. After a crash it recovers by itself.
-    ///
-    /// The file is memory-mapped. This function is safe on one condition, which garland cannot
-    /// enforce: **nothing but garland changes or shortens the file while it is open**. It must also
-    /// be on a local file system. The [crate's front page](crate) has an example.
-    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
-        Self::options().open(path)
-    }
-
-    /// A new database with no file. It runs the same engine, and keeps the most memory that it has
-    /// needed until it is dropped.
-    pub fn in_memory() -> Result<Self> {
-        Self::options().in_memory()
-    }
-
-    /// The default options, to change before opening.
-    pub fn options() -> Options {
-        Options::default()
-    }
-
     pub(super) fn on(volume: Arc<Volume>, settings: Settings) -> Result<Self> {
         let engine = Arc::new(Engine::open(volume, settings)?);
         Ok(Self { engine })

@@ -1,10 +1,10 @@
 //! How a table's keys and values lie in its tree, and so which stored keys a range covers.
 
 use std::borrow::Cow;
-use std::ops::Bound::{self, Excluded, Included, Unbounded};
+use std::ops::Bound::{Excluded, Included, Unbounded};
 use std::ops::RangeBounds;
 
-use super::table::with_bounds;
+use super::bounds::{OwnedBounds, past, with_bounds};
 use crate::codec::{Key, Prefixed, push_escaped, split_escaped};
 use crate::error::{Error, Result};
 use crate::tree::{Bounds, Entry};
@@ -17,28 +17,6 @@ pub(super) enum Layout {
     Escaped,
     /// A multimap whose stored keys are its key, of this many bytes, and then its value.
     Fixed(usize),
-}
-
-/// Bounds on stored keys.
-pub(super) struct OwnedBounds(pub Bound<Vec<u8>>, pub Bound<Vec<u8>>);
-
-impl OwnedBounds {
-    pub fn lend(&self) -> Bounds<'_> {
-        let [low, high] = [&self.0, &self.1].map(|bound| bound.as_ref().map(Vec::as_slice));
-        (low, high)
-    }
-
-    fn empty() -> Self {
-        Self(Unbounded, Excluded(Vec::new()))
-    }
-}
-
-/// The least bytes above all that start with `prefix`, if there are any.
-fn past(mut prefix: Vec<u8>) -> Option<Vec<u8>> {
-    let last = prefix.iter().rposition(|&byte| byte < u8::MAX)?;
-    prefix.truncate(last + 1);
-    prefix[last] += 1;
-    Some(prefix)
 }
 
 impl Layout {

@@ -1,46 +1,51 @@
 //! The public face: databases, transactions, and typed tables with their cursors and ranges.
+//!
+//! Each of these imports only from those below it.
+//!
+//! | Where | What is in it |
+//! |---|---|
+//! | `options.rs`, `named.rs`, `backup.rs` | opening a database, named snapshots, and backups |
+//! | `database.rs` | [`Database`]: beginning transactions, and upkeep |
+//! | `readable.rs` | [`Readable`], for code that takes either kind of transaction |
+//! | `transaction.rs` | [`ReadTransaction`] and [`WriteTransaction`] |
+//! | `open_tables.rs` | [`OpenTables`], for writing to several tables at once |
+//! | `multimap/` | tables with a set of values for each key |
+//! | `table/` | tables with one value for each key |
+//! | `iter/` | cursors and ranges |
+//! | `definition.rs` | a table's name and types |
+//! | `layout.rs` | how the entries of a table or a multimap lie in its tree |
+//! | `bounds.rs` | ranges and prefixes, as bytes |
 
-mod access;
-mod backup;
-mod changes;
-mod copied_range;
-mod cursor;
+// Rustdoc lists the methods of `Database` in the order of these modules.
+mod options;
+
 mod database;
+
+mod backup;
+mod bounds;
 mod definition;
-mod echo;
-mod items;
+mod iter;
 mod layout;
 mod multimap;
 mod named;
 mod open_tables;
-mod options;
-mod owned_range;
-mod owned_table;
-mod range;
 mod readable;
-mod removal;
-mod stream;
 mod table;
-mod table_mut;
 mod transaction;
-mod walk;
 
 pub use backup::Backup;
-pub use changes::ValueMut;
-pub use copied_range::CopiedRange;
-pub use cursor::{Cursor, CursorMut};
 pub use database::Database;
 pub use definition::{MultimapDef, TableDef, TableInfo};
-pub use items::Items;
-pub use multimap::{Multimap, MultimapKeys, MultimapMut, MultimapRange, MultimapValues};
-pub use open_tables::{OpenMultimap, OpenTable, OpenTables};
+pub use iter::{Cursor, Items, Keys, OwnedEntry, OwnedRange, Range};
+pub use multimap::{
+    Multimap, MultimapKeys, MultimapMut, MultimapRange, MultimapValues, OpenMultimap,
+};
+pub use open_tables::OpenTables;
 pub use options::Options;
-pub use owned_range::{OwnedEntry, OwnedRange};
-pub use owned_table::OwnedTable;
-pub use range::{Keys, Range};
-pub use readable::{Readable, ReadableTable};
-pub use table::Table;
-pub use table_mut::TableMut;
+pub use readable::Readable;
+pub use table::{
+    CopiedRange, CursorMut, OpenTable, OwnedTable, ReadableTable, Table, TableMut, ValueMut,
+};
 pub use transaction::{ReadTransaction, Savepoint, WriteTransaction};
 
 use std::marker::PhantomData;

@@ -1,6 +1,7 @@
 //! Named snapshots.
 
-use super::{Database, ReadTransaction};
+use super::database::Database;
+use super::transaction::ReadTransaction;
 use crate::error::{Error, Result};
 use crate::pager::named::directory;
 

@@ -2,15 +2,12 @@
 
 use std::cell::RefCell;
 use std::marker::PhantomData;
-use std::ops::RangeBounds;
 use std::rc::Rc;
 
-use super::access::{Hub, Shared, read};
-use super::layout::Layout;
-use super::{
-    CopiedRange, Multimap, MultimapDef, OwnedEntry, ReadableTable, Table, TableDef, Types,
-};
-use crate::codec::{Key, Prefixed, Value};
+use super::definition::{MultimapDef, TableDef};
+use super::multimap::OpenMultimap;
+use super::table::{Hub, OpenTable, Shared};
+use crate::codec::{Key, Value};
 use crate::engine::Transaction;
 use crate::error::Result;
 
@@ -68,83 +65,5 @@ impl<'t> OpenTables<'t> {
             layout,
             types: PhantomData,
         })
-    }
-}
-
-/// A table that is open for writing beside others, from [`OpenTables`].
-///
-/// It changes as a [`TableMut`](super::TableMut) does, and the closures of `update`, `retain_in` and
-/// `extract_if` may use the other tables. Since a write to any of them can move this one's pages,
-/// it gives copies, and lends slices only inside [`read`](Self::read).
-pub struct OpenTable<'t, K, V> {
-    pub(super) access: Shared<'t>,
-    /// Holds the old values that it gives.
-    pub(super) scratch: Vec<u8>,
-    types: Types<K, V>,
-}
-
-impl<K: Key, V: Value> OpenTable<'_, K, V> {
-    // So that callers need not import the trait.
-    super::forward! {
-        to ReadableTable, |self| self;
-        read[T](read: impl FnOnce(Table<'_, K, V>) -> Result<T>) -> Result<T>;
-        get[T](key: K::In<'_>) -> Result<Option<T>> where [V: for<'a> Value<Out<'a> = T>];
-        get_entry[](key: K::In<'_>) -> Result<Option<OwnedEntry<K, V>>>;
-        contains_key[](key: K::In<'_>) -> Result<bool>;
-        len[]() -> u64;
-        is_empty[]() -> bool;
-        iter[]() -> Result<CopiedRange<'_, K, V>>;
-        range['k](range: impl RangeBounds<K::In<'k>>) -> Result<CopiedRange<'_, K, V>>;
-        prefix[](prefix: K::Prefix<'_>) -> Result<CopiedRange<'_, K, V>> where [K: Prefixed];
-    }
-}
-
-/// A multimap that is open for writing beside other tables. Like an [`OpenTable`], it gives copies.
-///
-/// ```
-/// # use garland::{Database, MultimapDef};
-/// # let mut txn = Database::in_memory()?.begin_write()?;
-/// let tables = txn.open_tables();
-/// let mut children = tables.multimap_mut(MultimapDef::<u64, u64>::new("children"))?;
-/// let mut parents = tables.multimap_mut(MultimapDef::<u64, u64>::new("parents"))?;
-/// children.insert(1, 2)?;
-/// for pair in children.get(1)? {
-///     parents.insert(pair?.value()?, 1)?;
-/// }
-/// assert!(parents.read(|parents| parents.contains(2, 1))?);
-/// # Ok::<(), garland::Error>(())
-/// ```
-pub struct OpenMultimap<'t, K, V> {
-    pub(super) access: Shared<'t>,
-    pub(super) layout: Layout,
-    types: Types<K, V>,
-}
-
-impl<K: Key, V: Key> OpenMultimap<'_, K, V> {
-    /// Runs `reader` on the multimap itself, as [`ReadableTable::read`] does on a table.
-    pub fn read<T>(&self, reader: impl FnOnce(Multimap<'_, K, V>) -> Result<T>) -> Result<T> {
-        read(&self.access, |pairs| {
-            reader(Multimap::new(pairs, self.layout))
-        })
-    }
-
-    /// The pairs of `key`, in order.
-    pub fn get(&self, key: K::In<'_>) -> Result<CopiedRange<'_, K, V>> {
-        self.range(key..=key)
-    }
-
-    /// The pairs of the keys in `range`.
-    pub fn range<'k>(&self, range: impl RangeBounds<K::In<'k>>) -> Result<CopiedRange<'_, K, V>> {
-        let bounds = self.layout.range::<K>(range)?;
-        Ok(CopiedRange::new(&self.access, self.layout, bounds))
-    }
-
-    /// The pairs of the keys that have this prefix.
-    pub fn prefix(&self, prefix: K::Prefix<'_>) -> Result<CopiedRange<'_, K, V>>
-    where
-        K: Prefixed,
-    {
-        let bounds = self.layout.prefix::<K>(prefix)?;
-        Ok(CopiedRange::new(&self.access, self.layout, bounds))
     }
 }

@@ -1,4 +1,4 @@
-//! How a database is opened.
+//! Opening a database, and the options for it.
 
 use std::fs::{self, File, Metadata};
 use std::io;
@@ -7,7 +7,7 @@ use std::sync::Arc;
 use std::thread;
 use std::time::{Duration, Instant};
 
-use super::Database;
+use super::database::Database;
 use crate::engine::Settings;
 use crate::error::{Damage, Error, Result};
 use crate::pager::{Header, copies};
@@ -15,6 +15,28 @@ use crate::storage::{Access, AddressSpace, FileStorage, MemoryStorage, Volume, W
 
 /// How long an open that waits for another writer sleeps between tries. No system has a timed lock.
 const LOCK_POLL: Duration = Duration::from_millis(5);
+
+impl Database {
+    /// Opens the database at `path`, or creates it. After a crash it recovers by itself.
+    ///
+    /// The file is memory-mapped. This function is safe on one condition, which garland cannot
+    /// enforce: **nothing but garland changes or shortens the file while it is open**. It must also
+    /// be on a local file system. The [crate's front page](crate) has an example.
+    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
+        Self::options().open(path)
+    }
+
+    /// A new database with no file. It runs the same engine, and keeps the most memory that it has
+    /// needed until it is dropped.
+    pub fn in_memory() -> Result<Self> {
+        Self::options().in_memory()
+    }
+
+    /// The default options, to change before opening.
+    pub fn options() -> Options {
+        Options::default()
+    }
+}
 
 /// Settings for opening a database. Get them from [`Database::options`].
 ///

@@ -3,12 +3,11 @@
 use std::marker::PhantomData;
 use std::ops::RangeBounds;
 
-use super::access::Exclusive;
-use super::definition::{open_or_create, typed};
-use super::{
-    Multimap, MultimapDef, MultimapMut, OpenTables, OwnedRange, OwnedTable, Table, TableDef,
-    TableInfo, TableMut,
-};
+use super::definition::{MultimapDef, TableDef, TableInfo, open_or_create, typed};
+use super::iter::OwnedRange;
+use super::multimap::{Multimap, MultimapMut};
+use super::open_tables::OpenTables;
+use super::table::{Exclusive, OwnedTable, Table, TableMut};
 use crate::codec::{Key, Value};
 use crate::engine::catalog::{self, Description};
 use crate::engine::{Reading, SavepointToken, Transaction, WriteGuard};

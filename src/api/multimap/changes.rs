@@ -2,22 +2,23 @@
 
 use std::ops::RangeBounds;
 
-use super::MultimapMut;
-use crate::api::access::Access;
+use super::open::OpenMultimap;
+use super::view::MultimapMut;
+use crate::api::iter::{Items, OwnedEntry};
 use crate::api::layout::wrong_width;
-use crate::api::{Items, OpenMultimap, OwnedEntry, removal};
+use crate::api::table::{Access, Retain, extract};
 use crate::codec::{Key, Prefixed};
 use crate::error::Result;
 
 /// Given the fields `access` and `layout`.
 macro_rules! changing_methods {
     () => {
-        /// See [`Multimap::len`](super::Multimap::len).
+        /// See [`Multimap::len`](crate::Multimap::len).
         pub fn len(&self) -> u64 {
             self.access.len()
         }
 
-        /// See [`Multimap::is_empty`](super::Multimap::is_empty).
+        /// See [`Multimap::is_empty`](crate::Multimap::is_empty).
         pub fn is_empty(&self) -> bool {
             self.len() == 0
         }
@@ -93,7 +94,7 @@ macro_rules! changing_methods {
         ) -> Result<Items<impl Iterator<Item = Result<OwnedEntry<K, V>>>>> {
             let bounds = self.layout.range::<K>(range)?;
             let access = &mut self.access;
-            Ok(removal::extract::<K, V>(access, self.layout, bounds, pick))
+            Ok(extract::<K, V>(access, self.layout, bounds, pick))
         }
 
         /// Removes everything.

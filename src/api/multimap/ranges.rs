@@ -4,10 +4,10 @@ use std::borrow::Cow;
 use std::marker::PhantomData;
 use std::ops::Bound::{Excluded, Included};
 
-use crate::api::echo::Echo;
+use crate::api::Types;
+use crate::api::iter::{Echo, Range, Walk, double_ended};
 use crate::api::layout::Layout;
-use crate::api::walk::{Walk, double_ended};
-use crate::api::{Range, Table, Types};
+use crate::api::table::Table;
 use crate::codec::{Field, Key, Raw};
 use crate::error::Result;
 use crate::tree::Entry;
@@ -37,7 +37,7 @@ pub struct MultimapKeys<'t, K, V>(MultimapRange<'t, K, V>);
 
 impl<'t, K: Field, V: Key> MultimapRange<'t, K, V> {
     /// Gives each key once, with its values. It leaps over the values that you do not read.
-    /// [`Multimap`](super::Multimap) has an example.
+    /// [`Multimap`](crate::Multimap) has an example.
     pub fn by_key(self) -> MultimapKeys<'t, K, V> {
         MultimapKeys(self)
     }

@@ -4,7 +4,7 @@ use super::echo::Echo;
 use crate::error::Result;
 
 /// A way through entries, from either end. `double_ended!` makes an iterator of it.
-pub(super) trait Walk {
+pub(in crate::api) trait Walk {
     /// An entry as the file has it.
     type Found;
     /// An entry as callers get it.
@@ -81,7 +81,9 @@ pub(super) trait Walk {
 }
 
 /// The first error among `items`, or else the last of them.
-pub(super) fn last_or_error<T>(items: impl Iterator<Item = Result<T>>) -> Option<Result<T>> {
+pub(in crate::api) fn last_or_error<T>(
+    items: impl Iterator<Item = Result<T>>,
+) -> Option<Result<T>> {
     let mut last = None;
     for item in items {
         match item {
@@ -112,7 +114,7 @@ macro_rules! double_ended {
 
             /// Reads every entry, and stops at the first error. `next_back` goes straight to the end.
             fn last(self) -> Option<Self::Item> {
-                $crate::api::walk::last_or_error(self)
+                $crate::api::iter::last_or_error(self)
             }
         }
 
@@ -133,4 +135,4 @@ macro_rules! double_ended {
     };
 }
 
-pub(super) use double_ended;
+pub(in crate::api) use double_ended;

@@ -4,47 +4,20 @@
 use std::cell::RefCell;
 use std::rc::{Rc, Weak};
 
-use super::Table;
-use super::definition::open_or_create;
-use super::layout::{Layout, OwnedBounds};
-use super::removal;
+use super::source::Source;
+use super::view::Table;
+use crate::api::definition::open_or_create;
+use crate::api::layout::Layout;
 use crate::codec::{Key, Raw, Value};
 use crate::engine::{Handle, Transaction};
 use crate::error::{Error, Result};
 
-/// A table that lends its entries for the length of a call.
-pub trait Source {
-    /// Calls `read` once, unless it fails first.
-    fn lend(&self, read: &mut dyn FnMut(Table<'_, Raw, Raw>) -> Result<()>) -> Result<()>;
-}
-
-/// [`Source::lend`], with types and a result.
-pub(super) fn read<K: Key, V: Value, T>(
-    source: &(impl Source + ?Sized),
-    read: impl FnOnce(Table<'_, K, V>) -> Result<T>,
-) -> Result<T> {
-    let mut read = Some(read);
-    let mut result = None;
-    source.lend(&mut |table| {
-        result = read.take().map(|read| read(table.retyped()));
-        Ok(())
-    })?;
-    result.unwrap_or(Err(Error::TransactionFailed))
-}
-
-pub(super) trait Access: Source {
+pub(in crate::api) trait Access: Source {
     /// Runs `change`, during which no other table can be used.
     fn change<T>(
         &mut self,
         change: impl FnOnce(&mut Transaction, Handle) -> Result<T>,
     ) -> Result<T>;
-
-    fn retain<K: Key, V: Value>(
-        &mut self,
-        layout: Layout,
-        bounds: OwnedBounds,
-        keep: impl FnMut(K::Out<'_>, V::Out<'_>) -> bool,
-    ) -> Result<u64>;
 }
 
 #[inline]
@@ -53,7 +26,7 @@ fn view<K: Key, V: Value>(txn: &Transaction, handle: Handle) -> Result<Table<'_,
     Ok(Table::new(&tables.draft, tables.tree(handle)))
 }
 
-pub(super) struct Exclusive<'t> {
+pub(in crate::api) struct Exclusive<'t> {
     pub txn: &'t mut Transaction,
     pub handle: Handle,
 }
@@ -83,19 +56,10 @@ impl Access for Exclusive<'_> {
     ) -> Result<T> {
         change(self.txn, self.handle)
     }
-
-    fn retain<K: Key, V: Value>(
-        &mut self,
-        layout: Layout,
-        bounds: OwnedBounds,
-        keep: impl FnMut(K::Out<'_>, V::Out<'_>) -> bool,
-    ) -> Result<u64> {
-        removal::retain::<K, V>(self.txn, self.handle, layout, bounds, keep)
-    }
 }
 
 /// A transaction, as its open tables share it.
-pub(super) struct Hub<'t> {
+pub(in crate::api) struct Hub<'t> {
     txn: &'t mut Transaction,
     /// How often the engine has opened a table. Each time may end the handles of the others.
     openings: u64,
@@ -124,7 +88,7 @@ impl<'t> Hub<'t> {
 }
 
 /// It has no `Drop` of its own, so the transaction can be committed while it is still in scope.
-pub(super) struct Shared<'t> {
+pub(in crate::api) struct Shared<'t> {
     hub: Rc<RefCell<Hub<'t>>>,
     name: Rc<str>,
     /// It holds while the hub has as many `openings`.
@@ -197,19 +161,5 @@ impl Access for Shared<'_> {
         let result = change(hub.txn, self.handle);
         self.len = hub.txn.len(self.handle);
         result
-    }
-
-    /// It shows `keep` copies, so that `keep` can use the other tables.
-    fn retain<K: Key, V: Value>(
-        &mut self,
-        layout: Layout,
-        bounds: OwnedBounds,
-        mut keep: impl FnMut(K::Out<'_>, V::Out<'_>) -> bool,
-    ) -> Result<u64> {
-        // Inside a `read`, refuse before `keep` has been asked anything.
-        self.change(|_, _| Ok(()))?;
-        let pick = |key: K::Out<'_>, value: V::Out<'_>| !keep(key, value);
-        let removed = removal::extract::<K, V>(self, layout, bounds, pick).count_entries();
-        removed.or_else(|error| self.change(|txn, _| txn.call_out(|_| Err(error))))
     }
 }

@@ -3,7 +3,7 @@
 use std::io::{self, Cursor, Read, Take};
 use std::marker::PhantomData;
 
-use super::Types;
+use crate::api::Types;
 use crate::codec::{Rest, Value};
 use crate::error::{Error, Result};
 

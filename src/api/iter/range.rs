@@ -4,7 +4,7 @@ use std::marker::PhantomData;
 
 use super::echo::Echo;
 use super::walk::{Walk, double_ended};
-use super::{Pair, Types};
+use crate::api::{Pair, Types};
 use crate::codec::{Key, Value};
 use crate::error::Result;
 use crate::tree::{self, Entry};
@@ -19,14 +19,14 @@ use crate::tree::{self, Entry};
 /// gives a number that is too small. Use [`count_entries`](Self::count_entries).
 #[must_use = "a range does nothing until it is iterated"]
 pub struct Range<'t, K, V> {
-    pub(super) inner: tree::Range<'t>,
-    pub(super) echo: Echo,
+    pub(in crate::api) inner: tree::Range<'t>,
+    pub(in crate::api) echo: Echo,
     types: Types<K, V>,
 }
 
 impl<'t, K, V> Range<'t, K, V> {
     #[inline]
-    pub(super) fn new(inner: tree::Range<'t>) -> Self {
+    pub(in crate::api) fn new(inner: tree::Range<'t>) -> Self {
         Self {
             inner,
             echo: Echo::default(),
@@ -56,7 +56,7 @@ impl<'t, K: Key, V: Value> Range<'t, K, V> {
 
     /// The number of entries that are left, or the error from the file that keeps it from being
     /// known. It walks their leaves, but decodes nothing and reads no large value.
-    /// [`Table`](super::Table) has an example.
+    /// [`Table`](crate::Table) has an example.
     pub fn count_entries(mut self) -> Result<u64> {
         self.pass_all()
     }

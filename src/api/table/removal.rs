@@ -2,10 +2,11 @@
 
 use std::ops::Bound::{Excluded, Included};
 
-use super::access::Access;
+use super::access::{Access, Exclusive, Shared};
 use super::copied_range::Copier;
-use super::layout::{Layout, OwnedBounds};
-use super::{Items, OwnedEntry};
+use crate::api::bounds::OwnedBounds;
+use crate::api::iter::{Items, OwnedEntry};
+use crate::api::layout::Layout;
 use crate::codec::{Key, Value};
 use crate::engine::{Handle, Transaction};
 use crate::error::Result;
@@ -66,44 +67,74 @@ impl Stretch {
     }
 }
 
-/// Shows `keep` each entry in place. If it panics, or an entry cannot be decoded, the transaction fails.
-pub(super) fn retain<K: Key, V: Value>(
-    txn: &mut Transaction,
-    table: Handle,
-    layout: Layout,
-    bounds: OwnedBounds,
-    mut keep: impl FnMut(K::Out<'_>, V::Out<'_>) -> bool,
-) -> Result<u64> {
-    let mut stretch = Stretch::default();
-    let mut doomed = Vec::new();
-    let mut removed = 0;
-    loop {
-        let size = txn.call_out(|tables| {
-            let (mut low, high) = bounds.lend();
-            if removed > 0 {
-                low = Excluded(&doomed[..]);
-            }
-            let mut rest = tree::Range::new(&tables.draft, tables.tree(table), (low, high))?;
-            while let Some(cell) = rest.next_cell()? {
-                let (key, value) = layout.split((cell.key, cell.load(&tables.draft)?))?;
-                if !keep(K::decode(&key)?, V::decode(value)?) {
-                    cell.key.clone_into(&mut doomed);
-                    return Ok(Some(cell.size()));
+/// Removes the entries within `bounds` for which `keep` says `false`, and gives their number.
+/// If `keep` panics, or an entry cannot be decoded, the transaction fails.
+pub(in crate::api) trait Retain {
+    fn retain<K: Key, V: Value>(
+        &mut self,
+        layout: Layout,
+        bounds: OwnedBounds,
+        keep: impl FnMut(K::Out<'_>, V::Out<'_>) -> bool,
+    ) -> Result<u64>;
+}
+
+impl Retain for Exclusive<'_> {
+    /// It shows `keep` each entry in place.
+    fn retain<K: Key, V: Value>(
+        &mut self,
+        layout: Layout,
+        bounds: OwnedBounds,
+        mut keep: impl FnMut(K::Out<'_>, V::Out<'_>) -> bool,
+    ) -> Result<u64> {
+        let txn = &mut *self.txn;
+        let table = self.handle;
+        let mut stretch = Stretch::default();
+        let mut doomed = Vec::new();
+        let mut removed = 0;
+        loop {
+            let size = txn.call_out(|tables| {
+                let (mut low, high) = bounds.lend();
+                if removed > 0 {
+                    low = Excluded(&doomed[..]);
                 }
-                stretch.gap_bytes += cell.size();
-            }
-            Ok(None)
-        })?;
-        let Some(size) = size else {
-            return stretch.finish(txn, table).map(|()| removed);
-        };
-        stretch.remove(txn, table, &doomed, size)?;
-        removed += 1;
+                let mut rest = tree::Range::new(&tables.draft, tables.tree(table), (low, high))?;
+                while let Some(cell) = rest.next_cell()? {
+                    let (key, value) = layout.split((cell.key, cell.load(&tables.draft)?))?;
+                    if !keep(K::decode(&key)?, V::decode(value)?) {
+                        cell.key.clone_into(&mut doomed);
+                        return Ok(Some(cell.size()));
+                    }
+                    stretch.gap_bytes += cell.size();
+                }
+                Ok(None)
+            })?;
+            let Some(size) = size else {
+                return stretch.finish(txn, table).map(|()| removed);
+            };
+            stretch.remove(txn, table, &doomed, size)?;
+            removed += 1;
+        }
+    }
+}
+
+impl Retain for Shared<'_> {
+    /// It shows `keep` copies, so that `keep` can use the other tables.
+    fn retain<K: Key, V: Value>(
+        &mut self,
+        layout: Layout,
+        bounds: OwnedBounds,
+        mut keep: impl FnMut(K::Out<'_>, V::Out<'_>) -> bool,
+    ) -> Result<u64> {
+        // Inside a `read`, refuse before `keep` has been asked anything.
+        self.change(|_, _| Ok(()))?;
+        let pick = |key: K::Out<'_>, value: V::Out<'_>| !keep(key, value);
+        let removed = extract::<K, V>(self, layout, bounds, pick).count_entries();
+        removed.or_else(|error| self.change(|txn, _| txn.call_out(|_| Err(error))))
     }
 }
 
 /// Shows `pick` a copy of each entry, and removes one for each item that is asked for.
-pub(super) fn extract<K: Key, V: Value>(
+pub(in crate::api) fn extract<K: Key, V: Value>(
     access: &mut impl Access,
     layout: Layout,
     bounds: OwnedBounds,

@@ -4,8 +4,9 @@ use std::marker::PhantomData;
 use std::ops::RangeBounds;
 
 use super::access::Exclusive;
-use super::table::{get_many, reading_methods};
-use super::{Cursor, CursorMut, Items, Pair, Range, Table, Types};
+use super::view::{Table, get_many, reading_methods};
+use crate::api::iter::{Cursor, Items, Range};
+use crate::api::{Pair, Types};
 use crate::codec::{Key, Prefixed, Value};
 use crate::engine::{Handle, Transaction};
 use crate::error::Result;
@@ -43,7 +44,11 @@ pub struct TableMut<'t, K, V> {
 
 impl<'t, K: Key, V: Value> TableMut<'t, K, V> {
     #[inline]
-    pub(super) fn new(txn: &'t mut Transaction, handle: Handle, scratch: &'t mut Vec<u8>) -> Self {
+    pub(in crate::api) fn new(
+        txn: &'t mut Transaction,
+        handle: Handle,
+        scratch: &'t mut Vec<u8>,
+    ) -> Self {
         Self {
             access: Exclusive { txn, handle },
             scratch,
@@ -62,10 +67,4 @@ impl<'t, K: Key, V: Value> TableMut<'t, K, V> {
     }
 
     reading_methods!();
-
-    /// A cursor that can also remove and replace entries, before the first one.
-    pub fn cursor_mut(&mut self) -> Result<CursorMut<'_, K, V>> {
-        let Exclusive { txn, handle } = &mut self.access;
-        Ok(CursorMut::new(TableMut::new(txn, *handle, self.scratch)))
-    }
 }

@@ -3,18 +3,19 @@
 use std::marker::PhantomData;
 use std::ops::RangeBounds;
 
-use super::table::{get_many, reading_methods};
-use super::{Cursor, Items, OwnedRange, Pair, Range, Table, Types};
+use super::view::{Table, get_many, reading_methods};
+use crate::api::iter::{Cursor, Items, OwnedRange, Range};
+use crate::api::{Pair, Types};
 use crate::codec::{Key, Prefixed, Value};
 use crate::engine::Reading;
 use crate::error::Result;
 use crate::tree::Tree;
 
-/// A [`Table`] with no lifetime, from [`owned_table`](super::ReadTransaction::owned_table). It
+/// A [`Table`] with no lifetime, from [`owned_table`](crate::ReadTransaction::owned_table). It
 /// keeps its snapshot alive, and lends from it with no copy.
 pub struct OwnedTable<K, V> {
-    pub(super) reading: Reading,
-    pub(super) tree: Tree,
+    reading: Reading,
+    tree: Tree,
     types: Types<K, V>,
 }
 
@@ -25,7 +26,7 @@ impl<K, V> Clone for OwnedTable<K, V> {
 }
 
 impl<K, V> OwnedTable<K, V> {
-    pub(super) fn new(reading: Reading, tree: Tree) -> Self {
+    pub(in crate::api) fn new(reading: Reading, tree: Tree) -> Self {
         Self {
             reading,
             tree,
@@ -47,9 +48,9 @@ impl<K: Key, V: Value> OwnedTable<K, V> {
 
     reading_methods!();
 
-    /// See [`ReadTransaction::owned_range`](super::ReadTransaction::owned_range).
+    /// See [`ReadTransaction::owned_range`](crate::ReadTransaction::owned_range).
     pub fn owned_range<'k>(&self, range: impl RangeBounds<K::In<'k>>) -> Result<OwnedRange<K, V>> {
         let ends = self.range(range)?.inner.suspend();
-        Ok(OwnedRange::new(self.clone(), ends))
+        Ok(OwnedRange::new(self.reading.clone(), self.tree, ends))
     }
 }

@@ -10,7 +10,7 @@ use crate::error::{Error, Result};
 
 /// The copy of an error, if the iterator has yet to give one.
 #[derive(Default)]
-pub(super) struct Echo(Option<Box<Error>>);
+pub(in crate::api) struct Echo(Option<Box<Error>>);
 
 impl Echo {
     #[cold]

@@ -3,10 +3,12 @@
 use std::marker::PhantomData;
 use std::ops::{Bound, RangeBounds};
 
-use super::{Cursor, Items, Pair, Range, Types};
+use crate::api::bounds::{with_bounds, with_prefix};
+use crate::api::iter::{Cursor, Items, Range};
+use crate::api::{Pair, Types};
 use crate::codec::{Key, Prefixed, Value};
 use crate::error::Result;
-use crate::node::{Cell, LONGEST_KEY, Pages};
+use crate::node::{Cell, Pages};
 use crate::tree::{self, BATCH, Bounds, Tree};
 
 /// A table as one transaction sees it.
@@ -44,8 +46,8 @@ use crate::tree::{self, BATCH, Bounds, Tree};
 /// # Ok::<(), garland::Error>(())
 /// ```
 pub struct Table<'t, K, V> {
-    pub(super) pages: &'t dyn Pages,
-    pub(super) tree: Tree,
+    pub(in crate::api) pages: &'t dyn Pages,
+    pub(in crate::api) tree: Tree,
     types: Types<K, V>,
 }
 
@@ -57,54 +59,9 @@ impl<K, V> Clone for Table<'_, K, V> {
 
 impl<K, V> Copy for Table<'_, K, V> {}
 
-/// Calls `then` with the bounds of `range` as bytes.
-#[inline]
-pub(super) fn with_bounds<'k, K: Key, T>(
-    range: impl RangeBounds<K::In<'k>>,
-    then: impl FnOnce(Bounds<'_>) -> Result<T>,
-) -> Result<T> {
-    let encode = |bound: Bound<&K::In<'k>>| -> Result<_> {
-        Ok(match bound {
-            Bound::Included(key) => Bound::Included(K::encode(*key)?),
-            Bound::Excluded(key) => Bound::Excluded(K::encode(*key)?),
-            Bound::Unbounded => Bound::Unbounded,
-        })
-    };
-    let low = encode(range.start_bound())?;
-    let high = encode(range.end_bound())?;
-    let low = low.as_ref().map(AsRef::as_ref);
-    then((low, high.as_ref().map(AsRef::as_ref)))
-}
-
-/// Calls `then` with the bounds of the keys that start with `prefix`.
-pub(super) fn with_prefix<T>(
-    prefix: &[u8],
-    then: impl FnOnce(Bounds<'_>) -> Result<T>,
-) -> Result<T> {
-    let Some(last) = prefix.iter().rposition(|&byte| byte < u8::MAX) else {
-        return then((Bound::Included(prefix), Bound::Unbounded));
-    };
-    // The end is built on the stack, so that reading allocates nothing.
-    let (mut short, mut long);
-    let space: &mut [u8] = if last < 64 {
-        short = [0; 64];
-        &mut short
-    } else {
-        long = [0; LONGEST_KEY];
-        &mut long
-    };
-    let Some(end) = space.get_mut(..=last) else {
-        // No key is as long as this prefix.
-        return then((Bound::Included(prefix), Bound::Excluded(prefix)));
-    };
-    end.copy_from_slice(&prefix[..=last]);
-    end[last] += 1;
-    then((Bound::Included(prefix), Bound::Excluded(end)))
-}
-
 impl<'t, K: Key, V: Value> Table<'t, K, V> {
     #[inline]
-    pub(super) fn new(pages: &'t dyn Pages, tree: Tree) -> Self {
+    pub(in crate::api) fn new(pages: &'t dyn Pages, tree: Tree) -> Self {
         Self {
             pages,
             tree,
@@ -192,7 +149,7 @@ impl<'t, K: Key, V: Value> Table<'t, K, V> {
     }
 
     #[inline]
-    pub(super) fn between(&self, bounds: Bounds<'_>) -> Result<Range<'t, K, V>> {
+    pub(in crate::api) fn between(&self, bounds: Bounds<'_>) -> Result<Range<'t, K, V>> {
         tree::Range::new(self.pages, self.tree, bounds).map(Range::new)
     }
 
@@ -238,7 +195,7 @@ pub(super) fn get_many<'t, 'k, K: Key, V: Value, I: IntoIterator<Item = K::In<'k
 /// The methods of `Table` for a handle that lends from itself, given its `view` and its `len`.
 macro_rules! reading_methods {
     () => {
-        super::forward! {
+        crate::api::forward! {
             to Table, |self| &self.view()?;
             #[inline] get[](key: K::In<'_>) -> Result<Option<V::Out<'_>>>;
             contains_key[](key: K::In<'_>) -> Result<bool>;

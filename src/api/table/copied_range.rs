@@ -4,11 +4,11 @@ use std::collections::VecDeque;
 use std::marker::PhantomData;
 use std::ops::Bound::Excluded;
 
-use super::access::Source;
-use super::echo::Echo;
-use super::layout::{Layout, OwnedBounds};
-use super::walk::{Walk, double_ended};
-use super::{Items, OwnedEntry, Types};
+use super::source::Source;
+use crate::api::Types;
+use crate::api::bounds::OwnedBounds;
+use crate::api::iter::{Echo, Items, OwnedEntry, Walk, double_ended};
+use crate::api::layout::Layout;
 use crate::codec::{Key, Value};
 use crate::error::Result;
 use crate::tree::Entry;
@@ -18,7 +18,7 @@ const BATCH_ENTRIES: usize = 64;
 const BATCH_BYTES: usize = 32 << 10;
 
 /// A stored key and its value.
-pub(super) struct Copied {
+pub(in crate::api) struct Copied {
     bytes: Vec<u8>,
     key_len: usize,
     /// What it takes of its leaf.
@@ -107,7 +107,7 @@ impl Copier {
 }
 
 /// Copies of entries, in the order of their keys, from either end. They stay right whatever is
-/// written to other tables meanwhile. It treats errors as a [`Range`](super::Range) does.
+/// written to other tables meanwhile. It treats errors as a [`Range`](crate::Range) does.
 #[must_use = "a range does nothing until it is iterated"]
 pub struct CopiedRange<'t, K, V> {
     source: &'t dyn Source,
@@ -118,7 +118,7 @@ pub struct CopiedRange<'t, K, V> {
 }
 
 impl<'t, K, V> CopiedRange<'t, K, V> {
-    pub(super) fn new(source: &'t dyn Source, layout: Layout, bounds: OwnedBounds) -> Self {
+    pub(in crate::api) fn new(source: &'t dyn Source, layout: Layout, bounds: OwnedBounds) -> Self {
         Self {
             source,
             layout,
@@ -128,13 +128,13 @@ impl<'t, K, V> CopiedRange<'t, K, V> {
         }
     }
 
-    /// See [`Range::count_entries`](super::Range::count_entries). Unlike `count`, it hides no error.
+    /// See [`Range::count_entries`](crate::Range::count_entries). Unlike `count`, it hides no error.
     pub fn count_entries(mut self) -> Result<u64> {
         self.copier.skips_values = true;
         self.pass_all()
     }
 
-    /// As [`Range::keys`](super::Range::keys), for keys that borrow nothing, such as `u64` or `String`.
+    /// As [`Range::keys`](crate::Range::keys), for keys that borrow nothing, such as `u64` or `String`.
     pub fn keys<T>(mut self) -> Items<impl DoubleEndedIterator<Item = Result<T>>>
     where
         K: for<'a> Key<Out<'a> = T>,

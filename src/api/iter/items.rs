@@ -4,7 +4,7 @@ use super::echo::Echo;
 use super::walk::last_or_error;
 use crate::error::Result;
 
-/// What `get_many`, `extract_if` and [`CopiedRange::keys`](super::CopiedRange::keys) give.
+/// What `get_many`, `extract_if` and [`CopiedRange::keys`](crate::CopiedRange::keys) give.
 ///
 /// It makes each item that it skips or counts. `nth`, `nth_back`, `last` and
 /// [`count_entries`](Self::count_entries) stop at the first error among them, and give it. After
@@ -16,7 +16,7 @@ pub struct Items<I> {
 }
 
 impl<T, I: Iterator<Item = Result<T>>> Items<I> {
-    pub(super) fn new(items: I) -> Self {
+    pub(in crate::api) fn new(items: I) -> Self {
         Self {
             items,
             echo: Echo::default(),

@@ -1,0 +1,76 @@
+//! The bounds of a range or a prefix, as bytes.
+
+use std::ops::Bound::{self, Excluded, Unbounded};
+use std::ops::RangeBounds;
+
+use crate::codec::Key;
+use crate::error::Result;
+use crate::node::LONGEST_KEY;
+use crate::tree::Bounds;
+
+/// Bounds on stored keys.
+pub(super) struct OwnedBounds(pub Bound<Vec<u8>>, pub Bound<Vec<u8>>);
+
+impl OwnedBounds {
+    pub fn lend(&self) -> Bounds<'_> {
+        let [low, high] = [&self.0, &self.1].map(|bound| bound.as_ref().map(Vec::as_slice));
+        (low, high)
+    }
+
+    pub fn empty() -> Self {
+        Self(Unbounded, Excluded(Vec::new()))
+    }
+}
+
+/// The least bytes above all that start with `prefix`, if there are any.
+pub(super) fn past(mut prefix: Vec<u8>) -> Option<Vec<u8>> {
+    let last = prefix.iter().rposition(|&byte| byte < u8::MAX)?;
+    prefix.truncate(last + 1);
+    prefix[last] += 1;
+    Some(prefix)
+}
+
+/// Calls `then` with the bounds of `range` as bytes.
+#[inline]
+pub(super) fn with_bounds<'k, K: Key, T>(
+    range: impl RangeBounds<K::In<'k>>,
+    then: impl FnOnce(Bounds<'_>) -> Result<T>,
+) -> Result<T> {
+    let encode = |bound: Bound<&K::In<'k>>| -> Result<_> {
+        Ok(match bound {
+            Bound::Included(key) => Bound::Included(K::encode(*key)?),
+            Bound::Excluded(key) => Bound::Excluded(K::encode(*key)?),
+            Bound::Unbounded => Bound::Unbounded,
+        })
+    };
+    let low = encode(range.start_bound())?;
+    let high = encode(range.end_bound())?;
+    let low = low.as_ref().map(AsRef::as_ref);
+    then((low, high.as_ref().map(AsRef::as_ref)))
+}
+
+/// Calls `then` with the bounds of the keys that start with `prefix`.
+pub(super) fn with_prefix<T>(
+    prefix: &[u8],
+    then: impl FnOnce(Bounds<'_>) -> Result<T>,
+) -> Result<T> {
+    let Some(last) = prefix.iter().rposition(|&byte| byte < u8::MAX) else {
+        return then((Bound::Included(prefix), Bound::Unbounded));
+    };
+    // The end is built on the stack, so that reading allocates nothing.
+    let (mut short, mut long);
+    let space: &mut [u8] = if last < 64 {
+        short = [0; 64];
+        &mut short
+    } else {
+        long = [0; LONGEST_KEY];
+        &mut long
+    };
+    let Some(end) = space.get_mut(..=last) else {
+        // No key is as long as this prefix.
+        return then((Bound::Included(prefix), Bound::Excluded(prefix)));
+    };
+    end.copy_from_slice(&prefix[..=last]);
+    end[last] += 1;
+    then((Bound::Included(prefix), Bound::Excluded(end)))
+}

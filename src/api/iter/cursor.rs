@@ -1,0 +1,107 @@
+//! A cursor, which stands in the gap between two entries.
+
+use std::marker::PhantomData;
+use std::ops::Bound::{Included, Unbounded};
+
+use crate::api::{Pair, Types, decode};
+use crate::codec::{Key, Value};
+use crate::error::Result;
+use crate::node::Cell;
+use crate::tree;
+
+/// A place in the gap between two entries, so it is never invalid. At either end of the table a
+/// step gives `None` and leaves it where it is.
+///
+/// ```
+/// # use garland::{Database, TableDef};
+/// # const READINGS: TableDef<u64, f64> = TableDef::new("readings");
+/// # let mut txn = Database::in_memory()?.begin_write()?;
+/// # for (time, value) in [(10, 1.5), (20, 2.5), (30, 3.5)] {
+/// #     txn.table_mut(READINGS)?.insert(time, value)?;
+/// # }
+/// let mut cursor = txn.table(READINGS)?.cursor()?;
+/// cursor.seek(25)?;
+/// assert_eq!(cursor.peek_prev()?, Some((20, 2.5)));
+/// assert_eq!(cursor.next()?, Some((30, 3.5)));
+/// assert_eq!(cursor.next()?, None);
+/// # Ok::<(), garland::Error>(())
+/// ```
+pub struct Cursor<'t, K, V> {
+    pub(in crate::api) inner: tree::Cursor<'t>,
+    types: Types<K, V>,
+}
+
+impl<'t, K, V> Cursor<'t, K, V> {
+    #[inline]
+    pub(in crate::api) fn new(inner: tree::Cursor<'t>) -> Self {
+        Self {
+            inner,
+            types: PhantomData,
+        }
+    }
+}
+
+impl<K, V> Clone for Cursor<'_, K, V> {
+    fn clone(&self) -> Self {
+        Self::new(self.inner)
+    }
+}
+
+#[allow(
+    clippy::should_implement_trait,
+    reason = "a cursor goes on after `None`, and can fail"
+)]
+impl<'t, K: Key, V: Value> Cursor<'t, K, V> {
+    /// Moves to the gap before the first entry whose key is `key` or higher.
+    #[inline]
+    pub fn seek(&mut self, key: K::In<'_>) -> Result<()> {
+        self.inner.seek_lower(Included(K::encode(key)?.as_ref()))
+    }
+
+    /// Moves to the gap after the last entry whose key is `key` or lower.
+    pub fn seek_after(&mut self, key: K::In<'_>) -> Result<()> {
+        self.inner.seek_upper(Included(K::encode(key)?.as_ref()))
+    }
+
+    /// Moves to before the first entry.
+    pub fn seek_start(&mut self) -> Result<()> {
+        self.inner.seek_lower(Unbounded)
+    }
+
+    /// Moves to after the last entry.
+    pub fn seek_end(&mut self) -> Result<()> {
+        self.inner.seek_upper(Unbounded)
+    }
+
+    #[inline(always)]
+    fn pair(&self, cell: Option<Cell<'t>>) -> Result<Option<Pair<'t, K, V>>> {
+        match cell {
+            Some(cell) => decode::<K, V>(Some((cell.key, cell.load(self.inner.pages)?))),
+            None => Ok(None),
+        }
+    }
+
+    /// Steps forwards over an entry, and gives it.
+    #[inline(always)]
+    pub fn next(&mut self) -> Result<Option<Pair<'t, K, V>>> {
+        let cell = self.inner.next()?;
+        self.pair(cell)
+    }
+
+    /// Steps backwards over an entry, and gives it.
+    #[inline(always)]
+    pub fn prev(&mut self) -> Result<Option<Pair<'t, K, V>>> {
+        let cell = self.inner.prev()?;
+        self.pair(cell)
+    }
+
+    /// The entry after the cursor.
+    pub fn peek_next(&self) -> Result<Option<Pair<'t, K, V>>> {
+        self.clone().next()
+    }
+
+    /// The entry before the cursor.
+    pub fn peek_prev(&self) -> Result<Option<Pair<'t, K, V>>> {
+        self.clone().prev()
+    }
+}

@@ -1,0 +1,83 @@
+//! A range that owns its snapshot.
+
+use std::marker::PhantomData;
+
+use super::echo::Echo;
+use super::owned_entry::OwnedEntry;
+use super::walk::{Walk, double_ended};
+use crate::api::Types;
+use crate::engine::Reading;
+use crate::error::Result;
+use crate::tree::{self, Position, Tree};
+
+type Ends = [Position; 2];
+
+/// A range with no lifetime, from [`owned_range`](crate::ReadTransaction::owned_range). It treats
+/// errors as a [`Range`](crate::Range) does.
+#[must_use = "a range does nothing until it is iterated"]
+pub struct OwnedRange<K, V> {
+    reading: Reading,
+    tree: Tree,
+    /// `None` once the range is used up.
+    ends: Option<Ends>,
+    echo: Echo,
+    types: Types<K, V>,
+}
+
+impl<K, V> OwnedRange<K, V> {
+    pub(in crate::api) fn new(reading: Reading, tree: Tree, ends: Option<Ends>) -> Self {
+        Self {
+            reading,
+            tree,
+            ends,
+            echo: Echo::default(),
+            types: PhantomData,
+        }
+    }
+
+    /// See [`Range::count_entries`](crate::Range::count_entries). Unlike `count`, it hides no error.
+    pub fn count_entries(mut self) -> Result<u64> {
+        self.pass_all()
+    }
+
+    /// Lets `step` move one end of the range. It says whether it found an entry.
+    fn advance(&mut self, step: impl FnOnce(&mut tree::Range<'_>) -> Result<bool>) -> Result<()> {
+        let Some(ends) = self.ends.take() else {
+            return Ok(());
+        };
+        let mut range = tree::Range::resume(&*self.reading.snapshot, self.tree, ends)?;
+        if step(&mut range)? {
+            self.ends = range.suspend();
+        }
+        Ok(())
+    }
+}
+
+impl<K, V> Walk for OwnedRange<K, V> {
+    type Found = Position;
+    type Decoded = OwnedEntry<K, V>;
+
+    fn fetch(&mut self, forwards: bool) -> Result<Option<Position>> {
+        self.advance(|range| Ok(range.step(forwards)?.is_some()))?;
+        Ok(self.ends.map(|[front, back]| {
+            let mut position = if forwards { front } else { back };
+            position.index -= usize::from(forwards);
+            position
+        }))
+    }
+
+    fn decode(&self, position: Position) -> Result<OwnedEntry<K, V>> {
+        Ok(OwnedEntry::in_snapshot(self.reading.clone(), position))
+    }
+
+    fn echo(&mut self) -> &mut Echo {
+        &mut self.echo
+    }
+
+    fn pass(&mut self, forwards: bool) -> Result<bool> {
+        self.advance(|range| Ok(range.step_cell(forwards)?.is_some()))?;
+        Ok(self.ends.is_some())
+    }
+}
+
+double_ended!([K, V] OwnedRange<K, V> => OwnedEntry<K, V>);

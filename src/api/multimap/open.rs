@@ -1,0 +1,60 @@
+//! A multimap that is open for writing beside other tables.
+
+use std::ops::RangeBounds;
+
+use super::view::Multimap;
+use crate::api::Types;
+use crate::api::layout::Layout;
+use crate::api::table::{CopiedRange, Shared, read};
+use crate::codec::{Key, Prefixed};
+use crate::error::Result;
+
+/// A multimap that is open for writing beside other tables. Like an [`OpenTable`](crate::OpenTable), it gives copies.
+///
+/// ```
+/// # use garland::{Database, MultimapDef};
+/// # let mut txn = Database::in_memory()?.begin_write()?;
+/// let tables = txn.open_tables();
+/// let mut children = tables.multimap_mut(MultimapDef::<u64, u64>::new("children"))?;
+/// let mut parents = tables.multimap_mut(MultimapDef::<u64, u64>::new("parents"))?;
+/// children.insert(1, 2)?;
+/// for pair in children.get(1)? {
+///     parents.insert(pair?.value()?, 1)?;
+/// }
+/// assert!(parents.read(|parents| parents.contains(2, 1))?);
+/// # Ok::<(), garland::Error>(())
+/// ```
+pub struct OpenMultimap<'t, K, V> {
+    pub(in crate::api) access: Shared<'t>,
+    pub(in crate::api) layout: Layout,
+    pub(in crate::api) types: Types<K, V>,
+}
+
+impl<K: Key, V: Key> OpenMultimap<'_, K, V> {
+    /// Runs `reader` on the multimap itself, as [`ReadableTable::read`](crate::ReadableTable::read) does on a table.
+    pub fn read<T>(&self, reader: impl FnOnce(Multimap<'_, K, V>) -> Result<T>) -> Result<T> {
+        read(&self.access, |pairs| {
+            reader(Multimap::new(pairs, self.layout))
+        })
+    }
+
+    /// The pairs of `key`, in order.
+    pub fn get(&self, key: K::In<'_>) -> Result<CopiedRange<'_, K, V>> {
+        self.range(key..=key)
+    }
+
+    /// The pairs of the keys in `range`.
+    pub fn range<'k>(&self, range: impl RangeBounds<K::In<'k>>) -> Result<CopiedRange<'_, K, V>> {
+        let bounds = self.layout.range::<K>(range)?;
+        Ok(CopiedRange::new(&self.access, self.layout, bounds))
+    }
+
+    /// The pairs of the keys that have this prefix.
+    pub fn prefix(&self, prefix: K::Prefix<'_>) -> Result<CopiedRange<'_, K, V>>
+    where
+        K: Prefixed,
+    {
+        let bounds = self.layout.prefix::<K>(prefix)?;
+        Ok(CopiedRange::new(&self.access, self.layout, bounds))
+    }
+}

@@ -1,0 +1,120 @@
+//! A trait for code that reads any kind of table.
+
+use std::ops::RangeBounds;
+
+use super::copied_range::CopiedRange;
+use super::owned::OwnedTable;
+use super::source::{Source, read};
+use super::table_mut::TableMut;
+use super::view::Table;
+use crate::api::iter::OwnedEntry;
+use crate::api::layout::Layout;
+use crate::codec::{Key, Prefixed, Raw, Value};
+use crate::error::Result;
+
+/// Any kind of table: a [`Table`], a [`TableMut`], an [`OwnedTable`] or an [`OpenTable`](crate::OpenTable).
+///
+/// An `OpenTable` cannot lend, so these methods give copies. Inside [`read`](Self::read) there is
+/// all of `Table`, with no copy.
+///
+/// ```
+/// use garland::{Database, Readable, ReadableTable, Result, TableDef};
+///
+/// const STOCK: TableDef<&str, u64> = TableDef::new("stock");
+///
+/// fn total(stock: &impl ReadableTable<&'static str, u64>) -> Result<u64> {
+///     stock.read(|stock| stock.iter()?.map(|entry| Ok(entry?.1)).sum())
+/// }
+///
+/// fn report(txn: &impl Readable) -> Result<u64> {
+///     total(&txn.table(STOCK)?)
+/// }
+///
+/// let db = Database::in_memory()?;
+/// let mut txn = db.begin_write()?;
+/// txn.table_mut(STOCK)?.insert("bolts", 40)?;
+/// assert_eq!(report(&txn)?, 40);
+/// assert_eq!(total(&txn.open_tables().table_mut(STOCK)?)?, 40);
+/// txn.commit()?;
+/// assert_eq!(report(&db.begin_read()?)?, 40);
+/// # Ok::<(), garland::Error>(())
+/// ```
+pub trait ReadableTable<K: Key, V: Value>: Source + Sized {
+    /// The number of entries, in constant time.
+    fn len(&self) -> u64;
+
+    /// Whether there are no entries.
+    fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    /// Runs `reader` on the table itself. Meanwhile the tables that are open beside it can be read,
+    /// but a write to one gives `TableInUse`.
+    fn read<T>(&self, reader: impl FnOnce(Table<'_, K, V>) -> Result<T>) -> Result<T> {
+        read(self, reader)
+    }
+
+    /// The value of `key`, for values that borrow nothing, such as `u64`, `String` or `Json<T>`.
+    /// For `&str` and `&[u8]` there is [`get_entry`](Self::get_entry).
+    fn get<T>(&self, key: K::In<'_>) -> Result<Option<T>>
+    where
+        V: for<'a> Value<Out<'a> = T>,
+    {
+        self.read(|table| table.get(key))
+    }
+
+    /// A copy of the entry for `key`.
+    fn get_entry(&self, key: K::In<'_>) -> Result<Option<OwnedEntry<K, V>>> {
+        let key = K::encode(key)?;
+        let key = key.as_ref();
+        let copy = |value: &[u8]| OwnedEntry::copied([key, value].concat(), key.len());
+        read::<Raw, Raw, _>(self, |table| Ok(table.get(key)?.map(copy)))
+    }
+
+    /// Whether there is an entry for `key`. It does not read the value.
+    fn contains_key(&self, key: K::In<'_>) -> Result<bool> {
+        self.read(|table| table.contains_key(key))
+    }
+
+    /// Copies of all entries.
+    fn iter(&self) -> Result<CopiedRange<'_, K, V>> {
+        self.range(..)
+    }
+
+    /// Copies of the entries whose keys lie in `range`.
+    fn range<'k>(&self, range: impl RangeBounds<K::In<'k>>) -> Result<CopiedRange<'_, K, V>> {
+        let bounds = Layout::Table.range::<K>(range)?;
+        Ok(CopiedRange::new(self, Layout::Table, bounds))
+    }
+
+    /// Copies of the entries that [`Table::prefix`] gives.
+    fn prefix(&self, prefix: K::Prefix<'_>) -> Result<CopiedRange<'_, K, V>>
+    where
+        K: Prefixed,
+    {
+        let bounds = Layout::Table.prefix::<K>(prefix)?;
+        Ok(CopiedRange::new(self, Layout::Table, bounds))
+    }
+}
+
+macro_rules! readable_table {
+    ($($type:ty: |$this:ident, $read:ident| $lend:expr, $len:expr;)*) => {$(
+        impl<K: Key, V: Value> Source for $type {
+            fn lend(&$this, $read: &mut dyn FnMut(Table<'_, Raw, Raw>) -> Result<()>) -> Result<()> {
+                $lend
+            }
+        }
+
+        impl<K: Key, V: Value> ReadableTable<K, V> for $type {
+            fn len(&$this) -> u64 {
+                $len
+            }
+        }
+    )*};
+}
+
+readable_table! {
+    Table<'_, K, V>: |self, read| read(self.retyped()), self.len();
+    OwnedTable<K, V>: |self, read| read(self.view()?.retyped()), self.len();
+    TableMut<'_, K, V>: |self, read| self.access.lend(read), self.access.len();
+}

@@ -210,11 +210,11 @@ fn a_named_snapshot_stays_whole_for_its_readers_while_it_is_deleted_and_made_ane
 }
 
 #[test]
-fn followers_stay_whole_and_fresh_while_the_writer_reuses_blocks() {
+fn readers_stay_whole_and_fresh_while_the_writer_reuses_blocks() {
     explore(|| {
         let world = World::new()?;
         let shared = world.disk.open(options().read_only(true))?;
-        let follow = |follower: Database| world.spawn(move |world| world.read_through(&follower));
+        let follow = |reader: Database| world.spawn(move |world| world.read_through(&reader));
         join([
             world.spawn(World::churn),
             follow(shared.clone()),
@@ -234,9 +234,9 @@ fn snapshots_outlast_a_change_of_writer() {
     explore(|| {
         let mut world = World::new()?;
         let outliving = world.db.begin_read()?;
-        let follower = world.disk.open(options().read_only(true))?;
+        let reader = world.disk.open(options().read_only(true))?;
         let onlooker = World {
-            db: follower,
+            db: reader,
             ..world.clone()
         };
         let readers = [
@@ -438,7 +438,7 @@ fn scattered_in(txn: &ReadTransaction) -> Result<u32> {
 }
 
 #[test]
-fn snapshots_and_followers_stay_whole_while_patches_are_made_and_folded() {
+fn snapshots_and_readers_stay_whole_while_patches_are_made_and_folded() {
     static FILE: std::sync::OnceLock<(Vec<u8>, u32)> = std::sync::OnceLock::new();
     static SWEEPS: AtomicU64 = AtomicU64::new(0);
     // It has locks, so it too needs a scheduler.

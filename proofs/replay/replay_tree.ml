@@ -21,7 +21,7 @@
      leaf ID PREV NEXT K V ...
      branch ID CHILD K CHILD ...
      gone ID
-     graph ROOT HEIGHT NOTES  with those changes to its pages, this is the committed table
+     graph ROOT HEIGHT DELTAS  with those changes to its pages, this is the committed table
      compare                  judges the graphs of all tables *)
 
 open Convert
@@ -41,7 +41,7 @@ type table = {
 (* A table as the engine last showed it. *)
 type sight = {
   graph : Model.graph;
-  has_notes : bool;
+  has_deltas : bool;
   (* A patch may hide a key that is still in its leaf, and that a separator may yet be made from. *)
   may_hide_keys : bool;
 }
@@ -66,7 +66,7 @@ let start page_size =
 
 let find default index tables = Option.value ~default (Tables.find_opt index tables)
 let table_of = find { tree = Model.Empty; linked = Model.empty_graph; changes = []; by_range = false }
-let sight_of = find { graph = Model.empty_graph; has_notes = false; may_hide_keys = false }
+let sight_of = find { graph = Model.empty_graph; has_deltas = false; may_hide_keys = false }
 let agree what model engine = require (model = engine) ("the model disagrees on " ^ what)
 
 let describe = function
@@ -97,7 +97,7 @@ let accept graph =
 let check_shape state index after =
   let before = sight_of index state.compared in
   let { changes; by_range; _ } = table_of index state.committed in
-  let is_plain = not (state.rearranged || before.has_notes || after.has_notes) in
+  let is_plain = not (state.rearranged || before.has_deltas || after.has_deltas) in
   let has_removed =
     state.rearranged || before.may_hide_keys || List.exists (fun (_, value) -> value = None) changes
   in
@@ -115,7 +115,7 @@ let check_shape state index after =
       let table = accept after.graph in
       if not has_removed then
         note "shortest separators" (Shapes.require_shortest_separators before.graph table));
-  { after with may_hide_keys = after.has_notes && has_removed }
+  { after with may_hide_keys = after.has_deltas && has_removed }
 
 let compare_graphs state =
   let seen = Tables.mapi (check_shape state) state.seen in
@@ -231,9 +231,9 @@ let apply state words =
       let separators, children = List.split (pairs bytes id rest) in
       set_page page (Some (Model.BranchPage (separators, id child :: children)))
   | [ "gone"; page ] -> set_page page None
-  | [ "graph"; root; height; notes ] ->
+  | [ "graph"; root; height; deltas ] ->
       let graph = { sight.graph with root = id root; height = nat (int_of_string height) } in
-      see { sight with graph; has_notes = notes <> "0" }
+      see { sight with graph; has_deltas = deltas <> "0" }
   | [ "compare" ] -> compare_graphs state
   | _ ->
       query table words;

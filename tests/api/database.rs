@@ -121,7 +121,7 @@ fn sync_checkpoint_close_and_commit_each_make_earlier_commits_durable() -> Resul
 }
 
 #[test]
-fn a_checkpoint_empties_the_log_and_the_buffer() -> Result<()> {
+fn a_checkpoint_empties_the_wal_and_the_buffer() -> Result<()> {
     let db = Store::new();
     commit(&db, [1])?;
     commit(&db, [2])?;

@@ -200,19 +200,19 @@ fn a_failed_sync_poisons_the_writer_and_reads_go_on() -> Result<()> {
 fn a_read_only_handle_refuses_every_write() -> Result<()> {
     let db = Store::new();
     commit(&db, [1])?;
-    let follower = Database::options().read_only(true).open(db.path())?;
+    let reader = Database::options().read_only(true).open(db.path())?;
     for refused in [
-        follower.begin_write().map(drop),
-        follower.try_begin_write().map(drop),
-        follower.sync(),
-        follower.checkpoint(),
-        follower.compact(),
+        reader.begin_write().map(drop),
+        reader.try_begin_write().map(drop),
+        reader.sync(),
+        reader.checkpoint(),
+        reader.compact(),
     ] {
         assert_refused!(refused, Error::ReadOnly { .. }, "test.garland", "read-only");
     }
-    assert_committed(&follower, [1]);
-    follower.check()?;
-    follower.close()
+    assert_committed(&reader, [1]);
+    reader.check()?;
+    reader.close()
 }
 
 #[test]
@@ -285,7 +285,7 @@ fn a_key_too_long_to_store_can_still_be_looked_for() -> Result<()> {
         assert_eq!(words.remove_range(long.as_str()..)?, 1);
         txn.commit()?;
 
-        // The bound has to pass through the log as well.
+        // The bound has to pass through the WAL as well.
         let replayed = disk.crash_point().kill(1).open(Database::options())?;
         assert_eq!(
             replayed.begin_read()?.table(WORDS)?.last()?,

@@ -31,7 +31,7 @@ enum Peano {
 
 /// JSON and MessagePack have no bytes for its levels, so reading one can go on for ever.
 #[derive(Serialize, Deserialize)]
-struct Chain(Option<Box<Chain>>);
+struct Linked(Option<Box<Linked>>);
 
 /// It is never dropped, since that recurses too.
 fn nested<T>(depth: usize, end: T, wrap: fn(T) -> T) -> ManuallyDrop<T> {
@@ -104,10 +104,10 @@ fn an_ordinary_thread_stores_a_thousand_levels_and_refuses_bottomless_values() -
             assert_too_deep(Json::encode(&*value));
             assert_too_deep(Compressed::<Postcard<_>>::encode(&*value));
         }
-        let chain = nested(BOTTOMLESS, Chain(None), |inner| Chain(Some(inner.into())));
-        assert_too_deep(Postcard::encode(&*chain));
-        assert_too_deep(MessagePack::encode(&*chain));
-        assert_too_deep(Json::encode(&*chain));
+        let linked = nested(BOTTOMLESS, Linked(None), |inner| Linked(Some(inner.into())));
+        assert_too_deep(Postcard::encode(&*linked));
+        assert_too_deep(MessagePack::encode(&*linked));
+        assert_too_deep(Json::encode(&*linked));
         Ok(())
     })
 }
@@ -126,9 +126,9 @@ fn an_ordinary_thread_refuses_to_read_bottomless_bytes() -> Result<()> {
         for level in [&[1][..], &[2, 0], &[3], &[4, 1], &[5, 1, 0]] {
             assert_too_deep(Postcard::<Nest>::decode(&level.repeat(BOTTOMLESS)));
         }
-        assert_too_deep(Postcard::<Chain>::decode(&[1; BOTTOMLESS]));
-        assert_too_deep(MessagePack::<Chain>::decode(&[1]));
-        assert_too_deep(Json::<Chain>::decode(b"1"));
+        assert_too_deep(Postcard::<Linked>::decode(&[1; BOTTOMLESS]));
+        assert_too_deep(MessagePack::<Linked>::decode(&[1]));
+        assert_too_deep(Json::<Linked>::decode(b"1"));
 
         let bytes = peano_in_message_pack(BOTTOMLESS);
         assert_too_deep(MessagePack::<Peano>::decode(&bytes));

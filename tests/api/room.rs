@@ -77,7 +77,7 @@ fn a_commit_to_scattered_pages_is_accepted_only_if_its_checkpoint_has_room() -> 
         let disk = Disk::with_contents(1, dense.clone());
         disk.set_capacity(dense.len() as u64 + (16 << 10) + spare_pages * 512);
         let db = disk.open(Database::options())?;
-        // The first commit makes the log, so that the second can go there.
+        // The first commit makes the WAL, so that the second can go there.
         commit(&db, [1])?;
         let mut txn = db.begin_write()?;
         for key in kept() {

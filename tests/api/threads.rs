@@ -168,7 +168,7 @@ fn what_any_thread_has_committed_or_read_survives_a_power_cut() -> Result<()> {
 }
 
 #[test]
-fn a_second_writer_gets_its_turn_when_the_first_ends() -> Result<()> {
+fn a_second_writer_gets_the_write_lock_when_the_first_ends() -> Result<()> {
     let db = Store::new();
     commit(&db, [0])?;
     let mut first = db.try_begin_write()?.unwrap();
@@ -176,7 +176,7 @@ fn a_second_writer_gets_its_turn_when_the_first_ends() -> Result<()> {
     thread::scope(|scope| {
         let second = scope.spawn(|| append(&db));
         fill(&mut first, NUMBERS, [1])?;
-        // Neither reading nor checking needs the writer's turn.
+        // Neither reading nor checking needs the write lock.
         assert_committed(&db, [0]);
         db.check()?;
         assert_eq!(db.stats()?.tables[0].entries, 1);

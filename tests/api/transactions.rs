@@ -75,7 +75,7 @@ fn writing_renaming_deleting_and_clearing_in_one_transaction_survive_any_end() -
         |disk, _| disk.power_cut(),
     ];
     let options = Database::options().page_size(512).buffer_size(64 << 10);
-    // The small transaction goes to the log, and the large one spills.
+    // The small transaction goes to the WAL, and the large one spills.
     for (count, existed) in [(5, false), (5, true), (2000, false), (2000, true)] {
         for end in ends {
             let disk = Disk::new(count);
@@ -111,7 +111,7 @@ fn writing_renaming_deleting_and_clearing_in_one_transaction_survive_any_end() -
 }
 
 #[test]
-fn tables_that_swap_names_keep_their_own_entries_through_the_log() -> Result<()> {
+fn tables_that_swap_names_keep_their_own_entries_through_the_wal() -> Result<()> {
     let disk = Disk::new(1);
     let db = disk.open(Database::options())?;
     commit(&db, [0])?;
@@ -169,7 +169,7 @@ fn a_panic_in_retain_makes_the_commit_fail_and_loses_nothing() -> Result<()> {
 }
 
 #[test]
-fn writers_that_panic_pass_their_turn_on_and_leak_no_space() -> Result<()> {
+fn writers_that_panic_release_the_write_lock_and_leak_no_space() -> Result<()> {
     for count in [10, 1000] {
         let mut db = Store::cramped();
         commit(&db, 0..100)?;

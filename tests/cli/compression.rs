@@ -110,7 +110,7 @@ fn retype_compresses_and_expands_and_through_raw_changes_no_bytes() {
 }
 
 #[test]
-fn a_value_that_does_not_decompress_is_marked_or_refused() {
+fn a_value_that_does_not_decompress_is_flagged_or_refused() {
     let shell = Shell::with(|txn| {
         txn.table_mut(NOTES)?;
         let lying = b"\x01\xff\xff\xff\xff\x10a";

@@ -5,7 +5,7 @@ use serde_json::Value;
 use crate::shell::{Shell, json};
 
 #[test]
-fn json_holds_every_page_and_the_whole_chain_of_leaves() {
+fn json_holds_every_page_and_every_link_between_leaves() {
     let shell = Shell::numbers(2000);
     let tree = json(&shell.ok("tree db --json"));
     let pages = tree["pages"].as_array().unwrap();

@@ -13,7 +13,7 @@ fn add(db: &Database, key: u64) -> Result<WriteTransaction> {
     Ok(txn)
 }
 
-/// A database with rows 0 and 1, durable, and a log that is in use.
+/// A database with rows 0 and 1, durable, and a WAL that is in use.
 fn in_use() -> Result<(Disk, Database)> {
     let disk = Disk::new(1);
     let db = disk.open(Database::options())?;
@@ -75,7 +75,7 @@ fn a_small_unsynced_commit_is_one_write_and_no_sync() -> Result<()> {
 #[test]
 fn unsynced_commits_survive_a_kill() -> Result<()> {
     let (disk, db) = in_use()?;
-    // Enough to fill the log several times.
+    // Enough to fill the WAL several times.
     for key in 2..600 {
         add(&db, key)?.commit_unsynced()?;
         if key % 7 == 0 {

@@ -3,11 +3,11 @@
 #[path = "../oracle/mod.rs"]
 mod oracle;
 
+mod campaign;
 mod commits;
 mod properties;
 mod regressions;
 mod sigkill;
 mod situations;
-mod sweep;
 mod traces;
 mod workload;

@@ -1,4 +1,4 @@
-//! Cases that the sweeps and the fuzzers have found, each in its plainest form.
+//! Cases that the crash campaign and the fuzzers have found, each in its plainest form.
 
 use garland::sim::{CrashPoint, Disk, Fault};
 use garland::{Database, Options, Result, TableDef};
@@ -13,7 +13,7 @@ fn rows(db: &Database) -> Result<u64> {
     Ok(db.begin_read()?.table(ROWS)?.len())
 }
 
-/// The disk after each call of a commit that is too large for the log, so that a header decides it.
+/// The disk after each call of a commit that is too large for the WAL, so that a header decides it.
 fn during_a_large_commit() -> Result<Vec<CrashPoint>> {
     let disk = Disk::new(0);
     let db = disk.open(options())?;

@@ -17,7 +17,7 @@ use crate::oracle::{Action, Home, Mix, Model, Promise, Script, Session, Setup, V
 const TEST: &str = "sigkill::a_killed_process_loses_no_acknowledged_commit";
 const CHILD_FILE: &str = "GARLAND_KILLED_FILE";
 const CHILD_ROUND: &str = "GARLAND_KILLED_ROUND";
-const STEP_MARK: &str = "playing step ";
+const STEP_PREFIX: &str = "playing step ";
 /// A process is slow to start under Wine.
 const ROUNDS: u64 = if cfg!(windows) { 30 } else { 100 };
 /// Each child goes on with the file that the one before it left.
@@ -38,7 +38,7 @@ fn be_the_child(path: PathBuf, round: u64) -> Verdict {
     let found = Promise::default().read(&setup.options().open(&path)?)?;
     let mut session = Session::new(Home::File(path), setup, Promise::exactly(found));
     for (index, step) in steps.into_iter().enumerate() {
-        let line = format!("\n{STEP_MARK}{index}\n");
+        let line = format!("\n{STEP_PREFIX}{index}\n");
         io::stdout().write_all(line.as_bytes()).unwrap();
         session.play(step)?;
     }
@@ -58,7 +58,7 @@ fn kill_child(path: &Path, round: u64, target: usize) -> Result<usize, Box<dyn E
         .spawn()?;
     let mut last = None;
     for line in BufReader::new(child.stdout.take().unwrap()).lines() {
-        if let Some(index) = line?.strip_prefix(STEP_MARK) {
+        if let Some(index) = line?.strip_prefix(STEP_PREFIX) {
             last = Some(index.parse()?);
             if last == Some(target) {
                 child.kill()?;
@@ -96,7 +96,7 @@ fn a_killed_process_loses_no_acknowledged_commit() -> Result<(), Box<dyn Error>>
         return Ok(played.map_err(|failure| failure.to_string())?);
     }
     let folder = tempfile::tempdir()?;
-    let (mut model, mut logs_replayed) = (Model::default(), 0);
+    let (mut model, mut wals_replayed) = (Model::default(), 0);
     for round in 0..ROUNDS {
         let path = folder.path().join((round / ROUNDS_PER_FILE).to_string());
         if round % ROUNDS_PER_FILE == 0 {
@@ -132,11 +132,11 @@ fn a_killed_process_loses_no_acknowledged_commit() -> Result<(), Box<dyn Error>>
             }) => script.setup.options().open(&path)?,
             db => db?,
         };
-        logs_replayed += u32::from(db.stats()?.log_used_bytes > 0);
+        wals_replayed += u32::from(db.stats()?.log_used_bytes > 0);
         let judged = promise_at(&script, last, file, model)
             .and_then(|mut promise| promise.recover(&db).map(|_| promise.latest));
         model = judged.map_err(|failure| format!("round {round}, step {last}: {failure}"))?;
     }
-    assert!(logs_replayed > 0, "no kill left a log to replay");
+    assert!(wals_replayed > 0, "no kill left a WAL to replay");
     Ok(())
 }

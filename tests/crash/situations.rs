@@ -2,15 +2,15 @@
 
 use garland::Stats;
 
-use crate::oracle::lookalikes::log_offset;
+use crate::oracle::lookalikes::wal_offset;
 use crate::oracle::{Action, Model, Session, Situation, Step, Tally, Verdict};
 
-/// A sweep that misses one of these has not shown what it claims to.
+/// A campaign that misses one of these has not shown what it claims to.
 pub const REQUIRED: &[Situation] = &[
     "a logged commit",
-    "log growth",
+    "WAL growth",
     "a record over another with the same CRC",
-    "the same in a log that had filled up",
+    "the same in a WAL that had filled up",
     "a checkpoint",
     "a spill",
     "a rollback after a spill",
@@ -43,7 +43,7 @@ pub const REQUIRED: &[Situation] = &[
     "old journal pages dropped",
     "all patches folded",
     "a range removal among patches",
-    "a follower that reads the journal",
+    "a read-only handle that reads the journal",
     "a backup with patches",
     "patches recovered",
     "a snapshot created",
@@ -81,8 +81,8 @@ pub struct Watcher {
     last: Option<Sight>,
     /// How many savepoints the open transaction had when it last spilled.
     savepoints_at_spill: usize,
-    /// The latest checkpoint was made by a commit whose record the log had no room for.
-    log_had_filled: bool,
+    /// The latest checkpoint was made by a commit whose record the WAL had no room for.
+    wal_had_filled: bool,
 }
 
 impl Watcher {
@@ -96,15 +96,15 @@ impl Watcher {
         let (old, new) = (&before.stats, &after.stats);
         let has_checkpointed = new.generation > old.generation;
         tally.note("a logged commit", new.log_used_bytes > old.log_used_bytes);
-        tally.note("log growth", (1..new.log_bytes).contains(&old.log_bytes));
+        tally.note("WAL growth", (1..new.log_bytes).contains(&old.log_bytes));
         tally.note("a checkpoint", has_checkpointed);
         if has_checkpointed {
             let is_commit = matches!(step.action, Action::Commit | Action::CommitUnsynced);
-            self.log_had_filled =
+            self.wal_had_filled =
                 is_commit && old.log_used_bytes + new.log_used_bytes > old.log_bytes;
         } else if covers_a_twin(&before, after) {
             tally.note("a record over another with the same CRC", true);
-            tally.note("the same in a log that had filled up", self.log_had_filled);
+            tally.note("the same in a WAL that had filled up", self.wal_had_filled);
         }
         tally.note("file growth", new.file_bytes > old.file_bytes);
         let has_shrunk = step.action == Action::Compact && new.file_bytes < old.file_bytes;
@@ -180,8 +180,8 @@ fn covers_a_twin(before: &Sight, after: &Sight) -> bool {
     if after.stats.log_used_bytes <= before.stats.log_used_bytes {
         return false;
     }
-    let log = log_offset(&after.file, after.stats.page_size);
-    let [start, end] = [before, after].map(|sight| log + sight.stats.log_used_bytes as usize);
+    let wal = wal_offset(&after.file, after.stats.page_size);
+    let [start, end] = [before, after].map(|sight| wal + sight.stats.log_used_bytes as usize);
     match [before, after].map(|sight| sight.file.get(start + PREAMBLE_BYTES..end)) {
         [Some(old), Some(new)] => old != new && crc32fast::hash(old) == crc32fast::hash(new),
         _ => false,
@@ -219,8 +219,8 @@ fn note_patches(old: &Stats, new: &Stats, action: Action, tally: &mut Tally) {
         action == Action::RemoveRange,
     );
     tally.note(
-        "a follower that reads the journal",
-        action == Action::HoldFollower && old.journal_bytes > 0,
+        "a read-only handle that reads the journal",
+        action == Action::HoldReadOnly && old.journal_bytes > 0,
     );
     tally.note("a backup with patches", action == Action::Backup);
 }

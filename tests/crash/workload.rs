@@ -1,4 +1,4 @@
-//! What each seed of the sweep plays, and how it is crashed.
+//! What each seed of the campaign plays, and how it is crashed.
 
 use fastrand::Rng;
 
@@ -16,7 +16,7 @@ pub enum Plan {
     Nested,
     /// A short one, played once for each call that can fail and each growth that can find no room.
     EachFault,
-    /// One key is overwritten through many rounds of the log, with many power cuts in each commit.
+    /// One key is overwritten through many rounds of the WAL, with many power cuts in each commit.
     Rounds,
 }
 
@@ -46,7 +46,7 @@ const PHRASES: [&[Action]; 7] = [
     ],
     &[
         Fill,
-        HoldFollower,
+        HoldReadOnly,
         Checkpoint,
         Fill,
         Checkpoint,

@@ -1,5 +1,5 @@
 //! Crashes at the moments when a file is most exposed: as its length changes, as its headers are
-//! written, and with stale records in its log.
+//! written, and with stale records in its WAL.
 
 use std::collections::BTreeSet;
 
@@ -29,7 +29,7 @@ fn crashes(points: &[CrashPoint], cuts: u64) -> impl Iterator<Item = Disk> {
 
 /// Runs `work`, which durably turns `before` into `after`, and holds every crash to one of the two.
 /// Each crashed disk then goes to `look`, with what it holds.
-fn sweep(
+fn crash_throughout(
     disk: &Disk,
     [before, after]: [&Model; 2],
     cuts: u64,
@@ -68,7 +68,7 @@ fn assert_goes_on(disk: &Disk, found: &Model) {
 
 #[test]
 fn a_crash_while_the_file_grows_keeps_the_last_durable_commit() {
-    // By the log, by a checkpoint, by spilling, and by one large value.
+    // By the WAL, by a checkpoint, by spilling, and by one large value.
     let growths = [
         (1 << 20, batch(100..106, 1, 1500)),
         (1 << 20, batch(100..400, 1, 100)),
@@ -85,7 +85,7 @@ fn a_crash_while_the_file_grows_keeps_the_last_durable_commit() {
             seen.insert((len(crashed) > old_len, *found == after));
             assert_goes_on(crashed, found);
         };
-        sweep(
+        crash_throughout(
             &disk,
             [&before, &after],
             12,
@@ -108,7 +108,7 @@ fn a_crash_while_the_file_shrinks_keeps_the_last_durable_commit() {
     put(&db, &batch(0..600, 0, 100)).unwrap();
     remove(&db, 0..570).unwrap();
     let (old_len, kept) = (file_bytes(&db), batch(570..600, 0, 100));
-    sweep(
+    crash_throughout(
         &disk,
         [&kept, &kept],
         6,
@@ -190,7 +190,7 @@ fn a_record_that_outlived_the_one_before_it_is_never_replayed() {
         for key in 200..200 + records as u64 {
             let changes = batch([key], 2, 100);
             let after = with(&kept, &changes);
-            sweep(
+            crash_throughout(
                 &disk,
                 [&kept, &after],
                 8,

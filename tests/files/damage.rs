@@ -296,7 +296,7 @@ fn single_damages_give_the_right_data_or_an_error() {
             let file = match ending {
                 Ending::Closed => "closed",
                 Ending::Patched => "patched",
-                _ => "with a log",
+                _ => "with a WAL",
             };
             counts.entry((file, accident)).or_default()[outcome as usize] += 1;
         }
@@ -349,7 +349,7 @@ fn each_zeroed_page_and_each_cut_gives_the_right_data_or_an_error() {
 }
 
 #[test]
-fn a_flipped_bit_in_a_log_of_durable_commits_is_reported_unless_it_is_in_the_last() {
+fn a_flipped_bit_in_a_wal_of_durable_commits_is_reported_unless_it_is_in_the_last() {
     let (folder, sample) = (scratch(), Sample::new(7, 512, Ending::Killed));
     let records = &sample.survey.records;
     assert!(records.len() > 5);

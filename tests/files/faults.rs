@@ -139,7 +139,7 @@ fn a_disk_too_small_to_create_on_works_once_it_has_room() {
 /// One way for commit B to go.
 struct Route {
     buffer_size: usize,
-    /// Whether B is the first commit of a writer that finds a log.
+    /// Whether B is the first commit of a writer that finds a WAL.
     after_kill: bool,
     b: Model,
 }
@@ -153,7 +153,7 @@ fn routes() -> [Route; 6] {
     [
         route(1 << 20, false, batch(5..8, 1, 100)),
         route(1 << 20, false, batch(5..11, 1, 1500)),
-        // More than the log holds, then more than the buffer holds, then one large value.
+        // More than the WAL holds, then more than the buffer holds, then one large value.
         route(1 << 20, false, batch(5..200, 1, 100)),
         route(4096, false, batch(5..80, 1, 100)),
         route(4096, false, batch([5], 1, 30_000)),

@@ -13,7 +13,7 @@ use crate::kit::reader::{EXTENT, survey};
 use crate::kit::scratch;
 
 const CLOSED: &[u8] = include_bytes!("../format/closed.garland");
-const WITH_LOG: &[u8] = include_bytes!("../format/with-log.garland");
+const WITH_WAL: &[u8] = include_bytes!("../format/with-log.garland");
 const WITH_JOURNAL: &[u8] = include_bytes!("../format/with-journal.garland");
 const WITH_SNAPSHOTS: &[u8] = include_bytes!("../format/with-snapshots.garland");
 const FULL_BACKUP: &[u8] = include_bytes!("../format/full-backup.garland");
@@ -91,13 +91,13 @@ fn assert_contents(db: &Database) -> Result<()> {
 
 #[test]
 fn files_of_format_1_can_be_read_and_written_to() -> Result<()> {
-    for file in [CLOSED, WITH_LOG] {
+    for file in [CLOSED, WITH_WAL] {
         let folder = scratch();
         let path = folder.path().join("copy");
         fs::write(&path, file).unwrap();
-        let follower = Database::options().read_only(true).open(&path)?;
-        assert_contents(&follower)?;
-        assert!(contents(&follower)? == survey(file).contents);
+        let reader = Database::options().read_only(true).open(&path)?;
+        assert_contents(&reader)?;
+        assert!(contents(&reader)? == survey(file).contents);
 
         let db = Database::open(&path)?;
         let mut txn = db.begin_write()?;
@@ -115,7 +115,7 @@ fn files_of_format_1_can_be_read_and_written_to() -> Result<()> {
 
 #[test]
 fn files_of_format_1_can_be_salvaged_whole() -> Result<()> {
-    for file in [CLOSED, WITH_LOG] {
+    for file in [CLOSED, WITH_WAL] {
         let folder = scratch();
         let (path, copy) = (folder.path().join("source"), folder.path().join("copy"));
         fs::write(&path, file).unwrap();
@@ -127,15 +127,15 @@ fn files_of_format_1_can_be_salvaged_whole() -> Result<()> {
 
 #[test]
 fn the_fixtures_hold_every_part_of_the_format() {
-    let (closed, with_log) = (survey(CLOSED), survey(WITH_LOG));
+    let (closed, with_wal) = (survey(CLOSED), survey(WITH_WAL));
     assert!(closed.records.is_empty());
-    assert_eq!(with_log.operations, BTreeSet::from_iter(1..=7));
-    let bounds = with_log.fields["bound"]
+    assert_eq!(with_wal.operations, BTreeSet::from_iter(1..=7));
+    let bounds = with_wal.fields["bound"]
         .iter()
-        .map(|place| WITH_LOG[place.start]);
+        .map(|place| WITH_WAL[place.start]);
     assert_eq!(BTreeSet::from_iter(bounds), BTreeSet::from([0, 1, 2]));
     assert!(
-        with_log
+        with_wal
             .records
             .iter()
             .any(|record| record.sequence - record.synced > 1)
@@ -145,7 +145,7 @@ fn the_fixtures_hold_every_part_of_the_format() {
             .iter()
             .any(|place| CLOSED[place.start] == 2)
     );
-    for survey in [closed, with_log] {
+    for survey in [closed, with_wal] {
         assert!(survey.pages.values().any(|page| page.0 == EXTENT));
         assert!(survey.table_pages.len() > 2);
     }
@@ -167,7 +167,7 @@ fn a_file_with_a_journal_can_be_read_salvaged_and_written_to() -> Result<()> {
     }
     let found = survey(WITH_JOURNAL);
     assert!(
-        found.journal_pages.len() > 2 && found.note_kinds.len() >= 3 && found.records.len() > 1
+        found.journal_pages.len() > 2 && found.delta_kinds.len() >= 3 && found.records.len() > 1
     );
 
     let folder = scratch();

@@ -126,7 +126,7 @@ fn a_child_that_points_at_an_ancestor_is_corrupt() {
 }
 
 #[test]
-fn a_leaf_chain_that_is_a_ring_or_ends_early_is_corrupt() {
+fn leaf_links_that_form_a_ring_or_end_early_are_corrupt() {
     supervise(|| {
         let sample = Sample::new(1, 512, Ending::Closed);
         let (next, previous) = (

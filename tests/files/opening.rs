@@ -259,8 +259,8 @@ fn a_second_writer_is_locked_out_under_any_name_until_the_first_closes() {
             matches!(&error, Error::Locked { path, .. } if path == name),
             "{error}"
         );
-        let follower = Database::options().read_only(true).open(name).unwrap();
-        assert_eq!(checked(&follower).len(), 100);
+        let reader = Database::options().read_only(true).open(name).unwrap();
+        assert_eq!(checked(&reader).len(), 100);
     }
     assert!(fs::read(&path).unwrap() == before);
     db.close().unwrap();

@@ -3,9 +3,9 @@
 //!
 //! | File | Commits | What it is |
 //! |---|---|---|
-//! | `killed` | 123 | a killed writer's file, with a journal and log records. Snapshots were named after 10, 20 and 30 commits, and the second was deleted |
+//! | `killed` | 123 | a killed writer's file, with a journal and WAL records. Snapshots were named after 10, 20 and 30 commits, and the second was deleted |
 //! | `backup-0` | 43 | a full backup of `source`, with a journal |
-//! | `backup-1` | 63 | an increment to it, taken beside patches and commits in the log |
+//! | `backup-1` | 63 | an increment to it, taken beside patches and commits in the WAL |
 //! | `backup-2` | 83 | an increment to that one, likewise |
 //! | `backup-3` | 90 | an increment to that one, taken right after a checkpoint |
 //! | `source` | 123 | the database of that chain, whose writer was killed |
@@ -118,10 +118,10 @@ fn increment(db: &Database, earlier: &[u8]) -> Result<Vec<u8>> {
 }
 
 #[test]
-fn the_samples_have_journals_log_records_and_a_deleted_snapshot() {
+fn the_samples_have_journals_wal_records_and_a_deleted_snapshot() {
     for file in [KILLED, SOURCE] {
         let found = survey(file);
-        assert!(!found.journal_pages.is_empty() && !found.note_kinds.is_empty());
+        assert!(!found.journal_pages.is_empty() && !found.delta_kinds.is_empty());
         assert!(!found.records.is_empty());
     }
     for file in [CHAIN[0], MERGED] {
@@ -129,8 +129,8 @@ fn the_samples_have_journals_log_records_and_a_deleted_snapshot() {
     }
     let found = survey(KILLED);
     assert_eq!(found.named.len(), 2);
-    // The roster still has room for three, at 768 bytes each.
-    assert_eq!(found.roster.unwrap().len(), 5 * 512);
+    // The snapshot directory still has room for three, at 768 bytes each.
+    assert_eq!(found.snapshot_directory.unwrap().len(), 5 * 512);
 }
 
 #[test]
@@ -141,14 +141,14 @@ fn a_killed_writers_file_can_be_followed_salvaged_and_written_to() -> Result<()>
     assert!(Database::salvage(&path, &copy)?.is_complete());
     assert_holds(&Database::open(&copy)?, ALL_COMMITS)?;
 
-    let follower = Database::options().read_only(true).open(&path)?;
-    assert_holds(&follower, ALL_COMMITS)?;
+    let reader = Database::options().read_only(true).open(&path)?;
+    assert_holds(&reader, ALL_COMMITS)?;
     let db = Database::open(&path)?;
     assert_holds(&db, ALL_COMMITS)?;
     db.create_snapshot("after 123")?;
     db.compact()?;
     db.close()?;
-    assert_holds(&follower, ALL_COMMITS)?;
+    assert_holds(&reader, ALL_COMMITS)?;
     assert_holds(&Database::open(&path)?, ALL_COMMITS)
 }
 

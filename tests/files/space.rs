@@ -45,7 +45,7 @@ fn scattered_free_space_is_found_again_and_reused_after_reopening() {
             put(&db, &batch(keys, 0, page_size)).unwrap();
             db.checkpoint().unwrap();
         }
-        // Without reuse it would be half as long again. The log is new.
+        // Without reuse it would be half as long again. The WAL is new.
         let refilled = db.stats().unwrap();
         let grown = (refilled.file_bytes - refilled.log_bytes).saturating_sub(before.file_bytes);
         assert!(
@@ -68,7 +68,7 @@ fn written_bytes() -> u64 {
 
 #[cfg(target_os = "linux")]
 #[test]
-fn the_commit_that_grows_the_log_does_not_write_all_of_it() {
+fn the_commit_that_grows_the_wal_does_not_write_all_of_it() {
     let folder = crate::kit::scratch();
     let db = Database::open(folder.path().join("db")).unwrap();
     let mut commit = 0;
@@ -217,7 +217,7 @@ fn the_file_levels_off_under_old_readers() {
     assert_sees(&oldest.0, &oldest.1);
     let (early, late) = lengths.split_at(50);
     let (early, late) = (*early.iter().max().unwrap(), *late.iter().max().unwrap());
-    // One copy for each reader, the current one, the next one, and the log.
+    // One copy for each reader, the current one, the next one, and the WAL.
     assert!(
         late <= early + early / 20 && late < 6 * loaded,
         "{loaded}, then {lengths:?}"

@@ -8,7 +8,7 @@ use garland::sim::Disk;
 use garland::{Damage, Database, Error, Options, Result, TableDef};
 
 use crate::kit::reader::{
-    EXTENT, HAS_FULL_EXTENTS, HAS_JOURNAL, HAS_LOG_DIGESTS, NODE, Survey, survey,
+    EXTENT, HAS_FULL_EXTENTS, HAS_JOURNAL, HAS_WAL_DIGESTS, NODE, Survey, survey,
 };
 use crate::kit::scratch;
 
@@ -170,7 +170,7 @@ fn a_page_of_the_journal_does_not_pass_for_another_of_its_commit() -> Result<()>
 }
 
 #[test]
-fn an_older_roster_does_not_pass_in_the_blocks_of_a_new_one() -> Result<()> {
+fn an_older_snapshot_directory_does_not_pass_in_the_blocks_of_a_new_one() -> Result<()> {
     // Two snapshots fill three pages, and the longest name leaves no room for a seal.
     for name in ["daily".to_owned(), "n".repeat(255)] {
         let disk = Disk::new(1);
@@ -183,7 +183,7 @@ fn an_older_roster_does_not_pass_in_the_blocks_of_a_new_one() -> Result<()> {
             db.create_snapshot(&name)?;
             files.push(disk.contents().unwrap());
         }
-        let [from, to] = [0, 1].map(|index| survey(&files[index]).roster.unwrap());
+        let [from, to] = [0, 1].map(|index| survey(&files[index]).snapshot_directory.unwrap());
         let mut file = files[1].clone();
         file[to].copy_from_slice(&files[0][from]);
         let db = read_only(&file)?;
@@ -234,7 +234,7 @@ fn a_closed_file_needs_a_new_feature_only_for_a_value_that_leaves_no_room_for_a_
         let db = disk.open(Database::options())?;
         let features = || survey(&disk.contents().unwrap()).read_features & !HAS_JOURNAL;
         (0..20).try_for_each(|key| put(&db, key, &sealed(len, key)))?;
-        assert_ne!(features() & HAS_LOG_DIGESTS, 0);
+        assert_ne!(features() & HAS_WAL_DIGESTS, 0);
 
         let mut backup = Vec::new();
         db.backup_to(&mut backup)?;

@@ -42,11 +42,11 @@ fn every_form_gives_a_working_copy_of_the_latest_commit() -> Outcome {
         let (db, in_memory) = (options.open(folder.file("db"))?, options.in_memory()?);
         load(&db)?;
         load(&in_memory)?;
-        let follower = options.read_only(true).open(folder.file("db"))?;
+        let reader = options.read_only(true).open(folder.file("db"))?;
         db.backup(folder.file("plain"))?;
         db.backup_with(folder.file("watched"), |_| GO_ON)?;
         fs::write(folder.file("streamed"), streamed(&db)?)?;
-        follower.backup(folder.file("followed"))?;
+        reader.backup(folder.file("followed"))?;
         in_memory.backup(folder.file("saved"))?;
 
         let names = folder.names()?;
@@ -92,9 +92,9 @@ fn a_copy_leaves_out_free_space() -> Outcome {
 fn a_copy_is_the_snapshot_at_its_start_whatever_writers_do_meanwhile() -> Outcome {
     let folder = Folder::new()?;
     let db = small_pages().open(folder.file("db"))?;
-    let follower = small_pages().read_only(true).open(folder.file("db"))?;
+    let reader = small_pages().read_only(true).open(folder.file("db"))?;
     let mut seed = 0;
-    for (source, name) in [(&db, "first"), (&follower, "second")] {
+    for (source, name) in [(&db, "first"), (&reader, "second")] {
         half_empty(&db, 1500)?;
         let expected = contents(&db)?;
         source.backup_with(folder.file(name), |_| {

@@ -180,7 +180,7 @@ fn keys_outside_their_separators_are_found() -> Outcome {
 }
 
 #[test]
-fn any_wrong_link_in_either_chain_is_found() -> Outcome {
+fn any_wrong_link_in_either_direction_is_found() -> Outcome {
     let sample = sample()?;
     for leaf in &sample.leaves {
         for link in [node::NEXT, node::PREVIOUS] {
@@ -268,15 +268,15 @@ fn an_invalid_description_of_a_table_is_found() -> Outcome {
 }
 
 #[test]
-fn damage_to_a_durable_commit_in_an_open_log_is_found() -> Outcome {
+fn damage_to_a_durable_commit_in_an_open_wal_is_found() -> Outcome {
     let folder = Folder::new()?;
     let db = small_pages().open(folder.file("db"))?;
     (0..4).try_for_each(|key| put(&db, [key], 0, |_| 100))?;
     db.check()?;
-    // The log is never read through the map, so this changes nothing that is on loan.
-    let log = Image(fs::read(folder.file("db"))?).log();
+    // The WAL is never read through the map, so this changes nothing that is on loan.
+    let wal = Image(fs::read(folder.file("db"))?).wal();
     let mut file = fs::File::options().write(true).open(folder.file("db"))?;
-    file.seek(SeekFrom::Start(log.start as u64 + 40))?;
+    file.seek(SeekFrom::Start(wal.start as u64 + 40))?;
     file.write_all(b"damage")?;
     assert_eq!(db.check().err().map(fault), Some((Damage::Log, None)));
     Ok(())

@@ -16,7 +16,7 @@ const PATH_VARIABLE: &str = "GARLAND_TEST_CHILD";
 /// Names another build of these tests for the children to run, such as one for another processor.
 const PROGRAM_VARIABLE: &str = "GARLAND_TEST_CHILD_PROGRAM";
 /// Tells an answer from what the test harness prints.
-const MARK: &str = "answer: ";
+const PREFIX: &str = "answer: ";
 const ROUND: TableDef<u8, u64> = TableDef::new("round");
 const KEYS: u64 = 240;
 
@@ -98,7 +98,7 @@ impl Child {
     /// The next answer, or `None` once the child has ended.
     pub fn answer(&mut self) -> Outcome<Option<String>> {
         for line in &mut self.answers {
-            if let Some((_, answer)) = line?.split_once(MARK) {
+            if let Some((_, answer)) = line?.split_once(PREFIX) {
                 return Ok(Some(answer.to_owned()));
             }
         }
@@ -137,11 +137,11 @@ pub fn serve() -> Outcome {
     let mut server = Server::default();
     for command in io::stdin().lines() {
         match server.obey(path.as_ref(), &command?) {
-            Ok(number) => println!("{MARK}{number}"),
+            Ok(number) => println!("{PREFIX}{number}"),
             Err(error) => match error.downcast_ref() {
-                Some(Error::Locked { .. }) => println!("{MARK}locked"),
-                Some(Error::Io { source, .. }) => println!("{MARK}{}", source.kind()),
-                _ => println!("{MARK}{error}"),
+                Some(Error::Locked { .. }) => println!("{PREFIX}locked"),
+                Some(Error::Io { source, .. }) => println!("{PREFIX}{}", source.kind()),
+                _ => println!("{PREFIX}{error}"),
             },
         }
     }
@@ -188,7 +188,7 @@ fn race_to(db: &Database, last: u64) -> Outcome {
     let next = round_of(&db.begin_read()?)? + 1;
     for round in next..=last {
         commit_round(db, round)?;
-        println!("{MARK}{round}");
+        println!("{PREFIX}{round}");
         match round % 64 {
             0 => db.compact()?,
             7 | 9 => db.checkpoint()?,

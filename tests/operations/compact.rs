@@ -89,15 +89,15 @@ fn compaction_never_leaves_the_file_larger() -> Outcome {
 
 /// On Windows, any map of a file keeps it from shrinking.
 #[test]
-fn a_real_file_shrinks_though_its_writer_and_an_idle_follower_have_read_it() -> Outcome {
+fn a_real_file_shrinks_though_its_writer_and_an_idle_reader_have_read_it() -> Outcome {
     for seed in 0..24 {
         let (folder, mut rng) = (Folder::new()?, Rng::with_seed(seed));
         let options = Database::options().page_size([512, 4096][rng.usize(..2)]);
         let db = options.open(folder.file("db"))?;
         let (keys, longest) = [(3000, 200), (300, 4000), (40, 40_000)][rng.usize(..3)];
         put(&db, 0..keys, seed, |_| rng.usize(..longest))?;
-        let follower = options.read_only(true).open(folder.file("db"))?;
-        assert!(contents(&follower)? == contents(&db)?);
+        let reader = options.read_only(true).open(folder.file("db"))?;
+        assert!(contents(&reader)? == contents(&db)?);
         remove(&db, (0..keys).filter(|key| key % 4 > 0))?;
         let len_before = file_len(&db)?;
         assert!(compact(&db)? < len_before / 2, "seed {seed}");
@@ -105,7 +105,7 @@ fn a_real_file_shrinks_though_its_writer_and_an_idle_follower_have_read_it() -> 
         db.backup(folder.file("copy"))?;
         compact(&options.open(folder.file("copy"))?)?;
         put(&db, 0..keys, seed, |_| rng.usize(..longest))?;
-        assert!(contents(&follower)? == contents(&db)?);
+        assert!(contents(&reader)? == contents(&db)?);
     }
     Ok(())
 }
@@ -132,7 +132,7 @@ fn readers_that_come_and_go_never_fail_while_the_file_is_cut() -> Outcome {
     let folder = Folder::new()?;
     let db = small_pages().open(folder.file("db"))?;
     put(&db, [0], 0, |_| 100)?;
-    let follower = small_pages().read_only(true).open(folder.file("db"))?;
+    let reader = small_pages().read_only(true).open(folder.file("db"))?;
     thread::scope(|scope| {
         let writer = scope.spawn(|| {
             (0..40).try_for_each(|round| {
@@ -142,7 +142,7 @@ fn readers_that_come_and_go_never_fail_while_the_file_is_cut() -> Outcome {
             })
         });
         while !writer.is_finished() {
-            for handle in [&db, &follower] {
+            for handle in [&db, &reader] {
                 assert!([1, 20].contains(&seen_by(&handle.begin_read()?)?["items"].len()));
             }
         }
@@ -214,7 +214,7 @@ fn compaction_finishes_under_a_steady_writer_and_keeps_its_commits() -> Outcome 
     let items = expected.get_mut("items").ok_or("no table")?;
     let done = AtomicBool::new(false);
     let mut rng = Rng::with_seed(3);
-    // The writer has the turn first, and asks for it again at once.
+    // The writer has the write lock first, and asks for it again at once.
     let mut txn = db.begin_write()?;
     thread::scope(|scope| -> Outcome {
         let compactor = scope.spawn(|| {
@@ -263,7 +263,7 @@ fn tables_may_be_renamed_and_deleted_between_steps() -> Outcome {
         db.compact_with(|_| {
             reports += 1;
             if reports == 3 {
-                let mut txn = db.begin_write().expect("the turn is free");
+                let mut txn = db.begin_write().expect("the write lock is free");
                 match delete {
                     true => txn.delete_table("items").map(drop),
                     false => txn.rename_table("items", "other"),
@@ -446,9 +446,9 @@ fn a_commit_cuts_only_part_of_a_long_free_tail() -> Outcome {
 }
 
 #[test]
-fn a_log_at_the_end_does_not_keep_an_emptied_file_long() -> Outcome {
+fn a_wal_at_the_end_does_not_keep_an_emptied_file_long() -> Outcome {
     let db = small_pages().buffer_size(64 << 10).in_memory()?;
-    // The first commit writes its pages, and then makes the log.
+    // The first commit writes its pages, and then makes the WAL.
     put(&db, 0..20_000, 0, |_| 100)?;
     let len_before = file_len(&db)?;
     let mut txn = db.begin_write()?;
@@ -467,7 +467,7 @@ fn a_log_at_the_end_does_not_keep_an_emptied_file_long() -> Outcome {
 fn a_read_only_handle_cannot_compact() -> Outcome {
     let disk = Disk::new(0);
     half_empty(&disk.open(small_pages())?, 100)?;
-    let follower = disk.open(Database::options().read_only(true))?;
-    assert!(matches!(follower.compact(), Err(Error::ReadOnly { .. })));
+    let reader = disk.open(Database::options().read_only(true))?;
+    assert!(matches!(reader.compact(), Err(Error::ReadOnly { .. })));
     Ok(())
 }

@@ -95,7 +95,7 @@ fn writers_that_come_and_go_under_an_old_snapshot_add_only_what_they_change() ->
 }
 
 #[test]
-fn the_log_of_one_row_stays_small() -> Outcome {
+fn the_wal_of_one_row_stays_small() -> Outcome {
     let folder = Folder::new()?;
     let db = Database::open(folder.file("db"))?;
     for round in 0..200_000u32 {

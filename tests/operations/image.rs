@@ -8,8 +8,8 @@ const ENTRY_BYTES: usize = 24;
 
 /// Offsets of fields in a header.
 pub mod header {
-    pub const LOG_START: usize = 88;
-    pub const LOG_BLOCKS: usize = 96;
+    pub const WAL_START: usize = 88;
+    pub const WAL_BLOCKS: usize = 96;
     pub const TABLE_COUNT: usize = 120;
     pub const LAST_TABLE: usize = 128;
 }
@@ -69,8 +69,8 @@ impl Image {
         self.get(HEADERS[0] + 12, 4)
     }
 
-    pub fn log(&self) -> Range<usize> {
-        let [start, blocks] = [header::LOG_START, header::LOG_BLOCKS]
+    pub fn wal(&self) -> Range<usize> {
+        let [start, blocks] = [header::WAL_START, header::WAL_BLOCKS]
             .map(|field| self.get(HEADERS[0] + field, 8) * self.page_size());
         start..start + blocks
     }

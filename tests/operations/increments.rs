@@ -1,4 +1,4 @@
-//! Incremental backups. The crash sweep and the property tests restore chains too.
+//! Incremental backups. The crash campaign and the property tests restore chains too.
 
 use std::fs::{self, File};
 use std::io::Cursor;
@@ -44,10 +44,10 @@ fn an_increment_of_scattered_updates_is_under_a_hundredth_of_the_file() -> Outco
     db.checkpoint()?;
     db.backup(folder.file("full"))?;
     put(&db, (0..100_000).step_by(10_000), 1, |_| 200)?;
-    let follower = Database::options()
+    let reader = Database::options()
         .read_only(true)
         .open(folder.file("db"))?;
-    let txn = follower.begin_read()?;
+    let txn = reader.begin_read()?;
     txn.backup()
         .since(File::open(folder.file("full"))?)?
         .save(folder.file("monday"))?;

@@ -123,12 +123,12 @@ fn a_snapshot_keeps_only_the_removed_values_that_it_can_see() -> Outcome {
         let disk = Disk::new(0);
         let db = disk.open(small_pages())?;
         half_empty(&db, 3000)?;
-        let follower = disk.open(small_pages().read_only(true))?;
-        let mut held = follower.begin_read()?;
+        let reader = disk.open(small_pages().read_only(true))?;
+        let mut held = reader.begin_read()?;
         put_secrets(&db, (0..3000).step_by(100), 50)?;
         db.checkpoint()?;
         if sees_secrets {
-            held = follower.begin_read()?;
+            held = reader.begin_read()?;
         }
         let seen = seen_by(&held)?;
         remove(&db, (0..3000).filter(|key| key % 100 == 0 || key % 4 == 1))?;

@@ -1,4 +1,4 @@
-//! Named snapshots. The crash sweep and the property tests have them too.
+//! Named snapshots. The crash campaign and the property tests have them too.
 
 use std::collections::BTreeMap;
 use std::fs::{self, File};
@@ -45,18 +45,18 @@ fn a_restore_keeps_readers_and_the_other_snapshots_across_reopening() -> Outcome
     db.close()?;
 
     let db = Database::open(folder.file("db"))?;
-    let follower = Database::options()
+    let reader = Database::options()
         .read_only(true)
         .open(folder.file("db"))?;
-    assert_eq!(follower.snapshot_names()?, ["one", "two", "three"]);
+    assert_eq!(reader.snapshot_names()?, ["one", "two", "three"]);
     db.compact()?;
     for (name, state) in states.iter().rev() {
-        assert_eq!(&seen_by(&follower.snapshot(name)?)?, state);
+        assert_eq!(&seen_by(&reader.snapshot(name)?)?, state);
         db.restore_snapshot(name)?;
-        assert_eq!(&contents(&follower)?, state);
+        assert_eq!(&contents(&reader)?, state);
     }
     assert!(matches!(
-        follower.create_snapshot("four"),
+        reader.create_snapshot("four"),
         Err(Error::ReadOnly { .. })
     ));
     Ok(())
@@ -262,7 +262,7 @@ fn salvage_copies_the_present_and_no_snapshot() -> Outcome {
 /// Runs `round` 200 times beside one reader from before, in the writer's handle and then in another.
 /// That reader must keep all that it can reach, and no more.
 fn assert_an_old_reader_pins_little(round: impl Fn(&Database, u64) -> Outcome) -> Outcome {
-    for is_follower in [false, true] {
+    for is_read_only in [false, true] {
         let disk = Disk::new(1);
         let db = disk.open(small_pages())?;
         put(&db, 0..2000, 0, |_| 50)?;
@@ -271,7 +271,7 @@ fn assert_an_old_reader_pins_little(round: impl Fn(&Database, u64) -> Outcome) -
         put(&db, (0..2000).step_by(40), 1, |_| 50)?;
         db.checkpoint()?;
         let present = contents(&db)?;
-        let handle = if is_follower {
+        let handle = if is_read_only {
             disk.open(small_pages().read_only(true))?
         } else {
             db.clone()
@@ -366,13 +366,13 @@ fn a_tree_of_snapshots_stays_right_beside_patches_and_old_readers_in_a_file_that
     for seed in 0..4 {
         let (disk, mut rng) = (Disk::new(seed), Rng::with_seed(seed));
         let db = disk.open(small_pages().buffer_size(32 << 10).max_size(1 << 20))?;
-        let follower = disk.open(small_pages().read_only(true))?;
+        let reader = disk.open(small_pages().read_only(true))?;
         put(&db, (0..6000).step_by(2), 0, |_| 30)?;
         let (mut named, mut readers) = (BTreeMap::new(), Vec::new());
         for round in 0..150 {
             let name = rng.u8(..6).to_string();
             let is_named = named.contains_key(&name);
-            let handle = if rng.bool() { &db } else { &follower };
+            let handle = if rng.bool() { &db } else { &reader };
             let outcome = match rng.u8(..8) {
                 0 | 1 if !is_named => db.create_snapshot(&name).and_then(|()| {
                     named.insert(name, seen_by(&db.begin_read()?)?);

@@ -13,7 +13,7 @@ const KEYS: u64 = 20_000;
 const SECRET: [u8; 40] = [0xa5; 40];
 /// The header's read feature bits.
 const HAS_JOURNAL: u8 = 1;
-const HAS_LOG: u8 = 2;
+const HAS_WAL: u8 = 2;
 
 fn options() -> Options {
     small_pages().buffer_size(BUFFER_BYTES as usize)
@@ -67,13 +67,13 @@ fn a_checkpoint_and_a_close_each_clear_the_journals_feature_bit() -> Outcome {
     for closes in [false, true] {
         let (disk, db, _) = patched()?;
         let before = contents(&db)?;
-        assert_eq!(read_features(&disk)?, [HAS_JOURNAL | HAS_LOG; 2]);
+        assert_eq!(read_features(&disk)?, [HAS_JOURNAL | HAS_WAL; 2]);
         if closes {
             db.close()?
         } else {
             db.checkpoint()?
         }
-        let left = if closes { 0 } else { HAS_LOG };
+        let left = if closes { 0 } else { HAS_WAL };
         assert_eq!(read_features(&disk)?, [left; 2]);
         assert!(contents(&disk.open(options().read_only(true))?)? == before);
     }
@@ -137,7 +137,7 @@ fn salvage_says_that_entries_may_be_stale_if_the_journal_is_damaged() -> Outcome
 }
 
 #[test]
-fn a_journal_that_gains_one_note_at_each_checkpoint_stays_bounded() -> Outcome {
+fn a_journal_that_gains_one_delta_at_each_checkpoint_stays_bounded() -> Outcome {
     let (_disk, db, _) = patched()?;
     for round in 0..1500 {
         // The large value makes the commit a checkpoint.
@@ -218,7 +218,7 @@ fn a_compaction_on_a_full_disk_leaves_no_hidden_value_or_says_so() -> Outcome {
 }
 
 #[test]
-fn the_journal_keeps_a_notes_place_among_thousands_of_cells() -> Outcome {
+fn the_journal_keeps_a_deltas_place_among_thousands_of_cells() -> Outcome {
     const EVEN: TableDef<u32, ()> = TableDef::new("even");
     for page_size in [4096, 65_536] {
         let (disk, mut rng) = (Disk::new(1), Rng::with_seed(1));
@@ -245,23 +245,23 @@ fn the_journal_keeps_a_notes_place_among_thousands_of_cells() -> Outcome {
 }
 
 #[test]
-fn a_commit_reserves_room_for_its_notes_in_the_journal() -> Outcome {
+fn a_commit_reserves_room_for_its_deltas_in_the_journal() -> Outcome {
     let (_disk, db, _) = patched()?;
     let mut backup = Vec::new();
     db.backup_to(&mut backup)?;
-    // With the default buffer, notes pile up until the log is full.
+    // With the default buffer, deltas pile up until the WAL is full.
     let disk = Disk::with_contents(1, backup);
     let db = disk.open(small_pages())?;
     let mut most_growth = 0;
     for round in 0..16 {
-        // Each leaf gets one change, so all are notes, and no page needs room.
+        // Each leaf gets one change, so all are deltas, and no page needs room.
         let keys = (0..125).map(|leaf| 1000 * (160 * leaf + 10 * round));
         put(&db, keys, round, |_| 150)?;
         let stats = db.stats()?;
         let full = disk.crash_point().kill(round);
         full.set_capacity(stats.file_bytes);
         let recovered = full.open(small_pages())?;
-        // This checkpoints the commits in the log.
+        // This checkpoints the commits in the WAL.
         recovered.sync()?;
         let after = recovered.stats()?;
         // The journal has not taken the room that is kept for folding the patches.
@@ -269,7 +269,7 @@ fn a_commit_reserves_room_for_its_notes_in_the_journal() -> Outcome {
         most_growth = most_growth.max(after.journal_bytes - stats.journal_bytes);
         full.kill();
     }
-    // Fewer notes at once could fit in what the file has to spare anyway.
+    // Fewer deltas at once could fit in what the file has to spare anyway.
     assert!(most_growth > 250_000, "{most_growth} bytes");
     Ok(())
 }

@@ -17,7 +17,7 @@ const TAGS: MultimapDef<&str, u32> = MultimapDef::new("tags");
 struct Sample {
     image: Image,
     pages: Vec<Page>,
-    /// What it holds at its checkpoint, and after each commit in its log.
+    /// What it holds at its checkpoint, and after each commit in its WAL.
     states: Vec<Contents>,
     folder: Folder,
 }
@@ -120,9 +120,9 @@ impl Sample {
     fn expect_loss_of(&self, page: &Page, report: &Salvage, saved: &Contents) {
         let (name, keys) = self.keys_in(page);
         let mut expected = self.latest().clone();
-        let is_from_log = |key: &Vec<u8>| self.states[0][name][key] != self.latest()[name][key];
+        let is_from_wal = |key: &Vec<u8>| self.states[0][name][key] != self.latest()[name][key];
         let entries = expected.get_mut(name).expect("a known table");
-        entries.retain(|key, _| !keys.contains(key) || is_from_log(key));
+        entries.retain(|key, _| !keys.contains(key) || is_from_wal(key));
         assert!(*saved == expected, "{page:?}");
 
         assert!(!(report.is_complete() || report.names_lost));
@@ -174,7 +174,7 @@ fn damage_each_block(sample: &Sample) -> Outcome {
                 assert!(saved == *sample.latest(), "{page:?}");
                 assert!(report.tables.iter().all(|table| table.lost.is_empty()));
             }
-            None if sample.image.log().contains(&start) => {
+            None if sample.image.wal().contains(&start) => {
                 let reached = sample.states.iter().rposition(|state| *state == saved);
                 let missing = sample.states.len() - 1 - reached.ok_or("not a whole commit")?;
                 // Damage that reaches the last record leaves no witness, and looks like a crash.
@@ -200,7 +200,7 @@ fn each_damaged_block_costs_only_its_own_entries() -> Outcome {
 }
 
 #[test]
-fn each_damaged_block_costs_only_its_own_entries_with_a_log_to_replay() -> Outcome {
+fn each_damaged_block_costs_only_its_own_entries_with_a_wal_to_replay() -> Outcome {
     let sample = sample(4)?;
     let stops_replay = |page: &Page| {
         let mut image = sample.image.clone();
@@ -339,9 +339,9 @@ fn a_file_cut_short_anywhere_gives_only_entries_that_it_held_or_is_called_stale(
 }
 
 #[test]
-fn a_log_that_is_cut_short_still_gives_its_first_commits() -> Outcome {
+fn a_wal_that_is_cut_short_still_gives_its_first_commits() -> Outcome {
     let sample = sample(4)?;
-    let len = sample.image.log().start + 6000;
+    let len = sample.image.wal().start + 6000;
     let (report, saved) = sample.salvage(|image| image.0.truncate(len))?;
     assert!(report.commits_lost && saved.contains_key("new 3"));
     Ok(())

@@ -31,7 +31,7 @@ fn stats_match_the_pages_in_the_file() -> Outcome {
     assert_eq!(stats.file_bytes, image.0.len() as u64);
     assert_eq!(stats.page_table_bytes, blocks(Kind::PageTable) * 512);
     assert_eq!(stats.data_bytes, (leaves + branches + extents) * 512);
-    assert_eq!(stats.log_bytes, image.log().len() as u64);
+    assert_eq!(stats.log_bytes, image.wal().len() as u64);
     assert_eq!(parts(&stats), stats.file_bytes);
 
     let [empty, items] = &stats.tables[..] else {
@@ -63,7 +63,7 @@ fn fill_falls_with_removals_and_rises_with_compaction() -> Outcome {
 }
 
 #[test]
-fn the_log_and_the_buffer_show_until_a_checkpoint() -> Outcome {
+fn the_wal_and_the_buffer_show_until_a_checkpoint() -> Outcome {
     let db = Database::in_memory()?;
     (0..3).try_for_each(|key| put(&db, [key], 0, |_| 100))?;
     let before = db.stats()?;
@@ -81,13 +81,13 @@ fn the_log_and_the_buffer_show_until_a_checkpoint() -> Outcome {
 
 #[test]
 fn an_old_reader_on_any_handle_shows_with_the_space_that_it_pins() -> Outcome {
-    for on_follower in [false, true] {
+    for is_read_only in [false, true] {
         let disk = Disk::new(0);
         let db = disk.open(small_pages())?;
         put(&db, 0..1000, 0, |_| 100)?;
         db.checkpoint()?;
         let before = db.stats()?;
-        let reader = match on_follower {
+        let reader = match is_read_only {
             true => disk.open(small_pages().read_only(true))?.begin_read()?,
             false => db.begin_read()?,
         };

@@ -13,14 +13,14 @@ fn every_kind_of_commit_wakes_those_who_wait_without_a_limit() -> Outcome {
     let db = Database::options()
         .buffer_size(1 << 20)
         .open(folder.file("db"))?;
-    let follower = Database::options()
+    let reader = Database::options()
         .read_only(true)
         .open(folder.file("db"))?;
     db.create_snapshot("empty")?;
     for round in 0..5 {
         let before = db.begin_read()?.commit_number();
         thread::scope(|scope| -> Outcome {
-            let waiters = [&db, &follower]
+            let waiters = [&db, &reader]
                 .map(|handle| scope.spawn(move || handle.wait_for_commit(before, Duration::MAX)));
             // The test holds whether or not they are asleep by then.
             thread::sleep(Duration::from_millis(20));

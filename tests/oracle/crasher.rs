@@ -18,7 +18,7 @@ pub enum Again {
     Never,
 }
 
-/// Something that a sweep has to reach to be worth its name.
+/// Something that a campaign has to reach to be worth its name.
 pub type Situation = &'static str;
 
 #[derive(Debug, Default)]
@@ -95,7 +95,7 @@ impl Crasher {
                 return Ok(());
             }
         }
-        // A follower recovers too, and must agree with the writer.
+        // A read-only handle recovers too, and must agree with the writer.
         let followed = match self.rng.u8(..16) == 0 && disk.contents().is_some() {
             true => match disk.open(self.setup.options().read_only(true)) {
                 // Only a writer finishes a creation, and it must then find nothing.
@@ -127,7 +127,7 @@ impl Crasher {
                 stats.journal_bytes > 0 && stats.patch_bytes > 0,
             );
             let agrees = model == session.promise.latest;
-            same("whether a follower agrees", agrees, true)?;
+            same("whether a read-only handle agrees", agrees, true)?;
         }
         if again != Again::Never {
             self.go_on(&mut session, again)?;

@@ -23,7 +23,7 @@ pub fn sealed(rng: &mut Rng, len: usize) -> Bytes {
     value.into()
 }
 
-/// Another database's log records, repeated to make `len` bytes.
+/// Another database's WAL records, repeated to make `len` bytes.
 pub fn records(page_size: usize, len: usize) -> Bytes {
     let records = &Sample::get(page_size).records;
     records.iter().cycle().take(len).copied().collect()
@@ -34,8 +34,8 @@ pub fn file(page_size: usize) -> Bytes {
     Sample::get(page_size).file[..].into()
 }
 
-/// Where the log begins in `file`, whose header copies must agree.
-pub fn log_offset(file: &[u8], page_size: usize) -> usize {
+/// Where the WAL begins in `file`, whose header copies must agree.
+pub fn wal_offset(file: &[u8], page_size: usize) -> usize {
     let first_block = file[4096 + 88..].first_chunk().unwrap();
     u64::from_le_bytes(*first_block) as usize * page_size
 }
@@ -63,7 +63,7 @@ impl Sample {
         }
         let (open, len) = (disk.contents().unwrap(), db.stats()?.log_used_bytes);
         assert!(len > 0, "the sample's commits were not logged");
-        let records = open[log_offset(&open, page_size)..][..len as usize].to_vec();
+        let records = open[wal_offset(&open, page_size)..][..len as usize].to_vec();
         let mut file = Vec::new();
         db.backup_to(&mut file)?;
         Ok(Self { records, file })

@@ -9,8 +9,8 @@ use super::{Script, Session, Setup, Step, Verdict};
 const INTERLUDES: [Action; 22] = [
     Increment,
     DeleteSnapshot,
-    HoldFollower,
-    HoldFollower,
+    HoldReadOnly,
+    HoldReadOnly,
     HoldSnapshot,
     ReleaseHeld,
     ReleaseHeld,
@@ -52,7 +52,7 @@ pub fn prepare_for_patches(rng: &mut Rng, setup: &mut Setup) -> Vec<Step> {
     (setup.buffer_pages, setup.flavour) = (rng.usize(32..64), setup.flavour | 128);
     let mut fills = [0, 0, 0, 1].map(|table| Step::new(Fill, table, 200, rng.u16(..)));
     if setup.page_size > 1024 {
-        // With hundreds of cells in a leaf, a note's index takes more than a byte.
+        // With hundreds of cells in a leaf, a delta's index takes more than a byte.
         fills[0].action = Load;
     }
     [&fills[..], &[Step::new(Commit, 0, 0, 0)]].concat()

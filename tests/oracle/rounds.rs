@@ -1,5 +1,5 @@
-//! Scripts that overwrite one key through several rounds of the log. Their records are equally long,
-//! so each lies exactly over one from the round before, whose body has the same CRC.
+//! Scripts that overwrite one key through several rounds of the WAL. Their records are equally
+//! long, so each lies exactly over one from the round before, whose body has the same CRC.
 
 use fastrand::Rng;
 
@@ -17,7 +17,7 @@ fn overwriting(rng: &mut Rng, size: u8, commits: usize) -> Vec<Step> {
     steps
 }
 
-/// Rounds of so many `commits`. Each of `ends` starts the log over, and another round follows it.
+/// Rounds of so many `commits`. Each of `ends` starts the WAL over, and another round follows it.
 fn rounds(rng: &mut Rng, size: u8, commits: usize, ends: &[Action]) -> Vec<Step> {
     let mut steps = overwriting(rng, size, commits);
     for &end in ends {
@@ -28,9 +28,9 @@ fn rounds(rng: &mut Rng, size: u8, commits: usize, ends: &[Action]) -> Vec<Step>
 }
 
 impl Script {
-    /// Rounds that end because the log is full, and then rounds of each length that end on request.
+    /// Rounds that end because the WAL is full, and then rounds of each length that end on request.
     pub fn of_rounds(rng: &mut Rng, mut setup: Setup) -> Self {
-        // This limit keeps the log so short that 15 of the longest records fill it.
+        // This limit keeps the WAL so short that 15 of the longest records fill it.
         setup.max_pages = Some(512);
         let mut steps = overwriting(rng, SEALED_LENGTHS - 1, 45);
         for size in 0..SEALED_LENGTHS {

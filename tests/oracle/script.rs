@@ -14,7 +14,7 @@ pub const FAULTS: [Fault; 5] = [
     Fault::Map,
 ];
 
-/// An action that needs a write transaction begins one. One that needs the writer's turn commits
+/// An action that needs a write transaction begins one. One that needs the write lock commits
 /// the open transaction first.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Action {
@@ -46,7 +46,7 @@ pub enum Action {
     /// Reads the open transaction, or else the latest commit.
     Read,
     HoldSnapshot,
-    HoldFollower,
+    HoldReadOnly,
     ReadHeld,
     ReleaseHeld,
     Sync,
@@ -95,7 +95,7 @@ const CALM: &[(Action, usize)] = &[
     (Abort, 3),
     (Read, 10),
     (HoldSnapshot, 4),
-    (HoldFollower, 4),
+    (HoldReadOnly, 4),
     (ReadHeld, 4),
     (ReleaseHeld, 5),
     (Sync, 2),

@@ -81,17 +81,17 @@ fn a_file_that_outgrows_the_address_space_gives_an_error_and_leaves_room_for_the
 }
 
 #[test]
-fn a_follower_with_little_address_space_keeps_its_old_snapshots_as_the_file_grows() {
+fn a_reader_with_little_address_space_keeps_its_old_snapshots_as_the_file_grows() {
     let scene = Scene::new();
     in_child(|| {
         limit_address_space(100);
         let db = Database::open(scene.path("db"))?;
-        let follower = follow(scene.path("db"))?;
+        let reader = follow(scene.path("db"))?;
         let mut snapshots = Vec::new();
         for mib in 0..20 {
             write(&db, rows(mib..mib + 1))?;
             db.checkpoint()?;
-            snapshots.push(follower.begin_read()?);
+            snapshots.push(reader.begin_read()?);
         }
         for (mib, snapshot) in (1..).zip(&snapshots) {
             let found = snapshot.table(NUMBERS)?.iter()?.count_entries()?;

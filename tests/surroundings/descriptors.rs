@@ -31,7 +31,7 @@ fn no_file_takes_the_place_of_a_closed_standard_stream() {
             unsafe { libc::close(descriptor) };
         }
         let db = Database::open(scene.path("db"))?;
-        let _follower = follow(scene.path("db"))?;
+        let _reader = follow(scene.path("db"))?;
         let _adopted = Database::options().open_file(writable(&scene.path("other")))?;
         commit(&db, 0)?;
         db.backup_with(scene.path("copy"), assert_streams_are_closed)?;

@@ -105,8 +105,8 @@ fn every_call_in_a_child_says_to_reopen_while_other_threads_are_at_work() -> Res
         });
         for _ in 0..20 {
             let child;
-            (handles, child) = fork(handles, |(db, follower)| {
-                assert_forked(follower.begin_read());
+            (handles, child) = fork(handles, |(db, reader)| {
+                assert_forked(reader.begin_read());
                 assert_forked(db.begin_read());
                 assert_forked(db.begin_write());
                 assert_forked(db.try_begin_write());

@@ -80,18 +80,18 @@ fn a_well_known_foreign_file_is_named_with_a_way_to_convert_it() {
 #[test]
 fn stats_tell_what_recovery_replayed_and_whether_a_record_was_broken() -> Result<()> {
     let recovered = |bytes: &[u8]| {
-        let [writer, follower] = [false, true].map(|read_only| {
+        let [writer, reader] = [false, true].map(|read_only| {
             let disk = Disk::with_contents(1, bytes.to_vec());
             let db = disk.open(Database::options().read_only(read_only)).unwrap();
             let stats = db.stats().unwrap();
             (stats.replayed_commits, stats.log_ended_broken)
         });
-        assert_eq!(writer, follower);
+        assert_eq!(writer, reader);
         writer
     };
     let disk = Disk::new(1);
     let db = disk.open(Database::options())?;
-    // The first commit is a checkpoint, which makes the log.
+    // The first commit is a checkpoint, which makes the WAL.
     (1..4).try_for_each(|key| commit(&db, key))?;
     let before = db.stats()?.log_used_bytes;
     commit(&db, 4)?;

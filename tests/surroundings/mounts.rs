@@ -96,10 +96,10 @@ fn remove(db: &Database, mut keys: impl Iterator<Item = u64>) -> Result<()> {
 fn do_everyday_work(mount: &Mount) -> Result<()> {
     let path = mount.path("new");
     let db = Database::open(&path)?;
-    let follower = follow(&path)?;
+    let reader = follow(&path)?;
     assert!(matches!(Database::open(&path), Err(Error::Locked { .. })));
     staged(&db, 0..20_000)?.commit()?;
-    let held = follower.begin_read()?;
+    let held = reader.begin_read()?;
     remove(&db, 100..20_000)?;
     db.compact()?;
     assert_eq!(held.table(NUMBERS)?.iter()?.count(), 20_000);
@@ -107,8 +107,8 @@ fn do_everyday_work(mount: &Mount) -> Result<()> {
     db.compact()?;
     assert!(path.metadata().unwrap().len() < 200_000);
     (100..110).try_for_each(|key| commit(&db, key))?;
-    assert_eq!(keys(&follower)?, Vec::from_iter(0..110));
-    follower.check()?;
+    assert_eq!(keys(&reader)?, Vec::from_iter(0..110));
+    reader.check()?;
 
     db.backup(mount.path("copy"))?;
     db.backup(mount.path("copy")).unwrap_err();
@@ -130,7 +130,7 @@ fn do_everyday_work(mount: &Mount) -> Result<()> {
 
 #[test]
 #[ignore = "needs root"]
-fn commits_followers_compaction_and_backups_work_on_each_file_system() -> Result<()> {
+fn commits_readers_compaction_and_backups_work_on_each_file_system() -> Result<()> {
     for kind in ["ext4", "xfs", "btrfs", "exfat", "tmpfs"] {
         println!("{kind}");
         let scene = Scene::new();
@@ -158,7 +158,7 @@ fn a_backup_to_a_full_exfat_leaves_nothing_and_works_once_there_is_room() -> Res
 
 #[test]
 #[ignore = "needs root"]
-fn a_follower_of_a_lower_layer_follows_the_first_writer_to_its_copy() -> Result<()> {
+fn a_reader_of_a_lower_layer_follows_the_first_writer_to_its_copy() -> Result<()> {
     for options in ["metacopy=off", "metacopy=on"] {
         let scene = Scene::new();
         let image = Mount::image(&scene, "ext4");
@@ -167,24 +167,24 @@ fn a_follower_of_a_lower_layer_follows_the_first_writer_to_its_copy() -> Result<
             // This copies the metadata alone.
             shell(&overlay.0, "chmod 640 db");
         }
-        let follower = follow(overlay.path("db"))?;
-        let held = follower.begin_read()?;
+        let reader = follow(overlay.path("db"))?;
+        let held = reader.begin_read()?;
         let db = Database::open(overlay.path("db"))?;
         for end in [2, 3, 5000, 5001] {
             staged(&db, 0..end)?.commit()?;
-            assert_eq!(keys(&follower)?, Vec::from_iter(0..end));
+            assert_eq!(keys(&reader)?, Vec::from_iter(0..end));
             db.checkpoint()?;
-            assert_eq!(keys(&follower)?, Vec::from_iter(0..end));
+            assert_eq!(keys(&reader)?, Vec::from_iter(0..end));
         }
         assert_eq!(held.table(NUMBERS)?.iter()?.count(), 1);
-        follower.check()?;
+        reader.check()?;
     }
     Ok(())
 }
 
 #[test]
 #[ignore = "needs root"]
-fn a_follower_that_cannot_reach_the_writers_copy_is_told_to_reopen() -> Result<()> {
+fn a_reader_that_cannot_reach_the_writers_copy_is_told_to_reopen() -> Result<()> {
     let scene = Scene::new();
     let image = Mount::image(&scene, "ext4");
     let overlay = image.overlay("metacopy=off")?;
@@ -192,11 +192,11 @@ fn a_follower_that_cannot_reach_the_writers_copy_is_told_to_reopen() -> Result<(
     let ((mut opened, mut tell_opened), (mut written, mut tell_written)) =
         (io::pipe().unwrap(), io::pipe().unwrap());
     let (_, child) = fork((), |()| {
-        let follower = follow(&path)?;
+        let reader = follow(&path)?;
         drop_privileges();
         tell_opened.write_all(b"!").unwrap();
         written.read_exact(&mut [0]).unwrap();
-        let error = keys(&follower).unwrap_err().to_string();
+        let error = keys(&reader).unwrap_err().to_string();
         assert!(error.contains("reopen the database"), "{error}");
         Ok(())
     });
@@ -226,7 +226,7 @@ fn goes_on_after_a_full_disk(kind: &str, flags: &str, is_early: bool, batch: u64
         end += 2;
     }
     mount.fill();
-    // Values that are written over and over fill the log, and need no more pages.
+    // Values that are written over and over fill the WAL, and need no more pages.
     let add = |end: u64| staged(&db, end + 1 - batch..=end)?.commit();
     let error = loop {
         match add(end) {

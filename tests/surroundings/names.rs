@@ -28,13 +28,13 @@ fn check_reports_a_file_that_was_deleted_moved_or_replaced_and_backup_rescues_it
         let scene = Scene::new();
         symlink("db", scene.path("link")).unwrap();
         let path = scene.path(name);
-        let (db, follower) = (Database::open(&path)?, follow(&path)?);
+        let (db, reader) = (Database::open(&path)?, follow(&path)?);
         commit(&db, 0)?;
         db.check()?;
         mishap(&path, &scene.path("other")).unwrap();
         commit(&db, 1)?;
         assert_name_lost(&db);
-        assert_name_lost(&follower);
+        assert_name_lost(&reader);
         db.backup(scene.path("copy"))?;
         assert_eq!(keys(&follow(scene.path("copy"))?)?, [0, 1]);
     }

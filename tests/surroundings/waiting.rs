@@ -1,4 +1,4 @@
-//! Waiting for the file's lock and for the turn, and not waiting for a busy writer.
+//! Waiting for the file's lock and for the write lock, and not waiting for a busy writer.
 
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::{Duration, Instant};
@@ -34,7 +34,7 @@ fn an_open_waits_for_the_other_writer_and_gets_the_file_that_then_has_the_name()
 }
 
 #[test]
-fn a_writer_that_times_out_leaves_the_queue_and_one_that_waits_gets_the_turn() -> Result<()> {
+fn a_writer_that_times_out_leaves_the_queue_and_one_that_waits_gets_the_write_lock() -> Result<()> {
     let db = Database::in_memory()?;
     let txn = db.begin_write_timeout(Duration::ZERO)?.unwrap();
     let start = Instant::now();
@@ -51,12 +51,12 @@ fn a_writer_that_times_out_leaves_the_queue_and_one_that_waits_gets_the_turn() -
 }
 
 #[test]
-fn a_follower_beside_constant_checkpoints_is_never_stale_and_never_goes_back() -> Result<()> {
+fn a_reader_beside_constant_checkpoints_is_never_stale_and_never_goes_back() -> Result<()> {
     const COMMITS: u64 = 3000;
     let disk = Disk::new(1);
     let db = disk.open(Database::options())?;
     commit(&db, 0)?;
-    let follower = disk.open(Database::options().read_only(true))?;
+    let reader = disk.open(Database::options().read_only(true))?;
     let committed = AtomicU64::new(1);
     thread::scope(|scope| {
         let writer = scope.spawn(|| {
@@ -73,7 +73,7 @@ fn a_follower_beside_constant_checkpoints_is_never_stale_and_never_goes_back() -
         let mut seen = 0;
         while !writer.is_finished() {
             let due = committed.load(Ordering::Acquire).max(seen);
-            let txn = follower.begin_read()?;
+            let txn = reader.begin_read()?;
             let table = txn.table(NUMBERS)?;
             seen = table.len();
             assert!(seen >= due);

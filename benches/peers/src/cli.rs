@@ -42,7 +42,7 @@ pub enum Command {
     Spill,
     /// garland: peak anonymous memory of a 4 GB transaction
     Memory,
-    /// garland: reopening after a kill, with a nearly full log
+    /// garland: reopening after a kill, with a nearly full WAL
     Reopen,
     /// garland: the longest writer stall during compaction
     Compact,

@@ -1,4 +1,4 @@
-(** What a file can hold. It is a row of places, each of 32 bytes: the unit in which log records are
+(** What a file can hold. It is a row of places, each of 32 bytes: the unit in which WAL records are
     laid out. A place holds no bytes here, but says which thing its bytes are a part of.
 
     That builds in a premise: old bytes never complete a new record or block. A place that still holds

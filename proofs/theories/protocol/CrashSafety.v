@@ -24,7 +24,7 @@ Proof.
   intros [? H] [->|Hr]; [|apply (IH _ H) in Hr]; lia.
 Qed.
 
-(** Replay cannot stray from the log: of all records with the salt, just one has the next number. *)
+(** Replay cannot stray from the WAL: of all records with the salt, just one has the next number. *)
 Lemma replay_is_prefix f h fuel : forall p last log, follow last log = true ->
   (forall q r, read f q = Record r -> belongs h r = true -> last < record_sequence r -> In r log) ->
   is_prefix (replay f h fuel p last) log.

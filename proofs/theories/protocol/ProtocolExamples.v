@@ -20,7 +20,7 @@ Definition commit (n : N) : record :=
   {| record_salt := 9; record_sequence := n; claim := n - 1; record_size := 2;
      record_checksum := n |}.
 
-(** A creation, a commit by checkpoint, one through the log, and one that is yet to be synced. *)
+(** A creation, a commit by checkpoint, one through the WAL, and one that is yet to be synced. *)
 Definition life : list event :=
   [Publish; write 0 16 Identity; Sync] ++ both_copies created ++ [SyncName; Acknowledge 0] ++
   [Resize 416; write 384 400 (Block 77); Sync] ++ both_copies checkpointed ++ [Acknowledge 1] ++

@@ -1,5 +1,5 @@
 (** Opening a file, as docs/format.md lays down: choose a header, verify what it names, and replay
-    its log. The engine verifies a page only when it is first read, and this verifies all at once. *)
+    its WAL. The engine verifies a page only when it is first read, and this verifies all at once. *)
 From Garland Require Export Contents.
 
 Inductive outcome :=

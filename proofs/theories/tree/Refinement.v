@@ -1,4 +1,4 @@
-(** Insert and delete on pages do what they do on the functional tree, keep the chain, and touch no
+(** Insert and delete on pages do what they do on the functional tree, keep the links, and touch no
     page that is not the table's own. *)
 From Garland Require Export Descent.
 

@@ -1,4 +1,4 @@
-//! The second reader's journal: the notes that stand for each leaf, and the cells that they make.
+//! The second reader's journal: the deltas that stand for each leaf, and the cells that they make.
 
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -7,7 +7,7 @@ use super::number;
 use super::reader::{EXTENT, Pair, Reader};
 
 /// For each key, its place and where its value lies.
-pub(super) type Notes<'a> = BTreeMap<&'a [u8], (u64, Range<usize>)>;
+pub(super) type Deltas<'a> = BTreeMap<&'a [u8], (u64, Range<usize>)>;
 
 impl<'a> Reader<'a> {
     /// Reads the journal of the header at `at`. No other page table may have been read yet.
@@ -28,26 +28,26 @@ impl<'a> Reader<'a> {
         }
         sequences.push(number(&self.file[at + 64..at + 72]));
         assert!(sequences.is_sorted());
-        self.patches.retain(|_, notes| !notes.is_empty());
+        self.patches.retain(|_, deltas| !deltas.is_empty());
     }
 
     /// Gives the offset at which the groups end.
     fn read_groups(&mut self, Range { start: mut at, end }: Range<usize>) -> usize {
         while at + 8 <= end && self.file[at..at + 6] != [0; 6] {
             let leaf = self.field("patched leaf", at, 6);
-            let count = self.field("note count", at + 6, 2);
+            let count = self.field("delta count", at + 6, 2);
             if count & 0x8000 != 0 {
                 self.patches.remove(&leaf);
             }
             at += 8;
             for _ in 0..count & 0x7fff {
-                let place = self.field("note place", at, 2);
-                let key_len = self.field("note key length", at + 2, 2) as usize;
-                let value_len = self.field("note value length", at + 4, 2) as usize;
-                let key = self.bytes("note key", at + 6, key_len);
+                let place = self.field("delta place", at, 2);
+                let key_len = self.field("delta key length", at + 2, 2) as usize;
+                let value_len = self.field("delta value length", at + 4, 2) as usize;
+                let key = self.bytes("delta key", at + 6, key_len);
                 at += 6 + key_len + value_len;
-                let notes = self.patches.entry(leaf).or_default();
-                notes.insert(key, (place, at - value_len..at));
+                let deltas = self.patches.entry(leaf).or_default();
+                deltas.insert(key, (place, at - value_len..at));
             }
         }
         at
@@ -60,7 +60,7 @@ impl<'a> Reader<'a> {
             let below = cells.iter().filter(|cell| cell.0 < key).count();
             let hides = cells.get(below).is_some_and(|cell| cell.0 == key);
             assert_eq!(place / 2, 2 * below as u64 + u64::from(hides));
-            self.found.note_kinds.insert(place % 4);
+            self.found.delta_kinds.insert(place % 4);
             match place % 2 {
                 0 => merged.insert(key, value),
                 _ => merged.remove(key),

@@ -6,9 +6,9 @@ pub mod exercise;
 pub mod forge;
 pub mod increments;
 mod journal;
+mod named;
 pub mod reader;
 pub mod replay;
-mod roster;
 pub mod sample;
 pub mod seal;
 

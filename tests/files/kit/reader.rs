@@ -7,7 +7,7 @@ use std::ops::Range;
 use crc32fast::hash as crc;
 
 use super::contents::{Contents, Entries, Table};
-use super::journal::Notes;
+use super::journal::Deltas;
 use super::{digest, number, replay};
 
 pub const MAGIC: &[u8] = b"\x89garland";
@@ -24,12 +24,12 @@ pub const TABLE_PAGE: u64 = 3;
 pub const FULL_EXTENT: u64 = 4;
 
 pub const HAS_JOURNAL: u64 = 1;
-pub const HAS_LOG_DIGESTS: u64 = 2;
+pub const HAS_WAL_DIGESTS: u64 = 2;
 pub const HAS_FULL_EXTENTS: u64 = 4;
 
 pub const SEAL_BYTES: usize = 12;
 
-/// One commit in the log.
+/// One commit in the WAL.
 pub struct Record {
     /// The frame and the body, without the padding.
     pub place: Range<usize>,
@@ -51,15 +51,15 @@ pub struct Survey {
     pub pages: BTreeMap<u64, (u64, Range<usize>)>,
     pub table_pages: Vec<Range<usize>>,
     pub journal_pages: Vec<Range<usize>>,
-    /// The two low bits of the places of the notes that stand.
-    pub note_kinds: BTreeSet<u64>,
+    /// The two low bits of the places of the deltas that stand.
+    pub delta_kinds: BTreeSet<u64>,
     pub records: Vec<Record>,
     /// Every instance of every field, by the field's name.
     pub fields: BTreeMap<&'static str, Vec<Range<usize>>>,
-    /// The tags of the operations that the log holds.
+    /// The tags of the operations that the WAL holds.
     pub operations: BTreeSet<u8>,
     pub contents: Contents,
-    pub roster: Option<Range<usize>>,
+    pub snapshot_directory: Option<Range<usize>>,
     /// The named snapshots, oldest first.
     pub named: Vec<(String, Survey)>,
 }
@@ -82,8 +82,8 @@ pub(super) struct Reader<'a> {
     pub file: &'a [u8],
     pub found: Survey,
     pub unreached: BTreeSet<u64>,
-    /// The notes of the leaves that have not been read yet.
-    pub patches: BTreeMap<u64, Notes<'a>>,
+    /// The deltas of the leaves that have not been read yet.
+    pub patches: BTreeMap<u64, Deltas<'a>>,
     /// What the page table says of each id.
     generations: BTreeMap<u64, u64>,
 }
@@ -142,7 +142,7 @@ impl<'a> Reader<'a> {
         assert_eq!(self.field("version", at + 8, 4), 1);
         let page_size = self.field("page size", at + 12, 4) as usize;
         let features = self.field("read features", at + 16, 8);
-        assert!(features <= HAS_JOURNAL | HAS_LOG_DIGESTS | HAS_FULL_EXTENTS);
+        assert!(features <= HAS_JOURNAL | HAS_WAL_DIGESTS | HAS_FULL_EXTENTS);
         self.found.read_features = features;
         self.field("stamp", at + 48, 8);
         let generation = self.field("generation", at + 56, 8);
@@ -151,7 +151,7 @@ impl<'a> Reader<'a> {
         // A named snapshot's block count means nothing.
         assert!(self.found.needed_bytes <= self.file.len() || at >= HEADER_AREA_BYTES);
         self.read_writers(at);
-        self.read_roster(at);
+        self.read_snapshot_directory(at);
         self.assert_zero(at + 472..at + 508);
         if features & HAS_JOURNAL != 0 {
             self.read_journal(at, generation);
@@ -172,28 +172,33 @@ impl<'a> Reader<'a> {
         );
         assert!(self.patches.is_empty(), "patches of no leaf");
 
-        let start = self.field("log start", at + 88, 8) as usize * page_size;
-        let log = start..start + self.field("log blocks", at + 96, 8) as usize * page_size;
-        self.assert_disjoint(log.clone());
-        let salt = self.field("log salt", at + 104, 8);
+        let start = self.field("WAL start", at + 88, 8) as usize * page_size;
+        let wal = start..start + self.field("WAL blocks", at + 96, 8) as usize * page_size;
+        self.assert_disjoint(wal.clone());
+        let salt = self.field("WAL salt", at + 104, 8);
         let sequence = self.field("sequence", at + 64, 8);
-        assert!(salt != 0 || features & HAS_LOG_DIGESTS == 0);
+        assert!(salt != 0 || features & HAS_WAL_DIGESTS == 0);
         if salt != 0 {
-            replay::read_log(self, log, salt, sequence);
+            replay::read_wal(self, wal, salt, sequence);
         }
     }
 
-    fn assert_disjoint(&self, log: Range<usize>) {
+    fn assert_disjoint(&self, wal: Range<usize>) {
         let pages = self.found.pages.values().map(|(_, place)| place);
-        let mut places: Vec<_> = pages.chain(&self.found.table_pages).chain([&log]).collect();
-        places.extend(self.found.journal_pages.iter().chain(&self.found.roster));
+        let mut places: Vec<_> = pages.chain(&self.found.table_pages).chain([&wal]).collect();
+        places.extend(
+            self.found
+                .journal_pages
+                .iter()
+                .chain(&self.found.snapshot_directory),
+        );
         for (_, named) in &self.found.named {
             let pages = named.pages.values().map(|(_, place)| place);
             places.extend(pages.chain(&named.table_pages));
         }
         places.retain(|place| !place.is_empty());
         places.sort_by_key(|place| place.start);
-        if self.found.roster.is_some() {
+        if self.found.snapshot_directory.is_some() {
             places.dedup();
         }
         let mut end = HEADER_AREA_BYTES;

@@ -1,11 +1,11 @@
-//! The second reader's log: finding the records, and applying them to plain maps.
+//! The second reader's WAL: finding the records, and applying them to plain maps.
 
 use std::ops::{Bound, Range, RangeBounds};
 
 use crc32fast::hash as crc;
 
 use super::contents::Entries;
-use super::reader::{FRAME_BYTES, HAS_LOG_DIGESTS, Reader, Record};
+use super::reader::{FRAME_BYTES, HAS_WAL_DIGESTS, Reader, Record};
 use super::{digest, number};
 
 /// The sequence number of the frame at `at` and the one that it declares durable, if it is valid.
@@ -17,21 +17,21 @@ fn frame(file: &[u8], at: usize, salt: u64) -> Option<(u64, u64)> {
 }
 
 pub(super) fn body_checksum(read_features: u64, salt: u64, body: &[u8]) -> u32 {
-    match read_features & HAS_LOG_DIGESTS {
+    match read_features & HAS_WAL_DIGESTS {
         0 => crc(body),
         _ => digest(salt, body),
     }
 }
 
-pub(super) fn read_log(reader: &mut Reader<'_>, log: Range<usize>, salt: u64, mut latest: u64) {
-    let (file, mut at) = (reader.file, log.start);
+pub(super) fn read_wal(reader: &mut Reader<'_>, wal: Range<usize>, salt: u64, mut latest: u64) {
+    let (file, mut at) = (reader.file, wal.start);
     let features = reader.found.read_features;
-    while at < log.end
+    while at < wal.end
         && let Some((sequence, synced)) = frame(file, at, salt)
         && sequence == latest + 1
         && let body =
             (at + FRAME_BYTES..at + FRAME_BYTES + number(&file[at + 20..at + 24]) as usize)
-        && body.end <= log.end
+        && body.end <= wal.end
         && number(&file[at + 24..at + 28])
             == u64::from(body_checksum(features, salt, &file[body.clone()]))
     {
@@ -52,7 +52,7 @@ pub(super) fn read_log(reader: &mut Reader<'_>, log: Range<usize>, salt: u64, mu
         }
         .apply();
     }
-    let mut later = (at..log.end)
+    let mut later = (at..wal.end)
         .step_by(FRAME_BYTES)
         .filter_map(|at| frame(file, at, salt));
     assert!(

@@ -1,4 +1,4 @@
-//! Seeded valid files with a past: several tables, extents, reused blocks, and perhaps a log.
+//! Seeded valid files with a past: several tables, extents, reused blocks, and perhaps a WAL.
 
 use std::ops::Bound::{Excluded, Included, Unbounded};
 use std::ops::RangeBounds;
@@ -15,11 +15,11 @@ use super::reader::{Survey, survey};
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Ending {
     Closed,
-    /// Killed, with only durable commits in the log.
+    /// Killed, with only durable commits in the WAL.
     Killed,
-    /// Killed, with some commits in the log that were not synced.
+    /// Killed, with some commits in the WAL that were not synced.
     KilledUnsynced,
-    /// Killed, with patches in the journal and durable commits in the log.
+    /// Killed, with patches in the journal and durable commits in the WAL.
     Patched,
     /// Killed, with two named snapshots, and one that was deleted.
     Named,
@@ -80,7 +80,7 @@ impl Sample {
         let mut commits = Vec::new();
         let is_unfinished = || {
             let found = survey(&disk.contents().unwrap());
-            ending == Ending::Patched && (found.note_kinds.len() < 3 || found.records.len() < 2)
+            ending == Ending::Patched && (found.delta_kinds.len() < 3 || found.records.len() < 2)
         };
         for round in (0..).take_while(|&round| round < 16 || is_unfinished()) {
             assert!(round < 500, "no patches come about");
@@ -169,7 +169,7 @@ impl Author {
             }
             _ => {}
         }
-        // The last rounds must fit in the smallest log together.
+        // The last rounds must fit in the smallest WAL together.
         let fits = round < 7 || self.page_size <= 1024 || round == 9 && self.page_size <= 8192;
         if round % 2 == 1 && fits {
             let (key, spread) = (self.key(), if round < 7 { 4 } else { 1 });

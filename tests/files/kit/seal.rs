@@ -30,8 +30,8 @@ pub fn seal(file: &mut [u8], mend: Mend) {
             mend,
         };
         if (512..=65_536).contains(&sealer.page_size) {
-            sealer.seal_log(at);
-            sealer.seal_roster(at);
+            sealer.seal_wal(at);
+            sealer.seal_snapshot_directory(at);
             sealer.seal_entry(at + 160, sealer.file[at + 133]);
             sealer.seal_entry(at + 136, sealer.file[at + 132]);
         }
@@ -91,7 +91,7 @@ impl Sealer<'_> {
         self.put_checksum(at + 12, start + 4, len - 4)
     }
 
-    fn seal_roster(&mut self, header: usize) -> Option<()> {
+    fn seal_snapshot_directory(&mut self, header: usize) -> Option<()> {
         let start = self.get(header + 192, 6)?.checked_mul(self.page_size)?;
         for index in 0..self.get(header + 134, 2)?.min(4) {
             let at = start + index * NAMED_BYTES;
@@ -102,7 +102,7 @@ impl Sealer<'_> {
         self.seal_entry(header + 192, 0)
     }
 
-    fn seal_log(&mut self, header: usize) -> Option<()> {
+    fn seal_wal(&mut self, header: usize) -> Option<()> {
         let mut at = self.get(header + 88, 8)?.checked_mul(self.page_size)?;
         let salt = self.get(header + 104, 8).filter(|&salt| salt != 0)?;
         let features = self.get(header + 16, 8)? as u64;

@@ -22,15 +22,12 @@ impl Session {
         self.judge_copy(&Disk::with_contents(dice.rng.u64(..), bytes), true)
     }
 
-    /// A follower makes some of them, unless it could see a commit that failed.
+    /// A read-only handle makes some of them, unless it could see a commit that failed.
     pub(super) fn increment(&mut self, dice: &mut Dice) -> Verdict {
         let db = self.db()?;
         let is_sure = !self.excuses.may_be_poisoned && self.refusals.is_empty();
-        let follower = self
-            .follower
-            .as_ref()
-            .filter(|_| is_sure && dice.rng.bool());
-        let txn = follower.unwrap_or(&db).begin_read()?;
+        let reader = self.reader.as_ref().filter(|_| is_sure && dice.rng.bool());
+        let txn = reader.unwrap_or(&db).begin_read()?;
         if self.chain.len() == LONGEST_CHAIN {
             self.chain.truncate(dice.rng.usize(..3));
         }

@@ -65,7 +65,7 @@ impl Session {
         self.excuses.chain_may_be_ahead |= crash == Crash::PowerCut;
         self.open = None;
         self.held.clear();
-        (self.db, self.follower) = (None, None);
+        (self.db, self.reader) = (None, None);
         (self.excuses.pending_faults, self.excuses.halt) = (0, None);
     }
 

@@ -41,11 +41,11 @@ pub struct Session {
     home: Home,
     setup: Setup,
     pub promise: Promise,
-    /// Declared before the handles, since dropping those must not find the turn taken.
+    /// Declared before the handles, since dropping those must not find the write lock held.
     open: Option<Transaction>,
     /// Opened by the first step that needs it.
     db: Option<Database>,
-    follower: Option<Database>,
+    reader: Option<Database>,
     held: Vec<(ReadTransaction, Model)>,
     old_savepoint: Option<Savepoint>,
     /// A full backup and its increments.
@@ -65,7 +65,7 @@ impl Session {
             promise,
             open: None,
             db: None,
-            follower: None,
+            reader: None,
             held: Vec::new(),
             old_savepoint: None,
             chain: Vec::new(),
@@ -201,7 +201,7 @@ impl Session {
                 self.hold_named(dice)
             }
             HoldSnapshot => self.hold_snapshot(),
-            HoldFollower => self.hold_follower(dice),
+            HoldReadOnly => self.hold_read_only(dice),
             ReadHeld => self.held.get(held).map_or(Ok(()), |(txn, model)| {
                 reads::read_snapshot(txn, model, &name, dice)
             }),
@@ -225,7 +225,7 @@ impl Session {
         if self.open.is_none() {
             let begun = self.db()?.try_begin_write();
             let Some(txn) = self.never_at_max_size(begun)? else {
-                return wrong("the writer's turn is taken, though no transaction is open");
+                return wrong("the write lock is held, though no transaction is open");
             };
             self.open = Some(Transaction {
                 txn,
@@ -314,25 +314,25 @@ impl Session {
         self.hold(txn, self.promise.latest.clone())
     }
 
-    /// A follower that is kept catches up. A new one replays the whole log.
-    fn hold_follower(&mut self, dice: &mut Dice) -> Verdict {
+    /// A read-only handle that is kept catches up. A new one replays the whole WAL.
+    fn hold_read_only(&mut self, dice: &mut Dice) -> Verdict {
         if matches!(self.home, Home::Memory) {
             return self.hold_snapshot();
         }
-        let follower = match self.follower.take().filter(|_| !dice.one_in(4)) {
-            Some(follower) => follower,
+        let reader = match self.reader.take().filter(|_| !dice.one_in(4)) {
+            Some(reader) => reader,
             None => self.home.open(self.setup.options().read_only(true))?,
         };
-        let follower = self.follower.insert(follower);
-        let mut model = self.promise.read(follower)?;
+        let reader = self.reader.insert(reader);
+        let mut model = self.promise.read(reader)?;
         self.promise.admit(&model)?;
         match model.1.pop().filter(|_| dice.rng.bool()) {
             Some((name, model)) => {
-                let txn = follower.snapshot(&name)?;
+                let txn = reader.snapshot(&name)?;
                 self.hold(txn, model)
             }
             None => {
-                let txn = follower.begin_read()?;
+                let txn = reader.begin_read()?;
                 self.hold(txn, model)
             }
         }
@@ -346,8 +346,8 @@ impl Session {
     fn check(&mut self) -> Verdict {
         let db = self.db()?;
         db.check()?;
-        if let Some(follower) = &self.follower {
-            follower.check()?;
+        if let Some(reader) = &self.reader {
+            reader.check()?;
         }
         for (txn, model) in &self.held {
             model.compare(txn)?;

@@ -21,7 +21,7 @@ pub struct Sqlite {
 }
 
 impl Sqlite {
-    fn writers_turn(&self) -> MutexGuard<'_, ()> {
+    fn write_lock(&self) -> MutexGuard<'_, ()> {
         self.writer.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
@@ -45,7 +45,7 @@ impl Engine for Sqlite {
         // A negative size is in KiB.
         connection.pragma_update(None, "cache_size", -(setup.memory_bytes as i64 / 1024))?;
         connection.pragma_update(None, "mmap_size", i64::MAX)?;
-        // In pages: 32 MiB, the most that garland's log holds between checkpoints.
+        // In pages: 32 MiB, the most that garland's WAL holds between checkpoints.
         connection.pragma_update(None, "wal_autocheckpoint", 8192)?;
         connection.execute_batch(
             "CREATE TABLE IF NOT EXISTS pairs (key BLOB PRIMARY KEY, value BLOB) WITHOUT ROWID",
@@ -74,7 +74,7 @@ impl Engine for Sqlite {
     }
 
     fn insert<'a>(&self, pairs: impl ExactSizeIterator<Item = Pair<'a>>) -> Result<()> {
-        let _turn = self.writers_turn();
+        let _guard = self.write_lock();
         self.transaction(pairs.len(), || {
             let mut put = self.connection.prepare_cached(PUT)?;
             for pair in pairs {
@@ -85,7 +85,7 @@ impl Engine for Sqlite {
     }
 
     fn remove<'a>(&self, keys: impl ExactSizeIterator<Item = &'a [u8]>) -> Result<()> {
-        let _turn = self.writers_turn();
+        let _guard = self.write_lock();
         self.transaction(keys.len(), || {
             let mut delete = self
                 .connection
@@ -98,7 +98,7 @@ impl Engine for Sqlite {
     }
 
     fn replace(&self, pair: Pair<'_>, visitor: &mut impl Visitor) -> Result<()> {
-        let _turn = self.writers_turn();
+        let _guard = self.write_lock();
         self.transaction(2, || {
             self.get([pair.0].into_iter(), visitor)?;
             self.connection.prepare_cached(PUT)?.execute(pair)?;

@@ -47,7 +47,7 @@ fn cells(comparison: &Comparison) -> impl Iterator<Item = (Phase, String)> {
     let results = &comparison.results;
     results.phases().into_iter().filter_map(|phase| {
         let ratio = results.ratio(phase, Kind::Garland)?;
-        let mark = if ratio < 1.0 { "**" } else { "" };
-        Some((phase, format!("{mark}{}{mark}", units::ratio(ratio))))
+        let bold = if ratio < 1.0 { "**" } else { "" };
+        Some((phase, format!("{bold}{}{bold}", units::ratio(ratio))))
     })
 }

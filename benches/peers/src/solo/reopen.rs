@@ -1,4 +1,4 @@
-//! Reopening after a writer was killed with its log nearly full, on two sizes of database.
+//! Reopening after a writer was killed with its WAL nearly full, on two sizes of database.
 
 use std::fs::File;
 use std::path::{Path, PathBuf};
@@ -17,9 +17,9 @@ use crate::report::{Page, Table, units};
 use crate::sample::median;
 use crate::system::fresh_folder;
 
-const LOG_CAP_BYTES: u64 = 32 << 20;
+const WAL_CAP_BYTES: u64 = 32 << 20;
 const KEYS_PER_COMMIT: u64 = 10;
-/// Changes to more pages than this would go to patches, and then the log never fills. `ingest` has a
+/// Changes to more pages than this would go to patches, and then the WAL never fills. `ingest` has a
 /// kill among patches.
 const CHANGED_PAGE_BYTES: u64 = 60 << 20;
 
@@ -33,13 +33,13 @@ struct Recovery {
 pub fn run(run: Run<'_>) -> Result<()> {
     let smaller_bytes = run.options.size(1_000_000_000, 2_000_000) as u64;
     let goal_bytes = match run.options.quick {
-        false => LOG_CAP_BYTES / 10 * 9,
+        false => WAL_CAP_BYTES / 10 * 9,
         true => 100_000,
     };
     let mut table = Table::new([
         "Database",
-        "Log in use",
-        "Log",
+        "WAL in use",
+        "WAL",
         "To the first read",
         "To the first commit",
     ]);
@@ -65,7 +65,7 @@ pub fn run(run: Run<'_>) -> Result<()> {
     let mut page = Page::new("Reopening after a kill");
     page.paragraph(&format!(
         "A child process overwrites keys all over the table, {KEYS_PER_COMMIT} to a commit, until \
-         its log is nearly full, and gets SIGKILL. Both times start before `Database::open`, with \
+         its WAL is nearly full, and gets SIGKILL. Both times start before `Database::open`, with \
          a warm cache and default options. {}",
         units::rounds(run.options.rounds()),
     ));
@@ -113,7 +113,7 @@ pub struct Child {
 }
 
 impl Child {
-    /// Writes until the log holds `goal_bytes`, reports, and waits to be killed.
+    /// Writes until the WAL holds `goal_bytes`, reports, and waits to be killed.
     pub fn run(&self) -> Result<()> {
         exit_with_parent();
         let db = Database::open(&self.file)?;
@@ -123,7 +123,7 @@ impl Child {
             .min(CHANGED_PAGE_BYTES / db.stats()?.page_size as u64);
         let stride = self.pairs / targets;
         let commits_to_goal = self.goal_bytes / PAIR_BYTES / KEYS_PER_COMMIT;
-        // The log grows with use, so it may fill several times before it can hold that much.
+        // The WAL grows with use, so it may fill several times before it can hold that much.
         for commit in 0..commits_to_goal * 20 {
             let (mut key, mut value) = (0, 0);
             let mut txn = db.begin_write()?;
@@ -143,6 +143,6 @@ impl Child {
                 await_kill();
             }
         }
-        bail!("the log never held {} bytes", self.goal_bytes)
+        bail!("the WAL never held {} bytes", self.goal_bytes)
     }
 }

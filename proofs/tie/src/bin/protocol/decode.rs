@@ -37,7 +37,7 @@ pub enum Content {
         id: usize,
         generation: u64,
         has_journal: bool,
-        has_roster: bool,
+        has_snapshot_directory: bool,
     },
     Record {
         preamble: Preamble,
@@ -191,7 +191,7 @@ impl Decoder {
                 id: self.define(file, bytes),
                 generation: number(bytes, 56, 8),
                 has_journal: !is_zero(&bytes[160..184]),
-                has_roster: !is_zero(&bytes[192..216]),
+                has_snapshot_directory: !is_zero(&bytes[192..216]),
             },
             _ => Content::Noise,
         }
@@ -209,9 +209,11 @@ impl Decoder {
         );
         let mut names = String::from("names");
         let mut seen = HashSet::new();
-        let [_, _, roster] =
+        let [_, _, snapshot_directory] =
             [136, 160, 192].map(|top| self.name(file, &header[top..], &mut seen, &mut names));
-        let snapshots = roster.unwrap_or_default().chunks_exact(NAMED_BYTES);
+        let snapshots = snapshot_directory
+            .unwrap_or_default()
+            .chunks_exact(NAMED_BYTES);
         for (index, named) in snapshots.take(number(header, 134, 2) as usize).enumerate() {
             if header[216 + index / 8] >> (index % 8) & 1 == 0 {
                 self.name(file, &named[136..], &mut seen, &mut names);

@@ -1,5 +1,5 @@
-//! The lives that are traced: a workload of the crash sweep, a backup and some creations. At some
-//! of its events each takes a detour: a crash and a short life, which has detours of its own.
+//! The lives that are traced: a workload of the crash campaign, a backup and some creations. At
+//! some of its events each takes a detour: a crash and a short life, which has detours of its own.
 
 use std::sync::{Arc, Mutex};
 
@@ -49,11 +49,11 @@ pub fn run(seed: u64, coverage: &mut Coverage<Goal>) -> Outcome {
         decoder: Arc::new(Mutex::new(Decoder::new(setup.page_size))),
         coverage,
     };
-    lives.sweep_workload(&workload, None)?;
+    lives.campaign_workload(&workload, None)?;
     if workload.plan == Plan::EachFault {
         for fault in FAULTS.repeat(PLAYS_FOR_A_FAULT) {
             let fail = Step::new(Action::Fail(fault), 0, lives.rng.u8(..), 0);
-            lives.sweep_workload(&workload, Some(fail))?;
+            lives.campaign_workload(&workload, Some(fail))?;
         }
     }
     if workload.plan == Plan::Rounds {
@@ -63,7 +63,7 @@ pub fn run(seed: u64, coverage: &mut Coverage<Goal>) -> Outcome {
         short.script.steps.truncate(40);
         for _ in 0..PLAYS_FOR_A_FAULT {
             let fail = Step::new(Action::Fail(Fault::Write), 0, lives.rng.u8(..), 0);
-            lives.sweep_workload(&short, Some(fail))?;
+            lives.campaign_workload(&short, Some(fail))?;
         }
     }
     for _ in 0..CREATIONS {
@@ -138,7 +138,7 @@ impl Lives<'_> {
     }
 
     /// The oracle plays it, with a `fault` after the prelude, or else with a backup at the end.
-    fn sweep_workload(&mut self, workload: &Workload, fault: Option<Step>) -> Outcome {
+    fn campaign_workload(&mut self, workload: &Workload, fault: Option<Step>) -> Outcome {
         let recorder = self.on_new_disk();
         let home = Home::Simulated(recorder.disk.clone());
         let mut session = Session::new(home, workload.script.setup, Promise::default());

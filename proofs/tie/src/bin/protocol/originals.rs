@@ -37,7 +37,7 @@ impl Originals {
     pub fn judge(&self, preamble: &Preamble, found: &[u8]) -> Wholeness {
         let written = self.bodies.get(preamble).map_or(&[][..], Vec::as_slice);
         if written.len() < found.len() {
-            // A write that failed halfway never showed the rest, which the log may hold by chance.
+            // A write that failed halfway never showed the rest, which the WAL may hold by chance.
             return match found.starts_with(written) && has_checksum(preamble, found) {
                 true => Wholeness::Whole,
                 false => Wholeness::Torn,

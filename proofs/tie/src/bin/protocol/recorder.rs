@@ -198,7 +198,7 @@ fn goal_of(Piece(_, content): &Piece) -> Option<Goal> {
             Wholeness::TornUnseenByCrc => Goal::OldBody,
         }),
         Content::Header {
-            has_roster: true,
+            has_snapshot_directory: true,
             has_journal: false,
             ..
         } => Some(Goal::NamedSnapshot),

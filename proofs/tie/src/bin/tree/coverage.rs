@@ -18,7 +18,7 @@ garland_tie::goals! {
     RangeFreesBranch,
     CompactionFreesLeaf,
     PatchedLeaf,
-    /// Across nothing but removals, a leaf has gained notes.
+    /// Across nothing but removals, a leaf has gained deltas.
     NotedRemoval,
     Fold,
     RangeRemovalAmongPatches,
@@ -46,7 +46,7 @@ pub fn any_edit(coverage: &mut Coverage, before: &Graph<'_>, after: &Graph<'_>, 
         page_size > 4096 && after.height() >= 2,
     );
     coverage.note(EmptiedTable, before.height() > 0 && after.root == 0);
-    coverage.note(PatchedLeaf, after.notes() > 0);
+    coverage.note(PatchedLeaf, after.deltas() > 0);
     let mut patched = before.leaves().filter(|leaf| leaf.notes > 0);
     let is_plain = |id| after.pages.get(&id).is_some_and(|leaf| leaf.notes == 0);
     coverage.note(Fold, patched.any(|leaf| is_plain(leaf.id)));
@@ -77,12 +77,12 @@ pub fn removals(coverage: &mut Coverage, before: &Graph<'_>, after: &Graph<'_>) 
         .for_each(|goal| coverage.note(goal, true));
     let shrank = after.root != 0 && after.height() < before.height();
     coverage.note(RootCollapse, shrank);
-    let notes_before = |id| before.pages.get(&id).map_or(0, |leaf| leaf.notes);
+    let deltas_before = |id| before.pages.get(&id).map_or(0, |leaf| leaf.notes);
     coverage.note(
         NotedRemoval,
         after
             .leaves()
-            .any(|leaf| leaf.notes > notes_before(leaf.id)),
+            .any(|leaf| leaf.notes > deltas_before(leaf.id)),
     );
 }
 

@@ -44,7 +44,7 @@ impl<'t> Graph<'t> {
         self.pages.values().filter(|page| page.level == 0)
     }
 
-    pub fn notes(&self) -> usize {
+    pub fn deltas(&self) -> usize {
         self.leaves().map(|leaf| leaf.notes).sum()
     }
 
@@ -66,7 +66,7 @@ impl<'t> Graph<'t> {
             }
         }
         let event = trace.event("graph").word(self.root);
-        event.word(self.height()).word(self.notes());
+        event.word(self.height()).word(self.deltas());
     }
 }
 

@@ -156,10 +156,10 @@ impl Workload<'_> {
                 db = self.reopen()?;
             }
         }
-        let notes = self.record_graphs(&db)?;
+        let deltas = self.record_graphs(&db)?;
         let has_crashed = matches!(step, Step::Kill | Step::PowerCut);
         self.coverage
-            .note(Goal::PatchesAfterCrash, has_crashed && notes > 0);
+            .note(Goal::PatchesAfterCrash, has_crashed && deltas > 0);
         let txn = db.begin_read()?;
         for (index, table) in TABLES.into_iter().enumerate() {
             self.trace.event("table").word(index);
@@ -174,16 +174,16 @@ impl Workload<'_> {
         db.check().map(|()| db)
     }
 
-    /// Says how many notes they have.
+    /// Says how many deltas they have.
     fn record_graphs(&mut self, db: &Database) -> Result<usize> {
-        let (txn, mut notes) = (db.begin_read()?, 0);
+        let (txn, mut deltas) = (db.begin_read()?, 0);
         for (table, recorded) in self.recorded.iter_mut().enumerate() {
             let graph = Graph::read(&txn, table)?;
             graph.record(self.trace.event("table").word(table), recorded);
-            notes += graph.notes();
+            deltas += graph.deltas();
         }
         self.trace.event("compare");
-        Ok(notes)
+        Ok(deltas)
     }
 
     /// The large table's pages before and after an edit tell what it reached.

@@ -24,13 +24,13 @@ fn follow(path: &PathBuf) -> garland::Result<Database> {
 }
 
 #[test]
-fn a_follower_sees_each_commit_across_checkpoints_log_growth_and_compaction() -> Outcome {
+fn a_reader_sees_each_commit_across_checkpoints_wal_growth_and_compaction() -> Outcome {
     let (_folder, path, db) = setup()?;
     let mut child = Child::after(&path, &["follow"])?;
-    let (near, mut log_sizes) = (follow(&path)?, std::collections::BTreeSet::new());
+    let (near, mut wal_sizes) = (follow(&path)?, std::collections::BTreeSet::new());
     for round in 2..=160 {
         commit_round(&db, round)?;
-        log_sizes.insert(db.stats()?.log_bytes);
+        wal_sizes.insert(db.stats()?.log_bytes);
         match round {
             70 | 71 | 150 => db.checkpoint()?,
             100 | 130 => db.compact()?,
@@ -42,38 +42,38 @@ fn a_follower_sees_each_commit_across_checkpoints_log_growth_and_compaction() ->
             assert_eq!(round_of(&near.begin_read()?)?, round);
         }
     }
-    assert!(log_sizes.len() >= 3, "{log_sizes:?}");
+    assert!(wal_sizes.len() >= 3, "{wal_sizes:?}");
     child.number("check")?;
     Ok(db.check()?)
 }
 
 #[test]
-fn followers_that_race_a_writer_see_whole_commits_no_older_than_the_last_to_return() -> Outcome {
+fn readers_that_race_a_writer_see_whole_commits_no_older_than_the_last_to_return() -> Outcome {
     const LAST: u64 = 700;
     let (_folder, path, db) = setup()?;
     db.close()?;
-    let follower = follow(&path)?;
+    let reader = follow(&path)?;
     let mut watcher = Child::after(&path, &["follow"])?;
     watcher.send(&format!("watch-to {LAST}"))?;
     let mut writer = Child::after(&path, &["write"])?;
     let mut returned = writer.number(&format!("race-to {LAST}"))?;
     loop {
-        assert!(round_of(&follower.begin_read()?)? >= returned);
+        assert!(round_of(&reader.begin_read()?)? >= returned);
         if returned == LAST {
             break;
         }
         returned = writer.answer()?.ok_or("the writer has died")?.parse()?;
     }
     assert_eq!(watcher.answer()?, Some(LAST.to_string()));
-    Ok(follower.check()?)
+    Ok(reader.check()?)
 }
 
 #[test]
-fn a_follower_goes_on_while_writers_are_killed_and_replaced() -> Outcome {
+fn a_reader_goes_on_while_writers_are_killed_and_replaced() -> Outcome {
     let (_folder, path, db) = setup()?;
     db.close()?;
-    let mut follower = Child::after(&path, &["follow"])?;
-    let mut seen = follower.number("hold")?;
+    let mut reader = Child::after(&path, &["follow"])?;
+    let mut seen = reader.number("hold")?;
     for life in 0..12 {
         let mut writer = Child::after(&path, &["write"])?;
         assert_eq!(writer.number("read")?, seen);
@@ -85,13 +85,13 @@ fn a_follower_goes_on_while_writers_are_killed_and_replaced() -> Outcome {
         while let Some(answer) = writer.answer()? {
             returned = answer.parse()?;
         }
-        assert_eq!(follower.number("reread")?, seen);
-        seen = follower.number("hold")?;
+        assert_eq!(reader.number("reread")?, seen);
+        seen = reader.number("hold")?;
         assert!(
             seen == returned || seen == returned + 1,
             "{seen}, {returned}"
         );
-        follower.number("check")?;
+        reader.number("check")?;
     }
     Ok(Database::open(&path)?.check()?)
 }
@@ -122,29 +122,29 @@ fn a_second_writer_is_locked_out_until_the_first_closes_or_dies() -> Outcome {
 }
 
 #[test]
-fn a_follower_refuses_to_write() -> Outcome {
+fn a_reader_refuses_to_write() -> Outcome {
     let (_folder, path, db) = setup()?;
     commit_round(&db, 2)?;
-    let (follower, before) = (follow(&path)?, fs::read(&path)?);
+    let (reader, before) = (follow(&path)?, fs::read(&path)?);
     let outcomes = [
-        follower.begin_write().map(drop),
-        follower.try_begin_write().map(drop),
-        follower.sync(),
-        follower.checkpoint(),
+        reader.begin_write().map(drop),
+        reader.try_begin_write().map(drop),
+        reader.sync(),
+        reader.checkpoint(),
     ];
     assert!(
         outcomes
             .iter()
             .all(|outcome| matches!(outcome, Err(Error::ReadOnly { .. })))
     );
-    follower.close()?;
+    reader.close()?;
     assert!(fs::read(&path)? == before);
     Ok(())
 }
 
 #[cfg(unix)]
 #[test]
-fn followers_need_no_write_permission_even_after_a_killed_writer() -> Outcome {
+fn readers_need_no_write_permission_even_after_a_killed_writer() -> Outcome {
     use std::os::unix::fs::PermissionsExt;
 
     let (folder, path, db) = setup()?;
@@ -181,7 +181,7 @@ fn a_held_snapshot_outlasts_checkpoints_restarts_overwrites_and_compaction() -> 
     let mut writer = Child::after(&path, &["write", "commit-to 20"])?;
     // Reading it only at the end shows that the pages themselves were kept.
     let untouched = follow(&path)?.begin_read()?;
-    let mut follower = Child::after(&path, &["follow", "hold"])?;
+    let mut reader = Child::after(&path, &["follow", "hold"])?;
     for (life, last) in [80, 140, 200].into_iter().enumerate() {
         writer.number("checkpoint")?;
         if life != 1 {
@@ -189,21 +189,21 @@ fn a_held_snapshot_outlasts_checkpoints_restarts_overwrites_and_compaction() -> 
         }
         writer.kill()?;
         writer = Child::after(&path, &["write", &format!("commit-to {last}"), "compact"])?;
-        assert_eq!(follower.number("reread")?, 20);
-        assert_eq!(follower.number("read")?, last);
+        assert_eq!(reader.number("reread")?, 20);
+        assert_eq!(reader.number("read")?, last);
     }
     assert_eq!(round_of(&untouched)?, 20);
 
     let pinned_len = fs::metadata(&path)?.len();
     drop(untouched);
-    follower.number("release")?;
+    reader.number("release")?;
     writer.number("compact")?;
     assert!(fs::metadata(&path)?.len() < pinned_len * 2 / 3);
-    follower.number("check").map(drop)
+    reader.number("check").map(drop)
 }
 
 #[test]
-fn compaction_never_cuts_the_file_under_a_follower() -> Outcome {
+fn compaction_never_cuts_the_file_under_a_reader() -> Outcome {
     serve()?;
     let folder = Folder::new()?;
     let db = small_pages().open(folder.file("db"))?;
@@ -218,15 +218,15 @@ fn compaction_never_cuts_the_file_under_a_follower() -> Outcome {
     txn.commit()?;
     db.checkpoint()?;
 
-    let mut follower = Child::after(&folder.file("db"), &["follow", "hold"])?;
+    let mut reader = Child::after(&folder.file("db"), &["follow", "hold"])?;
     db.compact()?;
     assert!(file_len(&db)? > 2 << 20);
-    assert_eq!(follower.number("reread")?, 1);
-    // An idle follower pins nothing, though its map is now longer than the file.
-    follower.number("release")?;
+    assert_eq!(reader.number("reread")?, 1);
+    // An idle read-only handle pins nothing, though its map is now longer than the file.
+    reader.number("release")?;
     db.compact()?;
     assert!(file_len(&db)? < 128 << 10);
-    assert_eq!(follower.number("read")?, 1);
+    assert_eq!(reader.number("read")?, 1);
     Ok(db.check()?)
 }
 

@@ -22,7 +22,7 @@ const AFTERMATH: usize = 2;
 /// Only a few power cuts in a hundred leave a new preamble on a whole old body.
 const CUTS_PER_CALL: usize = 20;
 
-struct Sweep {
+struct Campaign {
     script: Script,
     crasher: Crasher,
     /// The database that the script starts on.
@@ -31,7 +31,7 @@ struct Sweep {
     ignores_syncs: bool,
 }
 
-impl Sweep {
+impl Campaign {
     fn session(&self) -> Session {
         let (disk, promise) = self.start.crash(Crash::Kill, self.seed);
         disk.ignore_syncs(self.ignores_syncs);
@@ -143,7 +143,7 @@ fn run(workload: Workload, seed: u64, ignores_syncs: bool) -> Verdict<Tally> {
     first
         .play_all(&workload.prelude)
         .map_err(|failure| failure.during("the prelude"))?;
-    let mut sweep = Sweep {
+    let mut campaign = Campaign {
         script: workload.script,
         crasher: Crasher::new(setup, seed),
         start: first.point(),
@@ -151,26 +151,26 @@ fn run(workload: Workload, seed: u64, ignores_syncs: bool) -> Verdict<Tally> {
         ignores_syncs,
     };
     match workload.plan {
-        Plan::Long | Plan::Hostile => sweep.crash_everywhere(Again::Sampled)?,
-        Plan::Nested => sweep.crash_everywhere(Again::Everywhere)?,
-        Plan::EachFault => sweep.fail_each()?,
+        Plan::Long | Plan::Hostile => campaign.crash_everywhere(Again::Sampled)?,
+        Plan::Nested => campaign.crash_everywhere(Again::Everywhere)?,
+        Plan::EachFault => campaign.fail_each()?,
         Plan::Rounds => {
-            sweep.crash_everywhere(Again::Sampled)?;
-            sweep.tear_commits()?;
+            campaign.crash_everywhere(Again::Sampled)?;
+            campaign.tear_commits()?;
         }
     }
-    Ok(sweep.crasher.tally)
+    Ok(campaign.crasher.tally)
 }
 
 /// The seed alone decides the workload and every crash.
-fn sweep(seed: u64, ignores_syncs: bool) -> Result<Tally, String> {
+fn campaign(seed: u64, ignores_syncs: bool) -> Result<Tally, String> {
     let workload = Workload::new(seed);
     let (plan, setup) = (workload.plan, workload.script.setup);
     let outcome = catch_unwind(|| run(workload, seed, ignores_syncs).map_err(|f| f.to_string()));
     let outcome = outcome.unwrap_or_else(|_| Err("a panic, shown above".to_owned()));
     outcome.map_err(|failure| {
         format!(
-            "{failure}\n{plan:?} sweep with {setup:?}\n\
+            "{failure}\n{plan:?} campaign with {setup:?}\n\
              replay it: GARLAND_CRASH_SEED={seed} cargo test --test crash every_crash"
         )
     })
@@ -185,7 +185,7 @@ fn setting(name: &str) -> Option<u64> {
 #[test]
 fn every_crash_leaves_a_promised_commit() {
     if let Some(seed) = setting("GARLAND_CRASH_SEED") {
-        let tally = sweep(seed, false).unwrap_or_else(|failure| panic!("{failure}"));
+        let tally = campaign(seed, false).unwrap_or_else(|failure| panic!("{failure}"));
         return println!("{} crash states, no fault", tally.states);
     }
     let states = setting("GARLAND_CRASH_STATES").unwrap_or(QUICK_STATES);
@@ -194,7 +194,7 @@ fn every_crash_leaves_a_promised_commit() {
     let shared = Mutex::new((Tally::default(), Vec::new()));
     let work = || {
         loop {
-            let outcome = sweep(next.fetch_add(1, Ordering::Relaxed), false);
+            let outcome = campaign(next.fetch_add(1, Ordering::Relaxed), false);
             let (total, failures) = &mut *shared.lock().unwrap();
             match outcome {
                 Ok(tally) => total.add(tally),
@@ -224,15 +224,19 @@ fn every_crash_leaves_a_promised_commit() {
     );
     let mut missed = REQUIRED.to_vec();
     missed.retain(|situation| !total.reached.contains_key(situation));
-    assert!(missed.is_empty(), "the sweep never reached {missed:?}");
+    assert!(missed.is_empty(), "the campaign never reached {missed:?}");
 }
 
 #[test]
-fn the_sweep_reports_a_disk_that_ignores_syncs() {
+fn the_campaign_reports_a_disk_that_ignores_syncs() {
     for seed in 0..6 {
-        let report = sweep(seed, true).expect_err("a lying disk went unnoticed");
+        let report = campaign(seed, true).expect_err("a lying disk went unnoticed");
         assert!(report.contains("PowerCut"), "{report}");
         assert!(report.contains(&format!("SEED={seed} ")), "{report}");
-        assert_eq!(sweep(seed, true).err(), Some(report), "the replay differs");
+        assert_eq!(
+            campaign(seed, true).err(),
+            Some(report),
+            "the replay differs"
+        );
     }
 }

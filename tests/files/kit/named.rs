@@ -13,7 +13,7 @@ impl Reader<'_> {
         }
     }
 
-    pub fn read_roster(&mut self, header: usize) {
+    pub fn read_snapshot_directory(&mut self, header: usize) {
         match self.field("write features", header + 24, 8) {
             0 => {
                 self.assert_zero(header + 134..header + 136);
@@ -23,9 +23,9 @@ impl Reader<'_> {
         }
         let page_size = self.found.page_size;
         let count = self.field("snapshot count", header + 134, 2) as usize;
-        let start = self.field("roster block", header + 192, 6) as usize * page_size;
-        let place =
-            start..start + self.field("roster blocks", header + 200, 4) as usize * page_size;
+        let start = self.field("snapshot directory block", header + 192, 6) as usize * page_size;
+        let place = start
+            ..start + self.field("snapshot directory blocks", header + 200, 4) as usize * page_size;
         let kind = number(&self.file[header + 198..header + 200]);
         assert!(kind == EXTENT || kind == FULL_EXTENT);
         assert_eq!(
@@ -41,7 +41,7 @@ impl Reader<'_> {
             place.clone(),
             last_name + 1 + usize::from(self.file[last_name]),
         );
-        self.found.roster = Some(place);
+        self.found.snapshot_directory = Some(place);
 
         let deleted = self.bytes("deleted snapshots", header + 216, count.div_ceil(8));
         for index in (0..count).filter(|index| deleted[index / 8] >> (index % 8) & 1 == 0) {
@@ -51,7 +51,7 @@ impl Reader<'_> {
             if index + 1 < count {
                 self.assert_zero(at + HEADER_BYTES + 1 + len..at + NAMED_BYTES);
             }
-            // It has no journal, no roster and no log.
+            // It has no journal, no snapshot directory and no WAL.
             assert_eq!(u64::from(self.file[at + 16]) & !HAS_FULL_EXTENTS, 0);
             self.assert_zero(at + 17..at + 32);
             self.assert_zero(at + 88..at + 112);

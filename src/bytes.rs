@@ -1,4 +1,6 @@
-//! Little-endian fields at fixed offsets. A read past the end gives zero, never a panic.
+//! Little-endian fields at fixed offsets, and the upper bound of a prefix.
+//!
+//! A read past the end gives zero, never a panic.
 
 #[inline(always)]
 fn field<const N: usize>(bytes: &[u8], at: usize) -> [u8; N] {
@@ -45,4 +47,20 @@ pub(crate) fn put_u16(bytes: &mut [u8], at: usize, value: usize) {
 #[inline(always)]
 pub(crate) fn put_u48(bytes: &mut [u8], at: usize, value: u64) {
     put(bytes, at, &value.to_le_bytes()[..6]);
+}
+
+/// The lowest key above all that start with `prefix`, in two parts: the bytes that it shares with
+/// `prefix`, and its last byte. There is no such key if `prefix` is empty or all `0xFF`.
+#[inline]
+pub(crate) fn prefix_end_parts(prefix: &[u8]) -> Option<(&[u8], u8)> {
+    let last = prefix.iter().rposition(|&byte| byte < u8::MAX)?;
+    Some((&prefix[..last], prefix[last] + 1))
+}
+
+/// The lowest key above all that start with `prefix`, if there is one.
+pub fn prefix_end(mut prefix: Vec<u8>) -> Option<Vec<u8>> {
+    let (shared, last) = prefix_end_parts(&prefix)?;
+    prefix.truncate(shared.len());
+    prefix.push(last);
+    Some(prefix)
 }

@@ -1,8 +1,10 @@
-//! A view of a table's pages, for the `garland` command and the proofs' checker.
+//! What the `garland` command and the proofs' checker need of the library's insides: a view of a
+//! table's pages, and the upper bound of a prefix.
 //!
 //! It is no part of the stable API, and may change in any release.
 
 use crate::ReadTransaction;
+pub use crate::bytes::prefix_end;
 use crate::error::{Error, Result};
 use crate::node::{PageId, Pages};
 

@@ -3,6 +3,7 @@
 use std::ops::Bound::{self, Excluded, Unbounded};
 use std::ops::RangeBounds;
 
+use crate::bytes::prefix_end_parts;
 use crate::codec::Key;
 use crate::error::Result;
 use crate::node::LONGEST_KEY;
@@ -20,14 +21,6 @@ impl OwnedBounds {
     pub fn empty() -> Self {
         Self(Unbounded, Excluded(Vec::new()))
     }
-}
-
-/// The least bytes above all that start with `prefix`, if there are any.
-pub(super) fn past(mut prefix: Vec<u8>) -> Option<Vec<u8>> {
-    let last = prefix.iter().rposition(|&byte| byte < u8::MAX)?;
-    prefix.truncate(last + 1);
-    prefix[last] += 1;
-    Some(prefix)
 }
 
 /// Calls `then` with the bounds of `range` as bytes.
@@ -54,11 +47,13 @@ pub(super) fn with_prefix<T>(
     prefix: &[u8],
     then: impl FnOnce(Bounds<'_>) -> Result<T>,
 ) -> Result<T> {
-    let Some(last) = prefix.iter().rposition(|&byte| byte < u8::MAX) else {
+    let Some((shared, last_byte)) = prefix_end_parts(prefix) else {
         return then((Bound::Included(prefix), Bound::Unbounded));
     };
     // The end is built on the stack, so that reading allocates nothing.
-    let (mut short, mut long);
+    let last = shared.len();
+    let mut short;
+    let mut long;
     let space: &mut [u8] = if last < 64 {
         short = [0; 64];
         &mut short
@@ -70,7 +65,7 @@ pub(super) fn with_prefix<T>(
         // No key is as long as this prefix.
         return then((Bound::Included(prefix), Bound::Excluded(prefix)));
     };
-    end.copy_from_slice(&prefix[..=last]);
-    end[last] += 1;
+    end[..last].copy_from_slice(shared);
+    end[last] = last_byte;
     then((Bound::Included(prefix), Bound::Excluded(end)))
 }

@@ -4,7 +4,8 @@ use std::borrow::Cow;
 use std::ops::Bound::{Excluded, Included, Unbounded};
 use std::ops::RangeBounds;
 
-use super::bounds::{OwnedBounds, past, with_bounds};
+use super::bounds::{OwnedBounds, with_bounds};
+use crate::bytes::prefix_end;
 use crate::codec::{Key, Prefixed, push_escaped, split_escaped};
 use crate::error::{Error, Result};
 use crate::tree::{Bounds, Entry};
@@ -56,9 +57,9 @@ impl Layout {
     pub fn edge(self, key: &[u8], is_after: bool) -> Option<Vec<u8>> {
         match self {
             // `Raw` can pass a bound of any length.
-            Self::Fixed(width) if key.len() > width => past(key[..width].to_vec()),
+            Self::Fixed(width) if key.len() > width => prefix_end(key[..width].to_vec()),
             Self::Fixed(width) if key.len() < width => Some(key.to_vec()),
-            _ if is_after => past(self.start(key)),
+            _ if is_after => prefix_end(self.start(key)),
             _ => Some(self.start(key)),
         }
     }
@@ -92,7 +93,7 @@ impl Layout {
             Self::Fixed(width) if start.len() > width => return Ok(OwnedBounds::empty()),
             _ => {}
         }
-        let end = past(start.clone()).map_or(Unbounded, Excluded);
+        let end = prefix_end(start.clone()).map_or(Unbounded, Excluded);
         Ok(OwnedBounds(Included(start), end))
     }
 }

@@ -8,6 +8,7 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, bail};
 use clap::Args;
+use garland::inspect::prefix_end;
 use garland::{Database, Options, ReadTransaction};
 
 use super::escape::{hex, unescape, unhex};
@@ -149,7 +150,7 @@ impl KeyRange {
             low: start(&self.from)?.max(prefix.clone()),
             high: start(&self.to)?
                 .into_iter()
-                .chain(prefix.and_then(past))
+                .chain(prefix.and_then(prefix_end))
                 .min(),
         })
     }
@@ -162,13 +163,6 @@ impl StoredRange {
             self.high.as_deref().map_or(Unbounded, Excluded),
         )
     }
-}
-
-/// The lowest key above all that start with `prefix`, if there is one.
-fn past(mut prefix: Vec<u8>) -> Option<Vec<u8>> {
-    while prefix.pop_if(|byte| *byte == u8::MAX).is_some() {}
-    *prefix.last_mut()? += 1;
-    Some(prefix)
 }
 
 /// Which entries to go through, and which way.

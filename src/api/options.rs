@@ -21,7 +21,15 @@ impl Database {
     ///
     /// The file is memory-mapped. This function is safe on one condition, which garland cannot
     /// enforce: **nothing but garland changes or shortens the file while it is open**. It must also
-    /// be on a local file system. The [crate's front page](crate) has an example.
+    /// be on a local file system.
+    ///
+    /// ```
+    /// # let folder = tempfile::tempdir()?;
+    /// # let path = folder.path().join("scores.garland");
+    /// let db = garland::Database::open(&path)?;
+    /// assert!(db.begin_read()?.table_names()?.is_empty());
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         Self::options().open(path)
     }
@@ -43,8 +51,7 @@ impl Database {
 /// ```
 /// # let folder = tempfile::tempdir()?;
 /// # let path = folder.path().join("small.garland");
-/// let options = garland::Database::options().buffer_size(8 << 20).max_size(1 << 30);
-/// let db = options.warming(garland::Warming::Eager).open(&path)?;
+/// let db = garland::Database::options().buffer_size(8 << 20).max_size(1 << 30).open(&path)?;
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 #[derive(Debug, Clone, Copy)]
@@ -99,7 +106,15 @@ impl Options {
     /// Whether a file that is not in memory is read into it whole, which is about ten times faster
     /// than page by page. That goes on in steps of a few milliseconds, as reads miss. Whatever this
     /// says, a get reads only its own pages, and scans and `get_many` ask for theirs ahead.
-    /// [`Options`] has an example.
+    ///
+    /// ```
+    /// # let folder = tempfile::tempdir()?;
+    /// # let path = folder.path().join("index.garland");
+    /// use garland::{Database, Warming};
+    ///
+    /// let db = Database::options().warming(Warming::Eager).open(&path)?;
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn warming(mut self, warming: Warming) -> Self {
         self.settings.warming = warming;
         self

@@ -11,7 +11,24 @@ use crate::error::Result;
 pub trait Sealed {}
 
 /// Either kind of transaction. A write transaction shows its own changes.
-/// [`ReadableTable`](crate::ReadableTable) has an example.
+///
+/// ```
+/// use garland::{Database, Readable, Result, TableDef};
+///
+/// const ORDERS: TableDef<u64, u64> = TableDef::new("orders");
+///
+/// fn count(txn: &impl Readable) -> Result<u64> {
+///     Ok(txn.table(ORDERS)?.len())
+/// }
+///
+/// let db = Database::in_memory()?;
+/// let mut txn = db.begin_write()?;
+/// txn.table_mut(ORDERS)?.insert(7, 70)?;
+/// assert_eq!(count(&txn)?, 1);
+/// txn.commit()?;
+/// assert_eq!(count(&db.begin_read()?)?, 1);
+/// # Ok::<(), garland::Error>(())
+/// ```
 pub trait Readable: Sealed + Sync {
     /// See [`ReadTransaction::table`].
     fn table<K: Key, V: Value>(&self, table: TableDef<'_, K, V>) -> Result<Table<'_, K, V>>;

@@ -119,9 +119,27 @@ impl ReadTransaction {
         Ok(OwnedTable::new(self.reading.clone(), tree))
     }
 
-    /// A range that keeps this snapshot alive itself, so that it can be returned from a function
-    /// or sent to another thread. It is short for [`owned_table`](Self::owned_table) and then
-    /// [`OwnedTable::owned_range`], as in the example there.
+    /// A range that keeps this snapshot alive itself, so that it can be returned from a function or
+    /// sent to another thread. It is short for [`owned_table`](Self::owned_table) and then
+    /// [`OwnedTable::owned_range`].
+    ///
+    /// ```
+    /// use garland::{Database, OwnedRange, Result, TableDef};
+    ///
+    /// const EVENTS: TableDef<u64, &str> = TableDef::new("events");
+    ///
+    /// fn since(db: &Database, time: u64) -> Result<OwnedRange<u64, &'static str>> {
+    ///     db.begin_read()?.owned_range(EVENTS, time..)
+    /// }
+    ///
+    /// let db = Database::in_memory()?;
+    /// let mut txn = db.begin_write()?;
+    /// txn.table_mut(EVENTS)?.insert(7, "started")?;
+    /// txn.commit()?;
+    /// let entry = since(&db, 5)?.next().unwrap()?;
+    /// assert_eq!(entry.get()?, (7, "started"));
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     pub fn owned_range<'k, K: Key, V: Value>(
         &self,
         table: TableDef<'_, K, V>,

@@ -133,8 +133,22 @@ fn confirm<T: Serialize>(format: &str, value: &T, read: Result<T>) -> Result<()>
 ///
 /// The stored type name is `json` whatever `T` is, so a struct can be renamed, or gain a field that
 /// has a default. A value that would not read back is refused, as is NaN or an infinity, which JSON
-/// lacks. `Some(None)` reads back as `None`. It is used just as in the example of [`MessagePack`],
-/// and has the same limits on nesting.
+/// lacks. `Some(None)` reads back as `None`. It has the same limits on nesting as [`MessagePack`].
+///
+/// ```
+/// use garland::{Database, Json, TableDef};
+///
+/// #[derive(serde::Serialize, serde::Deserialize, Debug, PartialEq)]
+/// struct Part { name: String, stock: u32 }
+///
+/// const PARTS: TableDef<u64, Json<Part>> = TableDef::new("parts");
+///
+/// let bolt = Part { name: "bolt".into(), stock: 40 };
+/// let mut txn = Database::in_memory()?.begin_write()?;
+/// txn.table_mut(PARTS)?.insert(7, &bolt)?;
+/// assert_eq!(txn.table(PARTS)?.get(7)?, Some(bolt));
+/// # Ok::<(), garland::Error>(())
+/// ```
 #[derive(Debug)]
 pub struct Json<T>(PhantomData<fn() -> T>);
 
@@ -183,9 +197,21 @@ impl<T: Serialize + DeserializeOwned + 'static> Value for Json<T> {
 /// change, store an enum with a variant for each version, or use [`MessagePack`].
 ///
 /// A value that would not read back as it was written is refused. That is so where
-/// `skip_serializing_if` leaves a field out, and with serde's `tag`, `untagged` and `flatten`.
-/// A value that nests over 4,096 levels deep is refused when it is stored and when it is read, as is
-/// one that would overflow the thread's stack. Otherwise it is used just as in the example of [`MessagePack`].
+/// `skip_serializing_if` leaves a field out, and with serde's `tag`, `untagged` and `flatten`. A
+/// value that nests over 4,096 levels deep is refused when it is stored and when it is read, as is
+/// one that would overflow the thread's stack.
+///
+/// ```
+/// use garland::{Database, Postcard, TableDef};
+///
+/// const ROUTES: TableDef<&str, Postcard<Vec<(f32, f32)>>> = TableDef::new("routes");
+///
+/// let route = vec![(51.5, -0.1), (48.9, 2.4)];
+/// let mut txn = Database::in_memory()?.begin_write()?;
+/// txn.table_mut(ROUTES)?.insert("south", &route)?;
+/// assert_eq!(txn.table(ROUTES)?.get("south")?, Some(route));
+/// # Ok::<(), garland::Error>(())
+/// ```
 #[derive(Debug)]
 pub struct Postcard<T>(PhantomData<fn() -> T>);
 

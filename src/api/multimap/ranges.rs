@@ -37,7 +37,21 @@ pub struct MultimapKeys<'t, K, V>(MultimapRange<'t, K, V>);
 
 impl<'t, K: Field, V: Key> MultimapRange<'t, K, V> {
     /// Gives each key once, with its values. It leaps over the values that you do not read.
-    /// [`Multimap`](crate::Multimap) has an example.
+    ///
+    /// ```
+    /// # use garland::{Database, MultimapDef};
+    /// # let mut txn = Database::in_memory()?.begin_write()?;
+    /// # let mut tags = txn.multimap_mut(MultimapDef::<&str, u64>::new("tags"))?;
+    /// for (tag, post) in [("go", 1), ("rust", 9), ("rust", 4)] {
+    ///     tags.insert(tag, post)?;
+    /// }
+    /// for entry in tags.prefix("ru")?.by_key() {
+    ///     let (tag, mut posts) = entry?;
+    ///     assert_eq!((&*tag, posts.next_back().transpose()?), ("rust", Some(9)));
+    /// }
+    /// assert_eq!(tags.len_of("rust")?, 2);
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     pub fn by_key(self) -> MultimapKeys<'t, K, V> {
         MultimapKeys(self)
     }

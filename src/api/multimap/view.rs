@@ -18,17 +18,16 @@ use crate::error::Result;
 /// [fixed length](Key::FIXED_LEN) takes two bytes more, and one more for each zero byte.
 ///
 /// ```
-/// # let mut txn = garland::Database::in_memory()?.begin_write()?;
-/// let mut tags = txn.multimap_mut(garland::MultimapDef::<&str, u64>::new("tags"))?;
-/// for (tag, post) in [("go", 1), ("rust", 9), ("rust", 4)] {
-///     tags.insert(tag, post)?;
-/// }
-/// assert_eq!(tags.get("rust")?.collect::<garland::Result<Vec<_>>>()?, [4, 9]);
-/// assert_eq!(tags.len_of("rust")?, 2);
-/// for entry in tags.prefix("ru")?.by_key() {
-///     let (tag, mut posts) = entry?;
-///     assert_eq!((&*tag, posts.next_back().transpose()?), ("rust", Some(9)));
-/// }
+/// use garland::{Database, MultimapDef, Result};
+///
+/// const TAGS: MultimapDef<&str, u64> = MultimapDef::new("tags");
+///
+/// let mut txn = Database::in_memory()?.begin_write()?;
+/// let mut tags = txn.multimap_mut(TAGS)?;
+/// tags.insert("rust", 9)?;
+/// tags.insert("rust", 4)?;
+/// let posts: Vec<u64> = txn.multimap(TAGS)?.get("rust")?.collect::<Result<_>>()?;
+/// assert_eq!(posts, [4, 9]);
 /// # Ok::<(), garland::Error>(())
 /// ```
 pub struct Multimap<'t, K, V> {
@@ -70,7 +69,7 @@ impl<'t, K: Key, V: Key> Multimap<'t, K, V> {
     }
 
     /// The number of values of `key`. It walks their leaves, but decodes nothing.
-    /// [`Multimap`] has an example.
+    /// [`MultimapRange::by_key`] has an example.
     pub fn len_of(&self, key: K::In<'_>) -> Result<u64> {
         self.get(key)?.count_entries()
     }

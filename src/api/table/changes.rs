@@ -205,7 +205,16 @@ macro_rules! changing_methods {
         }
 
         /// Removes the entries that [`prefix`](Self::prefix) would give, whole leaves at a time.
-        /// Gives their number. [`extract_if`](Self::extract_if) has an example.
+        /// Gives their number.
+        ///
+        /// ```
+        /// # let mut txn = garland::Database::in_memory()?.begin_write()?;
+        /// # let mut sizes = txn.table_mut(garland::TableDef::<&str, u64>::new("sizes"))?;
+        /// sizes.insert("user/ada", 36)?;
+        /// sizes.insert("users", 1)?;
+        /// assert_eq!(sizes.remove_prefix("user/")?, 1);
+        /// # Ok::<(), garland::Error>(())
+        /// ```
         pub fn remove_prefix(&mut self, prefix: K::Prefix<'_>) -> Result<u64>
         where
             K: Prefixed,
@@ -222,8 +231,17 @@ macro_rules! changing_methods {
 
         /// Removes the entries in `range` for which `keep` says `false`, and gives their number.
         /// Where that thins many leaves, it packs them. If `keep` panics, or an entry cannot be
-        /// decoded, the transaction can no longer be committed. [`extract_if`](Self::extract_if)
-        /// has an example.
+        /// decoded, the transaction can no longer be committed.
+        ///
+        /// ```
+        /// # let mut txn = garland::Database::in_memory()?.begin_write()?;
+        /// # let mut squares = txn.table_mut(garland::TableDef::<u64, u64>::new("squares"))?;
+        /// for number in 0..30 {
+        ///     squares.insert(number, number * number)?;
+        /// }
+        /// assert_eq!(squares.retain_in(10..20, |number, _| number % 2 == 0)?, 5);
+        /// # Ok::<(), garland::Error>(())
+        /// ```
         pub fn retain_in<'k>(
             &mut self,
             range: impl RangeBounds<K::In<'k>>,
@@ -239,15 +257,12 @@ macro_rules! changing_methods {
         ///
         /// ```
         /// # let mut txn = garland::Database::in_memory()?.begin_write()?;
-        /// # let mut jobs = txn.table_mut(garland::TableDef::<&str, u8>::new("jobs"))?;
-        /// for (job, percent) in [("build", 100), ("docs", 0), ("lint", 40), ("test/api", 70)] {
-        ///     jobs.insert(job, percent)?;
+        /// # let mut jobs = txn.table_mut(garland::TableDef::<u64, &str>::new("jobs"))?;
+        /// jobs.insert(1, "running")?;
+        /// jobs.insert(2, "done")?;
+        /// for job in jobs.extract_if(.., |_, state| state == "done")? {
+        ///     assert_eq!(job?.key()?, 2);
         /// }
-        /// for job in jobs.extract_if(.., |_, percent| percent == 100)? {
-        ///     assert_eq!(job?.key()?, "build");
-        /// }
-        /// assert_eq!(jobs.retain_in("d".."m", |_, percent| percent > 0)?, 1);
-        /// assert_eq!(jobs.remove_prefix("test/")?, 1);
         /// assert_eq!(jobs.len(), 1);
         /// # Ok::<(), garland::Error>(())
         /// ```

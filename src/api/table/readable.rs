@@ -18,7 +18,7 @@ use crate::error::Result;
 /// all of `Table`, with no copy.
 ///
 /// ```
-/// use garland::{Database, Readable, ReadableTable, Result, TableDef};
+/// use garland::{Database, ReadableTable, Result, TableDef};
 ///
 /// const STOCK: TableDef<&str, u64> = TableDef::new("stock");
 ///
@@ -26,17 +26,10 @@ use crate::error::Result;
 ///     stock.read(|stock| stock.iter()?.map(|entry| Ok(entry?.1)).sum())
 /// }
 ///
-/// fn report(txn: &impl Readable) -> Result<u64> {
-///     total(&txn.table(STOCK)?)
-/// }
-///
-/// let db = Database::in_memory()?;
-/// let mut txn = db.begin_write()?;
+/// let mut txn = Database::in_memory()?.begin_write()?;
 /// txn.table_mut(STOCK)?.insert("bolts", 40)?;
-/// assert_eq!(report(&txn)?, 40);
+/// assert_eq!(total(&txn.table(STOCK)?)?, 40);
 /// assert_eq!(total(&txn.open_tables().table_mut(STOCK)?)?, 40);
-/// txn.commit()?;
-/// assert_eq!(report(&db.begin_read()?)?, 40);
 /// # Ok::<(), garland::Error>(())
 /// ```
 pub trait ReadableTable<K: Key, V: Value>: Source + Sized {

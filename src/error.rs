@@ -19,7 +19,7 @@ pub enum Error {
         /// What garland was doing, such as `"sync"`.
         action: &'static str,
         /// The system's own error. The message quotes it, so `Error::source` does not give it again.
-        // The raw name is what keeps thiserror from chaining it.
+        // thiserror returns a field called `source` from `Error::source`, unless its name is raw.
         r#source: io::Error,
     },
 
@@ -91,7 +91,8 @@ pub enum Error {
         removals_that_fit: Option<u64>,
     },
 
-    /// A sync or a vital write failed earlier, so this handle writes no more. Reads go on.
+    /// A sync, or a write to a header or the write-ahead log, failed earlier, so this handle writes
+    /// no more. Reads go on.
     #[error(
         "{}: an earlier write or sync failed; reopen the database to write again (it could not {action}: {source})",
         path.display()
@@ -317,7 +318,7 @@ pub enum Damage {
     /// The description of a table is invalid.
     #[error("holds an invalid description of a table")]
     Catalog,
-    /// A commit in the log is damaged, though it had been made durable.
+    /// A commit in the write-ahead log is damaged, though it had been made durable.
     #[error("has a damaged commit in its log")]
     Log,
     /// Salvage found neither a header nor a page that verifies.

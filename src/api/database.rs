@@ -16,6 +16,12 @@ use crate::storage::{Access, FileStorage, Volume};
 
 /// A handle on one database. Clones share it, and any thread may use one.
 ///
+/// Transactions are ACID, and their isolation is serializable. Write transactions run one at a
+/// time, each holding the *write lock*. Read transactions use multi-version concurrency control
+/// (MVCC): each sees a snapshot, so readers and the writer do not block each other. A commit goes
+/// to a write-ahead log (WAL) inside the file, and a later *checkpoint* writes the changed pages
+/// and a new header.
+///
 /// Dropping the last handle checkpoints and unlocks the file, once any write transaction has
 /// ended. [`close`](Self::close) also syncs what recovery found, and reports errors.
 ///
@@ -39,8 +45,9 @@ impl Database {
         Ok(ReadTransaction { reading })
     }
 
-    /// Waits for a commit whose [number](ReadTransaction::commit_number) is above `after`, and gives a
-    /// snapshot of the latest one. After `timeout` it gives `None`. A read-only handle looks every 10 ms.
+    /// Waits for a commit whose [number](ReadTransaction::commit_number) is above `after`, and
+    /// gives a snapshot of the latest one. After `timeout` it gives `None`. A read-only handle
+    /// polls the file every 10 ms.
     pub fn wait_for_commit(
         &self,
         after: u64,
@@ -50,41 +57,45 @@ impl Database {
         Ok(reading.map(|reading| ReadTransaction { reading }))
     }
 
-    /// Waits for the writer's turn, which comes once earlier write transactions have ended, and
-    /// starts one. Callers are served in order, so a thread that already has one would wait for ever.
+    /// Waits for the write lock, and starts a write transaction that holds it. Callers are served
+    /// in order. A thread that already has a write transaction would wait for ever.
     pub fn begin_write(&self) -> Result<WriteTransaction> {
         WriteTransaction::begin(self.engine.writing()?.lock())
     }
 
-    /// Starts a write transaction, or gives `None` if it would have to wait for its turn.
+    /// Starts a write transaction, or gives `None` if it would have to wait for the write lock.
     pub fn try_begin_write(&self) -> Result<Option<WriteTransaction>> {
         let guard = self.engine.writing()?.try_lock();
         guard.map(WriteTransaction::begin).transpose()
     }
 
-    /// As [`begin_write`](Self::begin_write), but it waits for the writer's turn for `timeout` at
-    /// most, and then gives `None`.
+    /// As [`begin_write`](Self::begin_write), but it gives `None` if it cannot get the write lock
+    /// within `timeout`.
     pub fn begin_write_timeout(&self, timeout: Duration) -> Result<Option<WriteTransaction>> {
         let guard = self.engine.writing()?.lock_within(timeout);
         guard.map(WriteTransaction::begin).transpose()
     }
 
     /// Makes every earlier commit durable. If the handle has yet to begin its first write, it waits
-    /// for the writer's turn, as `begin_write` does.
+    /// for the write lock, as `begin_write` does.
     pub fn sync(&self) -> Result<()> {
         self.engine.writing()?.sync()
     }
 
-    /// Makes every earlier commit durable, empties the log and the buffer, and gives back free
-    /// space at the end of the file. It waits for the writer's turn, as `begin_write` does.
+    /// Folds all patches into their leaves, and then checkpoints: it writes the changed pages and a
+    /// new header.
+    ///
+    /// That makes every earlier commit durable, empties the WAL and the buffer, and gives back free
+    /// space at the end of the file. It waits for the write lock, as `begin_write` does.
     pub fn checkpoint(&self) -> Result<()> {
         let mut guard = self.engine.writing()?.lock();
         guard.writer()?.flush(WalPlan::Keep, Trim::ALL).map(drop)
     }
 
     /// Checkpoints, syncs and reports any error. If this is the last handle, the file is unlocked.
-    /// A handle that has written nothing, and that found no log to replay, changes nothing.
-    /// It waits for the writer's turn, as `begin_write` does. On a read-only handle it does nothing.
+    /// A handle that has written nothing, and that found nothing in the WAL to replay, changes
+    /// nothing. It waits for the write lock, as `begin_write` does. On a read-only handle it does
+    /// nothing.
     pub fn close(self) -> Result<()> {
         let Some(shared) = self.engine.as_writing() else {
             return Ok(());
@@ -134,15 +145,15 @@ impl Database {
     /// Repacks the tables, shortens the file and erases removed values from it, while readers and
     /// writers go on.
     ///
-    /// It works in short steps, each of which waits for the writer's turn, as `begin_write` does.
-    /// What an open snapshot can see stays in the file, so end long reads first. If readers
-    /// pin much of the file, it returns early rather than grow it.
+    /// It works in short steps, each of which waits for the write lock, as `begin_write` does. What
+    /// an open snapshot can see stays in the file, so end long reads first. If readers pin much of
+    /// the file, it returns early rather than grow it.
     pub fn compact(&self) -> Result<()> {
         self.compact_with(unwatched)
     }
 
     /// As [`compact`](Self::compact), but it reports to `progress`, which can cancel it. The steps
-    /// that are done by then stay done. Each step waits for the writer's turn.
+    /// that are done by then stay done. Each step waits for the write lock.
     pub fn compact_with(
         &self,
         mut progress: impl FnMut(Progress) -> ControlFlow<()>,

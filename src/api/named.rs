@@ -9,8 +9,8 @@ impl Database {
     /// Keeps the latest commit under `name`, durably, until it is deleted. That takes a checkpoint
     /// and copies nothing. From then on, the pages that later commits replace stay in the file.
     ///
-    /// This call, `restore_snapshot` and `delete_snapshot` are atomic, and each waits for the
-    /// writer's turn, as `begin_write` does.
+    /// This call, `restore_snapshot` and `delete_snapshot` are atomic, and each waits for the write
+    /// lock, as `begin_write` does.
     pub fn create_snapshot(&self, name: &str) -> Result<()> {
         self.engine.writing()?.lock().writer()?.create_named(name)
     }

@@ -139,14 +139,15 @@ impl Options {
     }
 
     /// How long opening waits for another writer to close the file, before it gives
-    /// [`Error::Locked`]. By default it does not wait. Those who wait are served in no order.
+    /// [`Error::Locked`]. By default it does not wait. If several wait, any of them may come first.
     pub fn lock_timeout(mut self, timeout: Duration) -> Self {
         self.lock_timeout = timeout;
         self
     }
 
-    /// Opens the file as a follower: it never writes or creates anything, and each
-    /// [`begin_read`](Database::begin_read) catches up with the writer, in whatever process that is.
+    /// Opens a read-only handle: it never writes or creates anything, and each
+    /// [`begin_read`](Database::begin_read) catches up with the writer, in whatever process that
+    /// is.
     pub fn read_only(mut self, read_only: bool) -> Self {
         self.settings.read_only = read_only;
         self
@@ -185,7 +186,8 @@ impl Options {
         self.open_volume(|| {
             let volume = Volume::new(MemoryStorage::default(), Path::new("(memory)"));
             if self.settings.read_only {
-                // No writer will ever come to do it.
+                // A read-only handle needs a header to read, and no writer can ever reach this
+                // memory.
                 copies::create(&volume, self.settings.page_size)?;
             }
             Ok(volume)
@@ -206,7 +208,8 @@ impl Options {
     /// The error for a `max_size` with which a new file could take no entry. Only opening can tell
     /// whether the file is new, and so whether `page_size` applies.
     fn too_small_for_a_new_file(self) -> Option<Error> {
-        // These are the headers, the log, the first pages, and the headroom for removing them again.
+        // These are the headers, the WAL, the first pages, and the headroom for removing them
+        // again.
         let (least, expected) = match self.settings.page_size {
             8192 => (98_304, "at least 98304 with a page_size of 8192"),
             16_384 => (180_224, "at least 180224 with a page_size of 16384"),

@@ -17,8 +17,8 @@ use crate::pager::CatalogRoot;
 
 /// A snapshot: the database as of one commit, whatever is written later.
 ///
-/// It never holds up the writer, and can outlive its [`Database`](super::Database). While it lives, the pages
-/// that it can see are not reused.
+/// This is multi-version concurrency control (MVCC). It never holds up the writer, and can outlive
+/// its [`Database`](super::Database). While it lives, the pages that it can see are not reused.
 #[derive(Clone)]
 pub struct ReadTransaction {
     pub(crate) reading: Reading,
@@ -26,12 +26,15 @@ pub struct ReadTransaction {
 
 /// A set of changes that take effect together, or not at all. Dropping it aborts it.
 ///
+/// It holds the write lock, so write transactions run one at a time and are serializable. It reads
+/// its own changes, which no other transaction sees before it commits.
+///
 /// A refused argument leaves it usable. After any other failure in a change, it answers
 /// [`TransactionFailed`](crate::Error::TransactionFailed) and cannot be committed.
 #[must_use = "dropping a write transaction aborts it"]
 pub struct WriteTransaction {
     txn: Transaction,
-    /// Holds the old values that a table gives.
+    /// Holds the old value that `replace`, `take` or a pop lends to its caller.
     scratch: Vec<u8>,
 }
 
@@ -39,7 +42,7 @@ pub struct WriteTransaction {
 #[derive(Debug, Clone)]
 pub struct Savepoint(SavepointToken);
 
-/// The methods that both kinds of transaction have, given `pages` and `find`.
+/// The methods that both kinds of transaction have. The type must have `pages` and `find`.
 macro_rules! reading_methods {
     () => {
         /// Opens a table for reading. Gives `TableNotFound` if there is none of that name.
@@ -213,7 +216,7 @@ impl WriteTransaction {
         self.txn.rename(from, to)
     }
 
-    /// Marks the present state, for [`rollback_to`](Self::rollback_to). Savepoints nest.
+    /// Remembers the present state, for [`rollback_to`](Self::rollback_to). Savepoints nest.
     ///
     /// ```
     /// # use garland::{Database, TableDef};
@@ -236,7 +239,8 @@ impl WriteTransaction {
         self.txn.roll_back(&savepoint.0)
     }
 
-    /// Commits. On return the changes, and all earlier commits, are durable.
+    /// Commits. On return the changes, and all earlier commits, are durable. Threads that commit at
+    /// about the same time share one sync (group commit).
     ///
     /// After an error the commit is either whole or absent when the database is next opened.
     pub fn commit(self) -> Result<()> {
@@ -246,8 +250,9 @@ impl WriteTransaction {
     /// Commits, as a rule without waiting for the disk. The changes survive a killed process. A
     /// power cut may lose the newest such commits, each whole and in order.
     ///
-    /// It does wait when it needs a checkpoint (as a handle's first commit, a large one, or one that
-    /// finds the log or the buffer full), and behind another thread's unfinished `commit`.
+    /// It does wait if it needs a checkpoint. A handle's first commit needs one, and so does a
+    /// large commit, or one that finds the write-ahead log or the buffer full. It also waits if
+    /// another thread's `commit` has not finished.
     pub fn commit_unsynced(self) -> Result<()> {
         self.txn.commit(false)
     }

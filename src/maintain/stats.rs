@@ -9,7 +9,7 @@ use crate::tree::{self, Tree, Visitor};
 
 /// A database's sizes and shapes, from [`Database::stats`](crate::Database::stats).
 ///
-/// The file is the sum of its header, page-table, data, snapshot, log, pinned and free bytes.
+/// The file is the sum of its header, page-table, data, snapshot, WAL, pinned and free bytes.
 #[derive(Debug, Clone, Default, PartialEq)]
 #[non_exhaustive]
 pub struct Stats {
@@ -27,11 +27,11 @@ pub struct Stats {
     pub data_bytes: u64,
     /// The part of `data_bytes` that holds changes which are not in their leaves yet.
     pub journal_bytes: u64,
-    /// The blocks that only named snapshots need, with their list.
+    /// The blocks that only named snapshots need, with the snapshot directory.
     pub snapshot_bytes: u64,
-    /// The blocks that are set aside for the log.
+    /// The blocks that are set aside for the write-ahead log (WAL).
     pub log_bytes: u64,
-    /// The part of the log that holds commits.
+    /// The part of the WAL that holds commits.
     pub log_used_bytes: u64,
     /// Blocks that only old snapshots need. A read-only handle counts them as free.
     pub pinned_bytes: u64,
@@ -46,11 +46,11 @@ pub struct Stats {
     pub reader_bytes: u64,
     /// The generation of the oldest open snapshot in any process, if it is older than `generation`.
     pub oldest_reader: Option<u64>,
-    /// The commits that this handle replayed from the log as it opened. A closed file has none.
+    /// The commits that this handle replayed from the WAL as it opened. A closed file has none.
     pub replayed_commits: u64,
-    /// Whether the log then ended in a broken record, which was left out. A crash during a commit
-    /// leaves one, but so does damage to the last commits. A read-only handle can also have met a
-    /// record that was being written.
+    /// Whether the WAL, when this handle opened, ended in a broken record, which was left out. A
+    /// crash during a commit leaves one, but so does damage to the last commits. A read-only handle
+    /// can also have met a record that was being written.
     pub log_ended_broken: bool,
     /// Each table, sorted by name.
     pub tables: Vec<TableStats>,

@@ -6,7 +6,7 @@ use std::path::{self, Path, PathBuf};
 
 use super::platform::{self, Identity};
 
-/// No system follows a longer chain of symbolic links.
+/// No system follows more symbolic links in a row.
 const MOST_LINKS: usize = 64;
 
 /// A path that a change of the working folder cannot send astray.

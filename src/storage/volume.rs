@@ -195,7 +195,8 @@ impl Volume {
         self.named("write", self.storage.write(offset, bytes))
     }
 
-    /// Writes to a header or the log. A failure poisons the volume, unless a full disk took no byte.
+    /// Writes to a header or the WAL. A failure poisons the volume, unless a full disk took no
+    /// byte.
     pub fn write_vital(&self, offset: u64, bytes: &[u8]) -> Result<()> {
         self.ensure_healthy()?;
         match self.named("write", self.storage.write_some(offset, bytes)) {

@@ -26,9 +26,9 @@ fn are_linked(left: Option<&Leaf>, right: Option<&Leaf>) -> bool {
 
 /// One table's leaves, by their first keys. No two overlap.
 #[derive(Default)]
-pub(super) struct Chain(BTreeMap<Vec<u8>, Leaf>);
+pub(super) struct Leaves(BTreeMap<Vec<u8>, Leaf>);
 
-impl Chain {
+impl Leaves {
     /// Adds `leaf`, unless the leaves that are there already leave no place for it.
     fn offer(&mut self, leaf: Leaf) {
         let mut below = self.0.range(..=leaf.last_key.clone());
@@ -46,7 +46,7 @@ impl Chain {
     }
 
     /// Each leaf's id and its keys, in order.
-    pub fn leaves(&self) -> impl Iterator<Item = (PageId, KeyRange)> {
+    pub fn in_order(&self) -> impl Iterator<Item = (PageId, KeyRange)> {
         self.0.values().map(|leaf| {
             let first = leaf.first_key.clone();
             let last = leaf.last_key.clone();
@@ -68,13 +68,13 @@ impl Chain {
     }
 }
 
-pub(super) fn gather(wreck: &Wreck, meter: &mut Meter<'_>) -> Result<BTreeMap<TableId, Chain>> {
+pub(super) fn gather(wreck: &Wreck, meter: &mut Meter<'_>) -> Result<BTreeMap<TableId, Leaves>> {
     let locations = wreck.locations.iter();
     let ranked = locations.map(|(&id, found)| (!wreck.is_scavenged(id), found.generation, id));
     let mut ids: Vec<_> = ranked.collect();
     // A leaf that the page table vouches for comes before any that was only found.
     ids.sort_unstable();
-    let mut chains = BTreeMap::<TableId, Chain>::new();
+    let mut tables = BTreeMap::<TableId, Leaves>::new();
     let mut page = Vec::new();
     for (_, _, id) in ids.into_iter().rev() {
         meter.advance(1)?;
@@ -82,7 +82,7 @@ pub(super) fn gather(wreck: &Wreck, meter: &mut Meter<'_>) -> Result<BTreeMap<Ta
             && let leaf = Node::new(&page)
             && leaf.is_leaf()
         {
-            chains.entry(leaf.table()).or_default().offer(Leaf {
+            tables.entry(leaf.table()).or_default().offer(Leaf {
                 id,
                 previous: leaf.previous(),
                 next: leaf.next(),
@@ -91,5 +91,5 @@ pub(super) fn gather(wreck: &Wreck, meter: &mut Meter<'_>) -> Result<BTreeMap<Ta
             });
         }
     }
-    Ok(chains)
+    Ok(tables)
 }

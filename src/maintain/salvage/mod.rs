@@ -1,7 +1,7 @@
 //! Copying what still verifies out of a damaged file.
 //!
 //! Every leaf names its table and its neighbours, so no branch is needed: the leaves are put in key
-//! order, and wherever two do not link up, the keys between them are lost. The log is then replayed
+//! order, and wherever two do not link up, the keys between them are lost. The WAL is then replayed
 //! on the copy, where no damaged leaf can stop it.
 
 mod leaves;
@@ -20,7 +20,7 @@ use crate::node::{Cell, Delta, Node, TableId};
 use crate::pager::{Header, journal};
 use crate::storage::Volume;
 use crate::wal::{self, Operation};
-use leaves::Chain;
+use leaves::Leaves;
 use wreck::Wreck;
 
 type KeyRange = (Bound<Vec<u8>>, Bound<Vec<u8>>);
@@ -36,11 +36,12 @@ pub struct Salvage {
     /// Some of the list of tables was lost. Their entries are in tables called `lost-1`, `lost-2`
     /// and so on, with `Raw` types.
     pub names_lost: bool,
-    /// The log or the journal was damaged or could not be found, so the newest commits may be missing.
+    /// The write-ahead log (WAL) or the journal was damaged or could not be found, so the newest
+    /// commits may be missing.
     pub commits_lost: bool,
     /// Entries may be older than the last commit, or never have been committed. Either some of the
     /// page table or both headers were lost, so that pages were gathered by their own ids and
-    /// checksums, or the journal is damaged, or the log changes a table whose name was lost.
+    /// checksums, or the journal is damaged, or the WAL changes a table whose name was lost.
     pub may_be_stale: bool,
 }
 
@@ -72,7 +73,7 @@ pub(crate) fn salvage(
     let mut wreck = Wreck::open(source)?;
     let mut meter = Meter::start(watcher, 2 * wreck.file.end())?;
     wreck.find_pages(&mut meter)?;
-    let chains = leaves::gather(&wreck, &mut meter)?;
+    let tables = leaves::gather(&wreck, &mut meter)?;
 
     let settings = Settings {
         page_size: wreck.file.page_size,
@@ -99,7 +100,7 @@ pub(crate) fn salvage(
         lost: BTreeMap::new(),
         wreck,
     };
-    copy.copy_tables(chains, &mut meter)?;
+    copy.copy_tables(tables, &mut meter)?;
     let has_replayed = copy.replay_wal(source)?;
     copy.txn.commit(true)?;
     if has_replayed {
@@ -137,18 +138,18 @@ struct Copy {
     lost: BTreeMap<String, Vec<KeyRange>>,
 }
 
-/// Gives `take` each entry of `chain` that verifies, and returns the ranges that were lost.
-fn read_chain(
+/// Gives `take` each entry of `leaves` that verifies, and returns the ranges that were lost.
+fn read_leaves(
     wreck: &mut Wreck,
-    chain: &Chain,
+    leaves: &Leaves,
     meter: &mut Meter<'_>,
     mut take: impl FnMut(&[u8], &[u8]) -> Result<()>,
 ) -> Result<Vec<KeyRange>> {
-    let mut lost = chain.gaps();
+    let mut lost = leaves.gaps();
     let patches = wreck.patches.clone();
     let mut page = Vec::new();
     let mut large = Vec::new();
-    for (id, keys) in chain.leaves() {
+    for (id, keys) in leaves.in_order() {
         meter.advance(1)?;
         // A failing disk may not give the same answer twice.
         if wreck.read_node(id, &mut page).is_err() {
@@ -182,12 +183,12 @@ fn read_chain(
 impl Copy {
     fn copy_tables(
         &mut self,
-        mut chains: BTreeMap<TableId, Chain>,
+        mut tables: BTreeMap<TableId, Leaves>,
         meter: &mut Meter<'_>,
     ) -> Result<()> {
         let mut listed = Vec::new();
-        let catalog = chains.remove(&catalog::TABLE).unwrap_or_default();
-        let gaps = read_chain(&mut self.wreck, &catalog, meter, |name, value| {
+        let catalog = tables.remove(&catalog::TABLE).unwrap_or_default();
+        let gaps = read_leaves(&mut self.wreck, &catalog, meter, |name, value| {
             listed.push((name.to_vec(), value.to_vec()));
             Ok(())
         })?;
@@ -202,19 +203,19 @@ impl Copy {
                 continue;
             };
             // Stale leaves can outlast a table that was cleared.
-            let chain = chains.remove(&found.tree.table);
-            let chain = chain.filter(|_| found.tree.len > 0).unwrap_or_default();
-            self.copy_table(name, found.schema, &chain, meter)?;
-            if found.tree.len > 0 && chain.is_empty() {
+            let leaves = tables.remove(&found.tree.table);
+            let leaves = leaves.filter(|_| found.tree.len > 0).unwrap_or_default();
+            self.copy_table(name, found.schema, &leaves, meter)?;
+            if found.tree.len > 0 && leaves.is_empty() {
                 let everything = vec![(Unbounded, Unbounded)];
                 self.lost.insert(name.to_owned(), everything);
             }
         }
         if self.report.names_lost {
             let mut names = (1..).map(|number| format!("lost-{number}"));
-            for chain in chains.values() {
+            for leaves in tables.values() {
                 let name = names.find(|name| !self.lost.contains_key(name));
-                self.copy_table(&name.unwrap_or_default(), UNKNOWN_TYPES, chain, meter)?;
+                self.copy_table(&name.unwrap_or_default(), UNKNOWN_TYPES, leaves, meter)?;
             }
         }
         Ok(())
@@ -224,18 +225,18 @@ impl Copy {
         &mut self,
         name: &str,
         schema: Schema<'_>,
-        chain: &Chain,
+        leaves: &Leaves,
         meter: &mut Meter<'_>,
     ) -> Result<()> {
         let table = self.txn.create(name, schema)?;
-        let lost = read_chain(&mut self.wreck, chain, meter, |key, value| {
+        let lost = read_leaves(&mut self.wreck, leaves, meter, |key, value| {
             self.txn.insert(table, key, value).map(drop)
         })?;
         self.lost.insert(name.to_owned(), lost);
         Ok(())
     }
 
-    /// Says whether the log held any commit.
+    /// Says whether the WAL held any commit.
     fn replay_wal(&mut self, source: &Volume) -> Result<bool> {
         let Some(mut tail) = self.wreck.header.as_ref().map(Header::whole_wal) else {
             self.report.commits_lost = true;

@@ -1,6 +1,6 @@
 //! Text that does not look like what it is.
 
-/// Control codes, and the marks that hide, reorder or break the text around them.
+/// Control codes, and the characters that hide, reorder or break the text around them.
 pub fn is_code(letter: char) -> bool {
     letter.is_control()
         || matches!(

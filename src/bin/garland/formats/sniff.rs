@@ -34,13 +34,13 @@ impl Head {
         if let Some(advice) = binary(&bytes) {
             return Err(Remark::new(1, advice));
         }
-        let (encoding, mark_len) = match (Encoding::for_bom(&bytes), &bytes[..]) {
-            (Some((encoding, mark_len)), _) => (Some(encoding), mark_len),
+        let (encoding, bom_len) = match (Encoding::for_bom(&bytes), &bytes[..]) {
+            (Some((encoding, bom_len)), _) => (Some(encoding), bom_len),
             (None, [_, 0, _, 0, ..]) => (Some(UTF_16LE), 0),
             (None, [0, _, 0, _, ..]) => (Some(UTF_16BE), 0),
             _ => (None, 0),
         };
-        bytes.drain(..mark_len);
+        bytes.drain(..bom_len);
         Ok(Self { bytes, encoding })
     }
 

@@ -54,7 +54,7 @@ pub struct Import {
     #[arg(long, value_name = "NAME", value_parser = encoding)]
     encoding: Option<&'static Encoding>,
     /// What divides the cells [default: a comma, a semicolon, a tab or a bar, as found]
-    #[arg(long, value_name = "CHAR", value_parser = mark)]
+    #[arg(long, value_name = "CHAR", value_parser = one_character)]
     delimiter: Option<u8>,
     /// The first row is data, and the columns are named 1, 2 and so on
     #[arg(long)]
@@ -63,7 +63,7 @@ pub struct Import {
     #[arg(long)]
     no_quotes: bool,
     /// Leave out the lines that start with this
-    #[arg(long, value_name = "CHAR", value_parser = mark)]
+    #[arg(long, value_name = "CHAR", value_parser = one_character)]
     comment: Option<u8>,
     /// The page size of a new database; a key can be a quarter of it
     #[arg(long, value_name = "BYTES", value_parser = size)]
@@ -92,7 +92,7 @@ fn encoding(name: &str) -> Result<&'static Encoding, &'static str> {
         .ok_or("try windows-1252, latin1, macintosh, utf-16le, shift_jis, gbk or koi8-r")
 }
 
-fn mark(text: &str) -> Result<u8, &'static str> {
+fn one_character(text: &str) -> Result<u8, &'static str> {
     match text.as_bytes() {
         b"tab" | b"\\t" => Ok(b'\t'),
         &[byte] if !b"\"\r\n".contains(&byte) => Ok(byte),

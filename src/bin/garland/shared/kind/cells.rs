@@ -230,12 +230,12 @@ pub fn quoted(text: &str) -> String {
     disarm_json(&serde_json::Value::from(text).to_string())
 }
 
-/// Digits with marks among them, as in `1.234,5` or `1 234`.
+/// Digits with separators among them, as in `1.234,5` or `1 234`.
 fn is_local_number(text: &str) -> bool {
-    let is_mark = |letter: char| ".,'’ \u{a0}\u{202f}".contains(letter);
+    let is_separator = |letter: char| ".,'’ \u{a0}\u{202f}".contains(letter);
     let digits = text.trim_start_matches(['-', '+']);
-    digits.contains(is_mark)
+    digits.contains(is_separator)
         && digits
             .chars()
-            .all(|letter| letter.is_ascii_digit() || is_mark(letter))
+            .all(|letter| letter.is_ascii_digit() || is_separator(letter))
 }

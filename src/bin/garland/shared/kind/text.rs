@@ -134,12 +134,12 @@ impl Kind {
         self.text(bytes, &[], true)
     }
 
-    /// `marks` have a meaning where the text will stand.
-    fn text(&self, bytes: &[u8], marks: &'static [char], is_exact: bool) -> Option<String> {
+    /// The `reserved` characters have a meaning where the text will stand, and so are escaped.
+    fn text(&self, bytes: &[u8], reserved: &'static [char], is_exact: bool) -> Option<String> {
         let escaped = |bytes: &[u8]| {
-            marks.iter().fold(escape(bytes), |text, &mark| {
-                if text.contains(mark) {
-                    text.replace(mark, &format!("\\x{:02x}", u32::from(mark)))
+            reserved.iter().fold(escape(bytes), |text, &letter| {
+                if text.contains(letter) {
+                    text.replace(letter, &format!("\\x{:02x}", u32::from(letter)))
                 } else {
                     text
                 }
@@ -166,11 +166,15 @@ impl Kind {
             }
             Self::Fields { first, width, rest } => {
                 let (head, tail) = split_field(*width, bytes)?;
-                let in_first = if marks.is_empty() { IN_FIELD } else { marks };
+                let in_first = if reserved.is_empty() {
+                    IN_FIELD
+                } else {
+                    reserved
+                };
                 format!(
                     "{},{}",
                     first.text(&head, in_first, is_exact)?,
-                    rest.text(tail, marks, is_exact)?
+                    rest.text(tail, reserved, is_exact)?
                 )
             }
             Self::List { item, width, len } => {

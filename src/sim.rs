@@ -63,7 +63,7 @@ impl Disk {
 
     /// Opens the disk's file, as [`Options::open`] does. Handles lock each other out as real ones do.
     pub fn open(&self, options: Options) -> Result<Database> {
-        let create = matches!(options.access(), Access::Create(_));
+        let create = matches!(options.access(), Access::Create { .. });
         options.open_volume(|| volume(SimulatedFile::open(&self.0, create)))
     }
 

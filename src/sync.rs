@@ -42,7 +42,8 @@ impl Condvar {
         mutex: &'a Mutex<T>,
     ) -> MutexGuard<'a, T> {
         if cfg!(garland_shuttle) {
-            // There no time passes. Any number of the other threads' steps may come in between.
+            // Under shuttle no time passes. Any number of the other threads' steps may come in
+            // between.
             drop(guard);
             return mutex.lock();
         }

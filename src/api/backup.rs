@@ -118,7 +118,7 @@ impl Database {
                 shelf.add(path)?
             };
             volumes.push(volume);
-            // Dropping the path of a temporary file may remove that file.
+            // Keep `item` alive: if it owns a temporary file, dropping it removes that file.
             paths.push(item);
         }
         let staged = match volumes.first() {

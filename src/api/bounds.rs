@@ -10,16 +10,23 @@ use crate::node::LONGEST_KEY;
 use crate::tree::Bounds;
 
 /// Bounds on stored keys.
-pub(super) struct OwnedBounds(pub Bound<Vec<u8>>, pub Bound<Vec<u8>>);
+pub(super) struct OwnedBounds {
+    pub low: Bound<Vec<u8>>,
+    pub high: Bound<Vec<u8>>,
+}
 
 impl OwnedBounds {
     pub fn lend(&self) -> Bounds<'_> {
-        let [low, high] = [&self.0, &self.1].map(|bound| bound.as_ref().map(Vec::as_slice));
+        let low = self.low.as_ref().map(Vec::as_slice);
+        let high = self.high.as_ref().map(Vec::as_slice);
         (low, high)
     }
 
     pub fn empty() -> Self {
-        Self(Unbounded, Excluded(Vec::new()))
+        Self {
+            low: Unbounded,
+            high: Excluded(Vec::new()),
+        }
     }
 }
 

@@ -77,7 +77,8 @@ pub struct TableInfo {
     key_width: KeyWidth,
 }
 
-/// A multimap's key width, and the key type that it goes with, since a caller may change that.
+/// A multimap's key width, with the key type for which it was set. A caller may change
+/// `TableInfo::key_type`, and the width then no longer applies.
 #[derive(Debug, Clone, Eq)]
 struct KeyWidth(Option<(usize, String)>);
 
@@ -98,7 +99,8 @@ fn interpret(stored: Schema<'_>) -> (Schema<'_>, Layout) {
     let fixed = || {
         let (width, key) = stored.key.strip_prefix(PAIRS)?.split_once(':')?;
         let schema = Schema::new(key, stored.value.strip_prefix(PAIRS)?, true);
-        Some((schema, Layout::Fixed(width.parse().ok()?)))
+        let width = width.parse().ok()?;
+        Some((schema, Layout::Fixed { width }))
     };
     if stored.multimap {
         (stored, Layout::Escaped)
@@ -147,7 +149,7 @@ impl TableInfo {
         let mut info = Self::new(schema.key, schema.value, schema.multimap);
         info.len = tree.len;
         Ok(match layout {
-            Layout::Fixed(width) => info.with_key_width(Some(width)),
+            Layout::Fixed { width } => info.with_key_width(Some(width)),
             _ => info,
         })
     }

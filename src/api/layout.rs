@@ -16,8 +16,8 @@ pub(super) enum Layout {
     Table,
     /// A multimap whose stored keys are its key, escaped, and then its value.
     Escaped,
-    /// A multimap whose stored keys are its key, of this many bytes, and then its value.
-    Fixed(usize),
+    /// A multimap whose stored keys are its key, of `width` bytes, and then its value.
+    Fixed { width: usize },
 }
 
 impl Layout {
@@ -34,7 +34,7 @@ impl Layout {
     /// The stored key of a multimap's pair. There is none for a key of the wrong width.
     pub fn pair<K: Key, V: Key>(self, key: K::In<'_>, value: V::In<'_>) -> Result<Option<Vec<u8>>> {
         let mut bytes = self.start(K::encode(key)?.as_ref());
-        let fits = self == Self::Escaped || self == Self::Fixed(bytes.len());
+        let fits = self == Self::Escaped || self == Self::Fixed { width: bytes.len() };
         bytes.extend_from_slice(V::encode(value)?.as_ref());
         Ok(fits.then_some(bytes))
     }
@@ -45,20 +45,20 @@ impl Layout {
         match self {
             Self::Table => Ok((key.into(), value)),
             Self::Escaped => split_escaped(key),
-            Self::Fixed(width) => match key.split_at_checked(width) {
+            Self::Fixed { width } => match key.split_at_checked(width) {
                 Some((key, value)) => Ok((key.into(), value)),
                 None => Err(wrong_width()),
             },
         }
     }
 
-    /// Where in a multimap the pairs begin whose keys are `key` or higher, or else higher than
-    /// `key`. `None` is past the end.
+    /// The stored key at which a multimap's pairs for `key` begin or, if `is_after`, the one just
+    /// past them. `None` stands for the end of the table.
     pub fn edge(self, key: &[u8], is_after: bool) -> Option<Vec<u8>> {
         match self {
             // `Raw` can pass a bound of any length.
-            Self::Fixed(width) if key.len() > width => prefix_end(key[..width].to_vec()),
-            Self::Fixed(width) if key.len() < width => Some(key.to_vec()),
+            Self::Fixed { width } if key.len() > width => prefix_end(key[..width].to_vec()),
+            Self::Fixed { width } if key.len() < width => Some(key.to_vec()),
             _ if is_after => prefix_end(self.start(key)),
             _ => Some(self.start(key)),
         }
@@ -70,7 +70,10 @@ impl Layout {
 
     fn cover(self, (low, high): Bounds<'_>) -> OwnedBounds {
         if self == Self::Table {
-            return OwnedBounds(low.map(Vec::from), high.map(Vec::from));
+            return OwnedBounds {
+                low: low.map(Vec::from),
+                high: high.map(Vec::from),
+            };
         }
         let start = match low {
             Included(key) | Excluded(key) => self.edge(key, low == Excluded(key)).map(Included),
@@ -80,21 +83,28 @@ impl Layout {
             Included(key) | Excluded(key) => self.edge(key, high == Included(key)),
             Unbounded => None,
         };
-        start.map_or_else(OwnedBounds::empty, |start| {
-            OwnedBounds(start, end.map_or(Unbounded, Excluded))
+        start.map_or_else(OwnedBounds::empty, |start| OwnedBounds {
+            low: start,
+            high: end.map_or(Unbounded, Excluded),
         })
     }
 
     pub fn prefix<K: Prefixed>(self, prefix: K::Prefix<'_>) -> Result<OwnedBounds> {
         let mut start = self.start(K::encode_prefix(prefix)?.as_ref());
         match self {
-            // Without its end, an escaped key starts the longer ones too.
-            Self::Escaped => start.truncate(start.len() - 2),
-            Self::Fixed(width) if start.len() > width => return Ok(OwnedBounds::empty()),
+            // Drop the two bytes that end an escaped key, so that longer keys match too.
+            Self::Escaped => {
+                debug_assert!(start.ends_with(&[0, 0]));
+                start.truncate(start.len() - 2);
+            }
+            Self::Fixed { width } if start.len() > width => return Ok(OwnedBounds::empty()),
             _ => {}
         }
         let end = prefix_end(start.clone()).map_or(Unbounded, Excluded);
-        Ok(OwnedBounds(Included(start), end))
+        Ok(OwnedBounds {
+            low: Included(start),
+            high: end,
+        })
     }
 }
 

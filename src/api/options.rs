@@ -231,7 +231,7 @@ impl Options {
     pub(crate) fn access(self) -> Access {
         match (self.settings.read_only, self.may_create()) {
             (true, _) => Access::Read,
-            (false, true) => Access::Create(self.mode),
+            (false, true) => Access::Create { mode: self.mode },
             (false, false) => Access::Write,
         }
     }

@@ -15,7 +15,8 @@ const HEADER_BYTES: usize = 1 + size_of::<u32>();
 
 const BAD_START: &str = "the bytes do not start as a compressed value does";
 
-/// A stated length is believed up to this many times the block's, or what the block has outgrown.
+/// A damaged value could state a huge length. So the output starts at this many times the block's
+/// length, and grows by the same factor only when the block has filled it.
 const TRUST: usize = 8;
 
 /// Stores a `V` compressed with LZ4, each value by itself. It needs the feature `lz4`.

@@ -296,7 +296,7 @@ impl<T: Serialize + DeserializeOwned + 'static> Value for MessagePack<T> {
 
     fn decode(mut bytes: &[u8]) -> Result<T> {
         let mut reader = rmp_serde::Deserializer::new(&mut bytes);
-        // The reader refuses the depth that it is given.
+        // The reader's limit is exclusive, hence the one more.
         reader.set_max_depth(MAX_CONTAINERS + 1);
         let value = within_depth(MESSAGE_PACK, |gauge| {
             let value = gauge.limit(PhantomData::<T>).deserialize(&mut reader);

@@ -112,7 +112,8 @@ macro_rules! tuple {
 
             fn check_start(start: &[u8], len: usize) -> Result<Rest> {
                 let mut rest = start;
-                // A field that fails here, or that takes all the rest, may only be cut short.
+                // A field that fails here, or that takes all the rest, may simply go on past
+                // `start`. Only the whole value can tell.
                 $(if take_field::<$field>(&mut rest).is_err() || rest.is_empty() {
                     return Ok(Rest::Whole);
                 })*

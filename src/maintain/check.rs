@@ -20,7 +20,7 @@ type Faults<'a> = &'a mut dyn FnMut(Error) -> Result<()>;
 pub(crate) fn check(engine: &Engine, watcher: Watcher<'_>, faults: Faults<'_>) -> Result<()> {
     let reading = engine.read()?;
     let Generation { header, file, .. } = &*reading.snapshot.generation;
-    // Snapshots share pages, and so their faults.
+    // Named snapshots share pages, so one fault can be met several times. It is reported once.
     let mut seen = HashSet::new();
     let mut is_new =
         |fault: &Error| header.snapshot_directory.is_none() || seen.insert(fault.to_string());
@@ -83,7 +83,8 @@ fn check_pages(snapshot: &Snapshot, meter: &mut Meter<'_>, faults: Faults<'_>) -
     Ok(())
 }
 
-/// One invalid header copy is no fault, since any crash can leave one.
+/// Checks the header and the WAL. One invalid header copy is no fault, since any crash can leave
+/// one.
 fn check_wal(snapshot: &Snapshot) -> Result<()> {
     let header = snapshot.generation.header;
     let volume = &snapshot.generation.file.volume;
@@ -155,7 +156,7 @@ fn check_blocks<'a>(
 /// could raise a signal.
 struct Readable<'a> {
     snapshot: &'a Snapshot,
-    /// Ids, in order.
+    /// The ids of the damaged pages, in order.
     damaged: Vec<std::ops::Range<u64>>,
 }
 
@@ -164,7 +165,7 @@ impl Readable<'_> {
         covers(&self.damaged, id) && !self.snapshot.has_changed(id)
     }
 
-    /// What a reference to the value that `extent` names should say.
+    /// Reads the value that `extent` names, and gives the reference that its leaf ought to hold.
     fn describe(&self, extent: Extent) -> Result<Extent> {
         let id = extent.id;
         let generation = &self.snapshot.generation;
@@ -225,9 +226,9 @@ struct Trees<'a, 'm> {
     pages: &'a Readable<'a>,
     live: &'a [PageId],
     reached: Vec<bool>,
-    /// Those that the catalog's leaves name.
+    /// The trees that the catalog's leaves name.
     tables: Vec<Tree>,
-    /// No part of any tree was left out.
+    /// Whether every part of every tree was visited.
     whole: bool,
     meter: &'a mut Meter<'m>,
     faults: Faults<'a>,

@@ -24,9 +24,9 @@ use crate::node::PageId;
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Progress {
-    /// It never falls, and never exceeds `total`.
+    /// The work done so far. It never falls, and never exceeds `total`.
     pub done: u64,
-    /// An estimate until the last report, where it equals `done`.
+    /// The work in all. It is an estimate until the last report, where it equals `done`.
     pub total: u64,
 }
 
@@ -66,7 +66,7 @@ impl<'a> Meter<'a> {
         Ok(())
     }
 
-    /// It is too late to cancel now.
+    /// Makes the last report. The watcher's answer is ignored, since it is too late to cancel.
     fn finish(mut self) {
         self.progress.done = self.progress.done.max(self.progress.total);
         let _ = self.report();

@@ -18,7 +18,7 @@ pub(crate) struct AddressSpace {
 
 /// A buffer is not cut below this, since it would then spill too often to be of use.
 const LEAST_BUFFER_BYTES: u64 = 1 << 20;
-/// Twice the default buffer.
+/// The most that a map must leave to the heap: twice the default buffer.
 const MOST_HEAP_BYTES: u64 = 512 << 20;
 
 impl AddressSpace {

@@ -25,7 +25,9 @@ pub(crate) enum Access {
     Read,
     Write,
     /// Write, and create it with this mode if it is missing.
-    Create(u32),
+    Create {
+        mode: u32,
+    },
 }
 
 impl Access {
@@ -70,23 +72,24 @@ impl FileStorage {
     pub fn open(path: &Path, access: Access) -> io::Result<Self> {
         // Opening a pipe would block, and a device would pass for an empty file.
         if fs::metadata(path).is_ok_and(|found| !found.is_file()) {
-            return Err(not_a_file(if path.join("data.mdb").exists() {
+            let hint = if path.join("data.mdb").exists() {
                 ", but LMDB's folder; convert it with `mdb_dump` and `garland load`"
             } else {
                 ""
-            }));
+            };
+            return Err(not_a_file(hint));
         }
         let owner = Process::current()?;
         let write = access != Access::Read;
         let mut options = File::options();
         options.read(true).write(write);
         let file = match access {
-            Access::Create(mode) => platform::open(path, options.create(true), mode)?,
+            Access::Create { mode } => platform::open(path, options.create(true), mode)?,
             _ => platform::open(path, &mut options, 0)?,
         };
         let name = Name::of_opened(path);
         if let Some(name) = name.as_ref().filter(|name| write && name.is_fleeting()) {
-            // By the first write, the folder may be out of reach.
+            // Sync the name now, since the working folder may change before the first write.
             name.sync()?;
         }
         Ok(Self::new(file, name, owner, write))
@@ -114,7 +117,8 @@ impl FileStorage {
         self.lock_shared(own)?;
         self.claim = Some(own);
         for claim in self.locks(CLAIM_BYTES, platform::find_any_lock)? {
-            // It is no other descriptor's, and not because it has just been given up.
+            // A lock that `find_lock` misses is held through a duplicate of this descriptor, unless
+            // it has just been released. The second search rules that out.
             if claim != (own..own + 1)
                 && platform::find_lock(&self.file, claim.clone())?.is_none()
                 && platform::find_any_lock(&self.file, claim)?.is_some()
@@ -199,7 +203,7 @@ impl Drop for FileStorage {
             return;
         }
         if let Some(staged) = &self.staged {
-            // Gone already if it was published.
+            // If the file was published, its temporary name is gone already.
             let _ = staged.path().and_then(fs::remove_file);
         }
         if let Some(claim) = self.claim {

@@ -15,7 +15,8 @@ const CHUNK_BYTES: usize = 4 << 20;
 /// Frames come from the heap until this much is in use, so that a small database stays small.
 const HEAP_BYTES: usize = 512 << 10;
 
-/// A pool with no frame in use keeps this much for the next transaction, or else nothing.
+/// A pool with no frame in use keeps its memory for the next transaction if it has no more than
+/// this. A larger pool gives all of it back.
 const IDLE_BYTES: usize = 16 << 20;
 
 /// Sole ownership of a page, or of the pages of an extent.

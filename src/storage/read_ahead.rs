@@ -13,12 +13,14 @@ type Ask<'a> = &'a dyn Fn(Range<u64>);
 
 /// Mapping a cached page takes less than this, and no disk is so fast.
 const SLOW_TOUCH: Duration = Duration::from_micros(15);
-/// After a miss, so many pages are asked for ahead before the file is taken to be warm again.
+/// After a miss, this many pages are asked for ahead before the file is taken to be warm again.
 const COLD_PAGES: u64 = 4096;
-/// A miss takes about as long as ten pages read in bulk. So once misses have taken half as long as
-/// reading the whole file would, that is begun: no workload then loses much.
+/// A miss takes about as long as ten pages read in bulk. Each is charged as twenty, so reading the
+/// whole file begins once the misses have taken half as long as that would. No workload then loses
+/// much.
 const BYTES_PER_MISS: u64 = 20 * 4096;
-/// How much of the file a miss reads from then on. The reader waits for it.
+/// Once the file is being read whole, each miss reads this much more of it. The reader waits for
+/// it.
 const BULK_STEP_BYTES: u64 = 4 << 20;
 /// Only scans ask for so many pages at once.
 const LONG_REQUEST: usize = 128;
@@ -42,14 +44,16 @@ pub enum Warming {
 #[derive(Default)]
 pub(super) struct ReadAhead {
     cold_pages: AtomicU64,
-    /// The bytes that could have been read in bulk for what the misses have cost, twice over.
+    /// What the misses have cost so far, at `BYTES_PER_MISS` each.
     spent: AtomicU64,
-    /// The longest file that is read whole, and how far that has got.
+    /// The longest file that is read whole.
     bulk_limit: AtomicU64,
+    /// How far reading the whole file has got.
     bulk_end: AtomicU64,
     is_eager: AtomicBool,
-    /// Where the latest miss, and what was read after it, ended. And how long that was.
+    /// Where the latest miss, and what was read after it, ended.
     window_end: AtomicU64,
+    /// How long that read was.
     window: AtomicU64,
 }
 

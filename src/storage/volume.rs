@@ -23,7 +23,7 @@ pub(crate) struct Volume {
     /// The system reports a failed write-back to one sync only. Were two to overlap, the other
     /// could report success before the failure was known.
     one_sync: Mutex<()>,
-    /// How many pins each generation has. The system's locks do not count.
+    /// How many pins each generation has. The system's locks do not nest, so they are counted here.
     pins: Mutex<BTreeMap<u64, usize>>,
 }
 
@@ -167,7 +167,9 @@ impl Volume {
             other => ("write", io::Error::other(other.to_string())),
         });
         match error {
-            // `Full` says to retry, which is true only of a creation or a backup. Those pin nothing.
+            // `Full` tells the caller to make room and retry, but a poisoned handle must be
+            // reopened. Only a creation or a backup can simply be retried, and those are the
+            // volumes with no pins.
             Error::Full { path, .. } if !self.pins.lock().is_empty() => {
                 let why = "the disk is full; make room, then reopen the database to write again";
                 io_error(&path, "write", io::Error::other(why))
@@ -341,6 +343,7 @@ impl Drop for Pin {
             return;
         }
         let mut pins = self.volume.pins.lock();
+        debug_assert!(pins.contains_key(&self.generation));
         match pins.get_mut(&self.generation) {
             Some(count) if *count > 1 => *count -= 1,
             _ => {

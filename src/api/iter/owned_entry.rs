@@ -30,6 +30,7 @@ impl<K, V> OwnedEntry<K, V> {
 
     /// `bytes` are the key and then the value.
     pub(in crate::api) fn copied(bytes: Vec<u8>, key_len: usize) -> Self {
+        debug_assert!(key_len <= bytes.len());
         Self(Content::Copied { bytes, key_len }, PhantomData)
     }
 }

@@ -40,7 +40,7 @@ pub(in crate::api) trait Walk {
         Ok(Some(self.decode(found)?))
     }
 
-    /// The same as `step(false)`, for a walk to replace with something faster.
+    /// The same as `step(false)`. A walk may override it with something faster.
     #[inline(always)]
     fn step_back(&mut self) -> Option<Result<Self::Decoded>> {
         self.step(false)

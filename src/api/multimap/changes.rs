@@ -10,7 +10,7 @@ use crate::api::table::{Access, Retain, extract};
 use crate::codec::{Key, Prefixed};
 use crate::error::Result;
 
-/// Given the fields `access` and `layout`.
+/// The methods of both `MultimapMut` and `OpenMultimap`. They use the fields `access` and `layout`.
 macro_rules! changing_methods {
     () => {
         /// See [`Multimap::len`](crate::Multimap::len).

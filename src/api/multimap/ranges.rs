@@ -123,7 +123,7 @@ impl<'t, K: Field, V: Key> Walk for MultimapKeys<'t, K, V> {
     type Found = Result<(Cow<'t, [u8]>, Pairs<'t>)>;
     type Decoded = (K::Field<'t>, MultimapValues<'t, V>);
 
-    /// Cuts the pairs in two where the outermost key ends.
+    /// Cuts the remaining pairs in two: those of the next key, which it gives, and the rest.
     fn fetch(&mut self, forwards: bool) -> Result<Option<Self::Found>> {
         let table = self.0.table;
         let layout = self.0.pairs.layout;
@@ -136,7 +136,8 @@ impl<'t, K: Field, V: Key> Walk for MultimapKeys<'t, K, V> {
             Ok((key, _)) => key,
             Err(error) => return Ok(Some(Err(error))),
         };
-        // Unless the cut succeeds, nothing is left.
+        // Empty `rest` now, so that an error below ends the walk. A cut that succeeds fills it
+        // again.
         let mut others = rest.inner.clone();
         rest.inner.finish();
         let far = others.step(!forwards)?.unwrap_or(near);
@@ -145,11 +146,13 @@ impl<'t, K: Field, V: Key> Walk for MultimapKeys<'t, K, V> {
         if let Some(cut) = cut.filter(|cut| first < &cut[..] && &cut[..] <= last) {
             let lower = table.between((Included(first), Excluded(&cut)))?;
             let upper = table.between((Included(&cut), Included(last)))?;
-            (range, *rest) = if forwards {
-                (lower, upper)
+            if forwards {
+                range = lower;
+                *rest = upper;
             } else {
-                (upper, lower)
-            };
+                range = upper;
+                *rest = lower;
+            }
         }
         Ok(Some(Ok((key, Pairs { range, layout }))))
     }

@@ -26,6 +26,7 @@ fn view<K: Key, V: Value>(txn: &Transaction, handle: Handle) -> Result<Table<'_,
     Ok(Table::new(&tables.draft, tables.tree(handle)))
 }
 
+/// The access of the only table that is open for writing.
 pub(in crate::api) struct Exclusive<'t> {
     pub txn: &'t mut Transaction,
     pub handle: Handle,
@@ -61,7 +62,8 @@ impl Access for Exclusive<'_> {
 /// A transaction, as its open tables share it.
 pub(in crate::api) struct Hub<'t> {
     txn: &'t mut Transaction,
-    /// How often the engine has opened a table. Each time may end the handles of the others.
+    /// How often the engine has opened a table. Opening one may invalidate the handles of the
+    /// others.
     openings: u64,
     /// The tables that are open for writing, or once were.
     names: Vec<Weak<str>>,
@@ -87,11 +89,12 @@ impl<'t> Hub<'t> {
     }
 }
 
-/// It has no `Drop` of its own, so the transaction can be committed while it is still in scope.
+/// The access of a table that is open beside others. It has no `Drop` of its own, so the
+/// transaction can be committed while it is still in scope.
 pub(in crate::api) struct Shared<'t> {
     hub: Rc<RefCell<Hub<'t>>>,
     name: Rc<str>,
-    /// It holds while the hub has as many `openings`.
+    /// Valid only while `openings` below equals the hub's.
     handle: Handle,
     openings: u64,
     len: u64,

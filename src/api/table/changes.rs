@@ -23,7 +23,7 @@ use crate::tree;
 /// One key's value, as [`update`](TableMut::update) shows it. Unless it is set or removed, it stays.
 pub struct ValueMut<'a, V> {
     old: Option<&'a [u8]>,
-    /// The bytes to set are in `new`.
+    /// What is to happen to the entry. For `Set`, the bytes are in `new`.
     fate: Update<()>,
     new: &'a mut Vec<u8>,
     types: Types<(), V>,
@@ -109,7 +109,7 @@ fn pop<'s, K: Key, V: Value>(
     txn.remove_found(table, key).map(|()| pair)
 }
 
-/// Given the fields `access` and `scratch`.
+/// The methods of both `TableMut` and `OpenTable`. They use the fields `access` and `scratch`.
 macro_rules! changing_methods {
     () => {
         /// Sets the value of `key`. Says whether the key was new.
@@ -251,9 +251,10 @@ macro_rules! changing_methods {
             self.access.retain::<K, V>(Layout::Table, bounds, keep)
         }
 
-        /// Removes the entries in `range` for which `pick` says `true`, and gives them in order.
-        /// Each goes as it is given, so those that you do not ask for stay. So does one that cannot
-        /// be decoded, which gives an error. Run to its end, it packs as `retain_in` does.
+        /// Removes the entries in `range` for which `pick` says `true`, and gives them in order. An
+        /// entry is removed only when the iterator gives it, so the rest stay if you stop early. An
+        /// entry that cannot be decoded stays too, and gives an error. If the iterator runs to its
+        /// end, it packs leaves as `retain_in` does.
         ///
         /// ```
         /// # let mut txn = garland::Database::in_memory()?.begin_write()?;
@@ -322,7 +323,8 @@ impl<K: Key, V: Value> TableMut<'_, K, V> {
 impl<K: Key, V: Value> OpenTable<'_, K, V> {
     changing_methods!();
 
-    /// As [`TableMut::update`], but `edit` may use the other tables, for which it searches twice.
+    /// As [`TableMut::update`], but `edit` may use the other tables. To allow that, it searches for
+    /// `key` twice.
     pub fn update<T>(
         &mut self,
         key: K::In<'_>,

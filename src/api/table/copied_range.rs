@@ -21,7 +21,7 @@ const BATCH_BYTES: usize = 32 << 10;
 pub(in crate::api) struct Copied {
     bytes: Vec<u8>,
     key_len: usize,
-    /// What it takes of its leaf.
+    /// The bytes that the entry takes up in its leaf.
     pub cell_size: usize,
 }
 
@@ -40,7 +40,7 @@ impl Copied {
 }
 
 /// Copies a batch at a time from either end, finding its place by key, since any change to the
-/// transaction may move entries between leaves. The default has none to give.
+/// transaction may move entries between leaves. A default `Copier` gives no entries.
 #[derive(Default)]
 pub(super) struct Copier {
     /// What has not been copied yet.
@@ -61,7 +61,8 @@ impl Copier {
     }
 
     pub fn step(&mut self, source: &dyn Source, forwards: bool) -> Option<Result<Copied>> {
-        let [near, far] = [forwards, !forwards].map(usize::from);
+        let near = usize::from(forwards);
+        let far = usize::from(!forwards);
         if self.batches[near].is_empty()
             && let Some(rest) = self.rest.take()
             && let Err(error) = self.refill(source, rest, forwards)
@@ -76,6 +77,7 @@ impl Copier {
     fn refill(&mut self, source: &dyn Source, mut rest: OwnedBounds, forwards: bool) -> Result<()> {
         self.batch_len = (self.batch_len * 4).clamp(1, BATCH_ENTRIES);
         let batch = &mut self.batches[usize::from(forwards)];
+        debug_assert!(batch.is_empty());
         let mut goes_on = false;
         source.lend(&mut |table| {
             let mut range = table.between(rest.lend())?.inner;
@@ -93,7 +95,11 @@ impl Copier {
                     cell_size: cell.size(),
                 }));
                 if batch.len() == self.batch_len || total >= BATCH_BYTES {
-                    let near = if forwards { &mut rest.0 } else { &mut rest.1 };
+                    let near = if forwards {
+                        &mut rest.low
+                    } else {
+                        &mut rest.high
+                    };
                     *near = Excluded(cell.key.to_vec());
                     goes_on = true;
                     break;

@@ -19,13 +19,13 @@ use crate::error::Result;
 /// it gives copies, and lends slices only inside [`read`](Self::read).
 pub struct OpenTable<'t, K, V> {
     pub(in crate::api) access: Shared<'t>,
-    /// Holds the old values that it gives.
+    /// Holds the old value that `replace`, `take` or a pop lends to its caller.
     pub(in crate::api) scratch: Vec<u8>,
     pub(in crate::api) types: Types<K, V>,
 }
 
 impl<K: Key, V: Value> OpenTable<'_, K, V> {
-    // So that callers need not import the trait.
+    // These repeat `ReadableTable`, so that callers need not import it.
     crate::api::forward! {
         to ReadableTable, |self| self;
         read[T](read: impl FnOnce(Table<'_, K, V>) -> Result<T>) -> Result<T>;

@@ -12,13 +12,14 @@ use crate::engine::{Handle, Transaction};
 use crate::error::Result;
 use crate::tree;
 
-/// Packing makes the commit a checkpoint, so it has to free this many pages or so. As many pages
-/// with no removal in them end a stretch.
+/// Packing makes the commit a checkpoint, so it is done only if it frees about this many pages. A
+/// stretch also ends once this many pages have passed with no removal.
 const WORTHWHILE_PAGES: usize = 8;
 /// Packing rewrites every leaf of a stretch, so at least one byte in this many must have gone.
 const WORTHWHILE_SHARE: usize = 8;
 
-/// The stretch of a table from one removed key to a later one, in bytes of cells.
+/// A part of a table from one removed key to a later one, which may be worth packing. Its sizes
+/// count the bytes of cells.
 #[derive(Default)]
 struct Stretch {
     first: Vec<u8>,
@@ -55,7 +56,7 @@ impl Stretch {
         let removed_bytes = stretch.removed_bytes;
         let kept_bytes = stretch.kept_bytes;
         let page_size = txn.tables()?.draft.base.page_size();
-        // Where next to nothing was kept, the leaves have gone by themselves.
+        // If next to nothing was kept, the removals have freed the leaves already.
         let is_worthwhile = kept_bytes >= page_size
             && removed_bytes >= WORTHWHILE_PAGES * page_size
             && removed_bytes >= (removed_bytes + kept_bytes) / WORTHWHILE_SHARE;
@@ -152,7 +153,12 @@ pub(in crate::api) fn extract<K: Key, V: Value>(
             let key = copy.entry().0;
             let size = copy.cell_size;
             let removal = access.change(|txn, table| stretch.remove(txn, table, key, size));
-            removal.inspect_err(|_| (copier, stretch) = Default::default())?;
+            if let Err(error) = removal {
+                // A failed removal ends the iterator.
+                copier = Copier::default();
+                stretch = Stretch::default();
+                return Err(error);
+            }
             return copy.into_entry(layout).map(Some);
         }
         if stretch.removed_bytes > 0 {

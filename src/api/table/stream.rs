@@ -7,11 +7,12 @@ use crate::api::Types;
 use crate::codec::{Rest, Value};
 use crate::error::{Error, Result};
 
-/// A value of up to this length is decoded. Of a longer one, its type first sees this much.
+/// A value of up to this length is decoded. For a longer one, `Value::check_start` is shown this
+/// many bytes.
 const START_BYTES: usize = 1 << 20;
 
-/// Has `insert` take a value of `len` bytes from `reader`. If they are no `V`, its reader fails before
-/// it has given them all, and the engine then changes nothing.
+/// Calls `insert` with a reader that checks the `len` bytes of `reader` as they pass. If they are
+/// not a valid `V`, that reader fails before it has given them all, so the engine changes nothing.
 pub(super) fn insert_checked<V: Value>(
     len: usize,
     reader: &mut dyn Read,

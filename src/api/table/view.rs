@@ -192,7 +192,8 @@ pub(super) fn get_many<'t, 'k, K: Key, V: Value, I: IntoIterator<Item = K::In<'k
     }))
 }
 
-/// The methods of `Table` for a handle that lends from itself, given its `view` and its `len`.
+/// The methods of `Table` for a handle whose results borrow from the handle itself. The type must
+/// have `view` and `len`.
 macro_rules! reading_methods {
     () => {
         crate::api::forward! {

@@ -2,6 +2,7 @@
 
 #![forbid(unsafe_code)]
 #![deny(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
+#![warn(clippy::match_bool)]
 
 // From the bottom up. Each imports only from those before it.
 mod formats;

@@ -26,7 +26,7 @@ struct Stored {
 
 /// A full backup and the increments that have been laid over it.
 pub(super) struct Chain {
-    /// That of the last file.
+    /// The last file's trailer.
     pub trailer: Trailer,
     /// The last file's header and catalog. It has only that file's pages.
     pub snapshot: Arc<Snapshot>,

@@ -1,7 +1,8 @@
 //! Copying one snapshot into a new, dense file, front to back.
 //!
-//! An increment is such a copy without the pages that an earlier one has. Each ends in a trailer,
-//! which tells the next increment what that is.
+//! An increment is such a copy without the pages that an earlier one has. Both kinds end in a
+//! trailer, which has a *mark* for each page of the database. The next increment leaves out the
+//! pages whose marks have not changed.
 
 mod chain;
 mod pages;
@@ -83,6 +84,9 @@ fn copy(
     write: Taker<'_>,
     watcher: Watcher<'_>,
 ) -> Result<()> {
+    // The next increment searches the marks, and the last one gives the limit on ids.
+    debug_assert!(marks.is_sorted_by_key(|(id, _)| *id));
+    debug_assert!(pages.len() <= marks.len());
     let old = snapshot.generation.header;
     let file = &snapshot.generation.file;
     let work = pages.iter().map(|page| u64::from(page.shape().1) + 1);

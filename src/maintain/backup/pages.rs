@@ -1,4 +1,4 @@
-//! A snapshot's pages, as a copy is to have them: verified, and with no leftovers.
+//! A snapshot's pages, readied for a copy: verified, and with the bytes of removed values erased.
 
 use super::Taker;
 use crate::digest::Digester;
@@ -16,7 +16,7 @@ enum Origin<'a> {
     Buffer {
         kind: Kind,
         bytes: &'a [u8],
-        /// That of the checkpoint under the buffer.
+        /// The generation of the checkpoint that the buffer lies over.
         generation: u64,
     },
 }
@@ -99,9 +99,11 @@ impl<'a> Page<'a> {
         }
     }
 
-    /// A number that changes whenever the page or its patch does. Finding it takes no I/O. The
-    /// generation is part of it because the checksum of a page that an earlier release wrote covers
-    /// no digest.
+    /// A number that changes whenever the page or its patch does. Finding it takes no I/O.
+    ///
+    /// For a page in the file it is made from the checksum and the generation. The checksum alone
+    /// would not do: in a page that an earlier release wrote it is a plain CRC, which different
+    /// contents can share.
     pub fn mark(self) -> u64 {
         let patch = self.patch();
         let mut digest = Digester::new();
@@ -126,7 +128,8 @@ impl<'a> Page<'a> {
         digest.finish()
     }
 
-    /// The checksum that [`copy`](Self::copy) will give, and what the leaf cannot take in of its patch.
+    /// The checksum that [`copy`](Self::copy) will give, and the part of the page's patch that does
+    /// not fit into the leaf.
     pub fn seal(self, buffer: &mut Vec<u8>) -> Result<(Checksum, Option<SharedPatch>)> {
         let written_in = match self.origin {
             Origin::File(location) if location.kind != Kind::Node => {

@@ -9,7 +9,7 @@ use crate::error::{Error, Result};
 use crate::maintain::{check, unwatched};
 use crate::storage::Volume;
 
-fn follow(volume: &Arc<Volume>) -> Result<Engine> {
+fn open_read_only(volume: &Arc<Volume>) -> Result<Engine> {
     let settings = Settings {
         read_only: true,
         ..Settings::default()
@@ -34,7 +34,7 @@ pub(crate) fn restore(volumes: &[Arc<Volume>], destination: &Arc<Volume>) -> Res
         }
         // On its own, a full backup needs no trailer.
         (Err(_), [full]) => {
-            let reading = follow(full)?.read()?;
+            let reading = open_read_only(full)?.read()?;
             fill(destination, |write| {
                 backup(&reading.snapshot, None, write, &mut unwatched)
             })?;
@@ -45,6 +45,6 @@ pub(crate) fn restore(volumes: &[Arc<Volume>], destination: &Arc<Volume>) -> Res
         Error::NameLost { .. } => Ok(()),
         fault => Err(fault),
     };
-    check(&follow(destination)?, &mut unwatched, faults)?;
+    check(&open_read_only(destination)?, &mut unwatched, faults)?;
     destination.publish()
 }

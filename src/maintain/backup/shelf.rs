@@ -10,7 +10,7 @@ use crate::error::Result;
 use crate::storage::{Access, FileStorage, ReadOnlyStorage, Storage, Volume, io_error};
 use crate::sync::Mutex;
 
-/// A week of daily increments is opened only once.
+/// How many files stay open. It is enough that a week of daily increments is opened only once.
 const MOST_OPEN_FILES: usize = 8;
 
 /// Keeps open the files that were read last, and opens the others again when they are needed.

@@ -24,7 +24,7 @@ pub(crate) struct Trailer {
     pub marks: Vec<(PageId, u64)>,
     /// In an increment, the [`link`](Self::link) of the file that it follows. Else zeros.
     parent: (u64, u32),
-    /// Of all bytes before the trailer.
+    /// The CRC of all bytes before the trailer.
     pub body_checksum: u32,
     path: PathBuf,
 }
@@ -76,6 +76,7 @@ impl Trailer {
         let mut bytes = self.fields();
         bytes.extend(crc32fast::hash(&bytes).to_le_bytes());
         bytes.extend(self.header.encode(0).iter().chain(MAGIC));
+        debug_assert_eq!(bytes.len(), self.len());
         bytes
     }
 
@@ -129,11 +130,14 @@ impl Trailer {
         self.parent.0 == 0
     }
 
-    /// Whether the last commit of this file can be the one with the same number in the past of `later`.
-    /// It can unless the two headers know of different writers for it.
+    /// Whether this file's last commit may be in the history of `later`. Two copies of a database
+    /// can make different commits under one number, so each header records which writer made which
+    /// commits. The answer is no only if both headers name a writer for this commit, and the two
+    /// differ.
     fn has_same_author(&self, later: &Header) -> bool {
         let sequence = self.header.sequence;
-        let [ours, theirs] = [&self.header, later].map(|header| header.writers.author(sequence));
+        let ours = self.header.writers.author(sequence);
+        let theirs = later.writers.author(sequence);
         ours.is_none() || theirs.is_none() || ours == theirs
     }
 

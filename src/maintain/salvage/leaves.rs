@@ -72,7 +72,7 @@ pub(super) fn gather(wreck: &Wreck, meter: &mut Meter<'_>) -> Result<BTreeMap<Ta
     let locations = wreck.locations.iter();
     let ranked = locations.map(|(&id, found)| (!wreck.is_scavenged(id), found.generation, id));
     let mut ids: Vec<_> = ranked.collect();
-    // A leaf that the page table vouches for comes before any that was only found.
+    // A leaf that the page table vouches for is offered before any that was scavenged.
     ids.sort_unstable();
     let mut tables = BTreeMap::<TableId, Leaves>::new();
     let mut page = Vec::new();

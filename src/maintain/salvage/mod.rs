@@ -81,7 +81,7 @@ pub(crate) fn salvage(
         ..Settings::default()
     };
     let engine = Engine::open(destination.clone(), settings)?;
-    // Without all of the journal, its latest word on any key may be missing.
+    // If part of the journal is lost, the latest delta of any key may be missing.
     let mut journal_is_whole = true;
     if let Some(header) = &wreck.header {
         let read = journal::Loader::default().catch_up(&wreck.file, header, &mut |_| {
@@ -104,10 +104,12 @@ pub(crate) fn salvage(
     let has_replayed = copy.replay_wal(source)?;
     copy.txn.commit(true)?;
     if has_replayed {
-        // What those commits removed or replaced had been copied already.
+        // The values that those commits removed or replaced were copied first. Compaction erases
+        // them.
         let mut verdict = Ok(());
         let compacted = compact(engine.writing()?, &mut |_| {
-            // Compaction ignores the answer to its last report, but here it is not too late.
+            // Compaction ignores the answer to its last report, but salvage can still be cancelled
+            // then.
             verdict = meter.report();
             match verdict {
                 Ok(()) => ControlFlow::Continue(()),
@@ -158,7 +160,8 @@ fn read_leaves(
             lost.extend(in_patch.map(|key| (Included(key.clone()), Included(key))));
             continue;
         }
-        // A scavenged leaf may not be the one that its patch was made for, so keys decide.
+        // A scavenged leaf may not be the one that its patch was made for, so its deltas are
+        // matched to cells by key, not by place.
         let patch = patches.get(id);
         let shows = |cell: &Cell<'_>| patch.deltas().all(|delta| delta.key != cell.key);
         let mut cells: Vec<Cell<'_>> = Node::new(&page).cells().filter(shows).collect();

@@ -14,8 +14,8 @@ use crate::storage::Volume;
 pub(super) struct Wreck {
     pub header: Option<Header>,
     pub file: MappedFile,
-    /// The ids that the page table no longer speaks for, in order. Their pages were gathered by
-    /// their own ids and checksums.
+    /// The ids whose part of the page table is lost, in order. Their pages were gathered by their
+    /// own ids and checksums.
     pub scavenged: Vec<Range<u64>>,
     pub locations: BTreeMap<PageId, Location>,
     pub patches: Patches,

@@ -31,7 +31,7 @@ impl Image {
             let room = self.rest_of_chunk(offset);
             let len = room.len().min(bytes.len());
             room[..len].copy_from_slice(&bytes[..len]);
-            offset = offset + len;
+            offset += len;
             bytes = &bytes[len..];
         }
     }

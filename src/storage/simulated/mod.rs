@@ -108,7 +108,8 @@ impl Machine {
     }
 
     fn empty_file(&mut self) {
-        (self.medium, self.cache) = Default::default();
+        self.medium = Medium::default();
+        self.cache = Cache::default();
         self.report("new_file", 0..0);
     }
 

@@ -51,7 +51,7 @@ pub fn export(args: &Export) -> Result<()> {
         misfits: 0,
     };
     if file.is_some_and(files::is_filled) {
-        // Whatever would stop it shows before an older export is overwritten.
+        // A dry run finds any error before the older export is overwritten.
         exporter.write(&mut io::sink())?;
     }
     files::write_to(file, &args.place.db, |out| exporter.write(out))?;

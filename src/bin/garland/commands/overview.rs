@@ -120,7 +120,8 @@ fn write_file(text: &mut String, stats: &Stats) -> Result<()> {
         )?;
     }
     if stats.journal_bytes > 0 || stats.patch_bytes > 0 {
-        let [journal, memory] = [stats.journal_bytes, stats.patch_bytes].map(BinaryBytes);
+        let journal = BinaryBytes(stats.journal_bytes);
+        let memory = BinaryBytes(stats.patch_bytes);
         writeln!(
             text,
             "  changes that are not in their leaves yet take {journal} of the data, \

@@ -48,13 +48,10 @@ pub fn scan(args: &Scan) -> Result<()> {
             .take(selection.limit())
         {
             if args.json {
-                writeln!(
-                    out,
-                    "{}",
-                    json!({ "key": notation.show_key(&shape, &key?) })
-                )?
+                let key = notation.show_key(&shape, &key?);
+                writeln!(out, "{}", json!({ "key": key }))?;
             } else {
-                output::write_all(&mut out, [&notation.printed_key(&shape, &key?), b"\n"])?
+                output::write_all(&mut out, [&notation.printed_key(&shape, &key?), b"\n"])?;
             }
         }
     } else {

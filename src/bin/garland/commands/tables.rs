@@ -133,7 +133,8 @@ pub fn retype(args: &Retype) -> Result<()> {
             new.verify(&key, &value).with_context(unfit)?;
             new.insert(txn, &key, &value)?;
             sample.get_or_insert_with(|| {
-                let [key, value] = [new.key.show(&key), new.show_value(&value)];
+                let key = new.key.show(&key);
+                let value = new.show_value(&value);
                 format!(
                     ", whose first entry reads {} and {}",
                     output::abridged(&key),

@@ -41,9 +41,9 @@ pub fn tree(args: &Tree) -> Result<()> {
     };
     let mut out = output::stream();
     if args.json {
-        list(&mut out, &mut walk, &shape, root)?
+        list(&mut out, &mut walk, &shape, root)?;
     } else {
-        draw(&mut out, &mut walk, &shape, root, args.width.into())?
+        draw(&mut out, &mut walk, &shape, root, args.width.into())?;
     }
     Ok(out.flush()?)
 }

@@ -256,7 +256,7 @@ pub fn built_in(name: &str) -> Result<String, &'static str> {
         .replace("String", "str");
     let advice = "try str, bytes, u64, i32, f64, bool, uuid, json, [u8;16], Vec<u32>, Option<str>, (str,u64) or Compressed<str>";
     let is_known = match Packing::of(&name) {
-        // No program could open it, as `Raw` borrows.
+        // No program could open such a table: `Raw` borrows, and `Compressed` cannot lend.
         (Packing::Compressed, RAW) => false,
         (_, inner) => Kind::named(inner).is_some(),
     };

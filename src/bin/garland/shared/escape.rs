@@ -52,9 +52,9 @@ pub fn disarm_json(json: &str) -> String {
     for letter in json.chars() {
         // Below the space, valid JSON has only the white space between its tokens.
         if letter > ' ' && is_code(letter) {
-            text.push_str(&format!("\\u{:04x}", u32::from(letter)))
+            text.push_str(&format!("\\u{:04x}", u32::from(letter)));
         } else {
-            text.push(letter)
+            text.push(letter);
         }
     }
     text

@@ -46,7 +46,8 @@ fn mapped_bytes() -> Option<u64> {
 #[derive(Default)]
 pub struct LoneMap {
     latest: Mutex<Weak<Region>>,
-    /// The address space that it leaves free. It is settled once, or it would dwindle with each step.
+    /// The address space that it leaves free. It is worked out once, or it would shrink each time
+    /// the map grew.
     heap_bytes: OnceLock<u64>,
 }
 

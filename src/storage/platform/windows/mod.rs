@@ -176,10 +176,11 @@ pub fn unlock(file: &File, byte: u64) {
 
 /// No call asks about locks, but an exclusive one is granted only where there are none.
 fn is_locked(file: &File, range: &Range<u64>) -> io::Result<bool> {
-    match lock_range(file, range, Lock::Exclusive)? {
-        true => unlock_range(file, range).map(|()| false),
-        false => Ok(true),
+    let is_granted = lock_range(file, range, Lock::Exclusive)?;
+    if is_granted {
+        unlock_range(file, range)?;
     }
+    Ok(!is_granted)
 }
 
 /// Here [`find_lock`] counts the locks of `file` too.
@@ -194,9 +195,10 @@ pub fn find_lock(file: &File, mut range: Range<u64>) -> io::Result<Option<Range<
     }
     while range.end - range.start > 1 {
         let middle = range.start.midpoint(range.end);
-        match is_locked(file, &(range.start..middle))? {
-            true => range.end = middle,
-            false => range.start = middle,
+        if is_locked(file, &(range.start..middle))? {
+            range.end = middle;
+        } else {
+            range.start = middle;
         }
     }
     Ok(Some(range))

@@ -154,8 +154,12 @@ impl<'a> Recipe<'a> {
                 .iter()
                 .map(|&column| Label::new(column, &sheet.names()[column])),
         );
-        // `export` means its blank keys, its spaces and its escapes.
-        let [mut doubts_blanks, mut doubts_spaces, mut doubts_escapes] = [!sheet.is_export(); 3];
+        // In a file from `export`, blank keys, spaces and escapes are deliberate, and get no
+        // warning.
+        let is_foreign = !sheet.is_export();
+        let mut doubts_blanks = is_foreign;
+        let mut doubts_spaces = is_foreign;
+        let mut doubts_escapes = is_foreign;
         let mut key = Vec::new();
         let mut value = Vec::new();
         let mut doubts = Vec::new();

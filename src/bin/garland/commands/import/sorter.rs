@@ -108,7 +108,8 @@ impl<'a> Sorter<'a> {
             let mut entries = self.order.iter().map(|&(_, at)| parts(&self.batch, at));
             return entries.try_for_each(|(line, key, value)| visit(line, key, value));
         };
-        (self.batch, self.order) = Default::default();
+        self.batch = Vec::new();
+        self.order = Vec::new();
         let share = (self.memory_bytes / self.written.len()).clamp(1 << 12, 1 << 18);
         let mut batches = Vec::from_iter(
             self.written

@@ -51,7 +51,8 @@ pub fn store(
         let is_there = must_look
             && (first_line.is_some()
                 || (shape.info.len > 0 && txn.table(shape.as_table())?.contains_key(key)?));
-        // Once the import is lost, the rest is only searched for the earliest repeat.
+        // Once a repeated key has failed the import, nothing more is stored. The rest is only
+        // searched for an earlier repeat.
         let is_new = !is_there
             && (earliest.is_some()
                 || (shape.insert(txn, key, value)).with_context(|| format!("line {line}"))?);

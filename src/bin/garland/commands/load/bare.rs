@@ -64,7 +64,7 @@ fn parse_line<'r>(kind: &Kind, line: &'r [u8], escapes: Escapes) -> Result<Store
             .map(Cow::from)
     };
     match kind {
-        Kind::Bytes | Kind::Text | Kind::Json | Kind::Array(_) => Ok(line.into()),
+        Kind::Bytes | Kind::Text | Kind::Json | Kind::Array { .. } => Ok(line.into()),
         Kind::Scalar { .. } | Kind::Char if escapes.any && kind.holds(line) => Ok(line.into()),
         Kind::Scalar { .. } | Kind::Char | Kind::Unit => parse(),
         _ => {

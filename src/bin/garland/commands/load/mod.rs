@@ -182,9 +182,9 @@ impl<R: Read> Loader<'_, R> {
                 anyhow::Ok(!is_kept && shape.insert(txn, &key, &value)?)
             })();
             if stored.with_context(|| format!("line {}", entry.line))? {
-                self.added += 1
+                self.added += 1;
             } else {
-                self.met += 1
+                self.met += 1;
             }
             *only_records.get_or_insert(true) &= is_database_record(entry.value);
         }

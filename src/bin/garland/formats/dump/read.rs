@@ -96,18 +96,19 @@ impl<R: Read> Reader<R> {
 
     /// The next section's header, or `None` at the proper end of the input.
     pub fn section(&mut self) -> Result<Option<Header>, Remark> {
-        let header = match self.bare {
-            true if self.header.is_some() => None,
-            true => {
-                if self.text.peek()?.is_none() {
-                    self.warn("the input is empty");
-                }
-                Some(Header {
-                    spelling: Spelling::Print,
-                    ..Header::default()
-                })
+        let header = if !self.bare {
+            self.read_header()?
+        } else if self.header.is_some() {
+            // Bare input has only one section.
+            None
+        } else {
+            if self.text.peek()?.is_none() {
+                self.warn("the input is empty");
             }
-            false => self.read_header()?,
+            Some(Header {
+                spelling: Spelling::Print,
+                ..Header::default()
+            })
         };
         self.header.clone_from(&header);
         Ok(header)
@@ -254,7 +255,10 @@ impl<R: Read> Reader<R> {
                 self.name_doubt = doubt_about(value).map(|text| self.remark(text));
             }
             ("database", _) => {}
-            ("garland_name", _) => (header.name, self.name_doubt) = (Some(unescaped()?), None),
+            ("garland_name", _) => {
+                header.name = Some(unescaped()?);
+                self.name_doubt = None;
+            }
             ("garland_filler", flag) => header.filler = flag != "0",
             ("garland_key", _) => header.key_type = Some(unescaped()?),
             ("garland_key_width", width) => {

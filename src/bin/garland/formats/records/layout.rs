@@ -268,7 +268,8 @@ pub fn find_delimiter(input: &Input<impl Read>, hints: Hints<'_>) -> Result<Layo
         (Some((index, _)), _) | (None, [(index, _)]) => *index,
         (None, []) => 0,
         (None, [(_, one), (_, other), ..]) => {
-            let [one, other] = [one, other].map(|layout| char::from(layout.dialect.delimiter));
+            let one = char::from(one.dialect.delimiter);
+            let other = char::from(other.dialect.delimiter);
             let text =
                 format!("both {one:?} and {other:?} could divide the cells; give --delimiter");
             return Err(Remark::new(1, text));

@@ -76,7 +76,8 @@ impl<R: Read> Rows<R> {
             .delimiter(dialect.delimiter)
             .quoting(dialect.has_quotes)
             .build();
-        // It would drop a byte-order mark from the first bytes that it sees.
+        // The parser drops a byte-order mark from the first bytes that it sees, so give it an empty
+        // line first.
         parser.read_record(b"\n", &mut [0], &mut [0]);
         Self {
             input,

@@ -119,7 +119,8 @@ impl Kind {
         let parsed = match class {
             Class::Bool => return parse(&text.to_ascii_lowercase()),
             Class::Other => return parse(text),
-            // Programs that hold every number as a float write 12 so. `12.000` may be thousands.
+            // Programs that hold every number as a float write 12 as `12.0` or `12.00`. But
+            // `12.000` may mean twelve thousand.
             Class::Integer => {
                 parse((text.strip_suffix(".0").or(text.strip_suffix(".00"))).unwrap_or(text))
             }
@@ -129,7 +130,7 @@ impl Kind {
             if is_local_number(text) {
                 anyhow!(
                     "a comma or a point could be a decimal mark or could group digits; \
-             write an integer as 1234, and a float as 1234.5"
+                     write an integer as 1234, and a float as 1234.5"
                 )
             } else {
                 error

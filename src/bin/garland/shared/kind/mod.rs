@@ -23,8 +23,10 @@ pub enum Kind {
     Bytes,
     Text,
     Char,
-    /// This many bytes.
-    Array(usize),
+    /// A fixed number of bytes.
+    Array {
+        width: usize,
+    },
     Json,
     Unit,
     /// A number, a `bool` or a UUID.

@@ -125,7 +125,7 @@ impl Type {
     fn list(name: &str, len: Option<usize>) -> Option<Self> {
         if name == "u8" {
             // A `Vec` of them goes by the name `bytes`.
-            return Some(Self::new(Kind::Array(len?), true, len));
+            return Some(Self::new(Kind::Array { width: len? }, true, len));
         }
         let item = Self::item(name)?;
         let width = item.width.filter(|&width| width > 0);

@@ -38,7 +38,7 @@ impl Kind {
                 let letter: char = String::from_utf8(unquote(text)?)?.parse()?;
                 Ok(<char as Key>::encode(letter)?.as_ref().to_vec())
             }
-            Self::Array(width) => {
+            Self::Array { width } => {
                 let bytes = unquote(text)?;
                 ensure!(
                     is_start || bytes.len() == *width,
@@ -91,7 +91,7 @@ impl Kind {
                         &item.parse(head, Extent::Whole, unquote)?,
                     )?;
                     text = tail.get(1..).unwrap_or_default();
-                    found = found + 1;
+                    found += 1;
                 }
                 let wanted = len.filter(|_| !is_start).unwrap_or(found);
                 ensure!(found == wanted, "it has {found} items, not {wanted}");
@@ -149,7 +149,7 @@ impl Kind {
             Self::Bytes => escaped(bytes),
             Self::Text => escaped(str::from_utf8(bytes).ok()?.as_bytes()),
             Self::Char => escaped(<char as Key>::decode(bytes).ok()?.to_string().as_bytes()),
-            Self::Array(width) => (bytes.len() == *width).then(|| escaped(bytes))?,
+            Self::Array { width } => (bytes.len() == *width).then(|| escaped(bytes))?,
             Self::Json => {
                 let text = str::from_utf8(bytes).ok().filter(|_| self.holds(bytes))?;
                 disarm_json(&text.replace(['\n', '\r', '\t'], " "))
@@ -186,7 +186,7 @@ impl Kind {
                         text
                     })
                 })?;
-                // Or the last item would not show.
+                // An empty last item needs a comma after it, or it would not show.
                 let end = if items.last().is_some_and(String::is_empty) {
                     ","
                 } else {

@@ -29,6 +29,7 @@
     not(test),
     deny(clippy::unwrap_used, clippy::expect_used, clippy::panic)
 )]
+#![warn(clippy::match_bool)]
 
 // The floors, from the bottom up. Each imports only from those before it.
 #[forbid(unsafe_code)]

@@ -119,8 +119,9 @@ pub(crate) const MARGIN_PART: u64 = 32;
 /// for the page table.
 pub(crate) const HEADROOM_BLOCKS: u64 = 32;
 pub(crate) const HEADROOM_PART: u64 = 128;
-/// The headroom for folding takes a group of refilled leaves to have this many.
-pub(crate) const LEAVES_PER_GROUP: u64 = 16;
+/// The sweep of a cramped file refills this many neighbours at once, whatever the buffer's size. Each
+/// group can end in a leaf that is not full, and the headroom must hold one group's copy.
+pub(crate) const CRAMPED_GROUP_LEAVES: u64 = 32;
 /// The most that is cut off the file unasked. That takes time in proportion, and a commit waits for it.
 pub(crate) const EXCESS_CUT_BYTES: u64 = 32 << 20;
 /// A checkpoint of this many pages takes the longest holes first, and not the lowest, since that makes

@@ -4,7 +4,6 @@
 use super::settings::Settings;
 use crate::pager::{Draft, Footprint, Pager, Patches, WalPlan};
 use crate::thresholds::*;
-use crate::tree::Refill;
 
 /// The limits of one handle.
 #[derive(Clone, Copy)]
@@ -25,6 +24,23 @@ pub(super) enum Relief {
     MakeRoom,
     /// Write the pages that it has finished with.
     WriteBehind,
+}
+
+/// One step of the sweep.
+#[derive(Clone, Copy)]
+pub(super) struct Step {
+    /// It ends once it has changed so many.
+    pub blocks: u64,
+    /// How many neighbours it folds together.
+    pub group_leaves: u64,
+    /// It refills every group, which takes the least space, and so may use the headroom for folding.
+    pub is_cramped: bool,
+}
+
+impl Step {
+    pub fn needs_less_room_than(self, other: Self) -> bool {
+        self.blocks < other.blocks || (self.is_cramped && !other.is_cramped)
+    }
 }
 
 impl Policy {
@@ -169,22 +185,24 @@ impl Policy {
         self.bytes_of(STEP_SHARE).min(MAX_STEP_BYTES)
     }
 
-    /// How many blocks one step of the sweep changes. In a tight file it takes a third of the room,
-    /// since a step can overshoot, and the page table needs its share.
-    pub(super) fn step_blocks(&self, pager: &Pager) -> u64 {
-        let most = self.step_bytes() / self.page_bytes;
-        let headroom = pager.removal_headroom(Footprint::default());
-        let room = pager.space.likely_available().saturating_sub(headroom);
-        most.min(room / 3).max(1)
-    }
-
-    /// When the sweep refills leaves. Rewriting one that a named snapshot holds takes more room
-    /// than it saves.
-    pub(super) fn refill(&self, pager: &Pager) -> Refill {
-        if pager.patching.is_cramped && pager.header.snapshot_directory.is_none() {
-            Refill::Always
-        } else {
-            Refill::IfCheap
+    /// The sweep's next step. In a tight file it takes a third of the room, since a step can overshoot
+    /// by a group, and the page table needs its share.
+    pub(super) fn step(&self, pager: &Pager) -> Step {
+        let is_cramped = pager.patching.is_cramped;
+        let mut kept = pager.removal_headroom(Footprint::default());
+        if is_cramped {
+            kept += pager.group_room();
+        }
+        let room = pager.space.likely_available().saturating_sub(kept);
+        let blocks = (self.step_bytes() / self.page_bytes).min(room / 3).max(1);
+        Step {
+            blocks,
+            group_leaves: if is_cramped {
+                CRAMPED_GROUP_LEAVES
+            } else {
+                blocks / 2
+            },
+            is_cramped,
         }
     }
 }

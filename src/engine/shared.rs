@@ -18,6 +18,7 @@ use crate::error::Result;
 use crate::pager::copies::Copies;
 use crate::pager::{Pager, Retired, Trim, WalPlan};
 use crate::storage::Volume;
+use crate::wal::RecordForm;
 
 /// What the write lock owns.
 #[derive(Default)]
@@ -129,7 +130,10 @@ impl Shared {
         if mem::replace(&mut guarded.is_closed, true) {
             return Ok(());
         }
-        let is_untouched = self.is_untouched(guarded);
+        // A killed writer's WAL may be empty, but earlier releases refuse the file until it is closed.
+        let wal = self.commits.latest().generation.header.wal;
+        let closes_wal = closing == Closing::Durably && wal.form == RecordForm::Digest;
+        let is_untouched = self.is_untouched(guarded) && !closes_wal;
         let result = if self.settings.in_memory || (is_untouched && closing == Closing::Quietly) {
             self.volume.ensure_healthy()
         } else if is_untouched {
@@ -160,7 +164,7 @@ impl Drop for Shared {
 pub(crate) enum Closing {
     /// No I/O at all.
     Quietly,
-    /// It syncs what recovery found.
+    /// It syncs what recovery found, and closes a WAL that a killed writer left open.
     Durably,
 }
 

@@ -104,6 +104,11 @@ pub(crate) fn max_key_len(page_size: usize) -> usize {
     (page_size / 4).min(LONGEST_KEY)
 }
 
+/// A full branch has at least so many children, if no key is longer than `key_len`.
+pub(crate) fn least_fanout(page_size: usize, key_len: usize) -> u64 {
+    (capacity(page_size) / (SLOT_BYTES + key_len + CHILD_BYTES) + 1) as u64
+}
+
 /// A key and its value, or a separator and the child to its right.
 #[derive(Debug, Clone, Copy, Default)]
 pub(crate) struct Cell<'a> {

@@ -149,13 +149,30 @@ fn a_handle_that_writes_nothing_leaves_a_backup_with_a_journal_as_it_is() -> Out
 }
 
 #[test]
+fn closing_the_empty_wal_of_a_killed_writer_leaves_no_feature_bit() -> Outcome {
+    let disk = Disk::new(1);
+    let db = disk.open(options())?;
+    put(&db, 0..2, 0, |_| 40)?;
+    db.checkpoint()?;
+    disk.kill();
+    let killed = Image(disk.contents().ok_or("no file")?);
+    assert_ne!(killed.get(4096 + 16, 8), 0);
+    drop(disk.open(options())?);
+    assert!(disk.contents() == Some(killed.0));
+    disk.open(options())?.close()?;
+    let closed = Image(disk.contents().ok_or("no file")?);
+    assert_eq!([4096, 8192].map(|copy| closed.get(copy + 16, 8)), [0, 0]);
+    Ok(())
+}
+
+#[test]
 fn stats_count_the_memory_that_only_old_readers_keep() -> Outcome {
     let disk = Disk::new(1);
     let writer = disk.open(Database::options())?;
-    let follower = disk.open(Database::options().read_only(true))?;
+    let read_only = disk.open(Database::options().read_only(true))?;
     put(&writer, 0..KEYS, 0, |_| 100)?;
     writer.checkpoint()?;
-    for db in [&writer, &follower] {
+    for db in [&writer, &read_only] {
         let mut readers = Vec::new();
         for round in 0..10 {
             // The same hundred leaves each time.

@@ -10,6 +10,7 @@ use crate::node::{PageId, Pages};
 use crate::pager::{Draft, Pager, Spill, Trim, WalPlan};
 use crate::storage;
 use crate::thresholds::TRIM_HEAP_WEIGHT;
+use crate::tree::Refill;
 
 impl Writer {
     /// Sweeps as far as a commit that added deltas of this `weight` should. That commit stands
@@ -67,13 +68,11 @@ impl Writer {
             self.pager.patching.is_cramped = false;
             return Ok(false);
         }
-        let step_blocks = self.policy.step_blocks(&self.pager);
-        let was_cramped = self.pager.patching.is_cramped;
+        let tried = self.policy.step(&self.pager);
         let folded = self.step();
-        let is_next_smaller = self.policy.step_blocks(&self.pager) < step_blocks
-            || (self.pager.patching.is_cramped && !was_cramped);
+        let next = self.policy.step(&self.pager);
         match folded {
-            Err(error) if self.lacked_room(&error) && is_next_smaller => Ok(true),
+            Err(error) if self.lacked_room(&error) && next.needs_less_room_than(tried) => Ok(true),
             folded => Ok(folded? > 0),
         }
     }
@@ -117,22 +116,25 @@ impl Writer {
     /// Folds a step's worth, and reserves what its checkpoint still has to write.
     fn fold_oldest(&mut self, tables: &mut Tables) -> Result<()> {
         let pager = &mut self.pager;
-        let most_blocks = self.policy.step_blocks(pager);
-        let refill = self.policy.refill(pager);
-        // Only a step that takes the least room may use what was kept for folding.
-        let reserve = if pager.patching.is_cramped {
+        let step = self.policy.step(pager);
+        let refill = if step.is_cramped {
+            Refill::Always
+        } else {
+            Refill::IfCheap
+        };
+        let reserve = if step.is_cramped {
             Pager::reserve_for_folding
         } else {
             Pager::reserve
         };
         let oldest = pager.patching.oldest_leaves(&tables.draft.base.patches);
-        let oldest: Vec<PageId> = oldest.take(most_blocks as usize).collect();
+        let oldest: Vec<PageId> = oldest.take(step.blocks as usize).collect();
         for leaf in oldest {
-            if tables.draft.footprint().ids >= most_blocks {
+            if tables.draft.footprint().ids >= step.blocks {
                 break;
             }
             if !tables.draft.patch(leaf).is_empty() {
-                tables.fold_around(leaf, most_blocks / 2, refill)?;
+                tables.fold_around(leaf, step.group_leaves, refill)?;
             }
             if self.policy.writes_behind(&tables.draft) {
                 reserve(pager, tables.draft.footprint())?;

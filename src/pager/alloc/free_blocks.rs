@@ -131,7 +131,10 @@ impl FreeBlocks {
         };
         let generous = step.clamp(lacking, allowed);
         match self.grow(generous) {
-            Err(Error::Full { .. }) if generous > lacking => self.grow(lacking),
+            // A limited address space, too, may have room for a shorter file.
+            Err(Error::Full { .. } | Error::Io { action: "map", .. }) if generous > lacking => {
+                self.grow(lacking)
+            }
             result => result,
         }?;
         debug_assert_eq!(self.lacking(blocks, adjacent), 0);

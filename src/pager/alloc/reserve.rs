@@ -2,10 +2,11 @@
 
 use super::footprint::Footprint;
 use crate::error::{Error, Result};
+use crate::node;
 use crate::pager::{Pager, journal, page_table};
 use crate::thresholds::{
-    EXCESS_CUT_BYTES, GROWTH_PART, HEADROOM_BLOCKS, HEADROOM_PART, LEAST_DELTA_WEIGHT,
-    LEAVES_PER_GROUP,
+    CRAMPED_GROUP_LEAVES, EXCESS_CUT_BYTES, GROWTH_PART, HEADROOM_BLOCKS, HEADROOM_PART,
+    LEAST_DELTA_WEIGHT,
 };
 
 /// How much of a free tail to give back.
@@ -37,12 +38,31 @@ impl Pager {
         headroom(self.header.page_size, used, id_limit)
     }
 
-    /// The part that lets the patches of a full file be folded. Refilled leaves grow by the bytes of
-    /// their deltas, and each group of neighbours by up to one leaf more.
+    /// The part that lets the patches of a full file be folded, by refilling their leaves in groups.
     fn folding_headroom(&self, footprint: Footprint) -> u64 {
         let weight = self.patching.saved_weight() + footprint.deltas;
-        let groups = (weight / LEAST_DELTA_WEIGHT).min(self.space.used() / LEAVES_PER_GROUP);
-        weight / self.header.page_size as u64 + groups
+        if weight == 0 {
+            return 0;
+        }
+        let page_size = self.header.page_size;
+        let used = self.space.used();
+        // The leaves grow by the bytes of the deltas. Beside that, each group may end in a leaf with room
+        // to spare. A parent ends a group early, and may split.
+        let parents = used / node::least_fanout(page_size, self.patching.longest_key());
+        let waste =
+            (used / CRAMPED_GROUP_LEAVES + 2 * parents).min(2 * weight / LEAST_DELTA_WEIGHT);
+        weight / page_size as u64 + waste + self.group_room()
+    }
+
+    /// The free blocks that refilling one group takes until its checkpoint. Its leaves may double.
+    pub fn group_room(&self) -> u64 {
+        let pages = 2 * CRAMPED_GROUP_LEAVES.min(self.space.used());
+        let footprint = Footprint {
+            ids: pages,
+            blocks: pages,
+            ..Footprint::default()
+        };
+        self.with_overheads(footprint).blocks
     }
 
     /// Makes sure that a checkpoint will find room for `footprint`, and leave the headroom.
@@ -56,9 +76,11 @@ impl Pager {
     }
 
     /// The same for a step of the sweep in a cramped file, which leaves only what removals need.
+    /// That is half of their headroom. They may have used up the rest on splitting leaves, while an old
+    /// reader kept the sweep from going on.
     pub fn reserve_for_folding(&mut self, footprint: Footprint) -> Result<()> {
         let written = self.with_overheads(footprint);
-        let blocks = written.blocks + self.removal_headroom(written);
+        let blocks = written.blocks + self.removal_headroom(written) / 2;
         self.space.reserve(blocks, footprint.adjacent)
     }
 

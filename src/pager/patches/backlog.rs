@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use super::draft::DraftPatches;
 use super::set::Patches;
-use crate::node::PageId;
+use crate::node::{PageId, Patch};
 
 /// A leaf, and the commit that gave it its patch.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -27,6 +27,12 @@ pub(super) struct Backlog {
     ages: VecDeque<Age>,
     /// The leaves whose patches have changed since the last checkpoint, some more than once.
     unsaved: Vec<PageId>,
+    /// Of the first deltas of the patches. It stands for the keys of the tables that have patches.
+    pub longest_key: usize,
+}
+
+fn first_key_len(patch: Patch<'_>) -> usize {
+    patch.delta(0).map_or(0, |delta| delta.key.len())
 }
 
 impl Backlog {
@@ -39,9 +45,11 @@ impl Backlog {
         ages.sort_unstable();
         // Each delta tells which commit made it, so it does no harm to name all leaves.
         let unsaved = ages.iter().map(|age| age.leaf);
+        let key_lens = recovered.iter().map(|(_, patch)| first_key_len(patch));
         Self {
             unsaved: unsaved.filter(|_| recovered.unsaved > 0).collect(),
             ages: ages.into(),
+            longest_key: key_lens.max().unwrap_or(0),
         }
     }
 
@@ -53,6 +61,7 @@ impl Backlog {
             if born >= sequence {
                 debug_assert!(self.ages.back().is_none_or(|last| last.born <= born));
                 self.ages.push_back(Age { born, leaf });
+                self.longest_key = self.longest_key.max(first_key_len(patch.view()));
             }
         }
     }
@@ -80,7 +89,7 @@ impl Backlog {
         debug_assert_eq!(self.ages.is_empty(), patches.is_empty());
         self.unsaved = Vec::new();
         if self.ages.is_empty() {
-            self.ages = VecDeque::new();
+            *self = Self::default();
         }
     }
 }

@@ -56,6 +56,11 @@ impl Patching {
         self.saved_weight
     }
 
+    /// About the longest key in the tables that have patches.
+    pub(super) fn longest_key(&self) -> usize {
+        self.backlog.longest_key
+    }
+
     /// The leaves of `patches`, from the one whose patch is oldest.
     pub fn oldest_leaves<'a>(&'a self, patches: &'a Patches) -> impl Iterator<Item = PageId> {
         self.backlog.oldest(patches).map(|age| age.leaf)

@@ -20,7 +20,7 @@ pub(crate) struct Snapshot {
     pub catalog: CatalogRoot,
     /// The number of the commit.
     pub sequence: u64,
-    /// How much of the log the commits since the checkpoint take.
+    /// How much of the WAL the commits since the checkpoint take.
     pub logged_bytes: u64,
 }
 

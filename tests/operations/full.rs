@@ -189,7 +189,7 @@ fn assert_removals_go_on(limit: Limit, holder: Holder, rows: &[[usize; 4]]) {
 fn removals_go_on_in_a_patched_file_at_its_max_size() {
     let rows = [
         [4096, 1024, 0, 150],
-        [4096, 1024, 0, 1400],
+        [4096, 1024, 0, 980],
         [16_384, 512, 0, 150],
     ];
     assert_removals_go_on(Limit::MaxSize, Holder::Nothing, &rows);
@@ -209,7 +209,7 @@ fn removals_go_on_in_a_patched_file_that_has_filled_its_disk() {
 fn removals_go_on_in_a_patched_file_whose_disk_another_program_has_filled() {
     let rows = [
         [4096, 128, 0, 150],
-        [4096, 1024, 0, 980],
+        [4096, 1024, 0, 1400],
         [512, 256, 40, 40],
         [32_768, 2048, 0, 150],
     ];

@@ -9,7 +9,7 @@ use std::thread;
 
 use memmap2::{MmapMut, MmapRaw};
 
-use super::{Process, platform};
+use super::{AddressSpace, Process, platform};
 
 const CHUNK_BYTES: usize = 4 << 20;
 /// Frames come from the heap until this much is in use, so that a small database stays small.
@@ -94,7 +94,8 @@ impl Stock {
             Some(Err(TryRecvError::Empty)) => return new_chunk(),
             received => received.and_then(Result::ok).flatten(),
         };
-        if !self.mapped.is_empty() {
+        // glibc sets 64 MiB of address space aside for a new thread, which a limit would count.
+        if !self.mapped.is_empty() && AddressSpace::limited().is_none() {
             let (sender, receiver) = mpsc::channel();
             let touch = |mut chunk: MmapMut| {
                 chunk.iter_mut().step_by(4096).for_each(|byte| *byte = 1);

@@ -278,6 +278,15 @@ impl Error {
     }
 }
 
+/// `io::Error` is not `Clone`. The copy has its kind, its code and its message.
+#[cold]
+pub(crate) fn copy_of_io(error: &io::Error) -> io::Error {
+    match error.raw_os_error() {
+        Some(code) => io::Error::from_raw_os_error(code),
+        None => io::Error::new(error.kind(), error.to_string()),
+    }
+}
+
 /// What is wrong with a damaged file.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]

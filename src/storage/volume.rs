@@ -1,4 +1,8 @@
-//! Storage with its name: typed errors, poisoning, and counted locks on generations.
+//! A *volume* is storage with its name: it gives typed errors, and counts the pins on generations.
+//!
+//! A failed sync *poisons* it, and so does a failed write to a header or the WAL. The system may have
+//! dropped the data by then, so a retry could report success for bytes that are lost. From then on every
+//! write and sync gives `Poisoned`, with the first failure as its cause. Reads go on.
 //!
 //! In a forked child, every call on an inherited file is refused here, before any mutex is taken.
 
@@ -10,7 +14,7 @@ use std::sync::{Arc, OnceLock};
 
 use super::read_ahead::ReadAhead;
 use super::{FileStorage, Map, Process, Storage, Warming, platform};
-use crate::error::{Damage, Error, Result};
+use crate::error::{Damage, Error, Result, copy_of_io};
 use crate::sync::Mutex;
 
 pub(crate) struct Volume {
@@ -42,14 +46,6 @@ pub(crate) fn io_error(path: &Path, action: &'static str, source: io::Error) -> 
             action,
             source,
         },
-    }
-}
-
-#[cold]
-fn copy_of(error: &io::Error) -> io::Error {
-    match error.raw_os_error() {
-        Some(code) => io::Error::from_raw_os_error(code),
-        None => io::Error::new(error.kind(), error.to_string()),
     }
 }
 
@@ -140,7 +136,7 @@ impl Volume {
             Some((action, source)) => Err(Error::Poisoned {
                 path: self.path(),
                 action,
-                source: copy_of(source),
+                source: copy_of_io(source),
             }),
             None => Ok(()),
         }
@@ -162,7 +158,7 @@ impl Volume {
     #[cold]
     pub fn poison(&self, error: Error) -> Error {
         self.poisoned.get_or_init(|| match &error {
-            Error::Io { action, source, .. } => (action, copy_of(source)),
+            Error::Io { action, source, .. } => (action, copy_of_io(source)),
             Error::Full { .. } => ("write", io::ErrorKind::StorageFull.into()),
             other => ("write", io::Error::other(other.to_string())),
         });

@@ -6,7 +6,7 @@
 
 use std::io;
 
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, copy_of_io};
 
 /// The copy of an error, if the iterator has yet to give one.
 #[derive(Default)]
@@ -64,7 +64,7 @@ fn copy_of(error: &Error) -> Error {
         } => Error::Io {
             path: path.clone(),
             action,
-            source: io::Error::new(source.kind(), source.to_string()),
+            source: copy_of_io(source),
         },
         Error::Full {
             path,
@@ -82,7 +82,7 @@ fn copy_of(error: &Error) -> Error {
         } => Error::Poisoned {
             path: path.clone(),
             action,
-            source: io::Error::new(source.kind(), source.to_string()),
+            source: copy_of_io(source),
         },
         Error::Codec { type_name, source } => Error::codec(type_name, source.to_string()),
         Error::Forked { path } => Error::Forked { path: path.clone() },

@@ -1,5 +1,5 @@
-//! The commit protocol. A transaction commits in one of two ways: by one record in the WAL, or, if it is
-//! too large for that, by a checkpoint of its own.
+//! The commit protocol. A transaction commits in one of two ways: by one record in the WAL, or by a
+//! checkpoint of its own. It takes the second if it is too large for the WAL, or if no room can be made there.
 
 use super::{Intent, Transaction};
 use crate::engine::writer::Writer;
@@ -42,7 +42,7 @@ impl Transaction {
         // 4. Publish: the next transaction sees the commit now, and readers once it is durable.
         let needs = writer.publish(draft, &record, durable);
 
-        // 5. Upkeep: fold as many patches as this commit has added. The commit stands even if that fails.
+        // 5. Upkeep: if there are too many patches, fold more than this commit has added.
         writer.keep_up(delta_weight);
 
         // 6. Release the write lock, and only then wait for a sync that step 3 left out. The next

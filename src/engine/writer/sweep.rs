@@ -13,8 +13,9 @@ use crate::thresholds::TRIM_HEAP_WEIGHT;
 use crate::tree::Refill;
 
 impl Writer {
-    /// Sweeps as far as a commit that added deltas of this `weight` should. That commit stands
-    /// whatever becomes of this, so a failure is left for [`catch_up`](Self::catch_up) to report.
+    /// Sweeps as far as a commit that added deltas of this `weight` should. That commit is in
+    /// the WAL or the file already, so a failure is left for [`catch_up`](Self::catch_up) to report. If a
+    /// sync fails here, the handle is poisoned, and a commit that is not yet durable gets that error as it waits.
     pub(in crate::engine) fn keep_up(&mut self, weight: u64) {
         if self.pager.patching.mode.has_journal() {
             let swept = self.sweep_as_due(weight);

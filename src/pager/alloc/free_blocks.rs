@@ -1,4 +1,4 @@
-//! Which blocks are free. There is no free list on disk: free is what the page table does not name.
+//! Which blocks are free. There is no free list on disk: free is what no header leads to.
 
 use std::mem;
 use std::ops::Range;

@@ -1,8 +1,8 @@
 //! The checkpoints that create, delete and restore a named snapshot. None of them writes a page of
 //! a table. In each, `base` is the latest snapshot, and has nothing buffered.
 //!
-//! They retire a block as any checkpoint does, with the generation in its location as its birth. A reader
-//! of any later generation may reach it by a snapshot's name, but no reader of an earlier one can.
+//! They retire a block as any checkpoint does, so it is kept for the readers of every generation since the
+//! one that wrote it. Any of those may reach it by a snapshot's name, but no reader of an earlier one can.
 
 use std::sync::Arc;
 
@@ -85,7 +85,7 @@ impl Pager {
         Ok(next)
     }
 
-    /// GroupCommit the state of `named`. The present one's patches go with its pages.
+    /// Commits the state of `named`. The present one's patches go with its pages.
     pub fn restore_named(&mut self, base: &Snapshot, named: &Named) -> Result<Arc<Snapshot>> {
         let mut header = Header {
             sequence: self.header.sequence + 1,

@@ -11,7 +11,7 @@
 //!
 //! # States
 //!
-//! | State | The header has a journal | Commits may have patches | A transaction makes deltas |
+//! | State | The header has a journal | Patches may exist | Transactions add to them |
 //! |---|---|---|---|
 //! | `Off` | no | no | no |
 //! | `Starting` | no, but the next one will | no | no |
@@ -29,8 +29,8 @@
 //! | Function | When |
 //! |---|---|
 //! | [`found`](PatchMode::found) | A writer opens the file. It is `On` if there is a journal, and else `Off`. |
-//! | [`start`](PatchMode::start) | A commit finds that the buffer is filling with scattered changes (`Policy::starts_patches`). It checkpoints the commits before it. |
-//! | [`stop`](PatchMode::stop) | A transaction begins, and the file is too tight or the sweep too far behind (`Policy::allows_patches`). Or all patches are to be folded: by `Database::checkpoint`, `compact`, `close` or `create_snapshot`, or because the file is cramped. |
+//! | [`start`](PatchMode::start) | A commit finds that the buffer is filling with scattered changes (`Policy::starts_patches`). It checkpoints the commits before it, if the buffer has any. |
+//! | [`stop`](PatchMode::stop) | A transaction begins, and the file is short of room or the sweep too far behind (`Policy::allows_patches`). Or all patches are to be folded: by `Database::checkpoint`, `compact`, `close` or `create_snapshot`, or because a reservation has failed. |
 //! | [`after_checkpoint`](PatchMode::after_checkpoint) | A checkpoint writes pages. Only this makes or drops the journal. |
 //! | [`discard`](PatchMode::discard) | A named snapshot is restored. Every state goes to `Off`. |
 //!

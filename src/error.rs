@@ -260,6 +260,17 @@ pub enum Error {
 }
 
 impl Error {
+    /// Whether the file could not grow: for `max_size`, the disk, or a limit on address space.
+    pub(crate) fn is_lack_of_room(&self) -> bool {
+        match self {
+            Self::Full { .. } => true,
+            Self::Io { action, source, .. } => {
+                *action == "map" && source.kind() == io::ErrorKind::OutOfMemory
+            }
+            _ => false,
+        }
+    }
+
     #[cold]
     pub(crate) fn table_not_found(name: &str) -> Self {
         let name = name.to_owned();

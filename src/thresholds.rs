@@ -101,6 +101,8 @@ pub(crate) const LONGEST_SERIES: u8 = 3;
 /// Weights are bytes, but no delta weighs less than this. So weights bound the time that opening takes
 /// to read deltas, as well as their memory.
 pub(crate) const LEAST_DELTA_WEIGHT: u64 = 96;
+/// A patch may not overfill a leaf whose mean entry is more than so many times its own weight.
+pub(crate) const PUSHED_OUT_FACTOR: u64 = 4;
 /// Neighbours are refilled if this many in a hundred have a patch. A fold that splits its leaf changes
 /// three pages, so little is lost by rewriting the others.
 pub(crate) const REFILL_PERCENT: usize = 40;

@@ -9,6 +9,7 @@ use std::sync::Arc;
 use super::search::compare;
 use super::{Cell, Node, SPAN_BYTES, Span};
 use crate::bytes::{put_u16, u16_at, u32_at, u64_at};
+use crate::thresholds::LEAST_DELTA_WEIGHT;
 
 /// Offsets in the header.
 const BORN: usize = 0;
@@ -108,6 +109,16 @@ impl<'a> Patch<'a> {
 
     pub fn size(self) -> usize {
         self.bytes.len()
+    }
+
+    /// At least the memory that it takes, with the allocator's share and its place in the backlog.
+    #[inline]
+    pub fn weight(self) -> u64 {
+        if self.is_empty() {
+            0
+        } else {
+            (self.size() as u64 + 64).max(self.count() as u64 * LEAST_DELTA_WEIGHT)
+        }
     }
 
     /// The number of the commit that made its first delta.

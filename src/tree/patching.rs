@@ -9,8 +9,8 @@ use super::refill::refill;
 use super::remove::{remove_from_leaf, remove_some};
 use super::{Bounds, Spot, Tree};
 use crate::error::Result;
-use crate::node::{Cell, Delta, PageId, PagesMut, Patch, capacity};
-use crate::thresholds::REFILL_PERCENT;
+use crate::node::{Cell, Delta, Node, PageId, PagesMut, Patch, SharedPatch, capacity};
+use crate::thresholds::{PUSHED_OUT_FACTOR, REFILL_PERCENT};
 
 /// Stores `cell` at the `spot` of its key, and says whether the key was new. The cell must fit in
 /// a node. With the number of a commit to `delta_in`, it goes to the leaf's patch if it can.
@@ -42,7 +42,7 @@ pub(crate) fn insert(
 pub(crate) fn remove(
     pages: &mut impl PagesMut,
     tree: &mut Tree,
-    mut spot: Spot,
+    spot: Spot,
     key: &[u8],
     delta_in: Option<u64>,
 ) -> Result<bool> {
@@ -60,10 +60,27 @@ pub(crate) fn remove(
         return Ok(true);
     }
     if spot.in_patch.is_some() {
-        spot = unpatched(pages, tree, spot.leaf, key)?;
+        remove_and_fold(pages, tree, spot, key)?;
+    } else {
+        remove_from_leaf(pages, tree, spot, key)?;
     }
-    let was_there = remove_from_leaf(pages, tree, spot, key)?;
-    fold_detached(pages, tree).map(|()| was_there)
+    fold_detached(pages, tree).map(|()| true)
+}
+
+/// Removes `key` from a leaf that has a patch, and only then folds the rest of that. The other way round,
+/// a removal would often split the leaf, and so take room in a file that may have none.
+#[inline(never)]
+fn remove_and_fold(
+    pages: &mut impl PagesMut,
+    tree: &mut Edit<'_>,
+    spot: Spot,
+    key: &[u8],
+) -> Result<()> {
+    tree.detach_patch(pages, spot.leaf);
+    let patch = tree.next_detached().unwrap_or_else(SharedPatch::empty);
+    remove_from_leaf(pages, tree, spot, key)?;
+    let others = patch.view().deltas().filter(|delta| delta.key != key);
+    fold_deltas(pages, tree, others)
 }
 
 /// Gives the number of entries removed.
@@ -189,6 +206,9 @@ fn add_delta(
     let Some(new) = patch.with(found, delta, commit, Patch::limit(page_size)) else {
         return Ok(None);
     };
+    if hides_growth(leaf, new.view()) {
+        return Ok(None);
+    }
     // Only a damaged tree can have brought about a leaf or a patch that was unsound already.
     debug_assert!(new.view().suits(leaf) || !patch.suits(leaf) || leaf.verify().is_err());
     let was_there = old.is_some();
@@ -197,6 +217,13 @@ fn add_delta(
     tree.growing = PageId::NONE;
     pages.set_patch(spot.leaf, new, delta.cell_bytes());
     Ok(Some(was_there))
+}
+
+/// Whether a light `patch` would push a far larger entry out of `leaf`. The headroom for folding goes by
+/// the weight of patches, and would be too small for many such.
+fn hides_growth(leaf: Node<'_>, patch: Patch<'_>) -> bool {
+    leaf.used_bytes() as u64 > leaf.count() as u64 * patch.weight() * PUSHED_OUT_FACTOR
+        && patch.merged_bytes(leaf) > capacity(leaf.bytes().len())
 }
 
 #[inline(always)]

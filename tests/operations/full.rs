@@ -35,6 +35,8 @@ struct Case {
     /// All keys start with so many equal bytes, which makes for narrow branches.
     prefix_len: usize,
     value_len: usize,
+    /// That of the values which are scattered among the loaded ones.
+    scattered_len: usize,
 }
 
 const USUAL: Case = Case {
@@ -43,6 +45,7 @@ const USUAL: Case = Case {
     buffer_size: 1 << 20,
     prefix_len: 0,
     value_len: 150,
+    scattered_len: 150,
 };
 
 impl Case {
@@ -65,8 +68,13 @@ impl Case {
         (3 << 20) / (self.prefix_len + self.value_len + 18) as u64
     }
 
-    fn put(self, db: &Database, numbers: impl IntoIterator<Item = u64>) -> garland::Result<()> {
-        let (mut txn, value) = (db.begin_write()?, vec![1; self.value_len]);
+    fn put(
+        self,
+        db: &Database,
+        numbers: impl IntoIterator<Item = u64>,
+        len: usize,
+    ) -> garland::Result<()> {
+        let (mut txn, value) = (db.begin_write()?, vec![1; len]);
         for number in numbers {
             txn.table_mut(PATCHED)?.insert(&self.key(number), &value)?;
         }
@@ -81,14 +89,22 @@ impl Case {
 
     /// Loads full leaves, and scatters inserts until patches take two fifths of the buffer.
     fn patch(self, db: &Database, holder: Holder, rng: &mut Rng) -> Outcome {
-        self.put(db, (0..self.count()).map(|number| GAP * number))?;
+        self.put(
+            db,
+            (0..self.count()).map(|number| GAP * number),
+            self.value_len,
+        )?;
         if holder == Holder::NamedSnapshot {
             db.create_snapshot("held")?;
         }
         let enough = self.buffer_size.min(1 << 20) as u64 * 2 / 5;
         for _ in 0..300 {
             for _ in 0..4 {
-                self.put(db, [(); 10].map(|()| rng.u64(..GAP * self.count()) | 1))?;
+                self.put(
+                    db,
+                    [(); 10].map(|()| rng.u64(..GAP * self.count()) | 1),
+                    self.scattered_len,
+                )?;
             }
             if db.stats()?.patch_bytes > enough {
                 return Ok(());
@@ -175,6 +191,7 @@ fn assert_removals_go_on(limit: Limit, holder: Holder, rows: &[[usize; 4]]) {
             buffer_size: buffer_kib << 10,
             prefix_len,
             value_len,
+            scattered_len: value_len,
         };
         failures.extend(
             case.removals_go_on(holder)
@@ -222,6 +239,26 @@ fn removals_go_on_in_a_patched_file_once_an_old_reader_or_a_named_snapshot_is_go
     let rows = [[16_384, 1024, 0, 150], [4096, 128, 0, 150]];
     assert_removals_go_on(Limit::Neighbour, Holder::Reader, &rows);
     assert_removals_go_on(Limit::Neighbour, Holder::NamedSnapshot, &rows);
+}
+
+#[test]
+fn removals_go_on_where_each_small_delta_would_push_a_large_entry_out_of_its_leaf() {
+    let mut failures = Vec::new();
+    // Under `max_size`, the leaves that split leave too little room for patches to go on.
+    for limit in [Limit::Disk, Limit::Neighbour] {
+        for value_len in [315, 385, 485, 990] {
+            let case = Case {
+                limit,
+                buffer_size: 512 << 10,
+                value_len,
+                scattered_len: 8,
+                ..USUAL
+            };
+            let failure = case.removals_go_on(Holder::Nothing).err();
+            failures.extend(failure.map(|error| format!("{case:?}: {error}")));
+        }
+    }
+    assert!(failures.is_empty(), "{failures:#?}");
 }
 
 #[test]

@@ -81,6 +81,27 @@ fn a_file_that_outgrows_the_address_space_gives_an_error_and_leaves_room_for_the
 }
 
 #[test]
+fn entries_can_be_removed_from_a_file_that_has_outgrown_the_address_space() {
+    let scene = Scene::new();
+    in_child(|| {
+        limit_address_space(60);
+        let db = Database::open(scene.path("db"))?;
+        let mut end = 0;
+        for count in [MIB_ROWS, 32, 1] {
+            while write(&db, end..end + count).is_ok() {
+                end += count;
+            }
+        }
+        for key in (0..end).step_by(end as usize / 50) {
+            let mut txn = db.begin_write()?;
+            assert!(txn.table_mut(NUMBERS)?.remove(key)?);
+            txn.commit()?;
+        }
+        db.close()
+    });
+}
+
+#[test]
 fn a_reader_with_little_address_space_keeps_its_old_snapshots_as_the_file_grows() {
     let scene = Scene::new();
     in_child(|| {

@@ -3,7 +3,7 @@
 
 use super::{Intent, Transaction};
 use crate::engine::writer::Writer;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::pager::{Draft, Footprint, Trim, WalPlan};
 use crate::wal::Record;
 
@@ -140,7 +140,7 @@ fn prepare(writer: &mut Writer, draft: &mut Draft, record: Option<Record>) -> Re
     match writer.pager.reserve(draft.footprint_with_base()) {
         Ok(()) => Ok(Route::Wal(record)),
         // By checkpoint, a commit that frees space may use the headroom.
-        Err(Error::Full { .. }) => Ok(Route::Checkpoint(WalPlan::Keep)),
+        Err(error) if error.is_lack_of_room() => Ok(Route::Checkpoint(WalPlan::Keep)),
         Err(error) => Err(error),
     }
 }
@@ -160,7 +160,7 @@ fn reserve_and_checkpoint(
     // The headroom is there for commits that will give it back.
     let may_use_headroom = intent != Intent::Adding || !draft.grows();
     match writer.pager.reserve(footprint) {
-        Err(Error::Full { .. }) if may_use_headroom => {}
+        Err(error) if error.is_lack_of_room() && may_use_headroom => {}
         reserved => reserved?,
     }
     writer.checkpoint_draft(draft, plan)

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::{LOOKS_PER_STEP, Queue, Step, Usage, list};
 use crate::engine::Shared;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::maintain::Meter;
 use crate::pager::Kind;
 
@@ -74,7 +74,7 @@ fn slide(shared: &Arc<Shared>, end: u64, meter: &mut Meter<'_>) -> Result<()> {
                 return Ok(());
             }
             match move_some(step, &mut queue, reach) {
-                Err(Error::Full { .. }) if reach == Reach::PastTheEnd => {
+                Err(error) if error.is_lack_of_room() && reach == Reach::PastTheEnd => {
                     reach = Reach::AnyHole;
                     break;
                 }

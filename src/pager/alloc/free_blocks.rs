@@ -131,10 +131,7 @@ impl FreeBlocks {
         };
         let generous = step.clamp(lacking, allowed);
         match self.grow(generous) {
-            // A limited address space, too, may have room for a shorter file.
-            Err(Error::Full { .. } | Error::Io { action: "map", .. }) if generous > lacking => {
-                self.grow(lacking)
-            }
+            Err(error) if error.is_lack_of_room() && generous > lacking => self.grow(lacking),
             result => result,
         }?;
         debug_assert_eq!(self.lacking(blocks, adjacent), 0);
@@ -224,7 +221,7 @@ impl FreeBlocks {
         let grown = volume
             .allocate(bytes.clone())
             .and_then(|()| self.file.resize(run.end()));
-        self.disk_was_full = matches!(grown, Err(Error::Full { .. }));
+        self.disk_was_full = grown.as_ref().is_err_and(Error::is_lack_of_room);
         match grown {
             Ok(()) => {
                 self.free.insert(run.blocks());

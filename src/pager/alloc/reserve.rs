@@ -48,7 +48,7 @@ impl Pager {
         let used = self.space.used();
         // The leaves grow by the bytes of the deltas. Beside that, each group may end in a leaf with room
         // to spare. A parent ends a group early, and may split.
-        let parents = used / node::least_fanout(page_size, self.patching.longest_key());
+        let parents = used / node::least_fanout(page_size, self.patching.mean_key_len());
         let waste =
             (used / CRAMPED_GROUP_LEAVES + 2 * parents).min(2 * weight / LEAST_DELTA_WEIGHT);
         weight / page_size as u64 + waste + self.group_room()
@@ -71,7 +71,8 @@ impl Pager {
         let blocks = written.blocks + self.headroom(written);
         let reserved = self.space.reserve_below_margin(blocks, footprint.adjacent);
         let has_patches = self.patching.saved_weight() + footprint.deltas > 0;
-        self.patching.is_cramped |= has_patches && matches!(reserved, Err(Error::Full { .. }));
+        self.patching.is_cramped |=
+            has_patches && reserved.as_ref().is_err_and(Error::is_lack_of_room);
         reserved
     }
 

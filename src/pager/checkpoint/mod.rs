@@ -9,7 +9,7 @@ mod spill;
 use std::mem;
 use std::sync::Arc;
 
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::node::PageId;
 use crate::pager::page_table::{self, Change};
 use crate::pager::patches::DraftPatches;
@@ -112,7 +112,8 @@ impl Pager {
         write: impl FnOnce(&mut Self) -> Result<Written>,
     ) -> Result<(Arc<Snapshot>, u64)> {
         let volume = self.space.file.volume.clone();
-        let pin = volume.pin(self.header.generation + 1)?;
+        let pin = volume.pin(self.header.generation + 1);
+        let pin = pin.inspect_err(|_| self.space.give_back_all())?;
         let Written {
             header,
             free_ids,
@@ -221,7 +222,7 @@ impl Pager {
         let run = match plan {
             WalPlan::Keep => old,
             WalPlan::Resize { bytes } => match self.new_wal(bytes) {
-                Err(Error::Full { .. }) => old,
+                Err(error) if error.is_lack_of_room() => old,
                 result => result?,
             },
             WalPlan::Close => return Ok(WalPlace::new(old, 0)),

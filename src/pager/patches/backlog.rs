@@ -27,12 +27,9 @@ pub(super) struct Backlog {
     ages: VecDeque<Age>,
     /// The leaves whose patches have changed since the last checkpoint, some more than once.
     unsaved: Vec<PageId>,
-    /// Of the first deltas of the patches. It stands for the keys of the tables that have patches.
-    pub longest_key: usize,
-}
-
-fn first_key_len(patch: Patch<'_>) -> usize {
-    patch.delta(0).map_or(0, |delta| delta.key.len())
+    /// The total length of one key from each patch that there has been, and their number.
+    key_bytes: u64,
+    keys: u64,
 }
 
 impl Backlog {
@@ -45,12 +42,26 @@ impl Backlog {
         ages.sort_unstable();
         // Each delta tells which commit made it, so it does no harm to name all leaves.
         let unsaved = ages.iter().map(|age| age.leaf);
-        let key_lens = recovered.iter().map(|(_, patch)| first_key_len(patch));
-        Self {
+        let mut backlog = Self {
             unsaved: unsaved.filter(|_| recovered.unsaved > 0).collect(),
             ages: ages.into(),
-            longest_key: key_lens.max().unwrap_or(0),
+            ..Self::default()
+        };
+        recovered
+            .iter()
+            .for_each(|(_, patch)| backlog.sample_key(patch));
+        backlog
+    }
+
+    fn sample_key(&mut self, patch: Patch<'_>) {
+        if let Some(delta) = patch.delta(0) {
+            self.key_bytes += delta.key.len() as u64;
+            self.keys += 1;
         }
+    }
+
+    pub fn mean_key_len(&self) -> usize {
+        self.key_bytes.div_ceil(self.keys.max(1)) as usize
     }
 
     /// Records the `changes` of the commit `sequence`.
@@ -61,7 +72,7 @@ impl Backlog {
             if born >= sequence {
                 debug_assert!(self.ages.back().is_none_or(|last| last.born <= born));
                 self.ages.push_back(Age { born, leaf });
-                self.longest_key = self.longest_key.max(first_key_len(patch.view()));
+                self.sample_key(patch.view());
             }
         }
     }

@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use super::set::{Patches, delta_weight, patch_weight};
+use super::set::{Patches, delta_weight};
 use crate::node::{PageId, Patch, SharedPatch};
 use crate::storage::NumberMap;
 use crate::thresholds::LONGEST_SERIES;
@@ -79,9 +79,8 @@ impl DraftPatches {
     }
 
     fn replace(&mut self, leaf: PageId, patch: Option<SharedPatch>) -> Option<SharedPatch> {
-        let weight = |patch: &Option<SharedPatch>| {
-            patch.as_ref().map_or(0, |patch| patch_weight(patch.view()))
-        };
+        let weight =
+            |patch: &Option<SharedPatch>| patch.as_ref().map_or(0, |patch| patch.view().weight());
         let added = weight(&patch);
         let old = match patch {
             Some(patch) => self.changed.insert(leaf.0, patch),

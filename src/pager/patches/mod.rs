@@ -56,9 +56,9 @@ impl Patching {
         self.saved_weight
     }
 
-    /// About the longest key in the tables that have patches.
-    pub(super) fn longest_key(&self) -> usize {
-        self.backlog.longest_key
+    /// About how long the keys of the patched leaves are.
+    pub(super) fn mean_key_len(&self) -> usize {
+        self.backlog.mean_key_len()
     }
 
     /// The leaves of `patches`, from the one whose patch is oldest.

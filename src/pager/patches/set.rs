@@ -13,16 +13,6 @@ pub(super) fn delta_weight(cell_bytes: usize) -> u64 {
     (cell_bytes as u64 + 14).max(LEAST_DELTA_WEIGHT)
 }
 
-/// At least the memory that `patch` takes, with the allocator's share and its place in the backlog.
-#[inline]
-pub(super) fn patch_weight(patch: Patch<'_>) -> u64 {
-    if patch.is_empty() {
-        0
-    } else {
-        (patch.size() as u64 + 64).max(patch.count() as u64 * LEAST_DELTA_WEIGHT)
-    }
-}
-
 /// The pages that one checkpoint added to the journal.
 #[derive(Clone)]
 pub(super) struct Batch {
@@ -78,7 +68,7 @@ impl Patches {
     pub(in crate::pager) fn unseen_bytes(&self, seen: &mut Seen) -> u64 {
         self.map.unseen_bytes(seen, |patch| {
             let patch = patch.view();
-            (patch.cells().bytes().as_ptr().addr(), patch_weight(patch))
+            (patch.cells().bytes().as_ptr().addr(), patch.weight())
         })
     }
 
@@ -90,13 +80,13 @@ impl Patches {
     }
 
     pub(super) fn set(&mut self, leaf: PageId, patch: SharedPatch) {
-        self.weight += patch_weight(patch.view());
+        self.weight += patch.view().weight();
         let old = self.map.insert(leaf, patch);
-        self.weight -= old.map_or(0, |old| patch_weight(old.view()));
+        self.weight -= old.map_or(0, |old| old.view().weight());
     }
 
     pub(super) fn remove(&mut self, leaf: PageId) {
-        self.weight -= patch_weight(self.get(leaf));
+        self.weight -= self.get(leaf).weight();
         self.map.remove(leaf);
     }
 

@@ -94,8 +94,8 @@ impl Database {
 
     /// Checkpoints, syncs and reports any error. If this is the last handle, the file is unlocked.
     /// A handle that has written nothing, and that found nothing in the WAL to replay, changes
-    /// nothing. It waits for the write lock, as `begin_write` does. On a read-only handle it does
-    /// nothing.
+    /// nothing, except that it gives a killed writer's file a closed one's header. It waits for the
+    /// write lock, as `begin_write` does. On a read-only handle it does nothing.
     pub fn close(self) -> Result<()> {
         let Some(shared) = self.engine.as_writing() else {
             return Ok(());

@@ -319,7 +319,7 @@ impl GroupCommit {
     /// a map keeps the file from shrinking.
     pub(super) fn unmap(&self) -> Result<()> {
         let latest = self.latest();
-        if latest.sequence == latest.generation.header.sequence {
+        if latest.is_checkpointed() {
             let pin = self.volume.pin(latest.generation.header.generation)?;
             self.replace(latest.unmapped(Some(pin))?);
         }

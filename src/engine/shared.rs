@@ -130,17 +130,19 @@ impl Shared {
         if mem::replace(&mut guarded.is_closed, true) {
             return Ok(());
         }
-        // A killed writer's WAL may be empty, but earlier releases refuse the file until it is closed.
+        let is_untouched = self.is_untouched(guarded);
         let wal = self.commits.latest().generation.header.wal;
-        let closes_wal = closing == Closing::Durably && wal.form == RecordForm::Digest;
-        let is_untouched = self.is_untouched(guarded) && !closes_wal;
         let result = if self.settings.in_memory || (is_untouched && closing == Closing::Quietly) {
             self.volume.ensure_healthy()
-        } else if is_untouched {
-            self.sync_what_was_found()
-        } else {
+        } else if !is_untouched {
             let writer = self.writer(guarded);
             writer.and_then(|writer| writer.flush(WalPlan::Close, Trim::Closing).map(drop))
+        } else if wal.form == RecordForm::Digest {
+            // A killed writer's WAL is empty, but earlier releases refuse a file that names it.
+            self.writer(guarded)
+                .and_then(|writer| writer.checkpoint(WalPlan::Close))
+        } else {
+            self.sync_what_was_found()
         };
         self.volume.unlock_writer();
         result

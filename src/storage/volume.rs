@@ -144,7 +144,7 @@ impl Volume {
 
     /// Whether `error` says only that room was lacking. A full disk can also fail a write that poisons.
     pub fn lacked_only_room(&self, error: &Error) -> bool {
-        matches!(error, Error::Full { .. }) && self.ensure_healthy().is_ok()
+        error.is_lack_of_room() && self.ensure_healthy().is_ok()
     }
 
     /// Runs a call whose failure leaves the disk in a state that only reopening can learn.

@@ -11,7 +11,7 @@ use crate::kit::contents::{contents, raw};
 use crate::kit::exercise::{Verdict, exercise};
 use crate::kit::forge::{EDIT_BYTES, forge};
 use crate::kit::increments::{self, forge_and_restore};
-use crate::kit::reader::{HEADER_AREA_BYTES, HEADER_COPIES};
+use crate::kit::reader::{HEADER_AREA_BYTES, HEADER_COPIES, survey};
 use crate::kit::sample::{Ending, Sample};
 use crate::kit::seal::{Mend, seal};
 use crate::kit::{number, scratch, set_number};
@@ -98,6 +98,26 @@ fn assert_caught(sample: &Sample, bytes: Vec<u8>) {
 /// The id of the node that holds the byte at `at`.
 fn id_at(sample: &Sample, at: usize) -> u64 {
     number(&sample.bytes[at - at % sample.survey.page_size + 12..][..6])
+}
+
+#[test]
+fn a_record_that_changes_nothing_keeps_its_commit_number() -> Result<()> {
+    let disk = Disk::new(1);
+    let db = disk.open(Database::options())?;
+    for value in [b"1", b"2"] {
+        let mut txn = db.begin_write()?;
+        txn.table_mut(raw("t"))?.insert(b"key", value)?;
+        txn.commit()?;
+    }
+    let mut file = disk.contents().unwrap();
+    let record = survey(&file).records.pop().unwrap().place;
+    set_number(&mut file[record.start + 20..][..4], 0);
+    seal(&mut file, Mend::Nothing);
+
+    let db = Disk::with_contents(1, file).open(Database::options())?;
+    db.create_snapshot("after")?;
+    assert_eq!(db.begin_read()?.commit_number(), 2);
+    Ok(())
 }
 
 #[test]

@@ -72,8 +72,11 @@ impl Snapshot {
         }
     }
 
+    /// Whether no commit has followed the checkpoint.
     pub fn is_checkpointed(&self) -> bool {
-        self.buffer.is_empty() && self.patches.unsaved == 0
+        let is_checkpointed = self.sequence == self.generation.header.sequence;
+        debug_assert!(!is_checkpointed || (self.buffer.is_empty() && self.patches.unsaved == 0));
+        is_checkpointed
     }
 
     /// The ids that changed since the checkpoint, in order, with their contents unless freed.

@@ -166,9 +166,12 @@ impl Options {
     /// The file must be open for reading and, unless [`read_only`](Self::read_only) is set, for
     /// writing but not for appending. Handles on duplicates of one `File` lock each other out as
     /// any others do. Where the system cannot give them separate locks, only the first one opens.
+    /// On Windows the file must allow sharing, as one from [`File::open`] does, since garland opens
+    /// it again to get locks of its own.
     ///
     /// ```
-    /// let db = garland::Database::options().open_file(tempfile::tempfile()?)?;
+    /// let file = tempfile::NamedTempFile::new()?;
+    /// let db = garland::Database::options().open_file(file.reopen()?)?;
     /// db.check()?;
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```

@@ -73,9 +73,10 @@ fn a_max_size_too_small_for_one_entry_creates_no_file_but_opens_an_old_one() -> 
         let least = least_kib << 10;
         let options = Database::options().page_size(page_size);
         let too_small = options.max_size(least - 1);
+        let empty = tempfile::NamedTempFile::new().unwrap();
         for refused in [
             too_small.open(&path),
-            too_small.open_file(tempfile::tempfile().unwrap()),
+            too_small.open_file(empty.reopen().unwrap()),
             too_small.in_memory(),
         ] {
             assert_refused!(

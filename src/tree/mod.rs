@@ -21,7 +21,7 @@ mod spot;
 pub(crate) use cursor::{Cursor, Position};
 pub(crate) use get::{BATCH, get, get_batch};
 pub(crate) use invariants::{Visitor, walk};
-pub(crate) use patching::{Refill, fold_around, insert, pack, remove, remove_range};
+pub(crate) use patching::{Refill, fold_around, hides_growth, insert, pack, remove, remove_range};
 pub(crate) use range::{Bounds, Entry, Range};
 pub(crate) use spot::Spot;
 

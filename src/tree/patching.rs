@@ -9,8 +9,8 @@ use super::refill::refill;
 use super::remove::{remove_from_leaf, remove_some};
 use super::{Bounds, Spot, Tree};
 use crate::error::Result;
-use crate::node::{Cell, Delta, Node, PageId, PagesMut, Patch, SharedPatch, capacity};
-use crate::thresholds::{PUSHED_OUT_FACTOR, REFILL_PERCENT};
+use crate::node::{Cell, Delta, PageId, Pages, PagesMut, Patch, SharedPatch, capacity};
+use crate::thresholds::{LEAST_DELTA_WEIGHT, PUSHED_OUT_FACTOR, REFILL_PERCENT};
 
 /// Stores `cell` at the `spot` of its key, and says whether the key was new. The cell must fit in
 /// a node. With the number of a commit to `delta_in`, it goes to the leaf's patch if it can.
@@ -37,6 +37,23 @@ pub(crate) fn insert(
     fold_detached(pages, tree).map(|()| is_new)
 }
 
+/// Whether `cell`, as a delta in a light patch, would push a far larger entry out of its leaf. The
+/// headroom for folding goes by the weight of patches, and would be too small for many such.
+#[inline(never)]
+pub(crate) fn hides_growth(pages: &impl Pages, spot: Spot, cell: Cell<'_>) -> Result<bool> {
+    if spot.leaf.is_none() {
+        return Ok(false);
+    }
+    let leaf = pages.node(spot.leaf)?;
+    let patch = pages.patch(spot.leaf);
+    let weight = patch.weight() + LEAST_DELTA_WEIGHT.max(cell.size() as u64);
+    if leaf.used_bytes() as u64 <= leaf.count() as u64 * weight * PUSHED_OUT_FACTOR {
+        return Ok(false);
+    }
+    let replaced = spot.cell(pages)?.map_or(0, Cell::size);
+    Ok(patch.merged_bytes(leaf) + cell.size() > capacity(leaf.bytes().len()) + replaced)
+}
+
 /// Removes `key` from its `spot`, and says whether it was there.
 #[inline]
 pub(crate) fn remove(
@@ -60,22 +77,29 @@ pub(crate) fn remove(
         return Ok(true);
     }
     if spot.in_patch.is_some() {
-        remove_and_fold(pages, tree, spot, key)?;
+        remove_from_patched(pages, tree, spot, key)?;
     } else {
         remove_from_leaf(pages, tree, spot, key)?;
     }
     fold_detached(pages, tree).map(|()| true)
 }
 
-/// Removes `key` from a leaf that has a patch, and only then folds the rest of that. The other way round,
-/// a removal would often split the leaf, and so take room in a file that may have none.
+/// Removes `key` from a leaf that has a patch, and folds that. The order is the one that is likely to
+/// change no other leaf, since the file may have no room for more.
 #[inline(never)]
-fn remove_and_fold(
+fn remove_from_patched(
     pages: &mut impl PagesMut,
     tree: &mut Edit<'_>,
     spot: Spot,
     key: &[u8],
 ) -> Result<()> {
+    let leaf = pages.node(spot.leaf)?;
+    if pages.patch(spot.leaf).merged_bytes(leaf) <= capacity(leaf.bytes().len()) {
+        // Without its patch the leaf might be thin, and merge.
+        let spot = unpatched(pages, tree, spot.leaf, key)?;
+        return remove_from_leaf(pages, tree, spot, key).map(drop);
+    }
+    // With both the key and the patch, the leaf would split.
     tree.detach_patch(pages, spot.leaf);
     let patch = tree.next_detached().unwrap_or_else(SharedPatch::empty);
     remove_from_leaf(pages, tree, spot, key)?;
@@ -206,9 +230,6 @@ fn add_delta(
     let Some(new) = patch.with(found, delta, commit, Patch::limit(page_size)) else {
         return Ok(None);
     };
-    if hides_growth(leaf, new.view()) {
-        return Ok(None);
-    }
     // Only a damaged tree can have brought about a leaf or a patch that was unsound already.
     debug_assert!(new.view().suits(leaf) || !patch.suits(leaf) || leaf.verify().is_err());
     let was_there = old.is_some();
@@ -217,13 +238,6 @@ fn add_delta(
     tree.growing = PageId::NONE;
     pages.set_patch(spot.leaf, new, delta.cell_bytes());
     Ok(Some(was_there))
-}
-
-/// Whether a light `patch` would push a far larger entry out of `leaf`. The headroom for folding goes by
-/// the weight of patches, and would be too small for many such.
-fn hides_growth(leaf: Node<'_>, patch: Patch<'_>) -> bool {
-    leaf.used_bytes() as u64 > leaf.count() as u64 * patch.weight() * PUSHED_OUT_FACTOR
-        && patch.merged_bytes(leaf) > capacity(leaf.bytes().len())
 }
 
 #[inline(always)]

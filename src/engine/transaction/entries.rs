@@ -5,7 +5,7 @@ use std::ops::{Bound, RangeBounds};
 use super::{Intent, Transaction};
 use crate::engine::tables::Handle;
 use crate::error::{Damage, Result};
-use crate::node::{Extent, Pages};
+use crate::node::{Cell, Extent, Pages};
 use crate::pager::Spill;
 use crate::tree::{self, Bounds, Spot};
 use crate::wal::Operation;
@@ -58,7 +58,9 @@ impl Transaction {
             let extent = Extent::new(id, value);
             return self.tables.insert_extent(table, spot, key, extent);
         }
-        let as_delta = self.tables.draft.prefers_delta(spot.leaf);
+        let draft = &mut self.tables.draft;
+        let as_delta = draft.prefers_delta(spot.leaf)
+            && !tree::hides_growth(draft, spot, Cell::inline(key, value))?;
         self.log(
             Some(table),
             Operation::Insert {

@@ -151,9 +151,9 @@ fn every_command_that_writes_can_wait_for_another_writer() {
 #[test]
 fn a_writer_that_has_waited_never_writes_to_a_file_that_was_removed_meanwhile() {
     let shell = Shell::new();
-    let mut first = shell.command("load db -T").spawn().unwrap();
+    let mut first = shell.spawn("load db -T");
     while shell.run("tables db").0.status.code() != Some(0) {}
-    let second = shell.command("put db k v --wait 600").spawn().unwrap();
+    let second = shell.spawn("put db k v --wait 600");
     std::thread::sleep(Duration::from_millis(200));
     std::io::Write::write_all(&mut first.stdin.take().unwrap(), b"no value\n").unwrap();
     Outcome(first.wait_with_output().unwrap()).says(2, "nothing was loaded");

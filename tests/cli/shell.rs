@@ -3,7 +3,7 @@
 use std::fs;
 use std::io::Write;
 use std::path::PathBuf;
-use std::process::{Command, Output, Stdio};
+use std::process::{Child, Command, Output, Stdio};
 
 use garland::{Database, TableDef, WriteTransaction};
 use tempfile::TempDir;
@@ -112,12 +112,23 @@ impl Shell {
         command
     }
 
+    /// Wine now and then fails to start a process, with `ERROR_INTERNAL_ERROR`. The command has not
+    /// run then, so it is started once more.
+    pub fn spawn(&self, line: &str) -> Child {
+        match self.command(line).spawn() {
+            Err(error) if cfg!(windows) && error.raw_os_error() == Some(1359) => {
+                self.command(line).spawn().unwrap()
+            }
+            started => started.unwrap(),
+        }
+    }
+
     pub fn run(&self, line: &str) -> Outcome {
         self.feed(line, "")
     }
 
     pub fn feed(&self, line: &str, input: impl AsRef<[u8]>) -> Outcome {
-        let mut child = self.command(line).spawn().unwrap();
+        let mut child = self.spawn(line);
         // A command that refuses its input need not read the rest.
         let _ = child.stdin.take().unwrap().write_all(input.as_ref());
         Outcome(child.wait_with_output().unwrap())

@@ -88,6 +88,7 @@ impl Lives<'_> {
     fn tell(&mut self, life: Recorder, crashes: usize, outcome: Outcome) -> Outcome {
         let moments = life.finish();
         let detours = DETOURS.get(crashes).filter(|_| outcome.is_ok());
+        let closes = outcome.is_ok() && moments.iter().any(|at| at.goals.contains(&Goal::Close));
         for (index, moment) in moments.iter().enumerate() {
             moment.lines.iter().for_each(|line| println!("{line}"));
             for &goal in &moment.goals {
@@ -95,6 +96,9 @@ impl Lives<'_> {
             }
             if crashes == 0 && moment.goals.contains(&Goal::Record) {
                 (0..self.cuts_for_a_record).try_for_each(|_| self.tear(moment))?;
+            }
+            if crashes == 1 && closes && moment.header_write == HeaderWrite::Unsynced {
+                self.kill_and_close(moment)?;
             }
             // A life ends in a fault as often as not, and the next has most to put right then.
             let is_last = index + 1 == moments.len();
@@ -115,6 +119,21 @@ impl Lives<'_> {
         let recorder = Recorder::new(disk, moment.header_write, &self.decoder);
         recorder.disk.power_cut();
         let outcome = recorder.compare_recovery(self.options);
+        println!("detour");
+        self.tell(recorder, DETOURS.len(), outcome.map_err(Into::into))?;
+        println!("end_detour");
+        Ok(())
+    }
+
+    /// A detour in which the next writer has nothing to write, but may find a header that is not durable.
+    fn kill_and_close(&mut self, moment: &Moment) -> Outcome {
+        let recorder = Recorder::new(moment.point.kill(0), moment.header_write, &self.decoder);
+        let outcome = recorder.disk.open(self.options).and_then(|db| {
+            let latest = sequence(&db)?;
+            db.close()?;
+            recorder.acknowledge(latest, Goal::Close);
+            Ok(())
+        });
         println!("detour");
         self.tell(recorder, DETOURS.len(), outcome.map_err(Into::into))?;
         println!("end_detour");

@@ -70,6 +70,15 @@ pub(crate) const STREAM_PIECE_BYTES: u64 = 1 << 20;
 /// gives memory back to the system only once none is in use.
 pub(crate) const POOL_HANDOVER_SHARE: Share = Share(2);
 
+// Changing many keys at once.
+
+/// `insert_many` and `remove_many` ask for the leaves of so many keys at once. A disk gains little from more.
+pub(crate) const BATCH_KEYS: usize = 1024;
+/// A batch ends early once it holds this much, since encoding may have copied its values.
+pub(crate) const BATCH_BYTES: usize = 1 << 20;
+/// So many of a batch's leaves are read first, to learn whether the others are in memory.
+pub(crate) const BATCH_PROBES: usize = 4;
+
 // Patches.
 
 /// A smaller buffer has no memory to spare for patches beside the pages that folding changes.

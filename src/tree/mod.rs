@@ -6,6 +6,7 @@
 
 mod ahead;
 mod balance;
+mod blind;
 mod cursor;
 mod edit;
 mod get;
@@ -18,6 +19,7 @@ mod refill;
 mod remove;
 mod spot;
 
+pub(crate) use blind::Approach;
 pub(crate) use cursor::{Cursor, Position};
 pub(crate) use get::{BATCH, get, get_batch};
 pub(crate) use invariants::{Visitor, walk};
@@ -127,6 +129,30 @@ impl Tree {
             self.expect(pages, node, level)?.prefetch_slots();
         }
         Ok((node, patch))
+    }
+
+    /// The id of the leaf that covers `key`, which is not read unless it is the root. Each branch on the
+    /// way goes to `pass`.
+    #[inline(always)]
+    fn descend_to_parent<P: Pages + ?Sized>(
+        &self,
+        pages: &P,
+        key: &[u8],
+        mut pass: impl FnMut(Step),
+    ) -> Result<PageId> {
+        let mut node = self.root(pages)?;
+        let mut id = self.root;
+        while let Some(level) = node.level().checked_sub(1) {
+            let index = node.search_after(key);
+            pass(Step { id, index });
+            id = node.child(index);
+            if level == 0 {
+                break;
+            }
+            node = self.node(pages, id, level)?;
+            node.prefetch_slots();
+        }
+        Ok(id)
     }
 
     /// The branches above the leaf that covers `key`, root first, and that leaf.

@@ -6,6 +6,7 @@ use std::ops::Bound::Unbounded;
 use std::ops::RangeBounds;
 
 use super::access::Access;
+use super::batches::change_many;
 use super::open::OpenTable;
 use super::removal::{self, Retain};
 use super::source::read;
@@ -121,6 +122,28 @@ macro_rules! changing_methods {
                 .change(|txn, table| txn.insert(table, key.as_ref(), value.as_ref()))
         }
 
+        /// Inserts `entries` in order, and gives the number of keys that were new.
+        ///
+        /// Overwriting a key reads its leaf. This asks the disk for many leaves at once, so on a file
+        /// that is not in memory it is several times as fast as a loop over [`insert`](Self::insert).
+        /// It stops at the first error, and the entries before that one stay inserted.
+        ///
+        /// ```
+        /// # let mut txn = garland::Database::in_memory()?.begin_write()?;
+        /// # let mut stock = txn.table_mut(garland::TableDef::<&str, u64>::new("stock"))?;
+        /// assert_eq!(stock.insert_many([("pears", 3), ("figs", 8), ("pears", 5)])?, 2);
+        /// assert_eq!(stock.remove_many(["figs", "plums"])?, 1);
+        /// assert_eq!(stock.get("pears")?, Some(5));
+        /// # Ok::<(), garland::Error>(())
+        /// ```
+        pub fn insert_many<'k, 'v>(
+            &mut self,
+            entries: impl IntoIterator<Item = (K::In<'k>, V::In<'v>)>,
+        ) -> Result<u64> {
+            let encode = |(key, value)| Ok((K::encode(key)?, Some(V::encode(value)?)));
+            change_many(&mut self.access, entries.into_iter().map(encode))
+        }
+
         /// As `insert`, for a value whose `len` encoded bytes come from `reader`. It reads exactly that
         /// many, and leaves the rest. If `reader` fails or ends early, that gives [`Error::Io`], and
         /// nothing has changed.
@@ -152,6 +175,16 @@ macro_rules! changing_methods {
             let key = K::encode(key)?;
             self.access
                 .change(|txn, table| txn.remove(table, key.as_ref()))
+        }
+
+        /// Removes the entries for `keys`, and gives how many there were. It reads ahead and treats
+        /// errors as [`insert_many`](Self::insert_many) does, which has an example.
+        pub fn remove_many<'k>(
+            &mut self,
+            keys: impl IntoIterator<Item = K::In<'k>>,
+        ) -> Result<u64> {
+            let encode = |key| Ok((K::encode(key)?, None::<&[u8]>));
+            change_many(&mut self.access, keys.into_iter().map(encode))
         }
 
         /// Sets the value of `key`, and gives the old one. If that cannot be decoded, it stays.

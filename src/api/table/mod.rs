@@ -15,6 +15,7 @@
 //! | `changes.rs` | `insert`, `remove` and the rest, for `TableMut` and `OpenTable` alike |
 
 mod access;
+mod batches;
 mod changes;
 mod copied_range;
 mod cursor_mut;

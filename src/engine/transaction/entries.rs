@@ -5,9 +5,10 @@ use std::ops::{Bound, RangeBounds};
 use super::{Intent, Transaction};
 use crate::engine::tables::Handle;
 use crate::error::{Damage, Result};
-use crate::node::{Cell, Extent, Pages};
+use crate::node::{Cell, Extent, PageId, Pages, Prefetcher};
 use crate::pager::Spill;
-use crate::tree::{self, Bounds, Spot};
+use crate::thresholds::BATCH_PROBES;
+use crate::tree::{self, Approach, Bounds, Spot};
 use crate::wal::Operation;
 
 /// What [`Transaction::update`] is to do with a key.
@@ -27,6 +28,27 @@ impl Transaction {
     /// Says whether the key was there.
     pub fn remove(&mut self, table: Handle, key: &[u8]) -> Result<bool> {
         self.change(|this| this.remove_at(table, this.tables.spot(table, key)?, key))
+    }
+
+    /// A hint that `keys` are about to change. If the file is cold, it asks for all their leaves at once.
+    /// Damage is left for the changes to report.
+    pub fn will_change<'k>(
+        &mut self,
+        table: Handle,
+        keys: impl Iterator<Item = &'k [u8]>,
+    ) -> Result<()> {
+        let tables = self.tables()?;
+        let draft = &tables.draft;
+        let tree = tables.tree(table);
+        let approaches = keys.map_while(|key| Approach::find(draft, &tree, key).ok());
+        let mut leaves: Vec<PageId> = approaches.map(|approach| approach.leaf).collect();
+        leaves.dedup();
+        // Only touching a page shows whether it is in memory.
+        let is_cold = |&leaf: &PageId| draft.node(leaf).is_ok() && draft.is_cold(leaf);
+        if leaves.len() > 1 && leaves.iter().take(BATCH_PROBES).any(is_cold) {
+            draft.will_read(&leaves);
+        }
+        Ok(())
     }
 
     /// Shows `decide` the value of `key` and does what it says, in one descent. If it fails or

@@ -1,0 +1,52 @@
+//! Changing many keys at once, so that the disk can fetch their leaves side by side.
+
+use super::access::Access;
+use crate::error::Result;
+use crate::thresholds::{BATCH_BYTES, BATCH_KEYS};
+
+/// A key, with its new value or else for removal.
+pub(super) type Change<K, V> = (K, Option<V>);
+
+/// Makes `changes` in order, and counts those that added or removed an entry. It stops at the first
+/// error, with all changes before that one made.
+pub(super) fn change_many<K: AsRef<[u8]>, V: AsRef<[u8]>>(
+    access: &mut impl Access,
+    changes: impl Iterator<Item = Result<Change<K, V>>>,
+) -> Result<u64> {
+    let mut changes = changes.fuse();
+    let mut batch: Vec<Change<K, V>> = Vec::new();
+    let mut count: u64 = 0;
+    loop {
+        // The caller's iterator runs here, where it may use other tables.
+        let filled = fill(&mut batch, &mut changes);
+        if batch.is_empty() {
+            return filled.map(|()| count);
+        }
+        access.change(|txn, table| {
+            txn.will_change(table, batch.iter().map(|(key, _)| key.as_ref()))?;
+            batch.drain(..).try_for_each(|(key, value)| {
+                count += u64::from(match value {
+                    Some(value) => txn.insert(table, key.as_ref(), value.as_ref())?,
+                    None => txn.remove(table, key.as_ref())?,
+                });
+                Ok(())
+            })
+        })?;
+        filled?;
+    }
+}
+
+fn fill<K: AsRef<[u8]>, V: AsRef<[u8]>>(
+    batch: &mut Vec<Change<K, V>>,
+    changes: &mut impl Iterator<Item = Result<Change<K, V>>>,
+) -> Result<()> {
+    let mut bytes: usize = 0;
+    while batch.len() < BATCH_KEYS
+        && bytes < BATCH_BYTES
+        && let Some((key, value)) = changes.next().transpose()?
+    {
+        bytes += key.as_ref().len() + value.as_ref().map_or(0, |value| value.as_ref().len());
+        batch.push((key, value));
+    }
+    Ok(())
+}

@@ -5,12 +5,12 @@ use std::path::PathBuf;
 use clap::{Args, Parser, Subcommand, ValueEnum};
 
 use crate::data::{DataSet, Plan};
-use crate::engines::Kind;
+use crate::engines::{Kind, rocksdb};
 use crate::phase::Phase;
 use crate::solo::{memory, reopen};
 use crate::{cold, ingest};
 
-/// Benchmarks garland against LMDB, redb, canopydb, fjall and SQLite.
+/// Benchmarks garland against LMDB, redb, canopydb, fjall, RocksDB and SQLite.
 ///
 /// With no command, and neither --data nor --phases, it runs everything.
 #[derive(Parser)]
@@ -74,7 +74,7 @@ pub struct Options {
     /// Phases to time [default: all]
     #[arg(short, long, value_delimiter = ',', global = true)]
     pub phases: Vec<Phase>,
-    /// Engines to run [default: all six; garland, lmdb and redb on the large set]
+    /// Engines to run [default: all but lmdb-writemap and rocksdb; garland, lmdb and redb on the large set]
     #[arg(short, long, value_delimiter = ',', global = true)]
     pub engines: Vec<Kind>,
     /// Rounds to take the median of [default: 3; 1 with --quick, on the large set and for ingest]
@@ -148,7 +148,10 @@ impl Options {
     /// The chosen engines, in the tables' order.
     pub fn engines(&self, set: DataSet) -> Vec<Kind> {
         let is_chosen = |kind: &Kind| match self.engines[..] {
-            [] => *kind != Kind::LmdbWritemap && !self.left_out(set).contains(kind),
+            [] => {
+                !matches!(kind, Kind::LmdbWritemap | Kind::Rocksdb)
+                    && !self.left_out(set).contains(kind)
+            }
             _ => self.engines.contains(kind),
         };
         Kind::value_variants()
@@ -156,6 +159,16 @@ impl Options {
             .copied()
             .filter(is_chosen)
             .collect()
+    }
+
+    /// The chosen engines, which by default include RocksDB if its library has been named.
+    pub fn engines_with_rocksdb(&self) -> Vec<Kind> {
+        let mut engines = self.engines(DataSet::Main);
+        if self.engines.is_empty() && rocksdb::library_path().is_some() {
+            engines.push(Kind::Rocksdb);
+            engines.sort();
+        }
+        engines
     }
 
     /// The chosen phases that a data set has.

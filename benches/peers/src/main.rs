@@ -26,6 +26,7 @@ use tempfile::TempDir;
 
 use cli::{Cli, Command, Options, spelling};
 use data::DataSet;
+use engines::{Kind, rocksdb};
 
 /// What every benchmark is given.
 #[derive(Clone, Copy)]
@@ -53,6 +54,11 @@ fn main() -> Result<()> {
                 spelling(phase),
             );
         }
+    }
+
+    if options.engines_with_rocksdb().contains(&Kind::Rocksdb) {
+        // Before the other engines have taken their time.
+        rocksdb::Api::get()?;
     }
 
     std::fs::create_dir_all(options.out())

@@ -5,6 +5,7 @@ pub mod fjall;
 pub mod garland;
 pub mod lmdb;
 pub mod redb;
+pub mod rocksdb;
 pub mod sqlite;
 
 use std::path::Path;
@@ -23,6 +24,8 @@ pub enum Kind {
     Redb,
     Canopydb,
     Fjall,
+    /// Needs PEERS_ROCKSDB; outside ingest and beyond-memory, runs only when named
+    Rocksdb,
     Sqlite,
 }
 
@@ -42,6 +45,7 @@ impl Kind {
             Kind::Redb => "redb",
             Kind::Canopydb => "canopydb",
             Kind::Fjall => "fjall",
+            Kind::Rocksdb => "RocksDB",
             Kind::Sqlite => "SQLite",
         }
     }
@@ -158,6 +162,7 @@ macro_rules! with_engine {
             (Kind::Redb, _) => with_engine!(@ $engine, Redb<&'static [u8]>, $body),
             (Kind::Canopydb, _) => with_engine!(@ $engine, all::canopydb::Canopydb, $body),
             (Kind::Fjall, _) => with_engine!(@ $engine, all::fjall::Fjall, $body),
+            (Kind::Rocksdb, _) => with_engine!(@ $engine, all::rocksdb::Rocksdb, $body),
             (Kind::Sqlite, _) => with_engine!(@ $engine, all::sqlite::Sqlite, $body),
         }
     }};

@@ -14,7 +14,7 @@ use anyhow::{Context, Result, ensure};
 use crate::Run;
 use crate::answer::Digest;
 use crate::compare::running_order;
-use crate::data::{Computed, DataSet, numbered};
+use crate::data::{Computed, numbered};
 use crate::engines::garland::{Garland, TABLE};
 use crate::engines::{Engine, Kind, Setup, Shape, with_engine};
 use crate::ingested::{Ingested, Recovery, Timeline};
@@ -54,7 +54,7 @@ pub fn run(run: Run<'_>, limits: &Limits) -> Result<()> {
         limit_seconds: limits.time_limit.unwrap_or(u32::MAX),
     };
     let phases = options.chosen(&PHASES);
-    let mut engines = options.engines(DataSet::Main);
+    let mut engines = options.engines_with_rocksdb();
     engines.retain(|&kind| kind == Kind::Garland || phases.contains(&Phase::Ingest));
     ensure!(!engines.is_empty(), "only garland has the chosen phases");
 

@@ -5,6 +5,7 @@ use std::path::Path;
 
 use super::units;
 use crate::Run;
+use crate::engines::rocksdb;
 use crate::system::{field, number};
 
 const UNKNOWN: &str = "unknown";
@@ -28,7 +29,7 @@ pub fn conditions(run: Run<'_>) -> String {
             file_system(run.scratch).as_deref().unwrap_or(UNKNOWN),
         ),
         format!(
-            "Peers: LMDB {}.{}.{} ({}), {}, {}, {}, SQLite {} ({})",
+            "Peers: LMDB {}.{}.{} ({}), {}, {}, {}, SQLite {} ({}){}",
             lmdb.major,
             lmdb.minor,
             lmdb.patch,
@@ -38,9 +39,21 @@ pub fn conditions(run: Run<'_>) -> String {
             locked("fjall"),
             rusqlite::version(),
             locked("rusqlite"),
+            rocksdb_version().map_or_else(String::new, |version| format!(", RocksDB {version}")),
         ),
     ];
     lines.map(|line| format!("- {line}\n")).concat()
+}
+
+/// The C API does not give the version, but the name of the library's file ends in it.
+fn rocksdb_version() -> Option<String> {
+    let file = rocksdb::library_path()?.canonicalize().ok()?;
+    let name = file.file_name()?.to_str()?;
+    Some(
+        name.strip_prefix("librocksdb.so.")
+            .unwrap_or(UNKNOWN)
+            .to_owned(),
+    )
 }
 
 /// The command line, without the folders, which mean nothing on another machine.

@@ -66,6 +66,15 @@ pub fn exit_with_parent() {
     });
 }
 
+/// In the child: prints the line that [`Process::report`] waits for.
+pub fn send_report(numbers: impl IntoIterator<Item = u64>) {
+    let words: Vec<_> = numbers
+        .into_iter()
+        .map(|number| number.to_string())
+        .collect();
+    println!("{}", words.join(" "));
+}
+
 /// In the child: does nothing more until SIGKILL comes.
 pub fn await_kill() -> ! {
     loop {

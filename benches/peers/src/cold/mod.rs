@@ -1,6 +1,5 @@
 //! Work on a database of which nothing is in the page cache.
 
-mod files;
 mod phases;
 
 use anyhow::{Context, Result, ensure};
@@ -8,12 +7,14 @@ use anyhow::{Context, Result, ensure};
 use crate::Run;
 use crate::compare::running_order;
 use crate::data::{Computed, DataSet, Order};
-use crate::engines::{Kind, Shape, with_engine};
+use crate::engines::{Engine, Kind, Shape, with_engine};
+use crate::files::{Files, SORTED_COMMIT_PAIRS};
 use crate::phase::Phase::{self, *};
 use crate::report::{self, Comparison};
 use crate::results::Results;
 use crate::system::fresh_folder;
-use files::Files;
+
+const RANDOM_LOAD_COMMITS: usize = 20;
 
 pub struct Benchmark {
     pub name: &'static str,
@@ -80,21 +81,21 @@ pub fn run(run: Run<'_>, benchmark: &Benchmark) -> Result<()> {
     for group in engines.chunks(if is_one_at_a_time { 1 } else { engines.len() }) {
         let temporary = fresh_folder(run.scratch)?;
         let files_of = |kind: Kind| Files {
-            benchmark,
+            name: benchmark.name,
+            pairs: data.pairs,
             parent: options.keep.as_deref().unwrap_or(temporary.path()),
             kind,
             setup: plan.setup,
-            data,
         };
         for &kind in group {
-            with_engine!(kind, plan.setup.shape, E => files_of(kind).load::<E>())
+            with_engine!(kind, plan.setup.shape, E => files_of(kind).load::<E>(|engine| fill(engine, data)))
                 .context(kind.name())?;
         }
         for round in 0..options.rounds() {
             for kind in running_order(benchmark.name, group, round) {
                 for phase in phases_of(kind) {
                     let (sample, answer) = with_engine!(kind, plan.setup.shape, E => {
-                        phases::measure::<E>(&files_of(kind), phase, operations)
+                        phases::measure::<E>(benchmark, &files_of(kind), phase, operations)
                     })
                     .with_context(|| format!("{}: {}", kind.name(), phase.label()))?;
                     results.record(phase, kind, sample);
@@ -110,4 +111,15 @@ pub fn run(run: Run<'_>, benchmark: &Benchmark) -> Result<()> {
         results,
     };
     report::cold::write(run, benchmark.name, benchmark.description, &comparison)
+}
+
+fn fill(engine: &impl Engine, data: Computed) -> Result<()> {
+    match data.order {
+        Order::Random => data
+            .batches(data.pairs.div_ceil(RANDOM_LOAD_COMMITS))
+            .try_for_each(|batch| engine.insert(batch.iter())),
+        Order::Ascending => data
+            .batches(SORTED_COMMIT_PAIRS)
+            .try_for_each(|batch| engine.append(batch.iter())),
+    }
 }

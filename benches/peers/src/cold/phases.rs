@@ -5,13 +5,15 @@ use std::time::UNIX_EPOCH;
 
 use anyhow::{Result, bail, ensure};
 
-use super::files::Files;
+use super::Benchmark;
 use crate::answer::Digest;
 use crate::compare::reads::{self, SEEK_ENTRIES};
 use crate::compare::{writes, ycsb};
+use crate::data::Computed;
 use crate::data::ycsb::Script;
 use crate::engines::garland::{Garland, TABLE, file_in};
 use crate::engines::{Durability, Engine};
+use crate::files::Files;
 use crate::phase::Phase;
 use crate::sample::Sample;
 use crate::system::{disk_bytes, disk_read_bytes, evict};
@@ -21,11 +23,20 @@ const PAIRS_PER_WARMING_GET: usize = 4;
 
 type Answered = (Sample, Digest);
 
-pub fn measure<E: Engine>(files: &Files<'_>, phase: Phase, operations: usize) -> Result<Answered> {
-    let copy = match phase {
-        Phase::Insert | Phase::Compact | Phase::YcsbB => files.copy()?,
-        _ => None,
+pub fn measure<E: Engine>(
+    benchmark: &Benchmark,
+    files: &Files<'_>,
+    phase: Phase,
+    operations: usize,
+) -> Result<Answered> {
+    let data = Computed {
+        order: benchmark.order,
+        pairs: files.pairs,
     };
+    // A few overwrites leave a huge B-tree as fast as it was, but an LSM tree another table to search.
+    let needs_copy = matches!(phase, Phase::Insert | Phase::Compact | Phase::YcsbB)
+        && (!benchmark.is_huge || files.kind.is_lsm());
+    let copy = needs_copy.then(|| files.copy()).transpose()?;
     let original = files.folder();
     let folder: &Path = copy.as_ref().map_or(&original, |copy| copy.path());
     let file_bytes = Some(disk_bytes(folder)?);
@@ -35,7 +46,7 @@ pub fn measure<E: Engine>(files: &Files<'_>, phase: Phase, operations: usize) ->
         _ => {
             let mut engine = E::open(folder, files.setup)?;
             engine.settle();
-            let answered = work(&mut engine, files, phase, operations)?;
+            let answered = work(&mut engine, data, phase, operations)?;
             engine.close()?;
             answered
         }
@@ -53,11 +64,10 @@ pub fn measure<E: Engine>(files: &Files<'_>, phase: Phase, operations: usize) ->
 
 fn work(
     engine: &mut impl Engine,
-    files: &Files<'_>,
+    data: Computed,
     phase: Phase,
     operations: usize,
 ) -> Result<Answered> {
-    let data = files.data;
     let count = match phase {
         Phase::WarmUp => data.pairs.div_ceil(PAIRS_PER_WARMING_GET),
         _ => operations,
@@ -99,7 +109,7 @@ fn work(
 }
 
 fn maintain(files: &Files<'_>, folder: &Path, phase: Phase) -> Result<Answered> {
-    let pairs = files.data.pairs;
+    let pairs = files.pairs;
     let backup = files.spare_folder()?;
     let mut garland = Garland::open(folder, files.setup)?;
     let answered = counting_reads(|| {

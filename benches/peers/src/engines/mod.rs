@@ -37,6 +37,10 @@ impl Kind {
         matches!(self, Kind::Lmdb | Kind::LmdbWritemap)
     }
 
+    pub fn is_lsm(self) -> bool {
+        matches!(self, Kind::Fjall | Kind::Rocksdb)
+    }
+
     pub fn name(self) -> &'static str {
         match self {
             Kind::Garland => "garland",

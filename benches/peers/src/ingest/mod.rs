@@ -4,10 +4,7 @@ mod writer;
 
 pub use writer::Child;
 
-use std::path::Path;
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::thread;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use anyhow::{Context, Result, ensure};
 
@@ -21,7 +18,8 @@ use crate::ingested::{Ingested, Recovery, Timeline};
 use crate::phase::Phase;
 use crate::report::{self, units};
 use crate::results::Results;
-use crate::system::{anonymous_bytes, disk_bytes, fresh_folder};
+use crate::system::{disk_bytes, fresh_folder};
+use crate::watch::peaks_during;
 use writer::{Ending, time_gets};
 
 pub const PHASES: [Phase; 4] = [
@@ -115,16 +113,10 @@ fn setup(memory_bytes: usize) -> Setup {
 
 fn ingest(job: &Child, answers: &mut Results) -> Result<Ingested> {
     let mut process = job.spawn()?;
-    let (id, is_done) = (process.id(), AtomicBool::new(false));
-    let (written, (peak_memory_bytes, peak_disk_bytes)) = thread::scope(|scope| {
-        let watcher = scope.spawn(|| watch(id, &job.folder, &is_done));
-        let written = writer::receive(&mut process);
-        is_done.store(true, Ordering::Relaxed);
-        (written, watcher.join().expect("the watcher panicked"))
-    });
+    let (written, peaks) =
+        peaks_during(process.id(), &job.folder, || writer::receive(&mut process))?;
     // The child has closed the database by the time that it reports.
     drop(process);
-    let written = written?;
     let closed_disk_bytes = disk_bytes(&job.folder)?;
     let get_rate = with_engine!(job.kind, Shape::Bytes, E => {
         read_back::<E>(job, &written.timeline, answers)
@@ -133,23 +125,10 @@ fn ingest(job: &Child, answers: &mut Results) -> Result<Ingested> {
         kind: job.kind,
         written,
         closed_disk_bytes,
-        peak_disk_bytes: peak_disk_bytes.max(closed_disk_bytes),
-        peak_memory_bytes,
+        peak_disk_bytes: peaks.disk_bytes.max(closed_disk_bytes),
+        peak_memory_bytes: peaks.memory_bytes,
         get_rate,
     })
-}
-
-/// The peaks of a process's anonymous memory and of its folder's disk use.
-fn watch(process: u32, folder: &Path, is_done: &AtomicBool) -> (Option<u64>, u64) {
-    let (mut memory, mut disk) = (None, 0);
-    for tick in (0_u64..).take_while(|_| !is_done.load(Ordering::Relaxed)) {
-        memory = memory.max(anonymous_bytes(process));
-        if tick % 10 == 0 {
-            disk = disk_bytes(folder).unwrap_or(0).max(disk);
-        }
-        thread::sleep(Duration::from_millis(10));
-    }
-    (memory, disk)
 }
 
 /// Checks what was stored, which also warms it, and gives the rate of gets.

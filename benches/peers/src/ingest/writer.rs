@@ -7,13 +7,13 @@ use anyhow::{Result, ensure};
 
 use super::setup;
 use crate::answer::Digest;
-use crate::child::{Process, await_kill, exit_with_parent};
+use crate::child::{Process, await_kill, exit_with_parent, send_report};
 use crate::cli::spelling;
+use crate::commits::Commits;
 use crate::compare::reads;
-use crate::data::{BATCH_KEYS, Computed};
+use crate::data::Computed;
 use crate::engines::{Direction, Engine, Kind, with_engine};
 use crate::ingested::{ReadRates, Timeline, Writes};
-use crate::report::units;
 use crate::system::Written;
 
 /// Gets are drawn in batches, so that their keys add little to the process's memory.
@@ -61,7 +61,15 @@ impl Child {
     fn write<E: Engine>(&self) -> Result<()> {
         let engine = E::open(&self.folder, setup(self.memory_bytes))?;
         let written_before = Written::so_far()?;
-        let (keys, commits) = self.commit_all(&engine)?;
+        let series = Commits {
+            kind: self.kind,
+            keys: self.keys,
+            limit_seconds: self.limit_seconds,
+        };
+        let (keys, commits) = series.time(
+            |numbers| Ok(Computed::random(self.keys).range(numbers)),
+            |batch| engine.insert(batch.iter()),
+        )?;
         if self.ending == Ending::AwaitKill {
             println!("{keys}");
             await_kill();
@@ -95,39 +103,8 @@ impl Child {
             .into_iter()
             .chain(rates.map(|rate| rate as u64))
             .chain(times.map(|time| time.as_nanos() as u64));
-        let words: Vec<_> = numbers.map(|number| number.to_string()).collect();
-        println!("{}", words.join(" "));
+        send_report(numbers);
         Ok(())
-    }
-
-    /// Gives the number of keys that it reached, and the time of each commit.
-    fn commit_all(&self, engine: &impl Engine) -> Result<(usize, Vec<Duration>)> {
-        let commits_in_a_fifth = self.keys.div_ceil(BATCH_KEYS * 5);
-        let (mut keys, mut total, mut commits) = (0, Duration::ZERO, Vec::new());
-        for batch in Computed::random(self.keys).batches(BATCH_KEYS) {
-            let start = Instant::now();
-            engine.insert(batch.iter())?;
-            let elapsed = start.elapsed();
-            commits.push(elapsed);
-            keys += batch.len();
-            total += elapsed;
-            if commits.len() % commits_in_a_fifth == 0 {
-                let fifth = &commits[commits.len() - commits_in_a_fifth..];
-                let seconds = fifth.iter().map(Duration::as_secs_f64);
-                let fifth_keys = keys - (commits.len() - fifth.len()) * BATCH_KEYS;
-                eprintln!(
-                    "  {:<9} up to {} keys: {} keys/s, slowest commit {}",
-                    self.kind.name(),
-                    units::grouped(keys),
-                    units::count(fifth_keys as f64 / seconds.clone().sum::<f64>()),
-                    units::time(seconds.fold(0.0, f64::max)),
-                );
-            }
-            if total.as_secs() >= self.limit_seconds.into() {
-                break;
-            }
-        }
-        Ok((keys, commits))
     }
 }
 

@@ -8,30 +8,27 @@ use std::time::Instant;
 use anyhow::{Context, Result, ensure};
 use tempfile::TempDir;
 
-use super::Benchmark;
 use crate::cli::spelling;
-use crate::data::{Computed, Order};
 use crate::engines::{Engine, Kind, Setup};
 use crate::report::units;
 use crate::system::{disk_bytes, files_under};
 
-const RANDOM_LOAD_COMMITS: usize = 20;
 /// About 90 MB, which every engine holds in memory without spilling.
-const SORTED_COMMIT_PAIRS: usize = 500_000;
+pub const SORTED_COMMIT_PAIRS: usize = 500_000;
 
 pub struct Files<'a> {
-    pub benchmark: &'a Benchmark,
+    /// With the number of pairs and the engine, this names the folder.
+    pub name: &'a str,
+    pub pairs: usize,
     pub parent: &'a Path,
     pub kind: Kind,
     pub setup: Setup,
-    pub data: Computed,
 }
 
 impl Files<'_> {
     pub fn folder(&self) -> PathBuf {
-        let (name, engine) = (self.benchmark.name, spelling(&self.kind));
-        self.parent
-            .join(format!("{name}-{}-{engine}", self.data.pairs))
+        let (name, engine) = (self.name, spelling(&self.kind));
+        self.parent.join(format!("{name}-{}-{engine}", self.pairs))
     }
 
     /// An empty folder on the same disk.
@@ -40,8 +37,8 @@ impl Files<'_> {
     }
 
     /// Does nothing if an earlier run has left the database. Only a whole one gets its name.
-    pub fn load<E: Engine>(&self) -> Result<()> {
-        let name = format!("{}: {}", self.benchmark.name, self.kind.name());
+    pub fn load<E: Engine>(&self, fill: impl FnOnce(&E) -> Result<()>) -> Result<()> {
+        let name = format!("{}: {}", self.name, self.kind.name());
         if self.folder().exists() {
             eprintln!("{name} is kept in {}", self.folder().display());
             return Ok(());
@@ -52,15 +49,7 @@ impl Files<'_> {
             .with_context(|| format!("cannot create {}", self.parent.display()))?;
         let folder = self.spare_folder()?;
         let engine = E::open(folder.path(), self.setup)?;
-        let data = self.data;
-        match data.order {
-            Order::Random => data
-                .batches(data.pairs.div_ceil(RANDOM_LOAD_COMMITS))
-                .try_for_each(|batch| engine.insert(batch.iter()))?,
-            Order::Ascending => data
-                .batches(SORTED_COMMIT_PAIRS)
-                .try_for_each(|batch| engine.append(batch.iter()))?,
-        }
+        fill(&engine)?;
         engine.checkpoint()?;
         engine.settle();
         engine.close()?;
@@ -73,33 +62,30 @@ impl Files<'_> {
         Ok(())
     }
 
-    /// A copy for a phase to change, or `None` if it must change the database itself.
-    ///
-    /// A few overwrites leave a huge B-tree as fast as it was. Each would leave fjall another
-    /// table to search, but its tables never change, so its copy can link to them.
-    pub fn copy(&self) -> Result<Option<TempDir>> {
-        let is_fjall = self.kind == Kind::Fjall;
-        if self.benchmark.is_huge && !is_fjall {
-            return Ok(None);
-        }
+    /// A copy for a phase to change. An LSM tree's tables never change, so it links to those.
+    pub fn copy(&self) -> Result<TempDir> {
         let (original, copy) = (self.folder(), self.spare_folder()?);
-        if !is_fjall {
+        if !self.kind.is_lsm() {
             copy_keeping_holes(&original.join("."), copy.path(), "--reflink=never")?;
-            return Ok(Some(copy));
+            return Ok(copy);
         }
         copy_keeping_holes(&original.join("."), copy.path(), "--link")?;
         for file in files_under(&original)? {
-            if !file
-                .parent()
-                .is_some_and(|folder| folder.ends_with("tables"))
-            {
+            if !is_lsm_table(&file) {
                 let link = copy.path().join(file.strip_prefix(&original)?);
                 fs::remove_file(&link)?;
                 fs::copy(&file, &link)?;
             }
         }
-        Ok(Some(copy))
+        Ok(copy)
     }
+}
+
+/// fjall has a folder for its tables, and RocksDB an extension.
+fn is_lsm_table(file: &Path) -> bool {
+    file.parent()
+        .is_some_and(|folder| folder.ends_with("tables"))
+        || file.extension().is_some_and(|extension| extension == "sst")
 }
 
 /// `fs::copy` would fill in the 64 GB file of LMDB with a writable map.

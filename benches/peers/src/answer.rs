@@ -1,8 +1,9 @@
 //! Folds what an engine returns into a number that can be compared with another engine's.
 
 use anyhow::Result;
-use xxhash_rust::xxh3::xxh3_64_with_seed;
+use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
+use crate::data::Pair;
 use crate::engines::{Direction, Engine, Visitor};
 
 /// Touches the length and one byte of each key and value: cheap enough for a timed loop.
@@ -49,4 +50,33 @@ impl Visitor for EveryByte<'_> {
         self.0.state = xxh3_64_with_seed(value, xxh3_64_with_seed(key, self.0.state));
         self.0.entries += 1;
     }
+}
+
+/// Hashes every byte of a set of pairs, in any order, so that it can be worked out with no table.
+#[derive(Debug, Default, PartialEq, Eq)]
+pub struct Checksum {
+    entries: usize,
+    sum: u64,
+}
+
+impl Checksum {
+    pub fn add(&mut self, pair: Pair<'_>) {
+        self.entries += 1;
+        self.sum = self.sum.wrapping_add(hash(pair));
+    }
+
+    pub fn remove(&mut self, pair: Pair<'_>) {
+        self.entries -= 1;
+        self.sum = self.sum.wrapping_sub(hash(pair));
+    }
+}
+
+impl Visitor for Checksum {
+    fn visit(&mut self, key: &[u8], value: &[u8]) {
+        self.add((key, value));
+    }
+}
+
+fn hash((key, value): Pair<'_>) -> u64 {
+    xxh3_64_with_seed(value, xxh3_64(key))
 }

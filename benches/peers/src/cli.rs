@@ -8,11 +8,12 @@ use crate::data::{DataSet, Plan};
 use crate::engines::{Kind, rocksdb};
 use crate::phase::Phase;
 use crate::solo::{memory, reopen};
-use crate::{cold, ingest};
+use crate::{beyond_memory, cold, ingest};
 
 /// Benchmarks garland against LMDB, redb, canopydb, fjall, RocksDB and SQLite.
 ///
-/// With no command, and neither --data nor --phases, it runs everything.
+/// With no command, and neither --data nor --phases, it runs everything but beyond-memory, which
+/// needs the machine to itself. --quick includes that too.
 #[derive(Parser)]
 #[command(name = "peers")]
 pub struct Cli {
@@ -36,6 +37,11 @@ pub enum Command {
     ///
     /// Phases: ingest, full-buffer, kill, kill-small
     Ingest(ingest::Limits),
+    /// Durable commits to 16M pairs, while all but 900 MiB of the machine's memory is held
+    ///
+    /// Phases: new-keys, reads-after, kill, text-keys, user-time-keys, with-reader, overwrites,
+    /// insert-many, removals, remove-many
+    BeyondMemory(beyond_memory::Sizes),
     /// garland and fjall: the size and speed of real text, with LZ4 and without
     Compression,
     /// garland: a random load that spills, against one that does not
@@ -52,6 +58,8 @@ pub enum Command {
     ReopenChild(reopen::Child),
     #[command(hide = true)]
     IngestChild(ingest::Child),
+    #[command(hide = true)]
+    BeyondMemoryChild(beyond_memory::Job),
 }
 
 impl Command {
@@ -61,6 +69,7 @@ impl Command {
             Command::Cold => cold::COLD.phases,
             Command::StaysCold => cold::STAYS_COLD.phases,
             Command::Ingest(_) => &ingest::PHASES,
+            Command::BeyondMemory(_) => &beyond_memory::PHASES,
             _ => &[],
         }
     }
@@ -77,16 +86,16 @@ pub struct Options {
     /// Engines to run [default: all but lmdb-writemap and rocksdb; garland, lmdb and redb on the large set]
     #[arg(short, long, value_delimiter = ',', global = true)]
     pub engines: Vec<Kind>,
-    /// Rounds to take the median of [default: 3; 1 with --quick, on the large set and for ingest]
+    /// Rounds to take the median of [default: 3; 1 with --quick, on the large set and for ingest and beyond-memory]
     #[arg(short, long, value_parser = clap::value_parser!(u16).range(1..), global = true)]
     pub rounds: Option<u16>,
-    /// Memory for each engine in a comparison [default: 1024; 6144 for the large set; 256 for ingest]
+    /// Memory for each engine in a comparison [default: 1024; 6144 for the large set; 256 for ingest and beyond-memory]
     #[arg(long, value_parser = clap::value_parser!(u32).range(1..), global = true)]
     pub memory_mib: Option<u32>,
     /// Multiply the size of the data by this
     #[arg(long, default_value_t = 1.0, value_parser = positive, global = true)]
     scale: f64,
-    /// Keep the loaded files of cold and stays-cold in this folder, and use those that are there
+    /// Keep the loaded files of cold, stays-cold and beyond-memory in this folder, and use those that are there
     #[arg(long, value_name = "DIR", global = true)]
     pub keep: Option<PathBuf>,
     /// Make everything tiny, as a smoke test; the figures mean nothing
@@ -121,6 +130,12 @@ impl Options {
     pub fn chosen(&self, phases: &[Phase]) -> Vec<Phase> {
         let is_chosen = |phase: &Phase| self.phases.is_empty() || self.phases.contains(phase);
         phases.iter().copied().filter(is_chosen).collect()
+    }
+
+    /// In bytes, for the commands that write far more than it holds.
+    pub fn memory_for_writes(&self) -> usize {
+        let default_mib = if self.quick { 2 } else { 256 };
+        (self.memory_mib.unwrap_or(default_mib) as usize) << 20
     }
 
     pub fn rounds(&self) -> usize {

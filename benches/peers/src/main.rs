@@ -1,6 +1,7 @@
 //! Benchmarks garland against other embedded stores, on Linux. The README gives the method.
 
 mod answer;
+mod beyond_memory;
 mod child;
 mod cli;
 mod cold;
@@ -45,6 +46,7 @@ fn main() -> Result<()> {
         Some(Command::MemoryChild(child)) => return child.run(),
         Some(Command::ReopenChild(child)) => return child.run(),
         Some(Command::IngestChild(child)) => return child.run(),
+        Some(Command::BeyondMemoryChild(job)) => return job.run(),
         _ => {}
     }
     let is_comparison = !options.data.is_empty() || !options.phases.is_empty();
@@ -119,7 +121,12 @@ fn run_everything(run: Run<'_>) -> Result<()> {
         Command::Compact,
     ]
     .iter()
-    .try_for_each(|command| run_command(run, command))
+    .try_for_each(|command| run_command(run, command))?;
+    // In earnest it starves every other program of memory, so it must be asked for by name.
+    if run.options.quick {
+        beyond_memory::run(run, &beyond_memory::Sizes::default())?;
+    }
+    Ok(())
 }
 
 fn run_command(run: Run<'_>, command: &Command) -> Result<()> {
@@ -127,12 +134,16 @@ fn run_command(run: Run<'_>, command: &Command) -> Result<()> {
         Command::Cold => cold::run(run, &cold::COLD),
         Command::StaysCold => cold::run(run, &cold::STAYS_COLD),
         Command::Ingest(limits) => ingest::run(run, limits),
+        Command::BeyondMemory(sizes) => beyond_memory::run(run, sizes),
         Command::Compression => compression::run(run),
         Command::Spill => solo::spill::run(run),
         Command::Memory => solo::memory::run(run),
         Command::Reopen => solo::reopen::run(run),
         Command::Compact => solo::compact::run(run),
-        Command::MemoryChild(_) | Command::ReopenChild(_) | Command::IngestChild(_) => {
+        Command::MemoryChild(_)
+        | Command::ReopenChild(_)
+        | Command::IngestChild(_)
+        | Command::BeyondMemoryChild(_) => {
             unreachable!("a child has no run")
         }
     }

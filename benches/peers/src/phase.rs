@@ -51,10 +51,28 @@ pub enum Phase {
     Ingest,
     /// ingest, garland alone: the writes, with reads just before and after the closing checkpoint
     FullBuffer,
-    /// ingest, garland alone: the writes, a SIGKILL, and reopening
+    /// ingest and beyond-memory, garland alone: the writes, a SIGKILL, and reopening
     Kill,
     /// ingest: `kill` with a quarter of the buffer
     KillSmall,
+    /// beyond-memory: random new keys
+    NewKeys,
+    /// beyond-memory: `new-keys`, then gets, seeks and scans on the same handle
+    ReadsAfter,
+    /// beyond-memory: new keys that are URLs
+    TextKeys,
+    /// beyond-memory: new keys of a random user and a rising time
+    UserTimeKeys,
+    /// beyond-memory: `new-keys`, while another thread makes random gets
+    WithReader,
+    /// beyond-memory: new values for stored keys
+    Overwrites,
+    /// beyond-memory: `overwrites`, with garland's `insert_many`
+    InsertMany,
+    /// beyond-memory: removals of stored keys
+    Removals,
+    /// beyond-memory: `removals`, with garland's `remove_many`
+    RemoveMany,
 }
 
 use Phase::*;
@@ -83,6 +101,8 @@ impl Phase {
             GetWhole | SeekWhole | ScanWhole | ScanBackWhole => set == DataSet::Blobs,
             WarmUp | Insert | Check | Backup | Compact => false,
             Ingest | FullBuffer | Kill | KillSmall => false,
+            NewKeys | ReadsAfter | TextKeys | UserTimeKeys | WithReader => false,
+            Overwrites | InsertMany | Removals | RemoveMany => false,
             _ => Self::YCSB.contains(&self) == (set == DataSet::Ycsb),
         }
     }
@@ -122,6 +142,15 @@ impl Phase {
             FullBuffer => "reads beside a full buffer",
             Kill => "reopening after a kill",
             KillSmall => "the same, with a smaller buffer",
+            NewKeys => "New random keys",
+            ReadsAfter => "Reads after new keys",
+            TextKeys => "New text keys",
+            UserTimeKeys => "New (user, time) keys",
+            WithReader => "New keys beside a reader",
+            Overwrites => "Overwrites",
+            InsertMany => "Overwrites by insert_many",
+            Removals => "Removals",
+            RemoveMany => "Removals by remove_many",
         }
     }
 
@@ -129,12 +158,23 @@ impl Phase {
     pub fn unit(self) -> &'static str {
         match self {
             Get | GetTwoThreads | GetMany | ReadTxn | GetWhole | WarmUp | FullBuffer | Kill
-            | KillSmall => "gets",
+            | KillSmall | ReadsAfter => "gets",
             Seek | SeekWhole => "seeks",
             Scan | ScanBack | ScanWhole | ScanBackWhole | Check | Backup | Compact => "entries",
             RandomLoad | SortedLoad | Append | Batch | Remove | Insert | Ingest => "keys",
+            NewKeys | TextKeys | UserTimeKeys | WithReader => "keys",
+            Overwrites | InsertMany | Removals | RemoveMany => "keys",
             Commit | GroupCommit | Unsynced => "commits",
             YcsbA | YcsbB | YcsbC | YcsbE | YcsbF => "operations",
+        }
+    }
+
+    /// The phase that makes the same changes with a call for each key.
+    pub fn with_single_calls(self) -> Phase {
+        match self {
+            InsertMany => Overwrites,
+            RemoveMany => Removals,
+            _ => self,
         }
     }
 

@@ -5,7 +5,7 @@ use std::ops::Range;
 use rand::RngExt;
 
 use super::numbered::{self, KEY_BYTES, PAIR_BYTES};
-use super::{Keys, Pairs, seeded};
+use super::{Keys, Pairs, ranges, seeded};
 
 /// How keys follow from their numbers.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -47,8 +47,7 @@ impl Computed {
 
     /// The whole table, `size` pairs at a time.
     pub fn batches(self, size: usize) -> impl Iterator<Item = Pairs> {
-        let starts = (0..self.pairs).step_by(size);
-        starts.map(move |start| self.range(start..self.pairs.min(start + size)))
+        ranges(self.pairs, size).map(move |numbers| self.range(numbers))
     }
 
     /// Stored keys, drawn uniformly.

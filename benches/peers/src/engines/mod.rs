@@ -112,6 +112,16 @@ pub trait Engine: Sized + Send {
 
     fn remove<'a>(&self, keys: impl ExactSizeIterator<Item = &'a [u8]>) -> Result<()>;
 
+    /// Replaces the values of stored keys, by the engine's own call for many if it has one.
+    fn overwrite_many<'a>(&self, pairs: impl ExactSizeIterator<Item = Pair<'a>>) -> Result<()> {
+        self.insert(pairs)
+    }
+
+    /// Removes stored keys, by the engine's own call for many if it has one.
+    fn remove_many<'a>(&self, keys: impl ExactSizeIterator<Item = &'a [u8]>) -> Result<()> {
+        self.remove(keys)
+    }
+
     /// Visits the key's old value, then stores the new one.
     fn replace(&self, pair: Pair<'_>, visitor: &mut impl Visitor) -> Result<()>;
 

@@ -41,13 +41,12 @@ pub struct Limits {
 
 pub fn run(run: Run<'_>, limits: &Limits) -> Result<()> {
     let Run { options, .. } = run;
-    let default_mib = if options.quick { 2 } else { 256 };
     let keys = options.size(5_000_000, 15_000);
     let job = Child {
         folder: run.scratch.to_owned(),
         kind: Kind::Garland,
         ending: Ending::Close,
-        memory_bytes: (options.memory_mib.unwrap_or(default_mib) as usize) << 20,
+        memory_bytes: options.memory_for_writes(),
         keys: limits.keys.map_or(keys, |keys| keys as usize),
         limit_seconds: limits.time_limit.unwrap_or(u32::MAX),
     };

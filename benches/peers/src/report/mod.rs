@@ -1,5 +1,6 @@
 //! Turns measurements into Markdown pages and charts.
 
+pub mod beyond_memory;
 mod chart;
 pub mod cold;
 mod costs;

@@ -1,0 +1,163 @@
+//! The child process, which takes one step of a case and then waits to be killed.
+
+use std::path::PathBuf;
+use std::time::{Duration, Instant};
+
+use anyhow::{Result, ensure};
+use garland::Database;
+
+use super::case::Case;
+use super::figures::{self, Figure, Figures};
+use super::{reads, setup, writes};
+use crate::answer::Checksum;
+use crate::child::{Process, await_kill, exit_with_parent};
+use crate::cli::spelling;
+use crate::commits::Commits;
+use crate::engines::garland::{Garland, TABLE, file_in};
+use crate::engines::{Direction, Engine, Kind, with_engine};
+use crate::phase::Phase;
+use crate::system::evict;
+
+#[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+pub enum Step {
+    Write,
+    /// Also times reads before the writes and after them.
+    WriteAndRead,
+    /// Times garland's first read through a read-only handle.
+    ReopenToRead,
+    ReopenToWrite,
+    /// Compares the whole table with what the writes must have left.
+    Check,
+}
+
+#[derive(Clone, clap::Args)]
+pub struct Job {
+    pub folder: PathBuf,
+    pub kind: Kind,
+    pub step: Step,
+    pub phase: Phase,
+    pub memory_bytes: usize,
+    pub loaded: usize,
+    /// To make, or in the steps after the writes, that were made.
+    pub operations: usize,
+    pub limit_seconds: u32,
+    /// How long each kind of read goes on.
+    pub read_milliseconds: u64,
+}
+
+impl Job {
+    pub(super) fn spawn(&self, step: Step) -> Result<Process> {
+        let arguments = [
+            spelling(&self.kind),
+            spelling(&step),
+            spelling(&self.phase),
+            self.memory_bytes.to_string(),
+            self.loaded.to_string(),
+            self.operations.to_string(),
+            self.limit_seconds.to_string(),
+            self.read_milliseconds.to_string(),
+        ];
+        Process::spawn("beyond-memory-child", &self.folder, &arguments)
+    }
+
+    pub fn run(&self) -> Result<()> {
+        exit_with_parent();
+        match self.step {
+            Step::Write | Step::WriteAndRead => {
+                with_engine!(self.kind, Shape::Huge, E => self.write::<E>())
+            }
+            Step::ReopenToRead => self.reopen(true, Figure::FirstReadOfReader),
+            Step::ReopenToWrite => self.reopen(false, Figure::FirstReadOfWriter),
+            Step::Check if self.kind == Kind::Garland => self.check_garland(),
+            Step::Check => {
+                with_engine!(self.kind, Shape::Huge, E => self.check(&self.open::<E>()?))
+            }
+        }
+    }
+
+    pub(super) fn case(&self) -> Case {
+        Case::new(self.phase, self.loaded)
+    }
+
+    fn open<E: Engine>(&self) -> Result<E> {
+        let engine = E::open(&self.folder, setup(self.memory_bytes))?;
+        engine.settle();
+        Ok(engine)
+    }
+
+    fn write<E: Engine>(&self) -> Result<()> {
+        let case = self.case();
+        let read_time = Duration::from_millis(self.read_milliseconds);
+        let mut warm_before = None;
+        if self.step == Step::WriteAndRead {
+            let engine: E = self.open()?;
+            warm_before = Some(reads::warm_gets(&engine, case.data, read_time)?);
+            engine.close()?;
+            evict(&self.folder)?;
+        }
+
+        let engine: E = self.open()?;
+        let commits = Commits {
+            kind: self.kind,
+            keys: self.operations,
+            limit_seconds: self.limit_seconds,
+        };
+        let mut figures = writes::measure(&engine, case, &commits)?;
+        if let Some(before) = warm_before {
+            // An LSM tree's compaction would otherwise take the disk from its reads.
+            engine.settle();
+            let entries = case.entries_after(figures[&Figure::Operations] as usize);
+            figures.extend(reads::cold(&engine, case.data, entries, read_time)?);
+            let after = reads::warm_gets(&engine, case.data, read_time)?;
+            figures.extend([
+                (Figure::WarmGetsBefore, before),
+                (Figure::WarmGetsAfter, after),
+                (Figure::WarmGetsKept, after / before),
+            ]);
+        }
+        finish(&figures)
+    }
+
+    fn reopen(&self, is_read_only: bool, figure: Figure) -> Result<()> {
+        let last = self.case().batch(self.operations - 1..self.operations);
+        let (key, value) = last.get(0);
+        let start = Instant::now();
+        let db = Database::options()
+            .buffer_size(self.memory_bytes)
+            .read_only(is_read_only)
+            .open(file_in(&self.folder))?;
+        let has_last_key = db.begin_read()?.table(TABLE)?.get(key)? == Some(value);
+        let seconds = start.elapsed().as_secs_f64();
+        ensure!(has_last_key, "the last commit before the kill is lost");
+        finish(&[(figure, seconds)].into())
+    }
+
+    /// garland also keeps a count of its entries.
+    fn check_garland(&self) -> Result<()> {
+        let garland: Garland = self.open()?;
+        let found = garland.db.begin_read()?.table(TABLE)?.len();
+        let expected = self.case().entries_after(self.operations);
+        ensure!(
+            found == expected as u64,
+            "`len` is {found}, and should be {expected}"
+        );
+        self.check(&garland)
+    }
+
+    fn check(&self, engine: &impl Engine) -> Result<()> {
+        let mut found = Checksum::default();
+        engine.scan(Direction::Forwards, &mut found)?;
+        let expected = self.case().contents_after(self.operations);
+        ensure!(
+            found == expected,
+            "the table has {found:?}, and should have {expected:?}"
+        );
+        finish(&[(Figure::Operations, self.operations as f64)].into())
+    }
+}
+
+/// The database stays open: closing would change what the next step finds, and can take long.
+fn finish(figures: &Figures) -> Result<()> {
+    figures::send(figures);
+    await_kill()
+}

@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use garland::{Database, TableDef, WriteTransaction};
 
 use super::{Direction, Durability, Engine, Setup, Visitor};
@@ -72,6 +72,24 @@ impl Engine for Garland {
         for key in keys {
             table.remove(key)?;
         }
+        self.commit(txn)
+    }
+
+    fn overwrite_many<'a>(&self, pairs: impl ExactSizeIterator<Item = Pair<'a>>) -> Result<()> {
+        let mut txn = self.db.begin_write()?;
+        let new = txn.table_mut(TABLE)?.insert_many(pairs)?;
+        ensure!(new == 0, "insert_many took {new} stored keys for new ones");
+        self.commit(txn)
+    }
+
+    fn remove_many<'a>(&self, keys: impl ExactSizeIterator<Item = &'a [u8]>) -> Result<()> {
+        let count = keys.len() as u64;
+        let mut txn = self.db.begin_write()?;
+        let removed = txn.table_mut(TABLE)?.remove_many(keys)?;
+        ensure!(
+            removed == count,
+            "remove_many found {removed} of {count} stored keys"
+        );
         self.commit(txn)
     }
 

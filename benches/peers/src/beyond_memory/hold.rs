@@ -11,27 +11,53 @@ use crate::system::number;
 /// The kernel's figure is an estimate, so it is read again after each part.
 const LARGEST_PART_BYTES: u64 = 256 << 20;
 const SMALLEST_PART_BYTES: u64 = 2 << 20;
+/// Room for garland's journal, which a scan after a kill reads in no order.
+const LOOSENED_BYTES: usize = 2 << 30;
 const PAGE_BYTES: usize = 4096;
 
 /// Touched anonymous memory, which is given back on a drop.
+///
+/// One of these serves a whole run, as a virtual machine can take over a second to touch a gigabyte.
 pub struct Held {
-    _parts: Vec<Part>,
+    /// `None` holds nothing.
+    left_bytes: Option<u64>,
+    parts: Vec<Part>,
 }
 
 impl Held {
-    pub fn all_but(left_bytes: u64) -> Result<Self> {
+    /// Takes nothing until [`Held::tighten`].
+    pub fn new(left_bytes: Option<u64>) -> Result<Self> {
         ensure!(
-            memory_bytes("SwapTotal")? == 0,
+            left_bytes.is_none() || memory_bytes("SwapTotal")? == 0,
             "this machine has swap, so memory that is held would not stay taken; \
              turn it off with `swapoff -a`"
         );
-        let mut parts = Vec::new();
-        loop {
+        Ok(Self {
+            left_bytes,
+            parts: Vec::new(),
+        })
+    }
+
+    /// Takes all the available memory but what is to be left.
+    pub fn tighten(&mut self) -> Result<()> {
+        while let Some(left_bytes) = self.left_bytes {
             let spare_bytes = available_bytes()?.saturating_sub(left_bytes);
             if spare_bytes < SMALLEST_PART_BYTES {
-                return Ok(Self { _parts: parts });
+                break;
             }
-            parts.push(Part::touched(spare_bytes.min(LARGEST_PART_BYTES) as usize)?);
+            self.parts
+                .push(Part::touched(spare_bytes.min(LARGEST_PART_BYTES) as usize)?);
+        }
+        Ok(())
+    }
+
+    /// Gives some back, for the work between measurements.
+    pub fn loosen(&mut self) {
+        let mut freed_bytes = 0;
+        while freed_bytes < LOOSENED_BYTES
+            && let Some(part) = self.parts.pop()
+        {
+            freed_bytes += part.bytes;
         }
     }
 }

@@ -94,20 +94,27 @@ pub fn run(run: Run<'_>, sizes: &Sizes) -> Result<()> {
         );
     }
 
+    let mut held = Held::new(left_bytes)?;
     let temporary = fresh_folder(run.scratch)?;
+    let files_of = |case: Case, kind| Files {
+        name: folder_name(case.data.kind),
+        pairs: loaded,
+        parent: options.keep.as_deref().unwrap_or(temporary.path()),
+        kind,
+        setup: setup(memory_bytes),
+    };
+    for &(case, ref kinds) in &turns {
+        for &kind in kinds {
+            load(&files_of(case, kind), case).context(kind.name())?;
+        }
+    }
+
     let rounds = options.rounds.map_or(1, usize::from);
     let mut measured = Vec::new();
     for &(case, ref kinds) in &turns {
         for round in 0..rounds {
             for kind in running_order(case.phase.label(), kinds, round) {
-                let files = Files {
-                    name: folder_name(case.data.kind),
-                    pairs: loaded,
-                    parent: options.keep.as_deref().unwrap_or(temporary.path()),
-                    kind,
-                    setup: setup(memory_bytes),
-                };
-                load(&files, case).context(kind.name())?;
+                let files = files_of(case, kind);
                 let copy = files.copy()?;
                 evict(&files.folder())?;
                 let has = |phase| case.phase == NewKeys && phases.contains(&phase);
@@ -126,7 +133,7 @@ pub fn run(run: Run<'_>, sizes: &Sizes) -> Result<()> {
                     limit_seconds: sizes.time_limit.unwrap_or(u32::MAX),
                     read_milliseconds: if options.quick { 10 } else { 2_000 },
                 };
-                let figures = take_turn(job, left_bytes, kind == Kind::Garland && has(Kill))
+                let figures = take_turn(job, &mut held, kind == Kind::Garland && has(Kill))
                     .with_context(|| format!("{}: {}", kind.name(), case.phase.label()))?;
                 measured.push(Measured {
                     phase: case.phase,
@@ -197,9 +204,9 @@ fn load(files: &Files<'_>, Case { data, .. }: Case) -> Result<()> {
 }
 
 /// Writes to a fresh copy with the memory held, kills the writer, and checks what it left.
-fn take_turn(mut job: Job, left_bytes: Option<u64>, times_reopening: bool) -> Result<Figures> {
+fn take_turn(mut job: Job, held: &mut Held, times_reopening: bool) -> Result<Figures> {
     evict(&job.folder)?;
-    let held = left_bytes.map(Held::all_but).transpose()?;
+    held.tighten()?;
     let available_bytes = hold::available_bytes()?;
 
     let mut writer = job.spawn(job.step)?;
@@ -232,7 +239,7 @@ fn take_turn(mut job: Job, left_bytes: Option<u64>, times_reopening: bool) -> Re
             figures.extend(reopened);
         }
     }
-    drop(held);
+    held.loosen();
     figures::receive(&mut job.spawn(Step::Check)?)?;
     eprintln!("  {:<9} has the right contents", job.kind.name());
     Ok(figures)

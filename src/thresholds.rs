@@ -7,6 +7,13 @@ use std::time::Duration;
 #[derive(Clone, Copy)]
 pub(crate) struct Share(pub u64);
 
+impl Share {
+    #[inline]
+    pub fn of(self, buffer_bytes: u64) -> u64 {
+        (buffer_bytes / WHOLE_BUFFER.0).saturating_mul(self.0)
+    }
+}
+
 pub(crate) const WHOLE_BUFFER: Share = Share(16);
 
 // The write lock and group commit.
@@ -86,6 +93,10 @@ pub(crate) const MIN_PATCHING_BLOCKS: u64 = 32;
 /// Patches start once the next checkpoint would write this much. An earlier start would shorten that
 /// one stall, but a burst of commits that ends soon after takes longer with patches than without.
 pub(crate) const START_PATCHING_SHARE: Share = Share(4);
+/// In a file that has more than [`LARGE_FILE_BUFFERS`] they start after this much. Scattered changes seldom
+/// meet the same leaf twice there, and each would wait for its leaf.
+pub(crate) const START_PATCHING_EARLY_BYTES: u64 = 1 << 20;
+pub(crate) const LARGE_FILE_BUFFERS: u64 = 2;
 /// Changes count as scattered if their pages take this many times the bytes of their records.
 pub(crate) const SCATTER_FACTOR: u64 = 4;
 /// Folding can split every leaf, so patches need this many times the data to be available in the file.
@@ -99,12 +110,23 @@ pub(crate) const STOP_PATCHING_SHARE: Share = Share(12);
 pub(crate) const FOLD_OWN_SHARE: Share = Share(13);
 /// One such fold takes in neighbours up to this much.
 pub(crate) const OWN_FOLD_GROUP_SHARE: Share = Share(1);
-/// Patches weigh at most one part in this many of the data. Their journal is about twice as large as
-/// they are, and takes disk space, and time to read.
-pub(crate) const PATCH_PART_OF_DATA: u64 = 3;
+/// A transaction makes patches of at most this weight while it has a savepoint.
+pub(crate) const UNDOABLE_SHARE: Share = Share(1);
+/// The whole weight of the patches is at most one part in this many of the leaves. Their journal is about
+/// twice as large as they are, and takes disk space.
+pub(crate) const PATCH_PART_OF_DATA: u64 = 4;
+/// Nor is it more than this. Opening after a crash reads all of the journal.
+pub(crate) const WHOLE_PATCHES_SHARE: Share = Share(32);
+/// If those two allow more than fits in memory, values are evicted once the patches have this weight. Until
+/// then no read has to go to the journal.
+pub(crate) const EVICT_SHARE: Share = Share(4);
 /// The most that one step of the sweep writes, unless [`STEP_SHARE`] is less. A commit waits for the step.
-pub(crate) const MAX_STEP_BYTES: u64 = 16 << 20;
+pub(crate) const MAX_STEP_BYTES: u64 = 4 << 20;
+/// The same while all patches are being folded, when fewer syncs matter more.
+pub(crate) const MAX_DRAINING_STEP_BYTES: u64 = 16 << 20;
 pub(crate) const STEP_SHARE: Share = Share(2);
+/// While one stretch of the journal of this size is read back, the disk works on the next.
+pub(crate) const JOURNAL_READ_AHEAD_BYTES: usize = 8 << 20;
 /// After so many deltas in a row for one leaf, more are likely, and the leaf is changed instead.
 pub(crate) const LONGEST_SERIES: u8 = 3;
 /// Weights are bytes, but no delta weighs less than this. So weights bound the time that opening takes
@@ -118,6 +140,22 @@ pub(crate) const REFILL_PERCENT: usize = 40;
 /// Once patches of this weight have been folded, the heap's free memory goes back to the system. That
 /// takes a look at all of the process's heap.
 pub(crate) const TRIM_HEAP_WEIGHT: u64 = 8 << 20;
+
+// Filters.
+
+/// With so many keys in each line of 32 bytes, about one new key in 400 has to read its leaf.
+pub(crate) const KEYS_PER_FILTER_LINE: usize = 16;
+/// Unless `filter_size` is set, filters may take this much, on top of the buffer.
+pub(crate) const DEFAULT_FILTER_SHARE: Share = Share(8);
+/// For each new key whose leaf had no filter, so much of its neighbours is read to make theirs. That takes
+/// about twice as long as waiting for the one leaf did.
+pub(crate) const FILTER_BYTES_PER_MISS: u64 = 192 << 10;
+/// A commit counts at most so many such keys.
+pub(crate) const MOST_FILTER_MISSES: usize = 1024;
+/// While so many bytes of leaves are read for their filters, the disk works on as many again.
+pub(crate) const FILTER_READ_AHEAD_BYTES: usize = 4 << 20;
+/// After a checkpoint, at most so many of its pages get new filters at once.
+pub(crate) const MOST_RENEWED_FILTERS: usize = 16_384;
 
 // Space in the file.
 

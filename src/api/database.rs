@@ -92,6 +92,23 @@ impl Database {
         guard.writer()?.flush(WalPlan::Keep, Trim::ALL).map(drop)
     }
 
+    /// Does one step of the folding that [`checkpoint`](Self::checkpoint) does all at once, and says
+    /// whether more is left. A step writes about 4 MiB. It waits for the write lock, as `begin_write` does.
+    ///
+    /// After many scattered writes, changes wait in patches beside their leaves, which slows scans. Call
+    /// this while the program is idle to bring them back to full speed, without ever keeping a writer
+    /// waiting for long.
+    ///
+    /// ```
+    /// # let db = garland::Database::in_memory()?;
+    /// # let is_idle = || true;
+    /// while is_idle() && db.fold_step()? {}
+    /// # Ok::<(), garland::Error>(())
+    /// ```
+    pub fn fold_step(&self) -> Result<bool> {
+        self.engine.writing()?.fold_step()
+    }
+
     /// Checkpoints, syncs and reports any error. If this is the last handle, the file is unlocked.
     /// A handle that has written nothing, and that found nothing in the WAL to replay, changes
     /// nothing, except that it gives a killed writer's file a closed one's header. It waits for the

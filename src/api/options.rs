@@ -84,11 +84,39 @@ impl Options {
     /// Eight pages are held in any case. A larger transaction spills to the file.
     ///
     /// A larger buffer makes scattered writes to large tables cheaper. A smaller one shortens the
-    /// slowest commits, and the opening after a crash, which reads up to about twice this much.
+    /// slowest commits, and the opening after a crash, which reads up to about five times this much.
     ///
     /// Under `ulimit -v`, a file's buffer takes at most a sixteenth of what its map leaves free.
     pub fn buffer_size(mut self, bytes: usize) -> Self {
         self.settings.buffer_size = bytes;
+        self
+    }
+
+    /// How many bytes the writer may use for filters, on top of [`buffer_size`](Self::buffer_size). The
+    /// default is half of that, and zero turns them off.
+    ///
+    /// A filter can prove that a leaf lacks a key, so that an insert need not wait for the disk. Filters
+    /// are made only while scattered inserts of new keys go on, and take 2 to 3 bytes for each key in
+    /// the table. A leaf for whose filter there is no room is simply read.
+    ///
+    /// ```
+    /// # let folder = tempfile::tempdir()?;
+    /// # let path = folder.path().join("events.garland");
+    /// let options = garland::Database::options().buffer_size(64 << 20).filter_size(200 << 20);
+    /// assert_eq!(options.open(&path)?.stats()?.memory_limit_bytes, 264 << 20);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn filter_size(mut self, bytes: usize) -> Self {
+        self.settings.filter_size = Some(bytes);
+        self
+    }
+
+    /// For garland's own tests, and no part of the stable API. Whenever a filter says that a leaf lacks
+    /// a key, the leaf is read too, and a wrong answer panics.
+    #[cfg(feature = "sim")]
+    #[doc(hidden)]
+    pub fn check_filters(mut self, check: bool) -> Self {
+        self.settings.checks_filters = check;
         self
     }
 

@@ -2,8 +2,9 @@
 //! WAL. Nothing here does I/O. The numbers stand in [`thresholds`](crate::thresholds), with their reasons.
 
 use super::settings::Settings;
-use crate::pager::{Draft, Footprint, Pager, Patches, WalPlan};
+use crate::pager::{Draft, Footprint, Pager, Patches, Source, WalPlan};
 use crate::thresholds::*;
+use crate::tree::Refill;
 
 /// The limits of one handle.
 #[derive(Clone, Copy)]
@@ -15,6 +16,7 @@ pub(crate) struct Policy {
     /// The longest record. A larger transaction commits by checkpoint.
     pub record_limit: usize,
     may_patch: bool,
+    pub checks_filters: bool,
 }
 
 /// What a transaction does before its next change.
@@ -38,6 +40,14 @@ pub(super) struct Step {
 }
 
 impl Step {
+    pub fn refill(self) -> Refill {
+        if self.is_cramped {
+            Refill::Always
+        } else {
+            Refill::IfCheap
+        }
+    }
+
     pub fn needs_less_room_than(self, other: Self) -> bool {
         self.blocks < other.blocks || (self.is_cramped && !other.is_cramped)
     }
@@ -59,12 +69,13 @@ impl Policy {
             record_limit: (wal_cap / RECORD_PART_OF_WAL).min(buffer_bytes) as usize,
             // Patches cost time, and what they save is writes to a disk.
             may_patch: buffer_blocks >= MIN_PATCHING_BLOCKS && !settings.in_memory,
+            checks_filters: settings.checks_filters,
         }
     }
 
     #[inline]
     fn bytes_of(&self, share: Share) -> u64 {
-        self.buffer_blocks * self.page_bytes / WHOLE_BUFFER.0 * share.0
+        share.of(self.buffer_blocks * self.page_bytes)
     }
 
     /// What a checkpoint writes for `changes`, roughly.
@@ -123,6 +134,11 @@ impl Policy {
         own > 0 && draft.base.patches.weight() + own > self.bytes_of(FOLD_OWN_SHARE)
     }
 
+    /// The most weight that a transaction's patches take while it has a savepoint.
+    pub(super) fn most_undoable_weight(&self) -> u64 {
+        self.bytes_of(UNDOABLE_SHARE)
+    }
+
     /// How many neighbouring leaves such a fold takes in.
     pub(super) fn own_fold_leaves(&self) -> u64 {
         self.bytes_of(OWN_FOLD_GROUP_SHARE) / self.page_bytes
@@ -156,29 +172,44 @@ impl Policy {
     /// that for nothing, as the changes are scattered.
     pub(super) fn starts_patches(&self, pager: &Pager, draft: &Draft, record_bytes: u64) -> bool {
         let pages = draft.footprint_with_base().blocks * self.page_bytes;
+        let mut enough = self.bytes_of(START_PATCHING_SHARE);
+        if pager.space.used() / LARGE_FILE_BUFFERS > self.buffer_blocks {
+            enough = enough.min(START_PATCHING_EARLY_BYTES);
+        }
         !pager.patching.mode.is_wanted()
-            && pages > self.bytes_of(START_PATCHING_SHARE)
+            && pages > enough
             && pages / SCATTER_FACTOR > draft.base.logged_bytes + record_bytes
             && self.allows_patches(pager, &draft.base.patches)
     }
 
-    /// Whether the sweep has to fold the oldest patches.
+    /// What the whole weight of `patches` should stay under.
+    fn most_whole_weight(&self, pager: &Pager, patches: &Patches) -> u64 {
+        let used = pager.space.used() * self.page_bytes;
+        let leaves = used.saturating_sub(patches.journal_weight(self.page_bytes));
+        self.bytes_of(WHOLE_PATCHES_SHARE)
+            .min(leaves / PATCH_PART_OF_DATA)
+    }
+
+    /// Whether the values that a checkpoint of `source` saves should leave memory. They do only if memory
+    /// is what limits the patches, since a read of an evicted value takes one more page.
+    pub(super) fn evicts(&self, pager: &Pager, source: &Source<'_>) -> bool {
+        let patches = &source.base().patches;
+        pager.patching.mode.takes_deltas()
+            && patches.weight() + source.footprint().deltas > self.bytes_of(EVICT_SHARE)
+            && self.most_whole_weight(pager, patches) > self.bytes_of(SWEEP_SHARE)
+    }
+
+    /// Whether the sweep has to fold patches.
     pub(super) fn must_sweep(&self, pager: &Pager, patches: &Patches) -> bool {
         if patches.is_empty() {
             return false;
         }
-        let journal = patches.journal_weight(self.page_bytes);
-        let data = (pager.space.used() * self.page_bytes).saturating_sub(journal);
-        let most = self.bytes_of(SWEEP_SHARE).min(data / PATCH_PART_OF_DATA);
-        patches.weight() > most || journal > 2 * most || !self.allows_patches(pager, patches)
-    }
-
-    /// Whether a commit does only the checkpoint of `changes`, and leaves the sweep's step to the next
-    /// one. It does if that checkpoint is a good part of a step, and its own deltas, of this `weight`,
-    /// are few.
-    pub(super) fn puts_off_step(&self, changes: Footprint, weight: u64) -> bool {
-        let few = self.bytes_of(STEP_SHARE) / 8;
-        self.written_bytes(changes) > self.step_bytes() / 4 && weight < few
+        // In a steady round, the journal is twice the patches. It shrinks only once the oldest patch is
+        // gone, so a limit on it alone would bring bursts. With a limit on the sum, the sweep speeds up gently.
+        let both = patches.whole_weight() + patches.journal_weight(self.page_bytes);
+        patches.weight() > self.bytes_of(SWEEP_SHARE)
+            || both / 3 > self.most_whole_weight(pager, patches)
+            || !self.allows_patches(pager, patches)
     }
 
     fn step_bytes(&self) -> u64 {
@@ -194,7 +225,12 @@ impl Policy {
             kept += pager.group_room();
         }
         let room = pager.space.likely_available().saturating_sub(kept);
-        let blocks = (self.step_bytes() / self.page_bytes).min(room / 3).max(1);
+        let bytes = if pager.patching.mode.takes_deltas() {
+            self.step_bytes()
+        } else {
+            self.bytes_of(STEP_SHARE).min(MAX_DRAINING_STEP_BYTES)
+        };
+        let blocks = (bytes / self.page_bytes).min(room / 3).max(1);
         Step {
             blocks,
             group_leaves: if is_cramped {

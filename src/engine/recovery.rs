@@ -128,6 +128,12 @@ fn apply(
             tables.insert(table, spot, key, value, as_delta || all_deltas)?;
             true
         }
+        (Operation::InsertBlind { key, value }, Some(table)) => {
+            tables.check_sizes(key, value.len())?;
+            let leaf = tables.approach(table, key)?.leaf;
+            tables.insert_blind(table, leaf, key, value)
+                || tables.insert(table, tables.spot(table, key)?, key, value, true)?
+        }
         (Operation::Remove { key, as_delta }, Some(table)) => {
             tables.remove(table, tables.spot(table, key)?, key, as_delta || all_deltas)?
         }

@@ -1,12 +1,17 @@
 //! The options of one handle, once they have been checked.
 
 use crate::storage::Warming;
+use crate::thresholds::DEFAULT_FILTER_SHARE;
 
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Settings {
     /// For a new file only.
     pub page_size: usize,
     pub buffer_size: usize,
+    /// `None` for the default, which depends on `buffer_size`.
+    pub filter_size: Option<usize>,
+    /// For tests: whenever a filter says that a leaf lacks a key, the leaf is read to make sure.
+    pub checks_filters: bool,
     pub max_size: u64,
     pub warming: Warming,
     pub read_only: bool,
@@ -16,11 +21,20 @@ pub(crate) struct Settings {
     pub in_memory: bool,
 }
 
+impl Settings {
+    pub fn filter_bytes(&self) -> u64 {
+        let default = DEFAULT_FILTER_SHARE.of(self.buffer_size as u64);
+        self.filter_size.map_or(default, |bytes| bytes as u64)
+    }
+}
+
 impl Default for Settings {
     fn default() -> Self {
         Self {
             page_size: 4096,
             buffer_size: 256 << 20,
+            filter_size: None,
+            checks_filters: false,
             max_size: u64::MAX,
             warming: Warming::default(),
             read_only: false,

@@ -5,7 +5,7 @@
 
 use std::mem;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::time::Duration;
 
 use super::group_commit::GroupCommit;
@@ -33,6 +33,8 @@ pub(crate) struct Shared {
     pub commits: Arc<GroupCommit>,
     /// For `stats`, which does not wait for the write lock.
     pub retired: Arc<Retired>,
+    /// The same, as of when the write lock was last released.
+    filter_bytes: AtomicU64,
     settings: Settings,
     /// The header copies as they were found.
     copies: Copies,
@@ -51,6 +53,7 @@ impl Shared {
             commits: Arc::new(GroupCommit::new(volume.clone(), snapshot)),
             volume,
             retired: Arc::default(),
+            filter_bytes: AtomicU64::new(0),
             settings,
             copies,
             is_settled: AtomicBool::new(false),
@@ -88,6 +91,26 @@ impl Shared {
         self.commits.make_durable(self.commits.written())
     }
 
+    /// Does one step of the sweep, and says whether there are still patches.
+    pub fn fold_step(self: &Arc<Self>) -> Result<bool> {
+        let mut guard = self.lock();
+        // With nothing to fold, a handle that has yet to write stays so.
+        if self.commits.latest().patches.is_empty() {
+            return self.volume.ensure_healthy().map(|()| false);
+        }
+        guard.writer()?.fold_step()
+    }
+
+    pub fn filter_bytes(&self) -> u64 {
+        self.filter_bytes.load(Ordering::Relaxed)
+    }
+
+    /// What the buffer, the patches and the filters may take together.
+    pub fn memory_limit_bytes(&self) -> u64 {
+        let buffer_bytes = self.settings.buffer_size as u64;
+        buffer_bytes.saturating_add(self.settings.filter_bytes())
+    }
+
     /// The writer, readied for its first write if need be.
     fn writer<'g>(&self, guarded: &'g mut Guarded) -> Result<&'g mut Writer> {
         self.volume.ensure_healthy()?;
@@ -106,7 +129,14 @@ impl Shared {
     fn open_writer(&self) -> Result<Box<Writer>> {
         let latest = self.commits.latest();
         let max_size = self.settings.max_size;
-        let pager = Pager::open(&latest, self.copies, max_size, self.retired.clone())?;
+        let filter_bytes = self.settings.filter_bytes();
+        let pager = Pager::open(
+            &latest,
+            self.copies,
+            max_size,
+            filter_bytes,
+            self.retired.clone(),
+        )?;
         let policy = Policy::new(latest.page_size(), &self.settings);
         Ok(Box::new(Writer::new(pager, policy, self.commits.clone())))
     }
@@ -131,13 +161,14 @@ impl Shared {
             return Ok(());
         }
         let is_untouched = self.is_untouched(guarded);
-        let wal = self.commits.latest().generation.header.wal;
+        let header = self.commits.latest().generation.header;
         let result = if self.settings.in_memory || (is_untouched && closing == Closing::Quietly) {
             self.volume.ensure_healthy()
-        } else if !is_untouched {
+        } else if !is_untouched || header.has_unplaced_deltas() {
+            // Earlier releases refuse a journal with unplaced deltas, which no backup has.
             let writer = self.writer(guarded);
             writer.and_then(|writer| writer.flush(WalPlan::Close, Trim::Closing).map(drop))
-        } else if wal.form == RecordForm::Digest {
+        } else if header.wal.form == RecordForm::Digest {
             // A killed writer's WAL is empty, but earlier releases refuse a file that names it.
             self.writer(guarded)
                 .and_then(|writer| writer.checkpoint(WalPlan::Close))
@@ -188,6 +219,12 @@ impl WriteGuard {
         self.shared.writer(&mut self.guarded)
     }
 
+    /// The writer, if this guard has readied it.
+    #[inline]
+    pub(super) fn ready_writer(&self) -> Option<&Writer> {
+        self.guarded.writer.as_deref()
+    }
+
     /// Flushes, and unlocks the file. Nothing may write through this handle afterwards.
     pub fn close(mut self, closing: Closing) -> Result<()> {
         self.shared.close(&mut self.guarded, closing)
@@ -210,6 +247,10 @@ impl Drop for WriteGuard {
         }
         if let Some(writer) = &mut self.guarded.writer {
             writer.give_back_spills();
+            let filter_bytes = writer.pager.patching.filters.bytes();
+            self.shared
+                .filter_bytes
+                .store(filter_bytes, Ordering::Relaxed);
         }
         self.shared.write_lock.release(mem::take(&mut self.guarded));
     }

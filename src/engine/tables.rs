@@ -5,12 +5,16 @@ use std::ops::Bound::Unbounded;
 
 use super::catalog::{self, Description, Schema};
 use crate::error::{Damage, Error, Result};
-use crate::node::{self, Cell, Extent, MAX_VALUE_BYTES, PageId, Pages, TableId};
+use crate::node::{self, Cell, Extent, Home, MAX_VALUE_BYTES, PageId, Pages, TableId};
 use crate::pager::Draft;
-use crate::tree::{self, Bounds, Refill, Spot, Tree};
+use crate::tree::{self, Approach, Bounds, Group, Refill, Spot, Tree};
 
 /// Tables are found by a linear search, so only this many stay open at once.
 const MAX_OPEN: usize = 16;
+
+/// Tables' names by id, since a leaf knows only the id. The writer keeps them, so that folding seldom has
+/// to list the catalog. They are checked at each use.
+pub(crate) type TableNames = HashMap<TableId, String>;
 
 /// An open table. It holds until another is opened, or the catalog is changed or rolled back.
 #[derive(Clone, Copy)]
@@ -57,8 +61,6 @@ impl Open {
 pub(crate) struct Tables {
     pub draft: Draft,
     open: Vec<Open>,
-    /// The tables' names by id, for folding. They are checked at each use.
-    names: HashMap<TableId, String>,
 }
 
 impl Tables {
@@ -66,7 +68,6 @@ impl Tables {
         Self {
             draft,
             open: Vec::new(),
-            names: HashMap::new(),
         }
     }
 
@@ -179,36 +180,65 @@ impl Tables {
         result
     }
 
-    /// Folds the patch of `leaf`, and those of up to `most_leaves` around it. Every handle stays good.
-    pub fn fold_around(&mut self, leaf: PageId, most_leaves: u64, refill: Refill) -> Result<()> {
-        let fold = |draft: &mut Draft, tree: &mut Tree| {
-            tree::fold_around(draft, tree, leaf, most_leaves as usize, refill)
-        };
-        let table = self.draft.node(leaf)?.table();
-        if let Some(open) = self.open.iter_mut().find(|open| open.tree.table == table) {
-            return fold(&mut self.draft, &mut open.tree);
+    /// The name of each table that is open.
+    pub fn open_names(&self) -> impl Iterator<Item = (TableId, &str)> {
+        self.open.iter().map(|open| (open.tree.table, open.name()))
+    }
+
+    /// The tree of the table with this id, which owns `leaf`.
+    pub fn tree_by_id(&self, names: &mut TableNames, table: TableId, leaf: PageId) -> Result<Tree> {
+        match self.open.iter().find(|open| open.tree.table == table) {
+            Some(open) => Ok(open.tree),
+            None => Ok(self.find_by_id(names, table, leaf)?.tree),
         }
-        let found = self.find_by_id(table)?;
-        let mut closed = found.ok_or_else(|| self.draft.corrupt(leaf, Damage::Misplaced))?;
-        fold(&mut self.draft, &mut closed.tree)?;
+    }
+
+    /// Folds the patches of `group`, which is of the table with this id. Every handle stays good.
+    pub fn fold(
+        &mut self,
+        names: &mut TableNames,
+        table: TableId,
+        group: &Group,
+        refill: Refill,
+    ) -> Result<()> {
+        if let Some(open) = self.open.iter_mut().find(|open| open.tree.table == table) {
+            return group.fold(&mut self.draft, &mut open.tree, refill);
+        }
+        let mut closed = self.find_by_id(names, table, PageId::NONE)?;
+        group.fold(&mut self.draft, &mut closed.tree, refill)?;
         self.close(closed)
     }
 
-    fn find_by_id(&mut self, table: TableId) -> Result<Option<Open>> {
-        let known = |this: &Self| {
-            let Some(name) = this.names.get(&table) else {
-                return Ok(None);
-            };
-            let found = this.find(name)?.filter(|found| found.tree.table == table);
-            Ok(found.map(|found| Open::new(name, found)))
-        };
-        if let Some(found) = known(self)? {
-            return Ok(Some(found));
+    /// Up to `most_leaves` around `leaf`, and the id of their table.
+    pub fn group_around(
+        &self,
+        names: &mut TableNames,
+        leaf: PageId,
+        most_leaves: u64,
+    ) -> Result<(TableId, Group)> {
+        let table = self.draft.node(leaf)?.table();
+        let tree = self.tree_by_id(names, table, leaf)?;
+        let group = Group::around(&self.draft, &tree, leaf, most_leaves as usize)?;
+        Ok((table, group))
+    }
+
+    /// The table with this id, if `names` has its present name.
+    pub fn known_by_id(&self, names: &TableNames, table: TableId) -> Result<Option<Tree>> {
+        let found = names.get(&table).map(|name| self.find(name)).transpose()?;
+        let tree = found.flatten().map(|found| found.tree);
+        Ok(tree.filter(|tree| tree.table == table))
+    }
+
+    fn find_by_id(&self, names: &mut TableNames, table: TableId, leaf: PageId) -> Result<Open> {
+        if self.known_by_id(names, table)?.is_none() {
+            let tables = catalog::list(&self.draft, self.draft.catalog)?.into_iter();
+            let listed = tables.map(|(name, found)| (found.tree.table, name.to_owned()));
+            *names = listed.collect();
         }
-        let tables = catalog::list(&self.draft, self.draft.catalog)?.into_iter();
-        let names = tables.map(|(name, found)| (found.tree.table, name.to_owned()));
-        self.names = names.collect();
-        known(self)
+        let misplaced = || self.draft.corrupt(leaf, Damage::Misplaced);
+        let name = names.get(&table).ok_or_else(misplaced)?;
+        let found = self.find(name)?.filter(|found| found.tree.table == table);
+        Ok(Open::new(name, found.ok_or_else(misplaced)?))
     }
 
     /// Ids are reused only once they have run out, so that salvage does not take the old pages of a
@@ -256,6 +286,22 @@ impl Tables {
     #[inline(always)]
     pub fn spot(&self, table: Handle, key: &[u8]) -> Result<Spot> {
         Spot::find(&self.draft, &self.open[table.0].tree, key)
+    }
+
+    #[inline(always)]
+    pub fn approach(&self, table: Handle, key: &[u8]) -> Result<Approach> {
+        Approach::find(&self.draft, &self.open[table.0].tree, key)
+    }
+
+    /// Adds a new key to the patch of `leaf` without reading that, and says whether it could.
+    #[inline]
+    pub fn insert_blind(&mut self, table: Handle, leaf: PageId, key: &[u8], value: &[u8]) -> bool {
+        let cell = Cell::inline(key, value);
+        let page_size = self.draft.base.page_size();
+        let commit = self.draft.commit_number();
+        let tree = &mut self.open[table.0].tree;
+        cell.fits(page_size)
+            && tree::insert_blind(&mut self.draft, tree, leaf, cell, commit, page_size)
     }
 
     /// With `as_delta`, the change goes to the leaf's patch if it can. So it does in `remove`.
@@ -333,7 +379,7 @@ fn put_extent(
     let cell = Cell {
         key,
         value: &extent.encode(),
-        is_extent: true,
+        home: Home::Extent,
     };
     tree::insert(draft, tree, spot, cell, None)
 }

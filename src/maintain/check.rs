@@ -8,7 +8,7 @@ use super::{Meter, Watcher, covers};
 use crate::engine::Engine;
 use crate::engine::catalog::{self, Description};
 use crate::error::{Damage, Error, Result};
-use crate::node::{Cell, Extent, ExtentSummary, Node, PageId, Pages, Patch};
+use crate::node::{Cell, Evicted, Extent, ExtentSummary, Node, PageId, Pages, Patch};
 use crate::pager::page_table::{self, Visit};
 use crate::pager::{Census, Generation, Holders, Kind, Location, Snapshot, copies, journal};
 use crate::tree::{self, Tree, Visitor};
@@ -209,6 +209,10 @@ impl Pages for Readable<'_> {
     fn extent(&self, extent: Extent) -> Result<&[u8]> {
         self.avoid_damage(extent.id)
             .and_then(|()| self.snapshot.extent(extent))
+    }
+
+    fn evicted(&self, evicted: Evicted) -> Result<&[u8]> {
+        self.snapshot.evicted(evicted)
     }
 
     fn corrupt(&self, id: PageId, damage: Damage) -> Error {

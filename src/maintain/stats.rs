@@ -2,7 +2,7 @@
 
 use crate::engine::{Engine, catalog};
 use crate::error::{Error, Result};
-use crate::node::{Node, Patch};
+use crate::node::{Home, Node, Patch};
 use crate::pager::page_table::{self, Visit};
 use crate::pager::{Holders, Snapshot, bytes_held_by, journal};
 use crate::tree::{self, Tree, Visitor};
@@ -41,8 +41,13 @@ pub struct Stats {
     pub buffer_bytes: u64,
     /// The memory for changes that are not in their leaves yet. `checkpoint` puts them there.
     pub patch_bytes: u64,
+    /// The memory of the writer's filters, which let it add a key without reading a leaf.
+    pub filter_bytes: u64,
+    /// What the three above may take together: [`buffer_size`](crate::Options::buffer_size) and
+    /// [`filter_size`](crate::Options::filter_size). It is zero for a read-only handle.
+    pub memory_limit_bytes: u64,
     /// The memory that only this handle's older read transactions keep: the changed pages and the
-    /// patches that were current when they began. It comes on top of the two above.
+    /// patches that were current when they began. It comes on top of that limit.
     pub reader_bytes: u64,
     /// The generation of the oldest open snapshot in any process, if it is older than `generation`.
     pub oldest_reader: Option<u64>,
@@ -115,6 +120,8 @@ pub(crate) fn stats(engine: &Engine) -> Result<Stats> {
         pinned_bytes: pinned_blocks * page_bytes,
         buffer_bytes: snapshot.footprint().blocks * page_bytes,
         patch_bytes: snapshot.patches.weight(),
+        filter_bytes: shared.map_or(0, |shared| shared.filter_bytes()),
+        memory_limit_bytes: shared.map_or(0, |shared| shared.memory_limit_bytes()),
         reader_bytes: bytes_held_by(&engine.open_snapshots(), snapshot),
         oldest_reader: pinned.iter().map(|generations| generations.start).min(),
         replayed_commits: engine.recovery.commits,
@@ -198,9 +205,9 @@ impl Visitor for TableStats {
         self.fill += fill;
         self.fill_histogram[((fill * 10.0) as usize).min(9)] += 1;
         for cell in patch.merged(node) {
-            let value_len = cell.extent().map_or(cell.value.len(), |extent| extent.len) as u64;
+            let value_len = cell.value_len() as u64;
             self.payload_bytes += cell.key.len() as u64 + value_len;
-            if cell.is_extent {
+            if cell.home == Home::Extent {
                 self.extents += 1;
                 self.extent_bytes += value_len.next_multiple_of(page_size as u64);
             }

@@ -4,8 +4,8 @@ use std::ops::Range;
 
 use super::search::{common_prefix, head};
 use super::{
-    Cell, EXTENT_BIT, HAS_EXTENTS, HEAD_BYTES, HEADER_BYTES, Node, PageId, SLOT_BYTES, SPAN_BYTES,
-    TableId, at, capacity,
+    Cell, EXTENT_BIT, HAS_EXTENTS, HEAD_BYTES, HEADER_BYTES, Home, Node, PageId, SLOT_BYTES,
+    SPAN_BYTES, TableId, at, capacity,
 };
 use crate::bytes::{put, put_u16, put_u48, u8_at, u16_at};
 
@@ -98,7 +98,7 @@ impl<'a> NodeMut<'a> {
             return false;
         };
         let old = self.view().cell_of(span);
-        let same = old.value.len() == cell.value.len() && old.is_extent == cell.is_extent;
+        let same = old.value.len() == cell.value.len() && old.home == cell.home;
         if same {
             let start = self.bytes.len() - u16_at(span, 0) + old.key.len();
             put(self.bytes, start, cell.value);
@@ -144,7 +144,8 @@ impl<'a> NodeMut<'a> {
         put_u16(self.bytes, at::HEAP, heap);
         put_u16(self.bytes, at::LIVE, u16_at(self.bytes, at::LIVE) + len);
         let mut key_len = cell.key.len();
-        if cell.is_extent {
+        debug_assert_ne!(cell.home, Home::Journal);
+        if cell.home == Home::Extent {
             key_len |= EXTENT_BIT;
             self.bytes[at::FLAGS] |= HAS_EXTENTS;
         }

@@ -5,6 +5,7 @@
 
 mod edit;
 mod extent;
+mod filter;
 mod pages;
 mod patch;
 mod prefetch;
@@ -15,8 +16,9 @@ mod verify;
 
 pub(crate) use edit::{NodeMut, Trend};
 pub(crate) use extent::{Extent, ExtentSummary, MAX_VALUE_BYTES};
+pub(crate) use filter::{FilterLine, Verdict};
 pub(crate) use pages::{Pages, PagesMut};
-pub(crate) use patch::{Delta, Patch, SharedPatch};
+pub(crate) use patch::{Delta, Evicted, Patch, SharedPatch};
 pub(crate) use prefetcher::Prefetcher;
 pub(crate) use scrub::{absorb, is_zero, scrub};
 pub(crate) use search::common_prefix;
@@ -83,9 +85,9 @@ const CHILD_BYTES: usize = 6;
 const HAS_EXTENTS: u8 = 1;
 /// In a span's key length: the cell's value refers to an extent.
 const EXTENT_BIT: usize = 1 << 15;
-/// In a span's key length: must be zero.
-const RESERVED_BIT: usize = 1 << 14;
-const KEY_LEN_MASK: usize = RESERVED_BIT - 1;
+/// In a span's key length: the value is in the journal. Only a patch may have it.
+const EVICTED_BIT: usize = 1 << 14;
+const KEY_LEN_MASK: usize = EVICTED_BIT - 1;
 /// The longest key at any page size.
 pub(crate) const LONGEST_KEY: usize = KEY_LEN_MASK;
 
@@ -109,13 +111,23 @@ pub(crate) fn least_fanout(page_size: usize, key_len: usize) -> u64 {
     (capacity(page_size) / (SLOT_BYTES + key_len + CHILD_BYTES) + 1) as u64
 }
 
+/// Where a cell's value lies.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub(crate) enum Home {
+    #[default]
+    Here,
+    /// The cell is a patch's, and holds an encoded [`Evicted`].
+    Journal,
+    /// The cell holds an encoded [`Extent`].
+    Extent,
+}
+
 /// A key and its value, or a separator and the child to its right.
 #[derive(Debug, Clone, Copy, Default)]
 pub(crate) struct Cell<'a> {
     pub key: &'a [u8],
     pub value: &'a [u8],
-    /// The value is an encoded [`Extent`].
-    pub is_extent: bool,
+    pub home: Home,
 }
 
 impl<'a> Cell<'a> {
@@ -124,7 +136,7 @@ impl<'a> Cell<'a> {
         Self {
             key,
             value,
-            is_extent: false,
+            home: Home::Here,
         }
     }
 
@@ -132,6 +144,22 @@ impl<'a> Cell<'a> {
     #[inline]
     pub fn size(self) -> usize {
         SLOT_BYTES + self.key.len() + self.value.len()
+    }
+
+    /// The same, once an evicted value is back in it.
+    #[inline]
+    pub fn whole_size(self) -> usize {
+        let value_len = self.evicted().map_or(self.value.len(), |value| value.len);
+        SLOT_BYTES + self.key.len() + value_len
+    }
+
+    /// The length of the value, wherever it lies.
+    pub fn value_len(self) -> usize {
+        match self.home {
+            Home::Here => self.value.len(),
+            Home::Journal => Evicted::decode(self.value).len,
+            Home::Extent => Extent::decode(self.value).len,
+        }
     }
 
     /// With no cell over half a node, one split always makes room for one more.
@@ -147,7 +175,12 @@ impl<'a> Cell<'a> {
 
     #[inline]
     pub fn extent(self) -> Option<Extent> {
-        self.is_extent.then(|| Extent::decode(self.value))
+        (self.home == Home::Extent).then(|| Extent::decode(self.value))
+    }
+
+    #[inline]
+    pub fn evicted(self) -> Option<Evicted> {
+        (self.home == Home::Journal).then(|| Evicted::decode(self.value))
     }
 }
 
@@ -262,7 +295,11 @@ impl<'a> Node<'a> {
         Cell {
             key,
             value,
-            is_extent: key_len & EXTENT_BIT != 0,
+            home: match key_len & !KEY_LEN_MASK {
+                0 => Home::Here,
+                EVICTED_BIT => Home::Journal,
+                _ => Home::Extent,
+            },
         }
     }
 

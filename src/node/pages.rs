@@ -1,7 +1,7 @@
 //! The narrow interface between the tree, which knows pages by id, and the pager, which has them.
 
 use super::prefetcher::{IgnoreHints, Prefetcher};
-use super::{Cell, Extent, Node, NodeMut, PageId, Patch, SharedPatch, TableId};
+use super::{Cell, Evicted, Extent, Home, Node, NodeMut, PageId, Patch, SharedPatch, TableId};
 use crate::error::{Damage, Error, Result};
 
 pub(crate) trait Pages: Send + Sync {
@@ -12,6 +12,9 @@ pub(crate) trait Pages: Send + Sync {
     fn patch(&self, leaf: PageId) -> Patch<'_>;
 
     fn extent(&self, extent: Extent) -> Result<&[u8]>;
+
+    /// A value that one of the patches has left to the journal.
+    fn evicted(&self, evicted: Evicted) -> Result<&[u8]>;
 
     fn corrupt(&self, id: PageId, damage: Damage) -> Error;
 
@@ -40,18 +43,18 @@ pub(crate) trait PagesMut: Pages {
     /// Gives `leaf` a patch with one new delta, which has `cell_bytes`.
     fn set_patch(&mut self, leaf: PageId, patch: SharedPatch, cell_bytes: usize);
 
-    /// Takes the patch off `leaf`, which must have one.
-    fn take_patch(&mut self, leaf: PageId) -> SharedPatch;
+    /// Takes the patch off `leaf`, which must have one, and gives it with all its values.
+    fn take_patch(&mut self, leaf: PageId) -> Result<SharedPatch>;
 }
 
 impl<'a> Cell<'a> {
     /// The value of a leaf's cell, wherever it lies.
     #[inline(always)]
     pub fn load(self, pages: &'a dyn Pages) -> Result<&'a [u8]> {
-        if self.is_extent {
-            pages.extent(Extent::decode(self.value))
-        } else {
-            Ok(self.value)
+        match self.home {
+            Home::Here => Ok(self.value),
+            Home::Journal => pages.evicted(Evicted::decode(self.value)),
+            Home::Extent => pages.extent(Extent::decode(self.value)),
         }
     }
 }

@@ -19,6 +19,9 @@ pub(crate) trait Prefetcher {
 
     /// These pages are about to be read. This costs system calls, so ask `is_cold` first.
     fn will_read(&self, _ids: &[PageId]) {}
+
+    /// The same for leaves whose entries are all about to be read, with their evicted values.
+    fn will_scan(&self, _leaves: &[PageId]) {}
 }
 
 pub(super) struct IgnoreHints;

@@ -41,24 +41,25 @@ pub(crate) fn scrub(page: &mut [u8]) {
 }
 
 /// Makes the copy of a leaf take in as much of its `patch` as fits, so that it has no hidden cells.
-/// Gives a patch of the rest, or `None` if the two do not belong together.
-pub(crate) fn absorb(page: &mut [u8], patch: Patch<'_>) -> Option<SharedPatch> {
+/// `whole` is that patch with all its values. Gives a patch of the rest, in which the same values are
+/// evicted and every delta is placed, or `None` if the leaf and the patch do not belong together.
+pub(crate) fn absorb(page: &mut [u8], patch: Patch<'_>, whole: Patch<'_>) -> Option<SharedPatch> {
     patch.suits(Node::new(page)).then_some(())?;
     let mut leaf = NodeMut::new(page);
-    for index in patch.deltas().rev().filter_map(|delta| delta.in_leaf.ok()) {
+    for index in patch.deltas().rev().filter_map(|delta| delta.in_leaf?.ok()) {
         leaf.remove(index..index + 1);
     }
-    let mut rest: Vec<Delta<'_>> = patch.deltas().collect();
-    rest.retain(|delta| {
+    let mut rest: Vec<Delta<'_>> = Vec::new();
+    for (delta, whole) in patch.deltas().zip(whole.deltas()) {
         let index = leaf.view().search_after(delta.key);
-        delta.cell().is_some_and(|cell| !leaf.insert(index, cell))
-    });
-    let mut deltas = rest.into_iter().enumerate();
-    deltas.try_fold(SharedPatch::empty(), |patch, (index, delta)| {
-        let in_leaf = leaf.view().search(delta.key);
-        let delta = Delta { in_leaf, ..delta };
-        patch.view().with(Err(index), delta, 0, usize::MAX)
-    })
+        if whole.cell().is_some_and(|cell| !leaf.insert(index, cell)) {
+            rest.push(delta);
+        }
+    }
+    for delta in &mut rest {
+        delta.in_leaf = Some(leaf.view().search(delta.key));
+    }
+    Some(SharedPatch::of(0, rest.into_iter()))
 }
 
 pub(crate) fn is_zero(bytes: &[u8]) -> bool {

@@ -4,7 +4,7 @@ use std::cmp::Ordering;
 
 use super::search::{common_prefix, compare, head};
 use super::{
-    CHILD_BYTES, Extent, HAS_EXTENTS, MAX_LEVEL, Node, RESERVED_BIT, SLOT_BYTES, at, capacity,
+    CHILD_BYTES, EVICTED_BIT, Extent, HAS_EXTENTS, Home, MAX_LEVEL, Node, SLOT_BYTES, at, capacity,
     max_key_len,
 };
 use crate::bytes::{put, u8_at, u16_at, u32_at, u64_at};
@@ -57,11 +57,11 @@ impl Node<'_> {
             let len = (u16_at(span, 2) & super::KEY_LEN_MASK) + u16_at(span, 4);
             cell_bytes += len;
             sound &= (len..=heap).contains(&u16_at(span, 0))
-                && u16_at(span, 2) & RESERVED_BIT == 0
+                && u16_at(span, 2) & EVICTED_BIT == 0
                 && cell.key.len() <= max_key_len(page_size)
                 && cell.fits(page_size)
                 && u32::from_le_bytes(*stored_head) == head(cell.key, prefix_len)
-                && match (self.is_leaf(), cell.is_extent) {
+                && match (self.is_leaf(), cell.home == Home::Extent) {
                     (true, true) => cell.value.len() == Extent::BYTES && self.may_hold_extents(),
                     (true, false) => true,
                     (false, is_extent) => !is_extent && cell.value.len() == CHILD_BYTES,

@@ -43,7 +43,7 @@ pub(crate) use named::holders::Holders;
 pub(crate) use page_table::Sink;
 pub(crate) use page_table::checksum::Checksum;
 pub(crate) use page_table::location::{Kind, Location, PageTable};
-pub(crate) use patches::{Patches, journal};
+pub(crate) use patches::{Eviction, Patches, journal};
 pub(crate) use read::generation::Generation;
 pub(crate) use read::open_snapshots::{OpenSnapshots, bytes_held_by};
 pub(crate) use read::snapshot::Snapshot;
@@ -51,6 +51,7 @@ pub(crate) use read::snapshot::Snapshot;
 use std::sync::Arc;
 
 use crate::error::{Error, Result};
+use crate::node::{PageId, Pages, Verdict};
 use crate::wal::Tail;
 use alloc::free_blocks::FreeBlocks;
 use copies::Copies;
@@ -81,6 +82,7 @@ impl Pager {
         latest: &Snapshot,
         mut copies: Copies,
         max_size: u64,
+        filter_bytes: u64,
         retired: Arc<Retired>,
     ) -> Result<Self> {
         let Generation { header, file, .. } = &*latest.generation;
@@ -112,10 +114,32 @@ impl Pager {
             free_ids,
             space,
             wal: Tail::default(),
-            patching: Patching::of(header, &latest.patches),
+            patching: Patching::of(header, &latest.patches, filter_bytes),
             copies,
             staging: Vec::new(),
             turnover: 0,
         })
+    }
+
+    /// What the filter of `leaf` says of `key`, if `draft` has that leaf as the file does.
+    #[inline]
+    pub fn ask_filter(&self, draft: &Draft, leaf: PageId, key: &[u8]) -> Verdict {
+        if !draft.reads_from_file(leaf) {
+            return Verdict::MayHave;
+        }
+        let generation = draft.base.generation.header.generation;
+        self.patching.filters.ask(generation, leaf, key)
+    }
+
+    /// Makes the filter of `id`, if the `latest` snapshot has a leaf of that id in the file. Damage is left
+    /// for whoever needs that leaf to report.
+    pub fn make_filter(&mut self, latest: &Snapshot, id: PageId) {
+        if !latest.has_changed(id)
+            && let Ok(leaf) = latest.node(id)
+            && leaf.is_leaf()
+        {
+            let generation = latest.generation.header.generation;
+            self.patching.filters.learn(generation, leaf);
+        }
     }
 }

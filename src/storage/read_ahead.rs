@@ -109,12 +109,7 @@ impl ReadAhead {
 
     /// Starts the disk on all of `places` at once, and sorts them on the way.
     pub fn request(&self, ask: Ask<'_>, places: &mut [Range<u64>], file_len: u64) {
-        places.sort_unstable_by_key(|place| place.start);
-        let mut requests = 0;
-        for joined in places.chunk_by(|left, right| left.end == right.start) {
-            ask(joined[0].start..joined[joined.len() - 1].end);
-            requests += 1;
-        }
+        let requests = ask_together(ask, places);
         self.cool_down(places.len() as u64);
         // Among others, a request takes a quarter of the time of a miss. But a scan that asks for
         // so many has come far, and is likely to go on.
@@ -133,6 +128,17 @@ impl ReadAhead {
             ask(start..file_len.min(start + step));
         }
     }
+}
+
+/// Asks for adjacent `places` in one request, and gives the number of requests. It sorts them on the way.
+pub(super) fn ask_together(ask: Ask<'_>, places: &mut [Range<u64>]) -> u64 {
+    places.sort_unstable_by_key(|place| place.start);
+    let mut requests = 0;
+    for joined in places.chunk_by(|left, right| left.end == right.start) {
+        ask(joined[0].start..joined[joined.len() - 1].end);
+        requests += 1;
+    }
+    requests
 }
 
 #[cfg(test)]

@@ -12,7 +12,7 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 
-use super::read_ahead::ReadAhead;
+use super::read_ahead::{self, ReadAhead};
 use super::{FileStorage, Map, Process, Storage, Warming, platform};
 use crate::error::{Damage, Error, Result, copy_of_io};
 use crate::sync::Mutex;
@@ -252,6 +252,11 @@ impl Volume {
     pub fn will_read(&self, places: &mut [Range<u64>], file_len: u64) {
         let ask = |range| self.storage.will_read(range);
         self.read_ahead.request(&ask, places, file_len);
+    }
+
+    /// The same for pages that say nothing of whether the rest of the file will be wanted.
+    pub fn will_read_once(&self, places: &mut [Range<u64>]) {
+        read_ahead::ask_together(&|range| self.storage.will_read(range), places);
     }
 
     pub fn start_writeback(&self, range: Range<u64>) {

@@ -57,7 +57,7 @@ impl Ahead {
         let new = usize::from(self.requested)..count - unfilled.len();
         pages
             .prefetcher()
-            .will_read(ids.get(new).unwrap_or_default());
+            .will_scan(ids.get(new).unwrap_or_default());
         self.quiet = count as u16 / 2 - 1;
         self.requested = count as u16 / 2;
     }

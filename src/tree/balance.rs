@@ -153,8 +153,8 @@ pub(super) fn rebalance(
         return Err(pages.corrupt(left.id(), Damage::Overlap));
     }
 
-    tree.detach_patch(pages, left.id());
-    tree.detach_patch(pages, right.id());
+    tree.detach_patch(pages, left.id())?;
+    tree.detach_patch(pages, right.id())?;
 
     // Between two branches the separator comes down, to stand before the right one's first child.
     let first_child = right.child(0).to_bytes();

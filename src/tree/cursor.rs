@@ -113,7 +113,7 @@ impl<'p> Cursor<'p> {
         (self.cells, self.spans) = if patch.is_empty() {
             (leaf, leaf.spans())
         } else if stretch.is_multiple_of(2) {
-            let gap = patch.gap_before(stretch / 2, leaf.count());
+            let gap = patch.gap_before(stretch / 2, leaf);
             (leaf, leaf.spans().get(gap).unwrap_or_default())
         } else {
             (patch.cells(), patch.span(stretch / 2))
@@ -151,8 +151,8 @@ impl<'p> Cursor<'p> {
         let mut stretch = 0;
         if !patch.is_empty() {
             patch.prefetch(16);
-            let gap_start = |delta| patch.gap_before(delta, 0).start;
-            (stretch, index) = match patch.search(key, found) {
+            let gap_start = |delta| patch.gap_before(delta, leaf).start;
+            (stretch, index) = match patch.search(key, Some(found)) {
                 Ok(delta) => (2 * delta + 1, usize::from(after)),
                 Err(delta) => (2 * delta, index.saturating_sub(gap_start(delta))),
             };
@@ -286,10 +286,11 @@ impl<'p> Cursor<'p> {
         let mut last = left.last_key();
         let mut first = right.key(0);
         if !before.is_empty() || !after.is_empty() {
-            let outside = |delta: &Delta<'_>| delta.in_leaf == Err(left.count());
+            let outside =
+                |delta: &Delta<'_>| delta.in_leaf.is_none_or(|at| at == Err(left.count()));
             let highest = before.deltas().next_back().filter(outside);
             last = highest.map_or(last, |delta| last.max(delta.key));
-            let outside = |delta: &Delta<'_>| delta.in_leaf == Err(0);
+            let outside = |delta: &Delta<'_>| delta.in_leaf.is_none_or(|at| at == Err(0));
             let lowest = after.delta(0).filter(outside);
             first = lowest.map_or(first, |delta| first.min(delta.key));
         }

@@ -3,7 +3,8 @@
 use std::ops::{Deref, DerefMut};
 
 use super::Tree;
-use crate::node::{Delta, PageId, PagesMut, SharedPatch};
+use crate::error::Result;
+use crate::node::{PageId, PagesMut, SharedPatch};
 
 /// A patch names its leaf's cells by index, so it comes off before they change. It then waits here,
 /// with its entries missing from the tree, until the tree is whole enough to fold it.
@@ -21,13 +22,13 @@ impl<'t> Edit<'t> {
 
     /// Takes any patch off `leaf`, whose cells are about to change.
     #[inline]
-    pub fn detach_patch(&mut self, pages: &mut impl PagesMut, leaf: PageId) {
-        let patch = pages.patch(leaf);
-        if !patch.is_empty() {
-            let net: i64 = patch.deltas().map(Delta::net).sum();
-            self.tree.len = self.tree.len.saturating_add_signed(-net);
-            self.detached.push(pages.take_patch(leaf));
+    pub fn detach_patch(&mut self, pages: &mut impl PagesMut, leaf: PageId) -> Result<()> {
+        if !pages.patch(leaf).is_empty() {
+            let patch = pages.take_patch(leaf)?;
+            self.tree.len = self.tree.len.saturating_add_signed(-patch.view().net());
+            self.detached.push(patch);
         }
+        Ok(())
     }
 
     #[inline(always)]

@@ -93,8 +93,7 @@ impl<'a> Walk<'a> {
             self.require(leaf.previous() == last, leaf.id(), Damage::Chain)?;
         }
         self.last_leaf = Some((leaf.id(), Some(leaf.next())));
-        let deltas = self.pages.patch(leaf.id()).deltas();
-        let net: i64 = deltas.map(|delta| delta.net()).sum();
+        let net = self.pages.patch(leaf.id()).net();
         let count = (leaf.count() as u64).saturating_add_signed(net);
         self.entries = self.entries.map(|entries| entries + count);
         Ok(())

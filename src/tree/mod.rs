@@ -10,6 +10,7 @@ mod blind;
 mod cursor;
 mod edit;
 mod get;
+mod group;
 mod insert;
 mod invariants;
 mod pack;
@@ -19,11 +20,12 @@ mod refill;
 mod remove;
 mod spot;
 
-pub(crate) use blind::Approach;
+pub(crate) use blind::{Approach, insert_blind};
 pub(crate) use cursor::{Cursor, Position};
 pub(crate) use get::{BATCH, get, get_batch};
+pub(crate) use group::{Group, Refill};
 pub(crate) use invariants::{Visitor, walk};
-pub(crate) use patching::{Refill, fold_around, hides_growth, insert, pack, remove, remove_range};
+pub(crate) use patching::{hides_growth, insert, may_hide_growth, pack, remove, remove_range};
 pub(crate) use range::{Bounds, Entry, Range};
 pub(crate) use spot::Spot;
 
@@ -55,6 +57,12 @@ impl Tree {
             len,
             growing: PageId::NONE,
         }
+    }
+
+    /// Whether the latest insert was past the last key.
+    #[inline]
+    pub fn is_growing(&self) -> bool {
+        !self.growing.is_none()
     }
 
     /// Passes `node` only if it is this tree's and at `level`. As levels fall by one at each step,

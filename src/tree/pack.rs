@@ -61,7 +61,7 @@ fn renumber(pages: &mut impl PagesMut, tree: &mut Edit<'_>, id: PageId) -> Resul
     if lowest.is_none_or(|lowest| lowest.0 > id.0 / 2) {
         return Ok(id);
     }
-    tree.detach_patch(pages, id);
+    tree.detach_patch(pages, id)?;
     let copy = pages.node(id)?.bytes().to_vec();
     let old = Node::new(&copy);
     let mut node = pages.new_node(tree.table, old.level())?;

@@ -5,12 +5,11 @@
 use super::edit::Edit;
 use super::insert::insert_in_leaf;
 use super::pack::pack_leaf;
-use super::refill::refill;
 use super::remove::{remove_from_leaf, remove_some};
 use super::{Bounds, Spot, Tree};
 use crate::error::Result;
-use crate::node::{Cell, Delta, PageId, Pages, PagesMut, Patch, SharedPatch, capacity};
-use crate::thresholds::{LEAST_DELTA_WEIGHT, PUSHED_OUT_FACTOR, REFILL_PERCENT};
+use crate::node::{Cell, Delta, Home, PageId, Pages, PagesMut, Patch, SharedPatch, capacity};
+use crate::thresholds::{LEAST_DELTA_WEIGHT, PUSHED_OUT_FACTOR};
 
 /// Stores `cell` at the `spot` of its key, and says whether the key was new. The cell must fit in
 /// a node. With the number of a commit to `delta_in`, it goes to the leaf's patch if it can.
@@ -24,7 +23,7 @@ pub(crate) fn insert(
 ) -> Result<bool> {
     let tree = &mut Edit::new(tree);
     if let Some(commit) = delta_in
-        && !cell.is_extent
+        && cell.home == Home::Here
         && !spot.leaf.is_none()
         && let Some(was_there) = add_delta(pages, tree, spot, cell.key, Some(cell.value), commit)?
     {
@@ -46,12 +45,18 @@ pub(crate) fn hides_growth(pages: &impl Pages, spot: Spot, cell: Cell<'_>) -> Re
     }
     let leaf = pages.node(spot.leaf)?;
     let patch = pages.patch(spot.leaf);
-    let weight = patch.weight() + LEAST_DELTA_WEIGHT.max(cell.size() as u64);
-    if leaf.used_bytes() as u64 <= leaf.count() as u64 * weight * PUSHED_OUT_FACTOR {
+    if !may_hide_growth(patch, leaf.mean_cell_bytes(), cell) {
         return Ok(false);
     }
-    let replaced = spot.cell(pages)?.map_or(0, Cell::size);
+    let replaced = spot.cell(pages)?.map_or(0, Cell::whole_size);
     Ok(patch.merged_bytes(leaf) + cell.size() > capacity(leaf.bytes().len()) + replaced)
+}
+
+/// The part of that test which needs no leaf: whether its cells are far larger than the patch would be.
+#[inline]
+pub(crate) fn may_hide_growth(patch: Patch<'_>, mean_cell_bytes: usize, cell: Cell<'_>) -> bool {
+    let weight = patch.whole_weight() + LEAST_DELTA_WEIGHT.max(cell.size() as u64);
+    mean_cell_bytes as u64 > weight * PUSHED_OUT_FACTOR
 }
 
 /// Removes `key` from its `spot`, and says whether it was there.
@@ -100,7 +105,7 @@ fn remove_from_patched(
         return remove_from_leaf(pages, tree, spot, key).map(drop);
     }
     // With both the key and the patch, the leaf would split.
-    tree.detach_patch(pages, spot.leaf);
+    tree.detach_patch(pages, spot.leaf)?;
     let patch = tree.next_detached().unwrap_or_else(SharedPatch::empty);
     remove_from_leaf(pages, tree, spot, key)?;
     let others = patch.view().deltas().filter(|delta| delta.key != key);
@@ -135,56 +140,9 @@ pub(crate) fn pack(
 }
 
 /// Makes `leaf` show what its patch says, if it has one.
-fn fold(pages: &mut impl PagesMut, tree: &mut Edit<'_>, leaf: PageId) -> Result<()> {
-    tree.detach_patch(pages, leaf);
+pub(super) fn fold(pages: &mut impl PagesMut, tree: &mut Edit<'_>, leaf: PageId) -> Result<()> {
+    tree.detach_patch(pages, leaf)?;
     fold_detached(pages, tree)
-}
-
-/// When a fold deals the entries of neighbouring leaves out anew.
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Refill {
-    /// If so many of them have patches that it takes few more writes.
-    IfCheap,
-    /// That takes the least room, since it splits no leaf in half.
-    Always,
-}
-
-/// Folds the patch of `leaf`, and those of its siblings among `most_leaves` adjacent ones.
-/// Neighbours share a parent, directories and links, so they cost less together.
-pub(crate) fn fold_around(
-    pages: &mut impl PagesMut,
-    tree: &mut Tree,
-    leaf: PageId,
-    most_leaves: usize,
-    when: Refill,
-) -> Result<()> {
-    let tree = &mut Edit::new(tree);
-    let (path, _) = tree.path(pages, pages.node(leaf)?.key(0))?;
-    let mut patched = Vec::new();
-    if let Some(step) = path.last() {
-        let parent = pages.node(step.id)?;
-        let most = most_leaves.max(1);
-        let start = step.index - step.index % most;
-        let children = start..(start + most).min(parent.count() + 1);
-        let ids: Vec<PageId> = children.clone().map(|index| parent.child(index)).collect();
-        patched.extend(ids.iter().filter(|&&id| !pages.patch(id).is_empty()));
-        let is_cheap = patched.len() > 1 && patched.len() * 100 >= ids.len() * REFILL_PERCENT;
-        let refills = is_cheap || (when == Refill::Always && ids.len() > 1);
-        if pages
-            .prefetcher()
-            .is_cold(patched.last().copied().unwrap_or_default())
-        {
-            pages
-                .prefetcher()
-                .will_read(if refills { &ids } else { &patched });
-        }
-        if refills {
-            refill(pages, tree, step.id, children)?;
-            patched.clear();
-        }
-    }
-    let mut rest = patched.into_iter().chain([leaf]);
-    rest.try_for_each(|leaf| fold(pages, tree, leaf))
 }
 
 #[inline(never)]
@@ -215,19 +173,20 @@ fn add_delta(
     let delta = Delta {
         key,
         value,
-        in_leaf: spot.found,
+        home: Home::Here,
+        in_leaf: Some(spot.found),
         commit: commit as u32,
     };
     let page_size = leaf.bytes().len();
-    let [old_size, new_size] = [old, delta.cell()].map(|cell| cell.map_or(0, Cell::size));
+    let [old_size, new_size] = [old, delta.cell()].map(|cell| cell.map_or(0, Cell::whole_size));
     let lost = old_size.saturating_sub(new_size);
     // An extent has to be freed. A leaf that gets thin has to merge, or scans would cross empty ones.
     let gets_thin = || lost > 0 && patch.merged_bytes(leaf) < capacity(page_size) / 4 + lost;
-    if old.is_some_and(|old| old.is_extent) || gets_thin() {
+    if old.is_some_and(|old| old.home == Home::Extent) || gets_thin() {
         return Ok(None);
     }
     let found = spot.in_patch.unwrap_or(Err(0));
-    let Some(new) = patch.with(found, delta, commit, Patch::limit(page_size)) else {
+    let Some(new) = patch.with(found, delta, tree.table, commit, Patch::limit(page_size)) else {
         return Ok(None);
     };
     // Only a damaged tree can have brought about a leaf or a patch that was unsound already.

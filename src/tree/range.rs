@@ -4,7 +4,7 @@ use std::ops::Bound;
 
 use super::{Cursor, Position, Tree};
 use crate::error::Result;
-use crate::node::{Cell, Extent, Pages};
+use crate::node::{Cell, Home, Pages};
 
 pub(crate) type Bounds<'k> = (Bound<&'k [u8]>, Bound<&'k [u8]>);
 
@@ -20,21 +20,21 @@ pub(super) fn is_reversed(bounds: Bounds<'_>) -> bool {
 /// How many entries ahead of a scan the start of a large value is fetched.
 const EXTENTS_AHEAD: usize = 3;
 
-/// The large value that `reference` names. Each lies far from the last, so this also starts the
-/// cache miss for that of the cell at `coming`.
+/// The value of `cell`, which lies elsewhere. Each large value lies far from the last, so this also starts
+/// the cache miss for that of the cell at `coming`.
 #[inline(never)]
-fn extent<'p>(cursor: &Cursor<'p>, reference: &[u8], coming: usize) -> Result<&'p [u8]> {
+fn distant_value<'p>(cursor: &Cursor<'p>, cell: Cell<'p>, coming: usize) -> Result<&'p [u8]> {
     let coming = cursor.spans.get(coming);
     if let Some(extent) = coming.and_then(|span| cursor.cells.cell_of(span).extent()) {
         cursor.pages.prefetcher().prefetch_extent(extent.id);
     }
-    cursor.pages.extent(Extent::decode(reference))
+    cell.load(cursor.pages)
 }
 
 #[inline(never)]
-fn sound_extent<'p>(cursor: &Cursor<'p>, reference: &[u8]) -> Option<&'p [u8]> {
+fn sound_value<'p>(cursor: &Cursor<'p>, cell: Cell<'p>) -> Option<&'p [u8]> {
     let coming = cursor.index.wrapping_sub(EXTENTS_AHEAD + 1);
-    extent(cursor, reference, coming).ok()
+    distant_value(cursor, cell, coming).ok()
 }
 
 /// Two cursors that move towards each other. An unbounded end is placed when it is first used.
@@ -135,10 +135,10 @@ impl<'p> Range<'p> {
         let span = self.back.spans.get(index);
         let span = span.filter(|_| index >= self.back_stop)?;
         let cell = self.back.cells.cell_of(span);
-        let value = if cell.is_extent {
-            sound_extent(&self.back, cell.value)?
-        } else {
+        let value = if cell.home == Home::Here {
             cell.value
+        } else {
+            sound_value(&self.back, cell)?
         };
         self.back.index = index;
         Some((cell.key, value))
@@ -148,10 +148,10 @@ impl<'p> Range<'p> {
     fn load(&mut self, cell: Option<Cell<'p>>) -> Result<Option<Entry<'p>>> {
         let Some(cell) = cell else { return Ok(None) };
         let front = &self.front;
-        let value = if cell.is_extent {
-            extent(front, cell.value, front.index + EXTENTS_AHEAD - 1)
-        } else {
+        let value = if cell.home == Home::Here {
             Ok(cell.value)
+        } else {
+            distant_value(front, cell, front.index + EXTENTS_AHEAD - 1)
         };
         match value {
             Ok(value) => Ok(Some((cell.key, value))),

@@ -26,13 +26,20 @@ pub(super) fn refill(
         patches.push(if pages.patch(id).is_empty() {
             SharedPatch::empty()
         } else {
-            pages.take_patch(id)
+            pages.take_patch(id)?
         });
     }
     let leaves: Vec<Node<'_>> = copies.chunks(page_size).map(Node::new).collect();
     let pairs = leaves.iter().zip(&patches);
-    let merged = pairs.flat_map(|(&leaf, patch)| patch.view().merged(leaf));
-    let cells: Vec<Cell<'_>> = merged.collect();
+    let mut cells: Vec<Cell<'_>> = Vec::new();
+    for (&leaf, patch) in pairs {
+        let before = cells.len();
+        patch.view().merged(leaf).for_each(|cell| cells.push(cell));
+        // If an unplaced delta has met its key, the table's length counts that key twice.
+        if (cells.len() - before) as i64 != leaf.count() as i64 + patch.view().net() {
+            return Err(pages.corrupt(leaf.id(), Damage::Journal));
+        }
+    }
     // The leaves are about to pass for sound, so they must be. This also shows that no id is there twice.
     let is_sorted = cells.is_sorted_by(|left, right| left.key < right.key);
     let (Some(first), Some(last), true) = (cells.first(), leaves.last(), is_sorted) else {

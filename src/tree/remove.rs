@@ -77,7 +77,7 @@ pub(super) fn remove_some(
     let (path, leaf) = tree.path(pages, &key)?;
     let id = leaf.id();
     if !pages.patch(id).is_empty() {
-        tree.detach_patch(pages, id);
+        tree.detach_patch(pages, id)?;
         return Ok(true);
     }
     let end = match bounds.1 {
@@ -129,7 +129,7 @@ fn drop_following_leaves(
         }
         next = sibling.next();
         let cells = 0..sibling.count();
-        tree.detach_patch(pages, sibling_id);
+        tree.detach_patch(pages, sibling_id)?;
         forget(pages, tree, sibling_id, cells)?;
         pages.free_node(sibling_id);
         last += 1;

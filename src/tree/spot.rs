@@ -39,7 +39,7 @@ impl Spot {
         Self {
             leaf: leaf.id(),
             found,
-            in_patch: (!patch.is_empty()).then(|| patch.search(key, found)),
+            in_patch: (!patch.is_empty()).then(|| patch.search(key, Some(found))),
             at_end: leaf.next().is_none() && found == Err(leaf.count()),
         }
     }

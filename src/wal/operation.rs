@@ -28,6 +28,11 @@ pub(crate) enum Operation<'a> {
         /// the pages that the commit did, and needs no more room than was reserved for those.
         as_delta: bool,
     },
+    /// An insert of a key that was new, which became a delta without its leaf being read.
+    InsertBlind {
+        key: &'a [u8],
+        value: &'a [u8],
+    },
     Remove {
         key: &'a [u8],
         as_delta: bool,
@@ -47,6 +52,7 @@ const REMOVE: u8 = 6;
 const REMOVE_RANGE: u8 = 7;
 const INSERT_AS_DELTA: u8 = 8;
 const REMOVE_AS_DELTA: u8 = 9;
+const INSERT_BLIND: u8 = 10;
 
 const UNBOUNDED: u8 = 0;
 const INCLUDED: u8 = 1;
@@ -68,6 +74,7 @@ impl Operation<'_> {
                 let tag = if as_delta { INSERT_AS_DELTA } else { INSERT };
                 put(out, tag, [key, value]);
             }
+            Self::InsertBlind { key, value } => put(out, INSERT_BLIND, [key, value]),
             Self::Remove { key, as_delta } => {
                 let tag = if as_delta { REMOVE_AS_DELTA } else { REMOVE };
                 put(out, tag, [key]);
@@ -150,6 +157,10 @@ impl<'a> Operations<'a> {
                 key: self.field()?,
                 value: self.field()?,
                 as_delta: tag == INSERT_AS_DELTA,
+            },
+            INSERT_BLIND => Operation::InsertBlind {
+                key: self.field()?,
+                value: self.field()?,
             },
             REMOVE | REMOVE_AS_DELTA => Operation::Remove {
                 key: self.field()?,

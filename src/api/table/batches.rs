@@ -23,7 +23,12 @@ pub(super) fn change_many<K: AsRef<[u8]>, V: AsRef<[u8]>>(
             return filled.map(|()| count);
         }
         access.change(|txn, table| {
-            txn.will_change(table, batch.iter().map(|(key, _)| key.as_ref()))?;
+            txn.will_change(
+                table,
+                batch
+                    .iter()
+                    .map(|(key, value)| (key.as_ref(), value.is_some())),
+            )?;
             batch.drain(..).try_for_each(|(key, value)| {
                 count += u64::from(match value {
                     Some(value) => txn.insert(table, key.as_ref(), value.as_ref())?,

@@ -42,8 +42,9 @@ impl Transaction {
         // 4. Publish: the next transaction sees the commit now, and readers once it is durable.
         let needs = writer.publish(draft, &record, durable);
 
-        // 5. Upkeep: if there are too many patches, fold more than this commit has added.
-        writer.keep_up(delta_weight);
+        // 5. Upkeep: if there are too many patches, fold more than this commit has added. Then make the
+        //    filters that it lacked.
+        writer.keep_up(delta_weight, &self.filter_misses);
 
         // 6. Release the write lock, and only then wait for a sync that step 3 left out. The next
         //    transaction goes on meanwhile, and may share that sync.
@@ -71,6 +72,14 @@ impl Transaction {
             // One large transaction is no reason to leave patches for readers to merge.
             self.fold_while(|_, _| true)?;
             debug_assert_eq!(self.tables.draft.patches.weight(), 0);
+        }
+        if self.tables.draft.patches.weight() > 0 {
+            let names = &mut self.guard.writer()?.table_names;
+            for (table, name) in self.tables.open_names() {
+                if names.get(&table).is_none_or(|known| known != name) {
+                    names.insert(table, name.to_owned());
+                }
+            }
         }
         self.tables.close_tables()?;
         Ok(self.tables.draft.change_count() > 0)
@@ -101,7 +110,7 @@ impl Transaction {
         // The draft's base would keep the blocks of the old generation from being freed.
         drop(self.tables);
         writer.tidy(trim);
-        writer.keep_up(delta_weight);
+        writer.keep_up(delta_weight, &self.filter_misses);
         Ok(())
     }
 }

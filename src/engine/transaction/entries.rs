@@ -5,10 +5,10 @@ use std::ops::{Bound, RangeBounds};
 use super::{Intent, Transaction};
 use crate::engine::tables::Handle;
 use crate::error::{Damage, Result};
-use crate::node::{Cell, Extent, PageId, Pages, Prefetcher};
+use crate::node::{Cell, Extent, PageId, Pages, Prefetcher, Verdict};
 use crate::pager::Spill;
 use crate::thresholds::BATCH_PROBES;
-use crate::tree::{self, Approach, Bounds, Spot};
+use crate::tree::{self, Bounds, Spot};
 use crate::wal::Operation;
 
 /// What [`Transaction::update`] is to do with a key.
@@ -22,7 +22,23 @@ impl Transaction {
     /// Says whether the key was new.
     pub fn insert(&mut self, table: Handle, key: &[u8], value: &[u8]) -> Result<bool> {
         self.tables.check_sizes(key, value.len())?;
-        self.change(|this| this.insert_at(table, this.tables.spot(table, key)?, key, value))
+        self.change(|this| {
+            if this.may_insert_blind(table) {
+                this.insert_by_filter(table, key, value)
+            } else {
+                this.insert_by_leaf(table, key, value)
+            }
+        })
+    }
+
+    #[inline(always)]
+    pub(super) fn insert_by_leaf(
+        &mut self,
+        table: Handle,
+        key: &[u8],
+        value: &[u8],
+    ) -> Result<bool> {
+        self.insert_at(table, self.tables.spot(table, key)?, key, value)
     }
 
     /// Says whether the key was there.
@@ -30,18 +46,24 @@ impl Transaction {
         self.change(|this| this.remove_at(table, this.tables.spot(table, key)?, key))
     }
 
-    /// A hint that `keys` are about to change. If the file is cold, it asks for all their leaves at once.
+    /// A hint that some keys are about to change, each by an insert or else by a removal. If the file is cold, it asks for all their leaves at once.
     /// Damage is left for the changes to report.
     pub fn will_change<'k>(
         &mut self,
         table: Handle,
-        keys: impl Iterator<Item = &'k [u8]>,
+        changes: impl Iterator<Item = (&'k [u8], bool)>,
     ) -> Result<()> {
         let tables = self.tables()?;
         let draft = &tables.draft;
-        let tree = tables.tree(table);
-        let approaches = keys.map_while(|key| Approach::find(draft, &tree, key).ok());
-        let mut leaves: Vec<PageId> = approaches.map(|approach| approach.leaf).collect();
+        let mut leaves: Vec<PageId> = Vec::new();
+        for (key, is_insert) in changes {
+            let Ok(approach) = tables.approach(table, key) else {
+                break;
+            };
+            let is_blind =
+                is_insert && matches!(self.ask_filter(approach, key), Verdict::Lacks { .. });
+            leaves.extend((!is_blind).then_some(approach.leaf));
+        }
         leaves.dedup();
         // Only touching a page shows whether it is in memory.
         let is_cold = |&leaf: &PageId| draft.node(leaf).is_ok() && draft.is_cold(leaf);

@@ -5,7 +5,7 @@
 use super::Transaction;
 use crate::engine::policy::{Policy, Relief};
 use crate::error::Result;
-use crate::node::PageId;
+use crate::node::{PageId, Prefetcher};
 use crate::pager::{Checksum, Draft, Spill, WalPlan};
 use crate::tree::Refill;
 
@@ -58,14 +58,27 @@ impl Transaction {
             && let Some(leaf) = self.tables.draft.patches.oldest()
         {
             self.record = None;
-            self.tables
-                .fold_around(leaf, self.policy.own_fold_leaves(), Refill::IfCheap)?;
+            self.fold_around(leaf)?;
             self.spill_excess()?;
             if self.policy.writes_behind(&self.tables.draft) {
                 self.spill(Spill::Finished)?;
             }
         }
         Ok(())
+    }
+
+    fn fold_around(&mut self, leaf: PageId) -> Result<()> {
+        let names = &mut self.guard.writer()?.table_names;
+        let tables = &mut self.tables;
+        let (table, group) = tables.group_around(names, leaf, self.policy.own_fold_leaves())?;
+        let leaves = group.wanted(Refill::IfCheap);
+        if tables
+            .draft
+            .is_cold(leaves.last().copied().unwrap_or_default())
+        {
+            tables.draft.will_scan(leaves);
+        }
+        tables.fold(names, table, &group, Refill::IfCheap)
     }
 
     pub(super) fn spill(&mut self, spill: Spill<'_>) -> Result<()> {

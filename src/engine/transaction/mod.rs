@@ -1,5 +1,6 @@
 //! A write transaction: its changes, and the WAL record that describes them.
 
+mod blind;
 mod commit;
 mod entries;
 mod memory;
@@ -15,7 +16,7 @@ use super::shared::WriteGuard;
 use super::tables::{Handle, Tables};
 use super::writer::Writer;
 use crate::error::{Error, Result};
-use crate::node::TableId;
+use crate::node::{PageId, TableId};
 use crate::pager::Draft;
 use crate::wal::{Operation, Record};
 use savepoints::Savepoints;
@@ -54,6 +55,8 @@ pub(crate) struct Transaction {
     intent: Intent,
     /// The weight of its patches when it last spilled every page.
     emptied_at: u64,
+    /// The parent of each leaf that was read for a new key, for want of a filter.
+    filter_misses: Vec<PageId>,
     savepoints: Savepoints,
     /// Last, so that the next transaction starts after all else has been dropped.
     guard: WriteGuard,
@@ -72,6 +75,7 @@ impl Transaction {
             broken: false,
             intent: Intent::Neither,
             emptied_at: 0,
+            filter_misses: Vec::new(),
             savepoints: Savepoints::default(),
             guard,
         })

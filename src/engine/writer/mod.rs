@@ -6,20 +6,26 @@
 
 mod named;
 mod sweep;
+mod upkeep;
 
 use std::mem;
 use std::sync::Arc;
 
 use super::group_commit::GroupCommit;
 use super::policy::Policy;
+use super::tables::TableNames;
 use crate::error::Result;
 use crate::pager::{Draft, Pager, Source, Trim, WalPlan};
 use crate::storage::Volume;
 use crate::wal::Record;
+use sweep::SweepCursor;
 
 pub(crate) struct Writer {
     pub pager: Pager,
     pub policy: Policy,
+    pub(super) table_names: TableNames,
+    /// Where the sweep goes on from.
+    cursor: Option<SweepCursor>,
     volume: Arc<Volume>,
     commits: Arc<GroupCommit>,
     /// The open transaction has written to free blocks, which go back unless it commits.
@@ -34,6 +40,8 @@ impl Writer {
             volume: pager.space.file.volume.clone(),
             pager,
             policy,
+            table_names: TableNames::new(),
+            cursor: None,
             commits,
             has_spilled: false,
             sweep_failed: false,
@@ -58,6 +66,7 @@ impl Writer {
             self.pager.patching.mode.stop();
         }
         draft.patches.takes_deltas = self.pager.patching.mode.takes_deltas();
+        draft.patches.most_undoable_weight = self.policy.most_undoable_weight();
         Ok(draft)
     }
 
@@ -88,9 +97,12 @@ impl Writer {
     /// Checkpoints the commits so far.
     pub(super) fn checkpoint(&mut self, plan: WalPlan) -> Result<()> {
         self.commits.make_visible()?;
-        let next = self
-            .pager
-            .checkpoint(Source::Buffer(&self.commits.latest()), plan)?;
+        self.checkpoint_of(Source::Buffer(&self.commits.latest()), plan)
+    }
+
+    fn checkpoint_of(&mut self, source: Source<'_>, plan: WalPlan) -> Result<()> {
+        self.pager.patching.evicts = self.policy.evicts(&self.pager, &source);
+        let next = self.pager.checkpoint(source, plan)?;
         self.commits.replace(next);
         Ok(())
     }
@@ -134,8 +146,7 @@ impl Writer {
     /// Commits `draft` by a checkpoint. The buffer beneath it must be empty.
     pub(super) fn checkpoint_draft(&mut self, draft: &mut Draft, plan: WalPlan) -> Result<()> {
         self.commits.make_visible()?;
-        let next = self.pager.checkpoint(Source::Draft(draft), plan)?;
-        self.commits.replace(next);
+        self.checkpoint_of(Source::Draft(draft), plan)?;
         self.has_spilled = false;
         Ok(())
     }

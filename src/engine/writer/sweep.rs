@@ -1,26 +1,73 @@
-//! The sweep, which folds the oldest patches into their leaves, a step at a time.
+//! The sweep, which folds patches into their leaves, a step at a time.
+//!
+//! It goes through a table in the order of keys, for as long as it meets old patches, and then jumps to the
+//! oldest. So it reads and writes long runs of leaves, and can tell the disk what it will read next.
 //!
 //! A step changes no entry and is committed by a checkpoint, so a crash anywhere is safe. It is never
 //! logged, so replay meets the leaves and the patches that the commits met.
 
+use std::vec;
+
 use super::Writer;
+use crate::engine::policy::Step;
 use crate::engine::tables::Tables;
 use crate::error::{Error, Result};
-use crate::node::{PageId, Pages};
-use crate::pager::{Draft, Pager, Spill, Trim, WalPlan};
+use crate::node::{PageId, Pages, Prefetcher, TableId};
+use crate::pager::{Draft, Pager, Snapshot, Spill, Trim, WalPlan};
 use crate::storage;
 use crate::thresholds::TRIM_HEAP_WEIGHT;
-use crate::tree::Refill;
+use crate::tree::{Group, Tree};
+
+/// A place between two groups of leaves. It is only a hint, so any change to the tables may follow.
+pub(super) struct SweepCursor {
+    table: TableId,
+    key: Vec<u8>,
+    /// So many of the leaves that the sweep will read from here on have been asked for.
+    requested: u64,
+}
+
+/// Which groups the sweep takes as it comes to them.
+#[derive(Clone, Copy)]
+struct Route {
+    step: Step,
+    /// A group is worth folding if one of its patches was born by this commit.
+    born_by: u64,
+}
+
+impl Route {
+    /// The group at `key`, if it is worth folding.
+    fn group_from(self, draft: &Draft, tree: &Tree, key: &[u8]) -> Result<Option<Group>> {
+        let group = Group::from(draft, tree, key, self.step.group_leaves as usize)?;
+        let is_due = group.oldest.is_some_and(|born| born <= self.born_by);
+        Ok(is_due.then_some(group))
+    }
+
+    /// Asks for what a step from `cursor` on will read, and gives how many leaves have then been asked for
+    /// in all. Damage is left for the step to report.
+    fn ask_ahead(self, draft: &Draft, tree: &Tree, cursor: &SweepCursor) -> u64 {
+        let requested = cursor.requested;
+        let mut passed: u64 = 0;
+        let mut key = Some(cursor.key.clone());
+        while passed < self.step.blocks
+            && let Some(Ok(Some(group))) = key.map(|key| self.group_from(draft, tree, &key))
+        {
+            let leaves = group.wanted(self.step.refill());
+            let known = requested.saturating_sub(passed) as usize;
+            draft.will_scan(leaves.get(known..).unwrap_or_default());
+            passed += leaves.len() as u64;
+            key = group.end;
+        }
+        passed.max(requested)
+    }
+}
 
 impl Writer {
     /// Sweeps as far as a commit that added deltas of this `weight` should. That commit is in
     /// the WAL or the file already, so a failure is left for [`catch_up`](Self::catch_up) to report. If a
     /// sync fails here, the handle is poisoned, and a commit that is not yet durable gets that error as it waits.
-    pub(in crate::engine) fn keep_up(&mut self, weight: u64) {
-        if self.pager.patching.mode.has_journal() {
-            let swept = self.sweep_as_due(weight);
-            self.sweep_failed = swept.is_err_and(|error| !self.lacked_room(&error));
-        }
+    pub(super) fn sweep_after_commit(&mut self, weight: u64) {
+        let swept = self.sweep_as_due(weight);
+        self.sweep_failed = swept.is_err_and(|error| !self.lacked_room(&error));
     }
 
     /// Does what must not wait for the next transaction, which is about to begin.
@@ -47,10 +94,6 @@ impl Writer {
     fn sweep_as_due(&mut self, weight: u64) -> Result<()> {
         let mut folded = 0;
         while folded <= weight && self.must_sweep() {
-            let changes = self.commits.latest().footprint();
-            if self.policy.puts_off_step(changes, weight) {
-                return self.empty_buffer();
-            }
             folded += self.step()?.max(1);
         }
         Ok(())
@@ -61,10 +104,27 @@ impl Writer {
             .must_sweep(&self.pager, &self.commits.latest().patches)
     }
 
-    /// Stops patches, and does one step. Says whether another should follow. It gives `Full` only if
-    /// no smaller step is left to try.
+    /// Does one step, and says whether there are still patches. Those go on until the last is folded, so
+    /// that a commit between two steps costs no more than before.
+    pub fn fold_step(&mut self) -> Result<bool> {
+        let goes_on = self.try_step()? && !self.commits.latest().patches.is_empty();
+        if goes_on {
+            self.renew_filters();
+        } else {
+            self.pager.patching.mode.stop();
+            storage::trim_heap();
+        }
+        Ok(goes_on)
+    }
+
+    /// Stops patches, and does one step. Says whether another should follow.
     pub fn fold_some(&mut self) -> Result<bool> {
         self.pager.patching.mode.stop();
+        self.try_step()
+    }
+
+    /// Says whether another step should follow. It gives `Full` only if no smaller step is left to try.
+    fn try_step(&mut self) -> Result<bool> {
         if self.commits.latest().patches.is_empty() {
             self.pager.patching.is_cramped = false;
             return Ok(false);
@@ -99,49 +159,116 @@ impl Writer {
         self.volume.lacked_only_room(error)
     }
 
-    /// Does one step, and gives the weight that it folded.
+    /// Does one step, and gives the whole weight that it folded.
     fn step(&mut self) -> Result<u64> {
         self.empty_buffer()?;
+        self.evict_values();
         let draft = Draft::new(self.commits.latest(), self.pager.free_ids.clone());
-        let weight_before = draft.base.patches.weight();
+        let weight_before = draft.base.patches.whole_weight();
         let mut tables = Tables::new(draft);
-        let folded = self.fold_oldest(&mut tables);
+        let folded = self.fold_groups(&mut tables);
         folded.inspect_err(|_| self.pager.space.give_back_all())?;
         self.checkpoint_draft(&mut tables.draft, WalPlan::Keep)?;
         // The draft's base would keep the blocks of the old generation from being freed.
         drop(tables);
         self.tidy(Trim::Excess);
-        Ok(weight_before.saturating_sub(self.commits.latest().patches.weight()))
+        self.ask_for_next_step();
+        Ok(weight_before.saturating_sub(self.commits.latest().patches.whole_weight()))
+    }
+
+    fn route(&self, latest: &Snapshot) -> Route {
+        let oldest = self.pager.patching.oldest_leaves(&latest.patches).next();
+        let born = oldest.map_or(0, |leaf| latest.patch(leaf).born());
+        Route {
+            step: self.policy.step(&self.pager),
+            born_by: born.midpoint(latest.sequence.max(born)),
+        }
     }
 
     /// Folds a step's worth, and reserves what its checkpoint still has to write.
-    fn fold_oldest(&mut self, tables: &mut Tables) -> Result<()> {
-        let pager = &mut self.pager;
-        let step = self.policy.step(pager);
-        let refill = if step.is_cramped {
-            Refill::Always
-        } else {
-            Refill::IfCheap
-        };
+    fn fold_groups(&mut self, tables: &mut Tables) -> Result<()> {
+        let route = self.route(&tables.draft.base);
+        let step = route.step;
         let reserve = if step.is_cramped {
             Pager::reserve_for_folding
         } else {
             Pager::reserve
         };
-        let oldest = pager.patching.oldest_leaves(&tables.draft.base.patches);
-        let oldest: Vec<PageId> = oldest.take(step.blocks as usize).collect();
-        for leaf in oldest {
-            if tables.draft.footprint().ids >= step.blocks {
+        // Listing these takes a while, and most steps never jump.
+        let mut oldest: Option<vec::IntoIter<PageId>> = None;
+        while tables.draft.footprint().ids < step.blocks {
+            let mut found = self.group_at_cursor(tables, route);
+            if found.is_none() {
+                let oldest = oldest.get_or_insert_with(|| {
+                    let leaves = self
+                        .pager
+                        .patching
+                        .oldest_leaves(&tables.draft.base.patches);
+                    Vec::from_iter(leaves.take(step.blocks as usize)).into_iter()
+                });
+                let leaf = oldest.find(|&leaf| !tables.draft.patch(leaf).is_empty());
+                found = leaf
+                    .map(|leaf| self.jump(tables, route, leaf))
+                    .transpose()?;
+            }
+            let Some((table, group)) = found else {
                 break;
-            }
-            if !tables.draft.patch(leaf).is_empty() {
-                tables.fold_around(leaf, step.group_leaves, refill)?;
-            }
+            };
+            tables.fold(&mut self.table_names, table, &group, step.refill())?;
             if self.policy.writes_behind(&tables.draft) {
-                reserve(pager, tables.draft.footprint())?;
-                pager.spill(&mut tables.draft, Spill::Finished)?;
+                reserve(&mut self.pager, tables.draft.footprint())?;
+                self.pager.spill(&mut tables.draft, Spill::Finished)?;
             }
         }
-        reserve(pager, tables.draft.footprint())
+        reserve(&mut self.pager, tables.draft.footprint())
+    }
+
+    /// The group at the cursor, if it is worth folding. Its leaves have then been asked for, and the cursor
+    /// has moved past it. Damage is reported only once the oldest patch leads to it.
+    fn group_at_cursor(&mut self, tables: &Tables, route: Route) -> Option<(TableId, Group)> {
+        let mut cursor = self.cursor.take()?;
+        let tree = tables.known_by_id(&self.table_names, cursor.table).ok()??;
+        let group = route.group_from(&tables.draft, &tree, &cursor.key).ok()??;
+        let wanted = group.wanted(route.step.refill()).len() as u64;
+        if cursor.requested < wanted {
+            cursor.requested = route.ask_ahead(&tables.draft, &tree, &cursor);
+        }
+        self.cursor = group.end.clone().map(|key| SweepCursor {
+            table: cursor.table,
+            key,
+            requested: cursor.requested.saturating_sub(wanted),
+        });
+        Some((cursor.table, group))
+    }
+
+    /// The same for the group around the oldest `leaf`. If the start of its table is worth folding, that
+    /// comes first, so that a round passes through the table in one piece.
+    fn jump(&mut self, tables: &Tables, route: Route, leaf: PageId) -> Result<(TableId, Group)> {
+        let names = &mut self.table_names;
+        let (table, group) = tables.group_around(names, leaf, route.step.group_leaves)?;
+        let cursor_at = |key| SweepCursor {
+            table,
+            key,
+            requested: 0,
+        };
+        self.cursor = Some(cursor_at(Vec::new()));
+        if let Some(first) = self.group_at_cursor(tables, route) {
+            return Ok(first);
+        }
+        tables.draft.will_scan(group.wanted(route.step.refill()));
+        self.cursor = group.end.clone().map(cursor_at);
+        Ok((table, group))
+    }
+
+    /// Starts the disk on the next step's leaves, so that it works on them while commits go on.
+    fn ask_for_next_step(&mut self) {
+        let latest = self.commits.latest();
+        let route = self.route(&latest);
+        let tables = Tables::new(Draft::new(latest, self.pager.free_ids.clone()));
+        if let Some(cursor) = &mut self.cursor
+            && let Ok(Some(tree)) = tables.known_by_id(&self.table_names, cursor.table)
+        {
+            cursor.requested = route.ask_ahead(&tables.draft, &tree, cursor);
+        }
     }
 }

@@ -29,15 +29,16 @@ pub(crate) use trailer::Trailer;
 /// Takes the bytes of a file, a piece at a time.
 type Taker<'a> = &'a mut dyn FnMut(&[u8]) -> Result<()>;
 
-/// Gives out blocks one after another, and keeps the pages of the new journal and page table.
-struct Layout {
+/// Gives out blocks one after another, and passes on the pages of the new journal and page table.
+struct Layout<'a> {
     page_size: usize,
     generation: u64,
     end: u64,
-    kept: Vec<u8>,
+    /// `None` while the copy is only being planned.
+    take: Option<Taker<'a>>,
 }
 
-impl Layout {
+impl Layout<'_> {
     fn place(&mut self, kind: Kind, blocks: u32, checksum: Checksum) -> Location {
         let run = Run::new(self.end..self.end + u64::from(blocks));
         self.end = run.end();
@@ -49,9 +50,13 @@ impl Layout {
     }
 }
 
-impl Sink for Layout {
+impl Sink for Layout<'_> {
     fn put(&mut self, kind: Kind, bytes: &[u8]) -> Result<Location> {
-        let checksum = kind.seal(bytes, self.page_size, self.generation, &mut self.kept);
+        let mut sealed = Vec::with_capacity(self.page_size);
+        let checksum = kind.seal(bytes, self.page_size, self.generation, &mut sealed);
+        if let Some(take) = &mut self.take {
+            take(&sealed)?;
+        }
         Ok(self.place(kind, 1, checksum))
     }
 
@@ -66,7 +71,8 @@ pub(crate) fn backup(
     watcher: Watcher<'_>,
 ) -> Result<()> {
     let mut pages = pages::list(snapshot)?;
-    let marks: Vec<_> = pages.iter().map(|page| (page.id, page.mark())).collect();
+    let marks = pages.iter().map(|page| Ok((page.id, page.mark()?)));
+    let marks: Vec<(PageId, u64)> = marks.collect::<Result<_>>()?;
     if let Some(earlier) = earlier {
         let is_new = |mark| earlier.marks.binary_search(mark).is_err();
         let mut verdicts = marks.iter().map(is_new);
@@ -99,7 +105,7 @@ fn copy(
         // Nodes keep their generations, which salvage compares, so the count cannot start over.
         generation: old.generation,
         end: old.first_block(),
-        kept: Vec::new(),
+        take: None,
     };
     let mut changes = Vec::new();
     let mut patches = Vec::new();
@@ -108,16 +114,26 @@ fn copy(
         let (kind, blocks) = page.shape();
         let (checksum, rest) = page.seal(&mut buffer)?;
         changes.push((page.id, Change::Set(layout.place(kind, blocks, checksum))));
-        patches.extend(rest.map(|rest| (page.id, rest)));
+        patches.extend(rest.map(|rest| (page, rest)));
         meter.advance(1)?;
     }
     let id_limit = marks.last().map_or(1, |(id, _)| id.0 + 1);
     let has_full_extents = changes.iter().any(|(_, change)| change.adds_full_extent());
-    let empty = PageTable::default();
-    let changes = changes.into_iter();
+    // The journal can be larger than memory. So it is laid out twice, and is written the second time.
+    let pages_end = layout.end;
+    let lay_out_rest = |layout: &mut Layout<'_>| {
+        let whole = patches
+            .iter()
+            .map(|(page, rest)| Ok((page.id, page.whole(rest.view())?)));
+        let journal = journal::copy(file, whole, snapshot.sequence, layout)?;
+        let changes = changes.iter().copied();
+        let page_table = page_table::rewrite(file, PageTable::default(), id_limit, changes, layout);
+        page_table.map(|page_table| (journal, page_table))
+    };
+    let (journal, page_table) = lay_out_rest(&mut layout)?;
     let header = Header {
-        journal: journal::copy(file, patches, snapshot.sequence, &mut layout)?,
-        page_table: page_table::rewrite(file, empty, id_limit, changes, &mut layout)?,
+        journal,
+        page_table,
         generation: layout.generation,
         block_count: layout.end,
         id_limit,
@@ -146,7 +162,12 @@ fn copy(
             put(blocks).and_then(|()| meter.advance((blocks.len() / old.page_size) as u64))
         })?;
     }
-    layout.kept.chunks(PIECE_BYTES).try_for_each(&mut put)?;
+    let written = lay_out_rest(&mut Layout {
+        end: pages_end,
+        take: Some(&mut put),
+        ..layout
+    })?;
+    debug_assert_eq!(written, (journal, page_table));
     // The trailer lies in the free blocks that a database needs anyway.
     let spare = headroom(old.page_size, layout.end - old.first_block(), id_limit) as usize;
     let spare = earlier.map_or(spare * old.page_size, |_| 0);

@@ -7,7 +7,7 @@ use crate::maintain::pieces::{PIECE_BYTES, read_extent};
 use crate::node::{self, Node, PageId, Patch, SharedPatch};
 use crate::pager::page_table::checksum::Sealer;
 use crate::pager::page_table::{self, Visit};
-use crate::pager::{Census, Checksum, Generation, Kind, Location, MappedFile, Snapshot};
+use crate::pager::{Census, Checksum, Generation, Kind, Location, MappedFile, Snapshot, journal};
 
 /// Where a page's bytes come from.
 #[derive(Clone, Copy)]
@@ -89,6 +89,11 @@ impl<'a> Page<'a> {
         self.patch.map_or_else(Patch::default, SharedPatch::view)
     }
 
+    /// A copy of `patch`, which is this page's or a part of that, with all its values.
+    pub fn whole(self, patch: Patch<'_>) -> Result<SharedPatch> {
+        journal::read_whole(self.file, patch)
+    }
+
     /// Its kind, and how many blocks it takes.
     pub fn shape(self) -> (Kind, u32) {
         match self.origin {
@@ -99,25 +104,26 @@ impl<'a> Page<'a> {
         }
     }
 
-    /// A number that changes whenever the page or its patch does. Finding it takes no I/O.
+    /// A number that changes whenever the page or its patch does. Finding it reads no page, but for
+    /// the journal's with evicted values. A mark is the same wherever those lie.
     ///
     /// For a page in the file it is made from the checksum and the generation. The checksum alone
     /// would not do: in a page that an earlier release wrote it is a plain CRC, which different
     /// contents can share.
-    pub fn mark(self) -> u64 {
+    pub fn mark(self) -> Result<u64> {
         let patch = self.patch();
         let mut digest = Digester::new();
         match self.origin {
             Origin::File(location) => {
                 let written = location.generation << 32 | u64::from(location.checksum.bits());
                 if patch.is_empty() {
-                    return written;
+                    return Ok(written);
                 }
                 digest.update(&written.to_le_bytes());
             }
             Origin::Buffer { bytes, .. } => digest.update(bytes),
         }
-        for delta in patch.deltas() {
+        for delta in self.whole(patch)?.view().deltas() {
             let value = delta.value.unwrap_or_default();
             for field in [delta.place(), delta.key.len(), value.len()] {
                 digest.update(&(field as u16).to_le_bytes());
@@ -125,7 +131,7 @@ impl<'a> Page<'a> {
             digest.update(delta.key);
             digest.update(value);
         }
-        digest.finish()
+        Ok(digest.finish())
     }
 
     /// The checksum that [`copy`](Self::copy) will give, and the part of the page's patch that does
@@ -150,9 +156,12 @@ impl<'a> Page<'a> {
             Origin::Buffer { bytes, .. } => return Ok((self.pad(bytes, buffer), None)),
         };
         let patch = self.patch();
-        let damaged = || self.corrupt(Damage::Journal);
-        let rest = (!patch.is_empty()).then(|| node::absorb(buffer, patch).ok_or_else(damaged));
-        let rest = rest.transpose()?.filter(|rest| !rest.view().is_empty());
+        let mut rest = None;
+        if !patch.is_empty() {
+            let absorbed = node::absorb(buffer, patch, self.whole(patch)?.view());
+            let absorbed = absorbed.ok_or_else(|| self.corrupt(Damage::Journal))?;
+            rest = Some(absorbed).filter(|rest| !rest.view().is_empty());
+        }
         node::scrub(buffer);
         Ok((Checksum::Crc(node::seal(buffer, written_in)), rest))
     }

@@ -168,10 +168,19 @@ fn read_leaves(
         cells.extend(patch.deltas().filter_map(Delta::cell));
         cells.sort_by_key(|cell| cell.key);
         for cell in cells {
-            match cell.extent() {
-                None => take(cell.key, cell.value)?,
-                Some(extent) if wreck.read_extent(extent, &mut large) => take(cell.key, &large)?,
-                Some(_) => lost.push((Included(cell.key.to_vec()), Included(cell.key.to_vec()))),
+            let is_read = if let Some(extent) = cell.extent() {
+                wreck.read_extent(extent, &mut large)
+            } else if let Some(evicted) = cell.evicted() {
+                let value = journal::read_value(&wreck.file, evicted);
+                value.map(|value| large = value).is_ok()
+            } else {
+                take(cell.key, cell.value)?;
+                continue;
+            };
+            if is_read {
+                take(cell.key, &large)?;
+            } else {
+                lost.push((Included(cell.key.to_vec()), Included(cell.key.to_vec())));
             }
         }
     }
@@ -297,7 +306,10 @@ impl Copy {
                     self.lost.insert(to.to_owned(), lost);
                 }
             }
-            (Operation::Insert { key, value, .. }, Some(table)) => {
+            (
+                Operation::Insert { key, value, .. } | Operation::InsertBlind { key, value },
+                Some(table),
+            ) => {
                 txn.insert(table, key, value)?;
             }
             (Operation::Remove { key, .. }, Some(table)) => drop(txn.remove(table, key)?),

@@ -12,7 +12,7 @@ use std::sync::Arc;
 use crate::error::Result;
 use crate::node::PageId;
 use crate::pager::page_table::{self, Change};
-use crate::pager::patches::DraftPatches;
+use crate::pager::patches::{DraftPatches, SavedValues};
 use crate::pager::{
     Draft, Footprint, FreeIds, Generation, Header, Location, MappedFile, Pager, Patches, Run, Sink,
     Snapshot, WalPlace,
@@ -29,17 +29,25 @@ pub(crate) enum Source<'a> {
 }
 
 impl Source<'_> {
-    fn base(&self) -> &Snapshot {
+    pub fn base(&self) -> &Snapshot {
         match self {
             Self::Buffer(snapshot) => snapshot,
             Self::Draft(draft) => &draft.base,
         }
     }
 
-    fn footprint(&self) -> Footprint {
+    pub fn footprint(&self) -> Footprint {
         match self {
             Self::Buffer(snapshot) => snapshot.footprint(),
             Self::Draft(draft) => draft.footprint(),
+        }
+    }
+
+    /// The ids that the checkpoint writes or frees. A draft must have spilled all its pages.
+    fn changed_ids(&self) -> Box<dyn Iterator<Item = PageId> + '_> {
+        match self {
+            Self::Buffer(snapshot) => Box::new(snapshot.buffer.pages().map(|(id, _)| id)),
+            Self::Draft(draft) => Box::new(draft.changes().map(|(id, _)| id)),
         }
     }
 
@@ -83,24 +91,22 @@ impl Pager {
     pub fn checkpoint(&mut self, mut source: Source<'_>, plan: WalPlan) -> Result<Arc<Snapshot>> {
         let old = source.base().generation.clone();
         debug_assert_eq!(old.header.generation, self.header.generation);
-        let (next, written_blocks) =
-            self.advance(&old, |this| this.write_pages(&mut source, plan))?;
+        let mut values = SavedValues::default();
+        let (next, written_blocks) = self.advance(&old, |this| {
+            this.write_pages(&mut source, plan, &mut values)
+        })?;
+        let changes = source.patch_changes();
         self.patching
-            .journal_is_durable(next.sequence, &next.patches, source.patch_changes());
-        debug_assert_eq!(
-            self.patching.mode.has_journal(),
-            self.header.journal.is_some()
-        );
+            .journal_is_durable(next.sequence, &next.patches, changes, values);
+        let has_journal = self.header.journal.is_some();
+        self.patching
+            .filters
+            .advance(self.header.generation, has_journal, || source.changed_ids());
+        debug_assert_eq!(self.patching.mode.has_journal(), has_journal);
 
         // Copying where the pages lie is far quicker than finding each again, unless the checkpoint was tiny.
         if written_blocks * self.header.page_size as u64 >= self.header.id_limit / 2 {
-            let new = &next.generation;
-            match &source {
-                Source::Buffer(snapshot) => {
-                    new.inherit(&old, snapshot.buffer.pages().map(|(id, _)| id))
-                }
-                Source::Draft(draft) => new.inherit(&old, draft.changes().map(|(id, _)| id)),
-            }
+            next.generation.inherit(&old, source.changed_ids());
         }
         Ok(next)
     }
@@ -147,7 +153,13 @@ impl Pager {
     }
 
     /// Writes the pages, then the page table and the journal, and finds the WAL its place.
-    fn write_pages(&mut self, source: &mut Source<'_>, plan: WalPlan) -> Result<Written> {
+    /// It leaves in `values` where the journal has put those that may leave memory.
+    fn write_pages(
+        &mut self,
+        source: &mut Source<'_>,
+        plan: WalPlan,
+        values: &mut SavedValues,
+    ) -> Result<Written> {
         let mut header = self.header;
         header.generation += 1;
         let (free_ids, mut patches) = match source {
@@ -191,7 +203,7 @@ impl Pager {
                 write_page_table(&file, &mut header, draft.changes(), &mut writer)?;
             }
         }
-        header.journal = self.patching.write_journal(
+        (header.journal, *values) = self.patching.write_journal(
             &file,
             &self.header,
             header.sequence,

@@ -17,7 +17,8 @@ use super::{
 };
 use crate::error::{Damage, Error, Result};
 use crate::node::{
-    Extent, Node, NodeMut, PageId, Pages, PagesMut, Patch, Prefetcher, SharedPatch, TableId,
+    Evicted, Extent, Node, NodeMut, PageId, Pages, PagesMut, Patch, Prefetcher, SharedPatch,
+    TableId,
 };
 use crate::storage::Frame;
 
@@ -109,6 +110,12 @@ impl Draft {
             state => matches!(state, State::Spilled(_)),
         };
         self.patches.admits(leaf) && is_clean(self)
+    }
+
+    /// Whether neither this draft nor the buffer has changed `id` since the last checkpoint.
+    #[inline]
+    pub(in crate::pager) fn reads_from_file(&self, id: PageId) -> bool {
+        matches!(self.pages.get(id), State::Untouched) && !self.base.has_changed(id)
     }
 
     /// Whether the database takes more blocks with these changes than without.
@@ -347,6 +354,10 @@ impl Pages for Draft {
         self.base.trim(extent, self.page(extent.id, Kind::Extent)?)
     }
 
+    fn evicted(&self, evicted: Evicted) -> Result<&[u8]> {
+        self.base.evicted(evicted)
+    }
+
     #[cold]
     fn corrupt(&self, id: PageId, damage: Damage) -> Error {
         self.base.corrupt(id, damage)
@@ -374,7 +385,7 @@ impl PagesMut for Draft {
         let id = self.take_id(self.base.page_size())?;
         // Only in a damaged file can an unused id have a patch.
         if !self.patch(id).is_empty() {
-            self.take_patch(id);
+            self.patches.take(&self.base.patches, id);
         }
         let mut frame = self.base.generation.pool.take();
         NodeMut::init(&mut frame, id, table, level);
@@ -401,15 +412,19 @@ impl PagesMut for Draft {
         self.patches.set(leaf, patch, cell_bytes);
     }
 
-    fn take_patch(&mut self, leaf: PageId) -> SharedPatch {
+    fn take_patch(&mut self, leaf: PageId) -> Result<SharedPatch> {
         let patch = self.patches.take(&self.base.patches, leaf);
-        patch.unwrap_or_else(SharedPatch::empty)
+        let patch = patch.unwrap_or_else(SharedPatch::empty);
+        if patch.view().evicted_count() == 0 {
+            return Ok(patch);
+        }
+        patch.view().whole(|value| self.base.evicted(value))
     }
 
     fn free_node(&mut self, id: PageId) {
         // Only in a damaged tree does it still have a patch, which no sweep could fold.
         if !self.patch(id).is_empty() {
-            self.take_patch(id);
+            self.patches.take(&self.base.patches, id);
         }
         self.free(id, self.base.page_size());
     }
@@ -437,5 +452,9 @@ impl Prefetcher for Draft {
 
     fn will_read(&self, ids: &[PageId]) {
         self.base.will_read(ids);
+    }
+
+    fn will_scan(&self, leaves: &[PageId]) {
+        self.base.will_scan(leaves);
     }
 }

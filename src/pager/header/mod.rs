@@ -16,7 +16,8 @@ const VERSION: u32 = 1;
 const HAS_JOURNAL: u64 = 1;
 const HAS_WAL_DIGESTS: u64 = 2;
 const HAS_FULL_EXTENTS: u64 = 4;
-const READ_FEATURES: u64 = HAS_JOURNAL | HAS_WAL_DIGESTS | HAS_FULL_EXTENTS;
+const HAS_UNPLACED_DELTAS: u64 = 8;
+const READ_FEATURES: u64 = HAS_JOURNAL | HAS_WAL_DIGESTS | HAS_FULL_EXTENTS | HAS_UNPLACED_DELTAS;
 /// The one that is needed to write.
 const HAS_NAMED_SNAPSHOTS: u64 = 1;
 /// The identity and the two header copies, in 4 KiB each.
@@ -64,6 +65,8 @@ pub(crate) struct JournalPlace {
     pub pages: PageTable,
     /// The number of the next page.
     pub end: u64,
+    /// Some delta in them may be unplaced.
+    pub has_unplaced: bool,
 }
 
 /// The extent that lists the named snapshots.
@@ -174,11 +177,16 @@ impl Header {
             && directory(self) == directory(other)
     }
 
+    pub fn has_unplaced_deltas(&self) -> bool {
+        self.journal.is_some_and(|journal| journal.has_unplaced)
+    }
+
     fn read_features(&self) -> u64 {
         let features = [
             (HAS_JOURNAL, self.journal.is_some()),
             (HAS_WAL_DIGESTS, self.wal.form == RecordForm::Digest),
             (HAS_FULL_EXTENTS, self.has_full_extents),
+            (HAS_UNPLACED_DELTAS, self.has_unplaced_deltas()),
         ];
         let used = features.into_iter().filter(|&(_, is_used)| is_used);
         used.map(|(bit, _)| bit).sum()
@@ -257,7 +265,11 @@ impl Header {
         let end = u64_at(bytes, 184);
         let journal = match (read_features & HAS_JOURNAL, page_table(133, 160)) {
             (0, _) => None,
-            (_, Some(pages)) if end < JournalPlace::END_LIMIT => Some(JournalPlace { pages, end }),
+            (_, Some(pages)) if end < JournalPlace::END_LIMIT => Some(JournalPlace {
+                pages,
+                end,
+                has_unplaced: read_features & HAS_UNPLACED_DELTAS != 0,
+            }),
             _ => return Decoded::Invalid,
         };
         let has_named = u64_at(bytes, 24) & HAS_NAMED_SNAPSHOTS;

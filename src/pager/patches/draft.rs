@@ -17,6 +17,11 @@ pub(crate) struct DraftPatches {
     ages: VecDeque<PageId>,
     /// While there is a savepoint: each change, with what `changed` had before it.
     undo: Option<Vec<(PageId, Option<SharedPatch>)>>,
+    /// The weight of all patches that were made while there was a savepoint. Until it is gone, neither
+    /// folding nor spilling can free their memory.
+    undoable_weight: u64,
+    /// Above that, changes go to their leaves, whose old copies can be spilled.
+    pub most_undoable_weight: u64,
     /// The latest leaf to be changed, and how often in a row.
     series: (PageId, u8),
     weight: u64,
@@ -30,6 +35,7 @@ pub(crate) struct DraftPatches {
 pub(in crate::pager) struct PatchSavepoint {
     undo_len: usize,
     unsaved: u64,
+    undoable_weight: u64,
 }
 
 impl DraftPatches {
@@ -65,17 +71,34 @@ impl DraftPatches {
         changed.map(|(&leaf, patch)| (PageId(leaf), patch))
     }
 
-    /// Counts a change to `leaf`, and says whether it may be a delta. None is made under a savepoint,
-    /// whose copies of patches could not be spilled.
+    /// Counts a change to `leaf`, and says whether it may be a delta.
     #[inline]
     pub fn admits(&mut self, leaf: PageId) -> bool {
         if !self.takes_deltas {
             return false;
         }
+        let is_admitted = self.would_admit(leaf);
+        self.count_change(leaf);
+        is_admitted
+    }
+
+    /// Whether a change to `leaf` may be a delta.
+    #[inline]
+    pub fn would_admit(&self, leaf: PageId) -> bool {
+        self.takes_deltas
+            && self.changes_in_a_row(leaf) < LONGEST_SERIES
+            && self.undoable_weight <= self.most_undoable_weight
+    }
+
+    #[inline]
+    pub fn count_change(&mut self, leaf: PageId) {
+        self.series = (leaf, self.changes_in_a_row(leaf).saturating_add(1));
+    }
+
+    #[inline]
+    fn changes_in_a_row(&self, leaf: PageId) -> u8 {
         let (latest, count) = self.series;
-        let before = if latest == leaf { count } else { 0 };
-        self.series = (leaf, before.saturating_add(1));
-        before < LONGEST_SERIES && self.undo.is_none()
+        if latest == leaf { count } else { 0 }
     }
 
     fn replace(&mut self, leaf: PageId, patch: Option<SharedPatch>) -> Option<SharedPatch> {
@@ -90,14 +113,19 @@ impl DraftPatches {
             self.ages.push_back(leaf);
         }
         self.weight = self.weight + added - weight(&old);
-        self.peak_weight = self.peak_weight.max(self.weight);
+        self.peak_weight = self.peak_weight.max(self.weight + self.undoable_weight);
         old
     }
 
     pub fn set(&mut self, leaf: PageId, patch: SharedPatch, cell_bytes: usize) {
-        debug_assert!(self.undo.is_none() && !patch.view().is_empty());
+        debug_assert!(!patch.view().is_empty());
         self.unsaved += delta_weight(cell_bytes);
-        self.replace(leaf, Some(patch));
+        let weight = patch.view().weight();
+        let old = self.replace(leaf, Some(patch));
+        if let Some(undo) = &mut self.undo {
+            undo.push((leaf, old));
+            self.undoable_weight += weight;
+        }
     }
 
     /// Takes the patch off `leaf`, which must have one.
@@ -133,11 +161,13 @@ impl DraftPatches {
         PatchSavepoint {
             undo_len: self.undo.get_or_insert_default().len(),
             unsaved: self.unsaved,
+            undoable_weight: self.undoable_weight,
         }
     }
 
     pub fn forget_savepoints(&mut self) {
         self.undo = None;
+        self.undoable_weight = 0;
     }
 
     pub(in crate::pager) fn roll_back(&mut self, savepoint: PatchSavepoint) {
@@ -149,6 +179,7 @@ impl DraftPatches {
             self.replace(leaf, old);
         }
         self.unsaved = savepoint.unsaved;
+        self.undoable_weight = savepoint.undoable_weight;
     }
 
     pub fn apply(&self, patches: &mut Patches) {

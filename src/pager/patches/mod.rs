@@ -10,19 +10,27 @@
 //! | `draft.rs` | what one transaction has done to them |
 //! | `backlog.rs` | which to save at the next checkpoint, and which to fold first |
 //! | `journal/` | their durable copy |
+//! | `eviction.rs` | dropping values from memory once the journal has them |
+//! | `filters.rs` | what lets a new key become a delta without its leaf being read |
 //!
-//! Outside this folder, `node/patch.rs` has the bytes of one patch, `tree/patching.rs` adds to it and
+//! Outside this folder, `node/patch/` has the bytes of one patch, `tree/patching.rs` adds to it and
 //! folds it, and `engine/writer/sweep.rs` runs the sweep.
 
 mod backlog;
 mod draft;
+mod eviction;
+mod filters;
 pub(crate) mod journal;
 mod mode;
 mod set;
 
 pub(crate) use draft::DraftPatches;
 pub(super) use draft::PatchSavepoint;
+pub(crate) use eviction::{Eviction, SavedValues};
+use filters::Filters;
 pub(crate) use set::Patches;
+
+use std::mem;
 
 use super::{Header, JournalPlace, MappedFile, Sink};
 use crate::error::Result;
@@ -36,19 +44,27 @@ pub(crate) struct Patching {
     /// There are patches, and room for a commit or a step of the sweep has been refused. The next
     /// transaction then stops them, and folds them all before it begins.
     pub is_cramped: bool,
+    /// Whether the next checkpoint lets the values that it saves leave memory.
+    pub evicts: bool,
+    pub filters: Filters,
     backlog: Backlog,
-    /// The weight of the patches as of the last checkpoint.
+    /// What the checkpoints since the last eviction have saved.
+    saved_values: Vec<SavedValues>,
+    /// The whole weight of the patches as of the last checkpoint.
     saved_weight: u64,
 }
 
 impl Patching {
     /// For a writer that has found `header`, and has `patches` after replay.
-    pub(super) fn of(header: &Header, patches: &Patches) -> Self {
+    pub(super) fn of(header: &Header, patches: &Patches, filter_bytes: u64) -> Self {
         Self {
             mode: PatchMode::found(header.journal.is_some()),
             is_cramped: false,
             backlog: Backlog::of(patches),
-            saved_weight: patches.weight(),
+            evicts: false,
+            filters: Filters::new(filter_bytes),
+            saved_values: Vec::new(),
+            saved_weight: patches.whole_weight(),
         }
     }
 
@@ -64,6 +80,12 @@ impl Patching {
     /// The leaves of `patches`, from the one whose patch is oldest.
     pub fn oldest_leaves<'a>(&'a self, patches: &'a Patches) -> impl Iterator<Item = PageId> {
         self.backlog.oldest(patches).map(|age| age.leaf)
+    }
+
+    /// Copies of the patches that were saved lately, without the values that the journal now has.
+    pub fn take_evictions(&mut self) -> Vec<Eviction> {
+        let saved = mem::take(&mut self.saved_values).into_iter();
+        saved.flat_map(SavedValues::into_evictions).collect()
     }
 
     /// Records what the commit `sequence` has done.
@@ -83,7 +105,7 @@ impl Patching {
         patches: &mut Patches,
         changes: Option<&DraftPatches>,
         sink: &mut impl Sink,
-    ) -> Result<Option<JournalPlace>> {
+    ) -> Result<(Option<JournalPlace>, SavedValues)> {
         debug_assert_eq!(self.mode.has_journal(), old.journal.is_some());
         let update = journal::Update {
             leaves: &self.backlog.unsaved(changes),
@@ -94,10 +116,12 @@ impl Patching {
                 .oldest(patches)
                 .next()
                 .map_or(u64::MAX, |age| age.born),
+            evicts: self.evicts,
         };
-        let place = journal::write(file, old.journal.unwrap_or_default(), patches, update, sink)?;
+        let (place, values) =
+            journal::write(file, old.journal.unwrap_or_default(), patches, update, sink)?;
         let next_mode = self.mode.after_checkpoint(!patches.is_empty());
-        Ok(next_mode.has_journal().then_some(place))
+        Ok((next_mode.has_journal().then_some(place), values))
     }
 
     /// Records that the checkpoint for which [`write_journal`](Self::write_journal) ran is durable.
@@ -106,7 +130,11 @@ impl Patching {
         sequence: u64,
         patches: &Patches,
         changes: Option<&DraftPatches>,
+        values: SavedValues,
     ) {
+        if !values.patches.is_empty() {
+            self.saved_values.push(values);
+        }
         if let Some(changes) = changes {
             self.backlog.add(changes, sequence);
         }
@@ -116,7 +144,10 @@ impl Patching {
 
     /// Records the `patches` of a new generation.
     pub(super) fn weigh(&mut self, patches: &Patches) {
-        self.saved_weight = patches.weight();
+        self.saved_weight = patches.whole_weight();
+        if patches.is_empty() {
+            self.saved_values = Vec::new();
+        }
         self.is_cramped &= !patches.is_empty();
     }
 

@@ -1,5 +1,6 @@
-//! The patches of all leaves, and what they weigh. A *weight* is a number of bytes that bounds both the
-//! memory of some deltas and their room in the journal.
+//! The patches of all leaves, and what they weigh. A *weight* is a number of bytes that bounds the
+//! memory of some deltas. Their *whole weight* counts evicted values too, and bounds their room in the
+//! journal and in the leaves.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -28,6 +29,7 @@ pub(crate) struct Patches {
     /// An empty patch stands for one that was folded, until the journal says so too.
     map: IdMap<SharedPatch, 16>,
     weight: u64,
+    whole_weight: u64,
     /// The weight of what the next checkpoint will add to the journal, or more.
     pub(in crate::pager) unsaved: u64,
     /// Patches born in this commit or before it were read from a journal.
@@ -65,6 +67,11 @@ impl Patches {
         self.weight + self.map.bytes()
     }
 
+    #[inline]
+    pub fn whole_weight(&self) -> u64 {
+        self.whole_weight + self.map.bytes()
+    }
+
     pub(in crate::pager) fn unseen_bytes(&self, seen: &mut Seen) -> u64 {
         self.map.unseen_bytes(seen, |patch| {
             let patch = patch.view();
@@ -81,12 +88,16 @@ impl Patches {
 
     pub(super) fn set(&mut self, leaf: PageId, patch: SharedPatch) {
         self.weight += patch.view().weight();
-        let old = self.map.insert(leaf, patch);
-        self.weight -= old.map_or(0, |old| old.view().weight());
+        self.whole_weight += patch.view().whole_weight();
+        if let Some(old) = self.map.insert(leaf, patch) {
+            self.weight -= old.view().weight();
+            self.whole_weight -= old.view().whole_weight();
+        }
     }
 
     pub(super) fn remove(&mut self, leaf: PageId) {
         self.weight -= self.get(leaf).weight();
+        self.whole_weight -= self.get(leaf).whole_weight();
         self.map.remove(leaf);
     }
 

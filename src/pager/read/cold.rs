@@ -3,8 +3,8 @@
 use std::ops::Range;
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
 
-use crate::node::{Node, PageId};
-use crate::pager::{Header, MappedFile, page_table};
+use crate::node::{Evicted, Node, PageId};
+use crate::pager::{Header, MappedFile, journal, page_table};
 
 /// How many pages are asked for at once.
 const BATCH: usize = 256;
@@ -37,6 +37,17 @@ impl Requests<'_> {
     pub fn ask_for(&self, ids: impl Iterator<Item = PageId> + Clone) {
         self.request(ids.clone(), 1);
         self.request(ids, 0);
+    }
+
+    /// Asks for the pages of the journal that have `values`. One that was verified may have left memory since.
+    pub fn ask_for_values(&self, values: impl Iterator<Item = Evicted>) {
+        let pages = values.map(journal::page_of);
+        let mut places: Vec<Range<u64>> = pages.map(|page| self.file.request_for(page)).collect();
+        places.sort_unstable_by_key(|place| place.start);
+        places.dedup();
+        if !places.is_empty() {
+            self.file.volume.will_read_once(&mut places);
+        }
     }
 
     fn ask_for_directories(&self) {

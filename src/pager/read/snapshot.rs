@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::buffer::{Buffer, Buffered};
 use super::generation::Generation;
 use crate::error::{Damage, Error, Result};
-use crate::node::{Extent, Node, PageId, Pages, Patch, Prefetcher};
+use crate::node::{Evicted, Extent, Node, PageId, Pages, Patch, Prefetcher};
 use crate::pager::{CatalogRoot, Footprint, Header, Kind, MappedFile, Patches, journal};
 use crate::storage::{FramePool, Pin};
 
@@ -134,6 +134,10 @@ impl Pages for Snapshot {
         self.trim(extent, self.page(extent.id, Kind::Extent)?)
     }
 
+    fn evicted(&self, evicted: Evicted) -> Result<&[u8]> {
+        journal::lend(&self.generation.file, evicted)
+    }
+
     #[cold]
     fn corrupt(&self, id: PageId, damage: Damage) -> Error {
         let file = &self.generation.file;
@@ -171,5 +175,13 @@ impl Prefetcher for Snapshot {
     fn will_read(&self, ids: &[PageId]) {
         let in_file = ids.iter().copied().filter(|&id| !self.has_changed(id));
         self.generation.requests().ask_for(in_file);
+    }
+
+    fn will_scan(&self, leaves: &[PageId]) {
+        self.will_read(leaves);
+        let patches = leaves.iter().map(|&leaf| self.patch(leaf));
+        let patches = patches.filter(|patch| patch.evicted_count() > 0);
+        let values = patches.flat_map(Patch::evicted);
+        self.generation.requests().ask_for_values(values);
     }
 }

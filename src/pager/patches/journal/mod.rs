@@ -3,18 +3,26 @@
 //! Each checkpoint adds the deltas that are new, and names the patches that were folded. It drops the
 //! pages that are older than every patch. A page table of its own numbers the pages, so they are
 //! checksummed, copied on write and kept for readers just as any others.
+//!
+//! What one checkpoint adds is in the order of keys. So the sweep, which goes in that order too, and a
+//! scan both find the evicted values of neighbouring leaves in the same pages.
 
+mod loader;
 mod page;
+mod values;
 
-use std::mem;
 use std::sync::Arc;
 
-use super::set::{Batch, Patches, delta_weight};
-use crate::error::{Damage, Error, Result};
-use crate::node::{PageId, Patch, SharedPatch};
+use super::eviction::SavedValues;
+use super::set::{Batch, Patches};
+use crate::error::{Damage, Result};
+use crate::node::{Delta, Evicted, Home, PageId, SharedPatch};
 use crate::pager::page_table::{self, Change, Visit};
-use crate::pager::{Header, JournalPlace, Kind, Location, MappedFile, PageTable, Sink};
-use page::{Item, PageBuilder};
+use crate::pager::{Header, JournalPlace, Location, MappedFile, PageTable, Sink};
+pub(crate) use loader::Loader;
+use page::{PageBuilder, Position};
+pub(in crate::pager) use values::{lend, page_of};
+pub(crate) use values::{read_value, read_whole};
 
 /// The most blocks that a checkpoint takes for deltas of this `weight`.
 pub(in crate::pager) fn most_blocks(header: &Header, weight: u64) -> u64 {
@@ -38,6 +46,82 @@ pub(super) struct Update<'a> {
     pub sequence: u64,
     /// The commit that made the oldest patch.
     pub oldest: u64,
+    /// Whether the values that it adds are to leave memory.
+    pub evicts: bool,
+}
+
+/// The pages that one checkpoint has added to the journal.
+struct Added {
+    pages: Vec<Location>,
+    weight: u64,
+    has_unplaced: bool,
+    values: SavedValues,
+}
+
+/// Writes the deltas that the journal lacks, and names the patches that were folded.
+fn add(
+    page_size: usize,
+    patches: &Patches,
+    update: &Update<'_>,
+    sink: &mut impl Sink,
+) -> Result<Added> {
+    let Update {
+        saved, sequence, ..
+    } = *update;
+    // A delta has only the low half of its commit's number, so a very old one can pass for new. That does
+    // no harm if its value is at hand.
+    let is_new = |delta: Delta<'_>| {
+        let age = delta.commit.wrapping_sub(saved as u32).wrapping_sub(1);
+        u64::from(age) < sequence - saved && delta.home == Home::Here
+    };
+    // With no patch left, all of the journal goes, and nothing need be said.
+    let leaves = update.leaves.iter().filter(|_| !patches.is_empty());
+    let folded = SharedPatch::empty();
+    let with_patch = |&leaf: &PageId| (leaf, patches.shared(leaf).unwrap_or(&folded));
+    let mut changed: Vec<_> = leaves.map(with_patch).collect();
+    changed.sort_by_cached_key(|(_, patch)| {
+        let patch = patch.view();
+        (patch.table(), patch.delta(0).map(|delta| delta.key))
+    });
+
+    let mut builder = PageBuilder::new(page_size, sequence, sink);
+    let mut has_unplaced = false;
+    let mut saved_patches: Vec<(PageId, SharedPatch, usize)> = Vec::new();
+    let mut positions: Vec<(usize, Position, usize)> = Vec::new();
+    for (leaf, shared) in changed {
+        let patch = shared.view();
+        let starts_over = patch.is_empty() || patch.born() > saved;
+        let deltas = patch.deltas().enumerate();
+        let deltas = deltas.filter(|&(_, delta)| is_new(delta));
+        let before = positions.len();
+        builder.add(leaf, starts_over, deltas, |index, delta, position| {
+            has_unplaced |= delta.in_leaf.is_none();
+            let len = delta.value.map_or(0, <[u8]>::len);
+            if update.evicts && Evicted::pays_for(len) {
+                positions.push((index, position, len));
+            }
+        })?;
+        if positions.len() > before {
+            saved_patches.push((leaf, shared.clone(), positions.len()));
+        }
+    }
+    let (pages, weight) = builder.finish()?;
+    let evict = |(index, position, len): (usize, Position, usize)| {
+        (
+            index,
+            values::evict(pages[position.page], position.offset, len),
+        )
+    };
+    let values = SavedValues {
+        patches: saved_patches,
+        values: positions.into_iter().map(evict).collect(),
+    };
+    Ok(Added {
+        pages,
+        weight,
+        has_unplaced,
+        values,
+    })
 }
 
 /// Brings the journal at `old` up to date with `patches`.
@@ -47,23 +131,16 @@ pub(super) fn write(
     patches: &mut Patches,
     update: Update<'_>,
     sink: &mut impl Sink,
-) -> Result<JournalPlace> {
-    let Update {
-        saved, sequence, ..
-    } = update;
-    debug_assert!(saved <= sequence && update.leaves.is_sorted_by(|left, right| left < right));
-    let is_new = |commit: u32| {
-        u64::from(commit.wrapping_sub(saved as u32).wrapping_sub(1)) < sequence - saved
-    };
-    let mut pages = PageBuilder::new(file.page_size, sequence, sink);
-    // With no patch left, all of the journal goes, and nothing need be said.
-    for &leaf in update.leaves.iter().filter(|_| !patches.is_empty()) {
-        let patch = patches.get(leaf);
-        let starts_over = patch.is_empty() || patch.born() > saved;
-        let new_deltas = patch.deltas().filter(|delta| is_new(delta.commit));
-        pages.add(leaf, starts_over, new_deltas)?;
-    }
-    let (added, weight) = pages.finish()?;
+) -> Result<(JournalPlace, SavedValues)> {
+    let sequence = update.sequence;
+    debug_assert!(update.saved <= sequence);
+    debug_assert!(update.leaves.is_sorted_by(|left, right| left < right));
+    let Added {
+        pages: added,
+        weight,
+        has_unplaced,
+        values,
+    } = add(file.page_size, patches, &update, sink)?;
     for &leaf in update.leaves {
         if patches.get(leaf).is_empty() {
             patches.remove(leaf);
@@ -92,26 +169,40 @@ pub(super) fn write(
     let pages = page_table::rewrite(file, old.pages, end, changes, sink)?;
     patches.unsaved = 0;
     let end = if pages.top.is_some() { end } else { 0 };
-    Ok(JournalPlace { pages, end })
+    let has_unplaced = end > 0 && (has_unplaced || old.has_unplaced);
+    let place = JournalPlace {
+        pages,
+        end,
+        has_unplaced,
+    };
+    Ok((place, values))
 }
 
 /// Gives `sink` a new journal that holds `patches`, for a copy of the database whose header has
-/// this `sequence`.
+/// this `sequence`. They have all their values, and no unplaced delta.
 pub(crate) fn copy(
     file: &MappedFile,
-    patches: Vec<(PageId, SharedPatch)>,
+    patches: impl Iterator<Item = Result<(PageId, SharedPatch)>>,
     sequence: u64,
     sink: &mut impl Sink,
 ) -> Result<Option<JournalPlace>> {
     let mut pages = PageBuilder::new(file.page_size, sequence, sink);
-    for (leaf, patch) in patches {
-        pages.add(leaf, true, patch.view().deltas())?;
+    for patch in patches {
+        let (leaf, patch) = patch?;
+        let deltas = patch.view().deltas().enumerate();
+        pages.add(leaf, true, deltas, |_, delta, _| {
+            debug_assert!(delta.in_leaf.is_some())
+        })?;
     }
     let added = pages.finish()?.0;
     let end = added.len() as u64;
     let changes = (0..).map(PageId).zip(added.into_iter().map(Change::Set));
     let pages = page_table::rewrite(file, PageTable::default(), end, changes, sink)?;
-    Ok((end > 0).then_some(JournalPlace { pages, end }))
+    Ok((end > 0).then_some(JournalPlace {
+        pages,
+        end,
+        has_unplaced: false,
+    }))
 }
 
 /// Visits the pages and the directories of the journal that `header` names, if it names one.
@@ -121,102 +212,4 @@ pub(crate) fn walk(
     visit: &mut dyn FnMut(Visit) -> Result<()>,
 ) -> Result<()> {
     page_table::walk(file, header.journal.unwrap_or_default().pages, visit)
-}
-
-/// Reads a journal, and keeps the patches as of the latest page that it has read.
-#[derive(Clone, Default)]
-pub(crate) struct Loader {
-    pub patches: Patches,
-    /// The latest page that was read, and its number.
-    last: Option<(PageId, Location)>,
-}
-
-impl Loader {
-    /// The patches that `header` names. After a failure nothing counts as read.
-    pub fn load(&mut self, file: &MappedFile, header: &Header) -> Result<Patches> {
-        *self = mem::take(self).catch_up(file, header, &mut Err)?;
-        Ok(self.patches.clone())
-    }
-
-    /// Reads the journal that `header` names. If that still has the latest page that was read before,
-    /// only those after it are read. Each fault goes to `faults`, which may end the reading.
-    pub fn catch_up(
-        mut self,
-        file: &MappedFile,
-        header: &Header,
-        faults: &mut dyn FnMut(Error) -> Result<()>,
-    ) -> Result<Self> {
-        let mut pages: Vec<(PageId, Location)> = Vec::new();
-        walk(file, header, &mut |visit| {
-            match visit {
-                Visit::Page(number, location) => pages.push((number, location)),
-                Visit::Directory(..) => {}
-                Visit::Lost(_, fault) => faults(fault)?,
-            }
-            Ok(())
-        })?;
-        let end = header.journal.unwrap_or_default().end;
-        let mut from_end = pages.iter().rev().zip(1..);
-        if !from_end.all(|((number, _), back)| end.checked_sub(back) == Some(number.0)) {
-            faults(file.volume.corrupt(None, None, Damage::Journal))?;
-        }
-        let known = pages.iter().position(|&page| Some(page) == self.last);
-        if known.is_none() {
-            self = Self::default();
-        }
-        let first = pages.first().map_or(0, |(number, _)| number.0);
-        Arc::make_mut(&mut self.patches.batches).retain(|batch| batch.pages.end > first);
-
-        let mut bytes = Vec::new();
-        for &(number, location) in &pages[known.map_or(0, |index| index + 1)..] {
-            let damaged = || file.corrupt(PageId::NONE, location, Damage::Journal);
-            let read = match location.blocks {
-                1 => file.read(PageId::NONE, location, Kind::Extent, &mut bytes),
-                _ => Err(damaged()),
-            };
-            read.and_then(|()| self.apply(header, number.0, &bytes).ok_or_else(damaged))
-                .or_else(&mut *faults)?;
-        }
-        self.last = pages.last().copied();
-        Ok(self)
-    }
-
-    /// Gives `None` if the page is malformed.
-    fn apply(&mut self, header: &Header, number: u64, bytes: &[u8]) -> Option<()> {
-        let patches = &mut self.patches;
-        let mut weight = 0;
-        let sequence = page::sequence(bytes);
-        let earliest = patches.batches.last().map_or(0, |batch| batch.sequence);
-        let possible = earliest..=header.sequence;
-        possible.contains(&sequence).then_some(())?;
-        page::parse(bytes, |leaf, item| {
-            match item {
-                Item::StartOver => patches.remove(leaf),
-                Item::Delta(delta) => {
-                    let patch: Patch<'_> = patches.get(leaf);
-                    let found = patch.search(delta.key, delta.in_leaf);
-                    // Halfway through its deltas, a patch can have the larger of each old and new value.
-                    let limit = 2 * Patch::limit(header.page_size);
-                    patches.set(leaf, patch.with(found, delta, sequence, limit)?);
-                    weight += delta_weight(delta.cell_bytes());
-                    // Only forged ids, scattered far and wide, could take so much memory.
-                    (patches.weight() / 32 <= header.block_count * header.page_size as u64)
-                        .then_some(())?;
-                }
-            }
-            Some(())
-        })?;
-        patches.read_up_to = sequence.max(1);
-        let batches = Arc::make_mut(&mut patches.batches);
-        let latest = batches.last_mut();
-        match latest.filter(|batch| batch.sequence == sequence) {
-            Some(batch) => (batch.pages.end, batch.weight) = (number + 1, batch.weight + weight),
-            None => batches.push(Batch {
-                sequence,
-                pages: number..number + 1,
-                weight,
-            }),
-        }
-        Some(())
-    }
 }

@@ -2,7 +2,7 @@
 
 use crate::bytes::{put_u16, u16_at, u48_at, u64_at};
 use crate::error::Result;
-use crate::node::{self, Cell, Delta, PageId};
+use crate::node::{self, Cell, Delta, Home, PageId};
 use crate::pager::page_table::checksum::SEAL_BYTES;
 use crate::pager::patches::set::delta_weight;
 use crate::pager::{Kind, Location, Sink};
@@ -31,6 +31,14 @@ pub(super) struct PageBuilder<'a, S> {
     sink: &'a mut S,
     written: Vec<Location>,
     weight: u64,
+}
+
+/// Where a value has gone.
+#[derive(Clone, Copy)]
+pub(super) struct Position {
+    /// The index of its page among those of the builder.
+    pub page: usize,
+    pub offset: usize,
 }
 
 impl<'a, S: Sink> PageBuilder<'a, S> {
@@ -63,15 +71,18 @@ impl<'a, S: Sink> PageBuilder<'a, S> {
         Ok(self.page.len() - GROUP_BYTES + COUNT_AT)
     }
 
+    /// Adds `deltas`, which have their values and come with their indexes, and shows each to `placed`.
     pub fn add<'n>(
         &mut self,
         leaf: PageId,
         starts_over: bool,
-        deltas: impl Iterator<Item = Delta<'n>>,
+        deltas: impl Iterator<Item = (usize, Delta<'n>)>,
+        mut placed: impl FnMut(usize, Delta<'n>, Position),
     ) -> Result<()> {
         let mut flag = if starts_over { STARTS_OVER } else { 0 };
         let mut group: Option<usize> = None;
-        for delta in deltas {
+        for (index, delta) in deltas {
+            debug_assert_eq!(delta.home, Home::Here);
             let bytes = DELTA_BYTES + delta.cell_bytes();
             let count_at = match group.filter(|_| self.page.len() + bytes <= self.limit) {
                 Some(count_at) => count_at,
@@ -86,6 +97,11 @@ impl<'a, S: Sink> PageBuilder<'a, S> {
                 self.page.extend_from_slice(part);
             }
             self.weight += delta_weight(delta.cell_bytes());
+            let position = Position {
+                page: self.written.len(),
+                offset: self.page.len() - value.len(),
+            };
+            placed(index, delta, position);
         }
         if flag != 0 {
             self.begin_group(leaf, flag, 0)?;
@@ -101,7 +117,11 @@ impl<'a, S: Sink> PageBuilder<'a, S> {
 
 pub(super) enum Item<'a> {
     StartOver,
-    Delta(Delta<'a>),
+    /// With the offset of its value in the page.
+    Delta {
+        delta: Delta<'a>,
+        offset: usize,
+    },
 }
 
 /// The latest commit that the page's checkpoint included.
@@ -129,7 +149,8 @@ pub(super) fn parse<'a>(
             let cell = Cell::inline(key, rest.split_off(..u16_at(fields, 4))?);
             (key.len() <= node::max_key_len(page.len()) && cell.fits(page.len())).then_some(())?;
             let delta = Delta::at_place(u16_at(fields, 0), cell, sequence(page) as u32);
-            take(leaf, Item::Delta(delta))?;
+            let offset = page.len() - rest.len() - cell.value.len();
+            take(leaf, Item::Delta { delta, offset })?;
         }
     }
     Some(())

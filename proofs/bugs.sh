@@ -98,4 +98,4 @@ plant tree 'a seek after a delta stops before it' 'disagrees on' tree/cursor.rs 
 plant tree 'a fold forgets the removals' 'disagrees on' tree/patching.rs \
     'deltas.filter(|delta| delta.value.is_none())' 'deltas.filter(|_| false)'
 plant tree 'a merge leaves the right patch behind' 'disagrees on' tree/balance.rs \
-    'tree.detach_patch(pages, right.id());' ''
+    'tree.detach_patch(pages, right.id())?;' ''

@@ -1,5 +1,5 @@
-//! What the `garland` command and the proofs' checker need of the library's insides: a view of a
-//! table's pages, and the upper bound of a prefix.
+//! What the `garland` command, the tests and the proofs' checker need of the library's insides: a view of a
+//! table's pages, a count of deltas, and the upper bound of a prefix.
 //!
 //! It is no part of the stable API, and may change in any release.
 
@@ -26,6 +26,29 @@ pub struct Page<'t> {
     pub fill: f64,
     /// How many deltas its patch has.
     pub notes: usize,
+}
+
+/// How many deltas a snapshot's patches have.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Deltas {
+    /// Inserts and removals alike.
+    pub all: usize,
+    /// Those that were made without reading their leaves.
+    pub unplaced: usize,
+    /// Those whose values are in the journal alone.
+    pub evicted: usize,
+}
+
+/// Counts the deltas that `txn` sees.
+pub fn deltas(txn: &ReadTransaction) -> Deltas {
+    let mut count = Deltas::default();
+    for (_, patch) in txn.reading.snapshot.patches.iter() {
+        let unplaced = patch.deltas().filter(|delta| delta.in_leaf.is_none());
+        count.all += patch.count();
+        count.unplaced += unplaced.count();
+        count.evicted += patch.evicted_count();
+    }
+    count
 }
 
 /// The id of a table's root, or zero if it is empty.

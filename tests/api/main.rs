@@ -1,5 +1,6 @@
 //! The public API, used as a program would use it.
 
+mod batches;
 mod compressed;
 mod cursors;
 mod database;

@@ -89,7 +89,7 @@ fn leaves_with_patches_behave_as_a_btreemap() {
         let Script { mut setup, steps } = Script::random(rng, 60, mix);
         let mut script = prepare_for_patches(rng, &mut setup);
         for step in steps {
-            script.extend(patching(rng, 2));
+            script.extend(patching(rng, setup, 2));
             script.push(step);
         }
         let mut session = Session::simulated(setup, seed);

@@ -1,6 +1,7 @@
 //! Watches a workload from outside, to tell which situations it has reached.
 
 use garland::Stats;
+use garland::inspect::{self, Deltas};
 
 use crate::oracle::lookalikes::wal_offset;
 use crate::oracle::{Action, Model, Session, Situation, Step, Tally, Verdict};
@@ -46,6 +47,14 @@ pub const REQUIRED: &[Situation] = &[
     "a read-only handle that reads the journal",
     "a backup with patches",
     "patches recovered",
+    "a blind insert",
+    "a value evicted",
+    "a step of the sweep among evicted values",
+    "evicted values beside an old reader",
+    "a backup with evicted values",
+    "a backup with unplaced deltas",
+    "a step that fold_step made",
+    "unplaced deltas recovered",
     "a snapshot created",
     "a snapshot restored",
     "a snapshot deleted that frees blocks",
@@ -57,6 +66,7 @@ pub const REQUIRED: &[Situation] = &[
 
 struct Sight {
     stats: Stats,
+    deltas: Deltas,
     file: Vec<u8>,
     model: Model,
     calls: u64,
@@ -68,6 +78,7 @@ impl Sight {
     fn of(session: &Session) -> Option<Self> {
         Some(Self {
             stats: session.handle()?.stats().ok()?,
+            deltas: inspect::deltas(&session.handle()?.begin_read().ok()?),
             file: session.disk().contents()?,
             model: session.promise.latest.clone(),
             calls: session.disk().calls(),
@@ -133,7 +144,7 @@ impl Watcher {
             step.action == Action::Increment && session.chain.len() > 2,
         );
         if old.patch_bytes > 0 {
-            note_patches(old, new, step.action, tally);
+            note_patches(&before, after, step.action, tally);
         }
 
         // Inside a transaction, with no checkpoint, only a spill changes the file.
@@ -188,7 +199,8 @@ fn covers_a_twin(before: &Sight, after: &Sight) -> bool {
     }
 }
 
-fn note_patches(old: &Stats, new: &Stats, action: Action, tally: &mut Tally) {
+fn note_patches(before: &Sight, after: &Sight, action: Action, tally: &mut Tally) {
+    let (old, new) = (&before.stats, &after.stats);
     let (checkpoints, has_patches) = (
         new.generation.saturating_sub(old.generation),
         new.patch_bytes > 0,
@@ -223,6 +235,28 @@ fn note_patches(old: &Stats, new: &Stats, action: Action, tally: &mut Tally) {
         action == Action::HoldReadOnly && old.journal_bytes > 0,
     );
     tally.note("a backup with patches", action == Action::Backup);
+    tally.note(
+        "a step that fold_step made",
+        action == Action::FoldSome && checkpoints > 0,
+    );
+
+    let (had, has) = (before.deltas, after.deltas);
+    tally.note("a blind insert", has.unplaced > had.unplaced);
+    tally.note("a value evicted", is_commit && has.evicted > had.evicted);
+    tally.note(
+        "a step of the sweep among evicted values",
+        has_swept && had.evicted > 0,
+    );
+    tally.note(
+        "evicted values beside an old reader",
+        has.evicted > 0 && new.oldest_reader.is_some(),
+    );
+    let is_backup = matches!(action, Action::Backup | Action::Increment);
+    tally.note("a backup with evicted values", is_backup && had.evicted > 0);
+    tally.note(
+        "a backup with unplaced deltas",
+        is_backup && had.unplaced > 0,
+    );
 }
 
 fn note_contents(old: &Model, after: &Sight, tally: &mut Tally) {

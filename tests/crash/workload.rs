@@ -118,10 +118,10 @@ impl Workload {
             prelude.extend((seed % 4 == 2).then(|| Step::new(CreateSnapshot, 0, 0, 0)));
             // The crashes meet the first patches, or else the sweep at full pace.
             let is_young = !is_short && seed % 4 == 3;
-            prelude.extend(patching(rng, if is_young { 2 } else { 50 }));
+            prelude.extend(patching(rng, script.setup, if is_young { 2 } else { 50 }));
             let mut others = std::mem::replace(
                 &mut script.steps,
-                patching(rng, if is_short { 4 } else { 30 }),
+                patching(rng, script.setup, if is_short { 4 } else { 30 }),
             );
             // Half of these workloads keep their patches to the end, so that the journal can age.
             let folds = [Compact, Checkpoint, Reopen, CreateSnapshot, RestoreSnapshot];

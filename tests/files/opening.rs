@@ -283,8 +283,8 @@ fn with_header_field(sample: &Sample, at: usize, len: usize, value: u64) -> [Vec
 fn a_newer_format_or_an_unknown_read_feature_in_either_copy_is_refused() {
     let (folder, sample) = (scratch(), Sample::new(1, 512, Ending::Killed));
     let versions = [2, u32::MAX].map(|version| (8, 4, version.into(), (version, 0)));
-    // The first three bits have a meaning.
-    let features = (3..64).map(|bit| (16, 8, 1 << bit, (1, 1 << bit)));
+    // The first four bits have a meaning.
+    let features = (4..64).map(|bit| (16, 8, 1 << bit, (1, 1 << bit)));
     for (at, len, value, expected) in features.chain(versions) {
         for bytes in with_header_field(&sample, at, len, value) {
             assert_refused(&folder.path().join("db"), &bytes, |error| {

@@ -126,6 +126,8 @@ impl Crasher {
                 "patches recovered",
                 stats.journal_bytes > 0 && stats.patch_bytes > 0,
             );
+            let deltas = garland::inspect::deltas(&session.handle().unwrap().begin_read()?);
+            tally.note("unplaced deltas recovered", deltas.unplaced > 0);
             let agrees = model == session.promise.latest;
             same("whether a read-only handle agrees", agrees, true)?;
         }

@@ -145,6 +145,14 @@ impl Dice {
         }
     }
 
+    /// An entry of about a sixth of a page. There are few enough keys for some to come twice.
+    pub fn stock_entry(&mut self) -> (Bytes, Bytes) {
+        let key = self.rng.u16(..4000).to_be_bytes();
+        let mut value = vec![self.rng.u8(..); self.page_size / 8 + self.rng.usize(..40)];
+        self.rng.fill(&mut value[..2]);
+        (key[..].into(), value.into())
+    }
+
     /// A step's size picks the length. The shortest stays in its leaf, and the others go to extents
     /// with few, no or many bytes to spare.
     pub fn sealed_value(&mut self) -> Bytes {

@@ -1,5 +1,6 @@
 //! Every way to change a table or a multimap, made to the model too.
 
+use std::collections::BTreeMap;
 use std::ops::{Bound, RangeBounds};
 
 use garland::{Error, MultimapMut, TableMut};
@@ -11,6 +12,8 @@ use super::{Action, Verdict, lookalikes, refused, same, wrong};
 
 /// The most that one step adds, which keeps a database small enough to crash a million times.
 const FILL_PAGES: usize = 24;
+/// They fill about 130 pages, which is four of the smallest buffers that make patches.
+const STOCK_ENTRIES: usize = 600;
 
 type Table<'t> = TableMut<'t, Slice, Slice>;
 
@@ -50,13 +53,28 @@ pub fn edit_table(
         }
         Action::Fill => {
             let (limit, mut bytes) = (dice.value_limit(), 0);
+            let mut pairs = Vec::new();
             for key in dice.run() {
                 let value = dice.value(limit);
                 bytes += key.len() + value.len();
                 if bytes <= FILL_PAGES * dice.page_size {
-                    insert(table, entries, (key, value), dice)?;
+                    pairs.push((key, value));
                 }
             }
+            insert_all(table, entries, pairs, dice)?;
+        }
+        Action::Stock => {
+            let pairs = Vec::from_iter((0..STOCK_ENTRIES).map(|_| dice.stock_entry()));
+            insert_all(
+                table,
+                entries,
+                BTreeMap::from_iter(pairs).into_iter().collect(),
+                dice,
+            )?;
+        }
+        Action::Trickle => {
+            let pairs = (0..=dice.count.isqrt()).map(|_| dice.stock_entry());
+            insert_all(table, entries, pairs.collect(), dice)?;
         }
         Action::Scatter => {
             for _ in 0..=dice.count.isqrt() {
@@ -80,8 +98,14 @@ pub fn edit_table(
         }
         Action::Remove => remove(table, entries, &dice.key_near(entries))?,
         Action::Thin => {
-            for key in dice.run() {
-                remove(table, entries, &key)?;
+            let keys = dice.run();
+            if dice.one_in(3) {
+                let removed = table.remove_many(keys.iter().map(|key| &**key))?;
+                keys.iter().for_each(|key| drop(entries.remove(key)));
+                same("remove_many", removed, (len - entries.len()) as u64)?;
+            } else {
+                keys.iter()
+                    .try_for_each(|key| remove(table, entries, key))?;
             }
         }
         Action::Pop => {
@@ -123,6 +147,23 @@ fn insert(
     }
     let is_new = table.insert(&key, &value)?;
     same("insert", is_new, entries.insert(key, value).is_none())
+}
+
+/// Inserts `pairs` one by one, or with one call.
+fn insert_all(
+    table: &mut Table<'_>,
+    entries: &mut Entries,
+    pairs: Vec<(Bytes, Bytes)>,
+    dice: &mut Dice,
+) -> Verdict {
+    if !dice.one_in(3) {
+        let mut pairs = pairs.into_iter();
+        return pairs.try_for_each(|pair| insert(table, entries, pair, dice));
+    }
+    let added = table.insert_many(pairs.iter().map(|(key, value)| (&**key, &**value)))?;
+    let len = entries.len();
+    entries.extend(pairs);
+    same("insert_many", added, (entries.len() - len) as u64)
 }
 
 /// Now and then a stream that ends early comes first.

@@ -6,7 +6,8 @@ use super::Action::{self, *};
 use super::{Script, Session, Setup, Step, Verdict};
 
 /// What a workload that dwells on patches does between its scattered commits.
-const INTERLUDES: [Action; 22] = [
+const INTERLUDES: [Action; 23] = [
+    FoldSome,
     Increment,
     DeleteSnapshot,
     HoldReadOnly,
@@ -31,12 +32,17 @@ const INTERLUDES: [Action; 22] = [
     Abort,
 ];
 
+/// Whether the data is to be so much larger than the buffer that patches evict their values.
+fn evicts(setup: Setup) -> bool {
+    setup.page_size <= 1024 && setup.buffer_pages < 40
+}
+
 /// Scattered commits to tables that are larger than a quarter of the buffer, with no call that
 /// would fold all patches.
-pub fn patching(rng: &mut Rng, commits: usize) -> Vec<Step> {
+pub fn patching(rng: &mut Rng, setup: Setup, commits: usize) -> Vec<Step> {
     let mut actions = Vec::new();
     for _ in 0..commits {
-        actions.push(Scatter);
+        actions.push(if evicts(setup) { Trickle } else { Scatter });
         if rng.u8(..3) == 0 {
             actions.extend([INTERLUDES[rng.usize(..INTERLUDES.len())], Scatter]);
         }
@@ -49,11 +55,14 @@ pub fn patching(rng: &mut Rng, commits: usize) -> Vec<Step> {
 /// Gives `setup` a buffer that makes patches, and the steps that fill its tables.
 pub fn prepare_for_patches(rng: &mut Rng, setup: &mut Setup) -> Vec<Step> {
     (setup.page_size, setup.max_pages) = (setup.page_size.min(4096), None);
-    (setup.buffer_pages, setup.flavour) = (rng.usize(32..64), setup.flavour | 128);
+    let buffer_pages = [32, rng.usize(40..64)][rng.usize(..2)];
+    (setup.buffer_pages, setup.flavour) = (buffer_pages, setup.flavour | 128);
     let mut fills = [0, 0, 0, 1].map(|table| Step::new(Fill, table, 200, rng.u16(..)));
     if setup.page_size > 1024 {
         // With hundreds of cells in a leaf, a delta's index takes more than a byte.
         fills[0].action = Load;
+    } else if evicts(*setup) {
+        fills[0].action = Stock;
     }
     [&fills[..], &[Step::new(Commit, 0, 0, 0)]].concat()
 }
@@ -64,7 +73,8 @@ impl Script {
         let is_chosen = self.setup.flavour >= 192;
         if is_chosen {
             let rng = &mut Rng::with_seed(self.setup.flavour.into());
-            let prelude = [prepare_for_patches(rng, &mut self.setup), patching(rng, 12)];
+            let fills = prepare_for_patches(rng, &mut self.setup);
+            let prelude = [fills, patching(rng, self.setup, 12)];
             self.steps.splice(..0, prelude.concat());
         }
         is_chosen

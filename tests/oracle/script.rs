@@ -25,8 +25,12 @@ pub enum Action {
     Fill,
     /// Adds leaves that are full of tiny entries. No mix draws it, since it is slow to crash.
     Load,
+    /// Adds many keys with values that are long enough to be evicted. No mix draws it either.
+    Stock,
     /// A few inserts and removals all over a table, which is what brings patches about.
     Scatter,
+    /// A few more keys of the kind that `Stock` adds, most of them new.
+    Trickle,
     Remove,
     Thin,
     Pop,
@@ -51,6 +55,8 @@ pub enum Action {
     ReleaseHeld,
     Sync,
     Checkpoint,
+    /// A few calls of `fold_step`.
+    FoldSome,
     Check,
     Compact,
     Backup,
@@ -108,6 +114,7 @@ const CALM: &[(Action, usize)] = &[
     (CreateSnapshot, 3),
     (RestoreSnapshot, 2),
     (DeleteSnapshot, 2),
+    (FoldSome, 1),
 ];
 
 const HOSTILE: &[(Action, usize)] = &[
@@ -216,6 +223,7 @@ impl Setup {
             .page_size(self.page_size)
             .buffer_size(self.buffer_pages * self.page_size)
             .max_size(max_size.unwrap_or(u64::MAX))
+            .check_filters(true)
     }
 }
 

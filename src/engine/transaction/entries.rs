@@ -46,8 +46,8 @@ impl Transaction {
         self.change(|this| this.remove_at(table, this.tables.spot(table, key)?, key))
     }
 
-    /// A hint that some keys are about to change, each by an insert or else by a removal. If the file is cold, it asks for all their leaves at once.
-    /// Damage is left for the changes to report.
+    /// A hint that some keys are about to change, each by an insert or else by a removal. If the file is
+    /// cold, it asks for all their leaves at once. Damage is left for the changes to report.
     pub fn will_change<'k>(
         &mut self,
         table: Handle,

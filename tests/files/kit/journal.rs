@@ -4,7 +4,10 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 use super::number;
-use super::reader::{EXTENT, Pair, Reader};
+use super::reader::{EXTENT, HAS_UNPLACED, Pair, Reader};
+
+/// The place of a delta that does not say how many cells have lower keys.
+const UNPLACED: u64 = 16_383 << 2;
 
 /// For each key, its place and where its value lies.
 pub(super) type Deltas<'a> = BTreeMap<&'a [u8], (u64, Range<usize>)>;
@@ -42,6 +45,7 @@ impl<'a> Reader<'a> {
             at += 8;
             for _ in 0..count & 0x7fff {
                 let place = self.field("delta place", at, 2);
+                assert!(place != UNPLACED || self.found.read_features & HAS_UNPLACED != 0);
                 let key_len = self.field("delta key length", at + 2, 2) as usize;
                 let value_len = self.field("delta value length", at + 4, 2) as usize;
                 let key = self.bytes("delta key", at + 6, key_len);
@@ -59,7 +63,12 @@ impl<'a> Reader<'a> {
         for (key, (place, value)) in self.patches.remove(&id).unwrap_or_default() {
             let below = cells.iter().filter(|cell| cell.0 < key).count();
             let hides = cells.get(below).is_some_and(|cell| cell.0 == key);
-            assert_eq!(place / 2, 2 * below as u64 + u64::from(hides));
+            if place == UNPLACED {
+                assert!(!hides);
+                self.found.unplaced += 1;
+            } else {
+                assert_eq!(place / 2, 2 * below as u64 + u64::from(hides));
+            }
             self.found.delta_kinds.insert(place % 4);
             match place % 2 {
                 0 => merged.insert(key, value),

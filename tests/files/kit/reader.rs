@@ -26,6 +26,7 @@ pub const FULL_EXTENT: u64 = 4;
 pub const HAS_JOURNAL: u64 = 1;
 pub const HAS_WAL_DIGESTS: u64 = 2;
 pub const HAS_FULL_EXTENTS: u64 = 4;
+pub const HAS_UNPLACED: u64 = 8;
 
 pub const SEAL_BYTES: usize = 12;
 
@@ -51,6 +52,8 @@ pub struct Survey {
     pub pages: BTreeMap<u64, (u64, Range<usize>)>,
     pub table_pages: Vec<Range<usize>>,
     pub journal_pages: Vec<Range<usize>>,
+    /// How many of the deltas that stand are unplaced.
+    pub unplaced: usize,
     /// The two low bits of the places of the deltas that stand.
     pub delta_kinds: BTreeSet<u64>,
     pub records: Vec<Record>,
@@ -142,7 +145,8 @@ impl<'a> Reader<'a> {
         assert_eq!(self.field("version", at + 8, 4), 1);
         let page_size = self.field("page size", at + 12, 4) as usize;
         let features = self.field("read features", at + 16, 8);
-        assert!(features <= HAS_JOURNAL | HAS_WAL_DIGESTS | HAS_FULL_EXTENTS);
+        assert!(features <= HAS_JOURNAL | HAS_WAL_DIGESTS | HAS_FULL_EXTENTS | HAS_UNPLACED);
+        assert!(features & HAS_UNPLACED == 0 || features & HAS_JOURNAL != 0);
         self.found.read_features = features;
         self.field("stamp", at + 48, 8);
         let generation = self.field("generation", at + 56, 8);

@@ -150,6 +150,10 @@ impl Body<'_, '_> {
                 self.entries().insert(key, value);
                 true
             }
+            10 => {
+                let (key, value) = (self.string("logged key"), self.string("logged value"));
+                self.entries().insert(key, value).is_none()
+            }
             6 | 9 => {
                 let key = self.string("logged key");
                 self.entries().remove(&key).is_some()

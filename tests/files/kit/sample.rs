@@ -80,7 +80,8 @@ impl Sample {
         let mut commits = Vec::new();
         let is_unfinished = || {
             let found = survey(&disk.contents().unwrap());
-            ending == Ending::Patched && (found.delta_kinds.len() < 3 || found.records.len() < 2)
+            let has_all_deltas = found.delta_kinds.len() >= 3 && found.unplaced > 0;
+            ending == Ending::Patched && (!has_all_deltas || found.records.len() < 2)
         };
         for round in (0..).take_while(|&round| round < 16 || is_unfinished()) {
             assert!(round < 500, "no patches come about");

@@ -1,11 +1,11 @@
-//! The steps that change no entry: syncs, checkpoints, compaction and reopening.
+//! The steps that change no entry: syncs, checkpoints, folding, compaction and reopening.
 
 use std::ops::ControlFlow;
 
 use garland::{Database, Error};
 
 use super::super::dice::Dice;
-use super::super::{Action, Promise, Step, Verdict};
+use super::super::{Action, Promise, Step, Verdict, same};
 use super::{Home, Session};
 
 impl Session {
@@ -15,6 +15,17 @@ impl Session {
         self.never_at_max_size(result)?;
         self.tighten(Promise::make_durable);
         Ok(())
+    }
+
+    pub(super) fn fold_some(&mut self, dice: &mut Dice) -> Verdict {
+        self.commit(false)?;
+        let db = self.db()?;
+        for _ in 0..dice.rng.u8(1..4) {
+            if db.fold_step()? {
+                same("that patches are left", db.stats()?.patch_bytes > 0, true)?;
+            }
+        }
+        self.compare()
     }
 
     /// Snapshots stay open across it.

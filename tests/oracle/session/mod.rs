@@ -211,6 +211,7 @@ impl Session {
                 self.commit(false)?;
                 self.settle(|db| db.checkpoint())
             }
+            FoldSome => self.fold_some(dice),
             Check => self.check(),
             Compact => self.compact(step, dice),
             Backup => self.backup(dice),

@@ -37,6 +37,7 @@ pub enum Content {
         id: usize,
         generation: u64,
         has_journal: bool,
+        has_unplaced: bool,
         has_snapshot_directory: bool,
     },
     Record {
@@ -191,6 +192,7 @@ impl Decoder {
                 id: self.define(file, bytes),
                 generation: number(bytes, 56, 8),
                 has_journal: !is_zero(&bytes[160..184]),
+                has_unplaced: bytes[16] & 8 != 0,
                 has_snapshot_directory: !is_zero(&bytes[192..216]),
             },
             _ => Content::Noise,
@@ -204,7 +206,7 @@ impl Decoder {
         }
         let field = |at| number(header, at, 8);
         assert!(
-            field(16) <= 0b111 && field(24) <= 1 && is_zero(&header[472..508]),
+            field(16) <= 0b1111 && field(24) <= 1 && is_zero(&header[472..508]),
             "the header has a feature that may name blocks, and that this decoder does not know"
         );
         let mut names = String::from("names");

@@ -17,6 +17,8 @@ garland_tie::goals! {
     FailedSync,
     Shrinking,
     Journal,
+    /// A header named a journal with deltas of blind inserts.
+    UnplacedDelta,
     NamedSnapshot,
     Backup,
     Creation,

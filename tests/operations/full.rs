@@ -5,6 +5,7 @@ use garland::sim::Disk;
 use garland::{Database, Error, Options, TableDef};
 
 use crate::fixture::*;
+use crate::scattered::deltas;
 
 const LIMIT_BYTES: u64 = 16 << 20;
 /// The first load leaves gaps of this size between its keys.
@@ -87,7 +88,8 @@ impl Case {
         txn.commit()
     }
 
-    /// Loads full leaves, and scatters inserts until patches take two fifths of the buffer.
+    /// Loads full leaves, and scatters inserts until patches take two fifths of the buffer, or their
+    /// journal three times that.
     fn patch(self, db: &Database, holder: Holder, rng: &mut Rng) -> Outcome {
         self.put(
             db,
@@ -106,7 +108,10 @@ impl Case {
                     self.scattered_len,
                 )?;
             }
-            if db.stats()?.patch_bytes > enough {
+            let stats = db.stats()?;
+            // Evicted values are in the journal alone.
+            let is_evicting = deltas(db)?.evicted > 0;
+            if stats.patch_bytes > enough || (is_evicting && stats.journal_bytes > 3 * enough) {
                 return Ok(());
             }
         }

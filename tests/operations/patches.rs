@@ -14,6 +14,7 @@ const SECRET: [u8; 40] = [0xa5; 40];
 /// The header's read feature bits.
 const HAS_JOURNAL: u8 = 1;
 const HAS_WAL: u8 = 2;
+const HAS_UNPLACED_DELTAS: u8 = 8;
 
 fn options() -> Options {
     small_pages().buffer_size(BUFFER_BYTES as usize)
@@ -67,7 +68,8 @@ fn a_checkpoint_and_a_close_each_clear_the_journals_feature_bit() -> Outcome {
     for closes in [false, true] {
         let (disk, db, _) = patched()?;
         let before = contents(&db)?;
-        assert_eq!(read_features(&disk)?, [HAS_JOURNAL | HAS_WAL; 2]);
+        let all = HAS_JOURNAL | HAS_WAL | HAS_UNPLACED_DELTAS;
+        assert_eq!(read_features(&disk)?, [all; 2]);
         if closes {
             db.close()?
         } else {

@@ -167,8 +167,12 @@ impl Writer {
         let weight_before = draft.base.patches.whole_weight();
         let mut tables = Tables::new(draft);
         let folded = self.fold_groups(&mut tables);
-        folded.inspect_err(|_| self.pager.space.give_back_all())?;
-        self.checkpoint_draft(&mut tables.draft, WalPlan::Keep)?;
+        let saved = folded.and_then(|()| self.checkpoint_draft(&mut tables.draft, WalPlan::Keep));
+        if let Err(error) = saved {
+            self.pager.space.give_back_all();
+            self.cursor = None;
+            return Err(error);
+        }
         // The draft's base would keep the blocks of the old generation from being freed.
         drop(tables);
         self.tidy(Trim::Excess);

@@ -79,9 +79,9 @@ impl Patches {
         })
     }
 
-    /// No page counts for less than half of its size, however few deltas it has.
+    /// No page counts for less than its size, however few deltas it has.
     pub fn journal_weight(&self, page_bytes: u64) -> u64 {
-        let least = |batch: &Batch| (batch.pages.end - batch.pages.start) * page_bytes / 2;
+        let least = |batch: &Batch| (batch.pages.end - batch.pages.start) * page_bytes;
         let weight = |batch: &Batch| batch.weight.max(least(batch));
         self.batches.iter().map(weight).sum()
     }

@@ -116,7 +116,7 @@ pub(crate) const UNDOABLE_SHARE: Share = Share(1);
 /// twice as large as they are, and takes disk space.
 pub(crate) const PATCH_PART_OF_DATA: u64 = 4;
 /// Nor is it more than this. Opening after a crash reads all of the journal.
-pub(crate) const WHOLE_PATCHES_SHARE: Share = Share(32);
+pub(crate) const WHOLE_PATCHES_SHARE: Share = Share(28);
 /// If those two allow more than fits in memory, values are evicted once the patches have this weight. Until
 /// then no read has to go to the journal.
 pub(crate) const EVICT_SHARE: Share = Share(4);
@@ -127,6 +127,11 @@ pub(crate) const MAX_DRAINING_STEP_BYTES: u64 = 16 << 20;
 pub(crate) const STEP_SHARE: Share = Share(2);
 /// While one stretch of the journal of this size is read back, the disk works on the next.
 pub(crate) const JOURNAL_READ_AHEAD_BYTES: usize = 8 << 20;
+/// A backup keeps this much of the journal's pages, for the values of the next leaves. It needs about one page
+/// from each checkpoint.
+pub(crate) const JOURNAL_CACHE_BYTES: usize = 16 << 20;
+/// A walk over scattered patches fetches each from memory so many turns before it is needed.
+pub(crate) const PATCHES_AHEAD: usize = 6;
 /// After so many deltas in a row for one leaf, more are likely, and the leaf is changed instead.
 pub(crate) const LONGEST_SERIES: u8 = 3;
 /// Weights are bytes, but no delta weighs less than this. So weights bound the time that opening takes
@@ -180,6 +185,6 @@ pub(crate) const MANY_PAGES: u64 = 512;
 pub(crate) const LONG_WRITE_BYTES: u64 = 128 << 10;
 /// While there are patches, the file grows to avoid short holes, until it has one free block for so
 /// many used ones.
-pub(crate) const USED_PER_FREE_BLOCK: u64 = 4;
+pub(crate) const USED_PER_FREE_BLOCK: u64 = 8;
 /// Writes of pages end at multiples of this, which lets the page cache use huge pages.
 pub(crate) const WRITE_PIECE_BYTES: u64 = 2 << 20;

@@ -93,7 +93,8 @@ impl Database {
     }
 
     /// Does one step of the folding that [`checkpoint`](Self::checkpoint) does all at once, and says
-    /// whether more is left. A step writes about 4 MiB. It waits for the write lock, as `begin_write` does.
+    /// whether more is left. A step writes about 4 MiB, or up to 16 in a file that is short of room. It
+    /// waits for the write lock, as `begin_write` does, and gives `Full` if there is no room even for a small step.
     ///
     /// After many scattered writes, changes wait in patches beside their leaves, which slows scans. Call
     /// this while the program is idle to bring them back to full speed, without ever keeping a writer
@@ -111,7 +112,7 @@ impl Database {
 
     /// Checkpoints, syncs and reports any error. If this is the last handle, the file is unlocked.
     /// A handle that has written nothing, and that found nothing in the WAL to replay, changes
-    /// nothing, except that it gives a killed writer's file a closed one's header. It waits for the
+    /// nothing, except that it makes a killed writer's file a closed one. It waits for the
     /// write lock, as `begin_write` does. On a read-only handle it does nothing.
     pub fn close(self) -> Result<()> {
         let Some(shared) = self.engine.as_writing() else {

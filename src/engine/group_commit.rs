@@ -58,20 +58,6 @@ impl State {
             .map_or(&self.visible, |last| &last.snapshot)
     }
 
-    fn latest_mut(&mut self) -> &mut Arc<Snapshot> {
-        let last = self.pending.back_mut();
-        last.map_or(&mut self.visible, |last| &mut last.snapshot)
-    }
-
-    /// How many changes may be made to a snapshot while readers are kept out.
-    fn most_in_place(&self) -> u64 {
-        if self.was_read {
-            IN_PLACE_BESIDE_READERS
-        } else {
-            IN_PLACE_ALONE
-        }
-    }
-
     fn publish(&mut self, needs: u64, apply: impl FnOnce(&mut Snapshot)) -> Option<u64> {
         debug_assert!(needs <= self.written);
         let (needs, mut snapshot) = match self.pending.back_mut() {
@@ -295,8 +281,11 @@ impl GroupCommit {
         apply: impl FnOnce(&mut Snapshot),
     ) -> Option<u64> {
         let mut state = self.state.lock();
-        let most_in_place = state.most_in_place();
-        state.was_read = false;
+        let most_in_place = if mem::take(&mut state.was_read) {
+            IN_PLACE_BESIDE_READERS
+        } else {
+            IN_PLACE_ALONE
+        };
         if changes <= most_in_place {
             let needs = state.publish(needs, apply);
             self.show(state);
@@ -313,19 +302,13 @@ impl GroupCommit {
         needs
     }
 
-    /// Changes how the latest snapshot holds its entries, and not what they are. `apply` makes about so
-    /// many `changes`.
-    pub(super) fn amend(&self, changes: u64, apply: impl FnOnce(&mut Snapshot)) {
-        let mut state = self.state.lock();
-        if changes <= state.most_in_place() {
-            return apply(Arc::make_mut(state.latest_mut()));
-        }
-        let latest = state.latest().clone();
-        drop(state);
-        let mut next = Snapshot::clone(&latest);
-        apply(&mut next);
-        // A sync may have made it visible meanwhile, but only this thread makes a later one.
-        *self.state.lock().latest_mut() = Arc::new(next);
+    /// Changes how the latest snapshot holds its entries, and not what they are. Readers are kept out
+    /// meanwhile, so `apply` should do little.
+    pub(super) fn amend(&self, apply: impl FnOnce(&mut Snapshot)) {
+        let state = &mut *self.state.lock();
+        let last = state.pending.back_mut();
+        let latest = last.map_or(&mut state.visible, |last| &mut last.snapshot);
+        apply(Arc::make_mut(latest));
     }
 
     /// Shows a checkpoint's snapshot. Every commit before it must be visible.

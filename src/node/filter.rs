@@ -3,7 +3,7 @@
 //! A filter is a few *lines*. A key's hash picks one line, and sets one bit in each of its words, so an
 //! answer costs one cache miss.
 
-use super::{Node, capacity};
+use super::{Node, TableId, capacity};
 use crate::digest::digest;
 use crate::thresholds::KEYS_PER_FILTER_LINE;
 
@@ -15,7 +15,9 @@ const WORDS: usize = 7;
 pub(crate) struct FilterLine {
     words: [u32; WORDS],
     /// The mean size of the leaf's cells, which is never zero.
-    mean_cell_bytes: u32,
+    mean_cell_bytes: u16,
+    /// The low half of its table's id. Only in a damaged tree does another table lead to it.
+    table: u16,
 }
 
 /// What a leaf's filter says of a key.
@@ -41,13 +43,15 @@ fn probe(key: &[u8], lines: usize) -> (usize, [u32; WORDS]) {
 
 impl FilterLine {
     #[inline]
-    pub fn ask(filter: &[Self], key: &[u8]) -> Verdict {
+    pub fn ask(filter: &[Self], table: TableId, key: &[u8]) -> Verdict {
         let (line, bits) = probe(key, filter.len());
         let Some(line) = filter.get(line).filter(|line| line.is_set()) else {
             return Verdict::Unknown;
         };
         let pairs = line.words.iter().zip(bits);
-        if pairs.fold(0, |missing, (word, bit)| missing | bit & !word) == 0 {
+        if pairs.fold(0, |missing, (word, bit)| missing | bit & !word) == 0
+            || line.table != table.0 as u16
+        {
             Verdict::MayHave
         } else {
             let mean_cell_bytes = line.mean_cell_bytes as usize;
@@ -76,7 +80,8 @@ impl Node<'_> {
     pub fn fill_filter(self, filter: &mut [FilterLine]) {
         filter.fill(FilterLine {
             words: [0; WORDS],
-            mean_cell_bytes: self.mean_cell_bytes() as u32,
+            mean_cell_bytes: self.mean_cell_bytes().min(u16::MAX.into()) as u16,
+            table: self.table().0 as u16,
         });
         for cell in self.cells() {
             let (line, bits) = probe(cell.key, filter.len());

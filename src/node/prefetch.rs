@@ -24,6 +24,16 @@ impl Patch<'_> {
             self.cells().prefetch_at(line * LINE_BYTES);
         }
     }
+
+    /// Fetches up to a kilobyte of it, with the count of its references and the allocator's fields around it.
+    #[inline]
+    pub fn prefetch_whole(self) {
+        const AROUND_BYTES: usize = 24;
+        let end = (self.size() + 2 * AROUND_BYTES).min(16 * LINE_BYTES);
+        for offset in (0..end).step_by(LINE_BYTES).chain([end]) {
+            self.cells().prefetch_at(offset.wrapping_sub(AROUND_BYTES));
+        }
+    }
 }
 
 impl Node<'_> {

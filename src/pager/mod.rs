@@ -51,7 +51,7 @@ pub(crate) use read::snapshot::Snapshot;
 use std::sync::Arc;
 
 use crate::error::{Error, Result};
-use crate::node::{PageId, Pages, Verdict};
+use crate::node::{PageId, Pages, TableId, Verdict};
 use crate::wal::Tail;
 use alloc::free_blocks::FreeBlocks;
 use copies::Copies;
@@ -123,12 +123,12 @@ impl Pager {
 
     /// What the filter of `leaf` says of `key`, if `draft` has that leaf as the file does.
     #[inline]
-    pub fn ask_filter(&self, draft: &Draft, leaf: PageId, key: &[u8]) -> Verdict {
+    pub fn ask_filter(&self, draft: &Draft, table: TableId, leaf: PageId, key: &[u8]) -> Verdict {
         if !draft.reads_from_file(leaf) {
             return Verdict::MayHave;
         }
         let generation = draft.base.generation.header.generation;
-        self.patching.filters.ask(generation, leaf, key)
+        self.patching.filters.ask(generation, table, leaf, key)
     }
 
     /// Makes the filter of `id`, if the `latest` snapshot has a leaf of that id in the file. Damage is left

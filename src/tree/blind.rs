@@ -2,11 +2,12 @@
 
 use super::{Step, Tree};
 use crate::error::Result;
-use crate::node::{Cell, Delta, Home, PageId, Pages, PagesMut, Patch};
+use crate::node::{Cell, Delta, Home, PageId, Pages, PagesMut, Patch, TableId};
 
 /// Where a descent has come to, one step short of the leaf. It holds until the tree changes.
 #[derive(Clone, Copy)]
 pub(crate) struct Approach {
+    pub table: TableId,
     /// `NONE` if the root is a leaf.
     pub parent: PageId,
     /// `NONE` in an empty tree.
@@ -18,7 +19,11 @@ impl Approach {
     pub fn find(pages: &impl Pages, tree: &Tree, key: &[u8]) -> Result<Self> {
         let mut parent = PageId::NONE;
         let leaf = tree.descend_to_parent(pages, key, |step: Step| parent = step.id)?;
-        Ok(Self { parent, leaf })
+        Ok(Self {
+            table: tree.table,
+            parent,
+            leaf,
+        })
     }
 }
 

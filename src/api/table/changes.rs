@@ -126,7 +126,8 @@ macro_rules! changing_methods {
         ///
         /// Overwriting a key reads its leaf. This asks the disk for many leaves at once, so on a file
         /// that is not in memory it is several times as fast as a loop over [`insert`](Self::insert).
-        /// It stops at the first error, and the entries before that one stay inserted.
+        /// It stops at the first error, and the entries before that one stay inserted. It takes up to 1,024
+        /// from `entries` at a time, so some after that one may have been taken too.
         ///
         /// ```
         /// # let mut txn = garland::Database::in_memory()?.begin_write()?;

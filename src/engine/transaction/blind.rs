@@ -57,7 +57,9 @@ impl Transaction {
         let Some(writer) = writer.filter(|_| !approach.parent.is_none()) else {
             return Verdict::MayHave;
         };
-        let verdict = writer.pager.ask_filter(draft, approach.leaf, key);
+        let verdict = writer
+            .pager
+            .ask_filter(draft, approach.table, approach.leaf, key);
         if self.policy.checks_filters
             && let Verdict::Lacks { .. } = verdict
             && let Ok(leaf) = draft.node(approach.leaf)

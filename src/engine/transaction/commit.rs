@@ -75,6 +75,10 @@ impl Transaction {
         }
         if self.tables.draft.patches.weight() > 0 {
             let names = &mut self.guard.writer()?.table_names;
+            // Most of them are of tables that are gone.
+            if names.len() as u64 / 2 > self.tables.draft.catalog.table_count {
+                names.clear();
+            }
             for (table, name) in self.tables.open_names() {
                 if names.get(&table).is_none_or(|known| known != name) {
                     names.insert(table, name.to_owned());

@@ -3,7 +3,7 @@
 use super::Writer;
 use crate::node::{PageId, Pages, Prefetcher};
 use crate::pager::{Eviction, Snapshot};
-use crate::thresholds::{FILTER_BYTES_PER_MISS, FILTER_READ_AHEAD_BYTES, IN_PLACE_ALONE};
+use crate::thresholds::{FILTER_BYTES_PER_MISS, FILTER_READ_AHEAD_BYTES, IN_PLACE_BESIDE_READERS};
 
 impl Writer {
     /// Follows a commit that added deltas of this `weight`. `filter_misses` has the parent of each leaf
@@ -20,13 +20,13 @@ impl Writer {
     /// Drops from memory the values that checkpoints have marked for that. It is not part of the checkpoint,
     /// whose old snapshot still shares the patches, so that changing them would copy their map.
     pub(super) fn evict_values(&mut self) {
-        let evictions: Vec<Eviction> = self.pager.patching.take_evictions();
-        for part in evictions.chunks(IN_PLACE_ALONE as usize) {
-            self.commits.amend(part.len() as u64, |latest| {
-                for eviction in part {
-                    eviction.apply(&mut latest.patches);
-                }
-            });
+        let mut evictions = self.pager.patching.take_evictions().peekable();
+        let mut part: Vec<Eviction> = Vec::new();
+        while evictions.peek().is_some() {
+            part.extend(evictions.by_ref().take(IN_PLACE_BESIDE_READERS as usize));
+            self.commits
+                .amend(|latest| Eviction::apply_all(&mut part, &mut latest.patches));
+            part.clear();
         }
     }
 

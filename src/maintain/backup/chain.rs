@@ -91,10 +91,18 @@ impl Chain {
     }
 
     /// All pages of the last state, in the order of ids.
-    pub fn pages(&self) -> Vec<Page<'_>> {
+    pub fn pages<'a>(&'a self, values: &'a journal::ValueReader) -> Vec<Page<'a>> {
         let pages = self.pages.iter();
         pages
-            .map(|page| Page::in_file(page.id, &page.file, page.location, page.patch.as_ref()))
+            .map(|page| {
+                Page::in_file(
+                    page.id,
+                    &page.file,
+                    values,
+                    page.location,
+                    page.patch.as_ref(),
+                )
+            })
             .collect()
     }
 }

@@ -15,6 +15,7 @@ use super::pieces::PIECE_BYTES;
 use super::{Meter, Watcher};
 use crate::error::Result;
 use crate::node::PageId;
+use crate::pager::journal::ValueReader;
 use crate::pager::page_table::{self, Change};
 use crate::pager::{
     Checksum, Header, Kind, Location, PageTable, Run, Sink, Snapshot, WalPlace, headroom, journal,
@@ -70,9 +71,20 @@ pub(crate) fn backup(
     write: Taker<'_>,
     watcher: Watcher<'_>,
 ) -> Result<()> {
-    let mut pages = pages::list(snapshot)?;
-    let marks = pages.iter().map(|page| Ok((page.id, page.mark()?)));
-    let marks: Vec<(PageId, u64)> = marks.collect::<Result<_>>()?;
+    let values = ValueReader::default();
+    let mut pages = pages::list(snapshot, &values)?;
+    let mut marks: Vec<(PageId, u64)> = Vec::with_capacity(pages.len());
+    let mut slow_marks: u64 = 0;
+    for page in &pages {
+        marks.push((page.id, page.mark()?));
+        // Reading evicted values can take long, so the watcher gets chances to cancel.
+        if page.patch().evicted_count() > 0 {
+            slow_marks += 1;
+            if slow_marks.is_multiple_of(1024) {
+                Meter::start(watcher, pages.len() as u64)?;
+            }
+        }
+    }
     if let Some(earlier) = earlier {
         let is_new = |mark| earlier.marks.binary_search(mark).is_err();
         let mut verdicts = marks.iter().map(is_new);

@@ -5,9 +5,10 @@ use crate::digest::Digester;
 use crate::error::{Damage, Error, Result};
 use crate::maintain::pieces::{PIECE_BYTES, read_extent};
 use crate::node::{self, Node, PageId, Patch, SharedPatch};
+use crate::pager::journal::ValueReader;
 use crate::pager::page_table::checksum::Sealer;
 use crate::pager::page_table::{self, Visit};
-use crate::pager::{Census, Checksum, Generation, Kind, Location, MappedFile, Snapshot, journal};
+use crate::pager::{Census, Checksum, Generation, Kind, Location, MappedFile, Snapshot};
 
 /// Where a page's bytes come from.
 #[derive(Clone, Copy)]
@@ -25,6 +26,7 @@ enum Origin<'a> {
 pub(super) struct Page<'a> {
     pub id: PageId,
     file: &'a MappedFile,
+    values: &'a ValueReader,
     origin: Origin<'a>,
     patch: Option<&'a SharedPatch>,
 }
@@ -46,11 +48,12 @@ pub(super) fn locations(snapshot: &Snapshot) -> Result<Vec<(PageId, Location)>> 
 }
 
 /// All pages, in the order of ids.
-pub(super) fn list(snapshot: &Snapshot) -> Result<Vec<Page<'_>>> {
+pub(super) fn list<'a>(snapshot: &'a Snapshot, values: &'a ValueReader) -> Result<Vec<Page<'a>>> {
     let Generation { header, file, .. } = &*snapshot.generation;
     let page = |id, origin| Page {
         id,
         file,
+        values,
         origin,
         patch: snapshot.patches.shared(id),
     };
@@ -74,24 +77,26 @@ impl<'a> Page<'a> {
     pub fn in_file(
         id: PageId,
         file: &'a MappedFile,
+        values: &'a ValueReader,
         location: Location,
         patch: Option<&'a SharedPatch>,
     ) -> Self {
         Self {
             id,
             file,
+            values,
             origin: Origin::File(location),
             patch,
         }
     }
 
-    fn patch(self) -> Patch<'a> {
+    pub fn patch(self) -> Patch<'a> {
         self.patch.map_or_else(Patch::default, SharedPatch::view)
     }
 
     /// A copy of `patch`, which is this page's or a part of that, with all its values.
     pub fn whole(self, patch: Patch<'_>) -> Result<SharedPatch> {
-        journal::read_whole(self.file, patch)
+        self.values.read_whole(self.file, patch)
     }
 
     /// Its kind, and how many blocks it takes.

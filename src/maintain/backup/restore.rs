@@ -7,6 +7,7 @@ use super::{backup, copy, fill};
 use crate::engine::{Engine, Settings};
 use crate::error::{Error, Result};
 use crate::maintain::{check, unwatched};
+use crate::pager::journal::ValueReader;
 use crate::storage::Volume;
 
 fn open_read_only(volume: &Arc<Volume>) -> Result<Engine> {
@@ -23,7 +24,8 @@ pub(crate) fn restore(volumes: &[Arc<Volume>], destination: &Arc<Volume>) -> Res
         (Ok(Some(chain)), _) => fill(destination, |write| {
             // The copy keeps the marks of the last file, and so can stand in for it.
             let marks = chain.trailer.marks.clone();
-            let pages = chain.pages();
+            let values = ValueReader::default();
+            let pages = chain.pages(&values);
             copy(&chain.snapshot, &pages, marks, None, write, &mut unwatched)
         })?,
         (Ok(None), _) => {

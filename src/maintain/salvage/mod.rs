@@ -151,6 +151,7 @@ fn read_leaves(
     let patches = wreck.patches.clone();
     let mut page = Vec::new();
     let mut large = Vec::new();
+    let values = journal::ValueReader::default();
     for (id, keys) in leaves.in_order() {
         meter.advance(1)?;
         // A failing disk may not give the same answer twice.
@@ -171,7 +172,7 @@ fn read_leaves(
             let is_read = if let Some(extent) = cell.extent() {
                 wreck.read_extent(extent, &mut large)
             } else if let Some(evicted) = cell.evicted() {
-                let value = journal::read_value(&wreck.file, evicted);
+                let value = values.read(&wreck.file, evicted);
                 value.map(|value| large = value).is_ok()
             } else {
                 take(cell.key, cell.value)?;

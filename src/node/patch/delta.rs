@@ -48,6 +48,17 @@ impl<'a> Delta<'a> {
         }
     }
 
+    /// The same change, with its value held in another way.
+    #[inline]
+    pub(super) fn with_value(self, value: &'a [u8], home: Home) -> Self {
+        let value = Some(value);
+        Self {
+            value,
+            home,
+            ..self
+        }
+    }
+
     /// The key's new cell.
     #[inline(always)]
     pub fn cell(self) -> Option<Cell<'a>> {

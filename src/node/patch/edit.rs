@@ -1,6 +1,7 @@
 //! Making a patch from another: with one more delta, or with its values evicted or brought back.
 
-use std::convert::Infallible;
+use std::mem::MaybeUninit;
+use std::slice;
 use std::sync::Arc;
 
 use super::{
@@ -8,7 +9,10 @@ use super::{
     SAVED_BYTES, SharedPatch, TABLE,
 };
 use crate::bytes::{put, put_u16, u16_at};
-use crate::node::{EVICTED_BIT, Home, TableId};
+use crate::node::{Cell, EVICTED_BIT, Home, TableId};
+
+/// The format's limit on a patch counts only ten bytes of its header.
+const UNCOUNTED_BYTES: usize = HEADER_BYTES - 10;
 
 /// How many values a patch has evicted, and how many bytes that saves.
 #[derive(Clone, Copy, Default)]
@@ -53,10 +57,6 @@ fn entry(delta: Delta<'_>, distance: usize) -> [u8; DELTA_BYTES] {
     bytes
 }
 
-fn zeroed(len: usize) -> Arc<[u8]> {
-    std::iter::repeat_n(0, len).collect()
-}
-
 impl Patch<'_> {
     /// A copy with `delta` at the place that [`search`](Self::search) gave, unless that would be
     /// larger than `limit` with all its values. `commit` is the number of the commit that makes it.
@@ -89,7 +89,7 @@ impl Patch<'_> {
             count: self.evicted_count() + gained.count - lost.count,
             bytes: self.saved_bytes() + gained.bytes - lost.bytes,
         };
-        if len + savings.bytes > limit.min(u16::MAX.into()) {
+        if len + savings.bytes - UNCOUNTED_BYTES > limit {
             return None;
         }
 
@@ -104,25 +104,43 @@ impl Patch<'_> {
             delta.value.unwrap_or_default(),
             cells_after,
         ];
-        let mut shared = zeroed(len);
-        let bytes = Arc::get_mut(&mut shared)?;
-        let mut unwritten = &mut *bytes;
-        for part in parts {
-            unwritten.split_off_mut(..part.len())?.copy_from_slice(part);
-        }
-        for (index, delta) in before.iter().enumerate() {
-            let moved = u16_at(delta, 0) - distance(rest) + new_distance;
-            put_u16(bytes, HEADER_BYTES + index * DELTA_BYTES, moved);
-        }
-        Some(SharedPatch(shared))
+        Some(SharedPatch::filled(len, |bytes| {
+            let mut offset = 0;
+            for part in parts {
+                put(bytes, offset, part);
+                offset += part.len();
+            }
+            for (index, delta) in before.iter().enumerate() {
+                let moved = u16_at(delta, 0) - distance(rest) + new_distance;
+                put_u16(bytes, HEADER_BYTES + index * DELTA_BYTES, moved);
+            }
+        }))
     }
 
-    /// A copy without the values for which `place_of` gives a place in the journal. It is asked about
-    /// each delta, by index.
-    pub fn evicting(self, mut place_of: impl FnMut(usize) -> Option<Evicted>) -> SharedPatch {
-        let reference = |index, _| Ok::<_, Infallible>(place_of(index).map(Evicted::encode));
-        let Ok(patch) = self.replacing(Home::Journal, reference);
-        patch
+    /// A copy without the values for which `place_of` gives a place in the journal. It is asked, maybe
+    /// twice, about each value that is in memory, by the index of its delta and its length.
+    pub fn evicting(self, place_of: impl Fn(usize, usize) -> Option<Evicted>) -> SharedPatch {
+        let place = |index: usize, delta: Delta<'_>| {
+            let value = delta.value.filter(|_| delta.home == Home::Here)?;
+            place_of(index, value.len())
+        };
+        let saved = |(index, delta)| place(index, delta).map(|place| place.len - Evicted::BYTES);
+        let saved_bytes: usize = self.deltas().enumerate().filter_map(saved).sum();
+        SharedPatch::built(
+            self.born(),
+            self.count(),
+            self.size() - saved_bytes,
+            |builder| {
+                for (index, delta) in self.deltas().enumerate() {
+                    match place(index, delta) {
+                        Some(place) => {
+                            builder.push(delta.with_value(&place.encode(), Home::Journal))
+                        }
+                        None => builder.push(delta),
+                    }
+                }
+            },
+        )
     }
 
     /// A copy with all its values. `load` gives an evicted one, of the length that it is asked for.
@@ -130,64 +148,90 @@ impl Patch<'_> {
         self,
         mut load: impl FnMut(Evicted) -> Result<V, E>,
     ) -> Result<SharedPatch, E> {
-        self.replacing(Home::Here, |_, evicted| evicted.map(&mut load).transpose())
-    }
-
-    /// A copy in which the values that `replace` gives stand for the old ones, with this `home`.
-    fn replacing<V: AsRef<[u8]>, E>(
-        self,
-        home: Home,
-        mut replace: impl FnMut(usize, Option<Evicted>) -> Result<Option<V>, E>,
-    ) -> Result<SharedPatch, E> {
-        let mut values: Vec<Option<V>> = Vec::with_capacity(self.count());
-        for (index, delta) in self.deltas().enumerate() {
-            values.push(replace(
-                index,
-                delta.cell().and_then(|cell| cell.evicted()),
-            )?);
-        }
-        let deltas = self
-            .deltas()
-            .zip(&values)
-            .map(|(delta, value)| match value {
-                Some(value) => Delta {
-                    value: Some(value.as_ref()),
-                    home,
-                    ..delta
-                },
-                None => delta,
+        let mut loaded: Result<(), E> = Ok(());
+        let len = self.size() + self.saved_bytes();
+        let patch = SharedPatch::built(self.born(), self.count(), len, |builder| {
+            loaded = self.deltas().try_for_each(|delta| {
+                match delta.cell().and_then(Cell::evicted) {
+                    Some(place) => {
+                        builder.push(delta.with_value(load(place)?.as_ref(), Home::Here))
+                    }
+                    None => builder.push(delta),
+                }
+                Ok(())
             });
-        Ok(SharedPatch::of(self.born(), deltas))
+        });
+        loaded.map(|()| patch)
+    }
+}
+
+/// Lays out the deltas of a patch whose size is known, in order.
+struct Builder<'b> {
+    bytes: &'b mut [u8],
+    count: usize,
+    /// Where the next cell starts.
+    cell_at: usize,
+    savings: Savings,
+}
+
+impl Builder<'_> {
+    #[inline]
+    fn push(&mut self, delta: Delta<'_>) {
+        let entry = entry(delta, self.bytes.len() - self.cell_at);
+        put(self.bytes, HEADER_BYTES + self.count * DELTA_BYTES, &entry);
+        put(self.bytes, self.cell_at, delta.key);
+        put(
+            self.bytes,
+            self.cell_at + delta.key.len(),
+            delta.value.unwrap_or_default(),
+        );
+        self.count += 1;
+        self.cell_at += delta.cell_bytes();
+        let savings = Savings::of(delta);
+        self.savings.count += savings.count;
+        self.savings.bytes += savings.bytes;
     }
 }
 
 impl SharedPatch {
     /// A patch of `deltas`. They are in order, and with all their values are no larger than some patch was.
     pub fn of<'d>(born: u64, deltas: impl Iterator<Item = Delta<'d>> + Clone) -> Self {
-        let mut count = 0;
-        let mut distance = 0;
-        let mut savings = Savings::default();
-        for delta in deltas.clone() {
-            count += 1;
-            distance += delta.cell_bytes();
-            savings.count += Savings::of(delta).count;
-            savings.bytes += Savings::of(delta).bytes;
-        }
+        let count = deltas.clone().count();
+        let cell_bytes: usize = deltas.clone().map(Delta::cell_bytes).sum();
+        let len = HEADER_BYTES + count * DELTA_BYTES + cell_bytes;
+        Self::built(born, count, len, |builder| {
+            deltas.for_each(|delta| builder.push(delta))
+        })
+    }
+
+    /// A patch of `len` bytes, to which `push_all` gives its `count` deltas.
+    fn built(born: u64, count: usize, len: usize, push_all: impl FnOnce(&mut Builder<'_>)) -> Self {
         if count == 0 {
             return Self::empty();
         }
-        let len = HEADER_BYTES + count * DELTA_BYTES + distance;
-        let mut shared = zeroed(len);
+        Self::filled(len, |bytes| {
+            let mut builder = Builder {
+                bytes,
+                count: 0,
+                cell_at: HEADER_BYTES + count * DELTA_BYTES,
+                savings: Savings::default(),
+            };
+            push_all(&mut builder);
+            let header = header(born, TableId::default(), count, builder.savings);
+            put(bytes, 0, &header);
+        })
+    }
+
+    /// `len` zeros, as `fill` changes them. New memory is seldom in the cache, and the atomic check that it
+    /// is not shared would wait for every store before it. So that check comes first.
+    #[inline]
+    fn filled(len: usize, fill: impl FnOnce(&mut [u8])) -> Self {
+        let mut shared: Arc<[MaybeUninit<u8>]> = Arc::new_uninit_slice(len);
         let bytes = Arc::make_mut(&mut shared);
-        put(bytes, 0, &header(born, TableId::default(), count, savings));
-        for (index, delta) in deltas.enumerate() {
-            let offset = HEADER_BYTES + index * DELTA_BYTES;
-            put(bytes, offset, &entry(delta, distance));
-            put(bytes, len - distance, delta.key);
-            let value = delta.value.unwrap_or_default();
-            put(bytes, len - distance + delta.key.len(), value);
-            distance -= delta.cell_bytes();
-        }
-        Self(shared)
+        bytes.fill(MaybeUninit::new(0));
+        // SAFETY: all `len` bytes have just been initialised, and this is the only reference to them.
+        fill(unsafe { slice::from_raw_parts_mut(bytes.as_mut_ptr().cast::<u8>(), len) });
+        // SAFETY: they are still initialised.
+        Self(unsafe { shared.assume_init() })
     }
 }

@@ -6,7 +6,7 @@
 
 use std::mem;
 
-use crate::node::{FilterLine, Node, PageId, Verdict};
+use crate::node::{FilterLine, Node, PageId, TableId, Verdict};
 use crate::thresholds::{KEYS_PER_FILTER_LINE, MOST_RENEWED_FILTERS};
 
 /// So many adjacent ids share an allocation, and their filters have the same number of lines.
@@ -53,8 +53,14 @@ impl Filters {
 
     /// Whether `leaf`, as `generation` has it in the file, lacks `key`.
     #[inline]
-    pub(in crate::pager) fn ask(&self, generation: u64, leaf: PageId, key: &[u8]) -> Verdict {
-        FilterLine::ask(self.lines(generation, leaf), key)
+    pub(in crate::pager) fn ask(
+        &self,
+        generation: u64,
+        table: TableId,
+        leaf: PageId,
+        key: &[u8],
+    ) -> Verdict {
+        FilterLine::ask(self.lines(generation, leaf), table, key)
     }
 
     /// Whether `leaf` has no filter, and there may be room for one.

@@ -83,9 +83,8 @@ impl Patching {
     }
 
     /// Copies of the patches that were saved lately, without the values that the journal now has.
-    pub fn take_evictions(&mut self) -> Vec<Eviction> {
-        let saved = mem::take(&mut self.saved_values).into_iter();
-        saved.flat_map(SavedValues::into_evictions).collect()
+    pub fn take_evictions(&mut self) -> impl Iterator<Item = Eviction> + use<> {
+        mem::take(&mut self.saved_values).into_iter().flatten()
     }
 
     /// Records what the commit `sequence` has done.
@@ -132,7 +131,7 @@ impl Patching {
         changes: Option<&DraftPatches>,
         values: SavedValues,
     ) {
-        if !values.patches.is_empty() {
+        if !values.is_empty() {
             self.saved_values.push(values);
         }
         if let Some(changes) = changes {

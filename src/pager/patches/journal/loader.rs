@@ -60,6 +60,7 @@ impl Loader {
         let mut bytes = Vec::new();
         let unread = &pages[known.map_or(0, |index| index + 1)..];
         let stretch_len = JOURNAL_READ_AHEAD_BYTES.div_ceil(file.page_size);
+        ask_for(file, unread.iter().take(stretch_len));
         for (index, &(number, location)) in unread.iter().enumerate() {
             if index.is_multiple_of(stretch_len) {
                 ask_for(

@@ -13,16 +13,21 @@ mod values;
 
 use std::sync::Arc;
 
-use super::eviction::SavedValues;
+use super::eviction::{SavedPatch, SavedValue, SavedValues};
 use super::set::{Batch, Patches};
+use crate::bytes::put;
 use crate::error::{Damage, Result};
 use crate::node::{Delta, Evicted, Home, PageId, SharedPatch};
 use crate::pager::page_table::{self, Change, Visit};
 use crate::pager::{Header, JournalPlace, Location, MappedFile, PageTable, Sink};
+use crate::thresholds::PATCHES_AHEAD;
 pub(crate) use loader::Loader;
-use page::{PageBuilder, Position};
+use page::PageBuilder;
+pub(crate) use values::ValueReader;
+pub(super) use values::evict;
 pub(in crate::pager) use values::{lend, page_of};
-pub(crate) use values::{read_value, read_whole};
+
+type LeafPatch<'p> = (PageId, &'p SharedPatch);
 
 /// The most blocks that a checkpoint takes for deltas of this `weight`.
 pub(in crate::pager) fn most_blocks(header: &Header, weight: u64) -> u64 {
@@ -78,50 +83,78 @@ fn add(
     let leaves = update.leaves.iter().filter(|_| !patches.is_empty());
     let folded = SharedPatch::empty();
     let with_patch = |&leaf: &PageId| (leaf, patches.shared(leaf).unwrap_or(&folded));
-    let mut changed: Vec<_> = leaves.map(with_patch).collect();
-    changed.sort_by_cached_key(|(_, patch)| {
-        let patch = patch.view();
-        (patch.table(), patch.delta(0).map(|delta| delta.key))
-    });
+    let changed = in_key_order(leaves.map(with_patch).collect());
 
     let mut builder = PageBuilder::new(page_size, sequence, sink);
     let mut has_unplaced = false;
-    let mut saved_patches: Vec<(PageId, SharedPatch, usize)> = Vec::new();
-    let mut positions: Vec<(usize, Position, usize)> = Vec::new();
-    for (leaf, shared) in changed {
+    let mut saved_patches: Vec<SavedPatch> = Vec::new();
+    let mut saved_values: Vec<SavedValue> = Vec::new();
+    for &(leaf, shared) in prefetching(&changed) {
         let patch = shared.view();
         let starts_over = patch.is_empty() || patch.born() > saved;
         let deltas = patch.deltas().enumerate();
         let deltas = deltas.filter(|&(_, delta)| is_new(delta));
-        let before = positions.len();
+        let before = saved_values.len();
         builder.add(leaf, starts_over, deltas, |index, delta, position| {
             has_unplaced |= delta.in_leaf.is_none();
-            let len = delta.value.map_or(0, <[u8]>::len);
-            if update.evicts && Evicted::pays_for(len) {
-                positions.push((index, position, len));
+            if update.evicts
+                && Evicted::pays_for(delta.value.map_or(0, <[u8]>::len))
+                && let Ok(page) = u32::try_from(position.page)
+            {
+                saved_values.push(SavedValue {
+                    page,
+                    offset: position.offset as u16,
+                    delta: index as u16,
+                });
             }
         })?;
-        if positions.len() > before {
-            saved_patches.push((leaf, shared.clone(), positions.len()));
+        if let values @ 1.. = saved_values.len() - before {
+            let patch = shared.clone();
+            saved_patches.push(SavedPatch {
+                leaf,
+                patch,
+                values,
+            });
         }
     }
     let (pages, weight) = builder.finish()?;
-    let evict = |(index, position, len): (usize, Position, usize)| {
-        (
-            index,
-            values::evict(pages[position.page], position.offset, len),
-        )
-    };
-    let values = SavedValues {
-        patches: saved_patches,
-        values: positions.into_iter().map(evict).collect(),
-    };
     Ok(Added {
+        values: SavedValues::new(&pages, saved_patches, saved_values),
         pages,
         weight,
         has_unplaced,
-        values,
     })
+}
+
+/// Goes through `patches`, which lie all over memory, and fetches each one well before its turn.
+fn prefetching<'a, 'p>(patches: &'a [LeafPatch<'p>]) -> impl Iterator<Item = &'a LeafPatch<'p>> {
+    patches.iter().enumerate().map(|(index, item)| {
+        if let Some((_, later)) = patches.get(index + PATCHES_AHEAD) {
+            later.view().prefetch_whole();
+        }
+        item
+    })
+}
+
+fn in_key_order<'p>(patches: Vec<LeafPatch<'p>>) -> Vec<LeafPatch<'p>> {
+    let first_key =
+        |patch: &'p SharedPatch| patch.view().delta(0).map_or(&[][..], |delta| delta.key);
+    // Most keys differ in their first bytes, and comparing copies of those misses no cache.
+    let start_of = |patch: &'p SharedPatch| {
+        let mut start = [0; 16];
+        put(&mut start, 0, &patch.view().table().0.to_be_bytes());
+        let key = first_key(patch);
+        put(&mut start, 4, key.get(..12).unwrap_or(key));
+        u128::from_be_bytes(start)
+    };
+    let keyed = prefetching(&patches).map(|&(leaf, patch)| (start_of(patch), (leaf, patch)));
+    let mut keyed: Vec<(u128, LeafPatch<'p>)> = keyed.collect();
+    let rest = |(leaf, patch): LeafPatch<'p>| (first_key(patch), leaf);
+    keyed.sort_unstable_by(|left, right| {
+        let by_start = left.0.cmp(&right.0);
+        by_start.then_with(|| rest(left.1).cmp(&rest(right.1)))
+    });
+    keyed.into_iter().map(|(_, item)| item).collect()
 }
 
 /// Brings the journal at `old` up to date with `patches`.

@@ -110,7 +110,9 @@ impl Database {
         self.engine.writing()?.fold_step()
     }
 
-    /// Checkpoints, syncs and reports any error. If this is the last handle, the file is unlocked.
+    /// Checkpoints, syncs and reports any error. If this is the last handle, the file is unlocked. If it has
+    /// written much, and left many holes, it first moves the end of the file into those, which dropping it does not.
+    ///
     /// A handle that has written nothing, and that found nothing in the WAL to replay, changes
     /// nothing, except that it makes a killed writer's file a closed one. It waits for the
     /// write lock, as `begin_write` does. On a read-only handle it does nothing.
@@ -119,11 +121,15 @@ impl Database {
             return Ok(());
         };
         shared.volume.ensure_owned()?;
+        let shared = shared.clone();
         let guard = shared.lock();
-        match Arc::into_inner(self.engine) {
-            Some(_) => guard.close(Closing::Durably),
-            None => guard.close_clone(),
+        if Arc::into_inner(self.engine).is_none() {
+            return guard.close_clone();
         }
+        // No other handle is left that could take the lock.
+        drop(guard);
+        let shrunk = maintain::shrink_for_closing(&shared);
+        shrunk.and(shared.lock().close(Closing::Durably))
     }
 
     /// The longest key, in encoded bytes: a quarter of a page, and at most 16,383.

@@ -225,6 +225,14 @@ impl WriteGuard {
         self.guarded.writer.as_deref()
     }
 
+    /// How many blocks of a file this handle's checkpoints have filled.
+    pub fn written_blocks(&self) -> u64 {
+        let writer = self
+            .ready_writer()
+            .filter(|_| !self.shared.settings.in_memory);
+        writer.map_or(0, |writer| writer.pager.space.written())
+    }
+
     /// Flushes, and unlocks the file. Nothing may write through this handle afterwards.
     pub fn close(mut self, closing: Closing) -> Result<()> {
         self.shared.close(&mut self.guarded, closing)

@@ -8,10 +8,8 @@ use crate::error::{Damage, Error, Result};
 use crate::node::{self, Node, PageId};
 use crate::pager::page_table::checksum::verify_extent;
 use crate::pager::{Checksum, Header, Kind, Location, Run};
-use crate::storage::{Map, Volume, zeroed_atomics};
+use crate::storage::{Map, SYSTEM_PAGE_BYTES, Volume, zeroed_atomics};
 
-/// What a miss in the map reads, on most systems.
-const SYSTEM_PAGE_BYTES: usize = 4096;
 /// So much of one page is asked for ahead. The system's read-ahead takes over from there.
 const REQUEST_BYTES: u64 = 4 << 20;
 
@@ -103,6 +101,14 @@ impl MappedFile {
             .slice(offset, run.len as usize * self.page_size, run.len > 2)
     }
 
+    /// Tells the system that `bytes`, which are lent from the map, have been read once more.
+    #[inline(always)]
+    pub(super) fn keep(&self, bytes: &[u8]) {
+        if let Some(map) = self.map.get() {
+            map.keep(bytes);
+        }
+    }
+
     /// The page `id` (`NONE` for a directory), lent from the map.
     pub fn lend(&self, id: PageId, location: Location, kind: Kind) -> Result<&[u8]> {
         let (offset, len) = self.locate(id, location, kind)?;
@@ -125,6 +131,8 @@ impl MappedFile {
             flag.inspect(|flag| flag.store(kind as u8, Ordering::Relaxed));
         } else if kind == Kind::Node && Node::new(bytes).id() != id {
             return Err(self.corrupt(id, location, Damage::Overlap));
+        } else {
+            map.keep(bytes);
         }
         Ok(bytes)
     }

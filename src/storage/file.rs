@@ -192,6 +192,19 @@ impl FileStorage {
     }
 }
 
+/// Grows `file` where the system cannot set space aside. A commit waits for all that this writes, so it goes
+/// only a little beyond what is needed. Gives the end that it reached.
+fn write_zeros(file: &File, range: Range<u64>, least_end: u64) -> io::Result<u64> {
+    const SPARE_BYTES: u64 = 128 << 10;
+    let end = range.end.min(least_end + SPARE_BYTES);
+    let zeros = vec![0; 1 << 16];
+    for offset in (range.start..end).step_by(zeros.len()) {
+        let len = (end - offset).min(zeros.len() as u64);
+        platform::write_at(file, offset, &zeros[..len as usize])?;
+    }
+    Ok(end)
+}
+
 fn create_new(path: &Path, mode: u32) -> io::Result<File> {
     let mut options = File::options();
     platform::open(path, options.read(true).write(true).create_new(true), mode)
@@ -233,16 +246,12 @@ impl Storage for FileStorage {
         self.companion.sync(&self.file)
     }
 
-    fn allocate(&self, range: Range<u64>) -> io::Result<()> {
+    fn allocate(&self, range: Range<u64>, least_end: u64) -> io::Result<u64> {
         match platform::allocate(&self.file, range.clone()) {
             Err(error) if error.kind() == io::ErrorKind::Unsupported => {
-                let zeros = vec![0; 1 << 16];
-                range.clone().step_by(zeros.len()).try_for_each(|offset| {
-                    let len = (range.end - offset).min(zeros.len() as u64);
-                    self.write(offset, &zeros[..len as usize])
-                })
+                write_zeros(&self.file, range, least_end)
             }
-            result => result,
+            result => result.map(|()| range.end),
         }
     }
 
@@ -271,8 +280,8 @@ impl Storage for FileStorage {
     }
 
     fn will_read(&self, range: Range<u64>) {
-        // Linux cuts a longer request short.
-        const PIECE_BYTES: u64 = 256 << 10;
+        // On some disks, Linux silently cuts a longer request short.
+        const PIECE_BYTES: u64 = 128 << 10;
         for start in range.clone().step_by(PIECE_BYTES as usize) {
             platform::will_read(&self.file, start..range.end.min(start + PIECE_BYTES));
         }
@@ -350,5 +359,14 @@ impl Storage for FileStorage {
         Ok(locked
             .map(|bytes| bytes.start - GENERATION_BYTES..bytes.end - GENERATION_BYTES)
             .collect())
+    }
+}
+
+#[test]
+fn growing_by_zeros_writes_what_is_needed_and_little_more() {
+    let file = tempfile::tempfile().unwrap();
+    for (range, least_end, end) in [(0..8192, 4096, 8192), (8192..64 << 20, 1 << 20, 1152 << 10)] {
+        assert_eq!(write_zeros(&file, range, least_end).unwrap(), end);
+        assert_eq!(file.metadata().unwrap().len(), end);
     }
 }

@@ -2,9 +2,15 @@
 
 use std::alloc::{Layout, alloc_zeroed};
 use std::any::Any;
+use std::cell::Cell;
 use std::ptr::{self, NonNull};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU8, AtomicU32, AtomicU64};
+
+use super::platform;
+
+/// What a miss in the map reads, on most systems.
+pub(crate) const SYSTEM_PAGE_BYTES: usize = 4096;
 
 /// A read-only view of a database's bytes, which may reach past their end.
 pub(crate) struct Map {
@@ -58,6 +64,45 @@ impl Map {
         // a documented condition of `Database::open`.
         Some(unsafe { std::slice::from_raw_parts(start.as_ptr().add(offset), len) })
     }
+
+    /// Tells the system that `bytes`, which [`slice`](Self::slice) has lent, are still in use.
+    ///
+    /// Since 6.4, Linux ignores touches through a map that is advised as random, and drops its hottest pages
+    /// as soon as any. So this touches them through the other map too. It touches the first map before
+    /// that, so that a miss still reads one page and not its neighbours.
+    #[inline(always)]
+    pub fn keep(&self, bytes: &[u8]) {
+        let offset = bytes
+            .as_ptr()
+            .addr()
+            .wrapping_sub(self.starts[0].addr().get());
+        let is_inside = offset < self.len && (1..=self.len - offset).contains(&bytes.len());
+        if !platform::IGNORES_RANDOM_TOUCHES || !is_inside {
+            return;
+        }
+        let touch = |index: usize| {
+            for start in self.starts {
+                // SAFETY: `bytes` lie at `offset` in the first map, and `index` is inside them. The second map is
+                // as long, and shows the same bytes.
+                unsafe { start.as_ptr().add(offset + index).read_volatile() };
+            }
+        };
+        touch(0);
+        if bytes.len() > SYSTEM_PAGE_BYTES {
+            touch(some_later_byte(bytes.len()));
+        }
+    }
+}
+
+/// The index of one of `len` bytes, past the first system page. It varies, so that all of a page that is in use
+/// gets its turn.
+#[inline(never)]
+fn some_later_byte(len: usize) -> usize {
+    thread_local!(static TURN: Cell<u32> = const { Cell::new(0) });
+    // Adding the golden ratio spreads the turns evenly, whichever of them fall to one page.
+    let turn = TURN.replace(TURN.get().wrapping_add(0x9E37_79B9));
+    let later_bytes = (len - SYSTEM_PAGE_BYTES).min(u32::MAX as usize);
+    SYSTEM_PAGE_BYTES + ((turn as usize * later_bytes) >> 32)
 }
 
 /// An atomic integer.

@@ -130,8 +130,8 @@ impl Storage for MemoryStorage {
         Ok(())
     }
 
-    fn allocate(&self, range: Range<u64>) -> io::Result<()> {
-        self.0.lock().extend_to(range.end)
+    fn allocate(&self, range: Range<u64>, _least_end: u64) -> io::Result<u64> {
+        self.0.lock().extend_to(range.end).map(|()| range.end)
     }
 
     fn truncate(&self, len: u64) -> io::Result<()> {

@@ -27,7 +27,7 @@ pub(crate) use address_space::AddressSpace;
 pub(crate) use file::{Access, FileStorage};
 pub(crate) use frame::{Frame, FramePool};
 pub(crate) use frame_map::{FrameMap, NumberMap};
-pub(crate) use map::{Map, zeroed_atomics};
+pub(crate) use map::{Map, SYSTEM_PAGE_BYTES, zeroed_atomics};
 pub(crate) use memory::MemoryStorage;
 pub(crate) use process::Process;
 pub use read_ahead::Warming;
@@ -61,8 +61,9 @@ pub(crate) trait Storage: Send + Sync {
     /// Makes all earlier writes, and the length, durable.
     fn sync(&self) -> io::Result<()>;
 
-    /// Lengthens the file to the end of `range`, with disk space set aside for all of the range.
-    fn allocate(&self, range: Range<u64>) -> io::Result<()>;
+    /// Lengthens the file over `range`, with disk space set aside for it, and gives the end that it reached. Where that
+    /// is slow, it may stop at `least_end`, or at a multiple of the largest page beyond.
+    fn allocate(&self, range: Range<u64>, least_end: u64) -> io::Result<u64>;
 
     /// Gives `range` disk space of its own, if it has holes or shares space with a copy.
     fn secure(&self, _range: Range<u64>) -> io::Result<()> {

@@ -1,17 +1,21 @@
 //! What to ask of the disk before it is touched.
 //!
 //! The map's pages are read one by one, with none of the system's guessing. So garland watches the
-//! clock to learn when they are not in memory, and then says what it knows will follow. All of this
+//! clock and the count of faults to learn when they are not in memory, and then says what it knows will follow. All of this
 //! is hints: races between threads, and wrong guesses, cost only time.
 
+use std::cell::Cell;
 use std::ops::Range;
+use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::time::{Duration, Instant};
+
+use super::platform;
 
 /// Starts the disk on a range of the file.
 type Ask<'a> = &'a dyn Fn(Range<u64>);
 
-/// Mapping a cached page takes less than this, and no disk is so fast.
+/// No disk is so fast. Mapping a cached page mostly takes less, but not on a busy machine.
 const SLOW_TOUCH: Duration = Duration::from_micros(15);
 /// After a miss, this many pages are asked for ahead before the file is taken to be warm again.
 const COLD_PAGES: u64 = 4096;
@@ -32,10 +36,10 @@ const WINDOW_BYTES: Range<u64> = 32 << 10..2 << 20;
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Warming {
-    /// Once reads have missed about a twentieth of its pages, if it fits in half of the memory.
+    /// Once reads have missed about a twentieth of its pages, if it fits in half of the available memory.
     #[default]
     Adaptive,
-    /// From the first miss on. This suits a program that will read most of the file.
+    /// From the first misses on. This suits a program that will read most of the file.
     Eager,
     /// Never. This suits a program that touches little of the file, or that shares the memory.
     Never,
@@ -46,8 +50,8 @@ pub(super) struct ReadAhead {
     cold_pages: AtomicU64,
     /// What the misses have cost so far, at `BYTES_PER_MISS` each.
     spent: AtomicU64,
-    /// The longest file that is read whole.
-    bulk_limit: AtomicU64,
+    /// The longest file that is read whole. By default it is worked out only once it matters.
+    bulk_limit: OnceLock<u64>,
     /// How far reading the whole file has got.
     bulk_end: AtomicU64,
     is_eager: AtomicBool,
@@ -58,14 +62,15 @@ pub(super) struct ReadAhead {
 }
 
 impl ReadAhead {
-    pub fn set_warming(&self, warming: Warming, memory_bytes: u64) {
+    /// Only the first call sets a limit.
+    pub fn set_warming(&self, warming: Warming) {
         self.is_eager.store(warming == Warming::Eager, Relaxed);
         let limit = match warming {
-            Warming::Adaptive => memory_bytes / 2,
+            Warming::Adaptive => return,
             Warming::Eager => u64::MAX,
             Warming::Never => 0,
         };
-        self.bulk_limit.store(limit, Relaxed);
+        self.bulk_limit.get_or_init(|| limit);
     }
 
     pub fn expect_whole(&self) {
@@ -88,7 +93,7 @@ impl ReadAhead {
     pub fn touch(&self, ask: Ask<'_>, offset: u64, bytes: &[u8], file_len: u64) {
         let start = Instant::now();
         std::hint::black_box(bytes.first().copied());
-        if start.elapsed() < SLOW_TOUCH {
+        if start.elapsed() < SLOW_TOUCH || !has_waited(platform::major_faults()) {
             return self.cool_down(1);
         }
         self.cold_pages.store(COLD_PAGES, Relaxed);
@@ -120,7 +125,7 @@ impl ReadAhead {
     fn spend(&self, ask: Ask<'_>, cost: u64, file_len: u64) {
         let is_due = self.spent.fetch_add(cost, Relaxed) >= file_len || self.is_eager.load(Relaxed);
         if is_due
-            && file_len <= self.bulk_limit.load(Relaxed)
+            && file_len <= *self.bulk_limit.get_or_init(|| platform::memory_bytes() / 2)
             && self.bulk_end.load(Relaxed) < file_len
         {
             let step = BULK_STEP_BYTES * cost.div_ceil(BYTES_PER_MISS).min(8);
@@ -128,6 +133,14 @@ impl ReadAhead {
             ask(start..file_len.min(start + step));
         }
     }
+}
+
+/// Whether a slow touch waited for the disk, given the count of such `faults` after it. Reading the count
+/// before each touch would cost a system call, so this goes by that after the thread's last slow one.
+fn has_waited(faults: Option<u64>) -> bool {
+    thread_local!(static BEFORE: Cell<Option<u64>> = const { Cell::new(None) });
+    let before = BEFORE.replace(faults);
+    faults.is_none() || before.is_some_and(|before| Some(before) != faults)
 }
 
 /// Asks for adjacent `places` in one request, and gives the number of requests. It sorts them on the way.
@@ -143,7 +156,7 @@ pub(super) fn ask_together(ask: Ask<'_>, places: &mut [Range<u64>]) -> u64 {
 
 #[cfg(test)]
 mod tests {
-    use std::cell::{Cell, RefCell};
+    use std::cell::RefCell;
 
     use super::*;
 
@@ -152,7 +165,8 @@ mod tests {
         let ahead = ReadAhead::default();
         let asked = Cell::new(0);
         let ask = |range: Range<u64>| asked.set(asked.get() + range.end - range.start);
-        ahead.set_warming(warming, memory_bytes);
+        ahead.set_warming(warming);
+        ahead.bulk_limit.get_or_init(|| memory_bytes / 2);
         for mut place in (0..pages).map(|page| page * 8192..page * 8192 + 4096) {
             ahead.request(&ask, std::slice::from_mut(&mut place), 1 << 30);
         }
@@ -166,6 +180,12 @@ mod tests {
         assert_eq!(extra_bytes(Warming::Adaptive, 1 << 30, 100_000), 0);
         assert_eq!(extra_bytes(Warming::Never, 4 << 30, 100_000), 0);
         assert_eq!(extra_bytes(Warming::Eager, 1 << 30, 1000), 1 << 30);
+    }
+
+    #[test]
+    fn a_slow_touch_counts_as_a_miss_only_if_the_count_of_faults_has_risen() {
+        let counts = [Some(7), Some(7), Some(8), Some(8), None];
+        assert_eq!(counts.map(has_waited), [false, false, true, false, true]);
     }
 
     #[test]

@@ -36,7 +36,7 @@ impl<F: Fn(u64, &mut [u8]) -> io::Result<()> + Send + Sync> Storage for ReadOnly
         unsupported()
     }
 
-    fn allocate(&self, _range: Range<u64>) -> io::Result<()> {
+    fn allocate(&self, _range: Range<u64>, _least_end: u64) -> io::Result<u64> {
         unsupported()
     }
 

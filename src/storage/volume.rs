@@ -224,8 +224,7 @@ impl Volume {
     }
 
     pub fn set_warming(&self, warming: Warming) {
-        self.read_ahead
-            .set_warming(warming, platform::memory_bytes());
+        self.read_ahead.set_warming(warming);
     }
 
     /// A hint that most of the file is about to be touched.
@@ -263,9 +262,10 @@ impl Volume {
         self.storage.start_writeback(range);
     }
 
-    pub fn allocate(&self, range: Range<u64>) -> Result<()> {
+    /// Grows the file over `range`, or at least to `least_end`, and gives the end that it reached.
+    pub fn allocate(&self, range: Range<u64>, least_end: u64) -> Result<u64> {
         self.ensure_healthy()?;
-        self.named("grow", self.storage.allocate(range))
+        self.named("grow", self.storage.allocate(range, least_end))
     }
 
     pub fn truncate(&self, len: u64) -> Result<()> {

@@ -4,6 +4,7 @@ mod backup;
 mod chains;
 mod check;
 mod children;
+mod closing;
 mod compact;
 mod eviction;
 mod filters;

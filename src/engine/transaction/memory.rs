@@ -76,7 +76,7 @@ impl Transaction {
             .draft
             .is_cold(leaves.last().copied().unwrap_or_default())
         {
-            tables.draft.will_scan(leaves);
+            tables.draft.base.will_fold(leaves);
         }
         tables.fold(names, table, &group, Refill::IfCheap)
     }

@@ -12,7 +12,7 @@ use super::Writer;
 use crate::engine::policy::Step;
 use crate::engine::tables::Tables;
 use crate::error::{Error, Result};
-use crate::node::{PageId, Pages, Prefetcher, TableId};
+use crate::node::{PageId, Pages, TableId};
 use crate::pager::{Draft, Pager, Snapshot, Spill, Trim, WalPlan};
 use crate::storage;
 use crate::thresholds::TRIM_HEAP_WEIGHT;
@@ -53,7 +53,9 @@ impl Route {
         {
             let leaves = group.wanted(self.step.refill());
             let known = requested.saturating_sub(passed) as usize;
-            draft.will_scan(leaves.get(known..).unwrap_or_default());
+            draft
+                .base
+                .will_fold(leaves.get(known..).unwrap_or_default());
             passed += leaves.len() as u64;
             key = group.end;
         }
@@ -259,7 +261,10 @@ impl Writer {
         if let Some(first) = self.group_at_cursor(tables, route) {
             return Ok(first);
         }
-        tables.draft.will_scan(group.wanted(route.step.refill()));
+        tables
+            .draft
+            .base
+            .will_fold(group.wanted(route.step.refill()));
         self.cursor = group.end.clone().map(cursor_at);
         Ok((table, group))
     }

@@ -3,12 +3,15 @@
 //!
 //! Each step is an ordinary short transaction that changes no entry, so a crash anywhere is safe.
 
+mod closing;
 mod moving;
 mod scrubbing;
 mod wiping;
 
 use std::ops::Range;
 use std::sync::Arc;
+
+pub(crate) use closing::shrink_for_closing;
 
 use super::{Meter, Watcher};
 use crate::engine::{Shared, Transaction, Writer, catalog};

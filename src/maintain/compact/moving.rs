@@ -35,7 +35,7 @@ pub(super) fn close_holes(shared: &Arc<Shared>, meter: &mut Meter<'_>) -> Result
 }
 
 /// Moves what lies past the file's ideal end into the holes before it.
-fn fill_from_tail(shared: &Arc<Shared>, meter: &mut Meter<'_>) -> Result<()> {
+pub(super) fn fill_from_tail(shared: &Arc<Shared>, meter: &mut Meter<'_>) -> Result<()> {
     for _ in 0..PASSES {
         let mut queue = list(shared, Usage::measure(shared)?.ideal_end()..u64::MAX)?;
         if queue.is_empty() {

@@ -31,6 +31,8 @@ pub(crate) struct FreeBlocks {
     found_blocks: u64,
     /// No block has been taken, and the file has the length and the generation that it was opened with.
     is_as_found: bool,
+    /// How many blocks this writer's checkpoints have filled.
+    written: u64,
     generation: u64,
 }
 
@@ -62,6 +64,7 @@ impl FreeBlocks {
             retired_blocks: found_blocks,
             found_blocks,
             is_as_found: true,
+            written: 0,
             generation: header.generation,
         };
         space.release()?;
@@ -83,6 +86,10 @@ impl FreeBlocks {
     /// The blocks that hold pages or the WAL.
     pub fn used(&self) -> u64 {
         self.end() - self.first - self.free.total() - self.retired_blocks
+    }
+
+    pub fn written(&self) -> u64 {
+        self.written
     }
 
     pub fn is_as_found(&self) -> bool {
@@ -121,8 +128,7 @@ impl FreeBlocks {
         if lacking > allowed {
             return Err(self.at_max_size());
         }
-        // Growing makes the next sync slow, so it is done in large steps.
-        let step = (self.end() / GROWTH_PART).min(MAX_GROWTH_BYTES / self.page_bytes());
+        let step = self.growth_step();
         // The next writer may be kept from those too, and take another such step.
         let step = if self.is_kept_from_holes() {
             step.min(self.end().saturating_sub(self.found_end) / GROWTH_PART)
@@ -130,15 +136,22 @@ impl FreeBlocks {
             step
         };
         let generous = step.clamp(lacking, allowed);
-        match self.grow(generous) {
-            Err(error) if error.is_lack_of_room() && generous > lacking => self.grow(lacking),
+        match self.grow(lacking, generous) {
+            Err(error) if error.is_lack_of_room() && generous > lacking => {
+                self.grow(lacking, lacking)
+            }
             result => result,
         }?;
         debug_assert_eq!(self.lacking(blocks, adjacent), 0);
         Ok(())
     }
 
-    /// The same, unless that would take the margin at the end of `max_size`.
+    /// Growing makes the next sync slow, so it is done in large steps.
+    pub fn growth_step(&self) -> u64 {
+        (self.end() / GROWTH_PART).min(MAX_GROWTH_BYTES / self.page_bytes())
+    }
+
+    /// The same as [`reserve`](Self::reserve), unless that would take the margin at the end of `max_size`.
     pub fn reserve_below_margin(&mut self, blocks: u64, adjacent: u64) -> Result<()> {
         let needed = blocks + self.max_size / MARGIN_PART / self.page_bytes();
         if self.available() < needed {
@@ -214,17 +227,19 @@ impl FreeBlocks {
         self.end() - self.free.start_of_part_to(self.end())
     }
 
-    fn grow(&mut self, blocks: u64) -> Result<()> {
-        let run = Run::new(self.end()..self.end() + blocks);
-        let bytes = run.bytes(self.file.page_size);
+    /// Adds `least` blocks to the file, and up to `most` if that costs little.
+    fn grow(&mut self, least: u64, most: u64) -> Result<()> {
+        let start = self.end();
+        let page_bytes = self.page_bytes();
+        let bytes = Run::new(start..start + most).bytes(self.file.page_size);
         let volume = self.file.volume.clone();
         let grown = volume
-            .allocate(bytes.clone())
-            .and_then(|()| self.file.resize(run.end()));
+            .allocate(bytes.clone(), (start + least) * page_bytes)
+            .and_then(|end| self.file.resize(end / page_bytes));
         self.disk_was_full = grown.as_ref().is_err_and(Error::is_lack_of_room);
         match grown {
             Ok(()) => {
-                self.free.insert(run.blocks());
+                self.free.insert(start..self.end());
                 self.is_as_found = false;
             }
             // A failed allocation may have taken the last of the disk. Its error is the one to report.
@@ -344,7 +359,7 @@ impl FreeBlocks {
                 .all(|old| !self.free.overlaps(&old.run().blocks()))
         );
         self.generation = generation;
-        self.fresh = RangeSet::default();
+        self.written += mem::take(&mut self.fresh).total();
         self.is_as_found = false;
         let runs = retired
             .iter()

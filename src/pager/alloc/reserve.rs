@@ -147,7 +147,12 @@ impl Pager {
                 spare += self.turnover.min(self.space.used()) + self.space.used() / GROWTH_PART;
                 let excess = self.space.cuttable(floor, spare);
                 let most = EXCESS_CUT_BYTES / self.header.page_size as u64;
-                if excess > spare { most } else { 0 }
+                // Otherwise each cut could be followed by as much growth.
+                if excess > spare.max(self.space.growth_step()) {
+                    most
+                } else {
+                    0
+                }
             }
         };
         self.cut_tail(most, spare, unmap)

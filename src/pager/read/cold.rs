@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
 
 use crate::node::{Evicted, Node, PageId};
-use crate::pager::{Header, MappedFile, journal, page_table};
+use crate::pager::{Header, Location, MappedFile, journal, page_table};
 
 /// How many pages are asked for at once.
 const BATCH: usize = 256;
@@ -39,6 +39,15 @@ impl Requests<'_> {
         self.request(ids, 0);
     }
 
+    /// Asks for leaves that are about to be replaced, and so say nothing of whether the rest of the file will be
+    /// wanted.
+    pub fn ask_for_once(&self, leaves: impl Iterator<Item = PageId> + Clone) {
+        self.request(leaves.clone(), 1);
+        let pages = leaves.filter_map(|leaf| self.find(leaf, 0));
+        let mut places: Vec<Range<u64>> = pages.map(|page| self.file.request_for(page)).collect();
+        self.file.volume.will_read_once(&mut places);
+    }
+
     /// Asks for the pages of the journal that have `values`. One that was verified may have left memory since.
     pub fn ask_for_values(&self, values: impl Iterator<Item = Evicted>) {
         let pages = values.map(journal::page_of);
@@ -59,14 +68,14 @@ impl Requests<'_> {
         self.request((0..ids).step_by(fanout).map(PageId), 1);
     }
 
+    fn find(&self, id: PageId, levels_above: u8) -> Option<Location> {
+        let found = page_table::find_above(self.file, self.header.page_table, id, levels_above);
+        found.ok().flatten()
+    }
+
     fn request(&self, ids: impl Iterator<Item = PageId>, levels_above: u8) {
-        let find = |id: PageId| {
-            page_table::find_above(self.file, self.header.page_table, id, levels_above)
-                .ok()
-                .flatten()
-        };
         let wanted = ids
-            .filter_map(find)
+            .filter_map(|id| self.find(id, levels_above))
             .filter(|&location| levels_above == 0 || !self.file.is_verified(location));
         let mut places = wanted
             .map(|location| self.file.request_for(location))

@@ -97,12 +97,29 @@ impl Snapshot {
     pub(in crate::pager) fn page(&self, id: PageId, kind: Kind) -> Result<&[u8]> {
         match self.buffer.get(id) {
             None => match self.generation.known(id, kind) {
-                Some(bytes) => Ok(bytes),
+                Some(bytes) => {
+                    self.generation.file.keep(bytes);
+                    Ok(bytes)
+                }
                 None => self.generation.find(id, kind, &self.patches),
             },
             Some(Buffered::Page { kind: found, frame }) if *found == kind => Ok(frame),
             Some(_) => Err(self.generation.missing(id)),
         }
+    }
+
+    /// A hint that the patches of `leaves` are about to be folded.
+    pub fn will_fold(&self, leaves: &[PageId]) {
+        let in_file = leaves.iter().copied().filter(|&id| !self.has_changed(id));
+        self.generation.requests().ask_for_once(in_file);
+        self.ask_for_values(leaves);
+    }
+
+    fn ask_for_values(&self, leaves: &[PageId]) {
+        let patches = leaves.iter().map(|&leaf| self.patch(leaf));
+        let patches = patches.filter(|patch| patch.evicted_count() > 0);
+        let values = patches.flat_map(Patch::evicted);
+        self.generation.requests().ask_for_values(values);
     }
 
     /// The value in `bytes`, the page that `extent` names, without its padding.
@@ -179,9 +196,6 @@ impl Prefetcher for Snapshot {
 
     fn will_scan(&self, leaves: &[PageId]) {
         self.will_read(leaves);
-        let patches = leaves.iter().map(|&leaf| self.patch(leaf));
-        let patches = patches.filter(|patch| patch.evicted_count() > 0);
-        let values = patches.flat_map(Patch::evicted);
-        self.generation.requests().ask_for_values(values);
+        self.ask_for_values(leaves);
     }
 }

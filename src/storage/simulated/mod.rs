@@ -286,8 +286,8 @@ impl Storage for SimulatedFile {
         })
     }
 
-    fn allocate(&self, range: Range<u64>) -> io::Result<()> {
-        self.set_len(|len| len.max(range.end))
+    fn allocate(&self, range: Range<u64>, _least_end: u64) -> io::Result<u64> {
+        self.set_len(|len| len.max(range.end)).map(|()| range.end)
     }
 
     fn truncate(&self, len: u64) -> io::Result<()> {

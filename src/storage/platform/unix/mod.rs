@@ -11,7 +11,6 @@ use std::ops::Range;
 use std::os::fd::AsRawFd;
 use std::os::unix::fs::FileExt;
 use std::path::Path;
-use std::sync::OnceLock;
 
 use memmap2::{MmapMut, MmapRaw};
 
@@ -23,6 +22,8 @@ pub use stack::stack_addresses;
 
 /// Whether a map may be longer than its file, and sees the file grow into it.
 pub const MAPS_PAST_END: bool = true;
+/// Whether the system drops pages that are touched only through a map that is advised as random.
+pub const IGNORES_RANDOM_TOUCHES: bool = !IS_APPLE;
 const IS_APPLE: bool = cfg!(target_vendor = "apple");
 
 pub fn read_at(file: &File, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
@@ -90,7 +91,7 @@ fn offset(bytes: u64) -> io::Result<libc::off_t> {
         .map_err(|_| io::ErrorKind::InvalidInput.into())
 }
 
-#[cfg(target_os = "linux")]
+#[cfg(not(target_vendor = "apple"))]
 fn fallocate(file: &File, mode: libc::c_int, range: &Range<u64>) -> io::Result<()> {
     let start = offset(range.start)?;
     let len = offset(range.end - range.start)?;
@@ -99,7 +100,7 @@ fn fallocate(file: &File, mode: libc::c_int, range: &Range<u64>) -> io::Result<(
 }
 
 /// Sets disk space aside and lengthens the file. `Unsupported` asks the caller to write zeros.
-#[cfg(target_os = "linux")]
+#[cfg(not(target_vendor = "apple"))]
 pub fn allocate(file: &File, range: Range<u64>) -> io::Result<()> {
     fallocate(file, 0, &range).map_err(|error| match error.raw_os_error() {
         Some(libc::EOPNOTSUPP) => io::ErrorKind::Unsupported.into(),
@@ -115,9 +116,25 @@ pub fn secure(file: &File, range: Range<u64>) -> io::Result<()> {
     fallocate(file, FALLOC_FL_KEEP_SIZE | FALLOC_FL_UNSHARE_RANGE, &range)
 }
 
-#[cfg(not(target_os = "linux"))]
-pub fn allocate(_file: &File, _range: Range<u64>) -> io::Result<()> {
-    Err(io::ErrorKind::Unsupported.into())
+#[cfg(target_vendor = "apple")]
+pub fn allocate(file: &File, range: Range<u64>) -> io::Result<()> {
+    let len = file.metadata()?.len();
+    if range.end <= len {
+        return Ok(());
+    }
+    let mut store = libc::fstore_t {
+        fst_flags: libc::F_ALLOCATEALL,
+        fst_posmode: libc::F_PEOFPOSMODE,
+        fst_offset: 0,
+        fst_length: offset(range.end - len)?,
+        fst_bytesalloc: 0,
+    };
+    // SAFETY: the descriptor is open, and this command takes a pointer to one `fstore_t`.
+    match retry(|| unsafe { libc::fcntl(file.as_raw_fd(), libc::F_PREALLOCATE, &raw mut store) }) {
+        Ok(()) => file.set_len(range.end),
+        Err(error) if error.raw_os_error() == Some(libc::ENOSPC) => Err(error),
+        Err(_) => Err(io::ErrorKind::Unsupported.into()),
+    }
 }
 
 #[cfg(target_os = "linux")]
@@ -166,23 +183,47 @@ fn system_page_bytes() -> u64 {
     system_number(libc::_SC_PAGESIZE)
 }
 
-/// The memory that this process's page cache can grow to: the machine's, or its control group's.
+/// The memory that this process's page cache can grow to: what other programs leave of the machine's, or its
+/// control group's.
 pub fn memory_bytes() -> u64 {
-    static BYTES: OnceLock<u64> = OnceLock::new();
-    *BYTES.get_or_init(|| {
-        let machine = system_number(libc::_SC_PHYS_PAGES).saturating_mul(system_page_bytes());
-        let groups = fs::read_to_string("/proc/self/cgroup").unwrap_or_default();
-        let own = groups.lines().find_map(|line| line.strip_prefix("0::/"));
-        let folders = Path::new(own.unwrap_or_default()).ancestors();
-        let files = folders.map(|folder| folder.join("memory.max"));
-        let limits = files
-            .chain(["memory/memory.limit_in_bytes".into()])
-            .filter_map(|file| {
-                let limit = fs::read_to_string(Path::new("/sys/fs/cgroup").join(file));
-                limit.ok()?.trim().parse::<u64>().ok()
-            });
-        limits.fold(machine, u64::min)
-    })
+    let machine = system_number(libc::_SC_PHYS_PAGES).saturating_mul(system_page_bytes());
+    memory_bytes_under(Path::new("/")).unwrap_or(machine)
+}
+
+/// The lowest limit that Linux's files under `root` tell of.
+fn memory_bytes_under(root: &Path) -> Option<u64> {
+    let read = |path: &Path| fs::read_to_string(root.join(path)).unwrap_or_default();
+    let memory = read(Path::new("proc/meminfo"));
+    let available = memory.lines().find_map(|line| {
+        let kibibytes = line.strip_prefix("MemAvailable:")?.strip_suffix("kB")?;
+        kibibytes.trim().parse::<u64>().ok()?.checked_mul(1024)
+    });
+    let groups = read(Path::new("proc/self/cgroup"));
+    let own = groups.lines().find_map(|line| line.strip_prefix("0::/"));
+    let folders = Path::new(own.unwrap_or_default()).ancestors();
+    let files =
+        folders.flat_map(|folder| ["memory.max", "memory.high"].map(|name| folder.join(name)));
+    let files = files.chain(["memory/memory.limit_in_bytes".into()]);
+    let limits = files.filter_map(|file| {
+        read(&Path::new("sys/fs/cgroup").join(file))
+            .trim()
+            .parse::<u64>()
+            .ok()
+    });
+    limits.chain(available).min()
+}
+
+/// How often this thread, or else this process, has had to wait for the disk to touch a page.
+pub fn major_faults() -> Option<u64> {
+    #[cfg(target_os = "linux")]
+    let who = libc::RUSAGE_THREAD;
+    #[cfg(not(target_os = "linux"))]
+    let who = libc::RUSAGE_SELF;
+    // SAFETY: `rusage` holds only integers, so zeros are valid.
+    let mut usage: libc::rusage = unsafe { std::mem::zeroed() };
+    // SAFETY: the pointer is to a local of the right type.
+    let status = unsafe { libc::getrusage(who, &raw mut usage) };
+    (status == 0).then_some(usage.ru_majflt as u64)
 }
 
 /// Gives the heap's free memory back to the system. glibc keeps all that lies below a live allocation.
@@ -268,4 +309,29 @@ fn a_plain_sync_follows_a_refusal_and_never_a_failure() {
     let after = |code| or_plain_sync(Err(io::Error::from_raw_os_error(code)), &file, true).is_ok();
     let codes = [libc::ENOTSUP, libc::ENOTTY, libc::EIO, libc::ENOSPC];
     assert_eq!(codes.map(after), [true, true, false, false]);
+}
+
+#[test]
+fn the_lowest_limit_on_memory_counts() {
+    let root = tempfile::tempdir().unwrap();
+    let with = |path: &str, text: &str| {
+        let path = root.path().join(path);
+        fs::create_dir_all(path.parent().unwrap()).unwrap();
+        fs::write(path, text).unwrap();
+        memory_bytes_under(root.path())
+    };
+    assert_eq!(with("proc/self/cgroup", "0::/shop/web\n"), None);
+    assert_eq!(
+        with("proc/meminfo", "MemTotal: 9 kB\nMemAvailable:   8 kB\n"),
+        Some(8192)
+    );
+    assert_eq!(
+        with("sys/fs/cgroup/shop/web/memory.high", "max\n"),
+        Some(8192)
+    );
+    assert_eq!(
+        with("sys/fs/cgroup/shop/web/memory.max", "7000\n"),
+        Some(7000)
+    );
+    assert_eq!(with("sys/fs/cgroup/shop/memory.high", "6000\n"), Some(6000));
 }

@@ -22,6 +22,7 @@ pub use opening::*;
 
 /// Whether a map may be longer than its file, and sees the file grow into it.
 pub const MAPS_PAST_END: bool = false;
+pub const IGNORES_RANDOM_TOUCHES: bool = false;
 
 /// How often a lock is tried, a millisecond or more apart. Only `is_locked` stands in the way of a
 /// shared one, and only for a moment. An exclusive one may be that of a process that has just died.
@@ -63,9 +64,16 @@ pub fn write_some(_file: &File, _offset: u64, _bytes: &[u8]) -> io::Result<usize
     Ok(0)
 }
 
-/// Asks the caller to write zeros, since `SetEndOfFile` is documented for unmapped files only.
-pub fn allocate(_file: &File, _range: Range<u64>) -> io::Result<()> {
-    Err(io::ErrorKind::Unsupported.into())
+/// Lengthening a file sets its disk space aside, and writes nothing. That is documented for unmapped files only,
+/// though it is shortening that a map refuses. So after any refusal, `Unsupported` asks the caller to write zeros.
+pub fn allocate(file: &File, range: Range<u64>) -> io::Result<()> {
+    if range.end <= file.metadata()?.len() {
+        return Ok(());
+    }
+    file.set_len(range.end).map_err(|error| match error.kind() {
+        io::ErrorKind::StorageFull => error,
+        _ => io::ErrorKind::Unsupported.into(),
+    })
 }
 
 /// Windows has no fork.
@@ -82,6 +90,10 @@ pub fn will_read(_file: &File, _range: Range<u64>) {}
 
 pub fn memory_bytes() -> u64 {
     0
+}
+
+pub fn major_faults() -> Option<u64> {
+    None
 }
 
 /// Where the calling thread's stack lies.

@@ -1,0 +1,105 @@
+//! `close` gives back the holes that a handle's own writes have left.
+
+use fastrand::Rng;
+use garland::sim::{Disk, Fault};
+use garland::{Database, Options};
+
+use crate::fixture::*;
+
+const ENTRIES: u64 = 24_000;
+const VALUE_BYTES: usize = 64;
+const PAYLOAD_BYTES: u64 = ENTRIES * (8 + VALUE_BYTES as u64);
+
+fn options() -> Options {
+    small_pages().buffer_size(2 << 20)
+}
+
+/// Random keys in many commits, with all their patches folded. That leaves holes all over the file.
+fn loaded() -> Outcome<(Disk, Database)> {
+    let (disk, mut rng) = (Disk::new(1), Rng::with_seed(1));
+    let db = disk.open(options())?;
+    for round in 0..ENTRIES / 100 {
+        put(&db, [(); 100].map(|()| rng.u64(..)), round, |_| VALUE_BYTES)?;
+    }
+    db.checkpoint()?;
+    Ok((disk, db))
+}
+
+fn len(disk: &Disk) -> u64 {
+    disk.contents().map_or(0, |file| file.len() as u64)
+}
+
+#[test]
+fn a_file_that_was_loaded_in_many_commits_closes_with_few_free_blocks() -> Outcome {
+    let (disk, db) = loaded()?;
+    let (before, stats) = (contents(&db)?, db.stats()?);
+    let needed = stats.data_bytes + stats.page_table_bytes;
+    assert!(
+        len(&disk) > needed * 3 / 2 && needed > PAYLOAD_BYTES,
+        "{stats:?}"
+    );
+    db.close()?;
+    assert!(len(&disk) < needed * 21 / 20, "{} for {needed}", len(&disk));
+    assert!(contents(&disk.open(options())?)? == before);
+    Ok(())
+}
+
+#[test]
+fn neither_a_drop_nor_a_short_lived_handle_moves_pages() -> Outcome {
+    let (disk, db) = loaded()?;
+    let calls = disk.calls();
+    drop(db);
+    let db = disk.open(options())?;
+    put(&db, [1], 0, |_| VALUE_BYTES)?;
+    db.close()?;
+    assert!(disk.calls() - calls < 60, "{} calls", disk.calls() - calls);
+    assert!(len(&disk) > 2 * PAYLOAD_BYTES);
+    Ok(())
+}
+
+#[test]
+fn a_crash_anywhere_in_such_a_close_loses_nothing() -> Outcome {
+    let (disk, db) = loaded()?;
+    let (before, len_before) = (contents(&db)?, len(&disk));
+    disk.record();
+    db.close()?;
+    assert!(len(&disk) < len_before * 2 / 3);
+    for (seed, point) in (0..).zip(disk.take_crash_points()) {
+        for crashed in [point.kill(seed), point.power_cut(seed)] {
+            assert!(
+                contents(&crashed.open(options())?)? == before,
+                "call {seed}"
+            );
+        }
+    }
+    Ok(())
+}
+
+#[test]
+fn old_readers_named_snapshots_a_full_disk_and_a_failed_write_do_not_fail_it() -> Outcome {
+    for obstacle in 0..4 {
+        let (disk, db) = loaded()?;
+        let before = contents(&db)?;
+        let reader = (obstacle == 0).then(|| db.begin_read()).transpose()?;
+        match obstacle {
+            1 => db.create_snapshot("kept")?,
+            2 => disk.set_capacity(len(&disk)),
+            // The first three are those of the header.
+            3 => disk.fail(Fault::Write, 3),
+            _ => {}
+        }
+        let len_before = len(&disk);
+        db.close()?;
+        assert!(
+            len(&disk) <= len_before && disk.pending_faults() == 0,
+            "{obstacle}"
+        );
+        let db = disk.open(options())?;
+        assert!(contents(&db)? == before);
+        let old = reader
+            .map(Ok)
+            .or((obstacle == 1).then(|| db.snapshot("kept")));
+        assert!(old.is_none_or(|old| seen_by(&old.unwrap()).unwrap() == before));
+    }
+    Ok(())
+}

@@ -84,7 +84,7 @@ impl Options {
     /// Eight pages are held in any case. A larger transaction spills to the file.
     ///
     /// A larger buffer makes scattered writes to large tables cheaper. A smaller one shortens the
-    /// slowest commits, and the opening after a crash, which reads up to about five times this much.
+    /// slowest commits, and the opening after a crash, which reads up to about four times this much.
     ///
     /// Under `ulimit -v`, a file's buffer takes at most a sixteenth of what its map leaves free.
     pub fn buffer_size(mut self, bytes: usize) -> Self {

@@ -207,10 +207,8 @@ impl Policy {
         // In a steady round, the journal is twice the patches. It shrinks only once the oldest patch is
         // gone, so a limit on it alone would bring bursts. With a limit on the sum, the sweep speeds up gently.
         let both = patches.whole_weight() + patches.journal_weight(self.page_bytes);
-        let evicted = patches.whole_weight().saturating_sub(patches.weight());
-        let most = self.most_whole_weight(pager, patches);
         patches.weight() > self.bytes_of(SWEEP_SHARE)
-            || both / 3 > most.min(self.bytes_of(SWEEP_SHARE) + evicted)
+            || both / 3 > self.most_whole_weight(pager, patches)
             || !self.allows_patches(pager, patches)
     }
 

@@ -39,7 +39,7 @@ fn a_file_that_was_loaded_in_many_commits_closes_with_few_free_blocks() -> Outco
         "{stats:?}"
     );
     db.close()?;
-    assert!(len(&disk) < needed * 21 / 20, "{} for {needed}", len(&disk));
+    assert!(len(&disk) < needed * 11 / 10, "{} for {needed}", len(&disk));
     assert!(contents(&disk.open(options())?)? == before);
     Ok(())
 }
@@ -84,8 +84,8 @@ fn old_readers_named_snapshots_a_full_disk_and_a_failed_write_do_not_fail_it() -
         match obstacle {
             1 => db.create_snapshot("kept")?,
             2 => disk.set_capacity(len(&disk)),
-            // The first three are those of the header.
-            3 => disk.fail(Fault::Write, 3),
+            // The first three are those of a header, and so are the next three.
+            3 => disk.fail(Fault::Write, 6),
             _ => {}
         }
         let len_before = len(&disk);

@@ -140,21 +140,29 @@ fn salvage_says_that_entries_may_be_stale_if_the_journal_is_damaged() -> Outcome
 
 #[test]
 fn a_journal_that_gains_one_delta_at_each_checkpoint_stays_bounded() -> Outcome {
-    let (_disk, db, _) = patched()?;
-    for round in 0..1500 {
+    const SMALL_BUFFER_BYTES: usize = 64 << 10;
+    // The patches and the journal may weigh three times 1.75 buffers, and a page weighs at least half its size.
+    const MOST_BYTES: u64 = SMALL_BUFFER_BYTES as u64 * 21 / 2;
+    let (disk, db, mut rng) = patched()?;
+    db.close()?;
+    let db = disk.open(small_pages().buffer_size(SMALL_BUFFER_BYTES))?;
+    while db.stats()?.patch_bytes == 0 {
+        scatter(&db, &mut rng)?;
+    }
+    let mut most = 0;
+    for round in 0..2 * MOST_BYTES / 512 {
         // The large value makes the commit a checkpoint.
         let mut txn = db.begin_write()?;
         txn.table_mut(ITEMS)?
             .insert(5_000_000, &[round as u8; 40])?;
         txn.table_mut(raw("large"))?
-            .insert(b"", &vec![0; BUFFER_BYTES as usize + 1])?;
+            .insert(b"", &vec![0; SMALL_BUFFER_BYTES + 1])?;
         txn.commit()?;
+        if round % 100 == 0 {
+            most = most.max(db.stats()?.journal_bytes);
+        }
     }
-    assert!(
-        db.stats()?.journal_bytes <= 2 * BUFFER_BYTES,
-        "{:?}",
-        db.stats()?
-    );
+    assert!((MOST_BYTES / 2..=MOST_BYTES).contains(&most), "{most}");
     Ok(())
 }
 

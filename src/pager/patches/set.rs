@@ -79,9 +79,10 @@ impl Patches {
         })
     }
 
-    /// No page counts for less than its size, however few deltas it has.
+    /// No page counts for less than half of its size, however few deltas it has. Counting all of it would make
+    /// the sweep chase the short batches that its own checkpoints write.
     pub fn journal_weight(&self, page_bytes: u64) -> u64 {
-        let least = |batch: &Batch| (batch.pages.end - batch.pages.start) * page_bytes;
+        let least = |batch: &Batch| (batch.pages.end - batch.pages.start) * page_bytes / 2;
         let weight = |batch: &Batch| batch.weight.max(least(batch));
         self.batches.iter().map(weight).sum()
     }

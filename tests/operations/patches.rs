@@ -142,7 +142,8 @@ fn salvage_says_that_entries_may_be_stale_if_the_journal_is_damaged() -> Outcome
 fn a_journal_that_gains_one_delta_at_each_checkpoint_stays_bounded() -> Outcome {
     const SMALL_BUFFER_BYTES: usize = 64 << 10;
     // The patches and the journal may weigh three times 1.75 buffers, and a page weighs at least half its size.
-    const MOST_BYTES: u64 = SMALL_BUFFER_BYTES as u64 * 21 / 2;
+    // Directories add a twentieth.
+    const MOST_BYTES: u64 = SMALL_BUFFER_BYTES as u64 * 11;
     let (disk, db, mut rng) = patched()?;
     db.close()?;
     let db = disk.open(small_pages().buffer_size(SMALL_BUFFER_BYTES))?;

@@ -83,8 +83,8 @@ pub(crate) const POOL_HANDOVER_SHARE: Share = Share(2);
 pub(crate) const BATCH_KEYS: usize = 1024;
 /// A batch ends early once it holds this much, since encoding may have copied its values.
 pub(crate) const BATCH_BYTES: usize = 1 << 20;
-/// So many of a batch's leaves are read first, to learn whether the others are in memory.
-pub(crate) const BATCH_PROBES: usize = 4;
+/// The leaves of so many of a batch's keys are read first, to learn whether the others are in memory.
+pub(crate) const BATCH_PROBES: usize = 16;
 
 // Patches.
 

@@ -22,21 +22,11 @@ pub(super) fn change_many<K: AsRef<[u8]>, V: AsRef<[u8]>>(
         if batch.is_empty() {
             return filled.map(|()| count);
         }
-        access.change(|txn, table| {
-            txn.will_change(
-                table,
-                batch
-                    .iter()
-                    .map(|(key, value)| (key.as_ref(), value.is_some())),
-            )?;
-            batch.drain(..).try_for_each(|(key, value)| {
-                count += u64::from(match value {
-                    Some(value) => txn.insert(table, key.as_ref(), value.as_ref())?,
-                    None => txn.remove(table, key.as_ref())?,
-                });
-                Ok(())
-            })
-        })?;
+        let changes = batch
+            .iter()
+            .map(|(key, value)| (key.as_ref(), value.as_ref().map(V::as_ref)));
+        count += access.change(|txn, table| txn.change_all(table, changes))?;
+        batch.clear();
         filled?;
     }
 }

@@ -5,9 +5,8 @@ use std::ops::{Bound, RangeBounds};
 use super::{Intent, Transaction};
 use crate::engine::tables::Handle;
 use crate::error::{Damage, Result};
-use crate::node::{Cell, Extent, PageId, Pages, Prefetcher, Verdict};
+use crate::node::{Cell, Extent, Pages};
 use crate::pager::Spill;
-use crate::thresholds::BATCH_PROBES;
 use crate::tree::{self, Bounds, Spot};
 use crate::wal::Operation;
 
@@ -44,33 +43,6 @@ impl Transaction {
     /// Says whether the key was there.
     pub fn remove(&mut self, table: Handle, key: &[u8]) -> Result<bool> {
         self.change(|this| this.remove_at(table, this.tables.spot(table, key)?, key))
-    }
-
-    /// A hint that some keys are about to change, each by an insert or else by a removal. If the file is
-    /// cold, it asks for all their leaves at once. Damage is left for the changes to report.
-    pub fn will_change<'k>(
-        &mut self,
-        table: Handle,
-        changes: impl Iterator<Item = (&'k [u8], bool)>,
-    ) -> Result<()> {
-        let tables = self.tables()?;
-        let draft = &tables.draft;
-        let mut leaves: Vec<PageId> = Vec::new();
-        for (key, is_insert) in changes {
-            let Ok(approach) = tables.approach(table, key) else {
-                break;
-            };
-            let is_blind =
-                is_insert && matches!(self.ask_filter(approach, key), Verdict::Lacks { .. });
-            leaves.extend((!is_blind).then_some(approach.leaf));
-        }
-        leaves.dedup();
-        // Only touching a page shows whether it is in memory.
-        let is_cold = |&leaf: &PageId| draft.node(leaf).is_ok() && draft.is_cold(leaf);
-        if leaves.len() > 1 && leaves.iter().take(BATCH_PROBES).any(is_cold) {
-            draft.will_read(&leaves);
-        }
-        Ok(())
     }
 
     /// Shows `decide` the value of `key` and does what it says, in one descent. If it fails or

@@ -1,5 +1,6 @@
 //! A write transaction: its changes, and the WAL record that describes them.
 
+mod batch;
 mod blind;
 mod commit;
 mod entries;

@@ -15,6 +15,8 @@ pub enum Phase {
     ScanBack,
     ReadTxn,
     RandomLoad,
+    /// main: the random load in durable commits of 1,000, with closing
+    BatchLoad,
     SortedLoad,
     /// Runs with `sorted-load`, for LMDB alone.
     #[value(skip)]
@@ -97,7 +99,7 @@ impl Phase {
 
     pub fn applies_to(self, set: DataSet) -> bool {
         match self {
-            GroupCommit => set == DataSet::Main,
+            GroupCommit | BatchLoad => set == DataSet::Main,
             GetWhole | SeekWhole | ScanWhole | ScanBackWhole => set == DataSet::Blobs,
             WarmUp | Insert | Check | Backup | Compact => false,
             Ingest | FullBuffer | Kill | KillSmall => false,
@@ -117,6 +119,7 @@ impl Phase {
             ScanBack => "full scan, backwards",
             ReadTxn => "begin a read, get, end",
             RandomLoad => "random load",
+            BatchLoad => "random load in commits of 1,000",
             SortedLoad => "sorted load",
             Append => "sorted load (LMDB: append mode)",
             Commit => "durable one-key commits",
@@ -162,7 +165,7 @@ impl Phase {
             Seek | SeekWhole => "seeks",
             Scan | ScanBack | ScanWhole | ScanBackWhole | Check | Backup | Compact => "entries",
             RandomLoad | SortedLoad | Append | Batch | Remove | Insert | Ingest => "keys",
-            NewKeys | TextKeys | UserTimeKeys | WithReader => "keys",
+            BatchLoad | NewKeys | TextKeys | UserTimeKeys | WithReader => "keys",
             Overwrites | InsertMany | Removals | RemoveMany => "keys",
             Commit | GroupCommit | Unsynced => "commits",
             YcsbA | YcsbB | YcsbC | YcsbE | YcsbF => "operations",

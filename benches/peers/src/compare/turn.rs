@@ -22,13 +22,17 @@ pub struct Turn<'a> {
 
 impl Turn<'_> {
     pub fn take<E: Engine>(&mut self) -> Result<()> {
-        if self.phases != [Phase::SortedLoad] {
+        let stands_alone = |phase: &Phase| matches!(phase, Phase::BatchLoad | Phase::SortedLoad);
+        if !self.phases.iter().all(stands_alone) {
             self.load_read_and_change::<E>()?;
         }
+        if self.phases.contains(&Phase::BatchLoad) {
+            self.load_alone::<E>(Phase::BatchLoad)?;
+        }
         if self.phases.contains(&Phase::SortedLoad) {
-            self.load_sorted::<E>(Phase::SortedLoad)?;
+            self.load_alone::<E>(Phase::SortedLoad)?;
             if self.kind.is_lmdb() {
-                self.load_sorted::<E>(Phase::Append)?;
+                self.load_alone::<E>(Phase::Append)?;
             }
         }
         Ok(())
@@ -67,11 +71,15 @@ impl Turn<'_> {
         engine.close()
     }
 
-    fn load_sorted<E: Engine>(&mut self, phase: Phase) -> Result<()> {
+    fn load_alone<E: Engine>(&mut self, phase: Phase) -> Result<()> {
         let setup = self.workload.plan.setup;
-        let pairs = self.workload.sorted();
         let folder = fresh_folder(self.scratch)?;
-        let sample = writes::load::<E>(folder.path(), setup, pairs, phase)?;
+        let sample = match phase {
+            Phase::BatchLoad => {
+                writes::load_in_batches::<E>(folder.path(), setup, &self.workload.pairs)?
+            }
+            _ => writes::load::<E>(folder.path(), setup, self.workload.sorted(), phase)?,
+        };
         self.results.record(phase, self.kind, sample);
         let engine = E::open(folder.path(), setup)?;
         self.check_loaded(&engine)?;

@@ -29,6 +29,27 @@ pub fn load<E: Engine>(folder: &Path, setup: Setup, pairs: &Pairs, phase: Phase)
     })
 }
 
+/// The same in many durable commits. Closing is timed too, since an engine may give back space then.
+pub fn load_in_batches<E: Engine>(folder: &Path, setup: Setup, pairs: &Pairs) -> Result<Sample> {
+    let engine = E::open(folder, setup)?;
+    let sample = Sample::time(pairs.len(), || {
+        insert_in_batches(&engine, pairs)?;
+        engine.checkpoint()?;
+        engine.close()
+    })?;
+    Ok(Sample {
+        file_bytes: Some(folder_bytes(folder)?),
+        ..sample
+    })
+}
+
+fn insert_in_batches(engine: &impl Engine, pairs: &Pairs) -> Result<()> {
+    let mut starts = (0..pairs.len()).step_by(BATCH_KEYS);
+    starts.try_for_each(|start| {
+        engine.insert(pairs.range(start..pairs.len().min(start + BATCH_KEYS)))
+    })
+}
+
 /// Takes the one-off costs of the first commits after opening.
 pub fn warm(engine: &impl Engine, workload: &Workload) -> Result<()> {
     workload
@@ -47,10 +68,7 @@ pub fn measure(engine: &mut impl Engine, workload: &Workload, phase: Phase) -> R
     match phase {
         Phase::Commit => commit_each(engine, &workload.commits),
         Phase::GroupCommit => commit_on_threads(engine, &workload.group_commits),
-        Phase::Batch => time_storing(engine, batches, || {
-            let mut starts = (0..batches.len()).step_by(BATCH_KEYS);
-            starts.try_for_each(|start| engine.insert(batches.range(start..start + BATCH_KEYS)))
-        }),
+        Phase::Batch => time_storing(engine, batches, || insert_in_batches(engine, batches)),
         Phase::Unsynced => {
             engine.set_durability(Durability::Unsynced)?;
             let sample = commit_each(engine, &workload.unsynced_commits)?;

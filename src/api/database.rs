@@ -7,7 +7,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::transaction::{ReadTransaction, WriteTransaction};
-use crate::engine::{Closing, Engine, Settings};
+use crate::engine::{Engine, Settings};
 use crate::error::{Error, Result};
 use crate::maintain::{self, Progress, Salvage, Stats, unwatched};
 use crate::node;
@@ -110,8 +110,10 @@ impl Database {
         self.engine.writing()?.fold_step()
     }
 
-    /// Checkpoints, syncs and reports any error. If this is the last handle, the file is unlocked. If it has
-    /// written much, and left many holes, it first moves the end of the file into those, which dropping it does not.
+    /// Checkpoints, syncs and reports any error. If this is the last handle, the file is unlocked.
+    ///
+    /// After many writes the file can be full of holes. The last handle's `close` then moves up to 512 MiB from the
+    /// end of the file into them, which can take a few seconds. Dropping the handle moves nothing.
     ///
     /// A handle that has written nothing, and that found nothing in the WAL to replay, changes
     /// nothing, except that it makes a killed writer's file a closed one. It waits for the
@@ -128,8 +130,7 @@ impl Database {
         }
         // No other handle is left that could take the lock.
         drop(guard);
-        let shrunk = maintain::shrink_for_closing(&shared);
-        shrunk.and(shared.lock().close(Closing::Durably))
+        maintain::shrink_and_close(&shared)
     }
 
     /// The longest key, in encoded bytes: a quarter of a page, and at most 16,383.

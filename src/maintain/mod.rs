@@ -11,7 +11,7 @@ use std::ops::{ControlFlow, Range};
 
 pub(crate) use backup::{Shelf, Trailer, backup, fill, restore, spool};
 pub(crate) use check::check;
-pub(crate) use compact::{compact, shrink_for_closing};
+pub(crate) use compact::{compact, shrink_and_close};
 pub(crate) use salvage::salvage;
 pub use salvage::{Salvage, SalvagedTable};
 pub(crate) use stats::stats;

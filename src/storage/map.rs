@@ -68,7 +68,7 @@ impl Map {
     /// Tells the system that `bytes`, which [`slice`](Self::slice) has lent, are still in use.
     ///
     /// Since 6.4, Linux ignores touches through a map that is advised as random, and drops its hottest pages
-    /// as soon as any. So this touches them through the other map too. It touches the first map before
+    /// as readily as unused ones. So this touches them through the other map too. It touches the first map before
     /// that, so that a miss still reads one page and not its neighbours.
     #[inline(always)]
     pub fn keep(&self, bytes: &[u8]) {

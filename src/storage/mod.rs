@@ -62,7 +62,7 @@ pub(crate) trait Storage: Send + Sync {
     fn sync(&self) -> io::Result<()>;
 
     /// Lengthens the file over `range`, with disk space set aside for it, and gives the end that it reached. Where that
-    /// is slow, it may stop at `least_end`, or at a multiple of the largest page beyond.
+    /// is slow, it may stop at `least_end`, or a whole number of pages after it.
     fn allocate(&self, range: Range<u64>, least_end: u64) -> io::Result<u64>;
 
     /// Gives `range` disk space of its own, if it has holes or shares space with a copy.

@@ -62,7 +62,7 @@ pub(super) struct ReadAhead {
 }
 
 impl ReadAhead {
-    /// Only the first call sets a limit.
+    /// It is called once, at opening.
     pub fn set_warming(&self, warming: Warming) {
         self.is_eager.store(warming == Warming::Eager, Relaxed);
         let limit = match warming {
@@ -136,11 +136,15 @@ impl ReadAhead {
 }
 
 /// Whether a slow touch waited for the disk, given the count of such `faults` after it. Reading the count
-/// before each touch would cost a system call, so this goes by that after the thread's last slow one.
+/// before each touch would cost a system call, so this goes by that after the thread's last slow one. With none
+/// before, a thread's only fault is taken to be this one.
 fn has_waited(faults: Option<u64>) -> bool {
     thread_local!(static BEFORE: Cell<Option<u64>> = const { Cell::new(None) });
-    let before = BEFORE.replace(faults);
-    faults.is_none() || before.is_some_and(|before| Some(before) != faults)
+    match (BEFORE.replace(faults), faults) {
+        (_, None) => true,
+        (None, Some(now)) => now == 1,
+        (Some(before), Some(now)) => now != before,
+    }
 }
 
 /// Asks for adjacent `places` in one request, and gives the number of requests. It sorts them on the way.
@@ -184,8 +188,11 @@ mod tests {
 
     #[test]
     fn a_slow_touch_counts_as_a_miss_only_if_the_count_of_faults_has_risen() {
-        let counts = [Some(7), Some(7), Some(8), Some(8), None];
-        assert_eq!(counts.map(has_waited), [false, false, true, false, true]);
+        let counts = [Some(7), Some(7), Some(8), Some(8), None, Some(1)];
+        assert_eq!(
+            counts.map(has_waited),
+            [false, false, true, false, true, true]
+        );
     }
 
     #[test]

@@ -76,24 +76,36 @@ fn a_crash_anywhere_in_such_a_close_loses_nothing() -> Outcome {
 }
 
 #[test]
-fn old_readers_named_snapshots_a_full_disk_and_a_failed_write_do_not_fail_it() -> Outcome {
-    for obstacle in 0..4 {
+fn a_fault_fails_such_a_close_only_before_the_file_is_closed() -> Outcome {
+    // The header that closes the file takes three writes and two syncs.
+    let writes = (2..12).map(|after| (Fault::Write, after, after >= 3));
+    let syncs = (1..6).map(|after| (Fault::LosingSync, after, after >= 2));
+    for (fault, after, is_late) in writes.chain(syncs) {
+        let (disk, db) = loaded()?;
+        let before = contents(&db)?;
+        disk.fail(fault, after);
+        assert_eq!(db.close().is_ok(), is_late, "{fault:?} after {after}");
+        assert_eq!(disk.pending_faults(), 0);
+        disk.power_cut();
+        assert!(contents(&disk.open(options())?)? == before);
+    }
+    Ok(())
+}
+
+#[test]
+fn old_readers_named_snapshots_and_a_full_disk_do_not_fail_it() -> Outcome {
+    for obstacle in 0..3 {
         let (disk, db) = loaded()?;
         let before = contents(&db)?;
         let reader = (obstacle == 0).then(|| db.begin_read()).transpose()?;
         match obstacle {
             1 => db.create_snapshot("kept")?,
             2 => disk.set_capacity(len(&disk)),
-            // The first three are those of a header, and so are the next three.
-            3 => disk.fail(Fault::Write, 6),
             _ => {}
         }
         let len_before = len(&disk);
         db.close()?;
-        assert!(
-            len(&disk) <= len_before && disk.pending_faults() == 0,
-            "{obstacle}"
-        );
+        assert!(len(&disk) <= len_before, "{obstacle}");
         let db = disk.open(options())?;
         assert!(contents(&db)? == before);
         let old = reader

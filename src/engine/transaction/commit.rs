@@ -75,7 +75,7 @@ impl Transaction {
         }
         if self.tables.draft.patches.weight() > 0 {
             let names = &mut self.guard.writer()?.table_names;
-            // Most of them are of tables that are gone.
+            // Otherwise the names of tables that are gone would pile up.
             if names.len() as u64 / 2 > self.tables.draft.catalog.table_count {
                 names.clear();
             }

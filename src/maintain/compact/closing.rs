@@ -4,8 +4,8 @@
 use std::sync::Arc;
 
 use super::{Usage, moving};
-use crate::engine::Shared;
-use crate::error::Result;
+use crate::engine::{Closing, Shared};
+use crate::error::{Error, Result};
 use crate::maintain::{Meter, unwatched};
 use crate::pager::WalPlan;
 
@@ -14,21 +14,32 @@ const LEAST_SPARE_BLOCKS: u64 = 1024;
 const USED_PER_SPARE_BLOCK: u64 = 10;
 /// The handle must have written so many times what it could have to move, so a short life has a short close.
 const WRITTEN_PER_MOVED_BLOCK: u64 = 4;
+/// A close cannot be cancelled. More than this is left to `compact`.
+const MOST_MOVED_BYTES: u64 = 512 << 20;
 
-/// Moves the end of the file into its holes, if that gains much and costs little. The caller then cuts the file.
-pub(crate) fn shrink_for_closing(shared: &Arc<Shared>) -> Result<()> {
-    if is_worthwhile(shared)? {
-        // All is durable by now, so after a failure the file merely stays longer than it need be.
-        let _ = Meter::start(&mut unwatched, 0)
-            .and_then(|mut meter| moving::fill_from_tail(shared, &mut meter));
+/// Closes the file for its last handle. If that gains much and costs little, it first moves the end of the
+/// file into its holes.
+pub(crate) fn shrink_and_close(shared: &Arc<Shared>) -> Result<()> {
+    let close = || shared.lock().close(Closing::Durably);
+    let moves = is_worthwhile(shared);
+    if !matches!(moves, Ok(true)) {
+        return moves.and(close());
     }
-    Ok(())
+    // The file is durable and closed by now, and no step changes an entry. So after a failure it merely stays
+    // longer than it need be.
+    let _ = Meter::start(&mut unwatched, 0)
+        .and_then(|mut meter| moving::fill_from_tail(shared, &mut meter));
+    match close() {
+        Err(Error::Poisoned { .. }) => Ok(()),
+        closed => closed,
+    }
 }
 
 fn is_worthwhile(shared: &Arc<Shared>) -> Result<bool> {
     let mut guard = shared.lock();
     let written = guard.written_blocks();
-    if written < LEAST_SPARE_BLOCKS {
+    // A reader keeps what it can see where it is.
+    if written < LEAST_SPARE_BLOCKS || !shared.commits.open_snapshots().is_empty() {
         return Ok(false);
     }
     let writer = guard.writer()?;
@@ -38,8 +49,12 @@ fn is_worthwhile(shared: &Arc<Shared>) -> Result<bool> {
     let used = usage.used - header.wal.run.len;
     let spare = header
         .block_count
-        .saturating_sub(usage.first + used + usage.headroom + usage.pinned);
-    Ok(header.journal.is_none()
+        .saturating_sub(usage.first + used + usage.headroom);
+    let moved = spare.min(used);
+    let is_held =
+        usage.pinned > 0 || header.journal.is_some() || header.snapshot_directory.is_some();
+    Ok(!is_held
         && spare >= LEAST_SPARE_BLOCKS.max(used / USED_PER_SPARE_BLOCK)
-        && written >= WRITTEN_PER_MOVED_BLOCK * spare.min(used))
+        && moved * WRITTEN_PER_MOVED_BLOCK <= written
+        && moved * usage.page_bytes <= MOST_MOVED_BYTES)
 }

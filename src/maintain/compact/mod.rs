@@ -11,7 +11,7 @@ mod wiping;
 use std::ops::Range;
 use std::sync::Arc;
 
-pub(crate) use closing::shrink_for_closing;
+pub(crate) use closing::shrink_and_close;
 
 use super::{Meter, Watcher};
 use crate::engine::{Shared, Transaction, Writer, catalog};

@@ -7,6 +7,7 @@ use super::{LOOKS_PER_STEP, Queue, Step, Usage, list};
 use crate::engine::Shared;
 use crate::error::Result;
 use crate::maintain::Meter;
+use crate::node::{PageId, Prefetcher};
 use crate::pager::Kind;
 
 /// A pass can leave directories behind, and a writer can add more. This bounds the chase.
@@ -91,6 +92,12 @@ fn move_some(step: Step, queue: &mut Queue, reach: Reach) -> Result<u64> {
     let mut txn = step.txn;
     let budget = step.budget;
     let generation = txn.tables()?.draft.base.generation.clone();
+    if generation.file.volume.is_cold() {
+        let next = queue.iter().rev().take(budget as usize);
+        let nodes = next.filter(|(_, location)| location.kind == Kind::Node);
+        let ids: Vec<PageId> = nodes.map(|&(id, _)| id).collect();
+        txn.tables()?.draft.will_read(&ids);
+    }
     let mut moved = 0;
     for _ in 0..LOOKS_PER_STEP {
         let Some((id, location)) = (moved < budget).then(|| queue.pop()).flatten() else {

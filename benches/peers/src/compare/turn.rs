@@ -22,9 +22,15 @@ pub struct Turn<'a> {
 
 impl Turn<'_> {
     pub fn take<E: Engine>(&mut self) -> Result<()> {
-        let stands_alone = |phase: &Phase| matches!(phase, Phase::BatchLoad | Phase::SortedLoad);
-        if !self.phases.iter().all(stands_alone) {
-            self.load_read_and_change::<E>()?;
+        let mut together = self.phases.to_vec();
+        together
+            .retain(|phase| ![Phase::Batch, Phase::BatchLoad, Phase::SortedLoad].contains(phase));
+        if !together.is_empty() {
+            self.load_read_and_change::<E>(&together, "contents after the changes")?;
+        }
+        // After other commits it would find a file that has grown already, which flatters a B-tree.
+        if self.phases.contains(&Phase::Batch) {
+            self.load_read_and_change::<E>(&[Phase::Batch], "contents after the batches")?;
         }
         if self.phases.contains(&Phase::BatchLoad) {
             self.load_alone::<E>(Phase::BatchLoad)?;
@@ -38,11 +44,18 @@ impl Turn<'_> {
         Ok(())
     }
 
-    fn load_read_and_change<E: Engine>(&mut self) -> Result<()> {
+    fn load_read_and_change<E: Engine>(
+        &mut self,
+        phases: &[Phase],
+        outcome: &'static str,
+    ) -> Result<()> {
+        let chosen = |among: &[Phase]| {
+            Vec::from_iter(among.iter().copied().filter(|phase| phases.contains(phase)))
+        };
         let Workload { plan, pairs, .. } = self.workload;
         let folder = fresh_folder(self.scratch)?;
         let sample = writes::load::<E>(folder.path(), plan.setup, pairs, Phase::RandomLoad)?;
-        if self.phases.contains(&Phase::RandomLoad) {
+        if phases.contains(&Phase::RandomLoad) {
             self.results.record(Phase::RandomLoad, self.kind, sample);
         }
 
@@ -51,13 +64,13 @@ impl Turn<'_> {
         engine.settle();
         self.check_loaded(&engine)?;
         reads::warm(&engine, self.workload)?;
-        for phase in self.chosen(&Phase::READS) {
+        for phase in chosen(&Phase::READS) {
             let (sample, answer) = reads::measure(&engine, self.workload, phase)?;
             self.results.record(phase, self.kind, sample);
             self.results.agree(phase.label(), self.kind, answer)?;
         }
 
-        let changes = self.chosen(&Phase::CHANGES);
+        let changes = chosen(&Phase::CHANGES);
         if !changes.is_empty() {
             writes::warm(&engine, self.workload)?;
             for phase in changes {
@@ -65,8 +78,7 @@ impl Turn<'_> {
                 self.results.record(phase, self.kind, sample);
             }
             let contents = Digest::of_contents(&engine)?;
-            self.results
-                .agree("contents after the changes", self.kind, contents)?;
+            self.results.agree(outcome, self.kind, contents)?;
         }
         engine.close()
     }
@@ -96,13 +108,5 @@ impl Turn<'_> {
         );
         self.results
             .agree("contents after a load", self.kind, contents)
-    }
-
-    fn chosen(&self, phases: &[Phase]) -> Vec<Phase> {
-        phases
-            .iter()
-            .copied()
-            .filter(|phase| self.phases.contains(phase))
-            .collect()
     }
 }

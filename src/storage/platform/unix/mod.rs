@@ -223,7 +223,8 @@ pub fn major_faults() -> Option<u64> {
     let mut usage: libc::rusage = unsafe { std::mem::zeroed() };
     // SAFETY: the pointer is to a local of the right type.
     let status = unsafe { libc::getrusage(who, &raw mut usage) };
-    (status == 0).then_some(usage.ru_majflt as u64)
+    // Some sandboxes count no faults of either kind.
+    (status == 0 && (usage.ru_minflt, usage.ru_majflt) != (0, 0)).then_some(usage.ru_majflt as u64)
 }
 
 /// Gives the heap's free memory back to the system. glibc keeps all that lies below a live allocation.

@@ -64,13 +64,40 @@ pub fn write_some(_file: &File, _offset: u64, _bytes: &[u8]) -> io::Result<usize
     Ok(0)
 }
 
-/// Lengthening a file sets its disk space aside, and writes nothing. That is documented for unmapped files only,
-/// though it is shortening that a map refuses. So after any refusal, `Unsupported` asks the caller to write zeros.
+/// Sets disk space aside and lengthens the file. `Unsupported` asks the caller to write zeros.
 pub fn allocate(file: &File, range: Range<u64>) -> io::Result<()> {
-    if range.end <= file.metadata()?.len() {
-        return Ok(());
+    use std::os::windows::fs::MetadataExt;
+    use windows_sys::Win32::Storage::FileSystem::{
+        FILE_ALLOCATION_INFO, FILE_ATTRIBUTE_COMPRESSED, FILE_ATTRIBUTE_SPARSE_FILE,
+        FileAllocationInfo, SetFileInformationByHandle,
+    };
+
+    let metadata = file.metadata()?;
+    // Such files get their space only as they are written, and a smaller size would cut the file.
+    let is_lazy =
+        metadata.file_attributes() & (FILE_ATTRIBUTE_COMPRESSED | FILE_ATTRIBUTE_SPARSE_FILE) != 0;
+    if is_lazy || range.end <= metadata.len() {
+        return Err(io::ErrorKind::Unsupported.into());
     }
-    file.set_len(range.end).map_err(|error| match error.kind() {
+    let info = FILE_ALLOCATION_INFO {
+        AllocationSize: i64::try_from(range.end).map_err(|_| io::ErrorKind::InvalidInput)?,
+    };
+    let info_bytes = size_of::<FILE_ALLOCATION_INFO>() as u32;
+    // SAFETY: the handle is open, and the pointer is to a local of this class's type and size.
+    let done = unsafe {
+        SetFileInformationByHandle(
+            file.as_raw_handle(),
+            FileAllocationInfo,
+            (&raw const info).cast(),
+            info_bytes,
+        )
+    };
+    // Setting the length is documented for unmapped files only, though it is shortening that a map refuses.
+    let grown = match done {
+        0 => Err(io::Error::last_os_error()),
+        _ => file.set_len(range.end),
+    };
+    grown.map_err(|error| match error.kind() {
         io::ErrorKind::StorageFull => error,
         _ => io::ErrorKind::Unsupported.into(),
     })

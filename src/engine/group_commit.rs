@@ -141,7 +141,7 @@ impl GroupCommit {
     }
 
     /// The snapshots that readers hold.
-    pub(super) fn open_snapshots(&self) -> Vec<Arc<Snapshot>> {
+    pub fn open_snapshots(&self) -> Vec<Arc<Snapshot>> {
         self.state.lock().open_snapshots.still_open()
     }
 

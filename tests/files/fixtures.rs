@@ -14,6 +14,7 @@ use crate::kit::scratch;
 
 const CLOSED: &[u8] = include_bytes!("../format/closed.garland");
 const WITH_WAL: &[u8] = include_bytes!("../format/with-log.garland");
+const WITH_BLIND_INSERTS: &[u8] = include_bytes!("../format/with-blind-inserts.garland");
 const WITH_JOURNAL: &[u8] = include_bytes!("../format/with-journal.garland");
 const WITH_SNAPSHOTS: &[u8] = include_bytes!("../format/with-snapshots.garland");
 const FULL_BACKUP: &[u8] = include_bytes!("../format/full-backup.garland");
@@ -188,6 +189,30 @@ fn a_file_with_a_journal_can_be_read_salvaged_and_written_to() -> Result<()> {
             db.check()?;
         }
         Database::open(&path)?.close()?;
+    }
+    Ok(())
+}
+
+#[test]
+fn a_killed_writers_blind_inserts_are_in_its_journal_and_its_wal() -> Result<()> {
+    const STOCK: TableDef<u32, &[u8]> = TableDef::new("stock");
+    // Even keys were loaded. Each of 103 commits then added an odd one.
+    let added = (0..103).map(|commit| commit * 1234 % 1600 + 1);
+    let keys = (0..1600u32).step_by(2).chain(added);
+    let truth = BTreeMap::from_iter(keys.map(|key| (key, vec![key as u8; 40])));
+    let found = survey(WITH_BLIND_INSERTS);
+    assert!(found.unplaced > 10 && found.operations.contains(&10));
+
+    let disk = Disk::with_contents(0, WITH_BLIND_INSERTS.to_vec());
+    for _ in 0..2 {
+        let db = disk.open(Database::options())?;
+        let txn = db.begin_read()?;
+        let entries = txn.table(STOCK)?.iter()?;
+        let entries = entries.map(|entry| entry.map(|(key, value)| (key, value.to_vec())));
+        assert_eq!(entries.collect::<Result<BTreeMap<_, _>>>()?, truth);
+        assert!(contents(&db)? == found.contents);
+        db.check()?;
+        db.close()?;
     }
     Ok(())
 }

@@ -141,8 +141,18 @@ impl GroupCommit {
     }
 
     /// The snapshots that readers hold.
-    pub fn open_snapshots(&self) -> Vec<Arc<Snapshot>> {
+    pub(super) fn open_snapshots(&self) -> Vec<Arc<Snapshot>> {
         self.state.lock().open_snapshots.still_open()
+    }
+
+    /// Whether any read transaction is open. Only the holder of the write lock can tell.
+    pub fn has_readers(&self) -> bool {
+        let state = self.state.lock();
+        let open = state.open_snapshots.still_open();
+        // The list has one reference to each, and the state has one more to the visible snapshot.
+        let own = |snapshot: &Arc<Snapshot>| 1 + usize::from(Arc::ptr_eq(snapshot, &state.visible));
+        open.iter()
+            .any(|snapshot| Arc::strong_count(snapshot) > own(snapshot))
     }
 
     /// Sleeps until a commit later than `after` may be visible, or for `limit`.

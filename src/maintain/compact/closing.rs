@@ -39,7 +39,7 @@ fn is_worthwhile(shared: &Arc<Shared>) -> Result<bool> {
     let mut guard = shared.lock();
     let written = guard.written_blocks();
     // A reader keeps what it can see where it is.
-    if written < LEAST_SPARE_BLOCKS || !shared.commits.open_snapshots().is_empty() {
+    if written < LEAST_SPARE_BLOCKS || shared.commits.has_readers() {
         return Ok(false);
     }
     let writer = guard.writer()?;

@@ -202,7 +202,9 @@ fn goal_of(Piece(_, content): &Piece) -> Option<Goal> {
             has_journal: false,
             ..
         } => Some(Goal::NamedSnapshot),
-        Content::Header { has_unplaced: true, .. } => Some(Goal::UnplacedDelta),
+        Content::Header {
+            has_unplaced: true, ..
+        } => Some(Goal::UnplacedDelta),
         Content::Header { has_journal, .. } => has_journal.then_some(Goal::Journal),
         _ => None,
     }

@@ -21,7 +21,7 @@ fn cell<'p>(
     found: Result<usize, usize>,
 ) -> Option<Cell<'p>> {
     if !patch.is_empty()
-        && let Ok(index) = patch.search(key, Some(found))
+        && let Some(index) = patch.find(key, found)
     {
         return patch.delta(index)?.cell();
     }

@@ -173,6 +173,20 @@ impl<'a> Patch<'a> {
         })
     }
 
+    /// The index of the delta on `key`, if there is one. `in_leaf` is what the search in the leaf gave.
+    #[inline(always)]
+    pub fn find(self, key: &[u8], in_leaf: Result<usize, usize>) -> Option<usize> {
+        const FEW_DELTAS: usize = 32;
+        if in_leaf.is_err() || self.count() > FEW_DELTAS {
+            return self.search(key, Some(in_leaf)).ok();
+        }
+        // No unplaced delta has a key of the leaf, so this needs none of the cells, each of which may miss the cache.
+        let wanted = rank(in_leaf);
+        self.array()
+            .iter()
+            .position(|delta| u16_at(delta, PLACE) >> 1 == wanted)
+    }
+
     /// The span of the cell that delta `index` adds, if it adds one.
     #[inline(always)]
     pub fn span(self, index: usize) -> &'a [Span] {

@@ -45,7 +45,7 @@ plant protocol 'the first header of a creation is trusted' ValidCopy $copies \
     'other.is_none() && len > COPY_OFFSETS[1] as u64' 'other.is_none()'
 plant protocol 'the second header copy is not spoiled first' ValidCopy $copies \
     'volume.write_vital(offset as u64, &[self.stamp as u8])?;' ''
-plant protocol 'a new writer repairs no copy' Durable pager/mod.rs \
+plant protocol 'a new writer repairs no copy' ValidCopy pager/mod.rs \
     'copies.repair(&file.volume, header)?;' ''
 plant protocol 'a new writer trusts the WAL in the cache' DurablePromises engine/writer/mod.rs \
     'if self.commits.latest().is_checkpointed() {' 'if true {'

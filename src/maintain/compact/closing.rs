@@ -47,9 +47,7 @@ fn is_worthwhile(shared: &Arc<Shared>) -> Result<bool> {
     let usage = Usage::after_flush(writer, WalPlan::Close)?;
     let header = writer.pager.header;
     let used = usage.used - header.wal.run.len;
-    let spare = header
-        .block_count
-        .saturating_sub(usage.first + used + usage.headroom);
+    let spare = (header.block_count + header.wal.run.len).saturating_sub(usage.ideal_end());
     let moved = spare.min(used);
     let is_held =
         usage.pinned > 0 || header.journal.is_some() || header.snapshot_directory.is_some();

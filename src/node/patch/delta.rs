@@ -50,7 +50,7 @@ impl<'a> Delta<'a> {
 
     /// The same change, with its value held in another way.
     #[inline]
-    pub(super) fn with_value(self, value: &'a [u8], home: Home) -> Self {
+    pub fn with_value(self, value: &'a [u8], home: Home) -> Self {
         let value = Some(value);
         Self {
             value,

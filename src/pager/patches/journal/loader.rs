@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::page::{self, Item};
 use super::{values, walk};
 use crate::error::{Damage, Error, Result};
-use crate::node::{Delta, Evicted, Home, PageId, Patch, TableId};
+use crate::node::{Evicted, Home, PageId, Patch, TableId};
 use crate::pager::page_table::Visit;
 use crate::pager::patches::set::{Batch, Patches, delta_weight};
 use crate::pager::{Header, Kind, Location, MappedFile};
@@ -107,11 +107,7 @@ impl Loader {
                     let len = delta.value.map_or(0, <[u8]>::len);
                     let reference = values::evict(location, offset, len).encode();
                     let delta = if Evicted::pays_for(len) {
-                        Delta {
-                            value: Some(&reference),
-                            home: Home::Journal,
-                            ..delta
-                        }
+                        delta.with_value(&reference, Home::Journal)
                     } else {
                         delta
                     };

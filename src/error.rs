@@ -147,13 +147,19 @@ pub enum Error {
     },
 
     /// An encoded key, or a table's name, is too long.
-    #[error("a key of {len} bytes is over the limit of {limit}; shorten it, {}", larger_pages(*len))]
+    #[error(
+        "{}a key of {len} bytes is over the limit of {limit}; shorten it, {}",
+        in_table(table.as_deref()),
+        larger_pages(*len)
+    )]
     #[non_exhaustive]
     KeyTooLarge {
         /// Its length in bytes.
         len: usize,
         /// The most that fits.
         limit: usize,
+        /// Its table, if a backup with another page size has met it.
+        table: Option<String>,
     },
 
     /// An encoded value is too long.
@@ -278,6 +284,18 @@ impl Error {
     }
 
     /// The error for a [`Key`](crate::Key) or [`Value`](crate::Value) that fails to convert.
+    ///
+    /// ```
+    /// fn decode_flag(bytes: &[u8]) -> garland::Result<bool> {
+    ///     match bytes {
+    ///         b"y" | b"n" => Ok(bytes == b"y"),
+    ///         _ => Err(garland::Error::codec("Flag", "it is neither y nor n")),
+    ///     }
+    /// }
+    ///
+    /// let message = decode_flag(b"?").unwrap_err().to_string();
+    /// assert_eq!(message, "cannot convert between bytes and Flag: it is neither y nor n");
+    /// ```
     pub fn codec(
         type_name: impl Into<String>,
         source: impl Into<Box<dyn std::error::Error + Send + Sync>>,
@@ -369,6 +387,10 @@ fn place(page: Option<u64>, offset: Option<u64>) -> String {
         Some(offset) => format!("{subject} (offset {offset})"),
         None => subject,
     }
+}
+
+fn in_table(name: Option<&str>) -> String {
+    name.map_or_else(String::new, |name| format!("the table {name:?}: "))
 }
 
 /// Names the least page size that takes a key of `len` bytes, which may fill a quarter of a page.

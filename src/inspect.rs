@@ -1,12 +1,36 @@
 //! What the `garland` command, the tests and the proofs' checker need of the library's insides: a view of a
-//! table's pages, a count of deltas, and the upper bound of a prefix.
+//! table's pages, a count of deltas, the upper bound of a prefix, and the library's ways with files.
 //!
 //! It is no part of the stable API, and may change in any release.
+
+use std::io::Write;
+use std::path::Path;
 
 use crate::ReadTransaction;
 pub use crate::bytes::prefix_end;
 use crate::error::{Error, Result};
+pub use crate::maintain::Restorer;
 use crate::node::{PageId, Pages};
+use crate::storage::Volume;
+pub use crate::storage::{folder_of, links_from};
+
+/// Has `write` fill a new file with what comes out of `txn`, and puts that at `path` whole and
+/// durably, in the place of any earlier file. It is no more readable than the database.
+///
+/// # Errors
+///
+/// Those of `write`, and of making the file. The earlier file is then as it was, unless only the
+/// last step failed, which is to sync the folder.
+pub fn write_file<E: From<Error>>(
+    txn: &ReadTransaction,
+    path: &Path,
+    write: impl FnOnce(&mut dyn Write) -> Result<(), E>,
+) -> Result<(), E> {
+    let volume = &txn.reading.snapshot.generation.file.volume;
+    let staged = volume.stage_over(path)?;
+    write(&mut staged.writer())?;
+    Ok(Volume::new(staged, path).publish()?)
+}
 
 /// One node, with its patch laid over it. An id of zero means no page.
 #[derive(Debug)]

@@ -69,8 +69,13 @@ impl Disk {
 
     /// Runs [`Database::backup`] with this disk as the destination.
     pub fn receive_backup(&self, db: &Database) -> Result<()> {
-        let destination = volume(SimulatedFile::stage(&self.0))?;
-        db.begin_read()?.backup().save_on(&destination)
+        self.receive(db.begin_read()?.backup())
+    }
+
+    /// For garland's own tests, and no part of the stable API: saves `backup` on this disk.
+    #[doc(hidden)]
+    pub fn receive(&self, backup: crate::Backup<'_>) -> Result<()> {
+        backup.save_on(&volume(SimulatedFile::stage(&self.0))?)
     }
 
     /// Runs [`Database::restore`] on these files' bytes, with this disk as the destination.

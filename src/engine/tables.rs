@@ -76,7 +76,11 @@ impl Tables {
         let len = key.len();
         let limit = node::max_key_len(self.draft.base.page_size());
         if len > limit {
-            return Err(Error::KeyTooLarge { len, limit });
+            return Err(Error::KeyTooLarge {
+                len,
+                limit,
+                table: None,
+            });
         }
         let len = value_len;
         let limit = MAX_VALUE_BYTES;

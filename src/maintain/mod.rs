@@ -9,7 +9,10 @@ mod stats;
 
 use std::ops::{ControlFlow, Range};
 
-pub(crate) use backup::{Shelf, Trailer, backup, fill, restore, spool};
+pub use backup::Restorer;
+pub(crate) use backup::{
+    Trailer, backup, fill, repage, restore, send, send_through_scratch, spool,
+};
 pub(crate) use check::check;
 pub(crate) use compact::{compact, shrink_and_close};
 pub(crate) use salvage::salvage;

@@ -8,8 +8,9 @@ use std::sync::Arc;
 
 use memmap2::MmapOptions;
 
-use super::name::Name;
+use super::name::{Name, end_of_links};
 use super::platform::{self, Lock};
+use super::staging::Staged;
 use super::{AddressSpace, Map, Process, Storage};
 
 /// The writer locks this byte, far past any data.
@@ -44,8 +45,8 @@ pub(crate) struct FileStorage {
     name: Option<Name>,
     /// Whether some folder had an entry for the file when it was opened.
     was_linked: bool,
-    /// The temporary name of a file that `publish` will give its `name`.
-    staged: Option<Name>,
+    /// A new file's temporary name. `publish` gives the file its `name`, if it has one.
+    staged: Option<Staged>,
     /// The one of the `CLAIM_BYTES` that it has locked.
     claim: Option<u64>,
 }
@@ -135,17 +136,33 @@ impl FileStorage {
     pub fn stage(path: &Path, source: Option<&File>) -> io::Result<Self> {
         let owner = Process::current()?;
         let name = Name::new(path);
-        if name.path()?.symlink_metadata().is_ok() {
-            return Err(io::ErrorKind::AlreadyExists.into());
-        }
-        let staged = name.sibling(&format!(".garland-{:016x}.partial", super::random()));
-        let file = match source {
-            Some(source) => platform::create_copy(staged.path()?, source)?,
-            None => create_new(staged.path()?, Access::USUAL_MODE)?,
-        };
-        let mut storage = Self::new(file, Some(name), owner, true);
-        storage.staged = Some(staged);
-        Ok(storage)
+        let (staged, file) = Staged::new(&name, source)?;
+        Ok(Self::new(file, Some(name), owner, true).with(staged))
+    }
+
+    /// As [`stage`](Self::stage), but it takes the place of any file that `path` leads to.
+    pub fn stage_over(path: &Path, source: Option<&File>) -> io::Result<Self> {
+        let owner = Process::current()?;
+        let name = Name::new(&end_of_links(path));
+        let (staged, file) = Staged::over(&name, source)?;
+        Ok(Self::new(file, Some(name), owner, true).with(staged))
+    }
+
+    /// A temporary file in `folder`, which only its owner can read. Publishing it does nothing.
+    pub fn scratch(folder: &Path) -> io::Result<Self> {
+        let owner = Process::current()?;
+        let (staged, file) = Staged::scratch(folder)?;
+        Ok(Self::new(file, None, owner, true).with(staged))
+    }
+
+    /// A way to fill a new file from front to back.
+    pub fn writer(&self) -> impl io::Write {
+        &self.file
+    }
+
+    fn with(mut self, staged: Staged) -> Self {
+        self.staged = Some(staged);
+        self
     }
 
     /// Two maps of `len` bytes each, which differ in how the system reads ahead.
@@ -205,19 +222,13 @@ fn write_zeros(file: &File, range: Range<u64>, least_end: u64) -> io::Result<u64
     Ok(end)
 }
 
-fn create_new(path: &Path, mode: u32) -> io::Result<File> {
-    let mut options = File::options();
-    platform::open(path, options.read(true).write(true).create_new(true), mode)
-}
-
 impl Drop for FileStorage {
     fn drop(&mut self) {
         if self.owner.is_ancestor() {
             return;
         }
         if let Some(staged) = &self.staged {
-            // If the file was published, its temporary name is gone already.
-            let _ = staged.path().and_then(fs::remove_file);
+            staged.discard();
         }
         if let Some(claim) = self.claim {
             platform::unlock(&self.file, claim);
@@ -292,27 +303,16 @@ impl Storage for FileStorage {
     }
 
     fn publish(&self) -> io::Result<()> {
-        let (Some(staged), Some(name)) = (&self.staged, &self.name) else {
-            return Ok(());
-        };
-        let staged = staged.path()?;
-        let path = name.path()?;
-        // Unlike a rename, a link never replaces what is there.
-        let named = match fs::hard_link(staged, path) {
-            Ok(()) => fs::remove_file(staged),
-            Err(error) if path.symlink_metadata().is_ok() => return Err(error),
-            Err(_) => {
-                // The file system has no links: take the name with an empty file, then replace that.
-                // Some cannot replace a file that is open.
-                drop(create_new(path, 0o600)?);
-                fs::rename(staged, path)
-            }
-        };
-        named.inspect_err(|_| self.withdraw())
+        match (&self.staged, &self.name) {
+            (Some(staged), Some(name)) => staged.publish(name),
+            _ => Ok(()),
+        }
     }
 
     fn withdraw(&self) {
-        let _ = (self.name.as_ref()).map(|name| name.path().and_then(fs::remove_file));
+        if let (Some(staged), Some(name)) = (&self.staged, &self.name) {
+            staged.withdraw(name);
+        }
     }
 
     fn sync_name(&self) -> io::Result<()> {

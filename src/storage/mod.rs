@@ -15,6 +15,7 @@ mod read_only;
 pub(crate) mod simulated;
 #[cfg(feature = "serde")]
 mod stack;
+mod staging;
 mod volume;
 
 use std::fs::File;
@@ -29,6 +30,7 @@ pub(crate) use frame::{Frame, FramePool};
 pub(crate) use frame_map::{FrameMap, NumberMap};
 pub(crate) use map::{Map, SYSTEM_PAGE_BYTES, zeroed_atomics};
 pub(crate) use memory::MemoryStorage;
+pub use name::{folder_of, links_from};
 pub(crate) use process::Process;
 pub use read_ahead::Warming;
 pub(crate) use read_only::ReadOnlyStorage;
@@ -81,7 +83,8 @@ pub(crate) trait Storage: Send + Sync {
     /// A hint that `range` will be synced soon.
     fn start_writeback(&self, _range: Range<u64>) {}
 
-    /// Gives a staged file its final name. Fails if that name is taken.
+    /// Gives a staged file its final name. Fails if that name is taken, unless the file was staged to
+    /// replace another.
     fn publish(&self) -> io::Result<()> {
         Ok(())
     }

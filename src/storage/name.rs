@@ -2,6 +2,7 @@
 
 use std::fs::{self, File};
 use std::io;
+use std::iter;
 use std::path::{self, Path, PathBuf};
 
 use super::platform::{self, Identity};
@@ -73,20 +74,25 @@ impl Name {
 
     /// Syncs the folder that holds the file itself, at the end of any symbolic links.
     pub fn sync(&self) -> io::Result<()> {
-        let Ok(mut path) = self.path().map(Path::to_owned) else {
-            return Ok(());
-        };
-        for _ in 0..MOST_LINKS {
-            match fs::read_link(&path) {
-                Ok(target) => path = folder_of(&path).join(target),
-                Err(_) => break,
-            }
+        match self.path() {
+            Ok(path) => platform::sync_folder(folder_of(&end_of_links(path))),
+            Err(_) => Ok(()),
         }
-        platform::sync_folder(folder_of(&path))
     }
 }
 
-fn folder_of(path: &Path) -> &Path {
+/// `path`, and then each path that its symbolic links lead to. The last may have no file.
+pub fn links_from(path: &Path) -> impl Iterator<Item = PathBuf> {
+    let follow = |link: &PathBuf| Some(folder_of(link).join(fs::read_link(link).ok()?));
+    iter::successors(Some(path.to_owned()), follow).take(MOST_LINKS + 1)
+}
+
+pub(super) fn end_of_links(path: &Path) -> PathBuf {
+    links_from(path).last().unwrap_or_default()
+}
+
+/// The folder that `path` lies in.
+pub fn folder_of(path: &Path) -> &Path {
     let folder = path.parent().filter(|folder| *folder != Path::new(""));
     folder.unwrap_or(Path::new("."))
 }

@@ -72,10 +72,21 @@ impl Volume {
         Ok(Self::new(storage, path))
     }
 
+    /// A new file that appears at `path` only when it is published.
+    pub fn stage(path: &Path) -> Result<Arc<Self>> {
+        Self::opened(FileStorage::stage(path, None), path, "create")
+    }
+
     /// A new file for a copy of this one. It appears at `path` only when it is published.
     pub fn stage_copy(&self, path: &Path) -> Result<Arc<Self>> {
         let staged = FileStorage::stage(path, self.storage()?.file());
         Self::opened(staged, path, "create")
+    }
+
+    /// A new file for what comes out of this one. Publishing it replaces any file at `path`.
+    pub fn stage_over(&self, path: &Path) -> Result<FileStorage> {
+        let staged = FileStorage::stage_over(path, self.storage()?.file());
+        staged.map_err(|source| io_error(path, "create", source))
     }
 
     /// Whether this is a forked child's copy of a handle. The file and its locks are then the

@@ -5,7 +5,7 @@ use std::fs;
 use crate::shell::{NUMBERS, Shell, json};
 
 /// With a backup `full` and its increments `one` and `two`, and a dump of each of those states.
-fn chain() -> (Shell, [String; 3]) {
+pub fn chain() -> (Shell, [String; 3]) {
     let shell = Shell::numbers(5000);
     let dumps = [
         ["put db 1 first", "backup db full"],
@@ -159,7 +159,7 @@ fn a_chain_can_have_more_files_than_may_be_open() {
     let shell = Shell::numbers(5000);
     let db = shell.open("db");
     db.backup(shell.path("0")).unwrap();
-    let mut script = String::from("ulimit -n 20 && exec \"$0\" restore new 0");
+    let mut script = String::from("ulimit -n 20 && garland restore new 0");
     for number in 1..40 {
         let mut txn = db.begin_write().unwrap();
         let mut table = txn.table_mut(NUMBERS).unwrap();
@@ -171,9 +171,6 @@ fn a_chain_can_have_more_files_than_may_be_open() {
         backup.save(shell.path(&number.to_string())).unwrap();
         script += &format!(" {number}");
     }
-    let mut sh = std::process::Command::new("sh");
-    sh.args(["-c", &script, crate::shell::GARLAND])
-        .current_dir(shell.path(""));
-    crate::shell::Outcome(sh.output().unwrap()).ok();
+    shell.script(&script).ok();
     assert_eq!(shell.ok("dump new -a"), shell.ok("dump db -a"));
 }

@@ -175,9 +175,13 @@ fn what_a_spreadsheet_would_run_is_guarded_and_numbers_are_not() {
     let shell = Shell::with(|txn| fill::<i8, &str>(txn, (-8..).zip(texts)));
     let guarded =
         "key,value\n-8,'=A1\n-7,'+1\n-6,'-x\n-5,'@x\n-4,' =A1\n-3,\"'\t1\"\n-2,a=1\n-1,\"a;=1\"\n";
-    assert_eq!(shell.ok("export db -s i8:str"), guarded);
+    let warning =
+        "warning: line 2: put ' before a cell that a spreadsheet would run (6 cells in all)";
+    assert_eq!(shell.run("export db -s i8:str").says(0, warning), guarded);
     assert_eq!(
-        shell.ok("export db -s i8:str --format tsv"),
+        shell
+            .run("export db -s i8:str --format tsv")
+            .says(0, "--verbatim"),
         guarded.replace(',', "\t")
     );
     assert_eq!(
@@ -234,4 +238,28 @@ fn an_edit_of_an_exported_json_value_counts_over_its_stored_text() {
         )
         .ok();
     assert_eq!(shell.ok("get db a"), "[3]\n");
+}
+
+#[test]
+fn a_formula_behind_any_delimiter_is_quoted() {
+    let texts = [
+        "x,=1+1", "x, @A1", "x,y,-2+3", "x|+A1", "x;=1", "x,-2", "x,y",
+    ];
+    let shell = Shell::with(|txn| fill::<u8, &str>(txn, (0..).zip(texts)));
+    let quoted = "key\tvalue\n0\t\"x,=1+1\"\n1\t\"x, @A1\"\n2\t\"x,y,-2+3\"\n3\t\"x|+A1\"\n4\t\"x;=1\"\n5\tx,-2\n6\tx,y\n";
+    for options in ["", " --verbatim"] {
+        let line = format!("export db -s u8:str --format tsv{options}");
+        assert_eq!(shell.ok(&line), quoted);
+    }
+    assert!(shell.ok("export db -s u8:str").contains("\n3,\"x|+A1\"\n"));
+}
+
+#[test]
+fn a_guard_is_told_of_by_the_line_that_it_stands_on() {
+    let texts = ["two\nlines", "\u{200b}=1", "+44 20"];
+    let shell = Shell::with(|txn| fill::<u8, &str>(txn, (0..).zip(texts)));
+    for line in ["export db -s u8:str", "export db -s u8:str -f out"] {
+        let words = "line 4: put ' before a cell that a spreadsheet would run (2 cells in all)";
+        shell.run(line).says(0, words);
+    }
 }

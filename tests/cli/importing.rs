@@ -235,11 +235,7 @@ fn an_import_larger_than_memory_is_still_all_or_nothing() {
     let text = String::from_iter(rows);
     let import_in_8_mb = |last: &str| {
         fs::write(shell.path("text"), format!("key,value\n{text}{last}")).unwrap();
-        let script = "ulimit -d 8000 && exec \"$0\" import db text -s big --buffer-size 256K";
-        let mut sh = std::process::Command::new("sh");
-        sh.args(["-c", script, crate::shell::GARLAND])
-            .current_dir(shell.path(""));
-        crate::shell::Outcome(sh.output().unwrap())
+        shell.script("ulimit -d 8000 && garland import db text -s big --buffer-size 256K")
     };
     import_in_8_mb("00159999,again\n").says(2, "line 160002: the key \"00159999\" is repeated");
     assert_eq!(shell.ok("dump db -l"), "default\n");

@@ -15,4 +15,7 @@ mod reports;
 mod sheets;
 mod shell;
 mod snapshots;
+mod streams;
+#[cfg(unix)]
+mod targets;
 mod trees;

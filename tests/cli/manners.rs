@@ -108,7 +108,10 @@ fn a_closed_pipe_ends_a_command_quietly() {
         let (_, writer) = std::io::pipe().unwrap();
         Outcome(shell.command(line).stdout(writer).output().unwrap())
     };
-    for line in READERS.into_iter().chain(["completions bash", "--help"]) {
+    for line in READERS
+        .into_iter()
+        .chain(["completions bash", "--help", "backup db -"])
+    {
         into_closed_pipe(line).ok();
     }
     shell.damage("value 500;");
@@ -129,15 +132,12 @@ fn output_that_cannot_be_written_is_an_error() {
 #[cfg(target_os = "linux")]
 #[test]
 fn progress_shows_on_a_terminal() {
-    use std::io::Read;
-    use std::os::fd::FromRawFd;
-    use std::ptr::{null, null_mut};
-
     let shell = Shell::numbers(100);
     for (line, word) in [
         ("check db", "checking"),
         ("compact db", "compacting"),
         ("backup db copy", "copying"),
+        ("backup db wide --page-size 1K", "copying"),
         ("salvage db saved", "salvaging"),
         ("dump db -f text", "dumping"),
         ("load new -f text", "loading"),
@@ -145,29 +145,9 @@ fn progress_shows_on_a_terminal() {
         ("import other csv", "importing"),
         ("retype db --key-type raw", "retyping"),
     ] {
-        let (mut screen, mut terminal) = (0, 0);
-        // SAFETY: the null arguments are optional, and each new descriptor gets one owner.
-        let [mut screen, terminal] = unsafe {
-            assert_eq!(
-                libc::openpty(&mut screen, &mut terminal, null_mut(), null(), null()),
-                0
-            );
-            [screen, terminal].map(|descriptor| fs::File::from_raw_fd(descriptor))
-        };
-        let output = shell
-            .command(line)
-            .env("TERM", "xterm")
-            .stderr(terminal)
-            .output()
-            .unwrap();
-        let mut shown = Vec::new();
-        // A terminal that has been closed reads as an error, after all that it was sent.
-        let _ = screen.read_to_end(&mut shown);
-        assert!(
-            String::from_utf8_lossy(&shown).contains(word),
-            "{line}: {shown:?}"
-        );
-        assert!(!Outcome(output).ok().contains(word));
+        let (outcome, shown) = shell.on_terminal(line, std::process::Command::stderr);
+        assert!(shown.contains(word), "{line}: {shown:?}");
+        assert!(!outcome.ok().contains(word));
     }
 }
 

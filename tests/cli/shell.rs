@@ -134,6 +134,42 @@ impl Shell {
         Outcome(child.wait_with_output().unwrap())
     }
 
+    /// Runs a script of `sh`, in which `garland` is the command.
+    #[cfg(unix)]
+    pub fn script(&self, script: &str) -> Outcome {
+        let script = format!("garland() {{ \"$0\" \"$@\"; }}; {script}");
+        let mut sh = Command::new("sh");
+        sh.args(["-c", &script, GARLAND]).current_dir(self.0.path());
+        Outcome(sh.output().unwrap())
+    }
+
+    /// Runs the command with a terminal as one of its streams, and gives what that was sent.
+    #[cfg(target_os = "linux")]
+    pub fn on_terminal(
+        &self,
+        line: &str,
+        stream: fn(&mut Command, fs::File) -> &mut Command,
+    ) -> (Outcome, String) {
+        use std::io::Read;
+        use std::os::fd::FromRawFd;
+        use std::ptr::{null, null_mut};
+
+        let (mut screen, mut terminal) = (0, 0);
+        // SAFETY: the null arguments are optional, and each new descriptor gets one owner.
+        let [mut screen, terminal] = unsafe {
+            assert_eq!(
+                libc::openpty(&mut screen, &mut terminal, null_mut(), null(), null()),
+                0
+            );
+            [screen, terminal].map(|descriptor| fs::File::from_raw_fd(descriptor))
+        };
+        let output = stream(self.command(line).env("TERM", "xterm"), terminal).output();
+        let mut shown = Vec::new();
+        // A terminal that has been closed reads as an error, after all that it was sent.
+        let _ = screen.read_to_end(&mut shown);
+        (Outcome(output.unwrap()), String::from_utf8(shown).unwrap())
+    }
+
     /// The output of a command that must succeed with no warning.
     #[track_caller]
     pub fn ok(&self, line: &str) -> String {
@@ -144,11 +180,17 @@ impl Shell {
 impl Outcome {
     #[track_caller]
     pub fn ok(self) -> String {
+        String::from_utf8(self.bytes()).unwrap()
+    }
+
+    /// The output of a command that must succeed with no warning, where that is not text.
+    #[track_caller]
+    pub fn bytes(self) -> Vec<u8> {
         assert!(
             self.0.status.success() && self.0.stderr.is_empty(),
             "{self:?}"
         );
-        String::from_utf8(self.0.stdout).unwrap()
+        self.0.stdout
     }
 
     /// Demands an exit status and some words on standard error, and gives standard output.

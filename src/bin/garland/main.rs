@@ -33,7 +33,7 @@ fn explain(error: &anyhow::Error) -> String {
             Some(Error::Io { path, source, .. })
                 if source.kind() == io::ErrorKind::AlreadyExists =>
             {
-                format!("{} exists already; pick another name", path.display())
+                output::taken(path)
             }
             _ => cause.to_string(),
         });
@@ -49,7 +49,11 @@ fn main() -> ExitCode {
     let Err(error) = commands::run(&Cli::parse().command) else {
         return ExitCode::SUCCESS;
     };
-    if error.downcast_ref().map(io::Error::kind) == Some(io::ErrorKind::BrokenPipe) {
+    let refusal = match error.downcast_ref() {
+        Some(Error::Io { source, .. }) => Some(source),
+        _ => error.downcast_ref(),
+    };
+    if refusal.map(io::Error::kind) == Some(io::ErrorKind::BrokenPipe) {
         return ExitCode::SUCCESS;
     }
     output::say(explain(&error));

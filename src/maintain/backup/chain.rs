@@ -10,7 +10,7 @@ use super::Trailer;
 use super::pages::{self, Page};
 use super::trailer::DOES_NOT_FOLLOW;
 use crate::error::Result;
-use crate::maintain::pieces::PIECE_BYTES;
+use crate::maintain::pieces::read_start;
 use crate::node::{PageId, SharedPatch};
 use crate::pager::{Location, MappedFile, Snapshot, journal};
 use crate::storage::Volume;
@@ -110,11 +110,9 @@ impl Chain {
 /// The CRC of the first `len` bytes of `volume`.
 fn checksum_of_start(volume: &Volume, len: u64) -> Result<u32> {
     let mut hasher = crc32fast::Hasher::new();
-    let mut piece = Vec::new();
-    for offset in (0..len).step_by(PIECE_BYTES) {
-        piece.resize((len - offset).min(PIECE_BYTES as u64) as usize, 0);
-        volume.read(offset, &mut piece)?;
-        hasher.update(&piece);
-    }
+    read_start(volume, len, |piece| {
+        hasher.update(piece);
+        Ok(())
+    })?;
     Ok(hasher.finalize())
 }

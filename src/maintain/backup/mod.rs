@@ -6,7 +6,9 @@
 
 mod chain;
 mod pages;
+mod repage;
 mod restore;
+mod restorer;
 mod shelf;
 mod spool;
 mod trailer;
@@ -22,9 +24,10 @@ use crate::pager::{
 };
 use crate::storage::Volume;
 use pages::Page;
+pub(crate) use repage::repage;
 pub(crate) use restore::restore;
-pub(crate) use shelf::Shelf;
-pub(crate) use spool::spool;
+pub use restorer::Restorer;
+pub(crate) use spool::{send, send_through_scratch, spool};
 pub(crate) use trailer::Trailer;
 
 /// Takes the bytes of a file, a piece at a time.

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::chain::Chain;
+use super::trailer::require_unjoined;
 use super::{backup, copy, fill};
 use crate::engine::{Engine, Settings};
 use crate::error::{Error, Result};
@@ -37,6 +38,7 @@ pub(crate) fn restore(volumes: &[Arc<Volume>], destination: &Arc<Volume>) -> Res
         // On its own, a full backup needs no trailer.
         (Err(_), [full]) => {
             let reading = open_read_only(full)?.read()?;
+            require_unjoined(full)?;
             fill(destination, |write| {
                 backup(&reading.snapshot, None, write, &mut unwatched)
             })?;

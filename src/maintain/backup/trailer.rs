@@ -6,6 +6,7 @@ use crate::bytes::{u32_at, u48_at, u64_at};
 use crate::error::{Error, Result};
 use crate::node::PageId;
 use crate::pager::{HEADER_BYTES, Header, Snapshot, copies};
+use crate::storage::Volume;
 
 const MAGIC: &[u8; 8] = b"\x89garlend";
 const MARK_BYTES: usize = 14;
@@ -93,9 +94,7 @@ impl Trailer {
             read(offset, &mut bytes).map(|()| bytes)
         };
         let footer = read_end(FOOTER_BYTES as u64)?;
-        let header =
-            Header::embedded(&footer[FIELD_BYTES + 4..]).filter(|_| footer.ends_with(MAGIC));
-        let header = header.ok_or_else(unreadable)?;
+        let header = header_in(&footer).ok_or_else(unreadable)?;
         let size = u64_at(&footer, 0).saturating_mul(MARK_BYTES as u64);
         let bytes = read_end(size.saturating_add(FOOTER_BYTES as u64))?;
         let marks = bytes[..size as usize].chunks_exact(MARK_BYTES);
@@ -176,6 +175,24 @@ impl Trailer {
             earlier.is_full() && self.parent.0 == link.0 && earlier.has_same_author(&self.header);
         self.require(self.parent == link || stands_in, DOES_NOT_FOLLOW)
     }
+}
+
+fn header_in(footer: &[u8]) -> Option<Header> {
+    Header::embedded(&footer[FIELD_BYTES + 4..]).filter(|_| footer.ends_with(MAGIC))
+}
+
+/// Refuses a database that has an increment joined to its end. Opening it would ignore that.
+pub(super) fn require_unjoined(volume: &Volume) -> Result<()> {
+    let mut footer = [0; FOOTER_BYTES];
+    let Some(offset) = volume.len()?.checked_sub(FOOTER_BYTES as u64) else {
+        return Ok(());
+    };
+    volume.read(offset, &mut footer)?;
+    if header_in(&footer).is_some() && u64_at(&footer, 8) != 0 {
+        let reason = "is a backup with an increment joined to it; give each file on its own";
+        return Err(refusal(&volume.path(), reason));
+    }
+    Ok(())
 }
 
 fn refusal(path: &Path, reason: &'static str) -> Error {

@@ -12,9 +12,9 @@ use indicatif::ProgressBar;
 use crate::formats::dump::{Header, Spelling, lmdb_name, write_end, write_header, write_item};
 use crate::shared::args::{Place, State};
 use crate::shared::escape::escape;
-use crate::shared::files;
 use crate::shared::output::{self, count};
 use crate::shared::shape::{DEFAULT_TABLE, RAW, Shape};
+use crate::shared::target::Target;
 
 /// The longest key, and the longest value among duplicates, in a default build of LMDB.
 const LMDB_MAX_KEY_BYTES: usize = 511;
@@ -44,10 +44,10 @@ pub struct Dump {
 
 pub fn dump(args: &Dump) -> Result<()> {
     let txn = args.state.begin_read(&args.place.db)?;
-    let file = files::named(args.file.as_deref());
+    let target = Target::open(args.file.as_deref())?;
     if args.list {
         let names = txn.table_names()?;
-        return files::write_to(file, &args.place.db, |out| {
+        return target.write(&txn, |out| {
             names
                 .iter()
                 .try_for_each(|name| Ok(writeln!(out, "{}", escape(name))?))
@@ -68,7 +68,7 @@ pub fn dump(args: &Dump) -> Result<()> {
         .iter()
         .map(|shape| shape.info.len)
         .fold(0, u64::saturating_add);
-    let bar = files::bar_beside(file, "dumping", entries.saturating_mul(2));
+    let bar = target.bar("dumping", entries.saturating_mul(2));
     let map_bytes = survey(&txn, &shapes, &bar)?;
     let spelling = if args.print {
         Spelling::Print
@@ -80,7 +80,7 @@ pub fn dump(args: &Dump) -> Result<()> {
             .map(|(index, shape)| header(shape, spelling, index + 1 < shapes.len())),
     );
     check_names(&txn, &shapes, &headers, &bar)?;
-    files::write_to(file, &args.place.db, |out| {
+    target.write(&txn, |out| {
         if shapes.is_empty() {
             // No output at all would look like a dump that failed.
             write_header(out, &Header::default(), map_bytes)?;
@@ -133,8 +133,7 @@ fn filler(first: &Header) -> Header {
     }
 }
 
-/// Reads everything once, and gives the `mapsize` that `mdb_load` needs at the start. Damage thus
-/// shows before an older dump is overwritten.
+/// Reads everything once, and gives the `mapsize` that `mdb_load` needs at the start.
 fn survey(txn: &ReadTransaction, shapes: &[Shape], bar: &ProgressBar) -> Result<u64> {
     let mut bytes = 0;
     for shape in shapes {

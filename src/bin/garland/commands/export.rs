@@ -1,7 +1,7 @@
 //! `export`: a table as CSV, TSV or JSON Lines.
 
 use std::borrow::Cow;
-use std::io::{self, IsTerminal, Write};
+use std::io::Write;
 use std::path::PathBuf;
 
 use anyhow::{Result, bail};
@@ -16,6 +16,7 @@ use crate::shared::files;
 use crate::shared::kind::{Kind, misfit, quoted};
 use crate::shared::output::{self, count};
 use crate::shared::shape::Shape;
+use crate::shared::target::Target;
 
 #[derive(Args)]
 pub struct Export {
@@ -40,35 +41,53 @@ pub fn export(args: &Export) -> Result<()> {
     let txn = args.state.begin_read(&args.place.db)?;
     let shape = Shape::find(&txn, &args.place.table)?;
     let file = files::named(args.file.as_deref());
+    let target = Target::open(file)?;
     let mut exporter = Exporter {
         args,
         txn: &txn,
         shape: &shape,
         format: (args.format.or(file.and_then(Format::of_path))).unwrap_or(Format::Csv),
-        is_on_screen: file.is_none() && io::stdout().is_terminal(),
-        bar: files::bar_beside(file, "exporting", shape.info.len),
-        guarded: 0,
-        misfits: 0,
+        is_on_screen: target.is_terminal(),
+        bar: target.bar("exporting", shape.info.len),
+        line: 1,
+        guarded: Tally::default(),
+        misfits: Tally::default(),
     };
-    if file.is_some_and(files::is_filled) {
-        // A dry run finds any error before the older export is overwritten.
-        exporter.write(&mut io::sink())?;
-    }
-    files::write_to(file, &args.place.db, |out| exporter.write(out))?;
+    let written = target.write(&txn, |out| exporter.write(out));
     exporter.bar.finish_and_clear();
-    if exporter.misfits > 0 {
+    written?;
+    if let Some(line) = exporter.misfits.first_line {
         output::warn(format_args!(
-            "{} not of the table's types, and written as ? and hex digits",
-            count(exporter.misfits, "key or value is", "keys or values are")
+            "line {line}: {} not of the table's types, and written as ? and hex digits",
+            count(
+                exporter.misfits.count,
+                "key or value is",
+                "keys or values are"
+            )
         ));
     }
-    if exporter.guarded > 0 && io::stderr().is_terminal() {
-        output::say(format_args!(
-            "put ' before {} that a spreadsheet would run; --verbatim does not",
-            count(exporter.guarded, "cell", "cells")
+    if let Some(line) = exporter.guarded.first_line {
+        output::warn(format_args!(
+            "line {line}: put ' before a cell that a spreadsheet would run ({} in all); \
+             `import` keeps that mark, and --verbatim writes none",
+            count(exporter.guarded.count, "cell", "cells")
         ));
     }
     Ok(())
+}
+
+/// How many cells were changed for one reason, and the line of the output that has the first.
+#[derive(Default)]
+struct Tally {
+    count: u64,
+    first_line: Option<u64>,
+}
+
+impl Tally {
+    fn add(&mut self, line: u64) {
+        self.count += 1;
+        self.first_line.get_or_insert(line);
+    }
 }
 
 struct Exporter<'a> {
@@ -78,15 +97,14 @@ struct Exporter<'a> {
     format: Format,
     is_on_screen: bool,
     bar: ProgressBar,
-    guarded: u64,
-    misfits: u64,
+    /// The line of the output that the current entry starts on.
+    line: u64,
+    guarded: Tally,
+    misfits: Tally,
 }
 
 impl Exporter<'_> {
     fn write(&mut self, out: &mut impl Write) -> Result<()> {
-        self.guarded = 0;
-        self.misfits = 0;
-        self.bar.reset();
         let shape = self.shape;
         let selection = &self.args.selection;
         let entries = selection.entries(self.txn, shape, Notation::default())?;
@@ -95,11 +113,13 @@ impl Exporter<'_> {
             for entry in entries {
                 let (key, value) = entry?;
                 self.write_object(out, &key, value)?;
+                self.line += 1;
             }
             return Ok(());
         }
         let mut rows = RowWriter::new(out, self.format.delimiter())?;
         for entry in entries {
+            self.line = rows.line();
             let (key, value) = entry?;
             let plain = shape.packing.unpack(value);
             let key_cell = self.cell(&shape.key, &key, &key)?;
@@ -143,7 +163,7 @@ impl Exporter<'_> {
             None => self.misfit(bytes, key)?.into(),
         };
         if !self.args.verbatim && is_formula(&cell) && !kind.is_number(&cell) {
-            self.guarded += 1;
+            self.guarded.add(self.line);
             cell.to_mut().insert(0, '\'');
         }
         Ok(if self.is_on_screen {
@@ -163,7 +183,7 @@ impl Exporter<'_> {
                 self.shape.key.show(key)
             );
         }
-        self.misfits += 1;
+        self.misfits.add(self.line);
         Ok(misfit(bytes))
     }
 }

@@ -7,7 +7,6 @@ mod export;
 mod import;
 mod load;
 mod overview;
-mod repage;
 mod scan;
 mod snapshots;
 mod tables;
@@ -18,7 +17,7 @@ mod value_file;
 use anyhow::Result;
 use clap::{CommandFactory, Parser, Subcommand};
 
-use crate::shared::args::{CopyTo, Report};
+use crate::shared::args::Report;
 use crate::shared::output;
 
 /// Look inside, check and move a garland database
@@ -132,16 +131,18 @@ Examples:
   garland backup shop.garland monday.garland
   garland backup shop.garland tuesday.increment --since monday.garland
   garland backup shop.garland old.garland --snapshot before-upgrade
-  garland backup shop.garland wide.garland --page-size 16K")]
+  garland backup shop.garland wide.garland --page-size 16K
+  garland backup shop.garland - | gzip > monday.garland.gz")]
     Backup(backup::Backup),
     /// Make a new database from a full backup and its increments
     #[command(after_help = "\
-Example:
-  garland restore new.garland monday.garland tuesday.increment wednesday.increment")]
+Examples:
+  garland restore new.garland monday.garland tuesday.increment wednesday.increment
+  gzip -dc monday.garland.gz | garland restore new.garland - tuesday.increment")]
     Restore(backup::Restore),
     /// Copy what still verifies out of a damaged file, and list what was lost
     #[command(after_help = "Example:\n  garland salvage broken.garland saved.garland")]
-    Salvage(CopyTo),
+    Salvage(upkeep::Salvage),
     /// Draw a table's pages and leaf links, for Graphviz
     #[command(
         after_help = "Example:\n  garland tree shop.garland -s orders | dot -Tsvg > orders.svg"

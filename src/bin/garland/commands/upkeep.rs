@@ -2,14 +2,15 @@
 
 use std::fmt::Write;
 use std::ops::Bound;
+use std::path::PathBuf;
 
 use anyhow::{Result, ensure};
 use clap::Args;
-use garland::{Database, Error, Salvage};
+use garland::{Database, Error};
 use indicatif::BinaryBytes;
 use serde_json::{Value, json};
 
-use crate::shared::args::{CopyTo, Report, Wait};
+use crate::shared::args::{Report, Wait, database};
 use crate::shared::escape::{disarm, escape, hex};
 use crate::shared::kind::Kind;
 use crate::shared::output::{self, Finding, count, watcher};
@@ -22,6 +23,15 @@ pub struct Compact {
     report: Report,
     #[command(flatten)]
     wait: Wait,
+}
+
+#[derive(Args)]
+pub struct Salvage {
+    #[command(flatten)]
+    report: Report,
+    /// The new file, which must not exist yet
+    #[arg(value_parser = database())]
+    dest: PathBuf,
 }
 
 pub fn check(args: &Report) -> Result<()> {
@@ -80,7 +90,7 @@ pub fn compact(Compact { report: args, wait }: &Compact) -> Result<()> {
     )
 }
 
-pub fn salvage(args: &CopyTo) -> Result<()> {
+pub fn salvage(args: &Salvage) -> Result<()> {
     let salvage = Database::salvage_with(&args.report.db, &args.dest, watcher("salvaging"))?;
     let copy = store::open_to_read(&args.dest)?.begin_read()?;
     let mut text = String::new();
@@ -115,7 +125,7 @@ pub fn salvage(args: &CopyTo) -> Result<()> {
     Ok(())
 }
 
-fn doubts(salvage: &Salvage) -> impl Iterator<Item = &'static str> {
+fn doubts(salvage: &garland::Salvage) -> impl Iterator<Item = &'static str> {
     let doubts = [
         (
             salvage.names_lost,

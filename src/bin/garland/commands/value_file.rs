@@ -1,7 +1,7 @@
 //! The file or pipe that `put -f` takes a value from, whose length must be known beforehand.
 
 use std::fs;
-use std::io::{self, Cursor, Read, Seek};
+use std::io::{Cursor, Read};
 use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
@@ -34,8 +34,14 @@ impl<'a> ValueFile<'a> {
         let (len, reader): (_, Box<dyn Read>) = match len {
             _ if head_len < HEAD_BYTES => (head_len, Box::new(head)),
             Some(len) if len >= head_len && is_steady => (len, Box::new(head.chain(input))),
-            _ => spool(head.chain(input), files::folder_of(db))
-                .with_context(|| format!("cannot copy {} to a temporary file", path.display()))?,
+            _ => {
+                // It stops once the input is too long for a value.
+                let input = head.chain(input).take(MAX_VALUE_BYTES + 1);
+                let (file, len) = files::spool(input, files::folder_of(db)).with_context(|| {
+                    format!("cannot copy {} to a temporary file", path.display())
+                })?;
+                (len, Box::new(file))
+            }
         };
         ensure!(
             len <= MAX_VALUE_BYTES,
@@ -61,13 +67,4 @@ impl<'a> ValueFile<'a> {
         // Only now can the value be seen whole with no copy. A refusal ends the transaction.
         shape.verify(key, table.get(key)?.unwrap_or_default())
     }
-}
-
-/// Copies `input` to a nameless file, and stops once it is too long for a value.
-fn spool(input: impl Read, folder: &Path) -> io::Result<(u64, Box<dyn Read>)> {
-    // The system's temporary folder comes second, as it may be memory.
-    let mut file = tempfile::tempfile_in(folder).or_else(|_| tempfile::tempfile())?;
-    let len = io::copy(&mut input.take(MAX_VALUE_BYTES + 1), &mut file)?;
-    file.rewind()?;
-    Ok((len, Box::new(file)))
 }

@@ -8,11 +8,14 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, bail};
 use clap::Args;
+use clap::builder::{PathBufValueParser, TypedValueParser};
 use garland::inspect::prefix_end;
 use garland::{Database, Options, ReadTransaction};
 
 use super::escape::{hex, unescape, unhex};
+use super::files::is_dash;
 use super::kind::{Extent, Kind};
+use super::output::as_it_is;
 use super::packing::Packing;
 use super::shape::{Bounds, DEFAULT_TABLE, Entries, RAW, Shape};
 use super::store;
@@ -20,6 +23,7 @@ use super::store;
 #[derive(Args)]
 pub struct Place {
     /// The database file
+    #[arg(value_parser = database())]
     pub db: PathBuf,
     /// The table
     #[arg(short = 's', long, default_value = DEFAULT_TABLE)]
@@ -95,7 +99,7 @@ impl Notation {
     /// The bytes to print for a key.
     pub fn printed_key<'b>(self, shape: &Shape, key: &'b [u8]) -> Cow<'b, [u8]> {
         if self.raw {
-            key.into()
+            as_it_is(key.into())
         } else {
             self.show_key(shape, key).into_bytes().into()
         }
@@ -104,7 +108,7 @@ impl Notation {
     /// The bytes to print for a value.
     pub fn printed_value<'b>(self, shape: &Shape, stored: &'b [u8]) -> Result<Cow<'b, [u8]>> {
         Ok(if self.raw {
-            shape.packing.unpack(stored)?
+            as_it_is(shape.packing.unpack(stored)?)
         } else {
             self.show_value(shape, stored).into_bytes().into()
         })
@@ -215,18 +219,11 @@ impl Wait {
 #[derive(Args)]
 pub struct Report {
     /// The database file
+    #[arg(value_parser = database())]
     pub db: PathBuf,
     /// Report in JSON
     #[arg(long)]
     pub json: bool,
-}
-
-#[derive(Args)]
-pub struct CopyTo {
-    #[command(flatten)]
-    pub report: Report,
-    /// The new file, which must not exist yet
-    pub dest: PathBuf,
 }
 
 /// Which state of the database to read.
@@ -245,6 +242,15 @@ impl State {
             None => Ok(db.begin_read()?),
         }
     }
+}
+
+/// Parses the path of a database, which is used in place and so cannot be a stream.
+pub fn database() -> impl TypedValueParser<Value = PathBuf> {
+    PathBufValueParser::new().try_map(|path| {
+        let advice = "a dash is a standard stream, and this must be a file; \
+            for a file of that name, write ./-";
+        (!is_dash(&path)).then_some(path).ok_or(advice)
+    })
 }
 
 pub fn built_in(name: &str) -> Result<String, &'static str> {

@@ -22,28 +22,35 @@ fn push_letter(text: &mut String, letter: char) {
     }
 }
 
-/// Keeps readable UTF-8, and escapes the rest so that [`unescape`] undoes it.
-pub fn escape(bytes: impl AsRef<[u8]>) -> String {
+/// Escapes bytes that are not UTF-8, and leaves each character to `push`.
+fn spell(bytes: &[u8], push: impl Fn(&mut String, char)) -> String {
     let mut text = String::new();
-    for chunk in bytes.as_ref().utf8_chunks() {
-        for letter in chunk.valid().chars() {
-            match letter {
-                '\\' => text.push_str("\\\\"),
-                _ => push_letter(&mut text, letter),
-            }
-        }
+    for chunk in bytes.utf8_chunks() {
+        (chunk.valid().chars()).for_each(|letter| push(&mut text, letter));
         push_bytes(&mut text, chunk.invalid());
     }
     text
 }
 
+/// Keeps readable UTF-8, and escapes the rest so that [`unescape`] undoes it.
+pub fn escape(bytes: impl AsRef<[u8]>) -> String {
+    spell(bytes.as_ref(), |text, letter| match letter {
+        '\\' => text.push_str("\\\\"),
+        _ => push_letter(text, letter),
+    })
+}
+
 /// Makes a message safe to display. It may quote stored names, and its backslashes are its own.
 pub fn disarm(message: &str) -> String {
-    let mut text = String::new();
-    message
-        .chars()
-        .for_each(|letter| push_letter(&mut text, letter));
-    text
+    spell(message.as_bytes(), push_letter)
+}
+
+/// Makes any bytes safe to display, and keeps their line feeds and tabs.
+pub fn disarm_lines(bytes: &[u8]) -> String {
+    spell(bytes, |text, letter| match letter {
+        '\n' | '\t' => text.push(letter),
+        _ => push_letter(text, letter),
+    })
 }
 
 /// Makes valid JSON safe to display, and keeps its meaning.

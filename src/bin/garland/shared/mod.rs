@@ -9,5 +9,7 @@ pub mod packing;
 pub mod shape;
 pub mod store;
 
-pub mod args;
 pub mod files;
+
+pub mod args;
+pub mod target;

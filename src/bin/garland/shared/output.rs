@@ -1,14 +1,17 @@
 //! What the user is told: results, findings, warnings and progress.
 
+use std::borrow::Cow;
 use std::fmt::Display;
 use std::io::{self, BufWriter, IsTerminal, StdoutLock, Write};
 use std::ops::ControlFlow;
+use std::path::Path;
+use std::sync::LazyLock;
 
 use anyhow::{Context, Result};
 use garland::Progress;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
-use super::escape::{disarm, disarm_json};
+use super::escape::{disarm, disarm_json, disarm_lines};
 
 /// The command worked, and the answer is bad: a key is missing, or there is damage.
 #[derive(Debug, thiserror::Error)]
@@ -18,6 +21,16 @@ pub struct Finding(pub String);
 /// For output of any length. Flush it at the end, or an error goes unseen.
 pub fn stream() -> BufWriter<StdoutLock<'static>> {
     BufWriter::with_capacity(1 << 16, io::stdout().lock())
+}
+
+/// Stored bytes for standard output. A terminal would act on some, so it is shown those escaped.
+pub fn as_it_is(bytes: Cow<'_, [u8]>) -> Cow<'_, [u8]> {
+    static IS_TERMINAL: LazyLock<bool> = LazyLock::new(|| io::stdout().is_terminal());
+    if *IS_TERMINAL {
+        disarm_lines(&bytes).into_bytes().into()
+    } else {
+        bytes
+    }
 }
 
 pub fn write_all<const N: usize>(out: &mut impl Write, parts: [&[u8]; N]) -> io::Result<()> {
@@ -86,6 +99,11 @@ pub fn watcher(action: &'static str) -> impl FnMut(Progress) -> ControlFlow<()> 
         bar.set_position(progress.done);
         ControlFlow::Continue(())
     }
+}
+
+/// Why a new file cannot have this name.
+pub fn taken(path: &Path) -> String {
+    format!("{} exists already; pick another name", path.display())
 }
 
 /// A count with its noun, such as `1 entry` or `1,500 entries`.

@@ -1,10 +1,10 @@
 //! Opening files: their descriptors, their identities and their permissions.
 
-use std::fs::{self, File, Metadata, OpenOptions};
+use std::fs::{self, File, Metadata, OpenOptions, Permissions};
 use std::io;
 use std::iter;
 use std::os::fd::AsRawFd;
-use std::os::unix::fs::{MetadataExt, OpenOptionsExt, fchown};
+use std::os::unix::fs::{MetadataExt, OpenOptionsExt, PermissionsExt, fchown};
 use std::path::Path;
 use std::time::SystemTime;
 
@@ -122,9 +122,16 @@ pub fn is_linked(file: &File) -> io::Result<bool> {
     Ok(file.metadata()?.nlink() > 0)
 }
 
+const OWNER: u32 = 0o600;
+
+/// What both the group and the others may do is safe under any group.
+fn under_any_group(mode: u32) -> u32 {
+    let common = mode & (mode >> 3) & 0o006;
+    OWNER | (common << 3) | common
+}
+
 /// Creates a file that no one can read who cannot read `source`, not even for a moment.
 pub fn create_copy(path: &Path, source: &File) -> io::Result<File> {
-    const OWNER: u32 = 0o600;
     let create = |mode: u32| {
         let mut options = File::options();
         open(path, options.read(true).write(true).create_new(true), mode)
@@ -134,9 +141,7 @@ pub fn create_copy(path: &Path, source: &File) -> io::Result<File> {
         return create(OWNER);
     }
     let mode = original.mode() & 0o066 | OWNER;
-    // What both the group and the others may do is safe under any group.
-    let common = mode & (mode >> 3) & 0o006;
-    let cautious = OWNER | (common << 3) | common;
+    let cautious = under_any_group(mode);
 
     // Only creating a file shows what group, list and umask it gets.
     let trial = create(mode)?;
@@ -155,16 +160,80 @@ pub fn create_copy(path: &Path, source: &File) -> io::Result<File> {
     Ok(copy)
 }
 
+/// Prepares `copy`, from [`create_copy`], to take the place of `earlier`. If anyone may read `source`,
+/// it gets the owner and the permissions of `earlier`. Or else it loses those that `earlier` lacks.
+pub fn pass_on_permissions(earlier: &File, copy: &File, source: Option<&File>) -> io::Result<()> {
+    let old = earlier.metadata()?;
+    let (is_public, has_same_owner) = match source {
+        Some(source) => {
+            let original = source.metadata()?;
+            let is_public = original.mode() & 0o044 == 0o044 && !has_access_list(source);
+            (is_public, original.uid() == old.uid())
+        }
+        None => (true, false),
+    };
+    let is_alike =
+        is_public && fchown(copy, None, Some(old.gid())).is_ok() && copy_access_list(earlier, copy);
+    let made = copy.metadata()?;
+    let mode = if is_alike {
+        old.mode() & 0o777
+    } else if has_access_list(earlier) {
+        made.mode() & OWNER
+    } else if made.gid() == old.gid() && !has_access_list(copy) {
+        made.mode() & (old.mode() & 0o066 | OWNER)
+    } else {
+        made.mode() & under_any_group(old.mode())
+    };
+    // A file system with no permissions may refuse the call, and there all files have one mode.
+    if let Err(error) = copy.set_permissions(Permissions::from_mode(mode))
+        && made.mode() != old.mode()
+    {
+        return Err(error);
+    }
+    if is_public || has_same_owner {
+        // Only root can give a file away.
+        let _ = fchown(copy, Some(old.uid()), None);
+    }
+    Ok(())
+}
+
+#[cfg(target_os = "linux")]
+const ACCESS_LIST: &std::ffi::CStr = c"system.posix_acl_access";
+
 /// With an access control list, a mode's group bits speak of other users than the file's group.
 #[cfg(target_os = "linux")]
 fn has_access_list(file: &File) -> bool {
-    let name = c"system.posix_acl_access";
+    let name = ACCESS_LIST.as_ptr();
     // SAFETY: the descriptor is open, the name ends in a zero, and with a size of 0 nothing is
     // written.
-    unsafe { libc::fgetxattr(file.as_raw_fd(), name.as_ptr(), std::ptr::null_mut(), 0) > 0 }
+    unsafe { libc::fgetxattr(file.as_raw_fd(), name, std::ptr::null_mut(), 0) > 0 }
+}
+
+/// Gives `to` the list that `from` has, or none if that has none. Says whether it could.
+#[cfg(target_os = "linux")]
+fn copy_access_list(from: &File, to: &File) -> bool {
+    let name = ACCESS_LIST.as_ptr();
+    if !has_access_list(from) {
+        // SAFETY: the descriptor is open, and the name ends in a zero.
+        return !has_access_list(to) || unsafe { libc::fremovexattr(to.as_raw_fd(), name) == 0 };
+    }
+    // No attribute is longer.
+    let mut list = vec![0u8; 1 << 16];
+    let start = list.as_mut_ptr().cast();
+    // SAFETY: the descriptors are open and the name ends in a zero. The first call writes no more
+    // than the length of `list`, and the second reads only what the first wrote.
+    unsafe {
+        let len = libc::fgetxattr(from.as_raw_fd(), name, start, list.len());
+        len > 0 && libc::fsetxattr(to.as_raw_fd(), name, start, len as usize, 0) == 0
+    }
 }
 
 #[cfg(not(target_os = "linux"))]
 fn has_access_list(_file: &File) -> bool {
     false
+}
+
+#[cfg(not(target_os = "linux"))]
+fn copy_access_list(_from: &File, _to: &File) -> bool {
+    true
 }

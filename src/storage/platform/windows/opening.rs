@@ -98,3 +98,11 @@ pub fn is_linked(file: &File) -> io::Result<bool> {
 pub fn create_copy(path: &Path, _source: &File) -> io::Result<File> {
     File::create_new(path)
 }
+
+pub fn pass_on_permissions(
+    _earlier: &File,
+    _copy: &File,
+    _source: Option<&File>,
+) -> io::Result<()> {
+    Ok(())
+}

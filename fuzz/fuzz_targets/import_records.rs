@@ -1,5 +1,6 @@
 //! The parsers behind `garland import`. No input may make them panic or pass their limits. Any text
-//! must come back the same through `export`'s writer, and so must any value through its cell.
+//! must come back the same through `export`'s writer, and so must any value through its cell. No row
+//! may go missing in silence.
 
 #![no_main]
 
@@ -13,6 +14,8 @@ mod shared {
     pub mod escape;
     pub mod kind;
 }
+
+use std::collections::HashSet;
 
 use formats::Remark;
 use formats::records::json::{self, Lines};
@@ -56,18 +59,25 @@ fn input(mut text: &[u8], choice: u8, limit: usize) -> Result<Input<&[u8]>, Rema
 }
 
 /// The bits of `choice` are the user's options.
-fn read_sheet(text: &[u8], choice: u8, limit: usize) -> Result<Vec<Vec<String>>, Remark> {
-    let has_header = choice & 2 == 0;
-    let hints = Hints {
+fn hints(choice: u8, columns: &[String]) -> Hints<'_> {
+    Hints {
         dialect: Dialect {
             delimiter: b',',
             has_quotes: choice & 4 == 0,
             comment: (choice & 8 != 0).then_some(b'#'),
         },
         is_delimiter_given: choice & 16 != 0,
-        has_header,
-        columns: &[if has_header { KEY } else { "1" }.into()],
-    };
+        has_header: choice & 2 == 0,
+        has_one_header: choice & 32 != 0,
+        keeps_returns: choice & 64 != 0,
+        is_multiline: choice & 128 != 0,
+        columns,
+    }
+}
+
+fn read_sheet(text: &[u8], choice: u8, limit: usize) -> Result<Vec<Vec<String>>, Remark> {
+    let columns = [if choice & 2 == 0 { KEY } else { "1" }.into()];
+    let hints = hints(choice, &columns);
     let mut sheet = Sheet::new(input(text, choice, limit)?, hints)?;
     assert!(sheet.column(&hints.columns[0])?.is_some());
     let mut rows = Vec::new();
@@ -75,7 +85,62 @@ fn read_sheet(text: &[u8], choice: u8, limit: usize) -> Result<Vec<Vec<String>>,
         assert!(row.cells().map(str::len).sum::<usize>() <= limit + 1);
         rows.push(row.cells().map(String::from).collect());
     }
+    let lines = 1..=text.len() as u64 + 1;
+    assert!(
+        sheet
+            .doubts
+            .remarks()
+            .all(|doubt| lines.contains(&doubt.line))
+    );
+    if let Ok(names) = sheet.distinct_names() {
+        assert_eq!(HashSet::<_>::from_iter(&names).len(), names.len());
+    }
     Ok(rows)
+}
+
+/// In a sheet of plain cells, no row may go missing unless a warning or a refusal tells of it. Each
+/// byte picks a cell, and the cells are those that could mislead.
+fn account_for_rows(picks: &[u8], choice: u8) {
+    const CELLS: &[&str] = &[
+        "a",
+        "b",
+        "7",
+        "key",
+        "KEY",
+        "note",
+        "\"",
+        "\"a",
+        "a\"",
+        "\" \"",
+        " ",
+        "key;a",
+        "a;b",
+        "key|",
+        "\u{feff}a",
+        "\u{a0}",
+    ];
+    let width = 1 + usize::from(choice % 3);
+    let delimiter = [",", "\t"][usize::from(choice >> 2 & 1)];
+    let ending = ["\n", "\r\n"][usize::from(choice >> 3 & 1)];
+    let cells = Vec::from_iter(
+        picks
+            .iter()
+            .map(|&pick| CELLS[usize::from(pick) % CELLS.len()]),
+    );
+    let rows = std::iter::once(&["key", "note", "more"][..width]).chain(cells.chunks_exact(width));
+    let text = String::from_iter(rows.map(|row| row.join(delimiter) + ending));
+    let read = || {
+        let columns = [KEY.into()];
+        let mut sheet = Sheet::new(input(text.as_bytes(), 0, 1 << 20)?, hints(0, &columns))?;
+        let mut count = 0;
+        while sheet.row()?.is_some() {
+            count += 1;
+        }
+        let is_told = sheet.doubts.remarks().next().is_some();
+        assert!(is_told || count == cells.len() / width, "{text:?}");
+        Ok::<_, Remark>(())
+    };
+    let _ = read();
 }
 
 fn read_lines(text: &[u8], choice: u8, kind: &Kind) -> Result<(), Remark> {
@@ -132,7 +197,7 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     let text = String::from_utf8_lossy(bytes);
     let after = |start: &str| [start.as_bytes(), bytes].concat();
     // The starts let the fuzzer reach each part of a file without a corpus.
-    let read = match mode % 8 {
+    let read = match mode % 9 {
         0 => read_sheet(bytes, choice, MAX_RECORD_BYTES).map(drop),
         1 => read_sheet(&after("key;a\r\n"), choice, MAX_RECORD_BYTES).map(drop),
         2 => read_sheet(&after("sep="), choice, MAX_RECORD_BYTES).map(drop),
@@ -140,9 +205,12 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
         4 => read_lines(&[&after("{\"key\":"), &b"}"[..]].concat(), choice, &kind),
         5 => return round_trip_rows(&text, b",\t"[usize::from(choice % 2)]),
         6 => return round_trip_value(&kind, bytes),
+        7 => return account_for_rows(bytes, choice),
         _ => {
             let built = serde_json::from_slice::<serde_json::Value>(bytes);
-            assert!(built.is_err() || json::check(bytes).is_ok());
+            if let Err(error) = json::check(bytes) {
+                assert!(built.is_err() && !json::cause(&error, bytes).is_empty());
+            }
             if let Ok(parsed) = kind.parse(bytes, Extent::Whole, unescape) {
                 assert!(kind.holds(&parsed));
                 round_trip_value(&kind, &parsed);

@@ -1,5 +1,6 @@
 //! The real `garland` binary, run as a person or a script would run it.
 
+mod ambiguities;
 mod backups;
 mod compression;
 mod dumps;

@@ -16,7 +16,7 @@ fn divided_by(delimiter: &str) -> String {
 
 #[test]
 fn a_sheet_gives_the_same_table_however_it_was_saved() {
-    let windows = format!("\u{feff}{}", CLEAN.replace('\n', "\r\n"));
+    let windows = format!("\u{feff}{}", CLEAN.replace('\n', "\r\n")).replace("two\r", "two");
     let texts = [
         CLEAN.to_owned(),
         CLEAN.trim_end().into(),
@@ -33,12 +33,9 @@ fn a_sheet_gives_the_same_table_however_it_was_saved() {
         format!("sep=;\n{}", divided_by(";")),
         format!("\u{feff}\"sep=:\"\r\n{}", divided_by(":")),
         format!(
-            "\n,,\n{}\n , ,\n\"\",\"\",\"\"\n\n",
+            "\n,,\n{}\n  \n\"\",\"\",\"\"\n\n",
             CLEAN.replace("\n2,", "\n\n,,\n2,")
         ),
-        format!("Parts in stock\n\n{CLEAN}"),
-        format!("Parts,,\nPrinted on,Monday,\n,,\n{CLEAN}"),
-        format!("\"Parts\" in 12\" bins; all\n{}", divided_by(";")),
         CLEAN.replace("id,name,note", " ID ,\"Name\",NOTE\u{a0}"),
         CLEAN.replace("note\n", "note,,\n"),
         CLEAN.replace("\"\n", "\",\n").replace("🌿,", "🌿,,"),
@@ -66,6 +63,34 @@ fn a_sheet_gives_the_same_table_however_it_was_saved() {
 }
 
 #[test]
+fn what_is_left_out_of_a_sheet_is_told_and_the_table_is_the_same() {
+    for (text, words) in [
+        (
+            format!("Parts in stock\n\n{CLEAN}"),
+            "line 1: this is left out as a title, since the header is on line 3",
+        ),
+        (
+            format!(",,\nParts,,\nPrinted on,Monday,\n,,\n{CLEAN}"),
+            "line 2: this is left out as a title, with all up to line 3, since the header is on line 5",
+        ),
+        (
+            format!("\"Parts\" in 12\" bins; all\n{}", divided_by(";")),
+            "line 1: this is left out as a title",
+        ),
+        (
+            format!("sep=,\nid\n{CLEAN}"),
+            "line 2: this is left out as a title",
+        ),
+        (format!("{CLEAN} , ,\n"), "line 6: this row has only spaces"),
+        (CLEAN.replace('\n', "\r\n"), "line 3: a CRLF within quotes"),
+    ] {
+        let shell = Shell::new();
+        shell.feed(IMPORT, &text).says(0, words);
+        assert_eq!(shell.ok("scan db"), TABLE, "{text}");
+    }
+}
+
+#[test]
 fn records_and_characters_may_straddle_any_read() {
     let shell = Shell::new();
     let note = |row: usize| format!("{}\n\"{row}", "🌿".repeat(row % 7));
@@ -78,7 +103,9 @@ fn records_and_characters_may_straddle_any_read() {
             utf16(&format!("{text}short\r\n")),
         )
         .says(2, "line 40002: ");
-    shell.feed("import db --key-type u32", utf16(&text)).ok();
+    shell
+        .feed("import db --key-type u32", utf16(&text))
+        .says(0, "(also lines 4, 6, 8, 10, 12 and 19994 more)");
     let lines = (0..20_000).map(|row| format!("{row}\t{}\n", note(row).replace('\n', "\\n")));
     assert!(shell.ok("scan db") == String::from_iter(lines));
 }

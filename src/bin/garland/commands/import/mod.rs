@@ -1,6 +1,7 @@
 //! `import`: CSV, TSV or JSON Lines into a table, in one transaction. The whole input is read and
 //! sorted first, and then stored in key order.
 
+mod doubting;
 mod reading;
 mod sorter;
 mod storing;
@@ -59,6 +60,15 @@ pub struct Import {
     /// The first row is data, and the columns are named 1, 2 and so on
     #[arg(long)]
     no_header: bool,
+    /// A later row that looks like the header is data
+    #[arg(long, conflicts_with = "no_header")]
+    one_header: bool,
+    /// Cells do go on over several lines, so give no warning about that
+    #[arg(long, conflicts_with = "no_quotes")]
+    multiline: bool,
+    /// Keep the CR of a CRLF within quotes, though the file's lines end in CRLF
+    #[arg(long)]
+    keep_cr: bool,
     /// Quotes are plain text, and no cell has a delimiter or a line break in it
     #[arg(long)]
     no_quotes: bool,

@@ -6,6 +6,7 @@ use anyhow::{Context, Result, bail, ensure};
 use indicatif::ProgressBar;
 
 use super::Import;
+use super::doubting::Doubter;
 use crate::formats::Remark;
 use crate::formats::records::json::{self, Lines, Object};
 use crate::formats::records::{Dialect, EXACT_VALUE, Format, Hints, Input, KEY, Row, Sheet, VALUE};
@@ -20,6 +21,8 @@ pub struct Source<R> {
     pub keys: Vec<String>,
     /// With none, the value is the whole record.
     pub values: Vec<String>,
+    /// The user has picked nothing, and the file's start has shown only a key and a value.
+    is_pair: bool,
 }
 
 enum Records<R> {
@@ -64,6 +67,9 @@ impl<R: Read> Source<R> {
                 },
                 is_delimiter_given: args.delimiter.is_some(),
                 has_header: !args.no_header,
+                has_one_header: args.one_header,
+                keeps_returns: args.keep_cr,
+                is_multiline: args.multiline,
                 columns: &[&keys[..], &values].concat(),
             };
             let sheet = Sheet::new(input, hints)?;
@@ -71,18 +77,20 @@ impl<R: Read> Source<R> {
             let is_pair = named == 2 && sheet.column(&value)?.is_some();
             (Records::Sheet(sheet.into()), is_pair)
         };
-        if args.key.is_empty() && values.is_empty() && is_pair {
+        let is_pair = is_pair && args.key.is_empty() && values.is_empty();
+        if is_pair {
             values.push(value);
         }
         Ok(Self {
             records,
             keys,
             values,
+            is_pair,
         })
     }
 
     pub fn read(self, shape: &Shape, bar: &ProgressBar, take: Take<'_>) -> Result<()> {
-        let recipe = Recipe::new(shape, &self.keys, &self.values)?;
+        let recipe = Recipe::new(shape, &self.keys, &self.values, self.is_pair)?;
         match self.records {
             Records::Sheet(sheet) => recipe.read_sheet(*sheet, bar, take),
             Records::Lines(lines) => recipe.read_lines(lines, take),
@@ -97,10 +105,17 @@ struct Recipe<'a> {
     values: &'a [String],
     /// The value is a JSON object: of the whole record, or of `values`.
     is_object: bool,
+    /// The user has not chosen to leave out anything but the key and the value.
+    is_pair: bool,
 }
 
 impl<'a> Recipe<'a> {
-    fn new(shape: &'a Shape, keys: &'a [String], values: &'a [String]) -> Result<Self> {
+    fn new(
+        shape: &'a Shape,
+        keys: &'a [String],
+        values: &'a [String],
+        is_pair: bool,
+    ) -> Result<Self> {
         let key_type = &shape.info.key_type;
         let value_type = &shape.info.value_type;
         let is_object = match (&shape.value, values.len()) {
@@ -128,6 +143,7 @@ impl<'a> Recipe<'a> {
             keys,
             values,
             is_object,
+            is_pair,
         })
     }
 
@@ -145,77 +161,70 @@ impl<'a> Recipe<'a> {
         };
         let keys = columns(self.keys)?;
         let mut values = columns(self.values)?;
+        let mut names = Vec::from_iter(values.iter().map(|&column| sheet.names()[column].clone()));
         if self.is_object && values.is_empty() {
-            sheet.demand_distinct_names()?;
-            values.extend(0..sheet.names().len());
+            names = sheet.distinct_names()?;
+            values.extend(0..names.len());
         }
-        let labels = Vec::from_iter(
-            values
-                .iter()
-                .map(|&column| Label::new(column, &sheet.names()[column])),
-        );
-        // In a file from `export`, blank keys, spaces and escapes are deliberate, and get no
-        // warning.
-        let is_foreign = !sheet.is_export();
-        let mut doubts_blanks = is_foreign;
-        let mut doubts_spaces = is_foreign;
-        let mut doubts_escapes = is_foreign;
+        let labels = Vec::from_iter(values.iter().zip(names).map(|(&column, name)| Label {
+            column,
+            start: format!("{}:", serde_json::Value::from(name)),
+            is_named: !sheet.names()[column].is_empty(),
+        }));
+        let mut doubter = self.doubter(&sheet, &keys, &values);
         let mut key = Vec::new();
         let mut value = Vec::new();
-        let mut doubts = Vec::new();
-        while let Some(row) = sheet.row()? {
-            let cells = |columns: &[usize], out: &mut Vec<u8>, side: Side| match columns {
-                [column] => self.convert(side, row.line, &[Cell::Text(row.cell(*column))], out),
-                _ => {
-                    let cells = columns.iter().map(|&column| Cell::Text(row.cell(column)));
-                    self.convert(side, row.line, &Vec::from_iter(cells), out)
+        let read = (|| {
+            while let Some(row) = sheet.row()? {
+                doubter.check_guards(row);
+                self.convert_columns(Side::Key, row, &keys, &mut key)?;
+                if self.is_object {
+                    write_object(row, &labels, &mut value)?;
+                } else if !values.is_empty() {
+                    self.convert_columns(Side::Value, row, &values, &mut value)?;
                 }
-            };
-            cells(&keys, &mut key, Side::Key)?;
-            if self.is_object {
-                write_object(row, &labels, &mut value)?;
-            } else if !values.is_empty() {
-                cells(&values, &mut value, Side::Value)?;
+                doubter.check(row, &key);
+                take(row.line, &key, &value)?;
             }
-            if doubts_blanks
-                && keys
-                    .iter()
-                    .all(|&column| row.cell(column).trim().is_empty())
-            {
-                doubts_blanks = false;
-                doubts.push(Remark::new(row.line, "the key is blank, and is stored so"));
-            }
-            // A number loses its spaces, and text keeps them.
-            let keeps_space = |&column: &usize| {
-                let cell = row.cell(column);
-                (1..cell.len()).contains(&cell.trim().len())
-                    && memchr::memmem::find(&key, cell.as_bytes()).is_some()
-            };
-            if doubts_spaces && keys.iter().any(keeps_space) {
-                doubts_spaces = false;
-                let text = "the key has a space at an end, and is stored so";
-                doubts.push(Remark::new(row.line, text));
-            }
-            let has_escape = |kind: &Kind, columns: &[usize]| {
-                matches!(kind, Kind::Bytes)
-                    && columns
-                        .iter()
-                        .any(|&column| row.cell(column).contains('\\'))
-            };
-            if doubts_escapes
-                && (has_escape(&self.shape.key, &keys)
-                    || (!self.is_object && has_escape(&self.shape.value, &values)))
-            {
-                doubts_escapes = false;
-                let text = "reading backslashes as escapes, as the table holds bytes; in a table of str they are plain";
-                doubts.push(Remark::new(row.line, text));
-            }
-            take(row.line, &key, &value)?;
-        }
-        for warning in sheet.warnings.iter().chain(&doubts) {
+            Ok(())
+        })();
+        // A doubt may explain a failure, so it is told then too.
+        for warning in sheet.doubts.remarks().chain(doubter.remarks()) {
             bar.suspend(|| output::warn(warning));
         }
-        Ok(())
+        read
+    }
+
+    fn doubter(&self, sheet: &Sheet<impl Read>, keys: &[usize], values: &[usize]) -> Doubter {
+        let mut escaped = Vec::new();
+        if matches!(self.shape.key, Kind::Bytes) {
+            escaped.extend(keys);
+        }
+        if matches!(self.shape.value, Kind::Bytes) && !self.is_object {
+            escaped.extend(values);
+        }
+        let is_unused = |&column: &usize| self.is_pair && sheet.names()[column].is_empty();
+        let unused = (0..sheet.names().len()).filter(is_unused).collect();
+        Doubter::new(sheet, keys, escaped, unused)
+    }
+
+    fn convert_columns(
+        &self,
+        side: Side,
+        row: Row<'_>,
+        columns: &[usize],
+        out: &mut Vec<u8>,
+    ) -> Result<()> {
+        let cell = |&column: &usize| Cell::Text(row.cell(column));
+        match columns {
+            [column] => self.convert(side, row.line, &[cell(column)], out),
+            _ => self.convert(
+                side,
+                row.line,
+                &Vec::from_iter(columns.iter().map(cell)),
+                out,
+            ),
+        }
     }
 
     fn read_lines(&self, mut lines: Lines<impl Read>, take: Take<'_>) -> Result<()> {
@@ -230,6 +239,9 @@ impl<'a> Recipe<'a> {
             };
             self.convert(Side::Key, object.line, &cells(self.keys)?, &mut key)?;
             let values = cells(self.values)?;
+            if self.is_pair {
+                refuse_other_fields(&object)?;
+            }
             if self.is_object {
                 self.copy_object(&object, &values, &mut value)?;
             } else if let Some(exact) = self.exact_value(&object, &values) {
@@ -260,21 +272,18 @@ impl<'a> Recipe<'a> {
         json::check(out).map_err(|error| {
             let text = format!(
                 "a program could not read this JSON: {}",
-                json::cause(&error)
+                json::cause(&error, out)
             );
             Remark::new(object.line, text).into()
         })
     }
 
-    /// The stored text that `export --verbatim` gives beside a JSON value which it had to reflow.
-    /// If the value has been edited since, the edit counts.
+    /// The stored text of a JSON value. If the value has been edited since its export, the edit counts.
     fn exact_value(&self, object: &Object<'_>, values: &[Cell<'_>]) -> Option<String> {
         let (Kind::Json, [value]) = (&self.shape.value, values) else {
             return None;
         };
-        object.names().find(|&name| name == EXACT_VALUE)?;
-        let exact = json::string(object.get(EXACT_VALUE).ok()?.get()).ok()?;
-        (one_line(&exact) == value.source()).then(|| exact.into_owned())
+        stored_text(object).filter(|exact| one_line(exact) == value.source())
     }
 
     fn convert(&self, side: Side, line: u64, cells: &[Cell<'_>], out: &mut Vec<u8>) -> Result<()> {
@@ -296,6 +305,29 @@ impl<'a> Recipe<'a> {
     }
 }
 
+/// The stored text that `export --verbatim` gives beside a JSON value which it had to reflow.
+fn stored_text(object: &Object<'_>) -> Option<String> {
+    object.names().find(|&name| name == EXACT_VALUE)?;
+    let exact = json::string(object.get(EXACT_VALUE).ok()?.get()).ok()?;
+    let is_reflowed = json::check(exact.as_bytes()).is_ok() && one_line(&exact) != exact;
+    is_reflowed.then(|| exact.into_owned())
+}
+
+fn refuse_other_fields(object: &Object<'_>) -> Result<(), Remark> {
+    let wanted: &[&str] = match stored_text(object) {
+        Some(_) => &[KEY, VALUE, EXACT_VALUE],
+        None => &[KEY, VALUE],
+    };
+    object.other_field(wanted).map_or(Ok(()), |name| {
+        let text = format!(
+            "the field {:?} would be lost, as the file starts like one of keys and values; \
+             --key key keeps each whole record, and --value value only the value",
+            abridged(name)
+        );
+        Err(Remark::new(object.line, text))
+    })
+}
+
 #[derive(Clone, Copy)]
 enum Side {
     Key,
@@ -305,25 +337,10 @@ enum Side {
 /// A column as a field of a JSON object.
 struct Label {
     column: usize,
-    /// The quoted name and its colon. A column with no name goes by its number, where it is filled.
+    /// The quoted name and its colon.
     start: String,
+    /// A column with no name of its own is a field only where it is filled.
     is_named: bool,
-}
-
-impl Label {
-    fn new(column: usize, name: &str) -> Self {
-        let is_named = !name.is_empty();
-        let start = if is_named {
-            format!("{}:", serde_json::Value::from(name))
-        } else {
-            format!("\"{}\":", column + 1)
-        };
-        Self {
-            column,
-            start,
-            is_named,
-        }
-    }
 }
 
 fn write_object(row: Row<'_>, labels: &[Label], out: &mut Vec<u8>) -> Result<()> {

@@ -326,6 +326,7 @@ impl<R: Read> Reader<R> {
             Item::Value => (&mut self.value, self.limits.value),
         };
         out.clear();
+        let is_bare_key = self.bare && matches!(item, Item::Key);
         let mut escapes = Escapes::default();
         let mut ascii = true;
         while let Some(byte) = self.text.byte()? {
@@ -351,6 +352,10 @@ impl<R: Read> Reader<R> {
                 }));
             }
             out.push(byte);
+            // Files that were joined may each bring a byte-order mark.
+            if is_bare_key && !escapes.any && out == "\u{feff}".as_bytes() {
+                out.clear();
+            }
         }
         if !ascii && str::from_utf8(out).is_err() && std::mem::take(&mut self.doubt_encoding) {
             self.warn("this is not UTF-8, and its bytes are stored as they are; if it is text, convert it first");

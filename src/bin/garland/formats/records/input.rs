@@ -4,6 +4,7 @@ use std::io::Read;
 
 use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_8};
 
+use super::MARK;
 use crate::formats::Remark;
 use crate::formats::sniff::Head;
 
@@ -48,9 +49,7 @@ impl<R: Read> Input<R> {
         };
         input.push(&head.bytes);
         while input.window.len() < SAMPLE_BYTES && input.read_more()? {}
-        while input.rest().starts_with("\u{feff}".as_bytes()) {
-            input.pass(3);
-        }
+        while input.pass_mark()? {}
         if !input.rest().contains(&b'\n') && input.rest().contains(&b'\r') {
             input.line_end = b'\r';
         }
@@ -89,6 +88,16 @@ impl<R: Read> Input<R> {
     pub(super) fn pass(&mut self, len: usize) {
         self.line = self.line_at(len);
         self.start += len;
+    }
+
+    /// Passes a byte-order mark, if the rest starts with one.
+    pub(super) fn pass_mark(&mut self) -> Result<bool, Remark> {
+        while self.rest().len() < MARK.len() && self.read_more()? {}
+        let is_there = self.rest().starts_with(MARK.as_bytes());
+        if is_there {
+            self.pass(MARK.len());
+        }
+        Ok(is_there)
     }
 
     /// The length of the line that the rest starts with, its ending included.

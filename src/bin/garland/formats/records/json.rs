@@ -44,6 +44,7 @@ impl<R: Read> Lines<R> {
         let mut len = std::mem::take(&mut self.len);
         loop {
             self.input.pass(len);
+            while self.input.pass_mark()? {}
             len = self.input.line_len()?;
             if len == 0 || !self.input.rest()[..len].trim_ascii().is_empty() {
                 return Ok(len);
@@ -56,11 +57,10 @@ impl<R: Read> Lines<R> {
             return Ok(None);
         }
         let line = self.input.line_at(0);
-        // Files that were joined may each bring a byte-order mark.
-        let source = self.input.text(len)?.trim_start_matches('\u{feff}');
-        let object = Object::parse(line, source.trim_ascii());
+        let source = self.input.text(len)?.trim_ascii();
+        let object = Object::parse(line, source);
         object.map(Some).map_err(|error| {
-            let is_spread = source.trim_start().starts_with('[') || error.is_eof();
+            let is_spread = source.starts_with('[') || error.is_eof();
             let advice = if is_spread {
                 "; each line must be one whole object, \
                 which `jq -c .` makes of indented objects and `jq -c '.[]'` of an array"
@@ -69,7 +69,10 @@ impl<R: Read> Lines<R> {
             };
             Remark::new(
                 line,
-                format!("this is not a JSON object: {}{advice}", cause(&error)),
+                format!(
+                    "this is not a JSON object: {}{advice}",
+                    cause(&error, source.as_bytes())
+                ),
             )
         })
     }
@@ -119,6 +122,17 @@ impl<'r> Object<'r> {
         })
     }
 
+    /// The name of the first field that is not among `wanted`.
+    pub fn other_field(&self, wanted: &[&str]) -> Option<&str> {
+        if self.fields.len() <= wanted.len() && self.names().all(|name| wanted.contains(&name)) {
+            return None;
+        }
+        let found = wanted.iter().map(|name| find_name(self.names(), name));
+        let taken = Vec::from_iter(found.filter_map(|index| index.ok()?));
+        let mut names = self.names().enumerate();
+        Some(names.find(|(index, _)| !taken.contains(index))?.1)
+    }
+
     pub fn names(&self) -> impl Iterator<Item = &str> + Clone {
         self.fields.iter().map(|(name, _)| &**name)
     }
@@ -132,14 +146,59 @@ pub fn check(text: &[u8]) -> serde_json::Result<()> {
     serde_json::from_slice(text).map(|Anything| ())
 }
 
-/// The error's own words, less a line number that counts within one record.
-pub fn cause(error: &serde_json::Error) -> String {
-    match error.to_string() {
-        text if text.starts_with("recursion limit") => {
-            format!("it is nested over {MAX_DEPTH} deep")
-        }
-        text => text.replace(" at line 1 column ", " at column "),
+/// Why `text` gave this error, less a line number that counts within one record.
+pub fn cause(error: &serde_json::Error, text: &[u8]) -> String {
+    let words = error.to_string();
+    let place = match (error.line(), error.column()) {
+        (1, column) => format!("at column {column}"),
+        (line, column) => format!("at line {line} column {column}"),
+    };
+    if words.starts_with("recursion limit") {
+        return format!("it is nested over {MAX_DEPTH} deep");
     }
+    if words.starts_with("unexpected end of hex escape") || words.starts_with("lone leading") {
+        return format!(
+            "a \\u escape is half of a surrogate pair, which is no character, {place}; \
+             the text may have been cut within an emoji"
+        );
+    }
+    let wants_token = [
+        "expected value",
+        "expected ident",
+        "invalid number",
+        "key must be",
+    ];
+    let word =
+        word_at(text, error).filter(|_| wants_token.iter().any(|start| words.starts_with(start)));
+    let word = word.unwrap_or_default();
+    match word
+        .trim_start_matches(['-', '+'])
+        .to_ascii_lowercase()
+        .as_str()
+    {
+        "nan" | "inf" | "infinity" => format!(
+            "{word} {place} is no number of JSON, though Python writes it; write null or a string"
+        ),
+        "none" | "true" | "false" if word.starts_with(char::is_uppercase) => {
+            format!("{word} {place} is Python, not JSON; write null, true or false")
+        }
+        "'" => format!("a single quote {place} starts no string of JSON; write double quotes"),
+        _ => words.replace(" at line 1 column ", " at column "),
+    }
+}
+
+/// The bare word, or the single quote, that the parser had reached.
+fn word_at<'t>(text: &'t [u8], error: &serde_json::Error) -> Option<&'t str> {
+    let mut lines = text.split(|&byte| byte == b'\n');
+    let line = lines.nth(error.line().checked_sub(1)?)?;
+    let at = error.column().checked_sub(1)?;
+    if *line.get(at)? == b'\'' {
+        return Some("'");
+    }
+    let is_word = |byte: &&u8| byte.is_ascii_alphabetic() || b"-+".contains(byte);
+    let start = at - line[..at].iter().rev().take_while(is_word).count();
+    let end = at + line[at..].iter().take_while(is_word).count();
+    str::from_utf8(&line[start..end]).ok()
 }
 
 /// A JSON string's text, which is borrowed if it has no escapes.

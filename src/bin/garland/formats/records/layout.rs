@@ -1,15 +1,15 @@
-//! Finding the delimiter and the header of a CSV or TSV file, from a sample of its start.
+//! The ways to read a CSV or TSV file, and how well each fits a sample of its start.
 
 use std::cmp::Ordering;
 use std::io::Read;
 
 use super::rows::Rows;
-use super::{Dialect, Input, Row, find_name, listed};
+use super::{Dialect, Input, Row, find_name, is_number, listed};
 use crate::formats::Remark;
 use crate::formats::sniff::DELIMITERS;
 
 /// The header must start within this many lines, and as many rows after it are studied.
-const SAMPLE_LINES: usize = 30;
+pub const SAMPLE_LINES: usize = 30;
 
 /// What the user has said about the file.
 #[derive(Clone, Copy)]
@@ -18,6 +18,12 @@ pub struct Hints<'a> {
     pub dialect: Dialect,
     pub is_delimiter_given: bool,
     pub has_header: bool,
+    /// A later row that looks like the header is data.
+    pub has_one_header: bool,
+    /// A CRLF within quotes keeps its CR, though the file's lines end in CRLF.
+    pub keeps_returns: bool,
+    /// Line breaks within quotes are meant, and raise no doubt.
+    pub is_multiline: bool,
     /// The header is the first row that has all of these.
     pub columns: &'a [String],
 }
@@ -37,15 +43,15 @@ pub struct Layout {
     /// The first row starts as a comment would.
     starts_with_hash: bool,
     /// How many of the sample's rows have as many cells as the first, and how many have not.
-    alike: usize,
-    unlike: usize,
+    pub alike: usize,
+    pub unlike: usize,
     /// The width that all of the sample's rows after the first have, if they agree.
     data_width: Option<usize>,
 }
 
 impl Layout {
     /// Takes the first row from `offset` on as the one that gives the columns.
-    fn at(
+    pub fn at(
         input: &Input<impl Read>,
         offset: usize,
         dialect: Dialect,
@@ -105,20 +111,16 @@ impl Layout {
         }))
     }
 
-    fn has(&self, column: &str) -> bool {
+    pub fn has(&self, column: &str) -> bool {
         find_name(self.names.iter().map(String::as_str), column) != Ok(None)
     }
 
-    /// Numbers are a sign of data, not of a header.
-    fn has_numbers(&self) -> bool {
-        let is_number = |name: &String| {
-            name.contains(|letter: char| letter.is_ascii_digit()) && name.parse::<f64>().is_ok()
-        };
-        self.names.iter().any(is_number)
+    pub fn has_numbers(&self) -> bool {
+        self.names.iter().any(|name| is_number(name))
     }
 
     /// How much this looks like the start of a table.
-    fn rank(&self) -> (bool, bool, usize) {
+    pub fn rank(&self) -> (bool, bool, usize) {
         let is_divided = self.names.len() > 1;
         (
             is_divided,
@@ -173,21 +175,24 @@ pub fn next_filled(rows: &mut Rows<impl Read>) -> Result<bool, Remark> {
 
 /// The delimiter that a first line of `sep=;` names, and the length of that line.
 pub fn excel_separator(start: &[u8]) -> Option<(u8, usize)> {
-    let len = memchr::memchr2(b'\r', b'\n', start)?;
-    let line = start[..len].strip_prefix(b"\"").unwrap_or(&start[..len]);
-    let (word, [delimiter, rest @ ..]) = line.split_at_checked(4)? else {
+    let line = start.strip_prefix(b"\"").unwrap_or(start);
+    let (word, line) = line.split_at_checked(4)?;
+    if !word.eq_ignore_ascii_case(b"sep=") {
         return None;
-    };
+    }
+    let end = memchr::memchr2(b'\r', b'\n', line)?;
+    let (delimiter, rest) = line[..end].split_first()?;
+    let len = start.len() - line.len() + end;
     let is_alone = rest
         .iter()
         .all(|byte| [*delimiter, b'"', b' '].contains(byte));
     let can_divide = delimiter.is_ascii() && *delimiter != b'"';
-    (word.eq_ignore_ascii_case(b"sep=") && is_alone && can_divide).then_some((*delimiter, len))
+    (is_alone && can_divide).then_some((*delimiter, len))
 }
 
 impl Hints<'_> {
     /// The likeliest first.
-    fn dialects(self) -> impl Iterator<Item = Dialect> {
+    pub fn dialects(self) -> impl Iterator<Item = Dialect> {
         let first = self.dialect;
         let is_other = move |&other: &u8| !self.is_delimiter_given && other != first.delimiter;
         let others = DELIMITERS.into_iter().filter(is_other);
@@ -195,47 +200,7 @@ impl Hints<'_> {
     }
 }
 
-pub fn find_header(input: &Input<impl Read>, hints: Hints<'_>) -> Result<Layout, Remark> {
-    let line_starts = memchr::memchr_iter(input.line_end(), input.rest()).map(|end| end + 1);
-    let mut lone = None;
-    let mut likeliest = None::<Layout>;
-    let mut fault = None;
-    for offset in std::iter::once(0).chain(line_starts).take(SAMPLE_LINES) {
-        for (index, dialect) in hints.dialects().enumerate() {
-            let layout = match Layout::at(input, offset, dialect, true) {
-                Ok(Some(layout)) => layout,
-                Ok(None) => continue,
-                Err(remark) => {
-                    fault = fault.or((index == 0).then_some(remark));
-                    continue;
-                }
-            };
-            let has_all = hints.columns.iter().all(|column| layout.has(column));
-            if has_all && layout.names.len() > 1 {
-                // Below a lone name, a later row can have that name among its cells by chance.
-                let fits_better = |lone: &Layout| lone.unlike == 0 && layout.unlike > 0;
-                return Ok(lone.filter(fits_better).unwrap_or(layout));
-            } else if has_all {
-                // This may be a title that is also a column's name.
-                lone.get_or_insert(layout);
-            } else if likeliest
-                .as_ref()
-                .is_none_or(|best| layout.rank() > best.rank())
-            {
-                likeliest = Some(layout);
-            }
-        }
-    }
-    match (lone, fault, likeliest) {
-        (Some(layout), ..) => Ok(layout),
-        (_, Some(fault), None) => Err(fault),
-        (_, Some(fault), Some(layout)) if fault.line <= layout.line => Err(fault),
-        (.., Some(layout)) => Err(no_such_column(&layout, hints)),
-        (None, None, None) => Err(Remark::new(1, "the input is empty")),
-    }
-}
-
-fn no_such_column(layout: &Layout, hints: Hints<'_>) -> Remark {
+pub fn no_such_column(layout: &Layout, hints: Hints<'_>) -> Remark {
     let lacked = hints.columns.iter().filter(|column| !layout.has(column));
     let lacked = listed(lacked.map(String::as_str));
     let names = listed(layout.names.iter().map(String::as_str));
@@ -282,39 +247,4 @@ pub fn find_delimiter(input: &Input<impl Read>, hints: Hints<'_>) -> Result<Layo
     } else {
         Err(no_such_column(&layout, hints))
     }
-}
-
-/// What stands above the header is left out, so it had better not be data. A mistyped name can
-/// make a row of data pass for the header.
-pub fn check_titles(
-    input: &Input<impl Read>,
-    layout: &Layout,
-    hints: Hints<'_>,
-) -> Result<Option<Remark>, Remark> {
-    let named = layout.names.iter().filter(|name| !name.is_empty()).count();
-    let mut rows = Rows::new(input.sample(0), layout.dialect);
-    let mut full = Vec::new();
-    while rows.advance().unwrap_or(false) {
-        let Ok(row) = rows.row() else { continue };
-        if row.line >= layout.line {
-            break;
-        }
-        // A spreadsheet pads a title to the table's width, but does not fill it.
-        let filled = row.cells().filter(|cell| !cell.trim().is_empty()).count();
-        if filled >= named || (filled > 2 && row.width() == layout.names.len()) {
-            full.push(row.line);
-        }
-    }
-    let Some(&line) = full.first() else {
-        return Ok(None);
-    };
-    if full.len() > 2 || layout.has_numbers() {
-        let first = Layout::at(input, 0, layout.dialect, true)?;
-        return Err(no_such_column(first.as_ref().unwrap_or(layout), hints));
-    }
-    let text = format!(
-        "this is left out as a title, since the header is on line {}",
-        layout.line
-    );
-    Ok(Some(Remark::new(line, text)))
 }

@@ -1,11 +1,15 @@
 //! Files with a record on each line: CSV, TSV and JSON Lines.
 
+mod doubts;
 mod input;
 
 pub mod json;
 mod rows;
 
+mod header;
 mod layout;
+
+mod titles;
 
 mod sheet;
 
@@ -13,11 +17,15 @@ mod write;
 
 use std::path::Path;
 
+pub use doubts::Doubts;
 pub use input::Input;
 pub use layout::Hints;
 pub use rows::{Dialect, Row};
 pub use sheet::Sheet;
-pub use write::{RowWriter, is_formula};
+pub use write::{RowWriter, is_formula, is_formula_and_no_number};
+
+/// A byte-order mark. Files that were joined may each bring one.
+const MARK: &str = "\u{feff}";
 
 /// The columns that `export` writes, and that `import` reads unless it is told of others.
 pub const KEY: &str = "key";
@@ -48,12 +56,21 @@ impl Format {
     }
 }
 
+/// A name without its case and its spacing.
+fn folded(name: &str) -> String {
+    Vec::from_iter(name.split_whitespace().map(str::to_lowercase)).join(" ")
+}
+
+/// Numbers are a sign of data, not of a header.
+fn is_number(cell: &str) -> bool {
+    cell.contains(|letter: char| letter.is_ascii_digit()) && cell.parse::<f64>().is_ok()
+}
+
 /// Which of `names` the user means by `wanted`. Case and spacing count only where they must.
 fn find_name<'n>(
     names: impl Iterator<Item = &'n str> + Clone,
     wanted: &str,
 ) -> Result<Option<usize>, String> {
-    let folded = |name: &str| Vec::from_iter(name.split_whitespace().map(str::to_lowercase));
     let tests: [&dyn Fn(&str) -> bool; 2] = [&|name| name == wanted, &|name| {
         folded(name) == folded(wanted)
     }];

@@ -23,10 +23,16 @@ pub struct Rows<R> {
     input: Input<R>,
     dialect: Dialect,
     parser: csv_core::Reader,
-    /// The file's lines end in CRLF, so a CRLF within quotes is a plain line break too.
-    pub is_crlf: bool,
+    /// A CRLF within quotes is read as a line feed.
+    pub drops_returns: bool,
     /// A space after a delimiter belongs to the delimiter.
     pub is_padded: bool,
+    /// A byte-order mark came before the latest row.
+    pub follows_mark: bool,
+    /// The latest row has a line break within quotes.
+    pub spans_lines: bool,
+    /// One of those has lost its CR.
+    pub has_dropped_return: bool,
     /// How many of the latest row's delimiters had such a space.
     pads: usize,
     /// How many had a quote instead, which some programs put no space before.
@@ -65,8 +71,13 @@ impl<'r> Row<'r> {
         (0..self.width()).map(move |column| self.cell(column))
     }
 
+    /// Whether it has only white space, and none that quotes show to be meant.
     pub(super) fn is_blank(self) -> bool {
-        self.cells.trim_start().is_empty()
+        let has_quoted_space = || {
+            let mut quoted = self.source.split('"').skip(1).step_by(2);
+            quoted.any(|text| !text.is_empty())
+        };
+        self.cells.trim_start().is_empty() && !has_quoted_space()
     }
 }
 
@@ -83,8 +94,11 @@ impl<R: Read> Rows<R> {
             input,
             dialect,
             parser,
-            is_crlf: false,
+            drops_returns: false,
             is_padded: false,
+            follows_mark: false,
+            spans_lines: false,
+            has_dropped_return: false,
             pads: 0,
             bare_quotes: 0,
             len: 0,
@@ -97,9 +111,13 @@ impl<R: Read> Rows<R> {
     /// Moves to the next row, if there is one.
     pub fn advance(&mut self) -> Result<bool, Remark> {
         self.input.pass(std::mem::take(&mut self.len));
+        self.follows_mark = false;
         loop {
+            if self.input.pass_mark()? {
+                self.follows_mark = true;
+                continue;
+            }
             let len = match self.input.rest().first().copied() {
-                None if self.input.read_more()? => 0,
                 None => return Ok(false),
                 Some(b'\r' | b'\n') => 1,
                 first if first == self.dialect.comment => self.input.line_len()?,
@@ -108,11 +126,15 @@ impl<R: Read> Rows<R> {
             self.input.pass(len);
         }
         self.divide()?;
+        self.spans_lines = false;
         if self.dialect.has_quotes && memchr::memchr(b'"', self.source()).is_some() {
             self.check_quotes()?;
-            if self.is_crlf {
+            let len = self.text().len();
+            self.spans_lines = memchr::memchr2(b'\r', b'\n', self.text()).is_some();
+            if self.spans_lines && self.drops_returns {
                 self.drop_returns();
             }
+            self.has_dropped_return = self.text().len() < len;
         }
         Ok(true)
     }
@@ -122,7 +144,7 @@ impl<R: Read> Rows<R> {
         let source = self.input.text(self.len)?.trim_end_matches(['\r', '\n']);
         let ends = &self.ends[..self.count];
         let line = self.input.line_at(0);
-        let cells = str::from_utf8(&self.cells[..*ends.last().unwrap_or(&0)]);
+        let cells = str::from_utf8(self.text());
         Ok(Row {
             line,
             source,
@@ -131,11 +153,21 @@ impl<R: Read> Rows<R> {
         })
     }
 
-    /// A quick test that nearly every row of data fails: might this one be blank, or the header again?
-    pub fn may_be_filler(&self, header: Option<&str>) -> bool {
-        let cells = &self.cells[..*self.ends[..self.count].last().unwrap_or(&0)];
-        !cells.first().is_some_and(u8::is_ascii_graphic)
-            || header.is_some_and(|header| self.source().starts_with(header.as_bytes()))
+    /// The latest row's cells, end to end.
+    fn text(&self) -> &[u8] {
+        &self.cells[..*self.ends[..self.count].last().unwrap_or(&0)]
+    }
+
+    /// The latest row's cells, for a quick test. They are not yet known to be UTF-8.
+    pub fn cells(&self) -> impl Iterator<Item = &[u8]> {
+        let mut start = 0;
+        let ends = self.ends[..self.count].iter();
+        ends.map(move |&end| &self.cells[std::mem::replace(&mut start, end)..end])
+    }
+
+    /// A quick test that nearly every row of data fails.
+    pub fn may_be_blank(&self) -> bool {
+        !self.text().first().is_some_and(u8::is_ascii_graphic)
     }
 
     pub fn has_pads(&self) -> bool {
@@ -155,7 +187,7 @@ impl<R: Read> Rows<R> {
         self.source().ends_with(b"\r")
     }
 
-    fn source(&self) -> &[u8] {
+    pub fn source(&self) -> &[u8] {
         &self.input.rest()[..self.len]
     }
 

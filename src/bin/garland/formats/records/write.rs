@@ -2,7 +2,7 @@
 
 use std::io::{Result, Write};
 
-use super::{KEY, VALUE};
+use super::{KEY, MARK, VALUE};
 use crate::formats::names::is_code;
 
 /// Whether a spreadsheet would run this cell, or might once it has trimmed it.
@@ -42,9 +42,15 @@ impl<W: Write> RowWriter<W> {
     }
 
     pub fn write(&mut self, key: &str, value: &str) -> Result<()> {
-        // Bare, these rows would be taken for an empty one and for the header.
+        let is = |cell: &str, name: &str| {
+            let letters = cell.trim().chars().flat_map(char::to_lowercase);
+            letters.eq(name.chars())
+        };
+        // Bare, these rows would be taken for an empty one, for a header, and for the start of a file.
         let is_filler = [key, value].iter().all(|cell| cell.trim().is_empty())
-            || (key.trim_start_matches('\u{feff}'), value) == (KEY, VALUE);
+            || (is(key, KEY) && is(value, VALUE))
+            || (is(key, VALUE) && is(value, KEY))
+            || key.starts_with(MARK);
         self.write_cell(key, is_filler, self.delimiter)?;
         self.write_cell(value, is_filler, b'\n')?;
         self.line += 1;

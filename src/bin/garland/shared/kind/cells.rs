@@ -74,7 +74,13 @@ impl Kind {
                     inner.read_json(json, out)
                 }
             }
-            (_, Some(b'"')) => self.read_text(&json::string(json)?, out),
+            (_, Some(b'"')) => {
+                let text = json::string(json);
+                self.read_text(
+                    &text.map_err(|error| anyhow!(json::cause(&error, json.as_bytes())))?,
+                    out,
+                )
+            }
             (Self::Fields { .. }, Some(b'[')) => {
                 let fields = items()?;
                 ensure!(fields.len() != 1, "it has too few fields");

@@ -49,7 +49,7 @@ impl Kind {
             }
             Self::Json => {
                 json::check(str::from_utf8(text)?.as_bytes())
-                    .map_err(|error| anyhow!(json::cause(&error)))?;
+                    .map_err(|error| anyhow!(json::cause(&error, text)))?;
                 Ok(text.to_vec())
             }
             Self::Unit if matches!(text, b"" | b"()") => Ok(Vec::new()),

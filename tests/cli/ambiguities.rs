@@ -144,6 +144,7 @@ fn a_header_that_comes_again_in_another_order_is_refused() {
     let words = "line 3: this is the header";
     refusal(words, "", "key,value\na,1\nvalue,key\n2,b\n");
     refusal(words, "--key a", ",a,b\n0,x,y\n,b,a\n0,z,w\n");
+    refusal(words, "--key όρος", "όρος,id\na,1\n\u{a0}ID,ΌΡΟΣ\n");
     refusal(words, "--key ид", "ид;город\n1;Осло\nГород;ИД\nЛима;2\n");
 }
 

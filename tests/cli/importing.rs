@@ -135,6 +135,11 @@ fn bad_json_is_refused_with_its_line() {
             "",
             "a program could not read this JSON",
         ),
+        (
+            "// note",
+            "",
+            "this is not a JSON object: expected value at column 1; JSON Lines has no comments",
+        ),
         (r#"{"a":2"#, "", "this is not a JSON object: EOF"),
         (
             &nested(127),

@@ -106,3 +106,15 @@ fn a_database_given_as_text_is_named_with_the_way_out() {
         .says(2, "run `mdb_dump -a env |");
     assert_eq!(shell.files(), 2);
 }
+
+#[test]
+fn a_printable_dump_whose_lines_have_gained_spaces_gets_a_warning() {
+    let shell = Shell::new();
+    let dump = "VERSION=3\nformat=print\nHEADER=END\n 6b\n 76\nDATA=END\n".replace('\n', " \n");
+    shell
+        .feed("load db", &dump)
+        .says(0, "line 3: this line has gained a space");
+    shell
+        .feed("load hex", dump.replace("print", "bytevalue"))
+        .ok();
+}

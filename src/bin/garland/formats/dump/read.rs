@@ -219,6 +219,12 @@ impl<R: Read> Reader<R> {
                 .ok_or_else(|| self.cut_short("HEADER=END"))?;
             if line.trim_ascii() == b"HEADER=END" {
                 self.warnings.extend(self.name_doubt.take());
+                if line.ends_with(b" ") && header.spelling == Spelling::Print {
+                    self.warn(
+                        "this line has gained a space at its end; \
+                         if the keys and values have too, those spaces are stored with them",
+                    );
+                }
                 return Ok(Some(header));
             }
             if self.text.ended_mid_line {

@@ -19,36 +19,33 @@ pub struct Header {
     names: Vec<String>,
     /// Those that are not empty, in order.
     sorted: Vec<String>,
-    /// Whether a name, in any case, can start with each byte.
-    initials: [bool; 256],
+    /// The [`ends`] of those, in order.
+    ends: Vec<[char; 2]>,
+    /// A longer cell is not taken for a name, however it is spaced.
+    most_bytes: usize,
 }
 
 impl Header {
     pub fn new(names: &[String]) -> Self {
+        let longest = names.iter().map(String::len).max().unwrap_or(0);
         let names = Vec::from_iter(names.iter().map(|name| folded(name)));
         let sorted = sorted_filled(&names);
-        let mut initials = [false; 256];
-        // This starts a no-break space, which may come before any name.
-        initials[0xc2] = true;
-        for first in sorted.iter().filter_map(|name| name.bytes().next()) {
-            if first.is_ascii() {
-                initials[usize::from(first)] = true;
-                initials[usize::from(first.to_ascii_uppercase())] = true;
-            } else {
-                initials[0x80..].fill(true);
-            }
-        }
+        let mut ends = Vec::from_iter(sorted.iter().filter_map(|name| ends(name)));
+        ends.sort_unstable();
         Self {
             names,
             sorted,
-            initials,
+            ends,
+            most_bytes: longest * 2 + 64,
         }
     }
 
-    /// A quick test that most rows of data fail.
+    /// A quick test that nearly every row of data fails.
     pub fn may_be_like<'c>(&self, cells: impl Iterator<Item = &'c [u8]>) -> bool {
-        let firsts = cells.filter_map(|cell| cell.trim_ascii_start().first());
-        let found = firsts.filter(|&&first| self.initials[usize::from(first)]);
+        let found = cells
+            .filter(|cell| cell.len() <= self.most_bytes)
+            .filter_map(|cell| ends(str::from_utf8(cell).ok()?))
+            .filter(|ends| self.ends.binary_search(ends).is_ok());
         found.count() * 2 >= self.sorted.len()
     }
 
@@ -76,6 +73,13 @@ impl Header {
             Likeness::Unlike
         }
     }
+}
+
+/// The first and the last letter, which neither case nor spacing changes.
+fn ends(cell: &str) -> Option<[char; 2]> {
+    let cell = cell.trim();
+    let ends = [cell.chars().next()?, cell.chars().next_back()?];
+    Some(ends.map(|letter| letter.to_uppercase().next().unwrap_or(letter)))
 }
 
 fn sorted_filled(cells: &[String]) -> Vec<String> {

@@ -64,6 +64,8 @@ impl<R: Read> Lines<R> {
             let advice = if is_spread {
                 "; each line must be one whole object, \
                 which `jq -c .` makes of indented objects and `jq -c '.[]'` of an array"
+            } else if source.starts_with(['#', '/', '`']) {
+                "; JSON Lines has no comments or Markdown, so delete this line"
             } else {
                 ""
             };

@@ -41,6 +41,16 @@ use_cross_rust() {
     export RUSTC_BOOTSTRAP=1
 }
 
+# lone_copy FOLDER: copies the library and the command there, as a package outside the workspace.
+lone_copy() {
+    rm -rf "$1"
+    mkdir -p "$1"/{benches,examples}
+    cp -a Cargo.lock README.md docs src "$1"
+    cp -a benches/*.rs "$1/benches"
+    cp -a examples/*.rs "$1/examples"
+    sed -E '/^(members|testkit) = /d' Cargo.toml >"$1/Cargo.toml"
+}
+
 # Passes on the output of tests, and fails if their filter has chosen none.
 some_ran() {
     awk '{ print; fflush() } /^running 0 tests/ { none = 1 } END { exit none }'

@@ -1,5 +1,7 @@
 //! Search in a node, get, insert and scan, all in memory. `benches/peers` compares with other engines.
 
+#![allow(missing_docs, reason = "`criterion_group!` makes a public function")]
+
 use std::hint::black_box;
 
 use criterion::{BatchSize, Criterion, Throughput, criterion_group, criterion_main};

@@ -49,7 +49,7 @@ build_models() {
 
 # build_tie REPOSITORY FOLDER CARGO_OPTION...
 build_tie() {
-    cargo build --quiet --locked --manifest-path "$1/proofs/tie/Cargo.toml" \
+    CARGO_PROFILE_DEV_DEBUG=false cargo build --quiet --locked --manifest-path "$1/proofs/tie/Cargo.toml" \
         --target-dir "$2/cargo" "${@:3}"
 }
 

@@ -122,7 +122,7 @@ fn cursor(db: &Database, keys: &[[u8; 4]]) -> Result<()> {
 
 #[test]
 fn reading_a_file_allocates_nothing_from_its_first_touch_on() -> Result<()> {
-    let folder = tempfile::tempdir().unwrap();
+    let folder = testkit::fixtures::Folder::new();
     let path = folder.path().join("bytes.garland");
     write(&Database::open(&path)?, &keys())?;
     assert_reads_allocate_nothing(&Database::open(&path)?);

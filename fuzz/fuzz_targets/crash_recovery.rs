@@ -3,13 +3,10 @@
 
 #![no_main]
 
-#[path = "../../tests/oracle/mod.rs"]
-mod oracle;
-
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use oracle::{Again, Crash, Crasher, Mix, Script, Session, Verdict};
+use testkit::oracle::{self, Again, Crash, Crasher, Mix, Script, Session, Verdict};
 
 /// The hashes of beginnings of scripts whose crashes have passed. The same beginning always crashes
 /// in the same way, and a mutated input shares much of its beginning with the one that it came from.

@@ -3,13 +3,10 @@
 
 #![no_main]
 
-#[allow(dead_code, reason = "the tests use more of it")]
-#[path = "../../tests/files/kit/mod.rs"]
-mod kit;
-
-use kit::exercise::exercise;
-use kit::forge::forge;
+use testkit::fixtures::Folder;
+use testkit::format::exercise::exercise;
+use testkit::format::forge::forge;
 
 libfuzzer_sys::fuzz_target!(|input: &[u8]| {
-    exercise(&forge(input), kit::scratch().path());
+    exercise(&forge(input), Folder::in_memory().path());
 });

@@ -2,10 +2,7 @@
 
 #![no_main]
 
-#[path = "../../tests/oracle/mod.rs"]
-mod oracle;
-
-use oracle::{Mix, Script, Session};
+use testkit::oracle::{self, Mix, Script, Session};
 
 libfuzzer_sys::fuzz_target!(init: oracle::patches::assert_within_reach(), |input: &[u8]| {
     let mut script = Script::decode(input, Mix::Calm);

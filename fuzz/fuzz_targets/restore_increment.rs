@@ -3,10 +3,6 @@
 
 #![no_main]
 
-#[allow(dead_code, reason = "the tests use more of it")]
-#[path = "../../tests/files/kit/mod.rs"]
-mod kit;
-
 libfuzzer_sys::fuzz_target!(|input: &[u8]| {
-    kit::increments::forge_and_restore(input);
+    testkit::format::increments::forge_and_restore(input);
 });

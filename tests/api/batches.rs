@@ -3,8 +3,7 @@
 use std::collections::BTreeMap;
 
 use garland::{Error, Result, TableDef};
-
-use crate::support::{NUMBERS, Store, in_every_state, value};
+use testkit::fixtures::{NUMBERS, Store, in_every_state, value};
 
 #[test]
 fn many_changes_at_once_are_the_same_as_one_by_one() -> Result<()> {

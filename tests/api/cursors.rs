@@ -1,8 +1,7 @@
 //! Cursors: seeking, stepping off the ends, and changing the table beneath them.
 
 use garland::Result;
-
-use crate::support::{NUMBERS, assert_holds, in_every_state, value};
+use testkit::fixtures::{NUMBERS, assert_holds, in_every_state, value};
 
 fn key(entry: Option<(u64, &[u8])>) -> Option<u64> {
     entry.map(|(key, _)| key)

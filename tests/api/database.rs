@@ -8,8 +8,9 @@ use garland::{
     Database, Error, Options, OwnedEntry, OwnedRange, ReadTransaction, Result, Savepoint, Stats,
     TableDef, WriteTransaction,
 };
-
-use crate::support::{NUMBERS, Store, assert_committed, assert_refused, commit, fill, shape};
+use testkit::fixtures::{
+    Folder, NUMBERS, Store, assert_committed, assert_refused, commit, fill, shape,
+};
 
 /// These promises are tested by compiling.
 const _: () = {
@@ -31,8 +32,8 @@ const _: () = {
 
 #[test]
 fn a_path_may_be_text_or_a_path_and_the_database_is_one_file() -> Result<()> {
-    let folder = tempfile::tempdir().unwrap();
-    let path = folder.path().join("ünï code.garland");
+    let folder = Folder::new();
+    let path = folder.file("ünï code.garland");
     commit(&Database::open(&path)?, [1])?;
     commit(&Database::open(path.to_str().unwrap())?, [2])?;
     let db = Database::options().create(false).open(path.as_path())?;
@@ -51,18 +52,18 @@ fn databases_in_memory_are_separate_and_do_all_that_a_file_does() -> Result<()> 
     db.compact()?;
     db.check()?;
 
-    let folder = tempfile::tempdir().unwrap();
-    db.backup(folder.path().join("copy"))?;
+    let folder = Folder::new();
+    db.backup(folder.file("copy"))?;
     let snapshot = db.begin_read()?;
     db.close()?;
     assert_eq!(snapshot.table(NUMBERS)?.iter()?.count(), 3000);
-    assert_committed(&Database::open(folder.path().join("copy"))?, 0..3000);
+    assert_committed(&Database::open(folder.file("copy"))?, 0..3000);
     Ok(())
 }
 
 #[test]
 fn a_file_keeps_the_page_size_that_it_was_created_with() -> Result<()> {
-    let folder = tempfile::tempdir().unwrap();
+    let folder = Folder::new();
     for (page_size, max_key_len) in [(512, 128), (4096, 1024), (65_536, 16_383)] {
         let path = folder.path().join(page_size.to_string());
         drop(Database::options().page_size(page_size).open(&path)?);
@@ -138,8 +139,8 @@ fn a_checkpoint_empties_the_wal_and_the_buffer() -> Result<()> {
 fn the_last_handle_checkpoints_and_unlocks_whether_closed_or_dropped() -> Result<()> {
     let ends: [fn(Database); 2] = [|db| db.close().unwrap(), drop];
     for end in ends {
-        let folder = tempfile::tempdir().unwrap();
-        let path = folder.path().join("handles.garland");
+        let folder = Folder::new();
+        let path = folder.file("handles.garland");
         let db = Database::open(&path)?;
         commit(&db, [1])?;
         end(db.clone());

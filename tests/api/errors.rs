@@ -6,15 +6,14 @@ use std::ops::ControlFlow;
 
 use garland::sim::{Disk, Fault};
 use garland::{Damage, Database, Error, Result, TableDef, TableInfo};
-
-use crate::support::{
-    NUMBERS, Numbers, Store, assert_committed, assert_refused, commit, fill, value,
+use testkit::fixtures::{
+    Folder, NUMBERS, Numbers, Store, assert_committed, assert_refused, commit, fill, value,
 };
 
 #[test]
 fn a_path_that_cannot_be_opened_is_named_and_nothing_is_created() {
-    let folder = tempfile::tempdir().unwrap();
-    let missing = folder.path().join("missing.garland");
+    let folder = Folder::new();
+    let missing = folder.file("missing.garland");
     for (options, given) in [
         (Database::options().create(false), missing.clone()),
         (Database::options().read_only(true), missing.clone()),
@@ -37,8 +36,8 @@ fn a_path_that_cannot_be_opened_is_named_and_nothing_is_created() {
 
 #[test]
 fn a_bad_option_is_named_with_its_value_and_creates_no_file() {
-    let folder = tempfile::tempdir().unwrap();
-    let path = folder.path().join("never.garland");
+    let folder = Folder::new();
+    let path = folder.file("never.garland");
     let page_sizes = [0, 1, 256, 511, 513, 6144, 131_072, usize::MAX];
     let options = Database::options();
     let cases = (page_sizes
@@ -61,7 +60,7 @@ fn a_bad_option_is_named_with_its_value_and_creates_no_file() {
 
 #[test]
 fn a_max_size_too_small_for_one_entry_creates_no_file_but_opens_an_old_one() -> Result<()> {
-    let folder = tempfile::tempdir().unwrap();
+    let folder = Folder::new();
     for (page_size, least_kib) in [
         (4096, 64),
         (8192, 96),

@@ -4,8 +4,7 @@ use std::fs::{self, File};
 use std::io::{Seek, SeekFrom, Write};
 
 use garland::{Damage, Database, Error, Result};
-
-use crate::support::{assert_committed, assert_refused, commit, value};
+use testkit::fixtures::{Folder, assert_committed, assert_refused, commit, value};
 
 #[test]
 fn a_reader_counts_as_much_wal_as_the_writer() -> Result<()> {
@@ -27,8 +26,8 @@ fn a_reader_counts_as_much_wal_as_the_writer() -> Result<()> {
 #[test]
 fn a_reader_reports_a_damaged_commit_instead_of_staying_behind_it() -> Result<()> {
     for damaged in [2, 3] {
-        let folder = tempfile::tempdir().unwrap();
-        let path = folder.path().join("followed.garland");
+        let folder = Folder::new();
+        let path = folder.file("followed.garland");
         let db = Database::open(&path)?;
         (0..2).try_for_each(|key| commit(&db, [key]))?;
         let reader = Database::options().read_only(true).open(&path)?;

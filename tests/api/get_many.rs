@@ -1,8 +1,7 @@
 //! Looking up a batch of keys.
 
 use garland::{Error, Raw, Result, TableDef};
-
-use crate::support::{NUMBERS, Store, assert_refused, in_every_state, shuffled, value};
+use testkit::fixtures::{NUMBERS, Store, assert_refused, in_every_state, shuffled, value};
 
 #[test]
 fn get_many_answers_in_the_order_asked_for_any_number_of_keys() -> Result<()> {

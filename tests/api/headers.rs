@@ -2,8 +2,7 @@
 
 use garland::sim::Disk;
 use garland::{Damage, Database, Error, Result};
-
-use crate::support::{assert_refused, commit};
+use testkit::fixtures::{assert_refused, commit};
 
 const COPIES: [usize; 2] = [4096, 8192];
 const GENERATION: usize = 56;

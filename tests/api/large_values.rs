@@ -1,8 +1,7 @@
 //! Values at and over the limits of size.
 
 use garland::{Error, Result};
-
-use crate::support::{NUMBERS, Store, assert_committed, assert_refused, commit, fill};
+use testkit::fixtures::{NUMBERS, Store, assert_committed, assert_refused, commit, fill};
 
 #[test]
 fn a_value_of_one_gibibyte_is_lent_as_one_slice_and_its_space_comes_back() -> Result<()> {

@@ -2,8 +2,7 @@
 
 use garland::sim::Disk;
 use garland::{Database, Error, Result, inspect};
-
-use crate::support::{NUMBERS, commit, value};
+use testkit::fixtures::{NUMBERS, commit, value};
 
 #[test]
 fn a_large_value_that_is_a_copy_of_a_leaf_is_never_taken_for_a_node() -> Result<()> {

@@ -26,7 +26,6 @@ mod serialized;
 mod shape;
 mod skipping;
 mod streams;
-mod support;
 mod tables;
 mod threads;
 mod transactions;

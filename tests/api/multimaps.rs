@@ -4,9 +4,9 @@ use std::collections::BTreeSet;
 use std::ops::RangeBounds;
 
 use garland::{Error, MultimapDef, Raw, Result, TableDef, TableInfo};
+use testkit::fixtures::{Store, assert_refused, shape};
 
 use crate::ranges::ranges_over;
-use crate::support::{Store, assert_refused, shape};
 
 const TAGS: MultimapDef<&str, i64> = MultimapDef::new("tags");
 

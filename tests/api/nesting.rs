@@ -6,8 +6,7 @@ use std::thread;
 
 use garland::{Compressed, Error, Json, MessagePack, Postcard, Result, Value};
 use serde::{Deserialize, Serialize};
-
-use crate::support::assert_refused;
+use testkit::fixtures::assert_refused;
 
 const LIMIT: usize = 4096;
 const BOTTOMLESS: usize = 100_000;

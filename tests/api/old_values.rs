@@ -1,8 +1,7 @@
 //! Changes that show the old value: `replace`, `take` and `update`.
 
 use garland::{Error, Raw, Result, TableDef};
-
-use crate::support::{NUMBERS, Store, assert_holds, assert_refused, in_every_state, value};
+use testkit::fixtures::{NUMBERS, Store, assert_holds, assert_refused, in_every_state, value};
 
 #[test]
 fn replace_and_take_give_the_old_value_of_any_size() -> Result<()> {

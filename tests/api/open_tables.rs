@@ -4,8 +4,7 @@ use std::collections::BTreeMap;
 
 use fastrand::Rng;
 use garland::{Database, Error, MultimapDef, OpenTable, Result, TableDef, WriteTransaction};
-
-use crate::support::{Store, assert_refused};
+use testkit::fixtures::{Store, assert_refused};
 
 const ORDERS: TableDef<u64, u64> = TableDef::new("orders");
 const TOTALS: TableDef<u64, u64> = TableDef::new("totals");

@@ -4,9 +4,9 @@ use std::ops::RangeBounds;
 use std::thread;
 
 use garland::{Database, Error, OwnedEntry, OwnedRange, Result, TableDef};
+use testkit::fixtures::{NUMBERS, Store, assert_refused, commit, fill, keys};
 
 use crate::ranges::ranges_over;
-use crate::support::{NUMBERS, Store, assert_refused, commit, fill, keys};
 
 type Entry = OwnedEntry<u64, &'static [u8]>;
 

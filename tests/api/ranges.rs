@@ -4,8 +4,7 @@ use std::ops::Bound::{self, Excluded, Included, Unbounded};
 use std::ops::RangeBounds;
 
 use garland::{Result, TableDef};
-
-use crate::support::{NUMBERS, Store, assert_holds, in_every_state, keys};
+use testkit::fixtures::{NUMBERS, Store, assert_holds, in_every_state, keys};
 
 /// Every range whose ends are among `points`, or open.
 pub fn ranges_over<T: Copy>(points: &[T]) -> Vec<(Bound<T>, Bound<T>)> {

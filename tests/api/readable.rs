@@ -3,8 +3,7 @@
 use garland::{
     Database, Error, MultimapDef, OwnedTable, Readable, ReadableTable, Result, TableDef,
 };
-
-use crate::support::{NUMBERS, Store, assert_refused, commit, keys, value};
+use testkit::fixtures::{Folder, NUMBERS, Store, assert_refused, commit, keys, value};
 
 #[test]
 fn one_function_reads_either_kind_of_transaction() -> Result<()> {
@@ -91,8 +90,8 @@ fn an_owned_table_keeps_its_snapshot_past_commits_threads_and_the_database() -> 
 
 #[test]
 fn a_scan_of_keys_touches_no_large_value() -> Result<()> {
-    let folder = tempfile::tempdir().unwrap();
-    let path = folder.path().join("damaged.garland");
+    let folder = Folder::new();
+    let path = folder.file("damaged.garland");
     let db = Database::open(&path)?;
     let mut txn = db.begin_write()?;
     for key in 0..5 {

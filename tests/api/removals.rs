@@ -3,12 +3,12 @@
 use std::ops::RangeBounds;
 
 use garland::{Database, Error, Raw, Result, TableDef, WriteTransaction};
-
-use crate::ranges::ranges_over;
-use crate::support::{
+use testkit::fixtures::{
     NUMBERS, Store, assert_committed, assert_holds, assert_refused, commit, fill, in_every_state,
     shape, value,
 };
+
+use crate::ranges::ranges_over;
 
 #[test]
 fn retain_in_and_extract_if_ask_once_about_each_entry_of_their_range_and_no_other() -> Result<()> {

@@ -2,8 +2,7 @@
 
 use garland::sim::Disk;
 use garland::{Database, Error, Result};
-
-use crate::support::{NUMBERS, commit, shape, value};
+use testkit::fixtures::{NUMBERS, commit, shape, value};
 
 #[test]
 fn entries_that_are_appended_and_then_completed_fill_their_leaves() -> Result<()> {

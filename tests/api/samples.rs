@@ -2,7 +2,7 @@
 //! longer read its users' files.
 
 use garland::{Database, MessagePack, MultimapDef, Result, TableDef};
-use tempfile::TempDir;
+use testkit::fixtures::Folder;
 
 #[derive(serde::Serialize, serde::Deserialize, Debug)]
 struct Part {
@@ -10,9 +10,9 @@ struct Part {
     stock: u32,
 }
 
-fn copy_of(sample: &[u8]) -> Result<(Database, TempDir)> {
-    let folder = tempfile::tempdir().unwrap();
-    let path = folder.path().join("copy");
+fn copy_of(sample: &[u8]) -> Result<(Database, Folder)> {
+    let folder = Folder::new();
+    let path = folder.file("copy");
     std::fs::write(&path, sample).unwrap();
     Ok((Database::open(path)?, folder))
 }

@@ -2,8 +2,7 @@
 
 use garland::sim::Disk;
 use garland::{Database, Error, Result, TableDef};
-
-use crate::support::{
+use testkit::fixtures::{
     NUMBERS, Numbers, Store, assert_committed, assert_holds, assert_refused, commit, fill,
     in_every_state, shuffled, value,
 };

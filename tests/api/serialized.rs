@@ -6,8 +6,7 @@ use std::sync::atomic::{AtomicU8, Ordering};
 
 use garland::{Database, Error, Json, MessagePack, Postcard, Result, TableDef, Value};
 use serde::{Deserialize, Serialize};
-
-use crate::support::assert_refused;
+use testkit::fixtures::assert_refused;
 
 #[derive(Serialize, Deserialize, Debug, PartialEq)]
 struct Part {

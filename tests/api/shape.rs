@@ -1,8 +1,7 @@
 //! Keys and values of awkward sizes, and the trees that orders of insertion leave.
 
 use garland::{Database, Error, Result, TableDef, WriteTransaction};
-
-use crate::support::{NUMBERS, Store, assert_refused, commit, shape, shuffled};
+use testkit::fixtures::{NUMBERS, Store, assert_refused, commit, shape, shuffled};
 
 const BYTES: TableDef<&[u8], &[u8]> = TableDef::new("bytes");
 

@@ -3,8 +3,7 @@
 use std::path::Path;
 
 use garland::{Database, Error, MultimapDef, Raw, ReadableTable, Result, TableDef};
-
-use crate::support::{NUMBERS, assert_refused, commit, value};
+use testkit::fixtures::{Folder, NUMBERS, assert_refused, commit, value};
 
 const ROWS: u64 = 1000;
 /// The row whose leaf is damaged, and a number of rows that leads past it from either end.
@@ -81,7 +80,7 @@ macro_rules! assert_both_ends_fail {
 
 #[test]
 fn skipping_or_counting_over_a_damaged_leaf_gives_its_error_in_a_table() -> Result<()> {
-    let folder = tempfile::tempdir().unwrap();
+    let folder = Folder::new();
     let txn = damaged(folder.path())?.begin_read()?;
     let table = txn.table(NUMBERS)?;
     assert_both_ends_fail!(table.iter()?);
@@ -96,7 +95,7 @@ fn skipping_or_counting_over_a_damaged_leaf_gives_its_error_in_a_table() -> Resu
 
 #[test]
 fn skipping_or_counting_over_a_damaged_leaf_gives_its_error_in_a_multimap() -> Result<()> {
-    let folder = tempfile::tempdir().unwrap();
+    let folder = Folder::new();
     let txn = damaged(folder.path())?.begin_read()?;
     assert_both_ends_fail!(txn.multimap(SPREAD)?.iter()?);
     assert_both_ends_fail!(txn.multimap(SPREAD)?.iter()?.by_key());
@@ -106,7 +105,7 @@ fn skipping_or_counting_over_a_damaged_leaf_gives_its_error_in_a_multimap() -> R
 
 #[test]
 fn skipping_or_counting_what_extract_if_picks_gives_the_error_of_a_damaged_leaf() -> Result<()> {
-    let folder = tempfile::tempdir().unwrap();
+    let folder = Folder::new();
     let mut txn = damaged(folder.path())?.begin_write()?;
     let mut table = txn.table_mut(NUMBERS)?;
     let mut picked = table.extract_if(.., |key, _| key > MIDDLE)?;
@@ -122,7 +121,7 @@ fn skipping_or_counting_what_extract_if_picks_gives_the_error_of_a_damaged_leaf(
 
 #[test]
 fn wherever_a_skip_ends_it_gives_the_right_entry_or_an_error() -> Result<()> {
-    let folder = tempfile::tempdir().unwrap();
+    let folder = Folder::new();
     let txn = damaged(folder.path())?.begin_read()?;
     let table = txn.table(NUMBERS)?;
     let sound = table.iter()?.take_while(Result::is_ok).count();
@@ -140,8 +139,8 @@ fn wherever_a_skip_ends_it_gives_the_right_entry_or_an_error() -> Result<()> {
 
 #[test]
 fn a_damaged_large_value_is_an_error_only_for_a_skip_that_reads_it() -> Result<()> {
-    let folder = tempfile::tempdir().unwrap();
-    let path = folder.path().join("large.garland");
+    let folder = Folder::new();
+    let path = folder.file("large.garland");
     let db = Database::open(&path)?;
     let mut txn = db.begin_write()?;
     for key in 0..5 {
@@ -176,8 +175,8 @@ macro_rules! assert_positions {
 
 #[test]
 fn on_a_sound_file_every_iterator_skips_and_counts_exactly() -> Result<()> {
-    let folder = tempfile::tempdir().unwrap();
-    let txn = create(&folder.path().join("sound.garland"))?.begin_read()?;
+    let folder = Folder::new();
+    let txn = create(&folder.file("sound.garland"))?.begin_read()?;
     let table = txn.table(NUMBERS)?;
     assert_positions!(table.iter()?, |(key, _)| key);
     assert_positions!(table.iter()?.keys(), |key| key);

@@ -3,8 +3,7 @@
 use std::io::{self, Read};
 
 use garland::{Compressed, Error, Json, Raw, Result, TableDef, Value};
-
-use crate::support::{Store, assert_refused};
+use testkit::fixtures::{Store, assert_refused};
 
 /// Longer than what is decoded whole, and than one piece of a stream.
 const LONG: usize = (2 << 20) + 8;

@@ -5,8 +5,7 @@ use std::iter::FusedIterator;
 use std::ops::Bound::{Excluded, Included};
 
 use garland::{Cursor, Range, ReadTransaction, Result, Table, TableDef};
-
-use crate::support::{NUMBERS, Store, assert_holds, commit, in_every_state, value};
+use testkit::fixtures::{NUMBERS, Store, assert_holds, commit, in_every_state, value};
 
 const SCORES: TableDef<&str, u64> = TableDef::new("scores");
 

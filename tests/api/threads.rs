@@ -6,8 +6,7 @@ use std::thread;
 
 use garland::sim::Disk;
 use garland::{Database, ReadTransaction, Result, TableDef};
-
-use crate::support::{NUMBERS, Store, assert_committed, assert_holds, commit, fill};
+use testkit::fixtures::{NUMBERS, Store, assert_committed, assert_holds, commit, fill};
 
 const BALANCES: TableDef<u64, i64> = TableDef::new("balances");
 const COUNTERS: TableDef<&str, u64> = TableDef::new("counters");

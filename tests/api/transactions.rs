@@ -5,9 +5,8 @@ use std::thread;
 
 use garland::sim::Disk;
 use garland::{Database, Error, Result, TableDef, WriteTransaction};
-
-use crate::support::{
-    NUMBERS, Numbers, Store, assert_committed, assert_holds, assert_refused, commit, fill,
+use testkit::fixtures::{
+    Folder, NUMBERS, Numbers, Store, assert_committed, assert_holds, assert_refused, commit, fill,
 };
 
 const A: Numbers = TableDef::new("a");
@@ -203,8 +202,8 @@ fn a_write_transaction_commits_on_another_thread_after_its_database_is_dropped()
     let options = Database::options().buffer_size(64 << 10);
     for count in [10, 5000] {
         for end in [WriteTransaction::commit, WriteTransaction::commit_unsynced] {
-            let folder = tempfile::tempdir().unwrap();
-            let path = folder.path().join("moved.garland");
+            let folder = Folder::new();
+            let path = folder.file("moved.garland");
             let mut txn = options.open(&path)?.begin_write()?;
             fill(&mut txn, NUMBERS, 0..count)?;
             assert_refused!(options.open(&path), Error::Locked { .. });

@@ -4,8 +4,7 @@ use std::borrow::Cow;
 use std::error::Error as _;
 
 use garland::{Error, Field, Key, Raw, Result, TableDef, TableInfo, Value, WriteTransaction};
-
-use crate::support::{Store, assert_refused};
+use testkit::fixtures::{Store, assert_refused};
 
 /// Whether the table `name` opens under these types. Reading and writing must agree.
 fn opens<K: Key, V: Value>(txn: &mut WriteTransaction, name: &str) -> bool {

@@ -9,12 +9,12 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::thread;
 
 use garland::sim::Fault;
-
-use crate::oracle::{
+use testkit::oracle::{
     Action, Again, Crash, Crasher, FAULTS, Home, Point, Script, Session, Step, Tally, Verdict,
 };
+use testkit::oracle::{Plan, Workload};
+
 use crate::situations::{REQUIRED, Watcher, note_refusals};
-use crate::workload::{Plan, Workload};
 
 const QUICK_STATES: u64 = 30_000;
 /// How many steps are played and crashed after the one that met a fault.

@@ -1,8 +1,5 @@
 //! The engine against its model: random scripts, crashes at every I/O call, and real kills.
 
-#[path = "../oracle/mod.rs"]
-mod oracle;
-
 mod campaign;
 mod commits;
 mod properties;
@@ -10,4 +7,3 @@ mod regressions;
 mod sigkill;
 mod situations;
 mod traces;
-mod workload;

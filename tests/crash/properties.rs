@@ -3,9 +3,10 @@
 use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed, TestRunner};
+use testkit::fixtures::Folder;
+use testkit::oracle::patches::{self, patching, prepare_for_patches};
+use testkit::oracle::{Home, Mix, Promise, Script, Session, Setup, Step, Tally};
 
-use crate::oracle::patches::{self, patching, prepare_for_patches};
-use crate::oracle::{Home, Mix, Promise, Script, Session, Setup, Step, Tally};
 use crate::situations::Watcher;
 
 #[derive(Clone, Copy)]
@@ -35,10 +36,10 @@ fn holds(page_size: usize, place: Place, cases: u32, most_steps: usize) {
     });
     let scripts = (setups, vec(steps, ..most_steps));
     let outcome = TestRunner::new(config).run(&scripts, |(setup, steps)| {
-        let folder = tempfile::tempdir()?;
+        let folder = Folder::new();
         let home = match place {
             Place::Simulated(_) => Home::Simulated(garland::sim::Disk::new(setup.flavour.into())),
-            Place::File => Home::File(folder.path().join("model.garland")),
+            Place::File => Home::File(folder.file("model.garland")),
             Place::Memory => Home::Memory,
         };
         let mut session = Session::new(home, setup, Promise::default());

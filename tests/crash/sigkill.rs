@@ -4,20 +4,16 @@
 //! plays the same steps on a simulated copy to learn what the child had promised by then.
 
 use std::error::Error;
-use std::io::{BufRead, BufReader, Read, Write};
+use std::io::Read;
 use std::path::{Path, PathBuf};
-use std::process::{Command, Stdio};
-use std::{env, fs, io};
+use std::{fs, io};
 
 use fastrand::Rng;
 use garland::sim::Disk;
+use testkit::child::{Child, say, task};
+use testkit::fixtures::Folder;
+use testkit::oracle::{Action, Home, Mix, Model, Promise, Script, Session, Setup, Verdict};
 
-use crate::oracle::{Action, Home, Mix, Model, Promise, Script, Session, Setup, Verdict};
-
-const TEST: &str = "sigkill::a_killed_process_loses_no_acknowledged_commit";
-const CHILD_FILE: &str = "GARLAND_KILLED_FILE";
-const CHILD_ROUND: &str = "GARLAND_KILLED_ROUND";
-const STEP_PREFIX: &str = "playing step ";
 /// A process is slow to start under Wine.
 const ROUNDS: u64 = if cfg!(windows) { 30 } else { 100 };
 /// Each child goes on with the file that the one before it left.
@@ -38,8 +34,7 @@ fn be_the_child(path: PathBuf, round: u64) -> Verdict {
     let found = Promise::default().read(&setup.options().open(&path)?)?;
     let mut session = Session::new(Home::File(path), setup, Promise::exactly(found));
     for (index, step) in steps.into_iter().enumerate() {
-        let line = format!("\n{STEP_PREFIX}{index}\n");
-        io::stdout().write_all(line.as_bytes()).unwrap();
+        say(index);
         session.play(step)?;
     }
     // It waits for its kill with the file still open, and ends by itself only if the parent does.
@@ -49,20 +44,13 @@ fn be_the_child(path: PathBuf, round: u64) -> Verdict {
 
 /// Kills a child once it has begun step `target`. Gives the last step that it began.
 fn kill_child(path: &Path, round: u64, target: usize) -> Result<usize, Box<dyn Error>> {
-    let mut child = Command::new(env::current_exe()?)
-        .args(["--exact", TEST, "--nocapture"])
-        .env(CHILD_FILE, path)
-        .env(CHILD_ROUND, round.to_string())
-        .stdin(Stdio::piped())
-        .stdout(Stdio::piped())
-        .spawn()?;
+    let mut child = Child::start(path)?;
+    child.send(round)?;
     let mut last = None;
-    for line in BufReader::new(child.stdout.take().unwrap()).lines() {
-        if let Some(index) = line?.strip_prefix(STEP_PREFIX) {
-            last = Some(index.parse()?);
-            if last == Some(target) {
-                child.kill()?;
-            }
+    while let Some(index) = child.hear()? {
+        last = Some(index.parse()?);
+        if last == Some(target) {
+            child.kill()?;
         }
     }
     let status = child.wait()?;
@@ -91,11 +79,12 @@ fn promise_at(script: &Script, last: usize, file: Vec<u8>, start: Model) -> Verd
 
 #[test]
 fn a_killed_process_loses_no_acknowledged_commit() -> Result<(), Box<dyn Error>> {
-    if let Some(path) = env::var_os(CHILD_FILE) {
-        let played = be_the_child(path.into(), env::var(CHILD_ROUND)?.parse()?);
+    if let Some(path) = task() {
+        let round = io::stdin().lines().next().ok_or("no round")??;
+        let played = be_the_child(path.into(), round.parse()?);
         return Ok(played.map_err(|failure| failure.to_string())?);
     }
-    let folder = tempfile::tempdir()?;
+    let folder = Folder::new();
     let (mut model, mut wals_replayed) = (Model::default(), 0);
     for round in 0..ROUNDS {
         let path = folder.path().join((round / ROUNDS_PER_FILE).to_string());

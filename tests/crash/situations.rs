@@ -2,9 +2,8 @@
 
 use garland::Stats;
 use garland::inspect::{self, Deltas};
-
-use crate::oracle::lookalikes::wal_offset;
-use crate::oracle::{Action, Model, Session, Situation, Step, Tally, Verdict};
+use testkit::oracle::lookalikes::wal_offset;
+use testkit::oracle::{Action, Model, Session, Situation, Step, Tally, Verdict};
 
 /// A campaign that misses one of these has not shown what it claims to.
 pub const REQUIRED: &[Situation] = &[

@@ -6,10 +6,9 @@
 use std::hash::Hasher;
 use std::sync::{Arc, Mutex};
 
+use testkit::oracle::Session;
+use testkit::oracle::Workload;
 use twox_hash::XxHash3_64;
-
-use crate::oracle::Session;
-use crate::workload::Workload;
 
 /// The number of I/O calls that the workload of `seed` makes, and a digest of them and their errors.
 fn trace(seed: u64) -> (u64, u64) {

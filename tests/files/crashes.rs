@@ -5,11 +5,11 @@ use std::collections::BTreeSet;
 
 use garland::Database;
 use garland::sim::{CrashPoint, Disk};
-
-use crate::kit::reader::{HEADER_COPIES, header_rank, survey};
-use crate::numbers::{
-    Model, batch, checked, file_bytes, found_on, paged, put, remove, stage, with,
+use testkit::fixtures::{
+    Batch, batch, checked, commit_batch, file_bytes, found_on, paged, remove_existing, stage_batch,
+    with,
 };
+use testkit::format::reader::{HEADER_COPIES, header_rank, survey};
 
 /// The disk after each I/O call of `work`.
 fn points_of(disk: &Disk, work: impl FnOnce()) -> Vec<CrashPoint> {
@@ -31,10 +31,10 @@ fn crashes(points: &[CrashPoint], cuts: u64) -> impl Iterator<Item = Disk> {
 /// Each crashed disk then goes to `look`, with what it holds.
 fn crash_throughout(
     disk: &Disk,
-    [before, after]: [&Model; 2],
+    [before, after]: [&Batch; 2],
     cuts: u64,
     work: impl FnOnce(),
-    mut look: impl FnMut(&Disk, &Model),
+    mut look: impl FnMut(&Disk, &Batch),
 ) {
     let points = points_of(disk, work);
     for crashed in crashes(&points, cuts) {
@@ -58,10 +58,10 @@ fn len(disk: &Disk) -> u64 {
 }
 
 /// A commit on a disk that has crashed must survive the next crash.
-fn assert_goes_on(disk: &Disk, found: &Model) {
+fn assert_goes_on(disk: &Disk, found: &Batch) {
     let db = disk.open(Database::options()).unwrap();
     let more = batch(9000..9003, 9, 700);
-    put(&db, &more).unwrap();
+    commit_batch(&db, &more).unwrap();
     disk.power_cut();
     assert!(found_on(disk) == with(found, &more));
 }
@@ -78,10 +78,10 @@ fn a_crash_while_the_file_grows_keeps_the_last_durable_commit() {
     for (index, (buffer_size, more)) in growths.into_iter().enumerate() {
         let (disk, before) = (Disk::new(1), batch(0..20, 0, 100));
         let db = disk.open(paged(512).buffer_size(buffer_size)).unwrap();
-        put(&db, &before).unwrap();
-        let (old_len, after) = (file_bytes(&db), with(&before, &more));
+        commit_batch(&db, &before).unwrap();
+        let (old_len, after) = (file_bytes(&db).unwrap(), with(&before, &more));
         let mut seen = BTreeSet::new();
-        let look = |crashed: &Disk, found: &Model| {
+        let look = |crashed: &Disk, found: &Batch| {
             seen.insert((len(crashed) > old_len, *found == after));
             assert_goes_on(crashed, found);
         };
@@ -89,7 +89,7 @@ fn a_crash_while_the_file_grows_keeps_the_last_durable_commit() {
             &disk,
             [&before, &after],
             12,
-            || put(&db, &more).unwrap(),
+            || commit_batch(&db, &more).unwrap(),
             look,
         );
         assert!(
@@ -105,9 +105,9 @@ fn a_crash_while_the_file_grows_keeps_the_last_durable_commit() {
 fn a_crash_while_the_file_shrinks_keeps_the_last_durable_commit() {
     let disk = Disk::new(1);
     let db = disk.open(paged(512)).unwrap();
-    put(&db, &batch(0..600, 0, 100)).unwrap();
-    remove(&db, 0..570).unwrap();
-    let (old_len, kept) = (file_bytes(&db), batch(570..600, 0, 100));
+    commit_batch(&db, &batch(0..600, 0, 100)).unwrap();
+    remove_existing(&db, 0..570).unwrap();
+    let (old_len, kept) = (file_bytes(&db).unwrap(), batch(570..600, 0, 100));
     crash_throughout(
         &disk,
         [&kept, &kept],
@@ -115,7 +115,7 @@ fn a_crash_while_the_file_shrinks_keeps_the_last_durable_commit() {
         || db.compact().unwrap(),
         assert_goes_on,
     );
-    assert!(file_bytes(&db) < old_len / 2);
+    assert!(file_bytes(&db).unwrap() < old_len / 2);
 }
 
 #[test]
@@ -125,12 +125,14 @@ fn crashes_in_the_header_writes_and_in_the_next_writers_first_commit_lose_nothin
         let (disk, before) = (Disk::new(1), batch(0..40, 0, 100));
         let options = paged(512).buffer_size(buffer_size);
         let db = disk.open(options).unwrap();
-        put(&db, &before).unwrap();
+        commit_batch(&db, &before).unwrap();
         let changes = batch(0..count, 1, 100);
         let after = with(&before, &changes);
         let generation = db.stats().unwrap().generation;
         let points = points_of(&disk, || {
-            put(&db, &changes).and_then(|()| db.checkpoint()).unwrap()
+            commit_batch(&db, &changes)
+                .and_then(|()| db.checkpoint())
+                .unwrap()
         });
 
         let mut states = BTreeSet::new();
@@ -153,7 +155,7 @@ fn crashes_in_the_header_writes_and_in_the_next_writers_first_commit_lose_nothin
 
             // This overwrites every leaf, and so reuses whatever is thought to be free.
             let next = batch(0..40, 2, 100);
-            let first_commit = || put(&crashed.open(options).unwrap(), &next).unwrap();
+            let first_commit = || commit_batch(&crashed.open(options).unwrap(), &next).unwrap();
             for again in crashes(&points_of(&crashed, first_commit), 1) {
                 let now = found_on(&again);
                 assert!(now == found || now == next || at_risk && now == before);
@@ -172,10 +174,15 @@ fn a_record_that_outlived_the_one_before_it_is_never_replayed() {
     for (records, lost) in [(2, 0), (4, 0), (4, 2)] {
         let (disk, mut kept) = (Disk::new(1), batch(0..10, 0, 100));
         let db = disk.open(Database::options()).unwrap();
-        put(&db, &kept).and_then(|()| db.checkpoint()).unwrap();
+        commit_batch(&db, &kept)
+            .and_then(|()| db.checkpoint())
+            .unwrap();
         for record in 0..records {
             let changes = batch([100 + record as u64], 1, 100);
-            stage(&db, &changes).unwrap().commit_unsynced().unwrap();
+            stage_batch(&db, &changes)
+                .unwrap()
+                .commit_unsynced()
+                .unwrap();
             kept.extend(changes.into_iter().filter(|_| record < lost));
         }
         let mut bytes = disk.contents().unwrap();
@@ -194,7 +201,7 @@ fn a_record_that_outlived_the_one_before_it_is_never_replayed() {
                 &disk,
                 [&kept, &after],
                 8,
-                || put(&db, &changes).unwrap(),
+                || commit_batch(&db, &changes).unwrap(),
                 |_, _| {},
             );
             kept = after;

@@ -13,12 +13,10 @@ use std::path::Path;
 
 use fastrand::Rng;
 use garland::{Database, Error, ReadTransaction, Result};
-
-use crate::kit::contents::{Contents, Table, raw};
-use crate::kit::reader::{FRAME_BYTES, HEADER_AREA_BYTES, HEADER_BYTES, HEADER_COPIES};
-use crate::kit::sample::{ENDINGS, Ending, Sample};
-use crate::kit::scratch;
-use crate::supervisor::{announce, seeds, supervise};
+use testkit::child::{announce, supervise};
+use testkit::fixtures::{Contents, Folder, Table, raw, seeds};
+use testkit::format::reader::{FRAME_BYTES, HEADER_AREA_BYTES, HEADER_BYTES, HEADER_COPIES};
+use testkit::format::sample::{ENDINGS, Ending, Sample};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Accident {
@@ -251,7 +249,7 @@ fn assert_outcome(path: &Path, sample: &Sample, bytes: &[u8]) -> Outcome {
     match outcome {
         Outcome::NothingLeft => {
             let refused = Database::options().create(false).open(path).unwrap_err();
-            assert!(crate::numbers::is_unfinished(&refused), "{refused}");
+            assert!(testkit::fixtures::is_unfinished(&refused), "{refused}");
             judge.read(&Database::open(path).unwrap(), &Contents::new());
         }
         _ => assert_eq!(
@@ -282,7 +280,7 @@ fn sample(number: u64) -> (Ending, Sample) {
 #[test]
 fn single_damages_give_the_right_data_or_an_error() {
     supervise(|| {
-        let (folder, seeds) = (scratch(), seeds("DAMAGE", 1500));
+        let (folder, seeds) = (Folder::in_memory(), seeds("DAMAGE", 1500));
         let mut current = sample(seeds.start / DAMAGES_PER_SAMPLE);
         let mut counts = BTreeMap::<_, [u64; 4]>::new();
         for seed in seeds.clone() {
@@ -292,7 +290,7 @@ fn single_damages_give_the_right_data_or_an_error() {
             }
             let (ending, sample) = &current;
             let (accident, bytes) = strike(sample, &mut Rng::with_seed(seed));
-            let outcome = assert_outcome(&folder.path().join("db"), sample, &bytes);
+            let outcome = assert_outcome(&folder.file("db"), sample, &bytes);
             let file = match ending {
                 Ending::Closed => "closed",
                 Ending::Patched => "patched",
@@ -328,13 +326,13 @@ fn single_damages_give_the_right_data_or_an_error() {
 #[test]
 fn each_zeroed_page_and_each_cut_gives_the_right_data_or_an_error() {
     supervise(|| {
-        let folder = scratch();
+        let folder = Folder::in_memory();
         for (page_size, ending) in [
             (512, Ending::Closed),
             (4096, Ending::Killed),
             (512, Ending::Patched),
         ] {
-            let (path, sample) = (folder.path().join("db"), Sample::new(7, page_size, ending));
+            let (path, sample) = (folder.file("db"), Sample::new(7, page_size, ending));
             for start in (0..sample.bytes.len()).step_by(page_size) {
                 announce(format_args!("offset {start} at page size {page_size}"));
                 let mut bytes = sample.bytes.clone();
@@ -350,7 +348,7 @@ fn each_zeroed_page_and_each_cut_gives_the_right_data_or_an_error() {
 
 #[test]
 fn a_flipped_bit_in_a_wal_of_durable_commits_is_reported_unless_it_is_in_the_last() {
-    let (folder, sample) = (scratch(), Sample::new(7, 512, Ending::Killed));
+    let (folder, sample) = (Folder::in_memory(), Sample::new(7, 512, Ending::Killed));
     let records = &sample.survey.records;
     assert!(records.len() > 5);
     for (index, record) in records.iter().enumerate() {
@@ -363,10 +361,7 @@ fn a_flipped_bit_in_a_wal_of_durable_commits_is_reported_unless_it_is_in_the_las
             } else {
                 Outcome::EarlierCommit
             };
-            assert_eq!(
-                assert_outcome(&folder.path().join("db"), &sample, &bytes),
-                due
-            );
+            assert_eq!(assert_outcome(&folder.file("db"), &sample, &bytes), due);
         }
     }
 }
@@ -374,7 +369,7 @@ fn a_flipped_bit_in_a_wal_of_durable_commits_is_reported_unless_it_is_in_the_las
 #[test]
 #[should_panic(expected = "a wrong answer")]
 fn the_campaign_notices_a_wrong_answer() {
-    let (folder, sample) = (scratch(), Sample::new(7, 512, Ending::Closed));
+    let (folder, sample) = (Folder::in_memory(), Sample::new(7, 512, Ending::Closed));
     let (key, value) = sample.contents(0)["renamed"]
         .entries
         .iter()
@@ -387,6 +382,6 @@ fn the_campaign_notices_a_wrong_answer() {
             bytes[at + key.len()] ^= 1;
         }
     }
-    crate::kit::seal::seal(&mut bytes, crate::kit::seal::Mend::Nothing);
-    assert_outcome(&folder.path().join("db"), &sample, &bytes);
+    testkit::format::seal::seal(&mut bytes, testkit::format::seal::Mend::Nothing);
+    assert_outcome(&folder.file("db"), &sample, &bytes);
 }

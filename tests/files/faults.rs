@@ -2,17 +2,16 @@
 
 use garland::sim::{Disk, Fault};
 use garland::{Database, Error, Options, Result};
-
-use crate::kit::scratch;
-use crate::numbers::{
-    Model, NUMBERS, batch, checked, file_bytes, found_on, paged, put, remove, stage, with,
+use testkit::fixtures::{
+    Batch, Folder, NUMBERS, batch, checked, commit_batch, file_bytes, found_on, paged,
+    remove_existing, stage_batch, with,
 };
 
 /// Commits values of `len` bytes, from `key` on, until one is refused. Gives the `Full`'s limit.
-fn fill(db: &Database, model: &mut Model, key: u64, len: usize) -> Option<u64> {
+fn fill(db: &Database, model: &mut Batch, key: u64, len: usize) -> Option<u64> {
     for key in key..key + 100_000 {
         let one = batch([key], 0, len);
-        match put(db, &one) {
+        match commit_batch(db, &one) {
             Ok(()) => model.extend(one),
             Err(Error::Full { limit, .. }) => return limit,
             Err(error) => panic!("{error}"),
@@ -23,7 +22,7 @@ fn fill(db: &Database, model: &mut Model, key: u64, len: usize) -> Option<u64> {
 
 /// Fills the database to the brim, reopens it, removes half, and fills it again.
 fn fill_and_recover(open: impl Fn() -> Database, limit: Option<u64>, bytes: u64, len: usize) {
-    let (db, mut model) = (open(), Model::new());
+    let (db, mut model) = (open(), Batch::new());
     assert_eq!(fill(&db, &mut model, 0, len), limit);
     let count = model.len() as u64;
     let room = bytes - db.stats().unwrap().log_bytes;
@@ -38,9 +37,12 @@ fn fill_and_recover(open: impl Fn() -> Database, limit: Option<u64>, bytes: u64,
     let db = open();
     assert!(checked(&db) == model);
     let too_much = batch(5 << 20..(5 << 20) + 4, 0, 64 << 10);
-    assert!(matches!(put(&db, &too_much), Err(Error::Full { .. })));
+    assert!(matches!(
+        commit_batch(&db, &too_much),
+        Err(Error::Full { .. })
+    ));
     for key in (0..count).step_by(2) {
-        remove(&db, [key]).unwrap();
+        remove_existing(&db, [key]).unwrap();
         model.remove(&key);
     }
     // Half the leaves go as well, since new keys at the end cannot use gaps in old ones.
@@ -59,7 +61,7 @@ fn fill_and_recover(open: impl Fn() -> Database, limit: Option<u64>, bytes: u64,
         refilled >= count * 9 / 20,
         "{refilled} of {count} values of {len} fit again"
     );
-    assert!(file_bytes(&db) <= bytes);
+    assert!(file_bytes(&db).unwrap() <= bytes);
     drop(db);
     assert!(checked(&open()) == model);
 }
@@ -78,13 +80,8 @@ fn fillings() -> [(u64, usize, Options); 5] {
 #[test]
 fn a_file_at_its_max_size_refuses_more_and_recovers_by_removals() {
     for (bytes, len, options) in fillings() {
-        let folder = scratch();
-        let open = || {
-            options
-                .max_size(bytes)
-                .open(folder.path().join("db"))
-                .unwrap()
-        };
+        let folder = Folder::in_memory();
+        let open = || options.max_size(bytes).open(folder.file("db")).unwrap();
         fill_and_recover(open, Some(bytes), bytes, len);
     }
 }
@@ -101,7 +98,7 @@ fn a_file_on_a_full_disk_refuses_more_and_recovers_by_removals() {
 #[test]
 fn a_crash_on_a_disk_of_any_size_that_is_full_loses_nothing_and_wedges_nothing() {
     for (seed, capacity) in (0..).zip((20_000..200_000).step_by(3700)) {
-        let (disk, mut model) = (Disk::new(seed), Model::new());
+        let (disk, mut model) = (Disk::new(seed), Batch::new());
         disk.set_capacity(capacity);
         let db = disk.open(paged(512)).unwrap();
         fill(&db, &mut model, 0, [100, 700, 3000][seed as usize % 3]);
@@ -111,10 +108,10 @@ fn a_crash_on_a_disk_of_any_size_that_is_full_loses_nothing_and_wedges_nothing()
         assert!(checked(&db) == model);
         db.checkpoint().unwrap();
         let (first, _) = model.pop_first().unwrap();
-        remove(&db, [first]).unwrap();
+        remove_existing(&db, [first]).unwrap();
         disk.set_capacity(u64::MAX);
         let more = batch(1000..1010, 0, 64 << 10);
-        put(&db, &more).unwrap();
+        commit_batch(&db, &more).unwrap();
         disk.power_cut();
         assert!(
             found_on(&disk) == with(&model, &more),
@@ -128,7 +125,7 @@ fn a_disk_too_small_to_create_on_works_once_it_has_room() {
     for capacity in [0, 512, 5000, 9000, 13_000] {
         let disk = Disk::new(1);
         disk.set_capacity(capacity);
-        let attempt = || put(&disk.open(Database::options())?, &batch(0..3, 0, 100));
+        let attempt = || commit_batch(&disk.open(Database::options())?, &batch(0..3, 0, 100));
         assert!(matches!(attempt(), Err(Error::Full { limit: None, .. })));
         disk.set_capacity(u64::MAX);
         attempt().unwrap();
@@ -141,7 +138,7 @@ struct Route {
     buffer_size: usize,
     /// Whether B is the first commit of a writer that finds a WAL.
     after_kill: bool,
-    b: Model,
+    b: Batch,
 }
 
 fn routes() -> [Route; 6] {
@@ -166,8 +163,8 @@ fn fail_during_b(route: &Route, fault: Fault, nth: u64, seed: u64) -> bool {
     let (disk, options) = (Disk::new(seed), paged(512).buffer_size(route.buffer_size));
     let (a, c) = (batch(0..20, 0, 100), batch(1000..1005, 2, 100));
     let mut db = disk.open(options).unwrap();
-    put(&db, &batch(0..18, 0, 100))
-        .and_then(|()| put(&db, &batch(18..20, 0, 100)))
+    commit_batch(&db, &batch(0..18, 0, 100))
+        .and_then(|()| commit_batch(&db, &batch(18..20, 0, 100)))
         .unwrap();
     if route.after_kill {
         disk.kill();
@@ -175,12 +172,12 @@ fn fail_during_b(route: &Route, fault: Fault, nth: u64, seed: u64) -> bool {
     }
     let case = format!("{fault:?} {nth}, seed {seed}");
     disk.fail(fault, nth);
-    let b_result = put(&db, &route.b);
+    let b_result = commit_batch(&db, &route.b);
     let seen = checked(&db);
     let with_b = with(&a, &route.b);
     assert!(seen == with_b || seen == a && b_result.is_err(), "{case}");
 
-    let c_result = stage(&db, &c).and_then(|txn| txn.commit());
+    let c_result = stage_batch(&db, &c).and_then(|txn| txn.commit());
     let closed = db.close();
     let results = [&b_result, &c_result, &closed];
     for error in results
@@ -198,7 +195,7 @@ fn fail_during_b(route: &Route, fault: Fault, nth: u64, seed: u64) -> bool {
         "{case}"
     );
 
-    let is_allowed = |found: &Model| {
+    let is_allowed = |found: &Batch| {
         let bases = [Some(&with_b), b_result.is_err().then_some(&a)];
         bases.into_iter().flatten().any(|base| match c_result {
             Ok(()) => *found == with(base, &c) && *base == seen,
@@ -215,7 +212,7 @@ fn fail_during_b(route: &Route, fault: Fault, nth: u64, seed: u64) -> bool {
     let db = disk.open(options).unwrap();
     let (found, d) = (checked(&db), batch([2000], 3, 100));
     assert!(is_allowed(&found), "{case}");
-    put(&db, &d).unwrap();
+    commit_batch(&db, &d).unwrap();
     disk.power_cut();
     assert!(found_on(&disk) == with(&found, &d), "{case}");
     results.into_iter().any(Result::is_err)
@@ -247,13 +244,13 @@ fn a_failure_to_map_the_grown_file_fails_that_commit_alone() {
         let (disk, mut model) = (Disk::new(1), batch(0..10, 0, 100));
         let options = Database::options().buffer_size(buffer_size);
         let db = disk.open(options).unwrap();
-        put(&db, &model).unwrap();
+        commit_batch(&db, &model).unwrap();
         let reader = db.begin_read().unwrap();
 
         disk.fail(Fault::Map, 0);
         let grow = |key| {
             let one = batch([key], 0, len);
-            put(&db, &one).map(|()| model.extend(one))
+            commit_batch(&db, &one).map(|()| model.extend(one))
         };
         let error = (10..2000)
             .try_for_each(grow)
@@ -273,7 +270,7 @@ fn a_failure_to_map_the_grown_file_fails_that_commit_alone() {
         db.close().unwrap();
 
         let (db, more) = (disk.open(options).unwrap(), batch(5000..5010, 0, 100_000));
-        put(&db, &more).unwrap();
+        commit_batch(&db, &more).unwrap();
         assert!(checked(&db) == with(&model, &more));
     }
 }
@@ -281,7 +278,7 @@ fn a_failure_to_map_the_grown_file_fails_that_commit_alone() {
 #[test]
 fn a_failure_to_map_at_opening_frees_the_lock() {
     let disk = Disk::new(1);
-    put(
+    commit_batch(
         &disk.open(Database::options()).unwrap(),
         &batch(0..10, 0, 100),
     )

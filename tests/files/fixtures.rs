@@ -7,10 +7,8 @@ use std::io::Cursor;
 
 use garland::sim::Disk;
 use garland::{Database, MultimapDef, Raw, Result, TableDef, TableInfo};
-
-use crate::kit::contents::{contents, raw};
-use crate::kit::reader::{EXTENT, survey};
-use crate::kit::scratch;
+use testkit::fixtures::{Folder, raw, seen_in};
+use testkit::format::reader::{EXTENT, survey};
 
 const CLOSED: &[u8] = include_bytes!("../format/closed.garland");
 const WITH_WAL: &[u8] = include_bytes!("../format/with-log.garland");
@@ -93,12 +91,12 @@ fn assert_contents(db: &Database) -> Result<()> {
 #[test]
 fn files_of_format_1_can_be_read_and_written_to() -> Result<()> {
     for file in [CLOSED, WITH_WAL] {
-        let folder = scratch();
-        let path = folder.path().join("copy");
+        let folder = Folder::in_memory();
+        let path = folder.file("copy");
         fs::write(&path, file).unwrap();
         let reader = Database::options().read_only(true).open(&path)?;
         assert_contents(&reader)?;
-        assert!(contents(&reader)? == survey(file).contents);
+        assert!(seen_in(&reader)? == survey(file).contents);
 
         let db = Database::open(&path)?;
         let mut txn = db.begin_write()?;
@@ -117,8 +115,8 @@ fn files_of_format_1_can_be_read_and_written_to() -> Result<()> {
 #[test]
 fn files_of_format_1_can_be_salvaged_whole() -> Result<()> {
     for file in [CLOSED, WITH_WAL] {
-        let folder = scratch();
-        let (path, copy) = (folder.path().join("source"), folder.path().join("copy"));
+        let folder = Folder::in_memory();
+        let (path, copy) = (folder.file("source"), folder.file("copy"));
         fs::write(&path, file).unwrap();
         assert!(Database::salvage(&path, &copy)?.is_complete());
         assert_contents(&Database::open(&copy)?)?;
@@ -171,12 +169,12 @@ fn a_file_with_a_journal_can_be_read_salvaged_and_written_to() -> Result<()> {
         found.journal_pages.len() > 2 && found.delta_kinds.len() >= 3 && found.records.len() > 1
     );
 
-    let folder = scratch();
-    let (path, copy) = (folder.path().join("source"), folder.path().join("copy"));
+    let folder = Folder::in_memory();
+    let (path, copy) = (folder.file("source"), folder.file("copy"));
     fs::write(&path, WITH_JOURNAL).unwrap();
     assert!(Database::salvage(&path, &copy)?.is_complete());
     let follow = |path| Database::options().read_only(true).open(path);
-    assert!(contents(&follow(&path)?)? == found.contents);
+    assert!(seen_in(&follow(&path)?)? == found.contents);
     for round in 0..2 {
         for db in [follow(&path)?, follow(&copy)?] {
             let txn = db.begin_read()?;
@@ -210,7 +208,7 @@ fn a_killed_writers_blind_inserts_are_in_its_journal_and_its_wal() -> Result<()>
         let entries = txn.table(STOCK)?.iter()?;
         let entries = entries.map(|entry| entry.map(|(key, value)| (key, value.to_vec())));
         assert_eq!(entries.collect::<Result<BTreeMap<_, _>>>()?, truth);
-        assert!(contents(&db)? == found.contents);
+        assert!(seen_in(&db)? == found.contents);
         db.check()?;
         db.close()?;
     }
@@ -242,7 +240,7 @@ fn a_file_with_named_snapshots_can_be_read_and_restored() -> Result<()> {
     for (rounds, (name, named)) in [1, 3].into_iter().zip(found.named) {
         assert_rounds(&db.snapshot(&name)?, rounds)?;
         db.restore_snapshot(&name)?;
-        assert!(contents(&db)? == named.contents);
+        assert!(seen_in(&db)? == named.contents);
         db.check()?;
     }
     Ok(())

@@ -6,22 +6,21 @@ use std::collections::BTreeMap;
 use fastrand::Rng;
 use garland::sim::Disk;
 use garland::{Database, Error, Result};
-
-use crate::kit::contents::{contents, raw};
-use crate::kit::exercise::{Verdict, exercise};
-use crate::kit::forge::{EDIT_BYTES, forge};
-use crate::kit::increments::{self, forge_and_restore};
-use crate::kit::reader::{HEADER_AREA_BYTES, HEADER_COPIES, survey};
-use crate::kit::sample::{Ending, Sample};
-use crate::kit::seal::{Mend, seal};
-use crate::kit::{number, scratch, set_number};
-use crate::supervisor::{announce, seeds, supervise};
+use testkit::child::{announce, supervise};
+use testkit::fixtures::{Folder, raw, seeds, seen_in};
+use testkit::format::exercise::{Verdict, exercise};
+use testkit::format::forge::{EDIT_BYTES, forge};
+use testkit::format::increments::{self, forge_and_restore};
+use testkit::format::reader::{HEADER_AREA_BYTES, HEADER_COPIES, survey};
+use testkit::format::sample::{Ending, Sample};
+use testkit::format::seal::{Mend, seal};
+use testkit::format::{number, set_number};
 
 /// The body of the fuzz target `open_damaged`. `FORGERY_COUNT` asks for a longer run.
 #[test]
 fn seeded_forgeries_never_crash_or_hang() {
     supervise(|| {
-        let (folder, seeds) = (scratch(), seeds("FORGERY", 600));
+        let (folder, seeds) = (Folder::in_memory(), seeds("FORGERY", 600));
         let mut verdicts = BTreeMap::<_, u64>::new();
         for seed in seeds.clone() {
             announce(format_args!("FORGERY_SEED={seed}"));
@@ -70,7 +69,7 @@ fn forged(sample: &Sample, edits: &[(usize, usize, u64)]) -> Vec<u8> {
 
 /// Scans and lookups must give the right data or `Corrupt`, and `check` must give `Corrupt`.
 fn assert_caught(sample: &Sample, bytes: Vec<u8>) {
-    let verdict = exercise(&bytes, scratch().path());
+    let verdict = exercise(&bytes, Folder::in_memory().path());
     assert_eq!(verdict, Verdict::Damaged("structure"));
     let db = Disk::with_contents(1, bytes)
         .open(Database::options())
@@ -81,7 +80,7 @@ fn assert_caught(sample: &Sample, bytes: Vec<u8>) {
             "{answer:?}"
         );
     };
-    right_or_corrupt(contents(&db).map(|found| found == *sample.contents(0)));
+    right_or_corrupt(seen_in(&db).map(|found| found == *sample.contents(0)));
     let txn = db.begin_read().unwrap();
     for (name, truth) in sample.contents(0) {
         let table = txn.table(raw(name)).unwrap();
@@ -187,7 +186,7 @@ fn leaf_links_that_form_a_ring_or_end_early_are_corrupt() {
 #[test]
 fn header_fields_at_their_limits_never_crash_or_ruin_a_sound_file() {
     supervise(|| {
-        let folder = scratch();
+        let folder = Folder::in_memory();
         for ending in [Ending::Closed, Ending::Killed, Ending::Patched] {
             let sample = Sample::new(1, 512, ending);
             let header = sample.survey.fields["version"][0].start - 8;
@@ -223,7 +222,7 @@ fn appending_to_a_leaf_that_only_claims_to_be_the_last_is_corrupt() -> Result<()
     txn.commit()?;
     let mut bytes = Vec::new();
     db.backup_to(&mut bytes)?;
-    let link = crate::kit::reader::survey(&bytes).fields["next"][1].clone();
+    let link = testkit::format::reader::survey(&bytes).fields["next"][1].clone();
     set_number(&mut bytes[link], 0);
     seal(&mut bytes, Mend::Nothing);
 

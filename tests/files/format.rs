@@ -2,11 +2,10 @@
 
 use garland::sim::Disk;
 use garland::{Database, Key, MultimapDef, Raw, TableDef, Value};
-
-use crate::kit::contents::{Table, contents};
-use crate::kit::reader::survey;
-use crate::kit::sample::{ENDINGS, Ending, Sample};
-use crate::kit::seal::{Mend, seal};
+use testkit::fixtures::{Table, batch, seen_in, stage_batch};
+use testkit::format::reader::survey;
+use testkit::format::sample::{ENDINGS, Ending, Sample};
+use testkit::format::seal::{Mend, seal};
 
 #[test]
 fn a_second_reader_finds_every_commit_at_every_page_size() {
@@ -55,8 +54,8 @@ fn a_second_reader_agrees_with_garland_after_any_crash() {
     let db = disk.open(Database::options()).unwrap();
     disk.record();
     for round in 0..8 {
-        let changes = crate::numbers::batch(round..round + 3, round, 300);
-        crate::numbers::stage(&db, &changes)
+        let changes = batch(round..round + 3, round, 300);
+        stage_batch(&db, &changes)
             .unwrap()
             .commit_unsynced()
             .unwrap();
@@ -65,7 +64,7 @@ fn a_second_reader_agrees_with_garland_after_any_crash() {
     for (index, point) in (0..).zip(disk.take_crash_points()) {
         for crashed in (0..6).map(|cut| point.power_cut(index * 6 + cut)) {
             let db = crashed.open(Database::options().read_only(true)).unwrap();
-            assert!(survey(&crashed.contents().unwrap()).contents == contents(&db).unwrap());
+            assert!(survey(&crashed.contents().unwrap()).contents == seen_in(&db).unwrap());
         }
     }
 }

@@ -1,10 +1,5 @@
 //! The file: its space, its format, and what crashes, failing disks and damage can do to it.
 
-mod kit;
-
-mod numbers;
-mod supervisor;
-
 mod crashes;
 mod damage;
 mod faults;

@@ -8,18 +8,18 @@ use std::{fs, thread};
 use fastrand::Rng;
 use garland::sim::{Disk, Fault};
 use garland::{Damage, Database, Error};
-
-use crate::kit::contents::contents;
-use crate::kit::reader::{HEADER_AREA_BYTES, HEADER_BYTES, HEADER_COPIES};
-use crate::kit::sample::{ENDINGS, Ending, Sample};
-use crate::kit::seal::seal_header;
-use crate::kit::{scratch, set_number};
-use crate::numbers::{batch, checked, found_on, is_unfinished, paged, put};
+use testkit::fixtures::{
+    Folder, batch, checked, commit_batch, found_on, is_unfinished, paged, seen_in,
+};
+use testkit::format::reader::{HEADER_AREA_BYTES, HEADER_BYTES, HEADER_COPIES};
+use testkit::format::sample::{ENDINGS, Ending, Sample};
+use testkit::format::seal::seal_header;
+use testkit::format::set_number;
 
 fn assert_empty_and_working(disk: &Disk) {
     let db = disk.open(Database::options()).unwrap();
     assert!(checked(&db).is_empty());
-    put(&db, &batch(0..3, 0, 100)).unwrap();
+    commit_batch(&db, &batch(0..3, 0, 100)).unwrap();
     disk.power_cut();
     assert_eq!(found_on(disk), batch(0..3, 0, 100));
 }
@@ -72,14 +72,14 @@ fn a_failed_call_during_creation_is_reported_and_the_next_attempt_works() {
 
 #[test]
 fn an_empty_or_zeroed_short_file_becomes_a_database() {
-    let folder = scratch();
-    let path = folder.path().join("db");
+    let folder = Folder::in_memory();
+    let path = folder.file("db");
     for len in [0, 1, 512, 4096, HEADER_AREA_BYTES] {
         fs::write(&path, vec![0; len]).unwrap();
         let followed = Database::options().read_only(true).open(&path);
         assert!(is_unfinished(&followed.unwrap_err()));
         assert_eq!(fs::read(&path).unwrap(), vec![0; len]);
-        put(&Database::open(&path).unwrap(), &batch(0..3, 0, 100)).unwrap();
+        commit_batch(&Database::open(&path).unwrap(), &batch(0..3, 0, 100)).unwrap();
         assert_eq!(
             checked(&Database::open(&path).unwrap()),
             batch(0..3, 0, 100)
@@ -89,13 +89,17 @@ fn an_empty_or_zeroed_short_file_becomes_a_database() {
 
 #[test]
 fn racing_creators_get_the_database_or_locked_and_lose_nothing() {
-    let folder = scratch();
+    let folder = Folder::in_memory();
     for round in 0..100 {
         let (path, start) = (folder.path().join(round.to_string()), Barrier::new(4));
         let create = |key: u64| {
             start.wait();
             match paged(512 << key).open(&path) {
-                Ok(db) => Some(put(&db, &batch([key], 0, 100)).map(|()| key).unwrap()),
+                Ok(db) => Some(
+                    commit_batch(&db, &batch([key], 0, 100))
+                        .map(|()| key)
+                        .unwrap(),
+                ),
                 Err(Error::Locked { .. }) => None,
                 Err(error) => panic!("{error}"),
             }
@@ -125,8 +129,8 @@ fn racing_creators_get_the_database_or_locked_and_lose_nothing() {
 
 #[test]
 fn a_new_database_is_at_most_64_kib_even_after_its_first_commits() {
-    let folder = scratch();
-    let path = folder.path().join("db");
+    let folder = Folder::in_memory();
+    let path = folder.file("db");
     let assert_small = || {
         let len = fs::metadata(&path).unwrap().len();
         assert!(len <= 64 << 10, "{len} bytes");
@@ -134,7 +138,7 @@ fn a_new_database_is_at_most_64_kib_even_after_its_first_commits() {
     Database::open(&path).unwrap().close().unwrap();
     assert_small();
     let db = Database::open(&path).unwrap();
-    put(&db, &batch([1], 0, 100)).unwrap();
+    commit_batch(&db, &batch([1], 0, 100)).unwrap();
     assert_small();
     db.close().unwrap();
     assert_small();
@@ -198,8 +202,8 @@ fn foreign_files_are_refused_and_left_untouched() {
     files.push(b"\x89garland, but then something else".to_vec());
     files.push(b"\x89garlan".to_vec());
 
-    let folder = scratch();
-    let (path, copy) = (folder.path().join("foreign"), folder.path().join("copy"));
+    let folder = Folder::in_memory();
+    let (path, copy) = (folder.file("foreign"), folder.file("copy"));
     for bytes in files {
         assert_refused(&path, &bytes, |error| {
             matches!(error, Error::NotADatabase { .. })
@@ -212,8 +216,8 @@ fn foreign_files_are_refused_and_left_untouched() {
 
 #[test]
 fn a_missing_path_is_named_and_not_created() {
-    let folder = scratch();
-    let (options, path) = (Database::options(), folder.path().join("missing"));
+    let folder = Folder::in_memory();
+    let (options, path) = (Database::options(), folder.file("missing"));
     let attempts = [
         (options.read_only(true), path.clone()),
         (options.read_only(true).create(true), path.clone()),
@@ -233,7 +237,7 @@ fn a_missing_path_is_named_and_not_created() {
 
 #[test]
 fn a_folder_is_refused_by_name() {
-    let folder = scratch();
+    let folder = Folder::in_memory();
     for read_only in [false, true] {
         let error = Database::options()
             .read_only(read_only)
@@ -246,10 +250,10 @@ fn a_folder_is_refused_by_name() {
 
 #[test]
 fn a_second_writer_is_locked_out_under_any_name_until_the_first_closes() {
-    let folder = scratch();
-    let (path, link) = (folder.path().join("db"), folder.path().join("link"));
+    let folder = Folder::in_memory();
+    let (path, link) = (folder.file("db"), folder.file("link"));
     let db = Database::open(&path).unwrap();
-    put(&db, &batch(0..100, 0, 100)).unwrap();
+    commit_batch(&db, &batch(0..100, 0, 100)).unwrap();
     fs::hard_link(&path, &link).unwrap();
     let before = fs::read(&path).unwrap();
     // A refused or read-only handle must not take the first one's lock with it as it goes.
@@ -281,13 +285,13 @@ fn with_header_field(sample: &Sample, at: usize, len: usize, value: u64) -> [Vec
 
 #[test]
 fn a_newer_format_or_an_unknown_read_feature_in_either_copy_is_refused() {
-    let (folder, sample) = (scratch(), Sample::new(1, 512, Ending::Killed));
+    let (folder, sample) = (Folder::in_memory(), Sample::new(1, 512, Ending::Killed));
     let versions = [2, u32::MAX].map(|version| (8, 4, version.into(), (version, 0)));
     // The first four bits have a meaning.
     let features = (4..64).map(|bit| (16, 8, 1 << bit, (1, 1 << bit)));
     for (at, len, value, expected) in features.chain(versions) {
         for bytes in with_header_field(&sample, at, len, value) {
-            assert_refused(&folder.path().join("db"), &bytes, |error| {
+            assert_refused(&folder.file("db"), &bytes, |error| {
                 matches!(*error, Error::UnsupportedVersion { version, features, .. }
                     if (version, features) == expected)
             });
@@ -307,7 +311,7 @@ fn an_unknown_write_feature_allows_reading_only() {
                 matches!(error, Error::UnsupportedVersion { features, .. } if features == 1 << bit)
             );
             let db = disk.open(Database::options().read_only(true)).unwrap();
-            assert!(contents(&db).unwrap() == *sample.contents(0));
+            assert!(seen_in(&db).unwrap() == *sample.contents(0));
             assert!(disk.contents() == Some(bytes));
         }
     }
@@ -332,8 +336,8 @@ fn losing_either_header_copy_loses_nothing_and_the_next_writer_restores_it() {
                 ruin(&mut bytes[first..][..4096]);
                 let disk = Disk::with_contents(1, bytes);
                 let db = disk.open(Database::options()).unwrap();
-                assert!(contents(&db).unwrap() == *sample.contents(0));
-                put(&db, &batch(0..3, 0, 100)).unwrap();
+                assert!(seen_in(&db).unwrap() == *sample.contents(0));
+                commit_batch(&db, &batch(0..3, 0, 100)).unwrap();
                 disk.kill();
 
                 let mut bytes = disk.contents().unwrap();
@@ -349,9 +353,9 @@ fn losing_either_header_copy_loses_nothing_and_the_next_writer_restores_it() {
 
 #[test]
 fn losing_both_header_copies_is_corrupt_and_the_file_is_not_initialised_again() {
-    let folder = scratch();
+    let folder = Folder::in_memory();
     let smallest = Disk::new(1);
-    put(&smallest.open(paged(512)).unwrap(), &batch([1], 0, 1)).unwrap();
+    commit_batch(&smallest.open(paged(512)).unwrap(), &batch([1], 0, 1)).unwrap();
     let usual = Sample::new(2, 4096, Ending::Closed).bytes;
     for file in [smallest.contents().unwrap(), usual] {
         for (first, second) in RUINS
@@ -361,7 +365,7 @@ fn losing_both_header_copies_is_corrupt_and_the_file_is_not_initialised_again() 
             let mut bytes = file.clone();
             first(&mut bytes[4096..8192]);
             second(&mut bytes[8192..12_288]);
-            assert_refused(&folder.path().join("db"), &bytes, |error| {
+            assert_refused(&folder.file("db"), &bytes, |error| {
                 matches!(
                     error,
                     Error::Corrupt {

@@ -17,9 +17,8 @@ use std::io::Cursor;
 
 use garland::sim::Disk;
 use garland::{Database, Error, ReadTransaction, Result, TableDef};
-
-use crate::kit::reader::survey;
-use crate::kit::scratch;
+use testkit::fixtures::Folder;
+use testkit::format::reader::survey;
 
 const KILLED: &[u8] = include_bytes!("../format/second-release/killed.garland");
 const SOURCE: &[u8] = include_bytes!("../format/second-release/source.garland");
@@ -135,8 +134,8 @@ fn the_samples_have_journals_wal_records_and_a_deleted_snapshot() {
 
 #[test]
 fn a_killed_writers_file_can_be_followed_salvaged_and_written_to() -> Result<()> {
-    let folder = scratch();
-    let (path, copy) = (folder.path().join("source"), folder.path().join("copy"));
+    let folder = Folder::in_memory();
+    let (path, copy) = (folder.file("source"), folder.file("copy"));
     fs::write(&path, KILLED).unwrap();
     assert!(Database::salvage(&path, &copy)?.is_complete());
     assert_holds(&Database::open(&copy)?, ALL_COMMITS)?;

@@ -5,9 +5,9 @@ use std::fs;
 use fastrand::Rng;
 use garland::sim::Disk;
 use garland::{Database, ReadTransaction};
-
-use crate::numbers::{
-    Model, NUMBERS, batch, checked, file_bytes, paged, put, remove, stage, value,
+use testkit::fixtures::{
+    Batch, Folder, NUMBERS, batch, checked, commit_batch, file_bytes, paged, remove_existing,
+    stage_batch, versioned,
 };
 
 /// Stores `count` values of one page each, and removes every other one.
@@ -15,18 +15,18 @@ fn riddle(db: &Database, count: u64, page_size: usize) {
     let mut txn = db.begin_write().unwrap();
     let mut table = txn.table_mut(NUMBERS).unwrap();
     for key in 0..count {
-        table.insert(key, &value(key, 0, page_size)).unwrap();
+        table.insert(key, &versioned(key, 0, page_size)).unwrap();
     }
     txn.commit().unwrap();
-    remove(db, (0..count).step_by(2)).unwrap();
+    remove_existing(db, (0..count).step_by(2)).unwrap();
     db.checkpoint().unwrap();
 }
 
 #[test]
 fn scattered_free_space_is_found_again_and_reused_after_reopening() {
     for (page_size, count) in [(512, 140_000), (4096, 4000)] {
-        let folder = tempfile::tempdir().unwrap();
-        let open = || paged(page_size).open(folder.path().join("db")).unwrap();
+        let folder = Folder::new();
+        let open = || paged(page_size).open(folder.file("db")).unwrap();
         let db = open();
         riddle(&db, count, page_size);
         let before = db.stats().unwrap();
@@ -42,7 +42,7 @@ fn scattered_free_space_is_found_again_and_reused_after_reopening() {
         // In parts, since a commit needs room for its new leaves while the old ones stand.
         for part in 0..10 {
             let keys = (part * count / 10..(part + 1) * count / 10).step_by(2);
-            put(&db, &batch(keys, 0, page_size)).unwrap();
+            commit_batch(&db, &batch(keys, 0, page_size)).unwrap();
             db.checkpoint().unwrap();
         }
         // Without reuse it would be half as long again. The WAL is new.
@@ -69,13 +69,13 @@ fn written_bytes() -> u64 {
 #[cfg(target_os = "linux")]
 #[test]
 fn the_commit_that_grows_the_wal_does_not_write_all_of_it() {
-    let folder = crate::kit::scratch();
-    let db = Database::open(folder.path().join("db")).unwrap();
+    let folder = Folder::in_memory();
+    let db = Database::open(folder.file("db")).unwrap();
     let mut commit = 0;
     while db.stats().unwrap().log_bytes < 1 << 20 {
         for _ in 0..100 {
             let start = written_bytes();
-            put(&db, &batch([7], commit, 1000)).unwrap();
+            commit_batch(&db, &batch([7], commit, 1000)).unwrap();
             let written = written_bytes() - start;
             assert!((1000..256 << 10).contains(&written), "{written} bytes");
             commit += 1;
@@ -91,16 +91,16 @@ fn a_large_checkpoint_uses_long_holes_first_and_short_ones_before_it_grows_the_f
     // The file holds these in order: pages with short holes between, a long hole, and a wall.
     let (short, long, wall) = (0..20_000, 20_000..24_000, 24_000..24_100);
     let mut model = batch(short.start..wall.end, 0, 512);
-    put(&db, &model).unwrap();
+    commit_batch(&db, &model).unwrap();
     let doomed = || short.clone().step_by(2).chain(long.clone());
-    remove(&db, doomed()).unwrap();
+    remove_existing(&db, doomed()).unwrap();
     doomed().for_each(|key| drop(model.remove(&key)));
     db.checkpoint().unwrap();
-    let length = file_bytes(&db);
+    let length = file_bytes(&db).unwrap();
 
     let mut calls_to_add = |keys| {
         let (added, start) = (batch(keys, 0, 512), disk.calls());
-        put(&db, &added).unwrap();
+        commit_batch(&db, &added).unwrap();
         db.checkpoint().unwrap();
         model.extend(added);
         disk.calls() - start
@@ -123,14 +123,14 @@ fn commits_write_no_more_after_a_mass_delete() {
         |key| key < COUNT / 10,
     ];
     for stays in PATTERNS {
-        let folder = crate::kit::scratch();
-        let db = Database::open(folder.path().join("db")).unwrap();
-        put(&db, &batch(0..COUNT, 0, 100)).unwrap();
+        let folder = Folder::in_memory();
+        let db = Database::open(folder.file("db")).unwrap();
+        commit_batch(&db, &batch(0..COUNT, 0, 100)).unwrap();
         let (kept, doomed): (Vec<_>, Vec<_>) = (0..COUNT).partition(|&key| stays(key));
         let cost = |version| {
             let (start, mut rng) = (written_bytes(), Rng::with_seed(1));
             for commit in 1..=1000 {
-                put(&db, &batch([kept[rng.usize(..kept.len())]], version, 100)).unwrap();
+                commit_batch(&db, &batch([kept[rng.usize(..kept.len())]], version, 100)).unwrap();
                 // A free list on disk would be paid for here.
                 if commit % 10 == 0 {
                     db.checkpoint().unwrap();
@@ -139,7 +139,7 @@ fn commits_write_no_more_after_a_mass_delete() {
             written_bytes() - start
         };
         let before = cost(1);
-        remove(&db, doomed).unwrap();
+        remove_existing(&db, doomed).unwrap();
         db.checkpoint().unwrap();
         let after = cost(2);
         assert!(
@@ -153,13 +153,13 @@ fn commits_write_no_more_after_a_mass_delete() {
 #[test]
 fn large_values_pass_over_small_holes_and_leave_them_for_small_ones() {
     const MIB: u64 = 1 << 20;
-    let folder = tempfile::tempdir().unwrap();
-    let db = paged(512).open(folder.path().join("db")).unwrap();
+    let folder = Folder::new();
+    let db = paged(512).open(folder.file("db")).unwrap();
     riddle(&db, 40_000, 512);
     let before = db.stats().unwrap();
     let large = 100_000..100_100;
     for key in large.clone() {
-        let txn = stage(&db, &batch([key], 0, MIB as usize)).unwrap();
+        let txn = stage_batch(&db, &batch([key], 0, MIB as usize)).unwrap();
         txn.commit_unsynced().unwrap();
     }
     db.checkpoint().unwrap();
@@ -170,7 +170,7 @@ fn large_values_pass_over_small_holes_and_leave_them_for_small_ones() {
         "{before:?} became {after:?}"
     );
 
-    put(&db, &batch((0..30_000).step_by(2), 0, 512)).unwrap();
+    commit_batch(&db, &batch((0..30_000).step_by(2), 0, 512)).unwrap();
     db.checkpoint().unwrap();
     let refilled = db.stats().unwrap();
     assert!(
@@ -180,12 +180,12 @@ fn large_values_pass_over_small_holes_and_leave_them_for_small_ones() {
     let txn = db.begin_read().unwrap();
     for key in large {
         let found = txn.table(NUMBERS).unwrap().get(key).unwrap();
-        assert!(found == Some(&value(key, 0, MIB as usize)[..]));
+        assert!(found == Some(&versioned(key, 0, MIB as usize)[..]));
     }
     db.check().unwrap();
 }
 
-fn assert_sees(reader: &ReadTransaction, model: &Model) {
+fn assert_sees(reader: &ReadTransaction, model: &Batch) {
     let entries = reader.table(NUMBERS).unwrap().iter().unwrap();
     let expected = model.iter().map(|(&key, value)| (key, &value[..]));
     assert!(entries.map(Result::unwrap).eq(expected));
@@ -195,19 +195,19 @@ fn assert_sees(reader: &ReadTransaction, model: &Model) {
 fn the_file_levels_off_under_old_readers() {
     let db = Disk::new(1).open(Database::options()).unwrap();
     let mut model = batch(0..10_000, 0, 100);
-    put(&db, &model).unwrap();
-    let loaded = file_bytes(&db);
+    commit_batch(&db, &model).unwrap();
+    let loaded = file_bytes(&db).unwrap();
     let oldest = (db.begin_read().unwrap(), model.clone());
     // A second reader is renewed now and then, and sees commits that are only in the buffer.
     let mut recent = oldest.clone();
     let (mut rng, mut lengths) = (Rng::with_seed(1), Vec::new());
     for commit in 1..=20_000 {
         let changes = batch((0..10).map(|_| rng.u64(..10_000)), commit, 100);
-        put(&db, &changes).unwrap();
+        commit_batch(&db, &changes).unwrap();
         model.extend(changes);
         if commit % 100 == 0 {
             db.checkpoint().unwrap();
-            lengths.push(file_bytes(&db));
+            lengths.push(file_bytes(&db).unwrap());
         }
         if commit % 1000 == 50 {
             assert_sees(&recent.0, &recent.1);
@@ -232,19 +232,19 @@ fn the_file_levels_off_under_old_readers() {
 
 #[test]
 fn the_file_and_memory_level_off_under_unsynced_overwrites() {
-    use crate::supervisor::{announce, memory_bytes, supervise};
+    use testkit::child::{announce, memory_bytes, supervise};
 
     supervise(|| {
-        let folder = tempfile::tempdir().unwrap();
-        let path = folder.path().join("db");
+        let folder = Folder::new();
+        let path = folder.file("db");
         let db = Database::open(&path).unwrap();
         let mut peaks = [(0, 0); 4];
         for commit in 0..100_000 {
-            let txn = stage(&db, &batch([7], commit, 4096)).unwrap();
+            let txn = stage_batch(&db, &batch([7], commit, 4096)).unwrap();
             txn.commit_unsynced().unwrap();
             if commit % 500 == 0 {
                 announce(format_args!("commit {commit}"));
-                let memory = memory_bytes(std::process::id());
+                let memory = memory_bytes(std::process::id(), "RssAnon");
                 let memory = memory.unwrap_or_else(|| db.stats().unwrap().buffer_bytes);
                 let peak = &mut peaks[commit as usize / 25_000];
                 *peak = (

@@ -6,11 +6,10 @@ use std::ops::Range;
 
 use garland::sim::Disk;
 use garland::{Damage, Database, Error, Options, Result, TableDef};
-
-use crate::kit::reader::{
+use testkit::fixtures::Folder;
+use testkit::format::reader::{
     EXTENT, HAS_FULL_EXTENTS, HAS_JOURNAL, HAS_WAL_DIGESTS, NODE, Survey, survey,
 };
-use crate::kit::scratch;
 
 const VALUES: TableDef<u32, &[u8]> = TableDef::new("values");
 
@@ -120,7 +119,7 @@ fn an_older_value_does_not_pass_in_the_blocks_of_an_extent() {
             assert_fails_its_checksum(db.check());
             assert_fails_its_checksum(db.backup_to(std::io::sink()));
 
-            let folder = scratch();
+            let folder = Folder::in_memory();
             let [path, copy] = ["file", "copy"].map(|name| folder.path().join(name));
             std::fs::write(&path, file).unwrap();
             let report = Database::salvage(path, copy).unwrap();

@@ -7,9 +7,8 @@ use std::thread;
 
 use garland::sim::{Disk, Fault};
 use garland::{Damage, Database, Error, MultimapDef, TableDef};
-
-use crate::fixture::*;
-use crate::image::Image;
+use testkit::fixtures::*;
+use testkit::format::image::Image;
 
 const TAGS: MultimapDef<&str, u32> = MultimapDef::new("tags");
 
@@ -37,7 +36,7 @@ fn streamed(db: &Database) -> garland::Result<Vec<u8>> {
 #[test]
 fn every_form_gives_a_working_copy_of_the_latest_commit() -> Outcome {
     for page_size in [512, 4096, 65_536] {
-        let folder = Folder::new()?;
+        let folder = Folder::in_memory();
         let options = Database::options().page_size(page_size);
         let (db, in_memory) = (options.open(folder.file("db"))?, options.in_memory()?);
         load(&db)?;
@@ -49,7 +48,7 @@ fn every_form_gives_a_working_copy_of_the_latest_commit() -> Outcome {
         reader.backup(folder.file("followed"))?;
         in_memory.backup(folder.file("saved"))?;
 
-        let names = folder.names()?;
+        let names = folder.names();
         assert_eq!(
             names,
             ["db", "followed", "plain", "saved", "streamed", "watched"]
@@ -60,12 +59,14 @@ fn every_form_gives_a_working_copy_of_the_latest_commit() -> Outcome {
             assert!(contents(&copy)? == expected, "{name}");
             let txn = copy.begin_read()?;
             assert!(txn.multimap(TAGS)?.contains("red", 1)?);
-            let mistyped = txn.table(TableDef::<u8, u8>::new("items"));
+            let mistyped = txn.table(TableDef::<u8, u8>::new("numbers"));
             assert!(matches!(mistyped, Err(Error::TypeMismatch { .. })));
             put(&copy, 2000..2500, 2, |_| 100)?;
             copy.close()?;
-            let items = contents(&Database::open(folder.file(name))?)?["items"].len();
-            assert_eq!(items, expected["items"].len() + 500);
+            let items = contents(&Database::open(folder.file(name))?)?["numbers"]
+                .entries
+                .len();
+            assert_eq!(items, expected["numbers"].entries.len() + 500);
         }
     }
     Ok(())
@@ -84,13 +85,13 @@ fn a_copy_leaves_out_free_space() -> Outcome {
     let db = small_pages().in_memory()?;
     put(&db, 0..10_000, 0, |_| 100)?;
     remove(&db, 0..8000)?;
-    assert!((streamed(&db)?.len() as u64) < file_len(&db)? / 4);
+    assert!((streamed(&db)?.len() as u64) < file_bytes(&db)? / 4);
     Ok(())
 }
 
 #[test]
 fn a_copy_is_the_snapshot_at_its_start_whatever_writers_do_meanwhile() -> Outcome {
-    let folder = Folder::new()?;
+    let folder = Folder::in_memory();
     let db = small_pages().open(folder.file("db"))?;
     let reader = small_pages().read_only(true).open(folder.file("db"))?;
     let mut seed = 0;
@@ -137,7 +138,7 @@ fn copies_taken_beside_a_writer_thread_hold_whole_commits() -> Outcome {
 fn damage_in_any_page_fails_the_backup_and_leaves_no_file() -> Outcome {
     let db = small_pages().in_memory()?;
     put(&db, 0..200, 0, |key| if key % 50 == 0 { 2000 } else { 100 })?;
-    let (image, folder) = (Image(streamed(&db)?), Folder::new()?);
+    let (image, folder) = (Image(streamed(&db)?), Folder::in_memory());
     for page in image.pages() {
         let mut damaged = image.clone();
         damaged.0[page.bytes.end - 1] ^= 1;
@@ -149,7 +150,7 @@ fn damage_in_any_page_fails_the_backup_and_leaves_no_file() -> Outcome {
             };
             assert_eq!(damage, Some(Damage::Checksum), "{page:?}");
         }
-        assert!(folder.names()?.is_empty());
+        assert!(folder.names().is_empty());
     }
     Ok(())
 }
@@ -160,7 +161,7 @@ fn is_taken(outcome: garland::Result<()>) -> bool {
 
 #[test]
 fn an_existing_file_is_never_overwritten() -> Outcome {
-    let folder = Folder::new()?;
+    let folder = Folder::in_memory();
     let db = small_pages().open(folder.file("db"))?;
     load(&db)?;
     fs::write(folder.file("empty"), "")?;
@@ -175,13 +176,13 @@ fn an_existing_file_is_never_overwritten() -> Outcome {
         GO_ON
     })));
     assert_eq!(fs::read(folder.file("late"))?, b"keep");
-    assert_eq!(folder.names()?, ["db", "empty", "late", "notes"]);
+    assert_eq!(folder.names(), ["db", "empty", "late", "notes"]);
     Ok(())
 }
 
 #[test]
 fn the_copy_has_no_name_until_it_is_whole_and_is_then_durable() -> Outcome {
-    let (folder, db) = (Folder::new()?, small_pages().in_memory()?);
+    let (folder, db) = (Folder::in_memory(), small_pages().in_memory()?);
     load(&db)?;
     db.backup_with(folder.file("copy"), |progress| {
         assert!(progress.done == progress.total || !folder.file("copy").exists());
@@ -198,7 +199,7 @@ fn the_copy_has_no_name_until_it_is_whole_and_is_then_durable() -> Outcome {
 
 #[test]
 fn a_failing_destination_gets_no_copy_and_does_not_harm_the_source() -> Outcome {
-    let (folder, db) = (Folder::new()?, small_pages().in_memory()?);
+    let (folder, db) = (Folder::in_memory(), small_pages().in_memory()?);
     load(&db)?;
     for fault in [Some(Fault::Write), Some(Fault::Sync), None] {
         let disk = Disk::new(0);

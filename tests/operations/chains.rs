@@ -6,8 +6,8 @@ use std::path::PathBuf;
 use fastrand::Rng;
 use garland::sim::Disk;
 use garland::{Database, Error, Result};
+use testkit::fixtures::{Folder, Outcome, contents, open_bytes, put, remove, small_pages};
 
-use crate::fixture::{Folder, Outcome, contents, open_bytes, put, remove, small_pages};
 use crate::increments::{assert_refused, full, restored, since};
 
 fn merge(chain: &[&Vec<u8>]) -> Result<Vec<u8>> {
@@ -139,7 +139,7 @@ fn a_merge_by_another_writer_is_refused_even_if_the_increment_replaces_all_its_p
 
 #[test]
 fn an_increment_that_changes_during_a_restore_gives_an_error_and_no_database() -> Outcome {
-    let folder = Folder::new()?;
+    let folder = Folder::in_memory();
     let (_, paths) = long_chain(&folder, 20)?;
     let (victim, original) = (&paths[1], fs::read(&paths[1])?);
     let mut flipped = original.clone();
@@ -167,7 +167,7 @@ fn an_increment_that_changes_during_a_restore_gives_an_error_and_no_database() -
 
 #[test]
 fn an_increment_is_not_swapped_during_a_restore_even_for_one_that_would_fit() -> Outcome {
-    let folder = Folder::new()?;
+    let folder = Folder::in_memory();
     let (db, mut paths) = long_chain(&folder, 20)?;
     // Two increments of the same length, which both follow the last file.
     let last = fs::read(&paths[19])?;
@@ -192,7 +192,7 @@ fn an_increment_is_not_swapped_during_a_restore_even_for_one_that_would_fit() ->
 
 #[test]
 fn a_long_chain_can_be_given_as_paths_that_remove_their_files_when_dropped() -> Outcome {
-    let folder = Folder::new()?;
+    let folder = Folder::in_memory();
     let (db, paths) = long_chain(&folder, 20)?;
     let mut chain = Vec::new();
     for path in paths {
@@ -201,7 +201,7 @@ fn a_long_chain_can_be_given_as_paths_that_remove_their_files_when_dropped() -> 
         chain.push(temporary);
     }
     Database::restore(folder.file("copy"), chain)?;
-    assert_eq!(folder.names()?, ["copy"]);
+    assert_eq!(folder.names(), ["copy"]);
     assert!(contents(&Database::open(folder.file("copy"))?)? == contents(&db)?);
     Ok(())
 }

@@ -1,22 +1,16 @@
-//! Child processes that run this test binary again, and the commits that they write and verify.
+//! Child processes that work on a database, and the commits that they write and verify.
 //!
-//! A child takes one command to a line on its input, and answers each with a line on its output.
+//! A child takes one command to a line on its input, and answers each.
 
-use std::env;
-use std::io::{self, BufRead, BufReader, Lines, Write};
+use std::ops::{Deref, DerefMut};
 use std::path::Path;
-use std::process::{self, ChildStdout, Command, Stdio};
 use std::time::{Duration, Instant};
+use std::{io, process};
 
 use garland::{Database, Error, ReadTransaction, TableDef};
+use testkit::child::{Child, say, task};
+use testkit::fixtures::{NUMBERS, Outcome, small_pages};
 
-use crate::fixture::{ITEMS, Outcome, small_pages};
-
-const PATH_VARIABLE: &str = "GARLAND_TEST_CHILD";
-/// Names another build of these tests for the children to run, such as one for another processor.
-const PROGRAM_VARIABLE: &str = "GARLAND_TEST_CHILD_PROGRAM";
-/// Tells an answer from what the test harness prints.
-const PREFIX: &str = "answer: ";
 const ROUND: TableDef<u8, u64> = TableDef::new("round");
 const KEYS: u64 = 240;
 
@@ -34,7 +28,7 @@ fn value(key: u64, round: u64) -> Vec<u8> {
 pub fn commit_round(db: &Database, round: u64) -> garland::Result<()> {
     let mut txn = db.begin_write()?;
     for key in (0..KEYS).filter(|&key| is_written(key, round)) {
-        txn.table_mut(ITEMS)?.insert(key, &value(key, round))?;
+        txn.table_mut(NUMBERS)?.insert(key, &value(key, round))?;
     }
     txn.table_mut(ROUND)?.insert(0, round)?;
     match round % 3 {
@@ -46,7 +40,7 @@ pub fn commit_round(db: &Database, round: u64) -> garland::Result<()> {
 /// The round that `txn` sees. It panics unless every entry belongs to that round.
 pub fn round_of(txn: &ReadTransaction) -> garland::Result<u64> {
     let round = txn.table(ROUND)?.get(0)?.expect("a round");
-    let mut entries = txn.table(ITEMS)?.iter()?;
+    let mut entries = txn.table(NUMBERS)?.iter()?;
     for key in 0..KEYS {
         let written = (1..=round).rfind(|&round| is_written(key, round));
         let value = value(key, written.expect("round one writes every key"));
@@ -56,29 +50,13 @@ pub fn round_of(txn: &ReadTransaction) -> garland::Result<u64> {
     Ok(round)
 }
 
-/// It is killed when it is dropped.
-pub struct Child {
-    process: process::Child,
-    answers: Lines<BufReader<ChildStdout>>,
-}
+/// A child that obeys commands.
+pub struct Worker(Child);
 
-impl Child {
+impl Worker {
     /// Starts a child for the database at `path`. The calling test must begin with [`serve`].
     pub fn start(path: &Path) -> Outcome<Self> {
-        let thread = std::thread::current();
-        let program = env::var_os(PROGRAM_VARIABLE).map_or(env::current_exe()?, Into::into);
-        let mut process = Command::new(program)
-            .args([
-                thread.name().ok_or("no test name")?,
-                "--exact",
-                "--nocapture",
-            ])
-            .env(PATH_VARIABLE, path)
-            .stdin(Stdio::piped())
-            .stdout(Stdio::piped())
-            .spawn()?;
-        let answers = BufReader::new(process.stdout.take().ok_or("no output")?).lines();
-        Ok(Self { process, answers })
+        Ok(Self(Child::start(path)?))
     }
 
     /// Starts a child, which carries out `commands`.
@@ -90,24 +68,9 @@ impl Child {
         Ok(child)
     }
 
-    pub fn send(&mut self, command: &str) -> Outcome {
-        let input = self.process.stdin.as_mut().ok_or("no input")?;
-        Ok(input.write_all(format!("{command}\n").as_bytes())?)
-    }
-
-    /// The next answer, or `None` once the child has ended.
-    pub fn answer(&mut self) -> Outcome<Option<String>> {
-        for line in &mut self.answers {
-            if let Some((_, answer)) = line?.split_once(PREFIX) {
-                return Ok(Some(answer.to_owned()));
-            }
-        }
-        Ok(None)
-    }
-
     pub fn ask(&mut self, command: &str) -> Outcome<String> {
         self.send(command)?;
-        Ok(self.answer()?.ok_or("the child has died")?)
+        Ok(self.hear()?.ok_or("the child has died")?)
     }
 
     /// Asks for something that must succeed.
@@ -115,33 +78,35 @@ impl Child {
         let answer = self.ask(command)?;
         Ok(answer.parse().map_err(|_| format!("{command}: {answer}"))?)
     }
+}
 
-    pub fn kill(&mut self) -> Outcome {
-        self.process.kill()?;
-        self.process.wait()?;
-        Ok(())
+impl Deref for Worker {
+    type Target = Child;
+
+    fn deref(&self) -> &Child {
+        &self.0
     }
 }
 
-impl Drop for Child {
-    fn drop(&mut self) {
-        let _ = self.kill();
+impl DerefMut for Worker {
+    fn deref_mut(&mut self) -> &mut Child {
+        &mut self.0
     }
 }
 
 /// In a child, obeys commands until the input ends, and exits. Elsewhere it does nothing.
 pub fn serve() -> Outcome {
-    let Some(path) = env::var_os(PATH_VARIABLE) else {
+    let Some(path) = task() else {
         return Ok(());
     };
     let mut server = Server::default();
     for command in io::stdin().lines() {
         match server.obey(path.as_ref(), &command?) {
-            Ok(number) => println!("{PREFIX}{number}"),
+            Ok(number) => say(number),
             Err(error) => match error.downcast_ref() {
-                Some(Error::Locked { .. }) => println!("{PREFIX}locked"),
-                Some(Error::Io { source, .. }) => println!("{PREFIX}{}", source.kind()),
-                _ => println!("{PREFIX}{error}"),
+                Some(Error::Locked { .. }) => say("locked"),
+                Some(Error::Io { source, .. }) => say(source.kind()),
+                _ => say(error),
             },
         }
     }
@@ -162,7 +127,7 @@ impl Server {
             ("write", _) => self.db = Some(small_pages().open(path)?),
             ("follow", _) => self.db = Some(Database::options().read_only(true).open(path)?),
             #[cfg(unix)]
-            ("give-up-root", _) => give_up_root()?,
+            ("give-up-root", _) => testkit::child::drop_privileges(),
             ("read", Some(db)) => return Ok(round_of(&db.begin_read()?)?),
             ("hold", Some(db)) => return Ok(round_of(self.held.insert(db.begin_read()?))?),
             ("reread", _) => return Ok(round_of(self.held.as_ref().ok_or("none held")?)?),
@@ -188,7 +153,7 @@ fn race_to(db: &Database, last: u64) -> Outcome {
     let next = round_of(&db.begin_read()?)? + 1;
     for round in next..=last {
         commit_round(db, round)?;
-        println!("{PREFIX}{round}");
+        say(round);
         match round % 64 {
             0 => db.compact()?,
             7 | 9 => db.checkpoint()?,
@@ -214,14 +179,4 @@ fn watch_to(db: &Database, last: u64) -> Outcome<u64> {
         older = newer;
     }
     Err("the writer has stopped".into())
-}
-
-/// Root may write to anything, so a child of root becomes the user that owns nothing.
-#[cfg(unix)]
-fn give_up_root() -> io::Result<()> {
-    const NOBODY: u32 = 65_534;
-    // SAFETY: these calls take no pointers.
-    let done =
-        unsafe { libc::geteuid() != 0 || libc::setgid(NOBODY) == 0 && libc::setuid(NOBODY) == 0 };
-    done.then_some(()).ok_or_else(io::Error::last_os_error)
 }

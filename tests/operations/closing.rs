@@ -3,8 +3,7 @@
 use fastrand::Rng;
 use garland::sim::{Disk, Fault};
 use garland::{Database, Options};
-
-use crate::fixture::*;
+use testkit::fixtures::*;
 
 const ENTRIES: u64 = 24_000;
 const VALUE_BYTES: usize = 64;

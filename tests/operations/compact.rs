@@ -6,14 +6,13 @@ use std::thread;
 use fastrand::Rng;
 use garland::sim::Disk;
 use garland::{Database, Error};
-
-use crate::fixture::*;
+use testkit::fixtures::*;
 
 /// Compacts, sees that nothing is lost and that the file has not grown, and gives its length.
 fn compact(db: &Database) -> Outcome<u64> {
-    let (before, len_before) = (contents(db)?, file_len(db)?);
+    let (before, len_before) = (contents(db)?, file_bytes(db)?);
     db.compact()?;
-    let len = file_len(db)?;
+    let len = file_bytes(db)?;
     assert!(len <= len_before, "{len_before} bytes grew to {len}");
     assert!(contents(db)? == before);
     Ok(len)
@@ -27,7 +26,7 @@ fn payload(db: &Database) -> Outcome<u64> {
 #[test]
 fn random_pairs_end_within_fifteen_percent_of_their_payload() -> Outcome {
     for kept_percent in [100, 50, 25] {
-        let folder = Folder::new()?;
+        let folder = Folder::in_memory();
         let db = Database::open(folder.file("db"))?;
         let mut rng = Rng::with_seed(1);
         let mut txn = db.begin_write()?;
@@ -43,7 +42,7 @@ fn random_pairs_end_within_fifteen_percent_of_their_payload() -> Outcome {
 
         let ratio = compact(&db)? as f64 / payload(&db)? as f64;
         assert!(ratio <= 1.15, "{ratio}: {:?}", db.stats()?);
-        let len = file_len(&db)?;
+        let len = file_bytes(&db)?;
         db.close()?;
         assert!(std::fs::metadata(folder.file("db"))?.len() <= len);
     }
@@ -91,7 +90,7 @@ fn compaction_never_leaves_the_file_larger() -> Outcome {
 #[test]
 fn a_real_file_shrinks_though_its_writer_and_an_idle_reader_have_read_it() -> Outcome {
     for seed in 0..24 {
-        let (folder, mut rng) = (Folder::new()?, Rng::with_seed(seed));
+        let (folder, mut rng) = (Folder::in_memory(), Rng::with_seed(seed));
         let options = Database::options().page_size([512, 4096][rng.usize(..2)]);
         let db = options.open(folder.file("db"))?;
         let (keys, longest) = [(3000, 200), (300, 4000), (40, 40_000)][rng.usize(..3)];
@@ -99,7 +98,7 @@ fn a_real_file_shrinks_though_its_writer_and_an_idle_reader_have_read_it() -> Ou
         let reader = options.read_only(true).open(folder.file("db"))?;
         assert!(contents(&reader)? == contents(&db)?);
         remove(&db, (0..keys).filter(|key| key % 4 > 0))?;
-        let len_before = file_len(&db)?;
+        let len_before = file_bytes(&db)?;
         assert!(compact(&db)? < len_before / 2, "seed {seed}");
         // This one has nothing to gain, and may begin with no headroom.
         db.backup(folder.file("copy"))?;
@@ -112,10 +111,10 @@ fn a_real_file_shrinks_though_its_writer_and_an_idle_reader_have_read_it() -> Ou
 
 #[test]
 fn a_tail_that_was_mapped_during_compaction_goes_at_close() -> Outcome {
-    let folder = Folder::new()?;
+    let folder = Folder::in_memory();
     let db = small_pages().open(folder.file("db"))?;
     half_empty(&db, 4000)?;
-    let (len_before, expected) = (file_len(&db)?, contents(&db)?);
+    let (len_before, expected) = (file_bytes(&db)?, contents(&db)?);
     // This map is no reader's, so it pins no block.
     // SAFETY: nothing reads through it.
     let map = unsafe { memmap2::Mmap::map(&std::fs::File::open(folder.file("db"))?)? };
@@ -129,7 +128,7 @@ fn a_tail_that_was_mapped_during_compaction_goes_at_close() -> Outcome {
 
 #[test]
 fn readers_that_come_and_go_never_fail_while_the_file_is_cut() -> Outcome {
-    let folder = Folder::new()?;
+    let folder = Folder::in_memory();
     let db = small_pages().open(folder.file("db"))?;
     put(&db, [0], 0, |_| 100)?;
     let reader = small_pages().read_only(true).open(folder.file("db"))?;
@@ -143,7 +142,9 @@ fn readers_that_come_and_go_never_fail_while_the_file_is_cut() -> Outcome {
         });
         while !writer.is_finished() {
             for handle in [&db, &reader] {
-                assert!([1, 20].contains(&seen_by(&handle.begin_read()?)?["items"].len()));
+                assert!(
+                    [1, 20].contains(&seen_by(&handle.begin_read()?)?["numbers"].entries.len())
+                );
             }
         }
         Ok(writer.join().expect("no panic")?)
@@ -186,7 +187,7 @@ fn many_tables_and_their_catalog_are_repacked() -> Outcome {
         txn.delete_table(&format!("table {table}"))?;
     }
     txn.commit()?;
-    let len_before = file_len(&db)?;
+    let len_before = file_bytes(&db)?;
     assert!(compact(&db)? < len_before * 4 / 10);
     Ok(())
 }
@@ -202,7 +203,7 @@ fn an_emptied_database_shrinks_to_the_size_of_a_new_one() -> Outcome {
     assert!(compact(&db)? <= 64 << 10);
     assert_eq!(db.stats()?.log_bytes, 0);
     put(&db, 0..10, 0, |_| 100)?;
-    assert_eq!(contents(&db)?["items"].len(), 10);
+    assert_eq!(contents(&db)?["numbers"].entries.len(), 10);
     Ok(())
 }
 
@@ -210,8 +211,8 @@ fn an_emptied_database_shrinks_to_the_size_of_a_new_one() -> Outcome {
 fn compaction_finishes_under_a_steady_writer_and_keeps_its_commits() -> Outcome {
     let db = small_pages().buffer_size(64 << 10).in_memory()?;
     half_empty(&db, 10_000)?;
-    let (len_before, mut expected) = (file_len(&db)?, contents(&db)?);
-    let items = expected.get_mut("items").ok_or("no table")?;
+    let (len_before, mut expected) = (file_bytes(&db)?, contents(&db)?);
+    let items = &mut expected.get_mut("numbers").ok_or("no table")?.entries;
     let done = AtomicBool::new(false);
     let mut rng = Rng::with_seed(3);
     // The writer has the write lock first, and asks for it again at once.
@@ -224,7 +225,7 @@ fn compaction_finishes_under_a_steady_writer_and_keeps_its_commits() -> Outcome 
         });
         loop {
             let (key, value) = (rng.u64(..5000) * 2 + 1, bytes(&mut rng, 100));
-            txn.table_mut(ITEMS)?.insert(key, &value)?;
+            txn.table_mut(NUMBERS)?.insert(key, &value)?;
             txn.commit()?;
             items.insert(key.to_be_bytes().to_vec(), value);
             if done.load(Ordering::Acquire) {
@@ -234,7 +235,7 @@ fn compaction_finishes_under_a_steady_writer_and_keeps_its_commits() -> Outcome 
         }
     })?;
     assert!(contents(&db)? == expected);
-    assert!(file_len(&db)? < len_before * 3 / 4);
+    assert!(file_bytes(&db)? < len_before * 3 / 4);
     Ok(())
 }
 
@@ -249,7 +250,7 @@ fn compaction_ends_though_a_writer_appends_faster_than_it_packs() -> Outcome {
         end += 1000;
         GO_ON
     })?;
-    assert_eq!(contents(&db)?["items"].len() as u64, end - 500);
+    assert_eq!(contents(&db)?["numbers"].entries.len() as u64, end - 500);
     Ok(())
 }
 
@@ -258,15 +259,15 @@ fn tables_may_be_renamed_and_deleted_between_steps() -> Outcome {
     for delete in [false, true] {
         let db = small_pages().buffer_size(32 << 10).in_memory()?;
         half_empty(&db, 4000)?;
-        let items = contents(&db)?.remove("items");
+        let items = contents(&db)?.remove("numbers");
         let mut reports = 0;
         db.compact_with(|_| {
             reports += 1;
             if reports == 3 {
                 let mut txn = db.begin_write().expect("the write lock is free");
                 match delete {
-                    true => txn.delete_table("items").map(drop),
-                    false => txn.rename_table("items", "other"),
+                    true => txn.delete_table("numbers").map(drop),
+                    false => txn.rename_table("numbers", "other"),
                 }
                 .and_then(|()| txn.commit())
                 .expect("a commit between steps");
@@ -341,7 +342,7 @@ fn compaction_works_at_max_size_and_on_a_full_disk() -> Outcome {
             compact(&db)?;
 
             let keys = fill_up(&db, &mut rng, longest)?;
-            let items = contents(&db)?.remove("items").unwrap_or_default();
+            let items = contents(&db)?.remove("numbers").unwrap_or_default().entries;
             assert!(items.len() > keys.len());
             for key in items.keys().step_by(2) {
                 remove(&db, [u64::from_be_bytes(key[..].try_into()?)])?;
@@ -355,7 +356,7 @@ fn compaction_works_at_max_size_and_on_a_full_disk() -> Outcome {
 
 #[test]
 fn open_readers_keep_their_data_and_the_file_shrinks_once_they_end() -> Outcome {
-    let folder = Folder::new()?;
+    let folder = Folder::in_memory();
     let db = small_pages().open(folder.file("db"))?;
     put(
         &db,
@@ -365,15 +366,15 @@ fn open_readers_keep_their_data_and_the_file_shrinks_once_they_end() -> Outcome 
     )?;
     db.checkpoint()?;
     let (oldest, all) = (db.begin_read()?, contents(&db)?);
-    let lent = oldest.table(ITEMS)?.get(5940)?.ok_or("no value")?;
+    let lent = oldest.table(NUMBERS)?.get(5940)?.ok_or("no value")?;
     remove(&db, (0..6000).step_by(2))?;
     let (newer, half) = (db.begin_read()?, contents(&db)?);
 
     db.compact()?;
-    assert_eq!(lent, all["items"][&5940u64.to_be_bytes()[..]]);
+    assert_eq!(lent, all["numbers"].entries[&5940u64.to_be_bytes()[..]]);
     assert!(seen_by(&oldest)? == all && seen_by(&newer)? == half && contents(&db)? == half);
 
-    let pinned_len = file_len(&db)?;
+    let pinned_len = file_bytes(&db)?;
     drop((oldest, newer));
     assert!(compact(&db)? < pinned_len / 2);
     Ok(())
@@ -386,9 +387,9 @@ fn compaction_does_not_copy_a_whole_file_that_a_reader_pins() -> Outcome {
     let keys = Vec::from_iter((0..20_000).map(|_| rng.u64(..)));
     put(&db, keys, 0, |_| 40)?;
     db.checkpoint()?;
-    let (reader, len_before) = (db.begin_read()?, file_len(&db)?);
+    let (reader, len_before) = (db.begin_read()?, file_bytes(&db)?);
     db.compact()?;
-    assert!(file_len(&db)? < len_before * 13 / 10);
+    assert!(file_bytes(&db)? < len_before * 13 / 10);
     assert!(seen_by(&reader)? == contents(&db)?);
     Ok(())
 }
@@ -404,7 +405,7 @@ fn ordinary_checkpoints_give_back_a_free_tail() -> Outcome {
                 .insert(&key.to_be_bytes(), &[0; 100])?;
         }
         txn.commit()?;
-        let len_before = file_len(&db)?;
+        let len_before = file_bytes(&db)?;
         let mut txn = db.begin_write()?;
         txn.delete_table("tail")?;
         txn.commit()?;
@@ -415,7 +416,7 @@ fn ordinary_checkpoints_give_back_a_free_tail() -> Outcome {
         } else {
             put(&db, 0..1001, 1, |_| 100)?;
         }
-        let len = file_len(&db)?;
+        let len = file_bytes(&db)?;
         assert!(len < len_before / 4, "{len} of {len_before}");
         db.check()?;
     }
@@ -431,11 +432,11 @@ fn a_commit_cuts_only_part_of_a_long_free_tail() -> Outcome {
     for round in 1..7 {
         // Every page is written anew, so none stays behind the large value.
         let mut txn = db.begin_write()?;
-        let mut items = txn.table_mut(ITEMS)?;
+        let mut items = txn.table_mut(NUMBERS)?;
         items.clear()?;
         (0..1000 - round).try_for_each(|key| items.insert(key, &[0; 100]).map(drop))?;
         txn.commit()?;
-        lens.push(file_len(&db)?);
+        lens.push(file_bytes(&db)?);
     }
     let is_gradual = lens.windows(2).all(|two| two[0] <= two[1] + (32 << 20));
     assert!(
@@ -450,16 +451,16 @@ fn a_wal_at_the_end_does_not_keep_an_emptied_file_long() -> Outcome {
     let db = small_pages().buffer_size(64 << 10).in_memory()?;
     // The first commit writes its pages, and then makes the WAL.
     put(&db, 0..20_000, 0, |_| 100)?;
-    let len_before = file_len(&db)?;
+    let len_before = file_bytes(&db)?;
     let mut txn = db.begin_write()?;
-    txn.table_mut(ITEMS)?.clear()?;
+    txn.table_mut(NUMBERS)?.clear()?;
     txn.commit()?;
     put(&db, [1], 1, |_| 100)?;
     db.checkpoint()?;
-    let len = file_len(&db)?;
+    let len = file_bytes(&db)?;
     assert!(len < len_before / 20, "{len} of {len_before}");
     put(&db, [2], 1, |_| 100)?;
-    assert_eq!(contents(&db)?["items"].len(), 2);
+    assert_eq!(contents(&db)?["numbers"].entries.len(), 2);
     Ok(())
 }
 

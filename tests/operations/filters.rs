@@ -1,8 +1,8 @@
 //! Blind inserts: how many leaves they spare, and that no filter outlives what it describes.
 
 use garland::Options;
+use testkit::fixtures::*;
 
-use crate::fixture::*;
 use crate::scattered::*;
 
 /// The share of new keys that read their leaves, after 100 commits from a cold open.
@@ -70,7 +70,7 @@ fn a_key_is_new_again_after_an_abort_a_rollback_or_a_removal() -> Outcome {
             _ => {
                 txn.commit()?;
                 let mut txn = table.db.begin_write()?;
-                let removed = txn.table_mut(ITEMS)?.remove_many(keys)?;
+                let removed = txn.table_mut(NUMBERS)?.remove_many(keys)?;
                 assert_eq!(removed, KEYS_PER_COMMIT as u64);
                 txn.commit()?;
             }

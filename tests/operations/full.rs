@@ -3,8 +3,8 @@
 use fastrand::Rng;
 use garland::sim::Disk;
 use garland::{Database, Error, Options, TableDef};
+use testkit::fixtures::*;
 
-use crate::fixture::*;
 use crate::scattered::deltas;
 
 const LIMIT_BYTES: u64 = 16 << 20;
@@ -140,7 +140,7 @@ impl Case {
         let db = disk.open(self.options())?;
         self.patch(&db, holder, &mut rng)?;
         let capacity = match self.limit {
-            Limit::Neighbour => file_len(&db)?,
+            Limit::Neighbour => file_bytes(&db)?,
             _ => LIMIT_BYTES,
         };
         disk.kill();
@@ -181,7 +181,7 @@ impl Case {
 fn load(db: &Database, count: u64) -> garland::Result<()> {
     let mut txn = db.begin_write()?;
     for key in 0..count {
-        txn.table_mut(ITEMS)?.insert(key, &[1; 200])?;
+        txn.table_mut(NUMBERS)?.insert(key, &[1; 200])?;
     }
     txn.commit()
 }

@@ -2,8 +2,7 @@
 
 use fastrand::Rng;
 use garland::{Database, Error};
-
-use crate::fixture::*;
+use testkit::fixtures::*;
 
 const MIB: u64 = 1 << 20;
 
@@ -23,7 +22,7 @@ fn fill(db: &Database, len: usize) -> Outcome<u64> {
 
 #[test]
 fn large_values_fit_the_holes_that_others_left_in_a_full_file() -> Outcome {
-    let folder = Folder::new()?;
+    let folder = Folder::in_memory();
     let db = Database::options()
         .max_size(16 * MIB)
         .open(folder.file("db"))?;
@@ -31,7 +30,10 @@ fn large_values_fit_the_holes_that_others_left_in_a_full_file() -> Outcome {
     assert!(count > 220, "{count}");
     remove(&db, (0..count).step_by(2))?;
     put(&db, 1000..1008, 0, |_| 64 << 10)?;
-    assert_eq!(contents(&db)?["items"].len() as u64, count / 2 + 8);
+    assert_eq!(
+        contents(&db)?["numbers"].entries.len() as u64,
+        count / 2 + 8
+    );
     Ok(())
 }
 
@@ -42,7 +44,7 @@ fn a_full_file_sheds_scattered_entries_or_says_how_many_it_can() -> Outcome {
         (16 * MIB, 2000, false),
         (MIB, 100, false),
     ] {
-        let folder = Folder::new()?;
+        let folder = Folder::in_memory();
         let db = Database::options()
             .max_size(max_size)
             .open(folder.file("db"))?;
@@ -70,14 +72,17 @@ fn a_full_file_sheds_scattered_entries_or_says_how_many_it_can() -> Outcome {
                 outcome => drop(outcome.map(|()| keys.drain(..batch))?),
             }
         }
-        assert_eq!(contents(&db)?["items"].len() as u64, count - wanted);
+        assert_eq!(
+            contents(&db)?["numbers"].entries.len() as u64,
+            count - wanted
+        );
     }
     Ok(())
 }
 
 #[test]
 fn writers_that_come_and_go_under_an_old_snapshot_add_only_what_they_change() -> Outcome {
-    let folder = Folder::new()?;
+    let folder = Folder::in_memory();
     let path = folder.file("db");
     put(&Database::open(&path)?, 0..200_000, 0, |_| 100)?;
     let before = path.metadata()?.len();
@@ -90,27 +95,27 @@ fn writers_that_come_and_go_under_an_old_snapshot_add_only_what_they_change() ->
     }
     let after = path.metadata()?.len();
     assert!(after < before * 3 / 2, "{before} became {after}");
-    assert_eq!(held.table(ITEMS)?.iter()?.count(), 200_000);
+    assert_eq!(held.table(NUMBERS)?.iter()?.count(), 200_000);
     Ok(Database::open(&path)?.check()?)
 }
 
 #[test]
 fn the_wal_of_one_row_stays_small() -> Outcome {
-    let folder = Folder::new()?;
+    let folder = Folder::in_memory();
     let db = Database::open(folder.file("db"))?;
     for round in 0..200_000u32 {
         let mut txn = db.begin_write()?;
-        txn.table_mut(ITEMS)?.insert(1, &[round as u8; 100])?;
+        txn.table_mut(NUMBERS)?.insert(1, &[round as u8; 100])?;
         txn.commit_unsynced()?;
     }
-    assert!(file_len(&db)? < 8 * MIB, "{:?}", db.stats()?);
+    assert!(file_bytes(&db)? < 8 * MIB, "{:?}", db.stats()?);
     Ok(())
 }
 
 #[test]
 fn dropped_savepoints_cost_no_space_in_whatever_order_they_go() -> Outcome {
     for order in ["oldest first", "newest first", "shuffled"] {
-        let (folder, mut rng) = (Folder::new()?, Rng::with_seed(1));
+        let (folder, mut rng) = (Folder::in_memory(), Rng::with_seed(1));
         let db = Database::options()
             .buffer_size(16 << 20)
             .open(folder.file("db"))?;
@@ -119,7 +124,8 @@ fn dropped_savepoints_cost_no_space_in_whatever_order_they_go() -> Outcome {
             let mut savepoints = Vec::new();
             for row in 0..20 {
                 savepoints.push(txn.savepoint()?);
-                txn.table_mut(ITEMS)?.insert(round * 20 + row, &[7; 100])?;
+                txn.table_mut(NUMBERS)?
+                    .insert(round * 20 + row, &[7; 100])?;
             }
             match order {
                 "newest first" => savepoints.reverse(),
@@ -128,7 +134,7 @@ fn dropped_savepoints_cost_no_space_in_whatever_order_they_go() -> Outcome {
             }
         }
         txn.commit()?;
-        assert!(file_len(&db)? < 24 * MIB, "{order}: {:?}", db.stats()?);
+        assert!(file_bytes(&db)? < 24 * MIB, "{order}: {:?}", db.stats()?);
     }
     Ok(())
 }

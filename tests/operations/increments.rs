@@ -5,9 +5,8 @@ use std::io::Cursor;
 
 use garland::sim::Disk;
 use garland::{Database, Error, Result};
-
-use crate::fixture::{
-    Folder, ITEMS, Outcome, contents, open_bytes, put, remove, seen_by, small_pages,
+use testkit::fixtures::{
+    Folder, NUMBERS, Outcome, contents, open_bytes, put, remove, seen_by, small_pages,
 };
 
 pub fn full(db: &Database) -> Result<Vec<u8>> {
@@ -38,7 +37,7 @@ pub fn assert_refused<T>(result: Result<T>, name: &str, words: &str) {
 
 #[test]
 fn an_increment_of_scattered_updates_is_under_a_hundredth_of_the_file() -> Outcome {
-    let folder = Folder::new()?;
+    let folder = Folder::in_memory();
     let db = Database::open(folder.file("db"))?;
     put(&db, 0..100_000, 0, |_| 200)?;
     db.checkpoint()?;
@@ -101,7 +100,7 @@ fn a_chain_stays_right_across_compaction_a_restored_snapshot_a_kill_and_reopenin
 #[test]
 fn a_file_that_does_not_belong_in_the_chain_is_refused_by_name_and_nothing_appears() -> Outcome {
     let (folder, [db, other]) = (
-        Folder::new()?,
+        Folder::in_memory(),
         [1, 2].map(|seed| Disk::new(seed).open(small_pages()).unwrap()),
     );
     let mut files = Vec::new();
@@ -134,7 +133,7 @@ fn a_file_that_does_not_belong_in_the_chain_is_refused_by_name_and_nothing_appea
         fs::write(folder.file(name), bytes)?;
     }
     put(&Database::open(folder.file("used"))?, 0..1, 5, |_| 50)?;
-    let listing = folder.names()?;
+    let listing = folder.names();
     for (chain, culprit, words) in [
         (&["full", "two"][..], "two", "missing"),
         (&["full", "two", "one"], "two", "out of order"),
@@ -153,7 +152,7 @@ fn a_file_that_does_not_belong_in_the_chain_is_refused_by_name_and_nothing_appea
             culprit,
             words,
         );
-        assert_eq!(folder.names()?, listing);
+        assert_eq!(folder.names(), listing);
     }
     assert_refused(
         since(&db, &files[3]),
@@ -169,7 +168,7 @@ fn a_file_that_does_not_belong_in_the_chain_is_refused_by_name_and_nothing_appea
         "another",
     );
     Database::restore_from(folder.file("copy"), streams([0, 1, 2]))?;
-    assert_eq!(folder.names()?.len(), listing.len() + 1);
+    assert_eq!(folder.names().len(), listing.len() + 1);
     assert!(contents(&Database::open(folder.file("copy"))?)? == contents(&db)?);
     assert!(matches!(
         Database::restore(folder.file("copy"), [folder.file("full")]),
@@ -215,12 +214,12 @@ fn values_that_end_in_their_own_checksum_are_not_taken_for_unchanged() -> Outcom
     let mut chain: Vec<Vec<u8>> = Vec::new();
     for round in 0..8u8 {
         let mut txn = db.begin_write()?;
-        txn.table_mut(ITEMS)?.clear()?;
+        txn.table_mut(NUMBERS)?.clear()?;
         for (key, len) in [(0, 40), (1, 9000)] {
             let mut value = vec![7; len];
             value[len - 1] = round;
             value.extend(crc32fast::hash(&value).to_le_bytes());
-            txn.table_mut(ITEMS)?.insert(key, &value)?;
+            txn.table_mut(NUMBERS)?.insert(key, &value)?;
         }
         txn.commit()?;
         if round >= 4 {
@@ -265,7 +264,7 @@ fn a_backup_of_logged_commits_does_not_pass_for_the_checkpoint_under_them() -> O
         let mut value = vec![fill; 40];
         value.extend(crc32fast::hash(&value).to_le_bytes());
         let mut txn = db.begin_write()?;
-        txn.table_mut(ITEMS)?.insert(0, &value)?;
+        txn.table_mut(NUMBERS)?.insert(0, &value)?;
         txn.commit()
     };
     let db = Disk::new(1).open(Database::options())?;

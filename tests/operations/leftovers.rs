@@ -5,8 +5,7 @@ use std::fs;
 use fastrand::Rng;
 use garland::sim::Disk;
 use garland::{Database, Result};
-
-use crate::fixture::*;
+use testkit::fixtures::*;
 
 /// No other value has a run of these.
 const SECRET: u8 = 0xa5;
@@ -18,7 +17,7 @@ fn has_secret(file: &[u8]) -> bool {
 fn put_secrets(db: &Database, keys: impl IntoIterator<Item = u64>, len: usize) -> Result<()> {
     let mut txn = db.begin_write()?;
     for key in keys {
-        txn.table_mut(ITEMS)?.insert(key, &vec![SECRET; len])?;
+        txn.table_mut(NUMBERS)?.insert(key, &vec![SECRET; len])?;
     }
     txn.commit()
 }
@@ -47,7 +46,7 @@ fn with_removed_secrets(seed: u64) -> Outcome<(Disk, Database)> {
     let mut txn = db.begin_write()?;
     txn.delete_table("gone")?;
     for key in secrets {
-        let mut items = txn.table_mut(ITEMS)?;
+        let mut items = txn.table_mut(NUMBERS)?;
         match rng.u8(..3) {
             0 => drop(items.remove(key)?),
             1 => drop(items.remove_range(key..key + 9)?),
@@ -65,7 +64,7 @@ fn with_removed_secrets(seed: u64) -> Outcome<(Disk, Database)> {
 #[test]
 fn backups_and_salvaged_copies_hold_no_removed_value() -> Outcome {
     for seed in 0..40 {
-        let (folder, (disk, db)) = (Folder::new()?, with_removed_secrets(seed)?);
+        let (folder, (disk, db)) = (Folder::in_memory(), with_removed_secrets(seed)?);
         let mut stream = Vec::new();
         db.backup_to(&mut stream)?;
         db.backup(folder.file("backup"))?;

@@ -7,9 +7,9 @@ use std::io::{Seek, SeekFrom, Write};
 use fastrand::Rng;
 use garland::sim::Disk;
 use garland::{Database, Error, Stats};
-
-use crate::fixture::{
-    Folder, Outcome, contents, file_len, half_empty, open_bytes, put, remove, seen_by, small_pages,
+use testkit::fixtures::{
+    Folder, Outcome, contents, file_bytes, half_empty, open_bytes, put, remove, seen_by,
+    small_pages,
 };
 
 fn write_features(disk: &Disk) -> [u8; 2] {
@@ -23,7 +23,7 @@ fn bytes_of(stats: &Stats) -> Vec<u64> {
 
 #[test]
 fn a_restore_keeps_readers_and_the_other_snapshots_across_reopening() -> Outcome {
-    let folder = Folder::new()?;
+    let folder = Folder::in_memory();
     let db = Database::open(folder.file("db"))?;
     let mut states = Vec::new();
     for (round, name) in (0..).zip(["one", "two", "three"]) {
@@ -194,16 +194,16 @@ fn compaction_copies_no_page_of_a_snapshot_and_shrinks_the_rest() -> Outcome {
     db.compact()?;
     remove(&db, (1..5000).step_by(4))?;
     db.create_snapshot("thin")?;
-    let (old, len) = (contents(&db)?, file_len(&db)?);
+    let (old, len) = (contents(&db)?, file_bytes(&db)?);
     db.compact()?;
-    assert!(file_len(&db)? <= len && bytes_of(&db.stats()?) == [0]);
+    assert!(file_bytes(&db)? <= len && bytes_of(&db.stats()?) == [0]);
 
     put(&db, 10_000..50_000, 0, |_| 100)?;
     remove(&db, (10_000..50_000).filter(|key| key % 3 > 0))?;
     db.checkpoint()?;
-    let len = file_len(&db)?;
+    let len = file_bytes(&db)?;
     db.compact()?;
-    assert!(file_len(&db)? < len / 2, "{} of {len}", file_len(&db)?);
+    assert!(file_bytes(&db)? < len / 2, "{} of {len}", file_bytes(&db)?);
     assert_eq!(seen_by(&db.snapshot("thin")?)?, old);
     Ok(db.check()?)
 }
@@ -241,7 +241,7 @@ fn check_finds_damage_in_each_block_that_only_a_snapshot_has() -> Outcome {
 
 #[test]
 fn salvage_copies_the_present_and_no_snapshot() -> Outcome {
-    let folder = Folder::new()?;
+    let folder = Folder::in_memory();
     let db = Database::open(folder.file("db"))?;
     put(&db, 0..1000, 0, |_| 100)?;
     db.create_snapshot("old")?;
@@ -278,11 +278,15 @@ fn assert_an_old_reader_pins_little(round: impl Fn(&Database, u64) -> Outcome) -
         };
         let (reader, named_reader) = (handle.begin_read()?, handle.snapshot("start")?);
 
-        let len = file_len(&db)?;
+        let len = file_bytes(&db)?;
         for seed in 2..202 {
             round(&db, seed)?;
         }
-        assert!(file_len(&db)? < 2 * len, "{} from {len}", file_len(&db)?);
+        assert!(
+            file_bytes(&db)? < 2 * len,
+            "{} from {len}",
+            file_bytes(&db)?
+        );
 
         db.delete_snapshot("start")?;
         for seed in 0..3 {
@@ -354,7 +358,7 @@ fn assert_no_block_is_lost(disk: &Disk, db: &Database) -> Outcome {
     db.compact()?;
     let afresh = open_bytes(disk.contents().unwrap())?;
     afresh.compact()?;
-    let (ours, theirs) = (file_len(db)?, file_len(&afresh)?);
+    let (ours, theirs) = (file_bytes(db)?, file_bytes(&afresh)?);
     assert!(ours <= theirs + theirs / 50, "{ours} against {theirs}");
     Ok(())
 }
@@ -429,7 +433,7 @@ fn a_tree_of_snapshots_stays_right_beside_patches_and_old_readers_in_a_file_that
 
 #[test]
 fn a_snapshot_whose_page_table_is_damaged_under_the_writer_can_be_deleted() -> Outcome {
-    let folder = Folder::new()?;
+    let folder = Folder::in_memory();
     let db = small_pages().open(folder.file("db"))?;
     put(&db, 0..500, 0, |_| 50)?;
     db.create_snapshot("old")?;

@@ -5,8 +5,7 @@ use std::fs;
 use fastrand::Rng;
 use garland::sim::{Disk, Fault};
 use garland::{Database, Error, Options, TableDef};
-
-use crate::fixture::*;
+use testkit::fixtures::*;
 
 const BUFFER_BYTES: u64 = 256 << 10;
 const KEYS: u64 = 20_000;
@@ -32,7 +31,7 @@ fn patched() -> Outcome<(Disk, Database, Rng)> {
     let mut txn = db.begin_write()?;
     for key in 0..KEYS {
         let value = if key % 100 == 0 { SECRET } else { [1; 40] };
-        txn.table_mut(ITEMS)?.insert(1000 * key, &value)?;
+        txn.table_mut(NUMBERS)?.insert(1000 * key, &value)?;
     }
     txn.commit()?;
     (0..20).try_for_each(|_| scatter(&db, &mut rng))?;
@@ -96,7 +95,7 @@ fn a_writer_that_only_opens_and_closes_a_killed_file_folds_its_patches() -> Outc
 
 #[test]
 fn no_copy_holds_a_value_that_a_patch_hides() -> Outcome {
-    let (folder, (disk, db, mut rng)) = (Folder::new()?, patched()?);
+    let (folder, (disk, db, mut rng)) = (Folder::in_memory(), patched()?);
     for key in (0..KEYS).step_by(100) {
         match key % 300 {
             0 => remove(&db, [1000 * key])?,
@@ -123,7 +122,7 @@ fn no_copy_holds_a_value_that_a_patch_hides() -> Outcome {
 
 #[test]
 fn salvage_says_that_entries_may_be_stale_if_the_journal_is_damaged() -> Outcome {
-    let (folder, (disk, _db, _)) = (Folder::new()?, patched()?);
+    let (folder, (disk, _db, _)) = (Folder::in_memory(), patched()?);
     let mut file = disk.contents().ok_or("no file")?;
     let top = u32::from_le_bytes(file[4096 + 160..][..4].try_into()?);
     file[top as usize * 512] ^= 1;
@@ -134,7 +133,12 @@ fn salvage_says_that_entries_may_be_stale_if_the_journal_is_damaged() -> Outcome
     ));
     let report = Database::salvage(folder.file("db"), folder.file("copy"))?;
     assert!(report.may_be_stale && report.commits_lost && !report.is_complete());
-    assert!(contents(&Database::open(folder.file("copy"))?)?["items"].len() as u64 >= KEYS);
+    assert!(
+        contents(&Database::open(folder.file("copy"))?)?["numbers"]
+            .entries
+            .len() as u64
+            >= KEYS
+    );
     Ok(())
 }
 
@@ -154,7 +158,7 @@ fn a_journal_that_gains_one_delta_at_each_checkpoint_stays_bounded() -> Outcome 
     for round in 0..2 * MOST_BYTES / 512 {
         // The large value makes the commit a checkpoint.
         let mut txn = db.begin_write()?;
-        txn.table_mut(ITEMS)?
+        txn.table_mut(NUMBERS)?
             .insert(5_000_000, &[round as u8; 40])?;
         txn.table_mut(raw("large"))?
             .insert(b"", &vec![0; SMALL_BUFFER_BYTES + 1])?;
@@ -180,7 +184,7 @@ fn replay_on_a_full_disk_has_room_though_it_splits_leaves_that_the_commits_did_n
     let mut txn = db.begin_write()?;
     let _savepoint = txn.savepoint()?;
     for leaf in 0..60 {
-        let mut items = txn.table_mut(ITEMS)?;
+        let mut items = txn.table_mut(NUMBERS)?;
         for key in [1000 * (300 * leaf + 2), 1000 * (300 * leaf + 3)] {
             items.remove(key)?;
             items.insert(key + 2, &[2; 40])?;
@@ -189,7 +193,7 @@ fn replay_on_a_full_disk_has_room_though_it_splits_leaves_that_the_commits_did_n
     txn.commit()?;
     let before = contents(&db)?;
     assert!(db.stats()?.log_used_bytes > 4000);
-    disk.set_capacity(file_len(&db)?);
+    disk.set_capacity(file_bytes(&db)?);
     disk.kill();
     let db = disk.open(small_pages())?;
     drop(db.begin_write()?);
@@ -203,7 +207,7 @@ fn a_compaction_on_a_full_disk_leaves_no_hidden_value_or_says_so() -> Outcome {
     (0..KEYS)
         .step_by(100)
         .try_for_each(|key| remove(&db, [1000 * key]))?;
-    disk.set_capacity(file_len(&db)?);
+    disk.set_capacity(file_bytes(&db)?);
     // These take the free blocks, but for the headroom.
     let mut filler = 0..;
     while db
@@ -306,9 +310,9 @@ fn a_step_of_the_sweep_that_fails_gives_back_its_blocks() -> Outcome {
             assert!(matches!(reopened.checkpoint(), Err(Error::Io { .. })));
         };
         fail();
-        let len = file_len(&reopened)?;
+        let len = file_bytes(&reopened)?;
         (0..10).for_each(|_| fail());
-        assert_eq!(file_len(&reopened)?, len, "round {round}");
+        assert_eq!(file_bytes(&reopened)?, len, "round {round}");
         among_patches += 1;
         copy.kill();
     }

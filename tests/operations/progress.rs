@@ -4,8 +4,7 @@ use std::ops::ControlFlow;
 use std::path::Path;
 
 use garland::{Database, Error, Progress, Result};
-
-use crate::fixture::*;
+use testkit::fixtures::*;
 
 type Watcher<'a> = &'a mut dyn FnMut(Progress) -> ControlFlow<()>;
 /// Takes the database, its path, and the path for a copy.
@@ -19,7 +18,7 @@ const OPERATIONS: [Operation; 4] = [
 ];
 
 fn setup() -> Outcome<(Folder, Database)> {
-    let folder = Folder::new()?;
+    let folder = Folder::in_memory();
     let db = small_pages()
         .buffer_size(64 << 10)
         .open(folder.file("db"))?;
@@ -57,11 +56,11 @@ fn cancelling_at_any_report_loses_nothing_and_leaves_no_file() -> Outcome {
         for passed in 0..reports(operation)?.len() - 1 {
             let (folder, db) = setup()?;
             let (path, copy) = (folder.file("db"), folder.file("copy"));
-            let (before, len_before) = (contents(&db)?, file_len(&db)?);
+            let (before, len_before) = (contents(&db)?, file_bytes(&db)?);
             let outcome = operation(&db, &path, &copy, &mut cancel_after(passed));
             assert!(matches!(outcome, Err(Error::Cancelled)), "{outcome:?}");
-            assert_eq!(folder.names()?, ["db"]);
-            assert!(contents(&db)? == before && file_len(&db)? <= len_before);
+            assert_eq!(folder.names(), ["db"]);
+            assert!(contents(&db)? == before && file_bytes(&db)? <= len_before);
             operation(&db, &path, &copy, &mut |_| GO_ON)?;
         }
     }

@@ -5,28 +5,24 @@ use std::io::Write;
 use std::path::PathBuf;
 
 use garland::{Database, Error};
+use testkit::fixtures::*;
 
-use crate::children::{Child, commit_round, round_of, serve};
-use crate::fixture::*;
+use crate::children::{Worker, commit_round, round_of, serve};
 
 /// A database at round one. In a child process this serves the parent instead, and never returns.
 fn setup() -> Outcome<(Folder, PathBuf, Database)> {
     serve()?;
-    let folder = Folder::new()?;
+    let folder = Folder::in_memory();
     let path = folder.file("db");
     let db = small_pages().open(&path)?;
     commit_round(&db, 1)?;
     Ok((folder, path, db))
 }
 
-fn follow(path: &PathBuf) -> garland::Result<Database> {
-    Database::options().read_only(true).open(path)
-}
-
 #[test]
 fn a_reader_sees_each_commit_across_checkpoints_wal_growth_and_compaction() -> Outcome {
     let (_folder, path, db) = setup()?;
-    let mut child = Child::after(&path, &["follow"])?;
+    let mut child = Worker::after(&path, &["follow"])?;
     let (near, mut wal_sizes) = (follow(&path)?, std::collections::BTreeSet::new());
     for round in 2..=160 {
         commit_round(&db, round)?;
@@ -53,18 +49,18 @@ fn readers_that_race_a_writer_see_whole_commits_no_older_than_the_last_to_return
     let (_folder, path, db) = setup()?;
     db.close()?;
     let reader = follow(&path)?;
-    let mut watcher = Child::after(&path, &["follow"])?;
-    watcher.send(&format!("watch-to {LAST}"))?;
-    let mut writer = Child::after(&path, &["write"])?;
+    let mut watcher = Worker::after(&path, &["follow"])?;
+    watcher.send(format!("watch-to {LAST}"))?;
+    let mut writer = Worker::after(&path, &["write"])?;
     let mut returned = writer.number(&format!("race-to {LAST}"))?;
     loop {
         assert!(round_of(&reader.begin_read()?)? >= returned);
         if returned == LAST {
             break;
         }
-        returned = writer.answer()?.ok_or("the writer has died")?.parse()?;
+        returned = writer.hear()?.ok_or("the writer has died")?.parse()?;
     }
-    assert_eq!(watcher.answer()?, Some(LAST.to_string()));
+    assert_eq!(watcher.hear()?, Some(LAST.to_string()));
     Ok(reader.check()?)
 }
 
@@ -72,17 +68,17 @@ fn readers_that_race_a_writer_see_whole_commits_no_older_than_the_last_to_return
 fn a_reader_goes_on_while_writers_are_killed_and_replaced() -> Outcome {
     let (_folder, path, db) = setup()?;
     db.close()?;
-    let mut reader = Child::after(&path, &["follow"])?;
+    let mut reader = Worker::after(&path, &["follow"])?;
     let mut seen = reader.number("hold")?;
     for life in 0..12 {
-        let mut writer = Child::after(&path, &["write"])?;
+        let mut writer = Worker::after(&path, &["write"])?;
         assert_eq!(writer.number("read")?, seen);
         let mut returned = writer.number("race-to 1000000")?;
         for _ in 0..life * 5 {
-            returned = writer.answer()?.ok_or("the writer has died")?.parse()?;
+            returned = writer.hear()?.ok_or("the writer has died")?.parse()?;
         }
         writer.kill()?;
-        while let Some(answer) = writer.answer()? {
+        while let Some(answer) = writer.hear()? {
             returned = answer.parse()?;
         }
         assert_eq!(reader.number("reread")?, seen);
@@ -99,7 +95,7 @@ fn a_reader_goes_on_while_writers_are_killed_and_replaced() -> Outcome {
 #[test]
 fn a_second_writer_is_locked_out_until_the_first_closes_or_dies() -> Outcome {
     let (_folder, path, db) = setup()?;
-    let mut child = Child::start(&path)?;
+    let mut child = Worker::start(&path)?;
     assert_eq!(child.ask("write")?, "locked");
     assert!(matches!(Database::open(&path), Err(Error::Locked { .. })));
     // Closing another descriptor of the file must not drop the writer's lock.
@@ -149,15 +145,15 @@ fn readers_need_no_write_permission_even_after_a_killed_writer() -> Outcome {
 
     let (folder, path, db) = setup()?;
     db.close()?;
-    Child::after(&path, &["write", "commit-to 20"])?.kill()?;
+    Worker::after(&path, &["write", "commit-to 20"])?.kill()?;
     assert!(follow(&path)?.stats()?.log_used_bytes > 0);
     let before = (fs::read(&path)?, fs::metadata(&path)?.modified()?);
     fs::set_permissions(&path, fs::Permissions::from_mode(0o444))?;
     fs::set_permissions(folder.path(), fs::Permissions::from_mode(0o555))?;
 
     let read_twice = || -> Outcome<Vec<(String, u64)>> {
-        let mut children = [Child::start(&path)?, Child::start(&path)?];
-        let read = |child: &mut Child| {
+        let mut children = [Worker::start(&path)?, Worker::start(&path)?];
+        let read = |child: &mut Worker| {
             child.number("give-up-root")?;
             let refusal = child.ask("write")?;
             child.number("follow")?;
@@ -170,7 +166,7 @@ fn readers_need_no_write_permission_even_after_a_killed_writer() -> Outcome {
     fs::set_permissions(folder.path(), fs::Permissions::from_mode(0o755))?;
     assert_eq!(outcome?, vec![("permission denied".to_owned(), 20); 2]);
     assert!((fs::read(&path)?, fs::metadata(&path)?.modified()?) == before);
-    assert_eq!(folder.names()?, ["db"]);
+    assert_eq!(folder.names(), ["db"]);
     Ok(())
 }
 
@@ -178,17 +174,17 @@ fn readers_need_no_write_permission_even_after_a_killed_writer() -> Outcome {
 fn a_held_snapshot_outlasts_checkpoints_restarts_overwrites_and_compaction() -> Outcome {
     let (_folder, path, db) = setup()?;
     db.close()?;
-    let mut writer = Child::after(&path, &["write", "commit-to 20"])?;
+    let mut writer = Worker::after(&path, &["write", "commit-to 20"])?;
     // Reading it only at the end shows that the pages themselves were kept.
     let untouched = follow(&path)?.begin_read()?;
-    let mut reader = Child::after(&path, &["follow", "hold"])?;
+    let mut reader = Worker::after(&path, &["follow", "hold"])?;
     for (life, last) in [80, 140, 200].into_iter().enumerate() {
         writer.number("checkpoint")?;
         if life != 1 {
             writer.number("close")?;
         }
         writer.kill()?;
-        writer = Child::after(&path, &["write", &format!("commit-to {last}"), "compact"])?;
+        writer = Worker::after(&path, &["write", &format!("commit-to {last}"), "compact"])?;
         assert_eq!(reader.number("reread")?, 20);
         assert_eq!(reader.number("read")?, last);
     }
@@ -205,7 +201,7 @@ fn a_held_snapshot_outlasts_checkpoints_restarts_overwrites_and_compaction() -> 
 #[test]
 fn compaction_never_cuts_the_file_under_a_reader() -> Outcome {
     serve()?;
-    let folder = Folder::new()?;
+    let folder = Folder::in_memory();
     let db = small_pages().open(folder.file("db"))?;
     // The rounds land behind this, at the end of the file.
     let mut txn = db.begin_write()?;
@@ -218,14 +214,14 @@ fn compaction_never_cuts_the_file_under_a_reader() -> Outcome {
     txn.commit()?;
     db.checkpoint()?;
 
-    let mut reader = Child::after(&folder.file("db"), &["follow", "hold"])?;
+    let mut reader = Worker::after(&folder.file("db"), &["follow", "hold"])?;
     db.compact()?;
-    assert!(file_len(&db)? > 2 << 20);
+    assert!(file_bytes(&db)? > 2 << 20);
     assert_eq!(reader.number("reread")?, 1);
     // An idle read-only handle pins nothing, though its map is now longer than the file.
     reader.number("release")?;
     db.compact()?;
-    assert!(file_len(&db)? < 128 << 10);
+    assert!(file_bytes(&db)? < 128 << 10);
     assert_eq!(reader.number("read")?, 1);
     Ok(db.check()?)
 }
@@ -235,14 +231,14 @@ fn killed_readers_leave_nothing_behind() -> Outcome {
     let (folder, path, db) = setup()?;
     let mut early_len = 0;
     for round in 2..202 {
-        let mut reader = Child::after(&path, &["follow"])?;
+        let mut reader = Worker::after(&path, &["follow"])?;
         assert_eq!(reader.number("hold")?, round - 1);
         commit_round(&db, round)?;
         db.checkpoint()?;
         assert!(db.stats()?.pinned_bytes > 0);
         reader.kill()?;
         if round <= 60 {
-            early_len = early_len.max(file_len(&db)?);
+            early_len = early_len.max(file_bytes(&db)?);
         }
     }
     let stats = db.stats()?;
@@ -251,7 +247,7 @@ fn killed_readers_leave_nothing_behind() -> Outcome {
         stats.file_bytes <= early_len * 5 / 4,
         "{early_len}, {stats:?}"
     );
-    assert_eq!(folder.names()?, ["db"]);
+    assert_eq!(folder.names(), ["db"]);
     Ok(db.check()?)
 }
 

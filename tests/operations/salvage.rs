@@ -7,9 +7,8 @@ use std::ops::{Bound, RangeBounds};
 use fastrand::Rng;
 use garland::sim::Disk;
 use garland::{Database, Error, MultimapDef, Salvage};
-
-use crate::fixture::*;
-use crate::image::{Image, Kind, Page};
+use testkit::fixtures::*;
+use testkit::format::image::{Image, Kind, Page};
 
 const TAGS: MultimapDef<&str, u32> = MultimapDef::new("tags");
 
@@ -58,8 +57,8 @@ fn sample(logged_commits: u64) -> Outcome<Sample> {
     for round in 0..logged_commits {
         states.push(change(10 + round, 6)?);
         let mut txn = db.begin_write()?;
-        txn.table_mut(ITEMS)?.remove(round * 31 + 1)?;
-        txn.table_mut(ITEMS)?
+        txn.table_mut(NUMBERS)?.remove(round * 31 + 1)?;
+        txn.table_mut(NUMBERS)?
             .remove_range(round * 50 + 3..round * 50 + 12)?;
         let name = format!("new {round}");
         txn.table_mut(raw("draft"))?.insert(b"made", b"late")?;
@@ -74,7 +73,7 @@ fn sample(logged_commits: u64) -> Outcome<Sample> {
         pages: image.pages(),
         image,
         states,
-        folder: Folder::new()?,
+        folder: Folder::in_memory(),
     })
 }
 
@@ -92,11 +91,15 @@ impl Sample {
         fs::write(&source, &image.0)?;
         let report = Database::salvage(&source, &copy)?;
         assert!(fs::read(&source)? == image.0);
-        assert_eq!(self.folder.names()?, ["copy", "source"]);
+        assert_eq!(self.folder.names(), ["copy", "source"]);
         let saved = contents(&Database::open(&copy)?)?;
         let tables = report.tables.iter();
         let counts = tables.map(|table| (&table.name, table.entries as usize));
-        assert!(counts.eq(saved.iter().map(|(name, entries)| (name, entries.len()))));
+        assert!(
+            counts.eq(saved
+                .iter()
+                .map(|(name, table)| (name, table.entries.len())))
+        );
         fs::remove_file(copy)?;
         Ok((report, saved))
     }
@@ -105,7 +108,7 @@ impl Sample {
     fn keys_in(&self, page: &Page) -> (&str, BTreeSet<Vec<u8>>) {
         let key = |[key, _]: [std::ops::Range<usize>; 2]| self.image.0[key].to_vec();
         if page.kind == Kind::Leaf {
-            let names = ["", "items", "empty", "gone", "tiny", "tags"];
+            let names = ["", "numbers", "empty", "gone", "tiny", "tags"];
             let keys = self.image.cells(page).into_iter().map(key);
             return (names[self.image.table_of(page)], keys.collect());
         }
@@ -113,15 +116,16 @@ impl Sample {
         let cells = leaves.flat_map(|leaf| self.image.cells(leaf));
         let owners = cells
             .filter(|[_, value]| value.len() == 18 && self.image.get(value.start, 6) == page.id);
-        ("items", owners.map(key).collect())
+        ("numbers", owners.map(key).collect())
     }
 
     /// Sees that a damaged leaf or extent has cost its own entries and no others.
     fn expect_loss_of(&self, page: &Page, report: &Salvage, saved: &Contents) {
         let (name, keys) = self.keys_in(page);
         let mut expected = self.latest().clone();
-        let is_from_wal = |key: &Vec<u8>| self.states[0][name][key] != self.latest()[name][key];
-        let entries = expected.get_mut(name).expect("a known table");
+        let is_from_wal =
+            |key: &Vec<u8>| self.states[0][name].entries[key] != self.latest()[name].entries[key];
+        let entries = &mut expected.get_mut(name).expect("a known table").entries;
         entries.retain(|key, _| !keys.contains(key) || is_from_wal(key));
         assert!(*saved == expected, "{page:?}");
 
@@ -131,6 +135,7 @@ impl Sample {
             assert_eq!(table.lost.len(), usize::from(table.name == name));
             for range in &table.lost {
                 let inside = self.states[0][name]
+                    .entries
                     .keys()
                     .filter(|&key| range.contains(key));
                 assert!(inside.eq(&keys), "{page:?}: {range:?}");
@@ -142,8 +147,8 @@ impl Sample {
     fn expect_names_lost(&self, report: &Salvage, saved: &Contents) {
         assert!(report.names_lost && !report.is_complete());
         let unnamed = saved.iter().filter(|(name, _)| name.starts_with("lost-"));
-        let expected = ["items", "tiny", "tags"].map(|name| &self.states[0][name]);
-        assert!(unnamed.map(|(_, entries)| entries).eq(expected));
+        let expected = ["numbers", "tiny", "tags"].map(|name| &self.states[0][name].entries);
+        assert!(unnamed.map(|(_, table)| &table.entries).eq(expected));
         assert_eq!(report.may_be_stale, self.states.len() > 1);
     }
 }
@@ -263,7 +268,9 @@ fn with_many_damaged_pages_the_lost_ranges_hold_just_the_missing_keys() -> Outco
         })?;
         for table in &report.tables {
             let mut expected = sample.latest()[&table.name].clone();
-            expected.retain(|key, _| !table.lost.iter().any(|range| range.contains(key)));
+            expected
+                .entries
+                .retain(|key, _| !table.lost.iter().any(|range| range.contains(key)));
             assert!(saved[&table.name] == expected, "seed {seed}");
             assert!(table.lost.is_sorted_by_key(|(low, _)| match low {
                 Bound::Included(key) | Bound::Excluded(key) => Some(key),
@@ -306,7 +313,7 @@ fn without_headers_or_page_table_the_last_checkpoint_is_gathered_and_called_stal
 #[test]
 fn without_headers_the_page_size_is_found_from_the_nodes() -> Outcome {
     for page_size in [512, 4096, 65_536] {
-        let folder = Folder::new()?;
+        let folder = Folder::in_memory();
         let db = Database::options()
             .page_size(page_size)
             .open(folder.file("db"))?;
@@ -329,10 +336,10 @@ fn a_file_cut_short_anywhere_gives_only_entries_that_it_held_or_is_called_stale(
     for len in (13_000..sample.image.0.len()).step_by(1500) {
         let (report, saved) = sample.salvage(|image| image.0.truncate(len))?;
         assert!(!report.is_complete() || saved == *sample.latest(), "{len}");
-        let items = saved.get("items").filter(|_| !report.may_be_stale);
-        for (key, value) in items.into_iter().flatten() {
+        let items = saved.get("numbers").filter(|_| !report.may_be_stale);
+        for (key, value) in items.into_iter().flat_map(|table| &table.entries) {
             let mut states = sample.states.iter();
-            assert!(states.any(|state| state["items"].get(key) == Some(value)));
+            assert!(states.any(|state| state["numbers"].entries.get(key) == Some(value)));
         }
     }
     Ok(())
@@ -349,7 +356,7 @@ fn a_wal_that_is_cut_short_still_gives_its_first_commits() -> Outcome {
 
 #[test]
 fn salvage_refuses_other_files_and_never_overwrites() -> Outcome {
-    let folder = Folder::new()?;
+    let folder = Folder::in_memory();
     let [db, notes, copy] = ["db", "notes", "copy"].map(|name| folder.file(name));
     half_empty(&Database::open(&db)?, 100)?;
     fs::write(&notes, "some text\n".repeat(5000))?;
@@ -362,13 +369,13 @@ fn salvage_refuses_other_files_and_never_overwrites() -> Outcome {
         assert!(matches!(outcome, Err(Error::Io { .. })));
     }
     assert!([fs::read(&db)?, fs::read(&notes)?] == before);
-    assert_eq!(folder.names()?, ["db", "notes"]);
+    assert_eq!(folder.names(), ["db", "notes"]);
     Ok(())
 }
 
 #[test]
 fn a_file_with_nothing_left_is_not_sent_back_to_salvage() -> Outcome {
-    let folder = Folder::new()?;
+    let folder = Folder::in_memory();
     let [db, copy] = ["db", "copy"].map(|name| folder.file(name));
     half_empty(&Database::open(&db)?, 100)?;
     let mut bytes = fs::read(&db)?;
@@ -376,6 +383,6 @@ fn a_file_with_nothing_left_is_not_sent_back_to_salvage() -> Outcome {
     fs::write(&db, bytes)?;
     let message = Database::salvage(&db, &copy).unwrap_err().to_string();
     assert!(message.ends_with("nothing left to salvage; restore it from a backup"));
-    assert_eq!(folder.names()?, ["db"]);
+    assert_eq!(folder.names(), ["db"]);
     Ok(())
 }

@@ -8,8 +8,7 @@ use fastrand::Rng;
 use garland::inspect::{self, Deltas};
 use garland::sim::Disk;
 use garland::{Database, Options, ReadTransaction, WriteTransaction};
-
-use crate::fixture::*;
+use testkit::fixtures::*;
 
 pub const BUFFER_BYTES: usize = 512 << 10;
 /// With their values, they take eleven buffers.
@@ -38,7 +37,7 @@ pub fn deltas(db: &Database) -> garland::Result<Deltas> {
 
 /// Compares a scan in each direction, the length, and a get of every tenth key.
 pub fn assert_shows(txn: &ReadTransaction, model: &Model) -> Outcome {
-    let table = txn.table(ITEMS)?;
+    let table = txn.table(NUMBERS)?;
     assert_eq!(table.len(), model.len() as u64);
     let (mut forwards, mut backwards) = (table.iter()?, table.iter()?.rev());
     for (&key, &version) in model {
@@ -107,7 +106,7 @@ impl Scattered {
         let db = disk.open(options)?;
         let mut txn = db.begin_write()?;
         for &key in model.keys() {
-            txn.table_mut(ITEMS)?.insert(key, &value(key, 0))?;
+            txn.table_mut(NUMBERS)?.insert(key, &value(key, 0))?;
         }
         txn.commit()?;
         db.close()?;
@@ -136,7 +135,7 @@ impl Scattered {
     pub fn stage(&mut self, txn: &mut WriteTransaction) -> garland::Result<Vec<u64>> {
         let keys = Vec::from_iter((0..KEYS_PER_COMMIT).map(|_| self.rng.u64(..)));
         for &key in &keys {
-            assert!(txn.table_mut(ITEMS)?.insert(key, &value(key, 1))?);
+            assert!(txn.table_mut(NUMBERS)?.insert(key, &value(key, 1))?);
         }
         Ok(keys)
     }
@@ -169,7 +168,7 @@ impl Scattered {
         for keys in keys.chunks(KEYS_PER_COMMIT) {
             let mut txn = self.db.begin_write()?;
             for &key in keys {
-                assert!(!txn.table_mut(ITEMS)?.insert(key, &value(key, version))?);
+                assert!(!txn.table_mut(NUMBERS)?.insert(key, &value(key, version))?);
                 self.model.insert(key, version);
             }
             txn.commit()?;

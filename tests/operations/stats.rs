@@ -2,9 +2,8 @@
 
 use garland::sim::Disk;
 use garland::{Database, Stats};
-
-use crate::fixture::*;
-use crate::image::{Image, Kind};
+use testkit::fixtures::*;
+use testkit::format::image::{Image, Kind};
 
 fn parts(stats: &Stats) -> u64 {
     let pages = stats.header_bytes + stats.page_table_bytes + stats.data_bytes;
@@ -40,7 +39,7 @@ fn stats_match_the_pages_in_the_file() -> Outcome {
     assert_eq!((&*empty.name, empty.height, empty.fill), ("empty", 0, 0.0));
     assert_eq!(
         (&*items.name, items.entries, items.height),
-        ("items", 1000, 3)
+        ("numbers", 1000, 3)
     );
     // The catalog has the other leaf.
     assert_eq!((items.leaves, items.branches), (leaves - 1, branches));

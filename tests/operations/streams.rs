@@ -6,8 +6,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use fastrand::Rng;
 use garland::sim::Disk;
 use garland::{Database, Error};
-
-use crate::fixture::{ITEMS, Outcome, bytes, contents, file_len, put};
+use testkit::fixtures::{NUMBERS, Outcome, bytes, contents, file_bytes, put};
 
 const MIB: usize = 1 << 20;
 
@@ -28,15 +27,16 @@ fn a_streamed_value_of_any_length_reads_back_and_takes_no_more_of_the_reader() -
     for (key, len) in (0..).zip(lens) {
         let mut rest = &source[..];
         assert!(
-            txn.table_mut(ITEMS)?
+            txn.table_mut(NUMBERS)?
                 .insert_from(key, len as u64, &mut rest)?
         );
         assert_eq!(rest.len(), source.len() - len);
-        assert!(txn.table(ITEMS)?.get(key)? == Some(&source[..len]));
+        assert!(txn.table(NUMBERS)?.get(key)? == Some(&source[..len]));
     }
     txn.commit()?;
     assert!(
-        contents(&db)?["items"]
+        contents(&db)?["numbers"]
+            .entries
             .values()
             .eq(lens.map(|len| &source[..len]))
     );
@@ -49,7 +49,7 @@ fn a_reader_that_fails_or_ends_early_changes_nothing_and_costs_no_space() -> Out
     put(&db, 0..10, 0, |_| 100)?;
     let before = contents(&db)?;
     let mut txn = db.begin_write()?;
-    let mut items = txn.table_mut(ITEMS)?;
+    let mut items = txn.table_mut(NUMBERS)?;
     for len in [100, 3 * MIB as u64].repeat(5) {
         let start = || io::repeat(7).take(len - 1);
         let error = items.insert_from(3, len, start()).unwrap_err();
@@ -65,7 +65,7 @@ fn a_reader_that_fails_or_ends_early_changes_nothing_and_costs_no_space() -> Out
     assert!(items.insert(99, b"")? && items.remove(99)?);
     txn.commit()?;
     db.checkpoint()?;
-    assert!(contents(&db)? == before && file_len(&db)? < MIB as u64);
+    assert!(contents(&db)? == before && file_bytes(&db)? < MIB as u64);
     Ok(())
 }
 
@@ -76,7 +76,7 @@ fn a_reader_that_panics_ends_the_transaction_and_no_more() -> Outcome {
     let reader = io::repeat(7)
         .take(2 * MIB as u64)
         .chain(Broken(|| panic!("on purpose")));
-    let mut items = txn.table_mut(ITEMS)?;
+    let mut items = txn.table_mut(NUMBERS)?;
     assert!(
         catch_unwind(AssertUnwindSafe(|| items.insert_from(
             1,
@@ -87,6 +87,6 @@ fn a_reader_that_panics_ends_the_transaction_and_no_more() -> Outcome {
     );
     assert!(matches!(txn.commit(), Err(Error::TransactionFailed)));
     put(&db, 0..10, 0, |_| 100)?;
-    assert!(contents(&db)?["items"].len() == 10 && file_len(&db)? < MIB as u64);
+    assert!(contents(&db)?["numbers"].entries.len() == 10 && file_bytes(&db)? < MIB as u64);
     Ok(())
 }

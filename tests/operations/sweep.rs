@@ -1,8 +1,8 @@
 //! What scattered writes to a large table cost, counted on the simulated disk.
 
 use garland::Database;
+use testkit::fixtures::*;
 
-use crate::fixture::*;
 use crate::scattered::*;
 
 /// The bytes that are written for each byte of new entries, once the sweep is under way.
@@ -66,7 +66,7 @@ fn the_file_is_not_grown_and_cut_over_and_over() -> Outcome {
         let mut table = Scattered::loaded(options().buffer_size(buffer_bytes))?;
         let traffic = Traffic::watch(&table.disk);
         table.add(400)?;
-        let (grown, len) = (traffic.grown_bytes(), file_len(&table.db)?);
+        let (grown, len) = (traffic.grown_bytes(), file_bytes(&table.db)?);
         assert!(
             grown < len,
             "{grown} for {len}, with a buffer of {buffer_bytes}"
@@ -150,7 +150,7 @@ fn fold_step_comes_to_an_end_in_a_full_file_even_beside_an_old_reader() -> Outco
         let mut table = Scattered::sweeping()?;
         let old = has_reader.then(|| table.db.begin_read()).transpose()?;
         let old_model = table.model.clone();
-        table.disk.set_capacity(file_len(&table.db)?);
+        table.disk.set_capacity(file_bytes(&table.db)?);
         let refusal = table.add(10_000).unwrap_err();
         assert!(matches!(refusal, garland::Error::Full { .. }), "{refusal}");
         let mut steps = (0..10_000).map(|_| table.db.fold_step());

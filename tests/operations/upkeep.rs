@@ -5,9 +5,8 @@ use std::io::Cursor;
 use fastrand::Rng;
 use garland::sim::{Disk, Fault};
 use garland::{Damage, Database, Error, Options};
-
-use crate::fixture::*;
-use crate::image::{Image, Kind};
+use testkit::fixtures::*;
+use testkit::format::image::{Image, Kind};
 
 const KEYS: u64 = 20_000;
 
@@ -100,7 +99,7 @@ fn a_file_that_cannot_be_shortened_on_request_says_so() -> Outcome {
     put(&db, 0..KEYS, 0, |_| 40)?;
     let reader = db.begin_read()?;
     let mut txn = db.begin_write()?;
-    txn.delete_table(ITEMS.name())?;
+    txn.delete_table(NUMBERS.name())?;
     txn.commit()?;
     drop(reader);
     disk.fail(Fault::Resize, 0);
@@ -132,7 +131,7 @@ fn a_handle_that_writes_nothing_leaves_a_backup_with_a_journal_as_it_is() -> Out
         |db| db.begin_write()?.commit(),
         |db| {
             db.begin_write()?
-                .table_mut(ITEMS)?
+                .table_mut(NUMBERS)?
                 .insert(1, b"aborted")
                 .map(drop)
         },

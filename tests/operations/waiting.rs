@@ -4,12 +4,11 @@ use std::thread;
 use std::time::Duration;
 
 use garland::Database;
-
-use crate::fixture::{Folder, ITEMS, Outcome, put};
+use testkit::fixtures::{Folder, NUMBERS, Outcome, put};
 
 #[test]
 fn every_kind_of_commit_wakes_those_who_wait_without_a_limit() -> Outcome {
-    let folder = Folder::new()?;
+    let folder = Folder::in_memory();
     let db = Database::options()
         .buffer_size(1 << 20)
         .open(folder.file("db"))?;
@@ -29,7 +28,7 @@ fn every_kind_of_commit_wakes_those_who_wait_without_a_limit() -> Outcome {
                 2 => put(&db, 0..1000, 0, |_| 2000)?,
                 3 => {
                     let mut txn = db.begin_write()?;
-                    txn.table_mut(ITEMS)?.remove(1)?;
+                    txn.table_mut(NUMBERS)?.remove(1)?;
                     txn.commit_unsynced()?;
                 }
                 _ => db.restore_snapshot("empty")?,
@@ -45,7 +44,7 @@ fn every_kind_of_commit_wakes_those_who_wait_without_a_limit() -> Outcome {
 
 #[test]
 fn a_wait_gives_an_earlier_commit_at_once_and_none_after_its_timeout() -> Outcome {
-    let folder = Folder::new()?;
+    let folder = Folder::in_memory();
     let db = Database::open(folder.file("db"))?;
     assert_eq!(db.begin_read()?.commit_number(), 0);
     put(&db, [1], 0, |_| 10)?;
@@ -56,7 +55,7 @@ fn a_wait_gives_an_earlier_commit_at_once_and_none_after_its_timeout() -> Outcom
         db,
     ] {
         let txn = handle.wait_for_commit(0, Duration::ZERO)?.unwrap();
-        assert_eq!((txn.commit_number(), txn.table(ITEMS)?.len()), (1, 1));
+        assert_eq!((txn.commit_number(), txn.table(NUMBERS)?.len()), (1, 1));
         assert!(
             handle
                 .wait_for_commit(1, Duration::from_millis(15))?

@@ -3,15 +3,15 @@
 use std::ops::Range;
 
 use garland::{Database, Error, Result};
-
-use crate::support::*;
+use testkit::child::{Scene, in_child, own_mib};
+use testkit::fixtures::{NUMBERS, committed_keys, follow};
 
 /// Rows of a table that takes about 1 MiB.
 const MIB_ROWS: u64 = 900;
 
 /// Lets this process map `mib` more than it has now.
 fn limit_address_space(mib: u64) {
-    let bytes = (status("VmSize:") + mib) << 20;
+    let bytes = (own_mib("VmSize") + mib) << 20;
     let limit = libc::rlimit {
         rlim_cur: bytes,
         rlim_max: bytes,
@@ -40,13 +40,13 @@ fn a_file_of_two_thirds_of_the_address_space_can_be_read_changed_and_grown() -> 
     write(&Database::open(&path)?, rows(0..96))?;
     in_child(|| {
         limit_address_space(150);
-        assert!(keys(&follow(&path)?)?.into_iter().eq(rows(0..96)));
+        assert!(committed_keys(&follow(&path)?)?.into_iter().eq(rows(0..96)));
         let db = Database::open(&path)?;
         let old = db.begin_read()?;
         write(&db, rows(0..96).step_by(100))?;
         write(&db, rows(96..100))?;
         db.check()?;
-        assert!(keys(&db)?.into_iter().eq(rows(0..100)));
+        assert!(committed_keys(&db)?.into_iter().eq(rows(0..100)));
         assert_eq!(old.table(NUMBERS)?.iter()?.count_entries()?, 96 * MIB_ROWS);
         db.close()
     });

@@ -5,8 +5,8 @@ use std::io::Cursor;
 use std::path::PathBuf;
 
 use garland::{Database, Result};
-
-use crate::support::{Scene, commit, follow, in_child, keys, staged};
+use testkit::child::{Scene, in_child};
+use testkit::fixtures::{commit, committed_keys, follow, stage};
 
 const INCREMENTS: u64 = 1100;
 const LOADED_KEYS: u64 = 4 * INCREMENTS;
@@ -14,14 +14,14 @@ const LOADED_KEYS: u64 = 4 * INCREMENTS;
 /// Loads the even keys. Each increment then adds an odd one, and most keep a leaf that no later one has.
 fn write_chain(scene: &Scene) -> Result<Vec<PathBuf>> {
     let db = Database::options().page_size(512).in_memory()?;
-    staged(&db, (0..LOADED_KEYS).map(|index| 2 * index))?.commit()?;
+    stage(&db, (0..LOADED_KEYS).map(|index| 2 * index))?.commit()?;
     let (mut earlier, mut paths) = (Vec::new(), Vec::new());
     for number in 0..=INCREMENTS {
         let mut file = Vec::new();
         if number == 0 {
             db.backup_to(&mut file)?;
         } else {
-            commit(&db, 8 * number - 1)?;
+            commit(&db, [8 * number - 1])?;
             let txn = db.begin_read()?;
             let backup = txn.backup().since(Cursor::new(&earlier))?;
             backup.write_to(&mut file)?;
@@ -54,7 +54,10 @@ fn a_chain_of_1100_increments_is_restored_with_32_open_files() -> Result<()> {
     expected.extend((1..=INCREMENTS).map(|number| 8 * number - 1));
     expected.sort_unstable();
     for name in ["from files", "from streams"] {
-        assert!(keys(&follow(scene.path(name))?)? == expected, "{name}");
+        assert!(
+            committed_keys(&follow(scene.path(name))?)? == expected,
+            "{name}"
+        );
     }
     assert_eq!(
         fs::read_dir(scene.path("")).unwrap().count(),

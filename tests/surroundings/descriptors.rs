@@ -5,8 +5,8 @@ use std::ops::ControlFlow;
 use std::path::Path;
 
 use garland::{Database, Error, Result};
-
-use crate::support::{Scene, commit, drop_privileges, follow, in_child, is_root, keys};
+use testkit::child::{Scene, drop_privileges, in_child, is_root};
+use testkit::fixtures::{commit, committed_keys, follow};
 
 fn writable(path: &Path) -> File {
     let mut options = File::options();
@@ -33,7 +33,7 @@ fn no_file_takes_the_place_of_a_closed_standard_stream() {
         let db = Database::open(scene.path("db"))?;
         let _reader = follow(scene.path("db"))?;
         let _adopted = Database::options().open_file(writable(&scene.path("other")))?;
-        commit(&db, 0)?;
+        commit(&db, [0])?;
         db.backup_with(scene.path("copy"), assert_streams_are_closed)?;
         let (copy, rescued) = (scene.path("copy"), scene.path("rescued"));
         Database::salvage_with(copy, rescued, assert_streams_are_closed)?;
@@ -50,7 +50,7 @@ fn no_file_takes_the_place_of_a_closed_standard_stream() {
 fn a_file_that_cannot_take_positioned_writes_is_refused_and_untouched() -> Result<()> {
     let scene = Scene::new();
     let path = scene.path("db");
-    commit(&Database::options().open_file(writable(&path))?, 0)?;
+    commit(&Database::options().open_file(writable(&path))?, [0])?;
     let before = fs::read(&path).unwrap();
     for (file, cause) in [
         (File::open(&path), "not open for writing"),
@@ -69,7 +69,10 @@ fn a_file_that_cannot_take_positioned_writes_is_refused_and_untouched() -> Resul
     }
     assert!(fs::read(&path).unwrap() == before);
     let options = Database::options().read_only(true);
-    assert_eq!(keys(&options.open_file(File::open(&path).unwrap())?)?, [0]);
+    assert_eq!(
+        committed_keys(&options.open_file(File::open(&path).unwrap())?)?,
+        [0]
+    );
     Ok(())
 }
 
@@ -83,12 +86,12 @@ fn handles_on_duplicates_of_one_file_have_locks_of_their_own() -> Result<()> {
         options.open_file(file.try_clone().unwrap())
     };
     let db = open(false)?;
-    commit(&db, 0)?;
+    commit(&db, [0])?;
     for _ in 0..2 {
         assert!(matches!(open(false), Err(Error::Locked { .. })));
     }
     let _held = open(true)?.begin_read()?;
-    commit(&db, 1)?;
+    commit(&db, [1])?;
     db.checkpoint()?;
     assert!(db.stats()?.oldest_reader.is_some());
     db.check()
@@ -106,13 +109,16 @@ fn a_file_that_cannot_be_opened_afresh_serves_one_handle_at_a_time() {
         drop_privileges();
         let (options, duplicate) = (Database::options(), || file.try_clone().unwrap());
         let db = options.open_file(duplicate())?;
-        commit(&db, 0)?;
+        commit(&db, [0])?;
         let error = options.open_file(duplicate()).unwrap_err();
         assert!(error.to_string().contains("duplicate"), "{error}");
         let refused = options.open_file(separate.try_clone().unwrap());
         assert!(matches!(refused, Err(Error::Locked { .. })));
-        assert_eq!(keys(&options.read_only(true).open_file(separate)?)?, [0]);
+        assert_eq!(
+            committed_keys(&options.read_only(true).open_file(separate)?)?,
+            [0]
+        );
         db.close()?;
-        commit(&options.open_file(duplicate())?, 1)
+        commit(&options.open_file(duplicate())?, [1])
     });
 }

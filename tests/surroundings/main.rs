@@ -13,5 +13,4 @@ mod messages;
 mod mounts;
 mod names;
 mod permissions;
-mod support;
 mod waiting;

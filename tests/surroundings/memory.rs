@@ -1,14 +1,14 @@
 //! An idle database holds little memory and address space.
 
 use garland::{Database, Result};
-
-use crate::support::*;
+use testkit::child::{Scene, in_child, own_mib};
+use testkit::fixtures::{NUMBERS, stage};
 
 #[test]
 fn a_checkpoint_gives_back_the_memory_of_an_import() {
     let scene = Scene::new();
     in_child(|| {
-        let (before, mut rng) = (status("RssAnon:"), fastrand::Rng::with_seed(1));
+        let (before, mut rng) = (own_mib("RssAnon"), fastrand::Rng::with_seed(1));
         let db = Database::open(scene.path("db"))?;
         for rows in [200_000, 1000] {
             for _ in 0..200_000 / rows {
@@ -19,7 +19,7 @@ fn a_checkpoint_gives_back_the_memory_of_an_import() {
                 txn.commit_unsynced()?;
             }
             db.checkpoint()?;
-            let kept = status("RssAnon:").saturating_sub(before);
+            let kept = own_mib("RssAnon").saturating_sub(before);
             assert!(kept < 32, "{kept} MiB after commits of {rows}");
         }
         Ok(())
@@ -30,14 +30,14 @@ fn a_checkpoint_gives_back_the_memory_of_an_import() {
 fn a_process_can_keep_hundreds_of_databases_open() {
     let scene = Scene::new();
     in_child(|| {
-        let before = [status("RssAnon:"), status("VmSize:")];
+        let before = [own_mib("RssAnon"), own_mib("VmSize")];
         let open = |index| {
             let db = Database::open(scene.path(&format!("db{index}")))?;
-            staged(&db, 0..100)?.commit_unsynced()?;
+            stage(&db, 0..100)?.commit_unsynced()?;
             Ok(db)
         };
         let all = (0..200).map(open).collect::<Result<Vec<_>>>()?;
-        let after = [status("RssAnon:"), status("VmSize:")];
+        let after = [own_mib("RssAnon"), own_mib("VmSize")];
         assert!(after[0] < before[0] + 40, "{before:?} became {after:?}");
         assert!(
             after[1] < before[1] + 40 * all.len() as u64,

@@ -5,16 +5,16 @@ use std::fs;
 
 use garland::sim::Disk;
 use garland::{Damage, Database, Error, Result};
-
-use crate::support::{Scene, commit, follow, keys};
+use testkit::child::Scene;
+use testkit::fixtures::{commit, committed_keys, follow};
 
 #[test]
 fn only_an_open_that_may_create_takes_a_file_with_no_header_for_a_new_one() -> Result<()> {
     let scene = Scene::new();
     let path = scene.path("db");
     for len in [0, 100, 4096] {
-        commit(&Database::open(&path)?, len as u64)?;
-        assert_eq!(keys(&follow(&path)?)?, [len as u64]);
+        commit(&Database::open(&path)?, [len as u64])?;
+        assert_eq!(committed_keys(&follow(&path)?)?, [len as u64]);
         let cut = &fs::read(&path).unwrap()[..len];
         fs::write(&path, cut).unwrap();
         for error in [
@@ -92,16 +92,18 @@ fn stats_tell_what_recovery_replayed_and_whether_a_record_was_broken() -> Result
     let disk = Disk::new(1);
     let db = disk.open(Database::options())?;
     // The first commit is a checkpoint, which makes the WAL.
-    (1..4).try_for_each(|key| commit(&db, key))?;
+    (1..4).try_for_each(|key| commit(&db, [key]))?;
     let before = db.stats()?.log_used_bytes;
-    commit(&db, 4)?;
+    commit(&db, [4])?;
     let (killed, record_bytes) = (
         disk.contents().unwrap(),
         db.stats()?.log_used_bytes - before,
     );
     assert_eq!(recovered(&killed), (3, false));
 
-    let value = killed.windows(100).rposition(|bytes| bytes == [4; 100]);
+    let value = killed
+        .windows(100)
+        .rposition(|bytes| bytes == testkit::fixtures::value(4));
     let end = value.unwrap() + 100;
     for at in end.next_multiple_of(32) - record_bytes as usize..end {
         let mut damaged = killed.clone();

@@ -9,8 +9,8 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use garland::{Database, Error, Result};
-
-use crate::support::{NUMBERS, Scene, commit, drop_privileges, follow, fork, keys, staged};
+use testkit::child::{Scene, drop_privileges, fork};
+use testkit::fixtures::{NUMBERS, commit, committed_keys, follow, remove, stage};
 
 /// Runs a line of shell in `folder`.
 #[track_caller]
@@ -46,7 +46,7 @@ impl Mount {
     /// An overlay inside this one, on a lower layer with the database `db`, which holds key 0.
     fn overlay(&self, options: &str) -> Result<Self> {
         shell(&self.0, "mkdir lower upper work merged");
-        commit(&Database::open(self.path("lower/db"))?, 0)?;
+        commit(&Database::open(self.path("lower/db"))?, [0])?;
         let layers = "lowerdir=lower,upperdir=upper,workdir=work";
         let mount = format!("mount -t overlay -o {layers},{options} overlay merged");
         shell(&self.0, &mount);
@@ -87,18 +87,12 @@ impl Drop for Mount {
     }
 }
 
-fn remove(db: &Database, mut keys: impl Iterator<Item = u64>) -> Result<()> {
-    let mut txn = db.begin_write()?;
-    keys.try_for_each(|key| txn.table_mut(NUMBERS)?.remove(key).map(drop))?;
-    txn.commit()
-}
-
 fn do_everyday_work(mount: &Mount) -> Result<()> {
     let path = mount.path("new");
     let db = Database::open(&path)?;
     let reader = follow(&path)?;
     assert!(matches!(Database::open(&path), Err(Error::Locked { .. })));
-    staged(&db, 0..20_000)?.commit()?;
+    commit(&db, 0..20_000)?;
     let held = reader.begin_read()?;
     remove(&db, 100..20_000)?;
     db.compact()?;
@@ -106,8 +100,8 @@ fn do_everyday_work(mount: &Mount) -> Result<()> {
     drop(held);
     db.compact()?;
     assert!(path.metadata().unwrap().len() < 200_000);
-    (100..110).try_for_each(|key| commit(&db, key))?;
-    assert_eq!(keys(&reader)?, Vec::from_iter(0..110));
+    (100..110).try_for_each(|key| commit(&db, [key]))?;
+    assert_eq!(committed_keys(&reader)?, Vec::from_iter(0..110));
     reader.check()?;
 
     db.backup(mount.path("copy"))?;
@@ -122,7 +116,7 @@ fn do_everyday_work(mount: &Mount) -> Result<()> {
     for name in ["new", "copy", "rescued", "wide"] {
         let db = Database::open(mount.path(name))?;
         db.check()?;
-        assert_eq!(keys(&db)?, Vec::from_iter(0..110));
+        assert_eq!(committed_keys(&db)?, Vec::from_iter(0..110));
     }
     assert!(!mount.names().iter().any(|name| name.starts_with('.')));
     Ok(())
@@ -145,14 +139,14 @@ fn commits_readers_compaction_and_backups_work_on_each_file_system() -> Result<(
 fn a_backup_to_a_full_exfat_leaves_nothing_and_works_once_there_is_room() -> Result<()> {
     let scene = Scene::new();
     let (mount, db) = (Mount::image(&scene, "exfat"), Database::in_memory()?);
-    commit(&db, 0)?;
+    commit(&db, [0])?;
     mount.fill();
     let error = db.backup(mount.path("copy")).unwrap_err();
     assert!(matches!(error, Error::Full { .. }), "{error}");
     assert_eq!(mount.names(), ["filler"]);
     mount.make_room();
     db.backup(mount.path("copy"))?;
-    assert_eq!(keys(&follow(mount.path("copy"))?)?, [0]);
+    assert_eq!(committed_keys(&follow(mount.path("copy"))?)?, [0]);
     Ok(())
 }
 
@@ -171,10 +165,10 @@ fn a_reader_of_a_lower_layer_follows_the_first_writer_to_its_copy() -> Result<()
         let held = reader.begin_read()?;
         let db = Database::open(overlay.path("db"))?;
         for end in [2, 3, 5000, 5001] {
-            staged(&db, 0..end)?.commit()?;
-            assert_eq!(keys(&reader)?, Vec::from_iter(0..end));
+            commit(&db, 0..end)?;
+            assert_eq!(committed_keys(&reader)?, Vec::from_iter(0..end));
             db.checkpoint()?;
-            assert_eq!(keys(&reader)?, Vec::from_iter(0..end));
+            assert_eq!(committed_keys(&reader)?, Vec::from_iter(0..end));
         }
         assert_eq!(held.table(NUMBERS)?.iter()?.count(), 1);
         reader.check()?;
@@ -196,14 +190,14 @@ fn a_reader_that_cannot_reach_the_writers_copy_is_told_to_reopen() -> Result<()>
         drop_privileges();
         tell_opened.write_all(b"!").unwrap();
         written.read_exact(&mut [0]).unwrap();
-        let error = keys(&reader).unwrap_err().to_string();
+        let error = committed_keys(&reader).unwrap_err().to_string();
         assert!(error.contains("reopen the database"), "{error}");
         Ok(())
     });
     drop(tell_opened);
     opened.read_exact(&mut [0]).unwrap();
     fs::set_permissions(&path, PermissionsExt::from_mode(0o600)).unwrap();
-    staged(&Database::open(&path)?, 0..5000)?.commit()?;
+    stage(&Database::open(&path)?, 0..5000)?.commit()?;
     tell_written.write_all(b"!").unwrap();
     child.join();
     Ok(())
@@ -216,18 +210,18 @@ fn goes_on_after_a_full_disk(kind: &str, flags: &str, is_early: bool, batch: u64
     let scene = Scene::new();
     let mount = Mount::image(&scene, kind);
     let db = Database::open(mount.path("original"))?;
-    staged(&db, 0..5000)?.commit()?;
+    commit(&db, 0..5000)?;
     db.close()?;
     shell(&mount.0, &format!("cp {flags} original db; sync -f ."));
 
     let (db, mut end) = (Database::open(mount.path("db"))?, 5000);
     if !is_early {
-        (end..end + 2).try_for_each(|key| commit(&db, key))?;
+        (end..end + 2).try_for_each(|key| commit(&db, [key]))?;
         end += 2;
     }
     mount.fill();
     // Values that are written over and over fill the WAL, and need no more pages.
-    let add = |end: u64| staged(&db, end + 1 - batch..=end)?.commit();
+    let add = |end: u64| stage(&db, end + 1 - batch..=end)?.commit();
     let error = loop {
         match add(end) {
             Ok(()) => end += 1,
@@ -235,7 +229,7 @@ fn goes_on_after_a_full_disk(kind: &str, flags: &str, is_early: bool, batch: u64
         }
     };
     println!("after key {end}: {error}");
-    assert_eq!(keys(&db)?, Vec::from_iter(0..end));
+    assert_eq!(committed_keys(&db)?, Vec::from_iter(0..end));
     mount.make_room();
     let goes_on = matches!(error, Error::Full { .. });
     if goes_on {
@@ -248,9 +242,9 @@ fn goes_on_after_a_full_disk(kind: &str, flags: &str, is_early: bool, batch: u64
         drop(db);
     }
     let db = Database::open(mount.path("db"))?;
-    commit(&db, end)?;
+    commit(&db, [end])?;
     db.check()?;
-    assert_eq!(keys(&db)?, Vec::from_iter(0..=end));
+    assert_eq!(committed_keys(&db)?, Vec::from_iter(0..=end));
     Ok(goes_on)
 }
 

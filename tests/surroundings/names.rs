@@ -6,8 +6,8 @@ use std::path::Path;
 use std::{env, fs};
 
 use garland::{Database, Error, Result};
-
-use crate::support::{Scene, commit, drop_privileges, follow, in_child, keys};
+use testkit::child::{Scene, drop_privileges, in_child};
+use testkit::fixtures::{commit, committed_keys, follow};
 
 #[track_caller]
 fn assert_name_lost(db: &Database) {
@@ -29,14 +29,14 @@ fn check_reports_a_file_that_was_deleted_moved_or_replaced_and_backup_rescues_it
         symlink("db", scene.path("link")).unwrap();
         let path = scene.path(name);
         let (db, reader) = (Database::open(&path)?, follow(&path)?);
-        commit(&db, 0)?;
+        commit(&db, [0])?;
         db.check()?;
         mishap(&path, &scene.path("other")).unwrap();
-        commit(&db, 1)?;
+        commit(&db, [1])?;
         assert_name_lost(&db);
         assert_name_lost(&reader);
         db.backup(scene.path("copy"))?;
-        assert_eq!(keys(&follow(scene.path("copy"))?)?, [0, 1]);
+        assert_eq!(committed_keys(&follow(scene.path("copy"))?)?, [0, 1]);
     }
     Ok(())
 }
@@ -66,7 +66,7 @@ fn a_change_of_working_folder_loses_no_name() {
         env::set_current_dir(scene.path("")).unwrap();
         let db = Database::open("db")?;
         env::set_current_dir("/").unwrap();
-        commit(&db, 0)?;
+        commit(&db, [0])?;
         db.check()?;
         fs::remove_file(scene.path("db")).unwrap();
         assert_name_lost(&db);
@@ -88,10 +88,10 @@ fn relative_paths_work_below_an_ancestor_that_may_not_be_entered() {
         assert!(fs::metadata(scene.path("shut/open")).is_err());
 
         let db = Database::open("db")?;
-        commit(&db, 0)?;
+        commit(&db, [0])?;
         db.backup("copy")?;
         Database::salvage("./copy", "rescued")?;
-        assert_eq!(keys(&follow("rescued")?)?, [0]);
+        assert_eq!(committed_keys(&follow("rescued")?)?, [0]);
         fs::create_dir("below").unwrap();
         env::set_current_dir("below").unwrap();
         db.check()?;
@@ -111,6 +111,6 @@ fn a_file_that_never_had_a_name_opens_by_its_descriptor() -> Result<()> {
     let file = tempfile::tempfile().unwrap();
     let db = Database::open(format!("/proc/self/fd/{}", file.as_raw_fd()))?;
     drop(file);
-    commit(&db, 0)?;
+    commit(&db, [0])?;
     db.check()
 }

@@ -6,8 +6,8 @@ use std::os::unix::fs::{MetadataExt, PermissionsExt, chown};
 use std::path::Path;
 
 use garland::Database;
-
-use crate::support::{NOBODY, Scene, commit, drop_privileges, follow, in_child, is_root};
+use testkit::child::{NOBODY, Scene, drop_privileges, in_child, is_root};
+use testkit::fixtures::{commit, follow};
 
 fn mode(path: impl AsRef<Path>) -> u32 {
     fs::metadata(path).unwrap().mode() & 0o777
@@ -48,7 +48,7 @@ fn copies_are_no_more_readable_than_their_source_even_while_partial() {
         let (path, copies) = (scene.path("db"), scene.path("copies"));
         fs::create_dir(&copies).unwrap();
         in_child(|| {
-            commit(&Database::open(&path)?, 0)?;
+            commit(&Database::open(&path)?, [0])?;
             set_mode(&path, source);
             set_umask(umask);
             let assert_modes = |count| {
@@ -66,10 +66,9 @@ fn copies_are_no_more_readable_than_their_source_even_while_partial() {
 }
 
 #[test]
+#[ignore = "needs root"]
 fn a_copy_gets_the_group_of_its_source_or_else_no_rights_for_its_own() {
-    if !is_root() {
-        return eprintln!("skipped: only root can give a file to any group");
-    }
+    assert!(is_root(), "only root can give a file to any group");
     let scene = Scene::new();
     in_child(|| {
         set_umask(0o022);

@@ -6,8 +6,8 @@ use std::{fs, thread};
 
 use garland::sim::Disk;
 use garland::{Database, Error, Result};
-
-use crate::support::{NUMBERS, Scene, commit, follow, keys, staged};
+use testkit::child::Scene;
+use testkit::fixtures::{NUMBERS, commit, committed_keys, follow, stage};
 
 const MOMENT: Duration = Duration::from_millis(30);
 
@@ -21,15 +21,15 @@ fn an_open_waits_for_the_other_writer_and_gets_the_file_that_then_has_the_name()
     assert!(matches!(open(MOMENT), Err(Error::Locked { .. })));
     assert!(start.elapsed() >= MOMENT);
 
-    commit(&Database::open(scene.path("restored"))?, 0)?;
+    commit(&Database::open(scene.path("restored"))?, [0])?;
     thread::scope(|scope| {
-        let waiter = scope.spawn(|| commit(&open(Duration::MAX)?, 1));
+        let waiter = scope.spawn(|| commit(&open(Duration::MAX)?, [1]));
         thread::sleep(MOMENT);
         fs::rename(scene.path("restored"), &path).unwrap();
         waiter.join().unwrap()
     })?;
     drop(db);
-    assert_eq!(keys(&follow(&path)?)?, [0, 1]);
+    assert_eq!(committed_keys(&follow(&path)?)?, [0, 1]);
     Ok(())
 }
 
@@ -55,13 +55,13 @@ fn a_reader_beside_constant_checkpoints_is_never_stale_and_never_goes_back() -> 
     const COMMITS: u64 = 3000;
     let disk = Disk::new(1);
     let db = disk.open(Database::options())?;
-    commit(&db, 0)?;
+    commit(&db, [0])?;
     let reader = disk.open(Database::options().read_only(true))?;
     let committed = AtomicU64::new(1);
     thread::scope(|scope| {
         let writer = scope.spawn(|| {
             (1..COMMITS).try_for_each(|key| {
-                staged(&db, [key])?.commit_unsynced()?;
+                stage(&db, [key])?.commit_unsynced()?;
                 committed.store(key + 1, Ordering::Release);
                 if key % 2 == 0 {
                     db.checkpoint()

@@ -98,7 +98,7 @@ fn file_system(folder: &Path) -> Option<String> {
 
 /// A crate's name and the version that this program was built with.
 fn locked(name: &str) -> String {
-    let entry = include_str!("../../Cargo.lock").split_once(&format!("name = \"{name}\"\n"));
+    let entry = include_str!("../../../../Cargo.lock").split_once(&format!("name = \"{name}\"\n"));
     let version = entry.and_then(|(_, rest)| rest.split('"').nth(1));
     format!("{name} {}", version.unwrap_or(UNKNOWN))
 }

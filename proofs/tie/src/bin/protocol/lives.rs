@@ -7,12 +7,11 @@ use fastrand::Rng;
 use garland::sim::{Disk, Fault};
 use garland::{Database, Options, TableDef};
 use garland_tie::{Coverage, Outcome};
+use testkit::oracle::{Action, FAULTS, Home, Plan, Promise, Session, Step, Workload};
 
 use crate::Goal;
 use crate::decode::Decoder;
-use crate::oracle::{Action, FAULTS, Home, Promise, Session, Step};
 use crate::recorder::{HeaderWrite, Moment, Recorder, SharedDecoder, sequence};
-use crate::workload::{Plan, Workload};
 
 const ROWS: TableDef<u8, &[u8]> = TableDef::new("after a crash");
 /// About how many detours a first life takes, a life after one crash, and one after two.

@@ -1,10 +1,5 @@
 //! Prints what the engine does to a simulated disk, for `proofs/replay/replay_protocol.ml` to judge.
 
-#[path = "../../../../../tests/oracle/mod.rs"]
-mod oracle;
-#[path = "../../../../../tests/crash/workload.rs"]
-mod workload;
-
 mod decode;
 mod lives;
 mod originals;

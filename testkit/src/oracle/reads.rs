@@ -119,7 +119,7 @@ pub(super) use move_cursor;
 /// Reads a `Table` or a `TableMut`, which have the same methods but no trait in common.
 macro_rules! read_table {
     ($table:expr, $entries:expr, $dice:expr) => {{
-        use super::reads::{Gap, drain, lend, move_cursor, within};
+        use super::reads::{Gap, drain, lend, within};
         let (table, entries, dice): (_, &Entries, &mut Dice) = ($table, $entries, $dice);
         same("len", table.len(), entries.len() as u64)?;
         same("is_empty", table.is_empty(), entries.is_empty())?;

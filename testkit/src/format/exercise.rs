@@ -6,9 +6,8 @@ use std::ops::Bound::{Excluded, Included};
 use std::ops::ControlFlow;
 use std::{fs, path::Path};
 
+use crate::fixtures::{raw, seen_in};
 use garland::{Damage, Database, Error, MultimapDef, ReadTransaction, Result, WriteTransaction};
-
-use super::contents::{contents, raw};
 
 /// Far more than a sample has, or can honestly grow to.
 const MOST_ENTRIES: usize = 20_000;
@@ -109,7 +108,7 @@ fn inspect(db: &Database, copy: &Path) -> Verdict {
         // A backup verifies each page and copies it as it is, so a forged link stays forged.
         match sound {
             true => {
-                assert!(contents(&open_sound(copy, "a backup")).unwrap() == contents(db).unwrap())
+                assert!(seen_in(&open_sound(copy, "a backup")).unwrap() == seen_in(db).unwrap())
             }
             false => drop(Database::open(copy).and_then(|copied| copied.check())),
         }
@@ -267,10 +266,10 @@ fn change(db: Database, path: &Path, sound: bool) {
         allow(db.restore_snapshot(&name), sound);
         allow(db.delete_snapshot(&name), sound);
     }
-    let before = allow(contents(&db), sound);
+    let before = allow(seen_in(&db), sound);
     allow(db.close(), sound);
     if sound {
         let db = open_sound(path, "a sound file, once written to,");
-        assert!(contents(&db).ok() == before);
+        assert!(seen_in(&db).ok() == before);
     }
 }

@@ -2,9 +2,9 @@
 
 use fastrand::Rng;
 
-use crate::oracle::Action::{self, *};
-use crate::oracle::patches::{patching, prepare_for_patches};
-use crate::oracle::{Mix, Script, Step};
+use super::Action::{self, *};
+use super::patches::{patching, prepare_for_patches};
+use super::{Mix, Script, Step};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Plan {

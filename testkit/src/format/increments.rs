@@ -7,11 +7,11 @@ use crc32fast::hash as crc;
 use garland::Database;
 use garland::sim::Disk;
 
-use super::contents::contents;
 use super::reader::{HEADER_AREA_BYTES, HEADER_BYTES, HEADER_COPIES};
 use super::sample::{Ending, Sample};
 use super::seal::{Mend, seal};
 use super::{number, set_number};
+use crate::fixtures::seen_in;
 
 /// An edit is a region, three bytes of offset, a width, and three bytes of operand.
 pub const EDIT_BYTES: usize = 8;
@@ -100,8 +100,8 @@ pub fn forge_and_restore(input: &[u8]) -> bool {
     assert_eq!(restored.is_ok(), disk.contents().is_some());
     if let Some(file) = disk.contents() {
         open(&file).check().unwrap();
-        let found = contents(&open(&file)).unwrap();
-        assert!(!is_intact || found == contents(&open(source)).unwrap());
+        let found = seen_in(&open(&file)).unwrap();
+        assert!(!is_intact || found == seen_in(&open(source)).unwrap());
     }
     restored.is_ok()
 }

@@ -4,9 +4,9 @@ use std::ops::{Bound, Range, RangeBounds};
 
 use crc32fast::hash as crc;
 
-use super::contents::Entries;
 use super::reader::{FRAME_BYTES, HAS_WAL_DIGESTS, Reader, Record};
 use super::{digest, number};
+use crate::fixtures::Entries;
 
 /// The sequence number of the frame at `at` and the one that it declares durable, if it is valid.
 fn frame(file: &[u8], at: usize, salt: u64) -> Option<(u64, u64)> {

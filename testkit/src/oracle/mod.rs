@@ -1,9 +1,7 @@
-//! The model and the oracle that the tests and the fuzzers share. Include it with `#[path]`.
+//! The model and the oracle that the tests, the fuzzers and the tie share.
 //!
 //! A [`Session`] plays a script of [`Step`]s on a database and on a [`Model`] at once, and keeps a
 //! [`Promise`] of what a crash may leave. A [`Crasher`] holds each crash to that promise.
-
-#![allow(dead_code, unused_imports, reason = "each includer uses a part")]
 
 mod crasher;
 mod dice;
@@ -17,14 +15,16 @@ mod rounds;
 mod script;
 mod session;
 mod transaction;
+mod workload;
 
 use std::fmt::{self, Debug, Display};
 
 pub use crasher::{Again, Crasher, Situation, Tally};
 pub use model::Model;
-pub use promise::{Crash, Point, Promise};
+pub use promise::{Crash, Found, Point, Promise};
 pub use script::{Action, FAULTS, Mix, Script, Setup, Step};
 pub use session::{Home, Session};
+pub use workload::{Plan, Workload};
 
 pub type Verdict<T = ()> = Result<T, Failure>;
 

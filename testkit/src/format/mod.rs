@@ -1,9 +1,9 @@
-//! What the tests share with the fuzz target `open_damaged`: valid files, a second reader of the
-//! format, and the means to forge files and put them to work.
+//! Valid files, a second reader of the format that owes nothing to the library's, and the means to forge
+//! files and put them to work.
 
-pub mod contents;
 pub mod exercise;
 pub mod forge;
+pub mod image;
 pub mod increments;
 mod journal;
 mod named;
@@ -11,14 +11,6 @@ pub mod reader;
 pub mod replay;
 pub mod sample;
 pub mod seal;
-
-use tempfile::TempDir;
-
-/// A folder for real files, in memory where the system has such a place, so that syncs are cheap.
-pub fn scratch() -> TempDir {
-    let folder = tempfile::tempdir_in("/dev/shm").or_else(|_| tempfile::tempdir());
-    folder.unwrap()
-}
 
 /// The low half of the digest of `bytes`.
 pub fn digest(seed: u64, bytes: &[u8]) -> u32 {

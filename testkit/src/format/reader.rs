@@ -6,9 +6,9 @@ use std::ops::Range;
 
 use crc32fast::hash as crc;
 
-use super::contents::{Contents, Entries, Table};
 use super::journal::Deltas;
 use super::{digest, number, replay};
+use crate::fixtures::{Contents, Entries, Table};
 
 pub const MAGIC: &[u8] = b"\x89garland";
 pub const HEADER_COPIES: [usize; 2] = [4096, 8192];

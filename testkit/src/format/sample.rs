@@ -8,8 +8,8 @@ use fastrand::Rng;
 use garland::sim::Disk;
 use garland::{Database, TableInfo, WriteTransaction};
 
-use super::contents::{Contents, Table, raw};
 use super::reader::{Survey, survey};
+use crate::fixtures::{Contents, Table, raw};
 
 /// How the writer left the file.
 #[derive(Debug, Clone, Copy, PartialEq)]

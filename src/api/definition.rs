@@ -5,6 +5,7 @@ use std::marker::PhantomData;
 
 use super::Types;
 use super::layout::Layout;
+use super::samples::sample;
 use crate::codec::{Key, Value, opens_as};
 use crate::engine::catalog::{Description, Schema};
 use crate::engine::{Handle, Transaction};
@@ -21,11 +22,26 @@ macro_rules! definition {
 
         impl<'name, K, V> $name<'name, K, V> {
             /// Any name will do that is no longer than a key may be.
+            ///
+            /// # Examples
+            ///
+            /// ```
+            #[doc = concat!("use garland::", stringify!($name), ";")]
+            ///
+            #[doc = concat!("const POSTS: ", stringify!($name), "<&str, u64> = ", stringify!($name), "::new(\"posts\");")]
+            /// ```
             pub const fn new(name: &'name str) -> Self {
                 Self { name, types: PhantomData }
             }
 
             /// The table's name.
+            ///
+            /// # Examples
+            ///
+            /// ```
+            #[doc = concat!("let posts = garland::", stringify!($name), "::<&str, u64>::new(\"posts\");")]
+            /// assert_eq!(posts.name(), "posts");
+            /// ```
             pub const fn name(&self) -> &'name str {
                 self.name
             }
@@ -111,6 +127,17 @@ fn interpret(stored: Schema<'_>) -> (Schema<'_>, Layout) {
 
 impl TableInfo {
     /// Describes a table for [`create_table`](super::WriteTransaction::create_table).
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// use garland::{Database, TableInfo};
+    ///
+    /// let mut txn = Database::in_memory()?.begin_write()?;
+    /// txn.create_table("scores", &TableInfo::new("str", "u64", false))?;
+    /// assert_eq!(txn.table_info("scores")?.key_type, "str");
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     pub fn new(key_type: impl Into<String>, value_type: impl Into<String>, multimap: bool) -> Self {
         Self {
             key_type: key_type.into(),
@@ -123,12 +150,23 @@ impl TableInfo {
 
     /// The length of a multimap's keys, if it stores them as they are. Otherwise it escapes them.
     /// This matters only to a tool that opens the multimap as a table of [`Raw`](crate::Raw) keys.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(MultimapDef)]
+    /// // Text has no fixed length.
+    /// assert_eq!(txn.table_info("tags")?.key_width(), None);
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     pub fn key_width(&self) -> Option<usize> {
         let (width, key_type) = self.key_width.0.as_ref()?;
         (self.multimap && *key_type == self.key_type).then_some(*width)
     }
 
     /// Makes a multimap take keys of this length only, and store them in less space.
+    ///
+    /// # Examples
     ///
     /// ```
     /// # use garland::{Database, TableInfo};

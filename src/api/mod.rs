@@ -15,6 +15,7 @@
 //! | `definition.rs` | a table's name and types |
 //! | `layout.rs` | how the entries of a table or a multimap lie in its tree |
 //! | `bounds.rs` | ranges and prefixes, as bytes |
+//! | `samples.rs` | the data that the examples start from |
 
 // Rustdoc lists the methods of `Database` in the order of these modules.
 mod options;
@@ -30,6 +31,7 @@ mod multimap;
 mod named;
 mod open_tables;
 mod readable;
+mod samples;
 mod table;
 mod transaction;
 
@@ -68,14 +70,26 @@ fn decode<'t, K: Key, V: Value>(entry: Option<Entry<'t>>) -> Result<Option<Pair<
     }
 }
 
-/// Methods that call their namesakes in `$target` on `$receiver`. Generics and bounds go in brackets.
+/// Methods of `$kind` that call their namesakes in `$target` on `$receiver`. Generics and bounds go in
+/// brackets. Each one's doc comment is its example, which starts from `sample!($kind)`.
 macro_rules! forward {
-    (to $target:ident, |$this:ident| $receiver:expr; $(
-        $(#[$inline:meta])? $name:ident [$($generics:tt)*] ($($argument:ident: $type:ty),*)
+    (from $kind:ident to $target:ident, |$this:ident| $receiver:expr; $(
+        $(#[$attribute:meta])* $name:ident [$($generics:tt)*] ($($argument:ident: $type:ty),*)
             -> $result:ty $(where [$($bound:tt)*])?;
     )*) => {$(
         #[doc = concat!("See [`", stringify!($target), "::", stringify!($name), "`].")]
-        $(#[$inline])?
+        ///
+        /// # Errors
+        ///
+        #[doc = concat!("As [`", stringify!($target), "::", stringify!($name), "`].")]
+        ///
+        /// # Examples
+        ///
+        /// ```
+        #[doc = sample!($kind)]
+        $(#[$attribute])*
+        /// # Ok::<(), garland::Error>(())
+        /// ```
         pub fn $name<$($generics)*>(&$this $(, $argument: $type)*) -> $result $(where $($bound)*)? {
             $target::$name($receiver $(, $argument)*)
         }

@@ -6,9 +6,12 @@ use std::rc::Rc;
 
 use super::definition::{MultimapDef, TableDef};
 use super::multimap::OpenMultimap;
+use super::samples::sample;
 use super::table::{Hub, OpenTable, Shared};
 use crate::codec::{Key, Value};
 use crate::engine::Transaction;
+#[cfg(doc)]
+use crate::error::Error;
 use crate::error::Result;
 
 /// Opens any number of one transaction's tables for writing at once. They may outlive it, and be
@@ -40,8 +43,23 @@ impl<'t> OpenTables<'t> {
         Self(Rc::new(RefCell::new(Hub::new(txn))))
     }
 
-    /// Opens a table for writing, and creates it if need be. Gives `TableInUse` until an earlier
-    /// handle on it is dropped.
+    /// Opens a table for writing, and creates it if need be.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::TableInUse`] until an earlier handle on that table is dropped, and otherwise as
+    /// [`WriteTransaction::table_mut`](crate::WriteTransaction::table_mut).
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(WriteTransaction)]
+    /// let tables = txn.open_tables();
+    /// let mut scores = tables.table_mut(SCORES)?;
+    /// scores.insert("edsger", 72)?;
+    /// assert!(matches!(tables.table_mut(SCORES), Err(garland::Error::TableInUse { .. })));
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     pub fn table_mut<K: Key, V: Value>(
         &self,
         table: TableDef<'_, K, V>,
@@ -54,7 +72,20 @@ impl<'t> OpenTables<'t> {
         })
     }
 
-    /// The same for a multimap.
+    /// Opens a multimap for writing, and creates it if need be.
+    ///
+    /// # Errors
+    ///
+    /// As [`table_mut`](Self::table_mut).
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(MultimapDef)]
+    /// let tables = txn.open_tables();
+    /// tables.multimap_mut(TAGS)?.insert("go", 2)?;
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     pub fn multimap_mut<K: Key, V: Key>(
         &self,
         table: MultimapDef<'_, K, V>,

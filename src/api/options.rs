@@ -23,6 +23,17 @@ impl Database {
     /// enforce: **nothing but garland changes or shortens the file while it is open**. It must also
     /// be on a local file system.
     ///
+    /// # Errors
+    ///
+    /// - [`Error::Locked`] if another handle has the file open for writing.
+    /// - [`Error::NotADatabase`] if the file holds something else.
+    /// - [`Error::UnsupportedVersion`] if it needs a newer release.
+    /// - [`Error::Corrupt`] if what opening reads is damaged. Only [`check`](Self::check) reads it
+    ///   all.
+    /// - [`Error::Io`] if the system refuses a call, and [`Error::Full`] if a new file has no room.
+    ///
+    /// # Examples
+    ///
     /// ```
     /// # let folder = tempfile::tempdir()?;
     /// # let path = folder.path().join("scores.garland");
@@ -36,11 +47,32 @@ impl Database {
 
     /// A new database with no file. It runs the same engine, and keeps the most memory that it has
     /// needed until it is dropped.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Io`] if the system refuses the memory.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// let db = garland::Database::in_memory()?;
+    /// assert!(db.begin_read()?.table_names()?.is_empty());
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     pub fn in_memory() -> Result<Self> {
         Self::options().in_memory()
     }
 
     /// The default options, to change before opening.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// # let folder = tempfile::tempdir()?;
+    /// # let path = folder.path().join("scores.garland");
+    /// let db = garland::Database::options().buffer_size(8 << 20).open(&path)?;
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn options() -> Options {
         Options::default()
     }
@@ -75,6 +107,16 @@ impl Default for Options {
 impl Options {
     /// The page size of a new file: a power of two from 512 to 65,536. The default is 4,096.
     /// An existing file keeps the one that it has.
+    ///
+    /// The manual says [how to choose](crate::manual::tuning#choosing-a-page-size).
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// let db = garland::Database::options().page_size(16_384).in_memory()?;
+    /// assert_eq!(db.max_key_len(), 4096);
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     pub fn page_size(mut self, bytes: usize) -> Self {
         self.settings.page_size = bytes;
         self
@@ -87,6 +129,15 @@ impl Options {
     /// slowest commits, and the opening after a crash, which reads up to about four times this much.
     ///
     /// Under `ulimit -v`, a file's buffer takes at most a sixteenth of what its map leaves free.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// # let folder = tempfile::tempdir()?;
+    /// # let path = folder.path().join("scores.garland");
+    /// let db = garland::Database::options().buffer_size(1 << 30).open(&path)?;
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn buffer_size(mut self, bytes: usize) -> Self {
         self.settings.buffer_size = bytes;
         self
@@ -98,6 +149,8 @@ impl Options {
     /// A filter can prove that a leaf lacks a key, so that an insert need not wait for the disk. Filters
     /// are made only while scattered inserts of new keys go on, and take 2 to 3 bytes for each key in
     /// the table. A leaf for whose filter there is no room is simply read.
+    ///
+    /// # Examples
     ///
     /// ```
     /// # let folder = tempfile::tempdir()?;
@@ -126,6 +179,20 @@ impl Options {
     ///
     /// A new file also needs room for one entry: 96 KiB with pages of 8 KiB, and eleven pages if they
     /// are larger. With less, creating it gives [`Error::InvalidOption`]. An existing file still opens.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// use garland::{Database, Error, TableDef};
+    ///
+    /// const FILES: TableDef<&str, &[u8]> = TableDef::new("files");
+    ///
+    /// let db = Database::options().max_size(1 << 20).in_memory()?;
+    /// let mut txn = db.begin_write()?;
+    /// let stored = txn.table_mut(FILES)?.insert("film", &vec![0; 2 << 20]);
+    /// assert!(matches!(stored.and_then(|_| txn.commit()), Err(Error::Full { .. })));
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     pub fn max_size(mut self, bytes: u64) -> Self {
         self.settings.max_size = bytes;
         self
@@ -134,6 +201,8 @@ impl Options {
     /// Whether a file that is not in memory is read into it whole, which is about ten times faster
     /// than page by page. That goes on in steps of a few milliseconds, as reads miss. Whatever this
     /// says, a get reads only its own pages, and scans and `get_many` ask for theirs ahead.
+    ///
+    /// # Examples
     ///
     /// ```
     /// # let folder = tempfile::tempdir()?;
@@ -153,6 +222,16 @@ impl Options {
     /// An empty file, or one that ends before its first header, counts as missing, since a crash
     /// during creation leaves one. Without `create` it gives
     /// [`Damage::Unfinished`].
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// # let folder = tempfile::tempdir()?;
+    /// # let path = folder.path().join("scores.garland");
+    /// // There is no file at `path`.
+    /// assert!(garland::Database::options().create(false).open(&path).is_err());
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn create(mut self, create: bool) -> Self {
         self.settings.create = create;
         self
@@ -160,6 +239,16 @@ impl Options {
 
     /// The permissions of a new file, before the umask: `0o666` by default. An existing file keeps
     /// those that it has.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// # let folder = tempfile::tempdir()?;
+    /// # let path = folder.path().join("scores.garland");
+    /// // Only the owner may read the new file.
+    /// let db = garland::Database::options().mode(0o600).open(&path)?;
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     #[cfg(unix)]
     pub fn mode(mut self, mode: u32) -> Self {
         self.mode = mode;
@@ -168,6 +257,16 @@ impl Options {
 
     /// How long opening waits for another writer to close the file, before it gives
     /// [`Error::Locked`]. By default it does not wait. If several wait, any of them may come first.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// # let folder = tempfile::tempdir()?;
+    /// # let path = folder.path().join("scores.garland");
+    /// let timeout = std::time::Duration::from_secs(5);
+    /// let db = garland::Database::options().lock_timeout(timeout).open(&path)?;
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn lock_timeout(mut self, timeout: Duration) -> Self {
         self.lock_timeout = timeout;
         self
@@ -176,12 +275,41 @@ impl Options {
     /// Opens a read-only handle: it never writes or creates anything, and each
     /// [`begin_read`](Database::begin_read) catches up with the writer, in whatever process that
     /// is.
+    ///
+    /// The manual has [the details](crate::manual::operations#readers-in-other-processes).
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// # let folder = tempfile::tempdir()?;
+    /// # let path = folder.path().join("scores.garland");
+    /// use garland::{Database, Error};
+    ///
+    /// let writer = Database::open(&path)?;
+    /// let reader = Database::options().read_only(true).open(&path)?;
+    /// assert!(matches!(reader.begin_write(), Err(Error::ReadOnly { .. })));
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn read_only(mut self, read_only: bool) -> Self {
         self.settings.read_only = read_only;
         self
     }
 
     /// Opens the file at `path`, on the terms of [`Database::open`].
+    ///
+    /// # Errors
+    ///
+    /// [`Error::InvalidOption`] if an option is out of range, and otherwise as [`Database::open`].
+    /// A missing file that may not be created gives [`Error::Io`].
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// # let folder = tempfile::tempdir()?;
+    /// # let path = folder.path().join("scores.garland");
+    /// let db = garland::Database::options().max_size(1 << 30).open(&path)?;
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn open(self, path: impl AsRef<Path>) -> Result<Database> {
         let path = path.as_ref();
         let options = self.within_address_space(|| fs::metadata(path));
@@ -197,6 +325,12 @@ impl Options {
     /// On Windows the file must allow sharing, as one from [`File::open`] does, since garland opens
     /// it again to get locks of its own.
     ///
+    /// # Errors
+    ///
+    /// As [`open`](Self::open). A file that is not open as described gives [`Error::Io`].
+    ///
+    /// # Examples
+    ///
     /// ```
     /// let file = tempfile::NamedTempFile::new()?;
     /// let db = garland::Database::options().open_file(file.reopen()?)?;
@@ -211,6 +345,18 @@ impl Options {
     }
 
     /// Makes a new database with no file.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::InvalidOption`] if an option is out of range, and otherwise as
+    /// [`Database::in_memory`].
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// let db = garland::Database::options().max_size(64 << 20).in_memory()?;
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     pub fn in_memory(mut self) -> Result<Database> {
         self.settings.in_memory = true;
         self.settings.create = true;

@@ -2,6 +2,7 @@
 
 use super::definition::{MultimapDef, TableDef, TableInfo};
 use super::multimap::Multimap;
+use super::samples::sample;
 use super::table::Table;
 use super::transaction::{ReadTransaction, WriteTransaction};
 use crate::codec::{Key, Value};
@@ -31,15 +32,75 @@ pub trait Sealed {}
 /// ```
 pub trait Readable: Sealed + Sync {
     /// See [`ReadTransaction::table`].
+    ///
+    /// # Errors
+    ///
+    /// As [`ReadTransaction::table`].
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(ReadTransaction)]
+    /// fn count(txn: &impl garland::Readable) -> garland::Result<u64> {
+    ///     Ok(txn.table(SCORES)?.len())
+    /// }
+    /// assert_eq!(count(&txn)?, 3);
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     fn table<K: Key, V: Value>(&self, table: TableDef<'_, K, V>) -> Result<Table<'_, K, V>>;
 
     /// See [`ReadTransaction::multimap`].
+    ///
+    /// # Errors
+    ///
+    /// As [`ReadTransaction::multimap`].
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(MultimapDef)]
+    /// fn count(txn: &impl garland::Readable, tag: &str) -> garland::Result<u64> {
+    ///     txn.multimap(TAGS)?.len_of(tag)
+    /// }
+    /// assert_eq!(count(&txn, "rust")?, 2);
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     fn multimap<K: Key, V: Key>(&self, table: MultimapDef<'_, K, V>) -> Result<Multimap<'_, K, V>>;
 
     /// See [`ReadTransaction::table_names`].
+    ///
+    /// # Errors
+    ///
+    /// As [`ReadTransaction::table_names`].
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(ReadTransaction)]
+    /// fn is_new(txn: &impl garland::Readable) -> garland::Result<bool> {
+    ///     Ok(txn.table_names()?.is_empty())
+    /// }
+    /// assert!(!is_new(&txn)?);
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     fn table_names(&self) -> Result<Vec<String>>;
 
     /// See [`ReadTransaction::table_info`].
+    ///
+    /// # Errors
+    ///
+    /// As [`ReadTransaction::table_info`].
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(ReadTransaction)]
+    /// fn count(txn: &impl garland::Readable, name: &str) -> garland::Result<u64> {
+    ///     Ok(txn.table_info(name)?.len)
+    /// }
+    /// assert_eq!(count(&txn, "scores")?, 3);
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     fn table_info(&self, name: &str) -> Result<TableInfo>;
 }
 

@@ -7,10 +7,13 @@ use super::definition::{MultimapDef, TableDef, TableInfo, open_or_create, typed}
 use super::iter::OwnedRange;
 use super::multimap::{Multimap, MultimapMut};
 use super::open_tables::OpenTables;
+use super::samples::sample;
 use super::table::{Exclusive, OwnedTable, Table, TableMut};
 use crate::codec::{Key, Value};
 use crate::engine::catalog::{self, Description};
 use crate::engine::{Reading, SavepointToken, Transaction, WriteGuard};
+#[cfg(doc)]
+use crate::error::Error;
 use crate::error::Result;
 use crate::node::Pages;
 use crate::pager::CatalogRoot;
@@ -44,8 +47,21 @@ pub struct Savepoint(SavepointToken);
 
 /// The methods that both kinds of transaction have. The type must have `pages` and `find`.
 macro_rules! reading_methods {
-    () => {
-        /// Opens a table for reading. Gives `TableNotFound` if there is none of that name.
+    ($kind:ident) => {
+        /// Opens a table for reading.
+        ///
+        /// # Errors
+        ///
+        /// [`Error::TableNotFound`] if there is none of that name, [`Error::TypeMismatch`] if it
+        /// has other types, or any [read error](crate#read-errors).
+        ///
+        /// # Examples
+        ///
+        /// ```
+        #[doc = sample!($kind)]
+        /// assert_eq!(txn.table(SCORES)?.get("ada")?, Some(36));
+        /// # Ok::<(), garland::Error>(())
+        /// ```
         #[inline]
         pub fn table<K: Key, V: Value>(
             &self,
@@ -55,7 +71,19 @@ macro_rules! reading_methods {
             Ok(Table::new(self.pages()?.0, tree))
         }
 
-        /// Opens a multimap for reading. Gives `TableNotFound` if there is none of that name.
+        /// Opens a multimap for reading.
+        ///
+        /// # Errors
+        ///
+        /// As [`table`](Self::table).
+        ///
+        /// # Examples
+        ///
+        /// ```
+        #[doc = sample!(MultimapDef)]
+        /// assert!(txn.multimap(TAGS)?.contains("rust", 9)?);
+        /// # Ok::<(), garland::Error>(())
+        /// ```
         pub fn multimap<K: Key, V: Key>(
             &self,
             table: MultimapDef<'_, K, V>,
@@ -65,6 +93,18 @@ macro_rules! reading_methods {
         }
 
         /// The names of all tables and multimaps, sorted.
+        ///
+        /// # Errors
+        ///
+        /// Any [read error](crate#read-errors).
+        ///
+        /// # Examples
+        ///
+        /// ```
+        #[doc = sample!($kind)]
+        /// assert_eq!(txn.table_names()?, ["scores"]);
+        /// # Ok::<(), garland::Error>(())
+        /// ```
         pub fn table_names(&self) -> Result<Vec<String>> {
             let (pages, catalog) = self.pages()?;
             let tables = catalog::list(pages, catalog)?.into_iter();
@@ -72,6 +112,20 @@ macro_rules! reading_methods {
         }
 
         /// The stored types and the length of a table or a multimap.
+        ///
+        /// # Errors
+        ///
+        /// [`Error::TableNotFound`] if there is none of that name, or any
+        /// [read error](crate#read-errors).
+        ///
+        /// # Examples
+        ///
+        /// ```
+        #[doc = sample!($kind)]
+        /// let info = txn.table_info("scores")?;
+        /// assert_eq!((&*info.key_type, &*info.value_type, info.len), ("str", "u64", 3));
+        /// # Ok::<(), garland::Error>(())
+        /// ```
         pub fn table_info(&self, name: &str) -> Result<TableInfo> {
             TableInfo::of(name, self.find(name)?)
         }
@@ -90,28 +144,38 @@ impl ReadTransaction {
         catalog::find(pages, catalog, name)
     }
 
-    reading_methods!();
+    reading_methods!(ReadTransaction);
 
     /// The number of the commit that this shows: 0 in a new database, and higher for each later one.
     /// Upkeep, such as `compact`, takes numbers too.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(Database)]
+    /// let before = db.begin_read()?;
+    /// let mut txn = db.begin_write()?;
+    /// txn.table_mut(SCORES)?.remove("ada")?;
+    /// txn.commit()?;
+    /// assert!(db.begin_read()?.commit_number() > before.commit_number());
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     pub fn commit_number(&self) -> u64 {
         self.reading.snapshot.sequence
     }
 
     /// A table that keeps this snapshot alive itself. It is `'static`, `Clone`, `Send` and `Sync`.
     ///
+    /// # Errors
+    ///
+    /// As [`table`](Self::table).
+    ///
+    /// # Examples
+    ///
     /// ```
-    /// # use garland::{Database, TableDef};
-    /// # const ORDERS: TableDef<u64, u64> = TableDef::new("orders");
-    /// # let db = Database::in_memory()?;
-    /// # let mut txn = db.begin_write()?;
-    /// # txn.table_mut(ORDERS)?.insert(7, 70)?;
-    /// # txn.commit()?;
-    /// let orders = db.begin_read()?.owned_table(ORDERS)?;
-    /// let entry = orders.owned_range(5..)?.next().unwrap()?;
-    /// assert_eq!(entry.get()?, (7, 70));
-    /// let total = std::thread::spawn(move || orders.get(7)).join().unwrap()?;
-    /// assert_eq!(total, Some(70));
+    #[doc = sample!(OwnedTable)]
+    /// let score = std::thread::spawn(move || scores.get("ada")).join().unwrap()?;
+    /// assert_eq!(score, Some(36));
     /// # Ok::<(), garland::Error>(())
     /// ```
     pub fn owned_table<K: Key, V: Value>(
@@ -125,6 +189,12 @@ impl ReadTransaction {
     /// A range that keeps this snapshot alive itself, so that it can be returned from a function or
     /// sent to another thread. It is short for [`owned_table`](Self::owned_table) and then
     /// [`OwnedTable::owned_range`].
+    ///
+    /// # Errors
+    ///
+    /// As [`table`](Self::table).
+    ///
+    /// # Examples
     ///
     /// ```
     /// use garland::{Database, OwnedRange, Result, TableDef};
@@ -168,10 +238,24 @@ impl WriteTransaction {
         self.txn.tables()?.find(name)
     }
 
-    reading_methods!();
+    reading_methods!(WriteTransaction);
 
     /// Opens a table for writing, and creates it if need be. It is cheap enough to call for each
     /// insert.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::TypeMismatch`] if the table has other types, [`Error::KeyTooLarge`] if its name is
+    /// longer than a key may be, or any [write error](crate#write-errors).
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(WriteTransaction)]
+    /// txn.table_mut(SCORES)?.insert("edsger", 72)?;
+    /// txn.commit()?;
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     #[inline]
     pub fn table_mut<K: Key, V: Value>(
         &mut self,
@@ -182,6 +266,19 @@ impl WriteTransaction {
     }
 
     /// Opens a multimap for writing, and creates it if need be.
+    ///
+    /// # Errors
+    ///
+    /// As [`table_mut`](Self::table_mut).
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(MultimapDef)]
+    /// txn.multimap_mut(TAGS)?.insert("go", 2)?;
+    /// txn.commit()?;
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     pub fn multimap_mut<K: Key, V: Key>(
         &mut self,
         table: MultimapDef<'_, K, V>,
@@ -195,39 +292,101 @@ impl WriteTransaction {
         })
     }
 
-    /// Lets several tables be open for writing at once. [`OpenTables`] has an example.
+    /// Lets several tables be open for writing at once.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(WriteTransaction)]
+    /// const RANKS: garland::TableDef<(u64, &str), ()> = garland::TableDef::new("ranks");
+    ///
+    /// let tables = txn.open_tables();
+    /// let (scores, mut ranks) = (tables.table_mut(SCORES)?, tables.table_mut(RANKS)?);
+    /// for entry in scores.iter()? {
+    ///     let entry = entry?;
+    ///     ranks.insert((entry.value()?, entry.key()?), ())?;
+    /// }
+    /// txn.commit()?;
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     pub fn open_tables(&mut self) -> OpenTables<'_> {
         OpenTables::new(&mut self.txn)
     }
 
     /// Creates an empty table with types that are known only by name, to be filled as
-    /// [`Raw`](crate::Raw). Gives `TableExists` if the name is taken.
+    /// [`Raw`](crate::Raw). For other tables, [`table_mut`](Self::table_mut) is enough.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::TableExists`] if the name is taken, [`Error::KeyTooLarge`] if it is longer than a
+    /// key may be, [`Error::Codec`] if the name of the keys' type has over 255 bytes, or any
+    /// [write error](crate#write-errors).
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(WriteTransaction)]
+    /// let types = txn.table_info("scores")?;
+    /// txn.create_table("old scores", &types)?;
+    /// assert_eq!(txn.table_info("old scores")?.len, 0);
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     pub fn create_table(&mut self, name: &str, types: &TableInfo) -> Result<()> {
         types.create(&mut self.txn, name).map(drop)
     }
 
     /// Deletes a table or a multimap with all its entries. Says whether there was one.
+    ///
+    /// # Errors
+    ///
+    /// Any [write error](crate#write-errors).
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(WriteTransaction)]
+    /// assert!(txn.delete_table(SCORES.name())?);
+    /// assert!(txn.table_names()?.is_empty());
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     pub fn delete_table(&mut self, name: &str) -> Result<bool> {
         self.txn.delete(name)
     }
 
-    /// Renames a table or a multimap. Gives `TableExists` if another one has the new name.
+    /// Renames a table or a multimap.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::TableNotFound`] if there is no table `from`, [`Error::TableExists`] if another one
+    /// is called `to`, [`Error::KeyTooLarge`] if that is longer than a key may be, or any
+    /// [write error](crate#write-errors).
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(WriteTransaction)]
+    /// txn.rename_table("scores", "old scores")?;
+    /// assert_eq!(txn.table_names()?, ["old scores"]);
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     pub fn rename_table(&mut self, from: &str, to: &str) -> Result<()> {
         self.txn.rename(from, to)
     }
 
     /// Remembers the present state, for [`rollback_to`](Self::rollback_to). Savepoints nest.
     ///
+    /// # Errors
+    ///
+    /// Any [write error](crate#write-errors).
+    ///
+    /// # Examples
+    ///
     /// ```
-    /// # use garland::{Database, TableDef};
-    /// # const STOCK: TableDef<&str, u32> = TableDef::new("stock");
-    /// # let db = Database::in_memory()?;
-    /// let mut txn = db.begin_write()?;
-    /// txn.table_mut(STOCK)?.insert("bolts", 40)?;
+    #[doc = sample!(WriteTransaction)]
     /// let before = txn.savepoint()?;
-    /// txn.table_mut(STOCK)?.clear()?;
+    /// txn.table_mut(SCORES)?.clear()?;
     /// txn.rollback_to(&before)?;
-    /// assert_eq!(txn.table(STOCK)?.get("bolts")?, Some(40));
+    /// assert_eq!(txn.table(SCORES)?.len(), 3);
     /// # Ok::<(), garland::Error>(())
     /// ```
     pub fn savepoint(&mut self) -> Result<Savepoint> {
@@ -235,6 +394,25 @@ impl WriteTransaction {
     }
 
     /// Undoes every change since `savepoint`, which stays valid. Later savepoints do not.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::InvalidSavepoint`] if `savepoint` is another transaction's, or is no longer valid.
+    /// [`Error::TransactionFailed`] if a change has stopped halfway, which no rollback can mend.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(WriteTransaction)]
+    /// let first = txn.savepoint()?;
+    /// txn.table_mut(SCORES)?.remove("ada")?;
+    /// let second = txn.savepoint()?;
+    ///
+    /// txn.rollback_to(&first)?;
+    /// assert_eq!(txn.table(SCORES)?.get("ada")?, Some(36));
+    /// assert!(txn.rollback_to(&second).is_err());
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     pub fn rollback_to(&mut self, savepoint: &Savepoint) -> Result<()> {
         self.txn.roll_back(&savepoint.0)
     }
@@ -242,7 +420,20 @@ impl WriteTransaction {
     /// Commits. On return the changes, and all earlier commits, are durable. Threads that commit at
     /// about the same time share one sync (group commit).
     ///
-    /// After an error the commit is either whole or absent when the database is next opened.
+    /// # Errors
+    ///
+    /// Any [write error](crate#write-errors). After one, the commit is either whole or absent when
+    /// the database is next opened.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(WriteTransaction)]
+    /// txn.table_mut(SCORES)?.insert("edsger", 72)?;
+    /// txn.commit()?;
+    /// assert_eq!(db.begin_read()?.table(SCORES)?.len(), 4);
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     pub fn commit(self) -> Result<()> {
         self.txn.commit(true)
     }
@@ -253,10 +444,38 @@ impl WriteTransaction {
     /// It does wait if it needs a checkpoint. A handle's first commit needs one, and so does a
     /// large commit, or one that finds the write-ahead log or the buffer full. It also waits if
     /// another thread's `commit` has not finished.
+    ///
+    /// # Errors
+    ///
+    /// As [`commit`](Self::commit).
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(Database)]
+    /// for name in ["edsger", "niklaus"] {
+    ///     let mut txn = db.begin_write()?;
+    ///     txn.table_mut(SCORES)?.insert(name, 0)?;
+    ///     txn.commit_unsynced()?;
+    /// }
+    /// // One sync makes both durable.
+    /// db.sync()?;
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     pub fn commit_unsynced(self) -> Result<()> {
         self.txn.commit(false)
     }
 
     /// Discards the changes, as dropping the transaction does.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(WriteTransaction)]
+    /// txn.table_mut(SCORES)?.clear()?;
+    /// txn.abort();
+    /// assert_eq!(db.begin_read()?.table(SCORES)?.len(), 3);
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     pub fn abort(self) {}
 }

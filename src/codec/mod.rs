@@ -73,12 +73,41 @@ pub trait Key {
     const FIXED_LEN: Option<usize> = None;
 
     /// The name that is stored with a table. Changing it makes older tables a `TypeMismatch`.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// assert_eq!(<(&str, u64) as garland::Key>::type_name(), "(str,u64)");
+    /// ```
     fn type_name() -> Cow<'static, str>;
 
     /// The key's bytes, which must sort as the keys should.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Codec`] if the key cannot be stored. Make one with [`Error::codec`].
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// assert_eq!(<u16 as garland::Key>::encode(258)?.as_ref(), [1, 2]);
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     fn encode(key: Self::In<'_>) -> Result<impl AsRef<[u8]>>;
 
     /// The key that `bytes` stand for. A table opened as [`Raw`] can have stored any bytes at all.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Codec`] if the bytes stand for no key.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// assert_eq!(<u16 as garland::Key>::decode(&[1, 2])?, 258);
+    /// assert!(<u16 as garland::Key>::decode(&[1]).is_err());
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     fn decode(bytes: &[u8]) -> Result<Self::Out<'_>>;
 
     /// What follows this type's name at the start of `text`. It spares composed names an allocation.
@@ -109,12 +138,43 @@ pub trait Value {
     type Out<'a>;
 
     /// The name that is stored with a table. Changing it makes older tables a `TypeMismatch`.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// assert_eq!(<f32 as garland::Value>::type_name(), "f32");
+    /// ```
     fn type_name() -> Cow<'static, str>;
 
     /// The value's bytes.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Codec`] if the value cannot be stored. Make one with [`Error::codec`].
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// assert_eq!(<f32 as garland::Value>::encode(1.5)?.as_ref().len(), 4);
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     fn encode(value: Self::In<'_>) -> Result<impl AsRef<[u8]>>;
 
     /// The value that `bytes` stand for. A table opened as [`Raw`] can have stored any bytes at all.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Codec`] if the bytes stand for no value.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// use garland::Value;
+    ///
+    /// assert_eq!(f32::decode(f32::encode(1.5)?.as_ref())?, 1.5);
+    /// assert!(f32::decode(&[1]).is_err());
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     fn decode(bytes: &[u8]) -> Result<Self::Out<'_>>;
 
     /// Whether `name` is this type's.
@@ -162,7 +222,8 @@ impl<K: Key> Value for K {
 }
 
 /// A key that can stand before others in a tuple, be an item of an array, a `Vec` or an `Option`, or
-/// be listed as a multimap's key. The guide has an example.
+/// be listed as a multimap's key. The manual has
+/// [an example](crate::manual::recipes#your-own-key-type).
 pub trait Field: Key {
     /// What callers get. Escaped bytes cannot be lent, so text and byte slices come as a `Cow`.
     type Field<'a>;
@@ -171,6 +232,17 @@ pub trait Field: Key {
     const WIDTH: Option<usize>;
 
     /// As [`Key::decode`], for bytes that may have been unescaped.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Codec`] if the bytes stand for no key.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// assert_eq!(<&str as garland::Field>::decode_field(b"ada".into())?, "ada");
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     fn decode_field(bytes: Cow<'_, [u8]>) -> Result<Self::Field<'_>>;
 
     // The rest is for `u8` alone, whose arrays and vectors are their own bytes.
@@ -209,6 +281,17 @@ pub trait Prefixed: Key {
     type Prefix<'a>;
 
     /// The bytes that start the encoding of exactly the keys with this prefix.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Codec`] if the prefix cannot be encoded.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// assert_eq!(<&str as garland::Prefixed>::encode_prefix("ad")?.as_ref(), b"ad");
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     fn encode_prefix(prefix: Self::Prefix<'_>) -> Result<impl AsRef<[u8]>>;
 }
 

@@ -3,6 +3,7 @@
 use std::marker::PhantomData;
 use std::ops::Bound::{Included, Unbounded};
 
+use crate::api::samples::sample;
 use crate::api::{Pair, Types, decode};
 use crate::codec::{Key, Value};
 use crate::error::Result;
@@ -53,22 +54,75 @@ impl<K, V> Clone for Cursor<'_, K, V> {
 )]
 impl<'t, K: Key, V: Value> Cursor<'t, K, V> {
     /// Moves to the gap before the first entry whose key is `key` or higher.
+    ///
+    /// # Errors
+    ///
+    /// Any [read error](crate#read-errors).
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(Cursor)]
+    /// cursor.seek("alan")?;
+    /// assert_eq!(cursor.next()?, Some(("alan", 41)));
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     #[inline]
     pub fn seek(&mut self, key: K::In<'_>) -> Result<()> {
         self.inner.seek_lower(Included(K::encode(key)?.as_ref()))
     }
 
     /// Moves to the gap after the last entry whose key is `key` or lower.
+    ///
+    /// # Errors
+    ///
+    /// Any [read error](crate#read-errors).
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(Cursor)]
+    /// cursor.seek_after("alan")?;
+    /// assert_eq!(cursor.next()?, Some(("grace", 85)));
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     pub fn seek_after(&mut self, key: K::In<'_>) -> Result<()> {
         self.inner.seek_upper(Included(K::encode(key)?.as_ref()))
     }
 
     /// Moves to before the first entry.
+    ///
+    /// # Errors
+    ///
+    /// Any [read error](crate#read-errors).
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(Cursor)]
+    /// cursor.seek("grace")?;
+    /// cursor.seek_start()?;
+    /// assert_eq!(cursor.next()?, Some(("ada", 36)));
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     pub fn seek_start(&mut self) -> Result<()> {
         self.inner.seek_lower(Unbounded)
     }
 
     /// Moves to after the last entry.
+    ///
+    /// # Errors
+    ///
+    /// Any [read error](crate#read-errors).
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(Cursor)]
+    /// cursor.seek_end()?;
+    /// assert_eq!(cursor.prev()?, Some(("grace", 85)));
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     pub fn seek_end(&mut self) -> Result<()> {
         self.inner.seek_upper(Unbounded)
     }
@@ -82,6 +136,19 @@ impl<'t, K: Key, V: Value> Cursor<'t, K, V> {
     }
 
     /// Steps forwards over an entry, and gives it.
+    ///
+    /// # Errors
+    ///
+    /// Any [read error](crate#read-errors).
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(Cursor)]
+    /// assert_eq!(cursor.next()?, Some(("ada", 36)));
+    /// assert_eq!(cursor.next()?, Some(("alan", 41)));
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     #[inline(always)]
     pub fn next(&mut self) -> Result<Option<Pair<'t, K, V>>> {
         let cell = self.inner.next()?;
@@ -89,6 +156,20 @@ impl<'t, K: Key, V: Value> Cursor<'t, K, V> {
     }
 
     /// Steps backwards over an entry, and gives it.
+    ///
+    /// # Errors
+    ///
+    /// Any [read error](crate#read-errors).
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(Cursor)]
+    /// cursor.seek("alan")?;
+    /// assert_eq!(cursor.prev()?, Some(("ada", 36)));
+    /// assert_eq!(cursor.prev()?, None);
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     #[inline(always)]
     pub fn prev(&mut self) -> Result<Option<Pair<'t, K, V>>> {
         let cell = self.inner.prev()?;
@@ -96,11 +177,37 @@ impl<'t, K: Key, V: Value> Cursor<'t, K, V> {
     }
 
     /// The entry after the cursor.
+    ///
+    /// # Errors
+    ///
+    /// Any [read error](crate#read-errors).
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(Cursor)]
+    /// assert_eq!(cursor.peek_next()?, Some(("ada", 36)));
+    /// assert_eq!(cursor.next()?, Some(("ada", 36)));
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     pub fn peek_next(&self) -> Result<Option<Pair<'t, K, V>>> {
         self.clone().next()
     }
 
     /// The entry before the cursor.
+    ///
+    /// # Errors
+    ///
+    /// Any [read error](crate#read-errors).
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(Cursor)]
+    /// cursor.seek("b")?;
+    /// assert_eq!(cursor.peek_prev()?, Some(("alan", 41)));
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     pub fn peek_prev(&self) -> Result<Option<Pair<'t, K, V>>> {
         self.clone().prev()
     }

@@ -2,6 +2,7 @@
 
 use super::echo::Echo;
 use super::walk::last_or_error;
+use crate::api::samples::sample;
 use crate::error::Result;
 
 /// What `get_many`, `extract_if` and [`CopiedRange::keys`](crate::CopiedRange::keys) give.
@@ -23,16 +24,19 @@ impl<T, I: Iterator<Item = Result<T>>> Items<I> {
         }
     }
 
-    /// The number of items that are left, or the first error among them. For `get_many` that counts
-    /// missing keys too. For `extract_if` it removes the entries that it counts.
+    /// The number of items that are left. For `get_many` that counts missing keys too. For
+    /// `extract_if` it removes the entries that it counts.
+    ///
+    /// # Errors
+    ///
+    /// The first error among those items.
+    ///
+    /// # Examples
     ///
     /// ```
-    /// # let mut txn = garland::Database::in_memory()?.begin_write()?;
-    /// # let mut jobs = txn.table_mut(garland::TableDef::<&str, u8>::new("jobs"))?;
-    /// jobs.insert("build", 100)?;
-    /// jobs.insert("docs", 0)?;
-    /// assert_eq!(jobs.extract_if(.., |_, percent| percent == 100)?.count_entries()?, 1);
-    /// assert_eq!(jobs.len(), 1);
+    #[doc = sample!(TableMut)]
+    /// assert_eq!(scores.extract_if(.., |_, score| score < 50)?.count_entries()?, 2);
+    /// assert_eq!(scores.len(), 1);
     /// # Ok::<(), garland::Error>(())
     /// ```
     pub fn count_entries(mut self) -> Result<u64> {

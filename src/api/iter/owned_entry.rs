@@ -2,6 +2,7 @@
 
 use std::marker::PhantomData;
 
+use crate::api::samples::sample;
 use crate::api::{Pair, Types};
 use crate::codec::{Key, Value};
 use crate::engine::Reading;
@@ -37,6 +38,19 @@ impl<K, V> OwnedEntry<K, V> {
 
 impl<K: Key, V: Value> OwnedEntry<K, V> {
     /// The key.
+    ///
+    /// # Errors
+    ///
+    /// Any [read error](crate#read-errors).
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(OwnedTable)]
+    /// let entry = scores.owned_range("b"..)?.next().unwrap()?;
+    /// assert_eq!(entry.key()?, "grace");
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     pub fn key(&self) -> Result<K::Out<'_>> {
         K::decode(match &self.0 {
             Content::InSnapshot { reading, position } => position.cell(&*reading.snapshot)?.key,
@@ -45,6 +59,19 @@ impl<K: Key, V: Value> OwnedEntry<K, V> {
     }
 
     /// The value.
+    ///
+    /// # Errors
+    ///
+    /// Any [read error](crate#read-errors).
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(OwnedTable)]
+    /// let entry = scores.owned_range("b"..)?.next().unwrap()?;
+    /// assert_eq!(entry.value()?, 85);
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     pub fn value(&self) -> Result<V::Out<'_>> {
         V::decode(match &self.0 {
             Content::InSnapshot { reading, position } => {
@@ -56,6 +83,19 @@ impl<K: Key, V: Value> OwnedEntry<K, V> {
     }
 
     /// The key and the value.
+    ///
+    /// # Errors
+    ///
+    /// Any [read error](crate#read-errors).
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(OwnedTable)]
+    /// let entry = scores.owned_range("b"..)?.next().unwrap()?;
+    /// assert_eq!(entry.get()?, ("grace", 85));
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     pub fn get(&self) -> Result<Pair<'_, K, V>> {
         Ok((self.key()?, self.value()?))
     }

@@ -6,6 +6,7 @@ use super::echo::Echo;
 use super::owned_entry::OwnedEntry;
 use super::walk::{Walk, double_ended};
 use crate::api::Types;
+use crate::api::samples::sample;
 use crate::engine::Reading;
 use crate::error::Result;
 use crate::tree::{self, Position, Tree};
@@ -36,6 +37,18 @@ impl<K, V> OwnedRange<K, V> {
     }
 
     /// See [`Range::count_entries`](crate::Range::count_entries). Unlike `count`, it hides no error.
+    ///
+    /// # Errors
+    ///
+    /// Any [read error](crate#read-errors) but `Codec`.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(OwnedTable)]
+    /// assert_eq!(scores.owned_range(.."b")?.count_entries()?, 2);
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     pub fn count_entries(mut self) -> Result<u64> {
         self.pass_all()
     }

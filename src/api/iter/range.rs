@@ -4,6 +4,7 @@ use std::marker::PhantomData;
 
 use super::echo::Echo;
 use super::walk::{Walk, double_ended};
+use crate::api::samples::sample;
 use crate::api::{Pair, Types};
 use crate::codec::{Key, Value};
 use crate::error::Result;
@@ -38,12 +39,12 @@ impl<'t, K, V> Range<'t, K, V> {
 impl<'t, K: Key, V: Value> Range<'t, K, V> {
     /// The keys alone. No value is decoded, and no large one is read or verified.
     ///
+    /// # Examples
+    ///
     /// ```
-    /// # let mut txn = garland::Database::in_memory()?.begin_write()?;
-    /// # let mut photos = txn.table_mut(garland::TableDef::<u64, &[u8]>::new("photos"))?;
-    /// photos.insert(107, &[0; 100_000])?;
-    /// let ids: Vec<u64> = photos.range(100..)?.keys().collect::<garland::Result<_>>()?;
-    /// assert_eq!(ids, [107]);
+    #[doc = sample!(Table)]
+    /// let names: Vec<&str> = scores.range(.."b")?.keys().collect::<garland::Result<_>>()?;
+    /// assert_eq!(names, ["ada", "alan"]);
     /// # Ok::<(), garland::Error>(())
     /// ```
     pub fn keys(self) -> Keys<'t, K> {
@@ -54,9 +55,20 @@ impl<'t, K: Key, V: Value> Range<'t, K, V> {
         })
     }
 
-    /// The number of entries that are left, or the error from the file that keeps it from being
-    /// known. It walks their leaves, but decodes nothing and reads no large value.
-    /// [`Table`](crate::Table) has an example.
+    /// The number of entries that are left. It walks their leaves, but decodes nothing and reads no
+    /// large value.
+    ///
+    /// # Errors
+    ///
+    /// Any [read error](crate#read-errors) but `Codec`.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(Table)]
+    /// assert_eq!(scores.range(.."b")?.count_entries()?, 2);
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     pub fn count_entries(mut self) -> Result<u64> {
         self.pass_all()
     }
@@ -129,6 +141,18 @@ impl<K> Clone for Keys<'_, K> {
 
 impl<K: Key> Keys<'_, K> {
     /// See [`Range::count_entries`]. Unlike `count`, it hides no error.
+    ///
+    /// # Errors
+    ///
+    /// Any [read error](crate#read-errors) but `Codec`.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(Table)]
+    /// assert_eq!(scores.range(.."b")?.keys().count_entries()?, 2);
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     pub fn count_entries(mut self) -> Result<u64> {
         self.pass_all()
     }

@@ -6,24 +6,57 @@ use super::open::OpenMultimap;
 use super::view::MultimapMut;
 use crate::api::iter::{Items, OwnedEntry};
 use crate::api::layout::wrong_width;
+use crate::api::samples::sample;
 use crate::api::table::{Access, Retain, extract};
 use crate::codec::{Key, Prefixed};
+#[cfg(doc)]
+use crate::error::Error;
 use crate::error::Result;
 
 /// The methods of both `MultimapMut` and `OpenMultimap`. They use the fields `access` and `layout`.
 macro_rules! changing_methods {
-    () => {
+    ($kind:ident) => {
         /// See [`Multimap::len`](crate::Multimap::len).
+        ///
+        /// # Examples
+        ///
+        /// ```
+        #[doc = sample!($kind)]
+        /// assert_eq!(tags.len(), 3);
+        /// # Ok::<(), garland::Error>(())
+        /// ```
         pub fn len(&self) -> u64 {
             self.access.len()
         }
 
         /// See [`Multimap::is_empty`](crate::Multimap::is_empty).
+        ///
+        /// # Examples
+        ///
+        /// ```
+        #[doc = sample!($kind)]
+        /// assert!(!tags.is_empty());
+        /// # Ok::<(), garland::Error>(())
+        /// ```
         pub fn is_empty(&self) -> bool {
             self.len() == 0
         }
 
         /// Adds `value` to the values of `key`. Says whether it was new.
+        ///
+        /// # Errors
+        ///
+        /// [`Error::KeyTooLarge`] if the key and the value together are too long, or any
+        /// [write error](crate#write-errors).
+        ///
+        /// # Examples
+        ///
+        /// ```
+        #[doc = sample!($kind)]
+        /// assert!(tags.insert("go", 2)?);
+        /// assert!(!tags.insert("go", 2)?);
+        /// # Ok::<(), garland::Error>(())
+        /// ```
         pub fn insert(&mut self, key: K::In<'_>, value: V::In<'_>) -> Result<bool> {
             let pair = self.layout.pair::<K, V>(key, value)?;
             let pair = pair.ok_or_else(wrong_width)?;
@@ -32,6 +65,19 @@ macro_rules! changing_methods {
         }
 
         /// Removes `value` from the values of `key`. Says whether it was there.
+        ///
+        /// # Errors
+        ///
+        /// Any [write error](crate#write-errors).
+        ///
+        /// # Examples
+        ///
+        /// ```
+        #[doc = sample!($kind)]
+        /// assert!(tags.remove("rust", 4)?);
+        /// assert!(!tags.remove("rust", 4)?);
+        /// # Ok::<(), garland::Error>(())
+        /// ```
         pub fn remove(&mut self, key: K::In<'_>, value: V::In<'_>) -> Result<bool> {
             let Some(pair) = self.layout.pair::<K, V>(key, value)? else {
                 return Ok(false);
@@ -40,24 +86,33 @@ macro_rules! changing_methods {
         }
 
         /// Removes all values of `key`, and gives their number.
+        ///
+        /// # Errors
+        ///
+        /// Any [write error](crate#write-errors).
+        ///
+        /// # Examples
+        ///
+        /// ```
+        #[doc = sample!($kind)]
+        /// assert_eq!(tags.remove_all("rust")?, 2);
+        /// # Ok::<(), garland::Error>(())
+        /// ```
         pub fn remove_all(&mut self, key: K::In<'_>) -> Result<u64> {
             self.remove_range(key..=key)
         }
 
         /// Removes all values of the keys in `range`, whole leaves at a time. Gives their number.
         ///
+        /// # Errors
+        ///
+        /// Any [write error](crate#write-errors).
+        ///
+        /// # Examples
+        ///
         /// ```
-        /// # let mut txn = garland::Database::in_memory()?.begin_write()?;
-        /// # let mut tags = txn.multimap_mut(garland::MultimapDef::<&str, u64>::new("tags"))?;
-        /// for tag in ["c", "go", "ruby", "rust"] {
-        ///     tags.insert(tag, 1)?;
-        ///     tags.insert(tag, 2)?;
-        /// }
-        /// assert_eq!(tags.remove_range(.."d")?, 2);
-        /// assert_eq!(tags.retain_in("r".., |_, post| post > 1)?, 2);
-        /// assert_eq!(tags.remove_prefix("ru")?, 2);
-        /// let first = tags.extract_if(.., |_, _| true)?.next().unwrap()?;
-        /// assert_eq!((first.get()?, tags.len()), (("go", 1), 1));
+        #[doc = sample!($kind)]
+        /// assert_eq!(tags.remove_range("h"..)?, 2);
         /// # Ok::<(), garland::Error>(())
         /// ```
         pub fn remove_range<'k>(&mut self, range: impl RangeBounds<K::In<'k>>) -> Result<u64> {
@@ -67,6 +122,18 @@ macro_rules! changing_methods {
         }
 
         /// As [`remove_range`](Self::remove_range), for the keys that have this prefix.
+        ///
+        /// # Errors
+        ///
+        /// Any [write error](crate#write-errors).
+        ///
+        /// # Examples
+        ///
+        /// ```
+        #[doc = sample!($kind)]
+        /// assert_eq!(tags.remove_prefix("ru")?, 2);
+        /// # Ok::<(), garland::Error>(())
+        /// ```
         pub fn remove_prefix(&mut self, prefix: K::Prefix<'_>) -> Result<u64>
         where
             K: Prefixed,
@@ -77,6 +144,19 @@ macro_rules! changing_methods {
         }
 
         /// As [`TableMut::retain_in`](crate::TableMut::retain_in), for each pair.
+        ///
+        /// # Errors
+        ///
+        /// As [`TableMut::retain_in`](crate::TableMut::retain_in).
+        ///
+        /// # Examples
+        ///
+        /// ```
+        #[doc = sample!($kind)]
+        /// assert_eq!(tags.retain_in("r".., |_, post| post > 5)?, 1);
+        /// assert_eq!(tags.len(), 2);
+        /// # Ok::<(), garland::Error>(())
+        /// ```
         pub fn retain_in<'k>(
             &mut self,
             range: impl RangeBounds<K::In<'k>>,
@@ -87,6 +167,20 @@ macro_rules! changing_methods {
         }
 
         /// As [`TableMut::extract_if`](crate::TableMut::extract_if), for each pair.
+        ///
+        /// # Errors
+        ///
+        /// [`Error::Codec`] if a bound cannot be encoded. Each item can be any
+        /// [write error](crate#write-errors).
+        ///
+        /// # Examples
+        ///
+        /// ```
+        #[doc = sample!($kind)]
+        /// let taken = tags.extract_if(.., |_, post| post > 5)?.next().unwrap()?;
+        /// assert_eq!((taken.get()?, tags.len()), (("rust", 9), 2));
+        /// # Ok::<(), garland::Error>(())
+        /// ```
         pub fn extract_if<'k>(
             &mut self,
             range: impl RangeBounds<K::In<'k>>,
@@ -98,6 +192,19 @@ macro_rules! changing_methods {
         }
 
         /// Removes everything.
+        ///
+        /// # Errors
+        ///
+        /// Any [write error](crate#write-errors).
+        ///
+        /// # Examples
+        ///
+        /// ```
+        #[doc = sample!($kind)]
+        /// tags.clear()?;
+        /// assert!(tags.is_empty());
+        /// # Ok::<(), garland::Error>(())
+        /// ```
         pub fn clear(&mut self) -> Result<()> {
             self.remove_range(..).map(drop)
         }
@@ -105,9 +212,9 @@ macro_rules! changing_methods {
 }
 
 impl<K: Key, V: Key> MultimapMut<'_, K, V> {
-    changing_methods!();
+    changing_methods!(MultimapMut);
 }
 
 impl<K: Key, V: Key> OpenMultimap<'_, K, V> {
-    changing_methods!();
+    changing_methods!(OpenMultimap);
 }

@@ -5,8 +5,11 @@ use std::ops::RangeBounds;
 use super::view::Multimap;
 use crate::api::Types;
 use crate::api::layout::Layout;
+use crate::api::samples::sample;
 use crate::api::table::{CopiedRange, Shared, read};
 use crate::codec::{Key, Prefixed};
+#[cfg(doc)]
+use crate::error::Error;
 use crate::error::Result;
 
 /// A multimap that is open for writing beside other tables. Like an [`OpenTable`](crate::OpenTable), it gives copies.
@@ -32,6 +35,18 @@ pub struct OpenMultimap<'t, K, V> {
 
 impl<K: Key, V: Key> OpenMultimap<'_, K, V> {
     /// Runs `reader` on the multimap itself, as [`ReadableTable::read`](crate::ReadableTable::read) does on a table.
+    ///
+    /// # Errors
+    ///
+    /// What `reader` gives, or any [read error](crate#read-errors).
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(OpenMultimap)]
+    /// assert!(tags.read(|tags| tags.contains("rust", 9))?);
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     pub fn read<T>(&self, reader: impl FnOnce(Multimap<'_, K, V>) -> Result<T>) -> Result<T> {
         read(&self.access, |pairs| {
             reader(Multimap::new(pairs, self.layout))
@@ -39,17 +54,57 @@ impl<K: Key, V: Key> OpenMultimap<'_, K, V> {
     }
 
     /// The pairs of `key`, in order.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Codec`] if `key` cannot be encoded. Each item can be any
+    /// [read error](crate#read-errors).
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(OpenMultimap)]
+    /// let first = tags.get("rust")?.next().unwrap()?;
+    /// assert_eq!(first.get()?, ("rust", 4));
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     pub fn get(&self, key: K::In<'_>) -> Result<CopiedRange<'_, K, V>> {
         self.range(key..=key)
     }
 
     /// The pairs of the keys in `range`.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Codec`] if a bound cannot be encoded. Each item can be any
+    /// [read error](crate#read-errors).
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(OpenMultimap)]
+    /// assert_eq!(tags.range("h"..)?.count_entries()?, 2);
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     pub fn range<'k>(&self, range: impl RangeBounds<K::In<'k>>) -> Result<CopiedRange<'_, K, V>> {
         let bounds = self.layout.range::<K>(range)?;
         Ok(CopiedRange::new(&self.access, self.layout, bounds))
     }
 
     /// The pairs of the keys that have this prefix.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Codec`] if `prefix` cannot be encoded. Each item can be any
+    /// [read error](crate#read-errors).
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(OpenMultimap)]
+    /// assert_eq!(tags.prefix("ru")?.count_entries()?, 2);
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     pub fn prefix(&self, prefix: K::Prefix<'_>) -> Result<CopiedRange<'_, K, V>>
     where
         K: Prefixed,

@@ -7,6 +7,7 @@ use std::ops::Bound::{Excluded, Included};
 use crate::api::Types;
 use crate::api::iter::{Echo, Range, Walk, double_ended};
 use crate::api::layout::Layout;
+use crate::api::samples::sample;
 use crate::api::table::Table;
 use crate::codec::{Field, Key, Raw};
 use crate::error::Result;
@@ -38,18 +39,16 @@ pub struct MultimapKeys<'t, K, V>(MultimapRange<'t, K, V>);
 impl<'t, K: Field, V: Key> MultimapRange<'t, K, V> {
     /// Gives each key once, with its values. It leaps over the values that you do not read.
     ///
+    /// # Examples
+    ///
     /// ```
-    /// # use garland::{Database, MultimapDef};
-    /// # let mut txn = Database::in_memory()?.begin_write()?;
-    /// # let mut tags = txn.multimap_mut(MultimapDef::<&str, u64>::new("tags"))?;
-    /// for (tag, post) in [("go", 1), ("rust", 9), ("rust", 4)] {
-    ///     tags.insert(tag, post)?;
-    /// }
-    /// for entry in tags.prefix("ru")?.by_key() {
+    #[doc = sample!(Multimap)]
+    /// let mut latest = Vec::new();
+    /// for entry in tags.iter()?.by_key() {
     ///     let (tag, mut posts) = entry?;
-    ///     assert_eq!((&*tag, posts.next_back().transpose()?), ("rust", Some(9)));
+    ///     latest.push((tag, posts.next_back().transpose()?));
     /// }
-    /// assert_eq!(tags.len_of("rust")?, 2);
+    /// assert_eq!(latest, [("go".into(), Some(1)), ("rust".into(), Some(9))]);
     /// # Ok::<(), garland::Error>(())
     /// ```
     pub fn by_key(self) -> MultimapKeys<'t, K, V> {
@@ -58,6 +57,18 @@ impl<'t, K: Field, V: Key> MultimapRange<'t, K, V> {
 
     /// The number of values that are left, over all keys. See [`Range::count_entries`]. Unlike
     /// `count`, it hides no error.
+    ///
+    /// # Errors
+    ///
+    /// Any [read error](crate#read-errors) but `Codec`.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(Multimap)]
+    /// assert_eq!(tags.iter()?.count_entries()?, 3);
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     pub fn count_entries(mut self) -> Result<u64> {
         self.pass_all()
     }
@@ -85,6 +96,18 @@ impl<'t, K: Field, V: Key> Walk for MultimapRange<'t, K, V> {
 
 impl<V: Key> MultimapValues<'_, V> {
     /// See [`Range::count_entries`]. Unlike `count`, it hides no error.
+    ///
+    /// # Errors
+    ///
+    /// Any [read error](crate#read-errors) but `Codec`.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(Multimap)]
+    /// assert_eq!(tags.get("rust")?.count_entries()?, 2);
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     pub fn count_entries(mut self) -> Result<u64> {
         self.pass_all()
     }
@@ -113,6 +136,18 @@ impl<'t, V: Key> Walk for MultimapValues<'t, V> {
 impl<K: Field, V: Key> MultimapKeys<'_, K, V> {
     /// The number of keys that are left. See [`Range::count_entries`]. Unlike `count`, it hides no
     /// error.
+    ///
+    /// # Errors
+    ///
+    /// Any [read error](crate#read-errors).
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(Multimap)]
+    /// assert_eq!(tags.iter()?.by_key().count_entries()?, 2);
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     pub fn count_entries(mut self) -> Result<u64> {
         self.pass_all()
     }

@@ -7,6 +7,7 @@ use super::ranges::{MultimapRange, MultimapValues, Pairs};
 use crate::api::Types;
 use crate::api::bounds::OwnedBounds;
 use crate::api::layout::Layout;
+use crate::api::samples::sample;
 use crate::api::table::{Exclusive, Table};
 use crate::codec::{Key, Prefixed, Raw};
 use crate::error::Result;
@@ -53,43 +54,135 @@ impl<'t, K: Key, V: Key> Multimap<'t, K, V> {
     }
 
     /// The values of `key`, in order. There are none if the key is missing.
+    ///
+    /// # Errors
+    ///
+    /// Any [read error](crate#read-errors). Each item can be one too.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(Multimap)]
+    /// let posts: Vec<u64> = tags.get("rust")?.collect::<garland::Result<_>>()?;
+    /// assert_eq!(posts, [4, 9]);
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     pub fn get(&self, key: K::In<'_>) -> Result<MultimapValues<'t, V>> {
         Ok(MultimapValues(self.range(key..=key)?.pairs, PhantomData))
     }
 
     /// Whether `key` has `value` among its values.
+    ///
+    /// # Errors
+    ///
+    /// Any [read error](crate#read-errors).
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(Multimap)]
+    /// assert!(tags.contains("rust", 9)?);
+    /// assert!(!tags.contains("go", 9)?);
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     pub fn contains(&self, key: K::In<'_>, value: V::In<'_>) -> Result<bool> {
         let pair = self.layout.pair::<K, V>(key, value)?;
         pair.map_or(Ok(false), |pair| self.pairs.contains_key(&pair))
     }
 
     /// The number of values, over all keys, in constant time.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(Multimap)]
+    /// assert_eq!(tags.len(), 3);
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     pub fn len(&self) -> u64 {
         self.pairs.len()
     }
 
     /// The number of values of `key`. It walks their leaves, but decodes nothing.
-    /// [`MultimapRange::by_key`] has an example.
+    ///
+    /// # Errors
+    ///
+    /// Any [read error](crate#read-errors).
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(Multimap)]
+    /// assert_eq!(tags.len_of("rust")?, 2);
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     pub fn len_of(&self, key: K::In<'_>) -> Result<u64> {
         self.get(key)?.count_entries()
     }
 
     /// Whether there are no values.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(Multimap)]
+    /// assert!(!tags.is_empty());
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     pub fn is_empty(&self) -> bool {
         self.pairs.is_empty()
     }
 
     /// Every value with its key, ordered by key and then by value.
+    ///
+    /// # Errors
+    ///
+    /// Any [read error](crate#read-errors). Each item can be one too.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(Multimap)]
+    /// for pair in tags.iter()? {
+    ///     let (tag, post) = pair?;
+    ///     println!("post {post} is about {tag}");
+    /// }
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     pub fn iter(&self) -> Result<MultimapRange<'t, K, V>> {
         self.range(..)
     }
 
     /// The values of the keys in `range`, each with its key.
+    ///
+    /// # Errors
+    ///
+    /// Any [read error](crate#read-errors). Each item can be one too.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(Multimap)]
+    /// assert_eq!(tags.range("h"..)?.next().transpose()?, Some(("rust".into(), 4)));
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     pub fn range<'k>(&self, range: impl RangeBounds<K::In<'k>>) -> Result<MultimapRange<'t, K, V>> {
         self.between(self.layout.range::<K>(range)?)
     }
 
     /// The values of the keys that have this prefix, as in [`Table::prefix`], each with its key.
+    ///
+    /// # Errors
+    ///
+    /// Any [read error](crate#read-errors). Each item can be one too.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(Multimap)]
+    /// assert_eq!(tags.prefix("ru")?.count_entries()?, 2);
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     pub fn prefix(&self, prefix: K::Prefix<'_>) -> Result<MultimapRange<'t, K, V>>
     where
         K: Prefixed,
@@ -114,12 +207,18 @@ impl<K: Key, V: Key> MultimapMut<'_, K, V> {
     }
 
     crate::api::forward! {
-        to Multimap, |self| &self.view()?;
+        from MultimapMut to Multimap, |self| &self.view()?;
+        /// assert_eq!(tags.get("rust")?.next().transpose()?, Some(4));
         get[](key: K::In<'_>) -> Result<MultimapValues<'_, V>>;
+        /// assert!(tags.contains("rust", 9)?);
         contains[](key: K::In<'_>, value: V::In<'_>) -> Result<bool>;
+        /// assert_eq!(tags.len_of("rust")?, 2);
         len_of[](key: K::In<'_>) -> Result<u64>;
+        /// assert_eq!(tags.iter()?.count_entries()?, 3);
         iter[]() -> Result<MultimapRange<'_, K, V>>;
+        /// assert_eq!(tags.range("h"..)?.count_entries()?, 2);
         range['k](range: impl RangeBounds<K::In<'k>>) -> Result<MultimapRange<'_, K, V>>;
+        /// assert_eq!(tags.prefix("ru")?.count_entries()?, 2);
         prefix[](prefix: K::Prefix<'_>) -> Result<MultimapRange<'_, K, V>> where [K: Prefixed];
     }
 }

@@ -15,6 +15,7 @@ use super::table_mut::TableMut;
 use crate::api::bounds::with_bounds;
 use crate::api::iter::{Items, OwnedEntry};
 use crate::api::layout::Layout;
+use crate::api::samples::sample;
 use crate::api::{Pair, Types, decode};
 use crate::codec::{Key, Prefixed, Raw, Value};
 use crate::engine::{Handle, Transaction, Update};
@@ -32,11 +33,36 @@ pub struct ValueMut<'a, V> {
 
 impl<'a, V: Value> ValueMut<'a, V> {
     /// The value from before this update, if the key had one.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Codec`] if that value cannot be decoded.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(TableMut)]
+    /// assert_eq!(scores.update("ada", |score| score.get())?, Some(36));
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     pub fn get(&self) -> Result<Option<V::Out<'a>>> {
         self.old.map(V::decode).transpose()
     }
 
     /// Gives the key this value.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Codec`] if `value` cannot be encoded.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(TableMut)]
+    /// scores.update("ada", |score| score.set(37))?;
+    /// assert_eq!(scores.get("ada")?, Some(37));
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     pub fn set(&mut self, value: V::In<'_>) -> Result<()> {
         V::encode(value)?.as_ref().clone_into(self.new);
         self.fate = Update::Set(());
@@ -44,6 +70,20 @@ impl<'a, V: Value> ValueMut<'a, V> {
     }
 
     /// Removes the entry, if there is one.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(TableMut)]
+    /// scores.update("ada", |score| {
+    ///     if score.get()? < Some(40) {
+    ///         score.remove();
+    ///     }
+    ///     Ok(())
+    /// })?;
+    /// assert_eq!(scores.get("ada")?, None);
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     pub fn remove(&mut self) {
         self.fate = Update::Remove;
     }
@@ -112,8 +152,24 @@ fn pop<'s, K: Key, V: Value>(
 
 /// The methods of both `TableMut` and `OpenTable`. They use the fields `access` and `scratch`.
 macro_rules! changing_methods {
-    () => {
+    ($kind:ident) => {
         /// Sets the value of `key`. Says whether the key was new.
+        ///
+        /// # Errors
+        ///
+        /// [`Error::KeyTooLarge`] or [`Error::ValueTooLarge`] past the
+        /// [limits](crate::manual::limits), and [`Error::Codec`] for what cannot be encoded. These
+        /// leave the transaction usable. It can also give any [write error](crate#write-errors).
+        ///
+        /// # Examples
+        ///
+        /// ```
+        #[doc = sample!($kind)]
+        /// assert!(scores.insert("edsger", 72)?);
+        /// assert!(!scores.insert("ada", 37)?);
+        /// assert_eq!(scores.get("ada")?, Some(37));
+        /// # Ok::<(), garland::Error>(())
+        /// ```
         #[inline]
         pub fn insert(&mut self, key: K::In<'_>, value: V::In<'_>) -> Result<bool> {
             let key = K::encode(key)?;
@@ -124,17 +180,21 @@ macro_rules! changing_methods {
 
         /// Inserts `entries` in order, and gives the number of keys that were new.
         ///
-        /// Overwriting a key reads its leaf. This asks the disk for many leaves at once, so on a file
-        /// that is not in memory it is several times as fast as a loop over [`insert`](Self::insert).
-        /// It stops at the first error, and the entries before that one stay inserted. It takes up to 1,024
-        /// from `entries` at a time, so some after that one may have been taken too.
+        /// Overwriting a key reads its leaf. This asks the disk for many leaves at once, so on a
+        /// file that is not in memory it is several times as fast as a loop over
+        /// [`insert`](Self::insert).
+        ///
+        /// # Errors
+        ///
+        /// As [`insert`](Self::insert). It stops at the first error, and the entries before that
+        /// one stay inserted. It takes up to 1,024 from `entries` at a time, so some after that one
+        /// may have been taken too.
+        ///
+        /// # Examples
         ///
         /// ```
-        /// # let mut txn = garland::Database::in_memory()?.begin_write()?;
-        /// # let mut stock = txn.table_mut(garland::TableDef::<&str, u64>::new("stock"))?;
-        /// assert_eq!(stock.insert_many([("pears", 3), ("figs", 8), ("pears", 5)])?, 2);
-        /// assert_eq!(stock.remove_many(["figs", "plums"])?, 1);
-        /// assert_eq!(stock.get("pears")?, Some(5));
+        #[doc = sample!($kind)]
+        /// assert_eq!(scores.insert_many([("edsger", 72), ("ada", 37)])?, 1);
         /// # Ok::<(), garland::Error>(())
         /// ```
         pub fn insert_many<'k, 'v>(
@@ -145,17 +205,33 @@ macro_rules! changing_methods {
             change_many(&mut self.access, entries.into_iter().map(encode))
         }
 
-        /// As `insert`, for a value whose `len` encoded bytes come from `reader`. It reads exactly that
-        /// many, and leaves the rest. If `reader` fails or ends early, that gives [`Error::Io`], and
-        /// nothing has changed.
+        /// As `insert`, for a value whose `len` encoded bytes come from `reader`. It reads exactly
+        /// that many, and leaves the rest.
         ///
-        /// **It neither encodes nor compresses.** For a `Compressed` table the bytes must be what that
-        /// type's [`encode`](Value::encode) gives, and never the plain data. Bytes that the table's type
-        /// could not read give [`Error::Codec`], and nothing has changed. But plain data that starts with
-        /// a zero byte can pass for a `Compressed` value, and then reads back without that byte.
+        /// **It neither encodes nor compresses.** For a `Compressed` table the bytes must be what
+        /// that type's [`encode`](Value::encode) gives, and never the plain data. Plain data that
+        /// starts with a zero byte can pass for a `Compressed` value, and then reads back without
+        /// that byte.
         ///
-        /// Bytes and text are held 1 or 2 MiB at a time. A serde value or an LZ4 block is held whole,
-        /// to be checked. A value of your own type is checked only if it has 1 MiB or less.
+        /// Bytes and text are held 1 or 2 MiB at a time. A serde value or an LZ4 block is held
+        /// whole, to be checked. A value of your own type is checked only if it has 1 MiB or less.
+        ///
+        /// # Errors
+        ///
+        /// [`Error::Io`] if `reader` fails or ends early, and [`Error::Codec`] for bytes that the
+        /// table's type could not read. Either way nothing has changed, and the transaction can go
+        /// on. Otherwise as [`insert`](Self::insert).
+        ///
+        /// # Examples
+        ///
+        /// ```
+        /// const FILES: garland::TableDef<&str, &[u8]> = garland::TableDef::new("files");
+        ///
+        /// # let mut txn = garland::Database::in_memory()?.begin_write()?;
+        /// txn.table_mut(FILES)?.insert_from("sevens", 100_000, std::io::repeat(7))?;
+        /// assert_eq!(txn.table(FILES)?.get("sevens")?.unwrap().len(), 100_000);
+        /// # Ok::<(), garland::Error>(())
+        /// ```
         pub fn insert_from(
             &mut self,
             key: K::In<'_>,
@@ -171,6 +247,19 @@ macro_rules! changing_methods {
         }
 
         /// Removes the entry for `key`. Says whether there was one.
+        ///
+        /// # Errors
+        ///
+        /// Any [write error](crate#write-errors).
+        ///
+        /// # Examples
+        ///
+        /// ```
+        #[doc = sample!($kind)]
+        /// assert!(scores.remove("ada")?);
+        /// assert!(!scores.remove("ada")?);
+        /// # Ok::<(), garland::Error>(())
+        /// ```
         #[inline]
         pub fn remove(&mut self, key: K::In<'_>) -> Result<bool> {
             let key = K::encode(key)?;
@@ -178,8 +267,20 @@ macro_rules! changing_methods {
                 .change(|txn, table| txn.remove(table, key.as_ref()))
         }
 
-        /// Removes the entries for `keys`, and gives how many there were. It reads ahead and treats
-        /// errors as [`insert_many`](Self::insert_many) does, which has an example.
+        /// Removes the entries for `keys`, and gives how many there were. It reads ahead as
+        /// [`insert_many`](Self::insert_many) does.
+        ///
+        /// # Errors
+        ///
+        /// Any [write error](crate#write-errors). It stops at the first, as `insert_many` does.
+        ///
+        /// # Examples
+        ///
+        /// ```
+        #[doc = sample!($kind)]
+        /// assert_eq!(scores.remove_many(["ada", "edsger", "grace"])?, 2);
+        /// # Ok::<(), garland::Error>(())
+        /// ```
         pub fn remove_many<'k>(
             &mut self,
             keys: impl IntoIterator<Item = K::In<'k>>,
@@ -188,14 +289,19 @@ macro_rules! changing_methods {
             change_many(&mut self.access, keys.into_iter().map(encode))
         }
 
-        /// Sets the value of `key`, and gives the old one. If that cannot be decoded, it stays.
+        /// Sets the value of `key`, and gives the old one.
+        ///
+        /// # Errors
+        ///
+        /// [`Error::Codec`] if the old value cannot be decoded, which then stays. Otherwise as
+        /// [`insert`](Self::insert).
+        ///
+        /// # Examples
         ///
         /// ```
-        /// # let mut txn = garland::Database::in_memory()?.begin_write()?;
-        /// # let mut owners = txn.table_mut(garland::TableDef::<u64, &str>::new("owners"))?;
-        /// assert_eq!(owners.replace(7, "ada")?, None);
-        /// assert_eq!(owners.replace(7, "alan")?, Some("ada"));
-        /// assert_eq!(owners.take(7)?, Some("alan"));
+        #[doc = sample!($kind)]
+        /// assert_eq!(scores.replace("ada", 37)?, Some(36));
+        /// assert_eq!(scores.replace("edsger", 72)?, None);
         /// # Ok::<(), garland::Error>(())
         /// ```
         pub fn replace(&mut self, key: K::In<'_>, value: V::In<'_>) -> Result<Option<V::Out<'_>>> {
@@ -207,8 +313,21 @@ macro_rules! changing_methods {
                 .change(|txn, table| swap::<V>(txn, table, key.as_ref(), change, scratch))
         }
 
-        /// Removes the entry for `key`, and gives its value. If that cannot be decoded, it stays.
-        /// [`replace`](Self::replace) has an example.
+        /// Removes the entry for `key`, and gives its value.
+        ///
+        /// # Errors
+        ///
+        /// [`Error::Codec`] if the value cannot be decoded, which then stays, or any
+        /// [write error](crate#write-errors).
+        ///
+        /// # Examples
+        ///
+        /// ```
+        #[doc = sample!($kind)]
+        /// assert_eq!(scores.take("ada")?, Some(36));
+        /// assert_eq!(scores.take("ada")?, None);
+        /// # Ok::<(), garland::Error>(())
+        /// ```
         pub fn take(&mut self, key: K::In<'_>) -> Result<Option<V::Out<'_>>> {
             let key = K::encode(key)?;
             let scratch = &mut self.scratch;
@@ -217,6 +336,19 @@ macro_rules! changing_methods {
         }
 
         /// Removes the entry with the lowest key, and gives it.
+        ///
+        /// # Errors
+        ///
+        /// [`Error::Codec`] if the entry cannot be decoded, which then stays, or any
+        /// [write error](crate#write-errors).
+        ///
+        /// # Examples
+        ///
+        /// ```
+        #[doc = sample!($kind)]
+        /// assert_eq!(scores.pop_first()?, Some(("ada", 36)));
+        /// # Ok::<(), garland::Error>(())
+        /// ```
         pub fn pop_first(&mut self) -> Result<Option<Pair<'_, K, V>>> {
             let scratch = &mut self.scratch;
             self.access
@@ -224,6 +356,18 @@ macro_rules! changing_methods {
         }
 
         /// Removes the entry with the highest key, and gives it.
+        ///
+        /// # Errors
+        ///
+        /// As [`pop_first`](Self::pop_first).
+        ///
+        /// # Examples
+        ///
+        /// ```
+        #[doc = sample!($kind)]
+        /// assert_eq!(scores.pop_last()?, Some(("grace", 85)));
+        /// # Ok::<(), garland::Error>(())
+        /// ```
         pub fn pop_last(&mut self) -> Result<Option<Pair<'_, K, V>>> {
             let scratch = &mut self.scratch;
             self.access
@@ -231,6 +375,18 @@ macro_rules! changing_methods {
         }
 
         /// Removes the entries whose keys lie in `range`, whole leaves at a time. Gives their number.
+        ///
+        /// # Errors
+        ///
+        /// Any [write error](crate#write-errors).
+        ///
+        /// # Examples
+        ///
+        /// ```
+        #[doc = sample!($kind)]
+        /// assert_eq!(scores.remove_range("alan"..)?, 2);
+        /// # Ok::<(), garland::Error>(())
+        /// ```
         pub fn remove_range<'k>(&mut self, range: impl RangeBounds<K::In<'k>>) -> Result<u64> {
             with_bounds::<K, _>(range, |bounds| {
                 self.access
@@ -241,12 +397,15 @@ macro_rules! changing_methods {
         /// Removes the entries that [`prefix`](Self::prefix) would give, whole leaves at a time.
         /// Gives their number.
         ///
+        /// # Errors
+        ///
+        /// Any [write error](crate#write-errors).
+        ///
+        /// # Examples
+        ///
         /// ```
-        /// # let mut txn = garland::Database::in_memory()?.begin_write()?;
-        /// # let mut sizes = txn.table_mut(garland::TableDef::<&str, u64>::new("sizes"))?;
-        /// sizes.insert("user/ada", 36)?;
-        /// sizes.insert("users", 1)?;
-        /// assert_eq!(sizes.remove_prefix("user/")?, 1);
+        #[doc = sample!($kind)]
+        /// assert_eq!(scores.remove_prefix("al")?, 1);
         /// # Ok::<(), garland::Error>(())
         /// ```
         pub fn remove_prefix(&mut self, prefix: K::Prefix<'_>) -> Result<u64>
@@ -259,21 +418,37 @@ macro_rules! changing_methods {
         }
 
         /// [`retain_in`](Self::retain_in), for the whole table.
+        ///
+        /// # Errors
+        ///
+        /// As [`retain_in`](Self::retain_in).
+        ///
+        /// # Examples
+        ///
+        /// ```
+        #[doc = sample!($kind)]
+        /// assert_eq!(scores.retain(|_, score| score > 50)?, 2);
+        /// assert_eq!(scores.len(), 1);
+        /// # Ok::<(), garland::Error>(())
+        /// ```
         pub fn retain(&mut self, keep: impl FnMut(K::Out<'_>, V::Out<'_>) -> bool) -> Result<u64> {
             self.retain_in(.., keep)
         }
 
         /// Removes the entries in `range` for which `keep` says `false`, and gives their number.
-        /// Where that thins many leaves, it packs them. If `keep` panics, or an entry cannot be
-        /// decoded, the transaction can no longer be committed.
+        /// Where that thins many leaves, it packs them.
+        ///
+        /// # Errors
+        ///
+        /// Any [write error](crate#write-errors). If an entry cannot be decoded, or `keep` panics,
+        /// the transaction can no longer be committed.
+        ///
+        /// # Examples
         ///
         /// ```
-        /// # let mut txn = garland::Database::in_memory()?.begin_write()?;
-        /// # let mut squares = txn.table_mut(garland::TableDef::<u64, u64>::new("squares"))?;
-        /// for number in 0..30 {
-        ///     squares.insert(number, number * number)?;
-        /// }
-        /// assert_eq!(squares.retain_in(10..20, |number, _| number % 2 == 0)?, 5);
+        #[doc = sample!($kind)]
+        /// assert_eq!(scores.retain_in(.."b", |_, score| score > 40)?, 1);
+        /// assert_eq!(scores.get("ada")?, None);
         /// # Ok::<(), garland::Error>(())
         /// ```
         pub fn retain_in<'k>(
@@ -286,19 +461,22 @@ macro_rules! changing_methods {
         }
 
         /// Removes the entries in `range` for which `pick` says `true`, and gives them in order. An
-        /// entry is removed only when the iterator gives it, so the rest stay if you stop early. An
-        /// entry that cannot be decoded stays too, and gives an error. If the iterator runs to its
-        /// end, it packs leaves as `retain_in` does.
+        /// entry is removed only when the iterator gives it, so the rest stay if you stop early. If
+        /// the iterator runs to its end, it packs leaves as `retain_in` does.
+        ///
+        /// # Errors
+        ///
+        /// [`Error::Codec`] if a bound cannot be encoded. Each item can be any
+        /// [write error](crate#write-errors). An entry that cannot be decoded gives one, and stays.
+        ///
+        /// # Examples
         ///
         /// ```
-        /// # let mut txn = garland::Database::in_memory()?.begin_write()?;
-        /// # let mut jobs = txn.table_mut(garland::TableDef::<u64, &str>::new("jobs"))?;
-        /// jobs.insert(1, "running")?;
-        /// jobs.insert(2, "done")?;
-        /// for job in jobs.extract_if(.., |_, state| state == "done")? {
-        ///     assert_eq!(job?.key()?, 2);
+        #[doc = sample!($kind)]
+        /// for entry in scores.extract_if(.., |_, score| score > 50)? {
+        ///     assert_eq!(entry?.get()?, ("grace", 85));
         /// }
-        /// assert_eq!(jobs.len(), 1);
+        /// assert_eq!(scores.len(), 2);
         /// # Ok::<(), garland::Error>(())
         /// ```
         pub fn extract_if<'k>(
@@ -312,6 +490,19 @@ macro_rules! changing_methods {
         }
 
         /// Removes all entries.
+        ///
+        /// # Errors
+        ///
+        /// Any [write error](crate#write-errors).
+        ///
+        /// # Examples
+        ///
+        /// ```
+        #[doc = sample!($kind)]
+        /// scores.clear()?;
+        /// assert!(scores.is_empty());
+        /// # Ok::<(), garland::Error>(())
+        /// ```
         pub fn clear(&mut self) -> Result<()> {
             self.remove_range(..).map(drop)
         }
@@ -319,20 +510,24 @@ macro_rules! changing_methods {
 }
 
 impl<K: Key, V: Value> TableMut<'_, K, V> {
-    changing_methods!();
+    changing_methods!(TableMut);
 
     /// Lets `edit` read the value of `key` and then set or remove it, all in one search. Gives what
-    /// `edit` gives. If that is an error, nothing has changed.
+    /// `edit` gives.
+    ///
+    /// # Errors
+    ///
+    /// An error from `edit`, after which nothing has changed. Otherwise as
+    /// [`insert`](Self::insert).
+    ///
+    /// # Examples
     ///
     /// ```
-    /// # let mut txn = garland::Database::in_memory()?.begin_write()?;
-    /// # let mut visits = txn.table_mut(garland::TableDef::<&str, u64>::new("visits"))?;
-    /// for _ in 0..3 {
-    ///     visits.update("home", |count| count.set(count.get()?.unwrap_or(0) + 1))?;
+    #[doc = sample!(TableMut)]
+    /// for name in ["ada", "edsger"] {
+    ///     scores.update(name, |score| score.set(score.get()?.unwrap_or(0) + 1))?;
     /// }
-    /// assert_eq!(visits.get("home")?, Some(3));
-    /// visits.update("home", |count| Ok(count.remove()))?;
-    /// assert!(visits.is_empty());
+    /// assert_eq!((scores.get("ada")?, scores.get("edsger")?), (Some(37), Some(1)));
     /// # Ok::<(), garland::Error>(())
     /// ```
     pub fn update<T>(
@@ -355,10 +550,26 @@ impl<K: Key, V: Value> TableMut<'_, K, V> {
 }
 
 impl<K: Key, V: Value> OpenTable<'_, K, V> {
-    changing_methods!();
+    changing_methods!(OpenTable);
 
     /// As [`TableMut::update`], but `edit` may use the other tables. To allow that, it searches for
     /// `key` twice.
+    ///
+    /// # Errors
+    ///
+    /// As [`TableMut::update`].
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(OpenTable)]
+    /// let mut changes = tables.table_mut(garland::TableDef::<&str, ()>::new("changes"))?;
+    /// scores.update("ada", |score| {
+    ///     changes.insert("ada", ())?;
+    ///     score.set(37)
+    /// })?;
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     pub fn update<T>(
         &mut self,
         key: K::In<'_>,

@@ -9,6 +9,7 @@ use crate::api::Types;
 use crate::api::bounds::OwnedBounds;
 use crate::api::iter::{Echo, Items, OwnedEntry, Walk, double_ended};
 use crate::api::layout::Layout;
+use crate::api::samples::sample;
 use crate::codec::{Key, Value};
 use crate::error::Result;
 use crate::tree::Entry;
@@ -135,12 +136,36 @@ impl<'t, K, V> CopiedRange<'t, K, V> {
     }
 
     /// See [`Range::count_entries`](crate::Range::count_entries). Unlike `count`, it hides no error.
+    ///
+    /// # Errors
+    ///
+    /// Any [read error](crate#read-errors) but `Codec`.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(OpenTable)]
+    /// assert_eq!(scores.range(.."b")?.count_entries()?, 2);
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     pub fn count_entries(mut self) -> Result<u64> {
         self.copier.skips_values = true;
         self.pass_all()
     }
 
     /// As [`Range::keys`](crate::Range::keys), for keys that borrow nothing, such as `u64` or `String`.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// # let mut txn = garland::Database::in_memory()?.begin_write()?;
+    /// let tables = txn.open_tables();
+    /// let mut jobs = tables.table_mut(garland::TableDef::<u64, &str>::new("jobs"))?;
+    /// jobs.insert_many([(2, "dry"), (1, "wash")])?;
+    /// let ids: Vec<u64> = jobs.iter()?.keys().collect::<garland::Result<_>>()?;
+    /// assert_eq!(ids, [1, 2]);
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     pub fn keys<T>(mut self) -> Items<impl DoubleEndedIterator<Item = Result<T>>>
     where
         K: for<'a> Key<Out<'a> = T>,

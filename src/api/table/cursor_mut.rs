@@ -6,6 +6,7 @@ use super::access::Exclusive;
 use super::table_mut::TableMut;
 use crate::api::Pair;
 use crate::api::iter::Cursor;
+use crate::api::samples::sample;
 use crate::codec::{Key, Value};
 use crate::error::Result;
 use crate::tree::{self, Position};
@@ -36,6 +37,19 @@ pub struct CursorMut<'t, K, V> {
 
 impl<K: Key, V: Value> TableMut<'_, K, V> {
     /// A cursor that can also remove and replace entries, before the first one.
+    ///
+    /// # Errors
+    ///
+    /// None: the cursor's own calls report any error.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(CursorMut)]
+    /// cursor.remove_next()?;
+    /// assert_eq!(scores.first()?, Some(("alan", 41)));
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     pub fn cursor_mut(&mut self) -> Result<CursorMut<'_, K, V>> {
         let Exclusive { txn, handle } = &mut self.access;
         Ok(CursorMut::new(TableMut::new(txn, *handle, self.scratch)))
@@ -67,52 +81,171 @@ impl<'t, K: Key, V: Value> CursorMut<'t, K, V> {
     }
 
     /// See [`Cursor::seek`].
+    ///
+    /// # Errors
+    ///
+    /// Any [read error](crate#read-errors).
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(CursorMut)]
+    /// cursor.seek("alan")?;
+    /// assert_eq!(cursor.next()?, Some(("alan", 41)));
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     pub fn seek(&mut self, key: K::In<'_>) -> Result<()> {
         self.moving(|cursor| cursor.seek(key))
     }
 
     /// See [`Cursor::seek_after`].
+    ///
+    /// # Errors
+    ///
+    /// Any [read error](crate#read-errors).
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(CursorMut)]
+    /// cursor.seek_after("alan")?;
+    /// assert_eq!(cursor.next()?, Some(("grace", 85)));
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     pub fn seek_after(&mut self, key: K::In<'_>) -> Result<()> {
         self.moving(|cursor| cursor.seek_after(key))
     }
 
     /// See [`Cursor::seek_start`].
+    ///
+    /// # Errors
+    ///
+    /// Any [read error](crate#read-errors).
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(CursorMut)]
+    /// cursor.seek_start()?;
+    /// assert_eq!(cursor.prev()?, None);
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     pub fn seek_start(&mut self) -> Result<()> {
         self.moving(Cursor::seek_start)
     }
 
     /// See [`Cursor::seek_end`].
+    ///
+    /// # Errors
+    ///
+    /// Any [read error](crate#read-errors).
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(CursorMut)]
+    /// cursor.seek_end()?;
+    /// assert_eq!(cursor.next()?, None);
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     pub fn seek_end(&mut self) -> Result<()> {
         self.moving(Cursor::seek_end)
     }
 
     /// See [`Cursor::next`].
+    ///
+    /// # Errors
+    ///
+    /// Any [read error](crate#read-errors).
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(CursorMut)]
+    /// assert_eq!(cursor.next()?, Some(("ada", 36)));
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     pub fn next(&mut self) -> Result<Option<Pair<'_, K, V>>> {
         self.moving(Cursor::next)
     }
 
     /// See [`Cursor::prev`].
+    ///
+    /// # Errors
+    ///
+    /// Any [read error](crate#read-errors).
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(CursorMut)]
+    /// cursor.seek_end()?;
+    /// assert_eq!(cursor.prev()?, Some(("grace", 85)));
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     pub fn prev(&mut self) -> Result<Option<Pair<'_, K, V>>> {
         self.moving(Cursor::prev)
     }
 
     crate::api::forward! {
-        to Cursor, |self| &Self::resume(&self.table, self.position)?;
+        from CursorMut to Cursor, |self| &Self::resume(&self.table, self.position)?;
+        /// assert_eq!(cursor.peek_next()?, Some(("ada", 36)));
         peek_next[]() -> Result<Option<Pair<'_, K, V>>>;
+        /// assert_eq!(cursor.peek_prev()?, None);
         peek_prev[]() -> Result<Option<Pair<'_, K, V>>>;
     }
 
     /// Removes the entry after the cursor. Says whether there was one.
+    ///
+    /// # Errors
+    ///
+    /// Any [write error](crate#write-errors).
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(CursorMut)]
+    /// assert!(cursor.remove_next()?);
+    /// assert_eq!(cursor.next()?, Some(("alan", 41)));
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     pub fn remove_next(&mut self) -> Result<bool> {
         self.change(true, None)
     }
 
     /// Removes the entry before the cursor. Says whether there was one.
+    ///
+    /// # Errors
+    ///
+    /// Any [write error](crate#write-errors).
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(CursorMut)]
+    /// assert_eq!(cursor.next()?, Some(("ada", 36)));
+    /// assert!(cursor.remove_prev()?);
+    /// assert_eq!(scores.get("ada")?, None);
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     pub fn remove_prev(&mut self) -> Result<bool> {
         self.change(false, None)
     }
 
     /// Replaces the value of the entry after the cursor, without moving. Says whether there was one.
+    ///
+    /// # Errors
+    ///
+    /// As [`TableMut::insert`].
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(CursorMut)]
+    /// assert!(cursor.replace_next(37)?);
+    /// assert_eq!(cursor.next()?, Some(("ada", 37)));
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     pub fn replace_next(&mut self, value: V::In<'_>) -> Result<bool> {
         self.change(true, Some(V::encode(value)?.as_ref()))
     }

@@ -9,6 +9,7 @@ use super::source::Source;
 use super::view::Table;
 use crate::api::Types;
 use crate::api::iter::OwnedEntry;
+use crate::api::samples::sample;
 use crate::codec::{Key, Prefixed, Raw, Value};
 use crate::error::Result;
 
@@ -17,6 +18,8 @@ use crate::error::Result;
 /// It changes as a [`TableMut`](crate::TableMut) does, and the closures of `update`, `retain_in` and
 /// `extract_if` may use the other tables. Since a write to any of them can move this one's pages,
 /// it gives copies, and lends slices only inside [`read`](Self::read).
+///
+/// The guide says [which kind to take when](crate::manual::guide#which-table-and-which-range).
 pub struct OpenTable<'t, K, V> {
     pub(in crate::api) access: Shared<'t>,
     /// Holds the old value that `replace`, `take` or a pop lends to its caller.
@@ -27,16 +30,47 @@ pub struct OpenTable<'t, K, V> {
 impl<K: Key, V: Value> OpenTable<'_, K, V> {
     // These repeat `ReadableTable`, so that callers need not import it.
     crate::api::forward! {
-        to ReadableTable, |self| self;
+        from OpenTable to ReadableTable, |self| self;
+        /// assert!(scores.read(|scores| Ok(scores.first()? == Some(("ada", 36))))?);
         read[T](read: impl FnOnce(Table<'_, K, V>) -> Result<T>) -> Result<T>;
+        /// assert_eq!(scores.get("ada")?, Some(36));
         get[T](key: K::In<'_>) -> Result<Option<T>> where [V: for<'a> Value<Out<'a> = T>];
+        /// assert_eq!(scores.get_entry("ada")?.unwrap().get()?, ("ada", 36));
         get_entry[](key: K::In<'_>) -> Result<Option<OwnedEntry<K, V>>>;
+        /// assert!(scores.contains_key("ada")?);
         contains_key[](key: K::In<'_>) -> Result<bool>;
-        len[]() -> u64;
-        is_empty[]() -> bool;
+        /// assert_eq!(scores.iter()?.count_entries()?, 3);
         iter[]() -> Result<CopiedRange<'_, K, V>>;
+        /// assert_eq!(scores.range("b"..)?.count_entries()?, 1);
         range['k](range: impl RangeBounds<K::In<'k>>) -> Result<CopiedRange<'_, K, V>>;
+        /// assert_eq!(scores.prefix("a")?.count_entries()?, 2);
         prefix[](prefix: K::Prefix<'_>) -> Result<CopiedRange<'_, K, V>> where [K: Prefixed];
+    }
+
+    /// See [`ReadableTable::len`].
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(OpenTable)]
+    /// assert_eq!(scores.len(), 3);
+    /// # Ok::<(), garland::Error>(())
+    /// ```
+    pub fn len(&self) -> u64 {
+        ReadableTable::len(self)
+    }
+
+    /// See [`ReadableTable::is_empty`].
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(OpenTable)]
+    /// assert!(!scores.is_empty());
+    /// # Ok::<(), garland::Error>(())
+    /// ```
+    pub fn is_empty(&self) -> bool {
+        ReadableTable::is_empty(self)
     }
 }
 

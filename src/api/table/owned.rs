@@ -5,6 +5,7 @@ use std::ops::RangeBounds;
 
 use super::view::{Table, get_many, reading_methods};
 use crate::api::iter::{Cursor, Items, OwnedRange, Range};
+use crate::api::samples::sample;
 use crate::api::{Pair, Types};
 use crate::codec::{Key, Prefixed, Value};
 use crate::engine::Reading;
@@ -13,6 +14,8 @@ use crate::tree::Tree;
 
 /// A [`Table`] with no lifetime, from [`owned_table`](crate::ReadTransaction::owned_table). It
 /// keeps its snapshot alive, and lends from it with no copy.
+///
+/// The guide says [which kind to take when](crate::manual::guide#which-table-and-which-range).
 pub struct OwnedTable<K, V> {
     reading: Reading,
     tree: Tree,
@@ -42,13 +45,35 @@ impl<K: Key, V: Value> OwnedTable<K, V> {
     }
 
     /// See [`Table::len`].
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(OwnedTable)]
+    /// assert_eq!(scores.len(), 3);
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     pub fn len(&self) -> u64 {
         self.tree.len
     }
 
-    reading_methods!();
+    reading_methods!(OwnedTable);
 
-    /// See [`ReadTransaction::owned_range`](crate::ReadTransaction::owned_range).
+    /// The entries whose keys lie in `range`, as a range that keeps the snapshot alive itself.
+    ///
+    /// # Errors
+    ///
+    /// Any [read error](crate#read-errors). Each item can be one too.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(OwnedTable)]
+    /// let range = scores.owned_range(.."b")?;
+    /// drop(scores);
+    /// assert_eq!(range.count_entries()?, 2);
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     pub fn owned_range<'k>(&self, range: impl RangeBounds<K::In<'k>>) -> Result<OwnedRange<K, V>> {
         let ends = self.range(range)?.inner.suspend();
         Ok(OwnedRange::new(self.reading.clone(), self.tree, ends))

@@ -9,7 +9,10 @@ use super::table_mut::TableMut;
 use super::view::Table;
 use crate::api::iter::OwnedEntry;
 use crate::api::layout::Layout;
+use crate::api::samples::sample;
 use crate::codec::{Key, Prefixed, Raw, Value};
+#[cfg(doc)]
+use crate::error::Error;
 use crate::error::Result;
 
 /// Any kind of table: a [`Table`], a [`TableMut`], an [`OwnedTable`] or an [`OpenTable`](crate::OpenTable).
@@ -34,21 +37,62 @@ use crate::error::Result;
 /// ```
 pub trait ReadableTable<K: Key, V: Value>: Source + Sized {
     /// The number of entries, in constant time.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(ReadableTable)]
+    /// assert_eq!(scores.len(), 3);
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     fn len(&self) -> u64;
 
     /// Whether there are no entries.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(ReadableTable)]
+    /// assert!(!scores.is_empty());
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     fn is_empty(&self) -> bool {
         self.len() == 0
     }
 
     /// Runs `reader` on the table itself. Meanwhile the tables that are open beside it can be read,
     /// but a write to one gives `TableInUse`.
+    ///
+    /// # Errors
+    ///
+    /// What `reader` gives, or any [read error](crate#read-errors).
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(ReadableTable)]
+    /// let first = scores.read(|scores| Ok(scores.first()?.map(|(name, _)| name.to_owned())))?;
+    /// assert_eq!(first.as_deref(), Some("ada"));
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     fn read<T>(&self, reader: impl FnOnce(Table<'_, K, V>) -> Result<T>) -> Result<T> {
         read(self, reader)
     }
 
     /// The value of `key`, for values that borrow nothing, such as `u64`, `String` or `Json<T>`.
     /// For `&str` and `&[u8]` there is [`get_entry`](Self::get_entry).
+    ///
+    /// # Errors
+    ///
+    /// Any [read error](crate#read-errors).
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(ReadableTable)]
+    /// assert_eq!(scores.get("ada")?, Some(36));
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     fn get<T>(&self, key: K::In<'_>) -> Result<Option<T>>
     where
         V: for<'a> Value<Out<'a> = T>,
@@ -57,6 +101,18 @@ pub trait ReadableTable<K: Key, V: Value>: Source + Sized {
     }
 
     /// A copy of the entry for `key`.
+    ///
+    /// # Errors
+    ///
+    /// Any [read error](crate#read-errors).
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(ReadableTable)]
+    /// assert_eq!(scores.get_entry("ada")?.unwrap().get()?, ("ada", 36));
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     fn get_entry(&self, key: K::In<'_>) -> Result<Option<OwnedEntry<K, V>>> {
         let key = K::encode(key)?;
         let key = key.as_ref();
@@ -65,22 +121,75 @@ pub trait ReadableTable<K: Key, V: Value>: Source + Sized {
     }
 
     /// Whether there is an entry for `key`. It does not read the value.
+    ///
+    /// # Errors
+    ///
+    /// Any [read error](crate#read-errors).
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(ReadableTable)]
+    /// assert!(scores.contains_key("ada")?);
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     fn contains_key(&self, key: K::In<'_>) -> Result<bool> {
         self.read(|table| table.contains_key(key))
     }
 
     /// Copies of all entries.
+    ///
+    /// # Errors
+    ///
+    /// As [`range`](Self::range).
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(ReadableTable)]
+    /// for entry in scores.iter()? {
+    ///     let entry = entry?;
+    ///     println!("{}: {}", entry.key()?, entry.value()?);
+    /// }
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     fn iter(&self) -> Result<CopiedRange<'_, K, V>> {
         self.range(..)
     }
 
     /// Copies of the entries whose keys lie in `range`.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Codec`] if a bound cannot be encoded. Each item can be any
+    /// [read error](crate#read-errors).
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(ReadableTable)]
+    /// assert_eq!(scores.range("b"..)?.next().unwrap()?.key()?, "grace");
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     fn range<'k>(&self, range: impl RangeBounds<K::In<'k>>) -> Result<CopiedRange<'_, K, V>> {
         let bounds = Layout::Table.range::<K>(range)?;
         Ok(CopiedRange::new(self, Layout::Table, bounds))
     }
 
     /// Copies of the entries that [`Table::prefix`] gives.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Codec`] if `prefix` cannot be encoded. Each item can be any
+    /// [read error](crate#read-errors).
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(ReadableTable)]
+    /// assert_eq!(scores.prefix("a")?.count_entries()?, 2);
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     fn prefix(&self, prefix: K::Prefix<'_>) -> Result<CopiedRange<'_, K, V>>
     where
         K: Prefixed,

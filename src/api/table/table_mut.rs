@@ -6,12 +6,15 @@ use std::ops::RangeBounds;
 use super::access::Exclusive;
 use super::view::{Table, get_many, reading_methods};
 use crate::api::iter::{Cursor, Items, Range};
+use crate::api::samples::sample;
 use crate::api::{Pair, Types};
 use crate::codec::{Key, Prefixed, Value};
 use crate::engine::{Handle, Transaction};
 use crate::error::Result;
 
 /// A table that a write transaction can change. What it lends lasts until its next change.
+///
+/// The guide says [which kind to take when](crate::manual::guide#which-table-and-which-range).
 ///
 /// ```
 /// # use garland::{Database, TableDef};
@@ -25,6 +28,8 @@ use crate::error::Result;
 /// txn.commit()?;
 /// # Ok::<(), garland::Error>(())
 /// ```
+///
+/// So a value cannot be kept across a change:
 ///
 /// ```compile_fail,E0502
 /// # use garland::{Database, TableDef};
@@ -62,9 +67,17 @@ impl<'t, K: Key, V: Value> TableMut<'t, K, V> {
     }
 
     /// See [`Table::len`].
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(TableMut)]
+    /// assert_eq!(scores.len(), 3);
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     pub fn len(&self) -> u64 {
         self.access.len()
     }
 
-    reading_methods!();
+    reading_methods!(TableMut);
 }

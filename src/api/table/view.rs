@@ -5,8 +5,11 @@ use std::ops::{Bound, RangeBounds};
 
 use crate::api::bounds::{with_bounds, with_prefix};
 use crate::api::iter::{Cursor, Items, Range};
+use crate::api::samples::sample;
 use crate::api::{Pair, Types};
 use crate::codec::{Key, Prefixed, Value};
+#[cfg(doc)]
+use crate::error::Error;
 use crate::error::Result;
 use crate::node::{Cell, Pages};
 use crate::tree::{self, BATCH, Bounds, Tree};
@@ -15,6 +18,8 @@ use crate::tree::{self, BATCH, Bounds, Tree};
 ///
 /// What it gives lives as long as the transaction's borrow, `'t`, and outlives this handle. Slices
 /// point straight into the database, with no copy.
+///
+/// The guide says [which kind to take when](crate::manual::guide#which-table-and-which-range).
 ///
 /// ```
 /// # use garland::{Database, TableDef};
@@ -75,6 +80,19 @@ impl<'t, K: Key, V: Value> Table<'t, K, V> {
     }
 
     /// The value of `key`.
+    ///
+    /// # Errors
+    ///
+    /// Any [read error](crate#read-errors).
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(Table)]
+    /// assert_eq!(scores.get("ada")?, Some(36));
+    /// assert_eq!(scores.get("edsger")?, None);
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     #[inline]
     pub fn get(&self, key: K::In<'_>) -> Result<Option<V::Out<'t>>> {
         let cell = tree::get(self.pages, &self.tree, K::encode(key)?.as_ref())?;
@@ -85,15 +103,17 @@ impl<'t, K: Key, V: Value> Table<'t, K, V> {
     /// The values of many keys, in the order given. It is faster than a `get` for each, since it
     /// works on several at once and so overlaps their cache misses.
     ///
-    /// An error concerns a batch of keys, and is the last item.
+    /// # Errors
+    ///
+    /// An item can be any [read error](crate#read-errors). That concerns a batch of keys, and is
+    /// the last item.
+    ///
+    /// # Examples
     ///
     /// ```
-    /// # use garland::{Database, Result, TableDef};
-    /// # const NAMES: TableDef<u64, &str> = TableDef::new("names");
-    /// # let mut txn = Database::in_memory()?.begin_write()?;
-    /// txn.table_mut(NAMES)?.insert(2, "two")?;
-    /// let found: Vec<_> = txn.table(NAMES)?.get_many([2, 3]).collect::<Result<_>>()?;
-    /// assert_eq!(found, [Some("two"), None]);
+    #[doc = sample!(Table)]
+    /// let found: Vec<_> = scores.get_many(["grace", "edsger"]).collect::<garland::Result<_>>()?;
+    /// assert_eq!(found, [Some(85), None]);
     /// # Ok::<(), garland::Error>(())
     /// ```
     pub fn get_many<'k, I: IntoIterator<Item = K::In<'k>>>(
@@ -104,42 +124,138 @@ impl<'t, K: Key, V: Value> Table<'t, K, V> {
     }
 
     /// Whether there is an entry for `key`. It does not read the value.
+    ///
+    /// # Errors
+    ///
+    /// Any [read error](crate#read-errors).
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(Table)]
+    /// assert!(scores.contains_key("ada")?);
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     pub fn contains_key(&self, key: K::In<'_>) -> Result<bool> {
         Ok(tree::get(self.pages, &self.tree, K::encode(key)?.as_ref())?.is_some())
     }
 
     /// The number of entries, in constant time.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(Table)]
+    /// assert_eq!(scores.len(), 3);
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     pub fn len(&self) -> u64 {
         self.tree.len
     }
 
     /// Whether there are no entries.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(Table)]
+    /// assert!(!scores.is_empty());
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     pub fn is_empty(&self) -> bool {
         self.len() == 0
     }
 
     /// The entry with the lowest key.
+    ///
+    /// # Errors
+    ///
+    /// Any [read error](crate#read-errors).
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(Table)]
+    /// assert_eq!(scores.first()?, Some(("ada", 36)));
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     pub fn first(&self) -> Result<Option<Pair<'t, K, V>>> {
         self.iter()?.next().transpose()
     }
 
     /// The entry with the highest key.
+    ///
+    /// # Errors
+    ///
+    /// Any [read error](crate#read-errors).
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(Table)]
+    /// assert_eq!(scores.last()?, Some(("grace", 85)));
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     pub fn last(&self) -> Result<Option<Pair<'t, K, V>>> {
         self.iter()?.next_back().transpose()
     }
 
     /// All entries, in the order of their keys.
+    ///
+    /// # Errors
+    ///
+    /// Any [read error](crate#read-errors). Each item can be one too.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(Table)]
+    /// for entry in scores.iter()? {
+    ///     let (name, score) = entry?;
+    ///     println!("{name}: {score}");
+    /// }
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     pub fn iter(&self) -> Result<Range<'t, K, V>> {
         self.between((Bound::Unbounded, Bound::Unbounded))
     }
 
     /// The entries whose keys lie in `range`. Reversed bounds make an empty range.
+    ///
+    /// # Errors
+    ///
+    /// Any [read error](crate#read-errors). Each item can be one too.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(Table)]
+    /// let early: Vec<_> = scores.range("a".."b")?.collect::<garland::Result<_>>()?;
+    /// assert_eq!(early, [("ada", 36), ("alan", 41)]);
+    ///
+    /// // The last entry before a key.
+    /// assert_eq!(scores.range(.."g")?.next_back().transpose()?, Some(("alan", 41)));
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     #[inline]
     pub fn range<'k>(&self, range: impl RangeBounds<K::In<'k>>) -> Result<Range<'t, K, V>> {
         with_bounds::<K, _>(range, |bounds| self.between(bounds))
     }
 
     /// The entries whose text or bytes start with `prefix`, or whose tuple's first field equals it.
+    ///
+    /// # Errors
+    ///
+    /// Any [read error](crate#read-errors). Each item can be one too.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(Table)]
+    /// let found: Vec<_> = scores.prefix("al")?.collect::<garland::Result<_>>()?;
+    /// assert_eq!(found, [("alan", 41)]);
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     pub fn prefix(&self, prefix: K::Prefix<'_>) -> Result<Range<'t, K, V>>
     where
         K: Prefixed,
@@ -154,6 +270,20 @@ impl<'t, K: Key, V: Value> Table<'t, K, V> {
     }
 
     /// A cursor before the first entry.
+    ///
+    /// # Errors
+    ///
+    /// None on a `Table`: the cursor's own calls report any error. A [`TableMut`](crate::TableMut)
+    /// gives [`Error::TransactionFailed`] once a change has stopped halfway.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(Cursor)]
+    /// cursor.seek("b")?;
+    /// assert_eq!(cursor.next()?, Some(("grace", 85)));
+    /// # Ok::<(), garland::Error>(())
+    /// ```
     pub fn cursor(&self) -> Result<Cursor<'t, K, V>> {
         Ok(Cursor::new(tree::Cursor::unplaced(self.pages, self.tree)))
     }
@@ -195,20 +325,40 @@ pub(super) fn get_many<'t, 'k, K: Key, V: Value, I: IntoIterator<Item = K::In<'k
 /// The methods of `Table` for a handle whose results borrow from the handle itself. The type must
 /// have `view` and `len`.
 macro_rules! reading_methods {
-    () => {
+    ($kind:ident) => {
         crate::api::forward! {
-            to Table, |self| &self.view()?;
+            from $kind to Table, |self| &self.view()?;
+            /// assert_eq!(scores.get("ada")?, Some(36));
             #[inline] get[](key: K::In<'_>) -> Result<Option<V::Out<'_>>>;
+            /// assert!(scores.contains_key("ada")?);
             contains_key[](key: K::In<'_>) -> Result<bool>;
+            /// assert_eq!(scores.first()?, Some(("ada", 36)));
             first[]() -> Result<Option<Pair<'_, K, V>>>;
+            /// assert_eq!(scores.last()?, Some(("grace", 85)));
             last[]() -> Result<Option<Pair<'_, K, V>>>;
+            /// assert_eq!(scores.iter()?.count_entries()?, 3);
             iter[]() -> Result<Range<'_, K, V>>;
+            /// assert_eq!(scores.range("b"..)?.count_entries()?, 1);
             range['k](range: impl RangeBounds<K::In<'k>>) -> Result<Range<'_, K, V>>;
+            /// assert_eq!(scores.prefix("a")?.count_entries()?, 2);
             prefix[](prefix: K::Prefix<'_>) -> Result<Range<'_, K, V>> where [K: Prefixed];
+            /// assert_eq!(scores.cursor()?.next()?, Some(("ada", 36)));
             cursor[]() -> Result<Cursor<'_, K, V>>;
         }
 
         /// See [`Table::get_many`].
+        ///
+        /// # Errors
+        ///
+        /// As [`Table::get_many`].
+        ///
+        /// # Examples
+        ///
+        /// ```
+        #[doc = sample!($kind)]
+        /// assert_eq!(scores.get_many(["grace", "ada"]).next().unwrap()?, Some(85));
+        /// # Ok::<(), garland::Error>(())
+        /// ```
         pub fn get_many<'k>(
             &self,
             keys: impl IntoIterator<Item = K::In<'k>>,
@@ -217,6 +367,14 @@ macro_rules! reading_methods {
         }
 
         /// See [`Table::is_empty`].
+        ///
+        /// # Examples
+        ///
+        /// ```
+        #[doc = sample!($kind)]
+        /// assert!(!scores.is_empty());
+        /// # Ok::<(), garland::Error>(())
+        /// ```
         pub fn is_empty(&self) -> bool {
             self.len() == 0
         }

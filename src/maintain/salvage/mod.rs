@@ -59,6 +59,16 @@ pub struct SalvagedTable {
 
 impl Salvage {
     /// Whether the copy is known to hold everything.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// # let folder = tempfile::tempdir()?;
+    /// # let [sound, copy] = ["sound", "copy"].map(|name| folder.path().join(name));
+    /// # garland::Database::open(&sound)?.close()?;
+    /// assert!(garland::Database::salvage(&sound, &copy)?.is_complete());
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn is_complete(&self) -> bool {
         let whole_tables = self.tables.iter().all(|table| table.lost.is_empty());
         whole_tables && !(self.names_lost || self.commits_lost || self.may_be_stale)

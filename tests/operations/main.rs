@@ -17,6 +17,7 @@ mod named;
 mod patches;
 mod progress;
 mod readers;
+mod repaging;
 mod salvage;
 mod scattered;
 mod stats;

@@ -143,6 +143,7 @@ fn a_header_that_comes_again_in_another_order_is_refused() {
     }
     let words = "line 3: this is the header";
     refusal(words, "", "key,value\na,1\nvalue,key\n2,b\n");
+    refusal(words, "", "key,value\na,1\n\"value\",\"key\"\n2,b\n");
     refusal(words, "--key a", ",a,b\n0,x,y\n,b,a\n0,z,w\n");
     refusal(words, "--key όρος", "όρος,id\na,1\n\u{a0}ID,ΌΡΟΣ\n");
     refusal(words, "--key ид", "ид;город\n1;Осло\nГород;ИД\nЛима;2\n");
@@ -178,6 +179,7 @@ fn a_row_that_may_be_another_header_is_kept_and_told() {
         ("--key id", "id,city,zip\n1,Oslo,7\ncity,id,size\n"),
         ("--key id", "id,city\n1,Oslo\n\u{feff}name,age\n"),
         ("--key tag", "tag\nred\nTag\n"),
+        ("", "key,value\na,1\n\"key\",\"value\"\n"),
         ("--key 0", "0,1\n5,6\n1,0\n"),
     ] {
         assert_eq!(warning("line 3: ", options, text).lines().count(), 2);
@@ -337,6 +339,7 @@ fn an_exported_entry_that_looks_like_a_header_comes_back_in_silence() {
         ["Key", "Value"],
         ["value", "key"],
         [" VALUE", "key "],
+        ["value", "key\t"],
         ["key", "other"],
     ] {
         let shell = Shell::new();

@@ -153,12 +153,14 @@ impl<R: Read> Sheet<R> {
         }
         let row = self.rows.row()?;
         let is_export = self.is_export();
-        // `export` writes its header bare, and quotes an entry that would pass for one.
-        let is_entry = is_export && row.source.starts_with('"') && !first.starts_with('"');
+        // Of an entry that would pass for a header, `export` quotes the key, and the value only if it must.
+        let is_value_quoted_needlessly =
+            row.source.ends_with('"') && row.cell(1).trim() == row.cell(1);
+        let is_entry = is_export && row.source.starts_with('"') && !is_value_quoted_needlessly;
         // A single name in another case, or a row of numbers, could as well be data.
         let is_distinctive = self.names().len() > 1 && !self.layout.has_numbers();
         let text = match header.likeness(row) {
-            _ if is_entry && !self.rows.follows_mark => return Ok(false),
+            _ if is_entry && row.source != first && !self.rows.follows_mark => return Ok(false),
             Likeness::Same if row.source == first || (is_distinctive && !is_export) => {
                 let text = "the header stands here again, and is left out; \
                     if this row is data, pass --one-header";

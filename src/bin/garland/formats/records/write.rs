@@ -46,13 +46,14 @@ impl<W: Write> RowWriter<W> {
             let letters = cell.trim().chars().flat_map(char::to_lowercase);
             letters.eq(name.chars())
         };
-        // Bare, these rows would be taken for an empty one, for a header, and for the start of a file.
-        let is_filler = [key, value].iter().all(|cell| cell.trim().is_empty())
-            || (is(key, KEY) && is(value, VALUE))
+        let is_blank = [key, value].iter().all(|cell| cell.trim().is_empty());
+        // Bare, these would be taken for a header, and for the start of a file. No program quotes
+        // only the first name of a header.
+        let misleads = (is(key, KEY) && is(value, VALUE))
             || (is(key, VALUE) && is(value, KEY))
             || key.starts_with(MARK);
-        self.write_cell(key, is_filler, self.delimiter)?;
-        self.write_cell(value, is_filler, b'\n')?;
+        self.write_cell(key, is_blank || misleads, self.delimiter)?;
+        self.write_cell(value, is_blank, b'\n')?;
         self.line += 1;
         Ok(())
     }

@@ -5,8 +5,7 @@ use std::fs;
 use fastrand::Rng;
 use garland::sim::{Disk, Fault};
 use garland::{Database, Error, MultimapDef, inspect};
-
-use crate::fixture::*;
+use testkit::fixtures::*;
 
 const TAGS: MultimapDef<u16, &str> = MultimapDef::new("tags");
 
@@ -35,7 +34,7 @@ fn repaged(db: &Database, page_size: usize) -> garland::Result<Vec<u8>> {
 
 #[test]
 fn a_copy_can_have_any_page_size_and_keeps_every_table_with_its_types() -> Outcome {
-    let (folder, db) = (Folder::new()?, Database::in_memory()?);
+    let (folder, db) = (Folder::in_memory(), Database::in_memory()?);
     load(&db)?;
     let txn = db.begin_read()?;
     for page_size in [512, 4096, 65_536] {
@@ -51,7 +50,7 @@ fn a_copy_can_have_any_page_size_and_keeps_every_table_with_its_types() -> Outco
             assert!(copied.multimap(TAGS)?.contains(1, "red")?);
         }
     }
-    assert_eq!(folder.names()?, ["4096", "512", "65536"]);
+    assert_eq!(folder.names(), ["4096", "512", "65536"]);
     assert!(contents(&open_bytes(repaged(&Database::in_memory()?, 512)?)?)?.is_empty());
     Ok(())
 }
@@ -82,7 +81,7 @@ fn a_copy_with_another_page_size_is_of_its_own_snapshot_patches_included() -> Ou
 
 #[test]
 fn a_page_size_that_will_not_do_is_refused_and_leaves_no_file() -> Outcome {
-    let (folder, db) = (Folder::new()?, Database::in_memory()?);
+    let (folder, db) = (Folder::in_memory(), Database::in_memory()?);
     let mut txn = db.begin_write()?;
     txn.table_mut(raw("long"))?.insert(&[7; 129], b"")?;
     txn.commit()?;
@@ -99,20 +98,20 @@ fn a_page_size_that_will_not_do_is_refused_and_leaves_no_file() -> Outcome {
     assert!(matches!(outcome, Err(Error::KeyTooLarge { table: Some(name), .. }) if name == "long"));
     let mut sent = Vec::new();
     assert!(txn.backup().page_size(512).write_to(&mut sent).is_err() && sent.is_empty());
-    assert_eq!(folder.names()?, ["full"]);
+    assert_eq!(folder.names(), ["full"]);
     Ok(())
 }
 
 #[test]
 fn a_copy_with_another_page_size_counts_entries_and_can_be_cancelled() -> Outcome {
-    let (folder, db) = (Folder::new()?, Database::in_memory()?);
+    let (folder, db) = (Folder::in_memory(), Database::in_memory()?);
     put(&db, 0..1000, 0, |_| 10)?;
     let txn = db.begin_read()?;
     for reports in [0, 5] {
         let backup = txn.backup().page_size(512).progress(cancel_after(reports));
         let outcome = backup.save(folder.file("copy"));
         assert!(matches!(outcome, Err(Error::Cancelled)));
-        assert!(folder.names()?.is_empty());
+        assert!(folder.names().is_empty());
     }
     let mut last = (0, 0);
     let backup = txn.backup().page_size(512).progress(|progress| {
@@ -189,7 +188,7 @@ fn a_failed_call_or_a_full_disk_leaves_a_whole_copy_with_another_page_size_or_no
 
 #[test]
 fn an_earlier_backup_that_is_given_by_its_path_is_named_by_it() -> Outcome {
-    let (folder, db) = (Folder::new()?, small_pages().in_memory()?);
+    let (folder, db) = (Folder::in_memory(), small_pages().in_memory()?);
     load(&db)?;
     db.backup(folder.file("full"))?;
     Database::in_memory()?.backup(folder.file("alien"))?;

@@ -83,6 +83,7 @@ fn a_quoted_cell_that_takes_in_whole_rows_is_told() {
         ("--key k", "k,v\n\"a,1\nb\",2\n"),
         ("--key k", "k;v;w\na;\"x;1\nb;y\";2\n"),
         ("--key k", "k,v,w\na,1,\"x\n\nb,2,y\nstray\"\n"),
+        ("--key k", "k,v,w\n\",\",\"\n\",\",\"\n"),
         ("--key k", "k,v\ra,\"\rb,\"\r"),
         ("--key k", "k, v\na, \"\nb, \"\nc, d\n"),
         ("--key k --keep-cr", "k,v\r\na,\"\r\nb,\"\r\n"),

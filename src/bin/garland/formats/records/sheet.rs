@@ -203,11 +203,8 @@ impl<R: Read> Sheet<R> {
         }
         let delimiter = char::from(self.layout.dialect.delimiter);
         // Lines of indented JSON often look like rows, and their doubled quotes show them to be none.
-        let is_meant = |cell: &str| self.is_export() && cell.contains('"');
-        let swallows = row.cells().enumerate().any(|(column, cell)| {
-            !is_meant(cell) && holds_rows(cell, delimiter, column, row.width())
-        });
-        if swallows {
+        let is_meant = self.is_export() && row.cells().any(|cell| cell.contains('"'));
+        if !is_meant && holds_rows(row, delimiter) {
             let text = "a quoted cell goes on over what looks like whole rows, and takes them in; \
                 pass --no-quotes if quotes are plain text in this file, or --multiline if it is one cell";
             self.doubts.add(row.line, text);
@@ -216,14 +213,20 @@ impl<R: Read> Sheet<R> {
     }
 }
 
-/// Whether the lines of a quoted `cell` would be rows of this `width` if its quotes were plain text.
-fn holds_rows(cell: &str, delimiter: char, column: usize, width: usize) -> bool {
+/// Whether the lines of `row` would be whole rows if some or all of its quotes were plain text.
+fn holds_rows(row: Row<'_>, delimiter: char) -> bool {
     let delimiters = |line: &str| line.matches(delimiter).count();
-    let mut lines = cell.split(['\r', '\n']);
-    let (Some(first), Some(last)) = (lines.next(), lines.next_back()) else {
-        return false;
+    let is_whole = |line: &str| !line.is_empty() && delimiters(line) + 1 == row.width();
+    let in_cell = |(column, cell): (usize, &str)| {
+        let mut lines = cell.split(['\r', '\n']);
+        let (Some(first), Some(last)) = (lines.next(), lines.next_back()) else {
+            return false;
+        };
+        // The first line shares its row with the cells before this one, and the last with those after it.
+        (column + delimiters(first) + 1 == row.width() && delimiters(last) == column)
+            || lines.any(is_whole)
     };
-    // The first line shares its row with the cells before this one, and the last with those after it.
-    (column + delimiters(first) + 1 == width && delimiters(last) == column)
-        || lines.any(|line| !line.is_empty() && delimiters(line) + 1 == width)
+    // With stray quotes in several columns, the cells are no guide.
+    let mut lines = row.source.split(['\r', '\n']);
+    row.cells().enumerate().any(in_cell) || lines.all(|line| line.is_empty() || is_whole(line))
 }

@@ -25,14 +25,14 @@
 
 use std::fmt;
 use std::io;
-use std::ops::Range;
+use std::ops::{ControlFlow, Range};
 use std::path::Path;
 use std::sync::Arc;
 
 use crate::error::Result;
 pub use crate::storage::simulated::Fault;
 use crate::storage::simulated::{Machine, Medium, SimulatedFile};
-use crate::storage::{Access, Volume};
+use crate::storage::{Access, FileStorage, Volume};
 use crate::sync::Mutex;
 use crate::{Database, Options, maintain};
 
@@ -140,6 +140,14 @@ impl Disk {
     #[doc(hidden)]
     pub fn receive(&self, backup: crate::Backup<'_>) -> Result<()> {
         backup.save_on(&volume(SimulatedFile::stage(&self.0))?)
+    }
+
+    /// For garland's own tests, and no part of the stable API: salvages the real file `source` onto this disk.
+    #[doc(hidden)]
+    pub fn receive_salvage(&self, source: &Path) -> Result<crate::Salvage> {
+        let source = Volume::opened(FileStorage::open(source, Access::Read), source, "open")?;
+        let destination = volume(SimulatedFile::stage(&self.0))?;
+        maintain::salvage(&source, destination, &mut |_| ControlFlow::Continue(()))
     }
 
     /// Runs [`Database::restore`] on these files' bytes, with this disk as the destination.

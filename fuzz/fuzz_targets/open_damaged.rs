@@ -8,5 +8,5 @@ use testkit::format::exercise::exercise;
 use testkit::format::forge::forge;
 
 libfuzzer_sys::fuzz_target!(|input: &[u8]| {
-    exercise(&forge(input), Folder::in_memory().path());
+    exercise(&forge(input), Folder::new().path(), 1);
 });

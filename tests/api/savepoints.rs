@@ -96,7 +96,7 @@ fn rolling_back_spilled_work_again_and_again_reuses_its_space() -> Result<()> {
 #[test]
 fn a_rollback_undoes_creating_renaming_and_deleting_tables() -> Result<()> {
     in_every_state(0..300, |txn| {
-        let start = txn.savepoint()?;
+        let (start, names) = (txn.savepoint()?, txn.table_names()?);
         txn.rename_table("numbers", "other")?;
         txn.table_mut(TableDef::<&str, bool>::new("numbers"))?
             .insert("new", true)?;
@@ -106,7 +106,7 @@ fn a_rollback_undoes_creating_renaming_and_deleting_tables() -> Result<()> {
         txn.rollback_to(&renamed)?;
         assert_holds(txn.table(OTHER)?, 0..300);
         txn.rollback_to(&start)?;
-        assert_eq!(txn.table_names()?, ["numbers"]);
+        assert_eq!(txn.table_names()?, names);
         assert_holds(txn.table(NUMBERS)?, 0..300);
         Ok(())
     })

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use std::process::{Child, Command, Output, Stdio};
 
 use garland::{Database, TableDef, WriteTransaction};
-use tempfile::TempDir;
+use testkit::fixtures::Folder;
 
 pub const GARLAND: &str = env!("CARGO_BIN_EXE_garland");
 pub const NUMBERS: TableDef<u64, &str> = TableDef::new("default");
@@ -39,7 +39,7 @@ pub const WRITERS: [&str; 8] = [
     "compact db",
 ];
 
-pub struct Shell(TempDir);
+pub struct Shell(Folder);
 
 #[must_use]
 #[derive(Debug)]
@@ -47,7 +47,7 @@ pub struct Outcome(pub Output);
 
 impl Shell {
     pub fn new() -> Self {
-        Self(tempfile::tempdir().unwrap())
+        Self(Folder::new())
     }
 
     /// With a database `db` of small pages, in which each key below `len` has the value `value KEY;`.
@@ -73,7 +73,7 @@ impl Shell {
     }
 
     pub fn path(&self, name: &str) -> PathBuf {
-        self.0.path().join(name)
+        self.0.file(name)
     }
 
     pub fn open(&self, name: &str) -> Database {
@@ -88,7 +88,7 @@ impl Shell {
     }
 
     pub fn files(&self) -> usize {
-        fs::read_dir(self.0.path()).unwrap().count()
+        self.0.names().len()
     }
 
     /// Flips a bit in each place where `db` holds `text`.

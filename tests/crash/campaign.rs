@@ -9,8 +9,9 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::thread;
 
 use garland::sim::Fault;
+use testkit::fixtures::Home;
 use testkit::oracle::{
-    Action, Again, Crash, Crasher, FAULTS, Home, Point, Script, Session, Step, Tally, Verdict,
+    Action, Again, Crash, Crasher, FAULTS, Point, Script, Session, Step, Tally, Verdict,
 };
 use testkit::oracle::{Plan, Workload};
 

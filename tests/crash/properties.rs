@@ -3,9 +3,9 @@
 use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed, TestRunner};
-use testkit::fixtures::Folder;
+use testkit::fixtures::{Folder, Home};
 use testkit::oracle::patches::{self, patching, prepare_for_patches};
-use testkit::oracle::{Home, Mix, Promise, Script, Session, Setup, Step, Tally};
+use testkit::oracle::{Mix, Promise, Script, Session, Setup, Step, Tally};
 
 use crate::situations::Watcher;
 

@@ -11,8 +11,8 @@ use std::{fs, io};
 use fastrand::Rng;
 use garland::sim::Disk;
 use testkit::child::{Child, say, task};
-use testkit::fixtures::Folder;
-use testkit::oracle::{Action, Home, Mix, Model, Promise, Script, Session, Setup, Verdict};
+use testkit::fixtures::{Folder, Home};
+use testkit::oracle::{Action, Mix, Model, Promise, Script, Session, Setup, Verdict};
 
 /// A process is slow to start under Wine.
 const ROUNDS: u64 = if cfg!(windows) { 30 } else { 100 };

@@ -14,9 +14,10 @@ use std::path::Path;
 use fastrand::Rng;
 use garland::{Database, Error, ReadTransaction, Result};
 use testkit::child::{announce, supervise};
-use testkit::fixtures::{Contents, Folder, Table, raw, seeds};
+use testkit::fixtures::{Contents, Folder, Home, SELDOM, Table, follow, is_unfinished, raw, seeds};
 use testkit::format::reader::{FRAME_BYTES, HEADER_AREA_BYTES, HEADER_BYTES, HEADER_COPIES};
 use testkit::format::sample::{ENDINGS, Ending, Sample};
+use testkit::format::seal::{Mend, seal};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Accident {
@@ -212,16 +213,16 @@ impl Judge {
     }
 }
 
-/// Reads the file at `path`, writes to it, and reads it again. Says whether `open` or `check` failed.
-fn try_out(path: &Path, truth: &Contents, judge: &mut Judge) -> bool {
-    let follow = || Database::options().read_only(true).open(path);
-    let passed = judge.take(follow()).and_then(|db| {
+/// Reads the real file at `path`. Then it writes to the same bytes in `home`, and reads those again.
+/// Says whether `open` or `check` failed.
+fn try_out(path: &Path, home: &Home, truth: &Contents, judge: &mut Judge) -> bool {
+    let passed = judge.take(follow(path)).and_then(|db| {
         judge.read(&db, truth);
         judge.take(db.check())
     });
 
     // Writing must not turn damage into wrong answers, as by sealing a bad page afresh.
-    if let Some(db) = judge.take(Database::open(path)) {
+    if let Some(db) = judge.take(home.open(Database::options())) {
         let mut truth = truth.clone();
         let entries = &mut truth.get_mut("deep").unwrap().entries;
         let keys: Vec<_> = entries.keys().step_by(entries.len() / 4).cloned().collect();
@@ -235,7 +236,7 @@ fn try_out(path: &Path, truth: &Contents, judge: &mut Judge) -> bool {
             entries.extend(keys.into_iter().map(|key| (key, vec![7; 100])));
         }
         judge.take(db.close());
-        if let Some(db) = judge.take(follow()) {
+        if let Some(db) = judge.take(home.follow()) {
             judge.read(&db, &truth);
         }
     }
@@ -244,16 +245,17 @@ fn try_out(path: &Path, truth: &Contents, judge: &mut Judge) -> bool {
 
 fn assert_outcome(path: &Path, sample: &Sample, bytes: &[u8]) -> Outcome {
     fs::write(path, bytes).unwrap();
+    let home = Home::real_one_in(SELDOM, bytes, path).holding(bytes);
     let (outcome, lost) = foresee(sample, bytes);
     let mut judge = Judge::default();
     match outcome {
         Outcome::NothingLeft => {
             let refused = Database::options().create(false).open(path).unwrap_err();
-            assert!(testkit::fixtures::is_unfinished(&refused), "{refused}");
-            judge.read(&Database::open(path).unwrap(), &Contents::new());
+            assert!(is_unfinished(&refused), "{refused}");
+            judge.read(&home.open(Database::options()).unwrap(), &Contents::new());
         }
         _ => assert_eq!(
-            try_out(path, sample.contents(lost), &mut judge),
+            try_out(path, &home, sample.contents(lost), &mut judge),
             outcome == Outcome::Reported,
             "{outcome:?} was due"
         ),
@@ -280,7 +282,7 @@ fn sample(number: u64) -> (Ending, Sample) {
 #[test]
 fn single_damages_give_the_right_data_or_an_error() {
     supervise(|| {
-        let (folder, seeds) = (Folder::in_memory(), seeds("DAMAGE", 1500));
+        let (folder, seeds) = (Folder::new(), seeds("DAMAGE", 1500));
         let mut current = sample(seeds.start / DAMAGES_PER_SAMPLE);
         let mut counts = BTreeMap::<_, [u64; 4]>::new();
         for seed in seeds.clone() {
@@ -326,7 +328,7 @@ fn single_damages_give_the_right_data_or_an_error() {
 #[test]
 fn each_zeroed_page_and_each_cut_gives_the_right_data_or_an_error() {
     supervise(|| {
-        let folder = Folder::in_memory();
+        let folder = Folder::new();
         for (page_size, ending) in [
             (512, Ending::Closed),
             (4096, Ending::Killed),
@@ -348,7 +350,7 @@ fn each_zeroed_page_and_each_cut_gives_the_right_data_or_an_error() {
 
 #[test]
 fn a_flipped_bit_in_a_wal_of_durable_commits_is_reported_unless_it_is_in_the_last() {
-    let (folder, sample) = (Folder::in_memory(), Sample::new(7, 512, Ending::Killed));
+    let (folder, sample) = (Folder::new(), Sample::new(7, 512, Ending::Killed));
     let records = &sample.survey.records;
     assert!(records.len() > 5);
     for (index, record) in records.iter().enumerate() {
@@ -369,7 +371,7 @@ fn a_flipped_bit_in_a_wal_of_durable_commits_is_reported_unless_it_is_in_the_las
 #[test]
 #[should_panic(expected = "a wrong answer")]
 fn the_campaign_notices_a_wrong_answer() {
-    let (folder, sample) = (Folder::in_memory(), Sample::new(7, 512, Ending::Closed));
+    let (folder, sample) = (Folder::new(), Sample::new(7, 512, Ending::Closed));
     let (key, value) = sample.contents(0)["renamed"]
         .entries
         .iter()
@@ -382,6 +384,6 @@ fn the_campaign_notices_a_wrong_answer() {
             bytes[at + key.len()] ^= 1;
         }
     }
-    testkit::format::seal::seal(&mut bytes, testkit::format::seal::Mend::Nothing);
+    seal(&mut bytes, Mend::Nothing);
     assert_outcome(&folder.file("db"), &sample, &bytes);
 }

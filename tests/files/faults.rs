@@ -3,7 +3,7 @@
 use garland::sim::{Disk, Fault};
 use garland::{Database, Error, Options, Result};
 use testkit::fixtures::{
-    Batch, Folder, NUMBERS, batch, checked, commit_batch, file_bytes, found_on, paged,
+    Batch, Folder, Home, NUMBERS, batch, checked, commit_batch, file_bytes, found_on, paged,
     remove_existing, stage_batch, with,
 };
 
@@ -80,8 +80,13 @@ fn fillings() -> [(u64, usize, Options); 5] {
 #[test]
 fn a_file_at_its_max_size_refuses_more_and_recovers_by_removals() {
     for (bytes, len, options) in fillings() {
-        let folder = Folder::in_memory();
-        let open = || options.max_size(bytes).open(folder.file("db")).unwrap();
+        let folder = Folder::new();
+        // The others take thousands of commits.
+        let home = match bytes == 4 << 20 {
+            true => Home::File(folder.file("db")),
+            false => Home::Simulated(Disk::new(1)),
+        };
+        let open = || home.open(options.max_size(bytes)).unwrap();
         fill_and_recover(open, Some(bytes), bytes, len);
     }
 }

@@ -91,7 +91,7 @@ fn assert_contents(db: &Database) -> Result<()> {
 #[test]
 fn files_of_format_1_can_be_read_and_written_to() -> Result<()> {
     for file in [CLOSED, WITH_WAL] {
-        let folder = Folder::in_memory();
+        let folder = Folder::new();
         let path = folder.file("copy");
         fs::write(&path, file).unwrap();
         let reader = Database::options().read_only(true).open(&path)?;
@@ -115,7 +115,7 @@ fn files_of_format_1_can_be_read_and_written_to() -> Result<()> {
 #[test]
 fn files_of_format_1_can_be_salvaged_whole() -> Result<()> {
     for file in [CLOSED, WITH_WAL] {
-        let folder = Folder::in_memory();
+        let folder = Folder::new();
         let (path, copy) = (folder.file("source"), folder.file("copy"));
         fs::write(&path, file).unwrap();
         assert!(Database::salvage(&path, &copy)?.is_complete());
@@ -169,7 +169,7 @@ fn a_file_with_a_journal_can_be_read_salvaged_and_written_to() -> Result<()> {
         found.journal_pages.len() > 2 && found.delta_kinds.len() >= 3 && found.records.len() > 1
     );
 
-    let folder = Folder::in_memory();
+    let folder = Folder::new();
     let (path, copy) = (folder.file("source"), folder.file("copy"));
     fs::write(&path, WITH_JOURNAL).unwrap();
     assert!(Database::salvage(&path, &copy)?.is_complete());

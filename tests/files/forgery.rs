@@ -7,7 +7,7 @@ use fastrand::Rng;
 use garland::sim::Disk;
 use garland::{Database, Error, Result};
 use testkit::child::{announce, supervise};
-use testkit::fixtures::{Folder, raw, seeds, seen_in};
+use testkit::fixtures::{Folder, SELDOM, raw, seeds, seen_in};
 use testkit::format::exercise::{Verdict, exercise};
 use testkit::format::forge::{EDIT_BYTES, forge};
 use testkit::format::increments::{self, forge_and_restore};
@@ -20,7 +20,7 @@ use testkit::format::{number, set_number};
 #[test]
 fn seeded_forgeries_never_crash_or_hang() {
     supervise(|| {
-        let (folder, seeds) = (Folder::in_memory(), seeds("FORGERY", 600));
+        let (folder, seeds) = (Folder::new(), seeds("FORGERY", 600));
         let mut verdicts = BTreeMap::<_, u64>::new();
         for seed in seeds.clone() {
             announce(format_args!("FORGERY_SEED={seed}"));
@@ -28,7 +28,7 @@ fn seeded_forgeries_never_crash_or_hang() {
             let mut input = vec![0; 1 + EDIT_BYTES * [1, 1, 2, 4][rng.usize(..4)]];
             rng.fill(&mut input);
             *verdicts
-                .entry(exercise(&forge(&input), folder.path()))
+                .entry(exercise(&forge(&input), folder.path(), SELDOM))
                 .or_default() += 1;
         }
         println!("{verdicts:?}");
@@ -69,7 +69,7 @@ fn forged(sample: &Sample, edits: &[(usize, usize, u64)]) -> Vec<u8> {
 
 /// Scans and lookups must give the right data or `Corrupt`, and `check` must give `Corrupt`.
 fn assert_caught(sample: &Sample, bytes: Vec<u8>) {
-    let verdict = exercise(&bytes, Folder::in_memory().path());
+    let verdict = exercise(&bytes, Folder::new().path(), SELDOM);
     assert_eq!(verdict, Verdict::Damaged("structure"));
     let db = Disk::with_contents(1, bytes)
         .open(Database::options())
@@ -186,7 +186,7 @@ fn leaf_links_that_form_a_ring_or_end_early_are_corrupt() {
 #[test]
 fn header_fields_at_their_limits_never_crash_or_ruin_a_sound_file() {
     supervise(|| {
-        let folder = Folder::in_memory();
+        let folder = Folder::new();
         for ending in [Ending::Closed, Ending::Killed, Ending::Patched] {
             let sample = Sample::new(1, 512, ending);
             let header = sample.survey.fields["version"][0].start - 8;
@@ -203,7 +203,7 @@ fn header_fields_at_their_limits_never_crash_or_ruin_a_sound_file() {
                     ));
                     let edits =
                         HEADER_COPIES.map(|at| (at + place.start - header, place.len(), value));
-                    exercise(&forged(&sample, &edits), folder.path());
+                    exercise(&forged(&sample, &edits), folder.path(), SELDOM);
                 }
             }
         }
@@ -222,7 +222,7 @@ fn appending_to_a_leaf_that_only_claims_to_be_the_last_is_corrupt() -> Result<()
     txn.commit()?;
     let mut bytes = Vec::new();
     db.backup_to(&mut bytes)?;
-    let link = testkit::format::reader::survey(&bytes).fields["next"][1].clone();
+    let link = survey(&bytes).fields["next"][1].clone();
     set_number(&mut bytes[link], 0);
     seal(&mut bytes, Mend::Nothing);
 

@@ -72,7 +72,7 @@ fn a_failed_call_during_creation_is_reported_and_the_next_attempt_works() {
 
 #[test]
 fn an_empty_or_zeroed_short_file_becomes_a_database() {
-    let folder = Folder::in_memory();
+    let folder = Folder::new();
     let path = folder.file("db");
     for len in [0, 1, 512, 4096, HEADER_AREA_BYTES] {
         fs::write(&path, vec![0; len]).unwrap();
@@ -89,7 +89,7 @@ fn an_empty_or_zeroed_short_file_becomes_a_database() {
 
 #[test]
 fn racing_creators_get_the_database_or_locked_and_lose_nothing() {
-    let folder = Folder::in_memory();
+    let folder = Folder::new();
     for round in 0..100 {
         let (path, start) = (folder.path().join(round.to_string()), Barrier::new(4));
         let create = |key: u64| {
@@ -129,7 +129,7 @@ fn racing_creators_get_the_database_or_locked_and_lose_nothing() {
 
 #[test]
 fn a_new_database_is_at_most_64_kib_even_after_its_first_commits() {
-    let folder = Folder::in_memory();
+    let folder = Folder::new();
     let path = folder.file("db");
     let assert_small = || {
         let len = fs::metadata(&path).unwrap().len();
@@ -202,7 +202,7 @@ fn foreign_files_are_refused_and_left_untouched() {
     files.push(b"\x89garland, but then something else".to_vec());
     files.push(b"\x89garlan".to_vec());
 
-    let folder = Folder::in_memory();
+    let folder = Folder::new();
     let (path, copy) = (folder.file("foreign"), folder.file("copy"));
     for bytes in files {
         assert_refused(&path, &bytes, |error| {
@@ -216,7 +216,7 @@ fn foreign_files_are_refused_and_left_untouched() {
 
 #[test]
 fn a_missing_path_is_named_and_not_created() {
-    let folder = Folder::in_memory();
+    let folder = Folder::new();
     let (options, path) = (Database::options(), folder.file("missing"));
     let attempts = [
         (options.read_only(true), path.clone()),
@@ -237,7 +237,7 @@ fn a_missing_path_is_named_and_not_created() {
 
 #[test]
 fn a_folder_is_refused_by_name() {
-    let folder = Folder::in_memory();
+    let folder = Folder::new();
     for read_only in [false, true] {
         let error = Database::options()
             .read_only(read_only)
@@ -250,7 +250,7 @@ fn a_folder_is_refused_by_name() {
 
 #[test]
 fn a_second_writer_is_locked_out_under_any_name_until_the_first_closes() {
-    let folder = Folder::in_memory();
+    let folder = Folder::new();
     let (path, link) = (folder.file("db"), folder.file("link"));
     let db = Database::open(&path).unwrap();
     commit_batch(&db, &batch(0..100, 0, 100)).unwrap();
@@ -285,7 +285,7 @@ fn with_header_field(sample: &Sample, at: usize, len: usize, value: u64) -> [Vec
 
 #[test]
 fn a_newer_format_or_an_unknown_read_feature_in_either_copy_is_refused() {
-    let (folder, sample) = (Folder::in_memory(), Sample::new(1, 512, Ending::Killed));
+    let (folder, sample) = (Folder::new(), Sample::new(1, 512, Ending::Killed));
     let versions = [2, u32::MAX].map(|version| (8, 4, version.into(), (version, 0)));
     // The first four bits have a meaning.
     let features = (4..64).map(|bit| (16, 8, 1 << bit, (1, 1 << bit)));
@@ -353,7 +353,7 @@ fn losing_either_header_copy_loses_nothing_and_the_next_writer_restores_it() {
 
 #[test]
 fn losing_both_header_copies_is_corrupt_and_the_file_is_not_initialised_again() {
-    let folder = Folder::in_memory();
+    let folder = Folder::new();
     let smallest = Disk::new(1);
     commit_batch(&smallest.open(paged(512)).unwrap(), &batch([1], 0, 1)).unwrap();
     let usual = Sample::new(2, 4096, Ending::Closed).bytes;

@@ -134,7 +134,7 @@ fn the_samples_have_journals_wal_records_and_a_deleted_snapshot() {
 
 #[test]
 fn a_killed_writers_file_can_be_followed_salvaged_and_written_to() -> Result<()> {
-    let folder = Folder::in_memory();
+    let folder = Folder::new();
     let (path, copy) = (folder.file("source"), folder.file("copy"));
     fs::write(&path, KILLED).unwrap();
     assert!(Database::salvage(&path, &copy)?.is_complete());

@@ -1,6 +1,8 @@
 //! Free space: it is all found again, it is reused, and having much of it costs nothing.
 
 use std::fs;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use fastrand::Rng;
 use garland::sim::Disk;
@@ -69,7 +71,7 @@ fn written_bytes() -> u64 {
 #[cfg(target_os = "linux")]
 #[test]
 fn the_commit_that_grows_the_wal_does_not_write_all_of_it() {
-    let folder = Folder::in_memory();
+    let folder = Folder::new();
     let db = Database::open(folder.file("db")).unwrap();
     let mut commit = 0;
     while db.stats().unwrap().log_bytes < 1 << 20 {
@@ -112,7 +114,6 @@ fn a_large_checkpoint_uses_long_holes_first_and_short_ones_before_it_grows_the_f
     assert!(checked(&db) == model);
 }
 
-#[cfg(target_os = "linux")]
 #[test]
 fn commits_write_no_more_after_a_mass_delete() {
     const COUNT: u64 = 100_000;
@@ -123,12 +124,16 @@ fn commits_write_no_more_after_a_mass_delete() {
         |key| key < COUNT / 10,
     ];
     for stays in PATTERNS {
-        let folder = Folder::in_memory();
-        let db = Database::open(folder.file("db")).unwrap();
+        let (disk, written) = (Disk::new(1), Arc::new(AtomicU64::new(0)));
+        let counter = written.clone();
+        disk.observe(move |_, offsets, _, _| {
+            counter.fetch_add(offsets.end - offsets.start, Relaxed);
+        });
+        let db = disk.open(Database::options()).unwrap();
         commit_batch(&db, &batch(0..COUNT, 0, 100)).unwrap();
         let (kept, doomed): (Vec<_>, Vec<_>) = (0..COUNT).partition(|&key| stays(key));
         let cost = |version| {
-            let (start, mut rng) = (written_bytes(), Rng::with_seed(1));
+            let (start, mut rng) = (written.load(Relaxed), Rng::with_seed(1));
             for commit in 1..=1000 {
                 commit_batch(&db, &batch([kept[rng.usize(..kept.len())]], version, 100)).unwrap();
                 // A free list on disk would be paid for here.
@@ -136,7 +141,7 @@ fn commits_write_no_more_after_a_mass_delete() {
                     db.checkpoint().unwrap();
                 }
             }
-            written_bytes() - start
+            written.load(Relaxed) - start
         };
         let before = cost(1);
         remove_existing(&db, doomed).unwrap();

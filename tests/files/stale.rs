@@ -119,7 +119,7 @@ fn an_older_value_does_not_pass_in_the_blocks_of_an_extent() {
             assert_fails_its_checksum(db.check());
             assert_fails_its_checksum(db.backup_to(std::io::sink()));
 
-            let folder = Folder::in_memory();
+            let folder = Folder::new();
             let [path, copy] = ["file", "copy"].map(|name| folder.path().join(name));
             std::fs::write(&path, file).unwrap();
             let report = Database::salvage(path, copy).unwrap();

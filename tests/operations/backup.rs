@@ -36,7 +36,7 @@ fn streamed(db: &Database) -> garland::Result<Vec<u8>> {
 #[test]
 fn every_form_gives_a_working_copy_of_the_latest_commit() -> Outcome {
     for page_size in [512, 4096, 65_536] {
-        let folder = Folder::in_memory();
+        let folder = Folder::new();
         let options = Database::options().page_size(page_size);
         let (db, in_memory) = (options.open(folder.file("db"))?, options.in_memory()?);
         load(&db)?;
@@ -91,9 +91,10 @@ fn a_copy_leaves_out_free_space() -> Outcome {
 
 #[test]
 fn a_copy_is_the_snapshot_at_its_start_whatever_writers_do_meanwhile() -> Outcome {
-    let folder = Folder::in_memory();
-    let db = small_pages().open(folder.file("db"))?;
-    let reader = small_pages().read_only(true).open(folder.file("db"))?;
+    let folder = Folder::new();
+    let disk = Disk::new(0);
+    let db = disk.open(small_pages())?;
+    let reader = disk.open(small_pages().read_only(true))?;
     let mut seed = 0;
     for (source, name) in [(&db, "first"), (&reader, "second")] {
         half_empty(&db, 1500)?;
@@ -138,7 +139,7 @@ fn copies_taken_beside_a_writer_thread_hold_whole_commits() -> Outcome {
 fn damage_in_any_page_fails_the_backup_and_leaves_no_file() -> Outcome {
     let db = small_pages().in_memory()?;
     put(&db, 0..200, 0, |key| if key % 50 == 0 { 2000 } else { 100 })?;
-    let (image, folder) = (Image(streamed(&db)?), Folder::in_memory());
+    let (image, folder) = (Image(streamed(&db)?), Folder::new());
     for page in image.pages() {
         let mut damaged = image.clone();
         damaged.0[page.bytes.end - 1] ^= 1;
@@ -161,7 +162,7 @@ fn is_taken(outcome: garland::Result<()>) -> bool {
 
 #[test]
 fn an_existing_file_is_never_overwritten() -> Outcome {
-    let folder = Folder::in_memory();
+    let folder = Folder::new();
     let db = small_pages().open(folder.file("db"))?;
     load(&db)?;
     fs::write(folder.file("empty"), "")?;
@@ -182,7 +183,7 @@ fn an_existing_file_is_never_overwritten() -> Outcome {
 
 #[test]
 fn the_copy_has_no_name_until_it_is_whole_and_is_then_durable() -> Outcome {
-    let (folder, db) = (Folder::in_memory(), small_pages().in_memory()?);
+    let (folder, db) = (Folder::new(), small_pages().in_memory()?);
     load(&db)?;
     db.backup_with(folder.file("copy"), |progress| {
         assert!(progress.done == progress.total || !folder.file("copy").exists());
@@ -199,7 +200,7 @@ fn the_copy_has_no_name_until_it_is_whole_and_is_then_durable() -> Outcome {
 
 #[test]
 fn a_failing_destination_gets_no_copy_and_does_not_harm_the_source() -> Outcome {
-    let (folder, db) = (Folder::in_memory(), small_pages().in_memory()?);
+    let (folder, db) = (Folder::new(), small_pages().in_memory()?);
     load(&db)?;
     for fault in [Some(Fault::Write), Some(Fault::Sync), None] {
         let disk = Disk::new(0);

@@ -139,7 +139,7 @@ fn a_merge_by_another_writer_is_refused_even_if_the_increment_replaces_all_its_p
 
 #[test]
 fn an_increment_that_changes_during_a_restore_gives_an_error_and_no_database() -> Outcome {
-    let folder = Folder::in_memory();
+    let folder = Folder::new();
     let (_, paths) = long_chain(&folder, 20)?;
     let (victim, original) = (&paths[1], fs::read(&paths[1])?);
     let mut flipped = original.clone();
@@ -167,7 +167,7 @@ fn an_increment_that_changes_during_a_restore_gives_an_error_and_no_database() -
 
 #[test]
 fn an_increment_is_not_swapped_during_a_restore_even_for_one_that_would_fit() -> Outcome {
-    let folder = Folder::in_memory();
+    let folder = Folder::new();
     let (db, mut paths) = long_chain(&folder, 20)?;
     // Two increments of the same length, which both follow the last file.
     let last = fs::read(&paths[19])?;
@@ -192,7 +192,7 @@ fn an_increment_is_not_swapped_during_a_restore_even_for_one_that_would_fit() ->
 
 #[test]
 fn a_long_chain_can_be_given_as_paths_that_remove_their_files_when_dropped() -> Outcome {
-    let folder = Folder::in_memory();
+    let folder = Folder::new();
     let (db, paths) = long_chain(&folder, 20)?;
     let mut chain = Vec::new();
     for path in paths {

@@ -268,7 +268,7 @@ fn an_invalid_description_of_a_table_is_found() -> Outcome {
 
 #[test]
 fn damage_to_a_durable_commit_in_an_open_wal_is_found() -> Outcome {
-    let folder = Folder::in_memory();
+    let folder = Folder::new();
     let db = small_pages().open(folder.file("db"))?;
     (0..4).try_for_each(|key| put(&db, [key], 0, |_| 100))?;
     db.check()?;

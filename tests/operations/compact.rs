@@ -26,7 +26,7 @@ fn payload(db: &Database) -> Outcome<u64> {
 #[test]
 fn random_pairs_end_within_fifteen_percent_of_their_payload() -> Outcome {
     for kept_percent in [100, 50, 25] {
-        let folder = Folder::in_memory();
+        let folder = Folder::new();
         let db = Database::open(folder.file("db"))?;
         let mut rng = Rng::with_seed(1);
         let mut txn = db.begin_write()?;
@@ -90,7 +90,7 @@ fn compaction_never_leaves_the_file_larger() -> Outcome {
 #[test]
 fn a_real_file_shrinks_though_its_writer_and_an_idle_reader_have_read_it() -> Outcome {
     for seed in 0..24 {
-        let (folder, mut rng) = (Folder::in_memory(), Rng::with_seed(seed));
+        let (folder, mut rng) = (Folder::new(), Rng::with_seed(seed));
         let options = Database::options().page_size([512, 4096][rng.usize(..2)]);
         let db = options.open(folder.file("db"))?;
         let (keys, longest) = [(3000, 200), (300, 4000), (40, 40_000)][rng.usize(..3)];
@@ -111,7 +111,7 @@ fn a_real_file_shrinks_though_its_writer_and_an_idle_reader_have_read_it() -> Ou
 
 #[test]
 fn a_tail_that_was_mapped_during_compaction_goes_at_close() -> Outcome {
-    let folder = Folder::in_memory();
+    let folder = Folder::new();
     let db = small_pages().open(folder.file("db"))?;
     half_empty(&db, 4000)?;
     let (len_before, expected) = (file_bytes(&db)?, contents(&db)?);
@@ -128,7 +128,7 @@ fn a_tail_that_was_mapped_during_compaction_goes_at_close() -> Outcome {
 
 #[test]
 fn readers_that_come_and_go_never_fail_while_the_file_is_cut() -> Outcome {
-    let folder = Folder::in_memory();
+    let folder = Folder::new();
     let db = small_pages().open(folder.file("db"))?;
     put(&db, [0], 0, |_| 100)?;
     let reader = small_pages().read_only(true).open(folder.file("db"))?;
@@ -356,7 +356,7 @@ fn compaction_works_at_max_size_and_on_a_full_disk() -> Outcome {
 
 #[test]
 fn open_readers_keep_their_data_and_the_file_shrinks_once_they_end() -> Outcome {
-    let folder = Folder::in_memory();
+    let folder = Folder::new();
     let db = small_pages().open(folder.file("db"))?;
     put(
         &db,

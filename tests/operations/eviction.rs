@@ -86,7 +86,7 @@ fn an_increment_takes_no_page_for_a_value_that_has_only_left_memory() -> Outcome
 
 #[test]
 fn a_named_snapshot_and_salvage_have_the_evicted_values() -> Outcome {
-    let (folder, mut table) = (Folder::in_memory(), Scattered::sweeping()?);
+    let (folder, mut table) = (Folder::new(), Scattered::sweeping()?);
     let model = table.model.clone();
     fs::write(folder.file("db"), table.disk.contents().ok_or("no file")?)?;
     assert!(Database::salvage(folder.file("db"), folder.file("copy"))?.is_complete());
@@ -104,7 +104,7 @@ fn a_named_snapshot_and_salvage_have_the_evicted_values() -> Outcome {
 fn a_value_that_is_damaged_after_its_eviction_gives_an_error() -> Outcome {
     use std::os::unix::fs::FileExt;
 
-    let (folder, table) = (Folder::in_memory(), Scattered::sweeping()?);
+    let (folder, table) = (Folder::new(), Scattered::sweeping()?);
     let bytes = table.disk.contents().ok_or("no file")?;
     fs::write(folder.file("db"), &bytes)?;
     let db = options().open(folder.file("db"))?;

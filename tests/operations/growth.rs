@@ -1,6 +1,7 @@
 //! A file grows with its data and with nothing else, and one at its limit goes on working.
 
 use fastrand::Rng;
+use garland::sim::Disk;
 use garland::{Database, Error};
 use testkit::fixtures::*;
 
@@ -22,7 +23,7 @@ fn fill(db: &Database, len: usize) -> Outcome<u64> {
 
 #[test]
 fn large_values_fit_the_holes_that_others_left_in_a_full_file() -> Outcome {
-    let folder = Folder::in_memory();
+    let folder = Folder::new();
     let db = Database::options()
         .max_size(16 * MIB)
         .open(folder.file("db"))?;
@@ -44,10 +45,7 @@ fn a_full_file_sheds_scattered_entries_or_says_how_many_it_can() -> Outcome {
         (16 * MIB, 2000, false),
         (MIB, 100, false),
     ] {
-        let folder = Folder::in_memory();
-        let db = Database::options()
-            .max_size(max_size)
-            .open(folder.file("db"))?;
+        let db = Disk::new(0).open(Database::options().max_size(max_size))?;
         let count = fill(&db, 100)?;
         let mut keys = Vec::from_iter((0..wanted).map(|index| index * count / wanted));
         let mut batch = keys.len();
@@ -82,7 +80,7 @@ fn a_full_file_sheds_scattered_entries_or_says_how_many_it_can() -> Outcome {
 
 #[test]
 fn writers_that_come_and_go_under_an_old_snapshot_add_only_what_they_change() -> Outcome {
-    let folder = Folder::in_memory();
+    let folder = Folder::new();
     let path = folder.file("db");
     put(&Database::open(&path)?, 0..200_000, 0, |_| 100)?;
     let before = path.metadata()?.len();
@@ -101,7 +99,7 @@ fn writers_that_come_and_go_under_an_old_snapshot_add_only_what_they_change() ->
 
 #[test]
 fn the_wal_of_one_row_stays_small() -> Outcome {
-    let folder = Folder::in_memory();
+    let folder = Folder::new();
     let db = Database::open(folder.file("db"))?;
     for round in 0..200_000u32 {
         let mut txn = db.begin_write()?;
@@ -115,7 +113,7 @@ fn the_wal_of_one_row_stays_small() -> Outcome {
 #[test]
 fn dropped_savepoints_cost_no_space_in_whatever_order_they_go() -> Outcome {
     for order in ["oldest first", "newest first", "shuffled"] {
-        let (folder, mut rng) = (Folder::in_memory(), Rng::with_seed(1));
+        let (folder, mut rng) = (Folder::new(), Rng::with_seed(1));
         let db = Database::options()
             .buffer_size(16 << 20)
             .open(folder.file("db"))?;

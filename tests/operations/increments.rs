@@ -37,7 +37,7 @@ pub fn assert_refused<T>(result: Result<T>, name: &str, words: &str) {
 
 #[test]
 fn an_increment_of_scattered_updates_is_under_a_hundredth_of_the_file() -> Outcome {
-    let folder = Folder::in_memory();
+    let folder = Folder::new();
     let db = Database::open(folder.file("db"))?;
     put(&db, 0..100_000, 0, |_| 200)?;
     db.checkpoint()?;
@@ -100,7 +100,7 @@ fn a_chain_stays_right_across_compaction_a_restored_snapshot_a_kill_and_reopenin
 #[test]
 fn a_file_that_does_not_belong_in_the_chain_is_refused_by_name_and_nothing_appears() -> Outcome {
     let (folder, [db, other]) = (
-        Folder::in_memory(),
+        Folder::new(),
         [1, 2].map(|seed| Disk::new(seed).open(small_pages()).unwrap()),
     );
     let mut files = Vec::new();

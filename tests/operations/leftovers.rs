@@ -64,13 +64,14 @@ fn with_removed_secrets(seed: u64) -> Outcome<(Disk, Database)> {
 #[test]
 fn backups_and_salvaged_copies_hold_no_removed_value() -> Outcome {
     for seed in 0..40 {
-        let (folder, (disk, db)) = (Folder::in_memory(), with_removed_secrets(seed)?);
+        let (folder, (disk, db)) = (Folder::new(), with_removed_secrets(seed)?);
         let mut stream = Vec::new();
         db.backup_to(&mut stream)?;
-        db.backup(folder.file("backup"))?;
+        let [backup, salvage] = [seed, seed].map(Disk::new);
+        backup.receive_backup(&db)?;
         fs::write(folder.file("db"), disk.contents().ok_or("no file")?)?;
-        assert!(Database::salvage(folder.file("db"), folder.file("salvage"))?.is_complete());
-        let files = ["backup", "salvage"].map(|name| fs::read(folder.file(name)).unwrap());
+        assert!(salvage.receive_salvage(&folder.file("db"))?.is_complete());
+        let files = [backup, salvage].map(|copy| copy.contents().unwrap());
         for (kind, copy) in [stream].into_iter().chain(files).enumerate() {
             assert!(!has_secret(&copy), "seed {seed}, copy {kind}");
             assert!(contents(&open_bytes(copy)?)? == contents(&db)?);

@@ -53,7 +53,7 @@ const VALUE_BYTES: usize = (12 << 20) + 77;
 
 #[test]
 fn backup_check_and_compaction_never_hold_a_large_value_whole() -> Outcome {
-    let folder = Folder::in_memory();
+    let folder = Folder::new();
     let db = Database::open(folder.file("db"))?;
     put(&db, 0..2, 0, |_| VALUE_BYTES)?;
     remove(&db, [0])?;
@@ -96,7 +96,7 @@ fn damage_in_any_piece_of_a_large_value_fails_a_backup_and_a_check() -> Outcome 
 
 #[test]
 fn each_further_increment_adds_little_to_the_memory_of_a_restore() -> Outcome {
-    let folder = Folder::in_memory();
+    let folder = Folder::new();
     let (_, paths) = long_chain(&folder, 120)?;
     let most_live = |len: usize| {
         LIVE.set(0);

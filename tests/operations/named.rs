@@ -23,7 +23,7 @@ fn bytes_of(stats: &Stats) -> Vec<u64> {
 
 #[test]
 fn a_restore_keeps_readers_and_the_other_snapshots_across_reopening() -> Outcome {
-    let folder = Folder::in_memory();
+    let folder = Folder::new();
     let db = Database::open(folder.file("db"))?;
     let mut states = Vec::new();
     for (round, name) in (0..).zip(["one", "two", "three"]) {
@@ -241,7 +241,7 @@ fn check_finds_damage_in_each_block_that_only_a_snapshot_has() -> Outcome {
 
 #[test]
 fn salvage_copies_the_present_and_no_snapshot() -> Outcome {
-    let folder = Folder::in_memory();
+    let folder = Folder::new();
     let db = Database::open(folder.file("db"))?;
     put(&db, 0..1000, 0, |_| 100)?;
     db.create_snapshot("old")?;
@@ -433,7 +433,7 @@ fn a_tree_of_snapshots_stays_right_beside_patches_and_old_readers_in_a_file_that
 
 #[test]
 fn a_snapshot_whose_page_table_is_damaged_under_the_writer_can_be_deleted() -> Outcome {
-    let folder = Folder::in_memory();
+    let folder = Folder::new();
     let db = small_pages().open(folder.file("db"))?;
     put(&db, 0..500, 0, |_| 50)?;
     db.create_snapshot("old")?;

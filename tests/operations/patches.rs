@@ -95,7 +95,7 @@ fn a_writer_that_only_opens_and_closes_a_killed_file_folds_its_patches() -> Outc
 
 #[test]
 fn no_copy_holds_a_value_that_a_patch_hides() -> Outcome {
-    let (folder, (disk, db, mut rng)) = (Folder::in_memory(), patched()?);
+    let (folder, (disk, db, mut rng)) = (Folder::new(), patched()?);
     for key in (0..KEYS).step_by(100) {
         match key % 300 {
             0 => remove(&db, [1000 * key])?,
@@ -122,7 +122,7 @@ fn no_copy_holds_a_value_that_a_patch_hides() -> Outcome {
 
 #[test]
 fn salvage_says_that_entries_may_be_stale_if_the_journal_is_damaged() -> Outcome {
-    let (folder, (disk, _db, _)) = (Folder::in_memory(), patched()?);
+    let (folder, (disk, _db, _)) = (Folder::new(), patched()?);
     let mut file = disk.contents().ok_or("no file")?;
     let top = u32::from_le_bytes(file[4096 + 160..][..4].try_into()?);
     file[top as usize * 512] ^= 1;

@@ -18,7 +18,7 @@ const OPERATIONS: [Operation; 4] = [
 ];
 
 fn setup() -> Outcome<(Folder, Database)> {
-    let folder = Folder::in_memory();
+    let folder = Folder::new();
     let db = small_pages()
         .buffer_size(64 << 10)
         .open(folder.file("db"))?;

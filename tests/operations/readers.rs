@@ -12,7 +12,7 @@ use crate::children::{Worker, commit_round, round_of, serve};
 /// A database at round one. In a child process this serves the parent instead, and never returns.
 fn setup() -> Outcome<(Folder, PathBuf, Database)> {
     serve()?;
-    let folder = Folder::in_memory();
+    let folder = Folder::new();
     let path = folder.file("db");
     let db = small_pages().open(&path)?;
     commit_round(&db, 1)?;
@@ -201,7 +201,7 @@ fn a_held_snapshot_outlasts_checkpoints_restarts_overwrites_and_compaction() -> 
 #[test]
 fn compaction_never_cuts_the_file_under_a_reader() -> Outcome {
     serve()?;
-    let folder = Folder::in_memory();
+    let folder = Folder::new();
     let db = small_pages().open(folder.file("db"))?;
     // The rounds land behind this, at the end of the file.
     let mut txn = db.begin_write()?;

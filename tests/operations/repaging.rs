@@ -34,7 +34,7 @@ fn repaged(db: &Database, page_size: usize) -> garland::Result<Vec<u8>> {
 
 #[test]
 fn a_copy_can_have_any_page_size_and_keeps_every_table_with_its_types() -> Outcome {
-    let (folder, db) = (Folder::in_memory(), Database::in_memory()?);
+    let (folder, db) = (Folder::new(), Database::in_memory()?);
     load(&db)?;
     let txn = db.begin_read()?;
     for page_size in [512, 4096, 65_536] {
@@ -81,7 +81,7 @@ fn a_copy_with_another_page_size_is_of_its_own_snapshot_patches_included() -> Ou
 
 #[test]
 fn a_page_size_that_will_not_do_is_refused_and_leaves_no_file() -> Outcome {
-    let (folder, db) = (Folder::in_memory(), Database::in_memory()?);
+    let (folder, db) = (Folder::new(), Database::in_memory()?);
     let mut txn = db.begin_write()?;
     txn.table_mut(raw("long"))?.insert(&[7; 129], b"")?;
     txn.commit()?;
@@ -104,7 +104,7 @@ fn a_page_size_that_will_not_do_is_refused_and_leaves_no_file() -> Outcome {
 
 #[test]
 fn a_copy_with_another_page_size_counts_entries_and_can_be_cancelled() -> Outcome {
-    let (folder, db) = (Folder::in_memory(), Database::in_memory()?);
+    let (folder, db) = (Folder::new(), Database::in_memory()?);
     put(&db, 0..1000, 0, |_| 10)?;
     let txn = db.begin_read()?;
     for reports in [0, 5] {
@@ -188,7 +188,7 @@ fn a_failed_call_or_a_full_disk_leaves_a_whole_copy_with_another_page_size_or_no
 
 #[test]
 fn an_earlier_backup_that_is_given_by_its_path_is_named_by_it() -> Outcome {
-    let (folder, db) = (Folder::in_memory(), small_pages().in_memory()?);
+    let (folder, db) = (Folder::new(), small_pages().in_memory()?);
     load(&db)?;
     db.backup(folder.file("full"))?;
     Database::in_memory()?.backup(folder.file("alien"))?;

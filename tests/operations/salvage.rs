@@ -73,7 +73,7 @@ fn sample(logged_commits: u64) -> Outcome<Sample> {
         pages: image.pages(),
         image,
         states,
-        folder: Folder::in_memory(),
+        folder: Folder::new(),
     })
 }
 
@@ -89,10 +89,14 @@ impl Sample {
         let mut image = self.image.clone();
         damage(&mut image);
         fs::write(&source, &image.0)?;
-        let report = Database::salvage(&source, &copy)?;
+        let home = Home::real_one_in(SELDOM, &image.0, &copy);
+        let report = home.receive_salvage(&source)?;
         assert!(fs::read(&source)? == image.0);
-        assert_eq!(self.folder.names(), ["copy", "source"]);
-        let saved = contents(&Database::open(&copy)?)?;
+        match home {
+            Home::File(_) => assert_eq!(self.folder.names(), ["copy", "source"]),
+            _ => assert_eq!(self.folder.names(), ["source"]),
+        }
+        let saved = contents(&home.open(Database::options())?)?;
         let tables = report.tables.iter();
         let counts = tables.map(|table| (&table.name, table.entries as usize));
         assert!(
@@ -100,7 +104,7 @@ impl Sample {
                 .iter()
                 .map(|(name, table)| (name, table.entries.len())))
         );
-        fs::remove_file(copy)?;
+        home.remove();
         Ok((report, saved))
     }
 
@@ -313,7 +317,7 @@ fn without_headers_or_page_table_the_last_checkpoint_is_gathered_and_called_stal
 #[test]
 fn without_headers_the_page_size_is_found_from_the_nodes() -> Outcome {
     for page_size in [512, 4096, 65_536] {
-        let folder = Folder::in_memory();
+        let folder = Folder::new();
         let db = Database::options()
             .page_size(page_size)
             .open(folder.file("db"))?;
@@ -356,7 +360,7 @@ fn a_wal_that_is_cut_short_still_gives_its_first_commits() -> Outcome {
 
 #[test]
 fn salvage_refuses_other_files_and_never_overwrites() -> Outcome {
-    let folder = Folder::in_memory();
+    let folder = Folder::new();
     let [db, notes, copy] = ["db", "notes", "copy"].map(|name| folder.file(name));
     half_empty(&Database::open(&db)?, 100)?;
     fs::write(&notes, "some text\n".repeat(5000))?;
@@ -375,7 +379,7 @@ fn salvage_refuses_other_files_and_never_overwrites() -> Outcome {
 
 #[test]
 fn a_file_with_nothing_left_is_not_sent_back_to_salvage() -> Outcome {
-    let folder = Folder::in_memory();
+    let folder = Folder::new();
     let [db, copy] = ["db", "copy"].map(|name| folder.file(name));
     half_empty(&Database::open(&db)?, 100)?;
     let mut bytes = fs::read(&db)?;

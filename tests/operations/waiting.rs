@@ -8,7 +8,7 @@ use testkit::fixtures::{Folder, NUMBERS, Outcome, put};
 
 #[test]
 fn every_kind_of_commit_wakes_those_who_wait_without_a_limit() -> Outcome {
-    let folder = Folder::in_memory();
+    let folder = Folder::new();
     let db = Database::options()
         .buffer_size(1 << 20)
         .open(folder.file("db"))?;
@@ -44,7 +44,7 @@ fn every_kind_of_commit_wakes_those_who_wait_without_a_limit() -> Outcome {
 
 #[test]
 fn a_wait_gives_an_earlier_commit_at_once_and_none_after_its_timeout() -> Outcome {
-    let folder = Folder::in_memory();
+    let folder = Folder::new();
     let db = Database::open(folder.file("db"))?;
     assert_eq!(db.begin_read()?.commit_number(), 0);
     put(&db, [1], 0, |_| 10)?;

@@ -6,7 +6,8 @@ use std::ops::Bound::{Excluded, Included};
 use std::ops::ControlFlow;
 use std::{fs, path::Path};
 
-use crate::fixtures::{raw, seen_in};
+use super::digest;
+use crate::fixtures::{Home, follow, raw, seen_in};
 use garland::{Damage, Database, Error, MultimapDef, ReadTransaction, Result, WriteTransaction};
 
 /// Far more than a sample has, or can honestly grow to.
@@ -21,35 +22,35 @@ pub enum Verdict {
     Sound,
 }
 
-/// `folder` is for this call alone while it runs.
-pub fn exercise(file: &[u8], folder: &Path) -> Verdict {
+/// `folder` is for this call alone while it runs. Every file is read there, and one in `real_odds` is
+/// written to there too. The others are written to on a simulated disk.
+pub fn exercise(file: &[u8], folder: &Path, real_odds: u64) -> Verdict {
     let (path, copy) = (folder.join("forged"), folder.join("copy"));
+    let home = |path: &Path| Home::real_one_in(real_odds, file, path);
     fs::write(&path, file).unwrap();
-    let verdict = match Database::options().read_only(true).open(&path) {
-        Ok(db) => inspect(&db, &copy),
+    let verdict = match follow(&path) {
+        Ok(db) => inspect(&db, home(&copy)),
         Err(_) => Verdict::Refused,
     };
-    if Database::salvage(&path, &copy).is_ok() {
-        open_sound(&copy, "a salvaged copy");
-        fs::remove_file(&copy).unwrap();
+    let salvaged = home(&copy);
+    if salvaged.receive_salvage(&path).is_ok() {
+        open_sound(&salvaged, "a salvaged copy");
+        salvaged.remove();
     }
     assert!(fs::read(&path).unwrap() == file, "reading changed the file");
 
-    let buffer_size = [4096, 1 << 20][crc32fast::hash(file) as usize % 2];
+    let home = home(&path).holding(file);
+    let buffer_size = [4096, 1 << 20][digest(1, file) as usize % 2];
     let options = Database::options().buffer_size(buffer_size);
-    if let Ok(db) = options.max_size(2 * MOST_BYTES).open(&path) {
-        change(db, &path, verdict == Verdict::Sound);
+    if let Ok(db) = home.open(options.max_size(2 * MOST_BYTES)) {
+        change(db, &home, verdict == Verdict::Sound);
     }
-    assert!(
-        fs::metadata(&path).unwrap().len() < MOST_BYTES,
-        "the file ran away"
-    );
+    assert!(home.file_bytes() < MOST_BYTES, "the file ran away");
     verdict
 }
 
-fn open_sound(path: &Path, what: &str) -> Database {
-    let db = Database::options().read_only(true).open(path);
-    let db = db.and_then(|db| db.check().map(|()| db));
+fn open_sound(home: &Home, what: &str) -> Database {
+    let db = home.follow().and_then(|db| db.check().map(|()| db));
     db.unwrap_or_else(|error| panic!("{what} is unsound: {error}"))
 }
 
@@ -67,7 +68,7 @@ fn allow<T>(result: Result<T>, sound: bool) -> Option<T> {
     }
 }
 
-fn inspect(db: &Database, copy: &Path) -> Verdict {
+fn inspect(db: &Database, copy: Home) -> Verdict {
     let faults = db.check_with(|_| ControlFlow::Continue(()));
     let verdict = match db.check() {
         Ok(()) => Verdict::Sound,
@@ -104,15 +105,18 @@ fn inspect(db: &Database, copy: &Path) -> Verdict {
     let backup = db.backup_to(&mut room);
     assert!(room.position() < MOST_BYTES, "the backup ran away");
     if allow(backup, sound).is_some() {
-        fs::write(copy, &room.get_ref()[..room.position() as usize]).unwrap();
+        let copy = copy.holding(&room.get_ref()[..room.position() as usize]);
         // A backup verifies each page and copies it as it is, so a forged link stays forged.
         match sound {
             true => {
-                assert!(seen_in(&open_sound(copy, "a backup")).unwrap() == seen_in(db).unwrap())
+                assert!(seen_in(&open_sound(&copy, "a backup")).unwrap() == seen_in(db).unwrap())
             }
-            false => drop(Database::open(copy).and_then(|copied| copied.check())),
+            false => drop(
+                copy.open(Database::options())
+                    .and_then(|copied| copied.check()),
+            ),
         }
-        fs::remove_file(copy).unwrap();
+        copy.remove();
     }
     verdict
 }
@@ -244,7 +248,7 @@ const CHANGES: [Change; 6] = [
     },
 ];
 
-fn change(db: Database, path: &Path, sound: bool) {
+fn change(db: Database, home: &Home, sound: bool) {
     let mut names = names(&db, sound);
     names.retain(|name| name != "added" && name != "doomed");
     for (index, change) in CHANGES.iter().enumerate() {
@@ -269,7 +273,7 @@ fn change(db: Database, path: &Path, sound: bool) {
     let before = allow(seen_in(&db), sound);
     allow(db.close(), sound);
     if sound {
-        let db = open_sound(path, "a sound file, once written to,");
+        let db = open_sound(home, "a sound file, once written to,");
         assert!(seen_in(&db).ok() == before);
     }
 }

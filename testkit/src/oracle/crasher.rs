@@ -6,7 +6,8 @@ use fastrand::Rng;
 use garland::{Damage, Error};
 
 use super::promise::Found;
-use super::{Action, Crash, Home, Mix, Model, Point, Session, Setup, Step, Verdict, same};
+use super::{Action, Crash, Mix, Model, Point, Session, Setup, Step, Verdict, same};
+use crate::fixtures::Home;
 
 /// How much of the recovery and the first commits after a crash is crashed in turn.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

@@ -14,6 +14,7 @@ mod reads;
 mod rounds;
 mod script;
 mod session;
+mod together;
 mod transaction;
 mod workload;
 
@@ -23,7 +24,7 @@ pub use crasher::{Again, Crasher, Situation, Tally};
 pub use model::Model;
 pub use promise::{Crash, Found, Point, Promise};
 pub use script::{Action, FAULTS, Mix, Script, Setup, Step};
-pub use session::{Home, Session};
+pub use session::Session;
 pub use workload::{Plan, Workload};
 
 pub type Verdict<T = ()> = Result<T, Failure>;

@@ -27,7 +27,8 @@ pub enum Action {
     Load,
     /// Adds many keys with values that are long enough to be evicted. No mix draws it either.
     Stock,
-    /// A few inserts and removals all over a table, which is what brings patches about.
+    /// A few inserts and removals all over a table, which is what brings patches about. One seed in
+    /// six spreads them over three tables that are open at once.
     Scatter,
     /// A few more keys of the kind that `Stock` adds, most of them new.
     Trickle,

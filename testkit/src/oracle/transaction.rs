@@ -7,6 +7,7 @@ use garland::{MultimapDef, Savepoint, TableDef, TableInfo, WriteTransaction};
 use super::dice::Dice;
 use super::edits::{edit_multimap, edit_table};
 use super::model::{Contents, Slice, starts_as_multimap, table_name};
+use super::together::edit_together;
 use super::{Action, Model, Step, Verdict, reads, refused, same};
 
 pub struct Transaction {
@@ -41,6 +42,9 @@ impl Transaction {
                 Ok(())
             }
             Action::RollBack => self.roll_back(depth),
+            Action::Scatter if step.seed.is_multiple_of(6) => {
+                edit_together(&mut self.txn, &mut self.model, step.table, dice)
+            }
             Action::Read if dice.rng.bool() || !self.model.0.contains_key(&name) => {
                 reads::read(&self.txn, &self.model, &name, dice)
             }

@@ -5,37 +5,20 @@ mod faults;
 mod maintenance;
 mod named;
 
-use std::path::PathBuf;
 use std::time::Duration;
 
 use garland::sim::Disk;
-use garland::{Database, Options, ReadTransaction, Savepoint};
+use garland::{Database, ReadTransaction, Savepoint};
 
 use super::dice::Dice;
 use super::model::table_name;
 use super::promise::Found;
 use super::transaction::Transaction;
 use super::{Action, Model, Point, Promise, Setup, Step, Verdict, reads, same, wrong};
+use crate::fixtures::Home;
 use faults::Excuses;
 
 const MOST_HELD: usize = 4;
-
-pub enum Home {
-    Simulated(Disk),
-    File(PathBuf),
-    /// It cannot be reopened or followed.
-    Memory,
-}
-
-impl Home {
-    fn open(&self, options: Options) -> garland::Result<Database> {
-        match self {
-            Self::Simulated(disk) => disk.open(options),
-            Self::File(path) => options.open(path),
-            Self::Memory => options.in_memory(),
-        }
-    }
-}
 
 pub struct Session {
     home: Home,

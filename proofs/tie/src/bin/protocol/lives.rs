@@ -7,7 +7,8 @@ use fastrand::Rng;
 use garland::sim::{Disk, Fault};
 use garland::{Database, Options, TableDef};
 use garland_tie::{Coverage, Outcome};
-use testkit::oracle::{Action, FAULTS, Home, Plan, Promise, Session, Step, Workload};
+use testkit::fixtures::Home;
+use testkit::oracle::{Action, FAULTS, Plan, Promise, Session, Step, Workload};
 
 use crate::Goal;
 use crate::decode::Decoder;

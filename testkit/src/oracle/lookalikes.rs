@@ -26,7 +26,7 @@ pub fn sealed(rng: &mut Rng, len: usize) -> Bytes {
 /// Another database's WAL records, repeated to make `len` bytes.
 pub fn records(page_size: usize, len: usize) -> Bytes {
     let records = &Sample::get(page_size).records;
-    records.iter().cycle().take(len).copied().collect()
+    records.repeat(len.div_ceil(records.len()))[..len].into()
 }
 
 /// All of another database's file: its headers, its page table and its nodes.

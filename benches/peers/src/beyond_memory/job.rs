@@ -16,12 +16,11 @@ use crate::commits::Commits;
 use crate::engines::garland::{Garland, TABLE, file_in};
 use crate::engines::{Direction, Engine, Kind, with_engine};
 use crate::phase::Phase;
-use crate::system::evict;
 
 #[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
 pub enum Step {
     Write,
-    /// Also times reads before the writes and after them.
+    /// Also times reads after the writes.
     WriteAndRead,
     /// Times garland's first read through a read-only handle.
     ReopenToRead,
@@ -43,6 +42,8 @@ pub struct Job {
     pub limit_seconds: u32,
     /// How long each kind of read goes on.
     pub read_milliseconds: u64,
+    /// The folder of which `folder` is a copy.
+    pub original: PathBuf,
 }
 
 impl Job {
@@ -56,6 +57,7 @@ impl Job {
             self.operations.to_string(),
             self.limit_seconds.to_string(),
             self.read_milliseconds.to_string(),
+            self.original.display().to_string(),
         ];
         Process::spawn("beyond-memory-child", &self.folder, &arguments)
     }
@@ -88,14 +90,6 @@ impl Job {
     fn write<E: Engine>(&self) -> Result<()> {
         let case = self.case();
         let read_time = Duration::from_millis(self.read_milliseconds);
-        let mut warm_before = None;
-        if self.step == Step::WriteAndRead {
-            let engine: E = self.open()?;
-            warm_before = Some(reads::warm_gets(&engine, case.data, read_time)?);
-            engine.close()?;
-            evict(&self.folder)?;
-        }
-
         let engine: E = self.open()?;
         let commits = Commits {
             kind: self.kind,
@@ -103,17 +97,22 @@ impl Job {
             limit_seconds: self.limit_seconds,
         };
         let mut figures = writes::measure(&engine, case, &commits)?;
-        if let Some(before) = warm_before {
+        if self.step == Step::WriteAndRead {
             // An LSM tree's compaction would otherwise take the disk from its reads.
             engine.settle();
             let entries = case.entries_after(figures[&Figure::Operations] as usize);
             figures.extend(reads::cold(&engine, case.data, entries, read_time)?);
-            let after = reads::warm_gets(&engine, case.data, read_time)?;
-            figures.extend([
-                (Figure::WarmGetsBefore, before),
-                (Figure::WarmGetsAfter, after),
-                (Figure::WarmGetsKept, after / before),
-            ]);
+            // Opening leaves garland's file as it is, so that one can stand for the table without patches.
+            let original: Option<E> = (self.kind == Kind::Garland)
+                .then(|| E::open(&self.original, setup(self.memory_bytes)))
+                .transpose()?;
+            let engines = Vec::from_iter([&engine].into_iter().chain(&original));
+            let rates = reads::warm_gets(&engines, case.data, read_time)?;
+            figures.insert(Figure::WarmGetsAfter, rates[0]);
+            if let [after, usual] = rates[..] {
+                figures.insert(Figure::UsualWarmGets, usual);
+                figures.insert(Figure::WarmGetsKept, after / usual);
+            }
         }
         finish(&figures)
     }

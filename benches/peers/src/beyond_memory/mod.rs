@@ -132,6 +132,7 @@ pub fn run(run: Run<'_>, sizes: &Sizes) -> Result<()> {
                     operations: sizes.operations(options, case),
                     limit_seconds: sizes.time_limit.unwrap_or(u32::MAX),
                     read_milliseconds: if options.quick { 10 } else { 2_000 },
+                    original: files.folder(),
                 };
                 let figures = take_turn(job, &mut held, kind == Kind::Garland && has(Kill))
                     .with_context(|| format!("{}: {}", kind.name(), case.phase.label()))?;

@@ -11,6 +11,7 @@ use crate::answer::Digest;
 use crate::compare::reads::SEEK_ENTRIES;
 use crate::data::{Growing, Pairs, seeded};
 use crate::engines::{Engine, Visitor};
+use crate::sample::median;
 
 /// The gets or seeks in one transaction.
 const BATCH_READS: usize = 100;
@@ -18,6 +19,7 @@ const BATCH_READS: usize = 100;
 const LONG_SCAN_ENTRIES: usize = 250_000;
 /// Their leaves take 8 MB.
 const HOT_KEYS: usize = 2_000;
+const WARM_TURNS: u32 = 21;
 
 /// Gets, seeks and long scans, each for `time`, anywhere among the first `entries` pairs.
 pub fn cold(
@@ -59,11 +61,19 @@ pub fn gets(
     rate(goes_on, || get(engine, &draw(BATCH_READS)))
 }
 
-/// The rate of gets of the same few loaded keys, after a pass that is not timed.
-pub fn warm_gets(engine: &impl Engine, data: Growing, time: Duration) -> Result<f64> {
+/// The rate of gets of the same few loaded keys from each of `engines`, after a pass that is not timed.
+/// They take many short turns, so that the machine's moods touch all alike.
+pub fn warm_gets(engines: &[&impl Engine], data: Growing, time: Duration) -> Result<Vec<f64>> {
     let hot = drawing(data, data.loaded, 4)(HOT_KEYS);
-    get(engine, &hot)?;
-    rate(|elapsed| elapsed < time / 2, || get(engine, &hot))
+    let mut rates: Vec<Vec<f64>> = vec![Vec::new(); engines.len()];
+    for _ in 0..WARM_TURNS {
+        for (&engine, rates) in engines.iter().zip(&mut rates) {
+            get(engine, &hot)?;
+            let goes_on = |elapsed| elapsed < time / 2 / WARM_TURNS;
+            rates.push(rate(goes_on, || get(engine, &hot))?);
+        }
+    }
+    Ok(rates.into_iter().filter_map(median).collect())
 }
 
 fn drawing(data: Growing, entries: usize, seed: u64) -> impl FnMut(usize) -> Pairs {

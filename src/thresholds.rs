@@ -125,6 +125,16 @@ pub(crate) const MAX_STEP_BYTES: u64 = 4 << 20;
 /// The same while all patches are being folded, when fewer syncs matter more.
 pub(crate) const MAX_DRAINING_STEP_BYTES: u64 = 16 << 20;
 pub(crate) const STEP_SHARE: Share = Share(2);
+/// A step writes its refilled leaves whenever it has this much of them, so that its sync has little to wait for.
+pub(crate) const FOLDED_WRITE_BYTES: u64 = 512 << 10;
+/// The disk is asked for what so many steps will read: the one that runs, the one whose pages are verified
+/// beside it, and one more.
+pub(crate) const STEPS_AHEAD: u64 = 3;
+/// At the end of a round of the sweep, half of the journal is outdated at once, and a commit waits for what its
+/// checkpoint drops. So that drops only this much, or [`DROPPED_JOURNAL_SHARE`] if that is less. Either is
+/// several times what it adds.
+pub(crate) const MAX_DROPPED_JOURNAL_BYTES: u64 = 32 << 20;
+pub(crate) const DROPPED_JOURNAL_SHARE: Share = Share(8);
 /// While one stretch of the journal of this size is read back, the disk works on the next.
 pub(crate) const JOURNAL_READ_AHEAD_BYTES: usize = 8 << 20;
 /// A backup keeps this much of the journal's pages, for the values of the next leaves. It needs about one page
@@ -185,6 +195,6 @@ pub(crate) const MANY_PAGES: u64 = 512;
 pub(crate) const LONG_WRITE_BYTES: u64 = 128 << 10;
 /// While there are patches, the file grows to avoid short holes, until it has one free block for so
 /// many used ones.
-pub(crate) const USED_PER_FREE_BLOCK: u64 = 8;
+pub(crate) const USED_PER_FREE_BLOCK: u64 = 16;
 /// Writes of pages end at multiples of this, which lets the page cache use huge pages.
 pub(crate) const WRITE_PIECE_BYTES: u64 = 2 << 20;

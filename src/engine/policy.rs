@@ -2,7 +2,7 @@
 //! WAL. Nothing here does I/O. The numbers stand in [`thresholds`](crate::thresholds), with their reasons.
 
 use super::settings::Settings;
-use crate::pager::{Draft, Footprint, Pager, Patches, Source, WalPlan};
+use crate::pager::{Draft, Footprint, Pager, Patches, Snapshot, Source, WalPlan};
 use crate::thresholds::*;
 use crate::tree::Refill;
 
@@ -117,6 +117,12 @@ impl Policy {
         draft.finished_blocks() * self.page_bytes >= enough
     }
 
+    /// The same for a step of the sweep.
+    pub(super) fn writes_behind_folding(&self, draft: &Draft) -> bool {
+        let enough = FOLDED_WRITE_BYTES.min(self.bytes_of(WRITE_BEHIND_SHARE));
+        draft.finished_blocks() * self.page_bytes >= enough
+    }
+
     /// The bytes of the buffer that patches leave to pages.
     #[inline]
     fn page_allowance(&self, draft: &Draft) -> u64 {
@@ -212,6 +218,22 @@ impl Policy {
             || !self.allows_patches(pager, patches)
     }
 
+    pub(super) fn most_dropped_journal_pages(&self) -> u64 {
+        let bytes = self.bytes_of(DROPPED_JOURNAL_SHARE);
+        bytes.min(MAX_DROPPED_JOURNAL_BYTES) / self.page_bytes
+    }
+
+    /// Whether one checkpoint saves both a step and the buffer of `latest`. Otherwise the buffer gets its own
+    /// first. It does if patches are ending, so that a step which fails cannot keep it from the disk; if
+    /// room or memory may be short; and if the step could break up a run that is reserved for an extent.
+    pub(super) fn steps_over_buffer(&self, pager: &Pager, latest: &Snapshot) -> bool {
+        let buffer = latest.footprint();
+        pager.patching.mode.takes_deltas()
+            && self.allows_patches(pager, &latest.patches)
+            && self.written_bytes(buffer) <= self.step_bytes()
+            && buffer.adjacent == 0
+    }
+
     fn step_bytes(&self) -> u64 {
         self.bytes_of(STEP_SHARE).min(MAX_STEP_BYTES)
     }
@@ -256,8 +278,9 @@ impl Policy {
         record_bytes <= pager.wal.room_bytes() && self.fits_buffer(draft.footprint_with_base())
     }
 
-    /// Whether a checkpoint comes early. While there is a journal, none writes more than a step of the
-    /// sweep does, so that no commit waits for long. That also bounds the leaves that replay reads.
+    /// Whether a checkpoint comes early. While there is a journal, the buffer holds no more than a step
+    /// of the sweep writes, so that no commit waits for long.
+    /// That also bounds the leaves that replay reads.
     pub(super) fn is_checkpoint_due(&self, pager: &Pager, draft: &Draft) -> bool {
         let changes = draft.footprint_with_base();
         pager.patching.mode.has_journal() && self.written_bytes(changes) > self.step_bytes()

@@ -1,6 +1,7 @@
 //! Bytes at offsets: a file, memory or a simulated disk, with their maps and locks.
 
 mod address_space;
+mod beside;
 mod file;
 mod frame;
 mod frame_map;

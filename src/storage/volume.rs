@@ -105,6 +105,12 @@ impl Volume {
         }
     }
 
+    /// Whether this is a file of the system's. No other storage has an owner, or a disk to wait for.
+    #[inline]
+    pub(super) fn is_real(&self) -> bool {
+        self.owner.is_some()
+    }
+
     #[cold]
     fn forked(&self) -> Error {
         Error::Forked { path: self.path() }
@@ -251,8 +257,7 @@ impl Volume {
 
     /// Touches mapped `bytes`, which lie at `offset` and may not be in memory.
     pub fn touch(&self, offset: u64, bytes: &[u8], file_len: u64) {
-        // Only a real file has an owner, or a disk to wait for.
-        if self.owner.is_some() {
+        if self.is_real() {
             let ask = |range| self.storage.will_read(range);
             self.read_ahead.touch(&ask, offset, bytes, file_len);
         }
@@ -287,7 +292,7 @@ impl Volume {
     /// Whether any map, in any process, keeps the file from shrinking.
     #[inline]
     pub fn is_held_by_maps(&self) -> bool {
-        !platform::MAPS_PAST_END && self.owner.is_some()
+        !platform::MAPS_PAST_END && self.is_real()
     }
 
     pub fn map(&self, len: u64) -> Result<Map> {

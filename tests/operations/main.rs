@@ -21,6 +21,7 @@ mod repaging;
 mod salvage;
 mod scattered;
 mod stats;
+mod steps;
 mod streams;
 mod sweep;
 mod upkeep;

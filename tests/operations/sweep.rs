@@ -42,6 +42,30 @@ fn no_commit_writes_more_than_a_few_steps() -> Outcome {
 }
 
 #[test]
+fn the_journal_shrinks_a_little_at_a_time_and_can_be_read_after_each() -> Outcome {
+    let mut table = Scattered::sweeping()?;
+    let follower = table.disk.open(options().read_only(true))?;
+    let mut journal_bytes = table.db.stats()?.journal_bytes;
+    let mut drops = Vec::new();
+    while drops.len() < 6 {
+        table.add(1)?;
+        let before = std::mem::replace(&mut journal_bytes, table.db.stats()?.journal_bytes);
+        if journal_bytes < before {
+            drops.push(before - journal_bytes);
+            assert_shows(&follower.begin_read()?, &table.model)?;
+            let recovered = table.disk.crash_point().power_cut(1).open(options())?;
+            assert_shows(&recovered.begin_read()?, &table.model)?;
+        }
+    }
+    let most = drops.iter().copied().max().unwrap_or(0) as usize;
+    assert!(
+        (BUFFER_BYTES / 3..BUFFER_BYTES * 2 / 3).contains(&most),
+        "{drops:?}"
+    );
+    Ok(())
+}
+
+#[test]
 fn the_file_stays_near_its_entries_and_the_memory_within_its_limit() -> Outcome {
     let mut table = Scattered::sweeping()?;
     let mut largest: f64 = 0.0;

@@ -85,7 +85,9 @@ impl Writer {
     pub(super) fn publish(&mut self, draft: Draft, record: &Record, durable: bool) -> Option<u64> {
         let sequence = self.pager.wal.sequence;
         debug_assert_eq!(sequence, draft.commit_number());
-        self.pager.patching.add_commit(&draft.patches, sequence);
+        self.pager
+            .patching
+            .add_commit(&draft.base.patches, &draft.patches, sequence);
         let changes = draft.change_count();
         let apply = draft.into_commit(sequence, record.stored_bytes());
         let needs = if durable { sequence } else { 0 };
@@ -102,6 +104,7 @@ impl Writer {
 
     fn checkpoint_of(&mut self, source: Source<'_>, plan: WalPlan) -> Result<()> {
         self.pager.patching.evicts = self.policy.evicts(&self.pager, &source);
+        self.pager.patching.most_dropped_pages = self.policy.most_dropped_journal_pages();
         let next = self.pager.checkpoint(source, plan)?;
         self.commits.replace(next);
         Ok(())
@@ -143,7 +146,7 @@ impl Writer {
         }
     }
 
-    /// Commits `draft` by a checkpoint. The buffer beneath it must be empty.
+    /// Commits `draft` by a checkpoint, together with the buffer beneath it. Room for both must be reserved.
     pub(super) fn checkpoint_draft(&mut self, draft: &mut Draft, plan: WalPlan) -> Result<()> {
         self.commits.make_visible()?;
         self.checkpoint_of(Source::Draft(draft), plan)?;

@@ -24,7 +24,7 @@ pub(crate) use spill::Spill;
 pub(crate) enum Source<'a> {
     /// The pages that logged commits have changed.
     Buffer(&'a Snapshot),
-    /// A transaction whose base has no such pages. The checkpoint is its commit.
+    /// A draft, and the buffer's pages that it has not changed. The checkpoint is its commit.
     Draft(&'a mut Draft),
 }
 
@@ -39,23 +39,26 @@ impl Source<'_> {
     pub fn footprint(&self) -> Footprint {
         match self {
             Self::Buffer(snapshot) => snapshot.footprint(),
-            Self::Draft(draft) => draft.footprint(),
+            Self::Draft(draft) => draft.footprint_with_base(),
         }
     }
 
-    /// The ids that the checkpoint writes or frees. A draft must have spilled all its pages.
-    fn changed_ids(&self) -> Box<dyn Iterator<Item = PageId> + '_> {
+    fn draft(&self) -> Option<&Draft> {
         match self {
-            Self::Buffer(snapshot) => Box::new(snapshot.buffer.pages().map(|(id, _)| id)),
-            Self::Draft(draft) => Box::new(draft.changes().map(|(id, _)| id)),
+            Self::Buffer(_) => None,
+            Self::Draft(draft) => Some(draft),
         }
+    }
+
+    /// The ids that the checkpoint writes or frees, some maybe twice. A draft must have spilled all its pages.
+    fn changed_ids(&self) -> impl Iterator<Item = PageId> {
+        let in_buffer = self.base().buffer.pages().map(|(id, _)| id);
+        let in_draft = self.draft().into_iter().flat_map(Draft::changes);
+        in_buffer.chain(in_draft.map(|(id, _)| id))
     }
 
     fn patch_changes(&self) -> Option<&DraftPatches> {
-        match self {
-            Self::Buffer(_) => None,
-            Self::Draft(draft) => Some(&draft.patches),
-        }
+        self.draft().map(|draft| &draft.patches)
     }
 }
 
@@ -96,8 +99,13 @@ impl Pager {
             this.write_pages(&mut source, plan, &mut values)
         })?;
         let changes = source.patch_changes();
-        self.patching
-            .journal_is_durable(next.sequence, &next.patches, changes, values);
+        self.patching.journal_is_durable(
+            next.sequence,
+            &source.base().patches,
+            &next.patches,
+            changes,
+            values,
+        );
         let has_journal = self.header.journal.is_some();
         self.patching
             .filters
@@ -169,7 +177,6 @@ impl Pager {
                 (self.free_ids.clone(), snapshot.patches.clone())
             }
             Source::Draft(draft) => {
-                debug_assert!(draft.base.is_checkpointed());
                 header.catalog = draft.catalog;
                 header.sequence = draft.commit_number();
                 (draft.free_ids_after(), draft.patches_after())
@@ -195,12 +202,14 @@ impl Pager {
         }
         match source {
             Source::Buffer(snapshot) => {
-                let changes = write_buffer(snapshot, &mut writer)?.into_iter();
+                let changes = write_buffer(snapshot, |_| true, &mut writer)?.into_iter();
                 write_page_table(&snapshot.generation.file, &mut header, changes, &mut writer)?;
             }
             Source::Draft(draft) => {
+                let beneath = write_buffer(&draft.base, |id| !draft.has_changed(id), &mut writer)?;
                 writer.put_draft(draft, 0)?;
-                write_page_table(&file, &mut header, draft.changes(), &mut writer)?;
+                let changes = page_table::merge(beneath.into_iter(), draft.changes());
+                write_page_table(&file, &mut header, changes, &mut writer)?;
             }
         }
         (header.journal, *values) = self.patching.write_journal(
@@ -270,9 +279,14 @@ fn write_page_table(
     Ok(())
 }
 
-/// Writes the pages in the buffer, and gives the changes to the page table.
-fn write_buffer(snapshot: &Snapshot, writer: &mut impl Sink) -> Result<Vec<(PageId, Change)>> {
-    let pages = snapshot.changed();
+/// Writes the pages in the buffer that are `wanted`, and gives the changes to the page table.
+fn write_buffer(
+    snapshot: &Snapshot,
+    wanted: impl Fn(PageId) -> bool,
+    writer: &mut impl Sink,
+) -> Result<Vec<(PageId, Change)>> {
+    let mut pages = snapshot.changed();
+    pages.retain(|&(id, _)| wanted(id));
     let mut changes: Vec<_> = pages.iter().map(|&(id, _)| (id, Change::Clear)).collect();
     // Long extents go first, while the run that was reserved for them is whole.
     for long in [true, false] {

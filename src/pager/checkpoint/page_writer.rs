@@ -113,6 +113,16 @@ impl<'a> PageWriter<'a> {
         Ok(())
     }
 
+    /// Writes the pages that wait, and starts the disk on them without waiting for a whole piece.
+    pub fn start_all(&mut self) -> Result<()> {
+        self.flush()?;
+        if let Some(start) = self.unstarted.take() {
+            let end = self.space.file.end() * self.page_size() as u64;
+            self.space.file.volume.start_writeback(start..end);
+        }
+        Ok(())
+    }
+
     /// Writes `bytes` from where they lie, starting at `offset`, and shows each piece to `see`.
     fn write_unstaged(
         &mut self,

@@ -7,6 +7,10 @@ use crate::pager::{Checksum, Draft, Kind, Pager, Sink};
 /// What a spill writes. Each also writes the pages that the transaction has finished with.
 pub(crate) enum Spill<'a> {
     Finished,
+    /// The same for a step of the sweep, whose sync is near. The disk is started on all of them.
+    /// Only this kind may run while the buffer has pages, and then room must be reserved for those too.
+    /// None of them may need adjacent blocks.
+    Folded,
     /// The oldest pages, until at most so many blocks are in memory.
     DownTo {
         blocks: u64,
@@ -27,7 +31,8 @@ pub(crate) enum Spill<'a> {
 impl Pager {
     pub fn spill(&mut self, draft: &mut Draft, spill: Spill<'_>) -> Result<()> {
         debug_assert!(
-            draft.base.is_checkpointed(),
+            draft.base.is_checkpointed()
+                || (matches!(spill, Spill::Folded) && draft.base.footprint().adjacent == 0),
             "free blocks are reserved for the buffer"
         );
         let mut writer = self.page_writer();
@@ -41,6 +46,7 @@ impl Pager {
         writer.put_draft(draft, keep)?;
         match spill {
             Spill::Finished | Spill::DownTo { .. } => {}
+            Spill::Folded => writer.start_all()?,
             Spill::NewExtent { id, value } => draft.adopt(id, writer.put(Kind::Extent, value)?),
             Spill::MovedExtent {
                 id,

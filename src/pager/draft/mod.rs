@@ -9,7 +9,7 @@ use std::sync::Arc;
 use states::State;
 use undo::UndoLayers;
 
-use super::page_table::Change;
+use super::page_table::{self, Change};
 use super::patches::{DraftPatches, PatchSavepoint};
 use super::read::buffer::Buffered;
 use super::{
@@ -112,10 +112,15 @@ impl Draft {
         self.patches.admits(leaf) && is_clean(self)
     }
 
+    #[inline]
+    pub(in crate::pager) fn has_changed(&self, id: PageId) -> bool {
+        !matches!(self.pages.get(id), State::Untouched)
+    }
+
     /// Whether neither this draft nor the buffer has changed `id` since the last checkpoint.
     #[inline]
     pub(in crate::pager) fn reads_from_file(&self, id: PageId) -> bool {
-        matches!(self.pages.get(id), State::Untouched) && !self.base.has_changed(id)
+        !self.has_changed(id) && !self.base.has_changed(id)
     }
 
     /// Whether the database takes more blocks with these changes than without.
@@ -260,21 +265,15 @@ impl Draft {
     pub(in crate::pager) fn changes(&self) -> impl Iterator<Item = (PageId, Change)> {
         debug_assert_eq!(self.memory_blocks(), 0);
         let mut nudged = self.nudged.clone();
-        nudged.retain(|&id| matches!(self.pages.get(id), State::Untouched));
+        debug_assert!(nudged.is_empty() || self.base.is_checkpointed());
+        nudged.retain(|&id| !self.has_changed(id));
         nudged.sort_unstable();
         nudged.dedup();
-        let mut nudged = nudged.into_iter().peekable();
-        let mut states = self.pages.without_frames().peekable();
-        std::iter::from_fn(move || {
-            let next_changed = states.peek().map(|&(id, _)| id);
-            if let Some(id) = nudged.next_if(|&id| next_changed.is_none_or(|next| id < next)) {
-                return Some((id, Change::Keep));
-            }
-            states.next().map(|(id, state)| match state {
-                State::Spilled(location) => (id, Change::Set(location)),
-                _ => (id, Change::Clear),
-            })
-        })
+        let changed = self.pages.without_frames().map(|(id, state)| match state {
+            State::Spilled(location) => (id, Change::Set(location)),
+            _ => (id, Change::Clear),
+        });
+        page_table::merge(nudged.into_iter().map(|id| (id, Change::Keep)), changed)
     }
 
     /// All patches, once this draft is committed.

@@ -231,3 +231,16 @@ fn subtree(
         sink.put(Kind::Directory, &page).map(Some)
     }
 }
+
+/// Joins two series of changes, each in the order of ids, that have no id in common.
+pub(in crate::pager) fn merge(
+    left: impl Iterator<Item = (PageId, Change)>,
+    right: impl Iterator<Item = (PageId, Change)>,
+) -> impl Iterator<Item = (PageId, Change)> {
+    let (mut left, mut right) = (left.peekable(), right.peekable());
+    std::iter::from_fn(move || {
+        let rival = right.peek().map(|&(id, _)| id);
+        left.next_if(|&(id, _)| rival.is_none_or(|rival| id < rival))
+            .or_else(|| right.next())
+    })
+}

@@ -4,26 +4,50 @@ use std::collections::VecDeque;
 
 use super::draft::DraftPatches;
 use super::set::Patches;
+use crate::bytes::u48_at;
 use crate::node::{PageId, Patch};
 
-/// A leaf, and the commit that gave it its patch.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+/// A leaf, and the commit that gave it its patch. There is one for each patch, so it is small.
+#[derive(Clone, Copy)]
 pub(super) struct Age {
     pub born: u64,
-    pub leaf: PageId,
+    leaf: [u8; 6],
+    /// The patch is known to be gone. A round of the sweep leaves many such behind the oldest patch, and
+    /// looking each one up would stall the commit that folds that.
+    is_folded: bool,
 }
 
 impl Age {
+    fn of(leaf: PageId, patch: Patch<'_>) -> Self {
+        Self {
+            born: patch.born(),
+            leaf: leaf.to_bytes(),
+            is_folded: false,
+        }
+    }
+
+    pub fn leaf(self) -> PageId {
+        PageId(u48_at(&self.leaf, 0))
+    }
+
+    fn order(&self) -> (u64, PageId) {
+        (self.born, self.leaf())
+    }
+
     /// Whether the leaf still has that patch.
     fn is_live(self, patches: &Patches) -> bool {
-        let patch = patches.get(self.leaf);
-        !patch.is_empty() && patch.born() == self.born
+        let has_it = || {
+            let patch = patches.get(self.leaf());
+            !patch.is_empty() && patch.born() == self.born
+        };
+        debug_assert!(!(self.is_folded && has_it()));
+        !self.is_folded && has_it()
     }
 }
 
 #[derive(Default)]
 pub(super) struct Backlog {
-    /// Every patch, oldest first. Some may have been folded since.
+    /// Every patch, by age and then by id. Some may have been folded since.
     ages: VecDeque<Age>,
     /// The leaves whose patches have changed since the last checkpoint, some more than once.
     unsaved: Vec<PageId>,
@@ -34,14 +58,11 @@ pub(super) struct Backlog {
 
 impl Backlog {
     pub fn of(recovered: &Patches) -> Self {
-        let ages = recovered.iter().map(|(leaf, patch)| Age {
-            born: patch.born(),
-            leaf,
-        });
+        let ages = recovered.iter().map(|(leaf, patch)| Age::of(leaf, patch));
         let mut ages: Vec<Age> = ages.collect();
-        ages.sort_unstable();
+        ages.sort_unstable_by_key(Age::order);
         // Each delta tells which commit made it, so it does no harm to name all leaves.
-        let unsaved = ages.iter().map(|age| age.leaf);
+        let unsaved = ages.iter().map(|age| age.leaf());
         let mut backlog = Self {
             unsaved: unsaved.filter(|_| recovered.unsaved > 0).collect(),
             ages: ages.into(),
@@ -64,16 +85,33 @@ impl Backlog {
         self.key_bytes.div_ceil(self.keys.max(1)) as usize
     }
 
-    /// Records the `changes` of the commit `sequence`.
-    pub fn add(&mut self, changes: &DraftPatches, sequence: u64) {
+    /// Records the `changes` that the commit `sequence` has made to the patches of `base`.
+    pub fn add(&mut self, base: &Patches, changes: &DraftPatches, sequence: u64) {
+        let mut new_ages: Vec<Age> = Vec::new();
         for (leaf, patch) in changes.iter() {
             self.unsaved.push(leaf);
-            let born = patch.view().born();
-            if born >= sequence {
-                debug_assert!(self.ages.back().is_none_or(|last| last.born <= born));
-                self.ages.push_back(Age { born, leaf });
-                self.sample_key(patch.view());
+            let patch = patch.view();
+            let is_new = patch.born() >= sequence;
+            if is_new || patch.is_empty() {
+                self.mark_folded(leaf, base.get(leaf));
             }
+            if is_new {
+                new_ages.push(Age::of(leaf, patch));
+                self.sample_key(patch);
+            }
+        }
+        debug_assert!(self.ages.back().is_none_or(|last| last.born < sequence));
+        new_ages.sort_unstable_by_key(Age::order);
+        self.ages.extend(new_ages);
+    }
+
+    fn mark_folded(&mut self, leaf: PageId, patch: Patch<'_>) {
+        if !patch.is_empty()
+            && let Ok(index) = self
+                .ages
+                .binary_search_by_key(&(patch.born(), leaf), Age::order)
+        {
+            self.ages[index].is_folded = true;
         }
     }
 

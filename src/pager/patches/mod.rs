@@ -14,7 +14,7 @@
 //! | `filters.rs` | what lets a new key become a delta without its leaf being read |
 //!
 //! Outside this folder, `node/patch/` has the bytes of one patch, `tree/patching.rs` adds to it and
-//! folds it, and `engine/writer/sweep.rs` runs the sweep.
+//! folds it, and `engine/writer/sweep/` runs the sweep.
 
 mod backlog;
 mod draft;
@@ -35,7 +35,7 @@ use std::mem;
 use super::{Header, JournalPlace, MappedFile, Sink};
 use crate::error::Result;
 use crate::node::PageId;
-use backlog::Backlog;
+use backlog::{Age, Backlog};
 use mode::PatchMode;
 
 /// All that the writer knows of patches, beside the patches themselves.
@@ -46,6 +46,8 @@ pub(crate) struct Patching {
     pub is_cramped: bool,
     /// Whether the next checkpoint lets the values that it saves leave memory.
     pub evicts: bool,
+    /// About how many of the journal's outdated pages it drops, while patches go on.
+    pub most_dropped_pages: u64,
     pub filters: Filters,
     backlog: Backlog,
     /// What the checkpoints since the last eviction have saved.
@@ -62,6 +64,7 @@ impl Patching {
             is_cramped: false,
             backlog: Backlog::of(patches),
             evicts: false,
+            most_dropped_pages: u64::MAX,
             filters: Filters::new(filter_bytes),
             saved_values: Vec::new(),
             saved_weight: patches.whole_weight(),
@@ -79,7 +82,7 @@ impl Patching {
 
     /// The leaves of `patches`, from the one whose patch is oldest.
     pub fn oldest_leaves<'a>(&'a self, patches: &'a Patches) -> impl Iterator<Item = PageId> {
-        self.backlog.oldest(patches).map(|age| age.leaf)
+        self.backlog.oldest(patches).map(Age::leaf)
     }
 
     /// Copies of the patches that were saved lately, without the values that the journal now has.
@@ -87,10 +90,10 @@ impl Patching {
         mem::take(&mut self.saved_values).into_iter().flatten()
     }
 
-    /// Records what the commit `sequence` has done.
-    pub fn add_commit(&mut self, changes: &DraftPatches, sequence: u64) {
+    /// Records what the commit `sequence` has done to the patches of `base`.
+    pub fn add_commit(&mut self, base: &Patches, changes: &DraftPatches, sequence: u64) {
         debug_assert!(self.mode.has_journal() || changes.weight() == 0);
-        self.backlog.add(changes, sequence);
+        self.backlog.add(base, changes, sequence);
     }
 
     /// Writes what a checkpoint adds to the journal of the `old` header, and gives the journal that the
@@ -115,6 +118,11 @@ impl Patching {
                 .oldest(patches)
                 .next()
                 .map_or(u64::MAX, |age| age.born),
+            most_dropped_pages: if self.mode.takes_deltas() && !patches.is_empty() {
+                self.most_dropped_pages
+            } else {
+                u64::MAX
+            },
             evicts: self.evicts,
         };
         let (place, values) =
@@ -123,10 +131,12 @@ impl Patching {
         Ok((next_mode.has_journal().then_some(place), values))
     }
 
-    /// Records that the checkpoint for which [`write_journal`](Self::write_journal) ran is durable.
+    /// Records that the checkpoint for which [`write_journal`](Self::write_journal) ran is durable. Its
+    /// `changes`, if any, have made `patches` from `base`.
     pub(super) fn journal_is_durable(
         &mut self,
         sequence: u64,
+        base: &Patches,
         patches: &Patches,
         changes: Option<&DraftPatches>,
         values: SavedValues,
@@ -135,7 +145,7 @@ impl Patching {
             self.saved_values.push(values);
         }
         if let Some(changes) = changes {
-            self.backlog.add(changes, sequence);
+            self.backlog.add(base, changes, sequence);
         }
         self.backlog.saved(patches);
         self.mode = self.mode.after_checkpoint(!patches.is_empty());

@@ -1,14 +1,14 @@
 //! The pages that one checkpoint made durable, and a cache of where they lie.
 
 use std::num::NonZero;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, AtomicU64, Ordering};
+use std::sync::{Arc, OnceLock};
 
 use super::cold::{Branches, Requests};
 use crate::error::{Damage, Error, Result};
 use crate::node::{Node, PageId};
 use crate::pager::{Block, Header, Kind, Location, MappedFile, Patches, Run, page_table};
-use crate::storage::{FramePool, Pin, zeroed_atomics};
+use crate::storage::{FramePool, Pin, SYSTEM_PAGE_BYTES, zeroed_atomics};
 
 /// The file as one checkpoint left it.
 pub(crate) struct Generation {
@@ -18,8 +18,8 @@ pub(crate) struct Generation {
     /// The block of each node that has been found and verified, by id, or zero. It saves the walk
     /// through the page table.
     places: Box<[AtomicU32]>,
-    /// The same for extents, with the number of blocks in the upper half.
-    extents: Box<[AtomicU64]>,
+    /// The same for extents, with the number of blocks in the upper half. It is made when the first is found.
+    extents: OnceLock<Box<[AtomicU64]>>,
     branches: Branches,
     _pin: Option<Pin>,
 }
@@ -35,7 +35,7 @@ impl Generation {
         let ids = header.id_limit.min(header.block_count.saturating_mul(16));
         Arc::new(Self {
             places: zeroed_atomics(ids),
-            extents: zeroed_atomics(ids),
+            extents: OnceLock::new(),
             branches: Branches::default(),
             header,
             file,
@@ -47,10 +47,17 @@ impl Generation {
     /// Takes over where `old` has found its nodes, but for the `changed` ones. No one else has this
     /// generation yet.
     pub(in crate::pager) fn inherit(&self, old: &Self, changed: impl Iterator<Item = PageId>) {
-        for (place, old) in self.places.iter().zip(&old.places) {
-            // Testing first leaves untouched memory unallocated.
-            if let block @ 1.. = old.load(Ordering::Relaxed) {
-                place.store(block, Ordering::Relaxed);
+        let per_page = SYSTEM_PAGE_BYTES / size_of::<AtomicU32>();
+        for (places, old) in self
+            .places
+            .chunks(per_page)
+            .zip(old.places.chunks(per_page))
+        {
+            // Testing first leaves untouched memory unallocated. A test of each would often be mispredicted.
+            if old.iter().any(|old| old.load(Ordering::Relaxed) != 0) {
+                for (place, old) in places.iter().zip(old) {
+                    place.store(old.load(Ordering::Relaxed), Ordering::Relaxed);
+                }
             }
         }
         for place in changed.filter_map(|id| self.places.get(id.0 as usize)) {
@@ -75,7 +82,11 @@ impl Generation {
         let (block, len) = if kind == Kind::Node {
             (self.places.get(id.0 as usize)?.load(Ordering::Relaxed), 1)
         } else {
-            let place = self.extents.get(id.0 as usize)?.load(Ordering::Relaxed);
+            let place = self
+                .extents
+                .get()?
+                .get(id.0 as usize)?
+                .load(Ordering::Relaxed);
             (place as u32, place >> 32)
         };
         let start = Block(NonZero::new(block)?.get().into());
@@ -99,11 +110,16 @@ impl Generation {
                 self.branches
                     .count(Node::new(bytes), self.requests(), known);
             }
-        } else if let Some(place) = self.extents.get(id.0 as usize) {
+        } else if let Some(place) = self.extents().get(id.0 as usize) {
             let both = u64::from(location.blocks) << 32 | u64::from(block);
             place.store(both, Ordering::Relaxed);
         }
         Ok(bytes)
+    }
+
+    fn extents(&self) -> &[AtomicU64] {
+        self.extents
+            .get_or_init(|| zeroed_atomics(self.places.len() as u64))
     }
 
     /// Whether pages are coming from the disk. It tries the node `probe`, if that was read before:

@@ -1,6 +1,6 @@
 //! The journal: what makes patches outlast the WAL.
 //!
-//! Each checkpoint adds the deltas that are new, and names the patches that were folded. It drops the
+//! Each checkpoint adds the deltas that are new, and names the patches that were folded. It drops
 //! pages that are older than every patch. A page table of its own numbers the pages, so they are
 //! checksummed, copied on write and kept for readers just as any others.
 //!
@@ -31,11 +31,13 @@ type LeafPatch<'p> = (PageId, &'p SharedPatch);
 
 /// The most blocks that a checkpoint takes for deltas of this `weight`.
 pub(in crate::pager) fn most_blocks(header: &Header, weight: u64) -> u64 {
-    if weight == 0 {
+    let old_end = header.journal.map_or(0, |journal| journal.end);
+    // Even with no deltas, it may drop pages.
+    if weight == 0 && old_end == 0 {
         return 0;
     }
     let pages = weight / page::least_fill(header.page_size) + 1;
-    let end = header.journal.map_or(0, |journal| journal.end) + pages;
+    let end = old_end + pages;
     let most = |limit: u64| page_table::most_pages(header.page_size, limit + 1);
     // The directories above the new pages, and those at both ends of the old ones.
     pages + most(pages).0 + 2 * most(end).1
@@ -51,6 +53,8 @@ pub(super) struct Update<'a> {
     pub sequence: u64,
     /// The commit that made the oldest patch.
     pub oldest: u64,
+    /// Once it has dropped so many outdated pages, it leaves the others to later checkpoints.
+    pub most_dropped_pages: u64,
     /// Whether the values that it adds are to leave memory.
     pub evicts: bool,
 }
@@ -180,7 +184,11 @@ pub(super) fn write(
         }
     }
 
-    let is_outdated = |batch: &Batch| patches.is_empty() || batch.sequence < update.oldest;
+    let first_page = patches.batches.first().map_or(0, |batch| batch.pages.start);
+    let is_outdated = |batch: &Batch| {
+        (patches.is_empty() || batch.sequence < update.oldest)
+            && batch.pages.start - first_page < update.most_dropped_pages
+    };
     let outdated = patches.batches.partition_point(is_outdated);
     let batches = Arc::make_mut(&mut patches.batches);
     let outdated: Vec<Batch> = batches.drain(..outdated).collect();

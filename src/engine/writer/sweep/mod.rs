@@ -5,63 +5,23 @@
 //!
 //! A step changes no entry and is committed by a checkpoint, so a crash anywhere is safe. It is never
 //! logged, so replay meets the leaves and the patches that the commits met.
+//!
+//! Beside each step, a second thread fetches and verifies what the next steps will read. That changes no result.
+
+mod route;
 
 use std::vec;
 
 use super::Writer;
-use crate::engine::policy::Step;
 use crate::engine::tables::Tables;
 use crate::error::{Error, Result};
 use crate::node::{PageId, Pages, TableId};
 use crate::pager::{Draft, Pager, Snapshot, Spill, Trim, WalPlan};
 use crate::storage;
-use crate::thresholds::TRIM_HEAP_WEIGHT;
-use crate::tree::{Group, Tree};
-
-/// A place between two groups of leaves. It is only a hint, so any change to the tables may follow.
-pub(super) struct SweepCursor {
-    table: TableId,
-    key: Vec<u8>,
-    /// So many of the leaves that the sweep will read from here on have been asked for.
-    requested: u64,
-}
-
-/// Which groups the sweep takes as it comes to them.
-#[derive(Clone, Copy)]
-struct Route {
-    step: Step,
-    /// A group is worth folding if one of its patches was born by this commit.
-    born_by: u64,
-}
-
-impl Route {
-    /// The group at `key`, if it is worth folding.
-    fn group_from(self, draft: &Draft, tree: &Tree, key: &[u8]) -> Result<Option<Group>> {
-        let group = Group::from(draft, tree, key, self.step.group_leaves as usize)?;
-        let is_due = group.oldest.is_some_and(|born| born <= self.born_by);
-        Ok(is_due.then_some(group))
-    }
-
-    /// Asks for what a step from `cursor` on will read, and gives how many leaves have then been asked for
-    /// in all. Damage is left for the step to report.
-    fn ask_ahead(self, draft: &Draft, tree: &Tree, cursor: &SweepCursor) -> u64 {
-        let requested = cursor.requested;
-        let mut passed: u64 = 0;
-        let mut key = Some(cursor.key.clone());
-        while passed < self.step.blocks
-            && let Some(Ok(Some(group))) = key.map(|key| self.group_from(draft, tree, &key))
-        {
-            let leaves = group.wanted(self.step.refill());
-            let known = requested.saturating_sub(passed) as usize;
-            draft
-                .base
-                .will_fold(leaves.get(known..).unwrap_or_default());
-            passed += leaves.len() as u64;
-            key = group.end;
-        }
-        passed.max(requested)
-    }
-}
+use crate::thresholds::{STEPS_AHEAD, TRIM_HEAP_WEIGHT};
+use crate::tree::Group;
+use route::Route;
+pub(super) use route::SweepCursor;
 
 impl Writer {
     /// Sweeps as far as a commit that added deltas of this `weight` should. That commit is in
@@ -163,22 +123,46 @@ impl Writer {
 
     /// Does one step, and gives the whole weight that it folded.
     fn step(&mut self) -> Result<u64> {
-        self.empty_buffer()?;
+        if !self
+            .policy
+            .steps_over_buffer(&self.pager, &self.commits.latest())
+        {
+            self.empty_buffer()?;
+        }
+        let base = self.commits.latest();
+        let weight_before = base.patches.whole_weight();
+        let route = self.route(&base);
+        let mut tables = Tables::new(Draft::new(base.clone(), self.pager.free_ids.clone()));
+        let mut ahead = self.cursor.clone().and_then(|cursor| {
+            let tree = tables.known_by_id(&self.table_names, cursor.table).ok()??;
+            Some((tree, cursor))
+        });
+
+        let saved = self.volume.clone().run_beside(
+            || {
+                self.fold_groups(&mut tables, route)?;
+                self.checkpoint_draft(&mut tables.draft, WalPlan::Keep)
+            },
+            |is_done| {
+                if let Some((tree, cursor)) = &mut ahead {
+                    let asked_before = route.ask_ahead(&*base, &base, tree, cursor, STEPS_AHEAD);
+                    let leaves = asked_before.into_iter().take_while(|_| !is_done());
+                    leaves.for_each(|leaf| route::warm(&base, leaf));
+                }
+            },
+        );
+        // These would keep the blocks of the old generation from being freed.
+        drop((tables, base));
         self.evict_values();
-        let draft = Draft::new(self.commits.latest(), self.pager.free_ids.clone());
-        let weight_before = draft.base.patches.whole_weight();
-        let mut tables = Tables::new(draft);
-        let folded = self.fold_groups(&mut tables);
-        let saved = folded.and_then(|()| self.checkpoint_draft(&mut tables.draft, WalPlan::Keep));
         if let Err(error) = saved {
             self.pager.space.give_back_all();
             self.cursor = None;
             return Err(error);
         }
-        // The draft's base would keep the blocks of the old generation from being freed.
-        drop(tables);
+        if let (Some(cursor), Some((_, ahead))) = (&mut self.cursor, ahead) {
+            cursor.learn_from(ahead);
+        }
         self.tidy(Trim::Excess);
-        self.ask_for_next_step();
         Ok(weight_before.saturating_sub(self.commits.latest().patches.whole_weight()))
     }
 
@@ -192,8 +176,7 @@ impl Writer {
     }
 
     /// Folds a step's worth, and reserves what its checkpoint still has to write.
-    fn fold_groups(&mut self, tables: &mut Tables) -> Result<()> {
-        let route = self.route(&tables.draft.base);
+    fn fold_groups(&mut self, tables: &mut Tables, route: Route) -> Result<()> {
         let step = route.step;
         let reserve = if step.is_cramped {
             Pager::reserve_for_folding
@@ -221,12 +204,12 @@ impl Writer {
                 break;
             };
             tables.fold(&mut self.table_names, table, &group, step.refill())?;
-            if self.policy.writes_behind(&tables.draft) {
-                reserve(&mut self.pager, tables.draft.footprint())?;
-                self.pager.spill(&mut tables.draft, Spill::Finished)?;
+            if self.policy.writes_behind_folding(&tables.draft) {
+                reserve(&mut self.pager, tables.draft.footprint_with_base())?;
+                self.pager.spill(&mut tables.draft, Spill::Folded)?;
             }
         }
-        reserve(&mut self.pager, tables.draft.footprint())
+        reserve(&mut self.pager, tables.draft.footprint_with_base())
     }
 
     /// The group at the cursor, if it is worth folding. Its leaves have then been asked for, and the cursor
@@ -235,16 +218,16 @@ impl Writer {
         let mut cursor = self.cursor.take()?;
         let tree = tables.known_by_id(&self.table_names, cursor.table).ok()??;
         let group = route.group_from(&tables.draft, &tree, &cursor.key).ok()??;
-        let wanted = group.wanted(route.step.refill()).len() as u64;
-        if cursor.requested < wanted {
-            cursor.requested = route.ask_ahead(&tables.draft, &tree, &cursor);
+        if !cursor.has_asked_for(&cursor.key) {
+            let base = &tables.draft.base;
+            route.ask_ahead(&tables.draft, base, &tree, &mut cursor, 1);
         }
-        self.cursor = group.end.clone().map(|key| SweepCursor {
-            table: cursor.table,
-            key,
-            requested: cursor.requested.saturating_sub(wanted),
-        });
-        Some((cursor.table, group))
+        let table = cursor.table;
+        if let Some(end) = &group.end {
+            cursor.key.clone_from(end);
+            self.cursor = Some(cursor);
+        }
+        Some((table, group))
     }
 
     /// The same for the group around the oldest `leaf`. If the start of its table is worth folding, that
@@ -252,11 +235,7 @@ impl Writer {
     fn jump(&mut self, tables: &Tables, route: Route, leaf: PageId) -> Result<(TableId, Group)> {
         let names = &mut self.table_names;
         let (table, group) = tables.group_around(names, leaf, route.step.group_leaves)?;
-        let cursor_at = |key| SweepCursor {
-            table,
-            key,
-            requested: 0,
-        };
+        let cursor_at = |key| SweepCursor::at(table, key);
         self.cursor = Some(cursor_at(Vec::new()));
         if let Some(first) = self.group_at_cursor(tables, route) {
             return Ok(first);
@@ -267,17 +246,5 @@ impl Writer {
             .will_fold(group.wanted(route.step.refill()));
         self.cursor = group.end.clone().map(cursor_at);
         Ok((table, group))
-    }
-
-    /// Starts the disk on the next step's leaves, so that it works on them while commits go on.
-    fn ask_for_next_step(&mut self) {
-        let latest = self.commits.latest();
-        let route = self.route(&latest);
-        let tables = Tables::new(Draft::new(latest, self.pager.free_ids.clone()));
-        if let Some(cursor) = &mut self.cursor
-            && let Ok(Some(tree)) = tables.known_by_id(&self.table_names, cursor.table)
-        {
-            cursor.requested = route.ask_ahead(&tables.draft, &tree, cursor);
-        }
     }
 }

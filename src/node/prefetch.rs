@@ -20,7 +20,7 @@ impl Patch<'_> {
     /// Fetches the first `lines` of it, without reading anything.
     #[inline(always)]
     pub fn prefetch(self, lines: usize) {
-        for line in 0..lines.min(self.size().div_ceil(LINE_BYTES)) {
+        for line in 0..lines.min(self.cells().bytes().len().div_ceil(LINE_BYTES)) {
             self.cells().prefetch_at(line * LINE_BYTES);
         }
     }
@@ -29,7 +29,7 @@ impl Patch<'_> {
     #[inline]
     pub fn prefetch_whole(self) {
         const AROUND_BYTES: usize = 24;
-        let end = (self.size() + 2 * AROUND_BYTES).min(16 * LINE_BYTES);
+        let end = (self.cells().bytes().len() + 2 * AROUND_BYTES).min(16 * LINE_BYTES);
         for offset in (0..end).step_by(LINE_BYTES).chain([end]) {
             self.cells().prefetch_at(offset.wrapping_sub(AROUND_BYTES));
         }

@@ -5,8 +5,8 @@ use std::slice;
 use std::sync::Arc;
 
 use super::{
-    BORN, COMMIT, COUNT, DELTA_BYTES, Delta, EVICTED_COUNT, Evicted, HEADER_BYTES, Patch,
-    SAVED_BYTES, SharedPatch, TABLE,
+    ALIGNMENT, BORN, COMMIT, COUNT, DELTA_BYTES, Delta, EVICTED_COUNT, Evicted, HEADER_BYTES,
+    Patch, SAVED_BYTES, SharedPatch, TABLE,
 };
 use crate::bytes::{put, put_u16, u16_at};
 use crate::node::{Cell, EVICTED_BIT, Home, TableId};
@@ -94,17 +94,19 @@ impl Patch<'_> {
         }
 
         let born = if self.is_empty() { commit } else { self.born() };
-        let parts: [&[u8]; 8] = [
+        let padded_len = len.next_multiple_of(ALIGNMENT);
+        let parts: [&[u8]; 9] = [
             &header(born, table, count, savings),
             before.as_flattened(),
             &entry(delta, new_distance),
             after.as_flattened(),
+            &[0; ALIGNMENT][..padded_len - len],
             cells_before,
             delta.key,
             delta.value.unwrap_or_default(),
             cells_after,
         ];
-        Some(SharedPatch::filled(len, |bytes| {
+        Some(SharedPatch::filled(padded_len, |bytes| {
             let mut offset = 0;
             for part in parts {
                 put(bytes, offset, part);
@@ -209,11 +211,12 @@ impl SharedPatch {
         if count == 0 {
             return Self::empty();
         }
-        Self::filled(len, |bytes| {
+        let padded_len = len.next_multiple_of(ALIGNMENT);
+        Self::filled(padded_len, |bytes| {
             let mut builder = Builder {
                 bytes,
                 count: 0,
-                cell_at: HEADER_BYTES + count * DELTA_BYTES,
+                cell_at: HEADER_BYTES + count * DELTA_BYTES + padded_len - len,
                 savings: Savings::default(),
             };
             push_all(&mut builder);

@@ -1,6 +1,6 @@
 //! A leaf's patch: the inserts and removals that the leaf itself does not show yet.
 //!
-//! A patch is a header, an array of 12-byte deltas in key order, and their cells. It lives in memory
+//! A patch is a header, an array of 12-byte deltas in key order, padding, and their cells. It lives in memory
 //! only, and never changes once it is made. Reading is total, as it is for a node.
 
 mod delta;
@@ -31,6 +31,9 @@ const HEADER_BYTES: usize = 18;
 const PLACE: usize = SPAN_BYTES;
 const COMMIT: usize = 8;
 const DELTA_BYTES: usize = 12;
+/// A patch is padded to a multiple of this, so that its cells are aligned as a leaf's would be. The
+/// allocator rounds sizes up at least as far.
+const ALIGNMENT: usize = 8;
 /// What a patch costs beside its bytes: its counts, the allocator's share and its place in the backlog.
 const OVERHEAD_BYTES: u64 = 56;
 
@@ -72,8 +75,14 @@ impl<'a> Patch<'a> {
         self.bytes.is_empty()
     }
 
-    pub fn size(self) -> usize {
-        self.bytes.len()
+    /// Its bytes without the padding.
+    #[inline]
+    fn size(self) -> usize {
+        // The first delta's cell is the farthest from the end.
+        let size = |first: &[u8; DELTA_BYTES]| {
+            HEADER_BYTES + self.count() * DELTA_BYTES + u16_at(first, 0)
+        };
+        self.array().first().map_or(0, size)
     }
 
     /// At least the memory that it takes.

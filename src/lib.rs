@@ -214,5 +214,5 @@ pub use codec::{Field, Key, Prefixed, Raw, Value};
 #[cfg(feature = "serde")]
 pub use codec::{Json, MessagePack, Postcard};
 pub use error::{Damage, Error, Result};
-pub use maintain::{Progress, Salvage, SalvagedTable, SnapshotStats, Stats, TableStats};
+pub use maintain::{Metrics, Progress, Salvage, SalvagedTable, SnapshotStats, Stats, TableStats};
 pub use storage::Warming;

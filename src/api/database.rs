@@ -10,7 +10,7 @@ use super::samples::sample;
 use super::transaction::{ReadTransaction, WriteTransaction};
 use crate::engine::{Engine, Settings};
 use crate::error::{Error, Result};
-use crate::maintain::{self, Progress, Salvage, Stats, unwatched};
+use crate::maintain::{self, Metrics, Progress, Salvage, Stats, unwatched};
 use crate::node;
 use crate::pager::{Trim, WalPlan};
 use crate::storage::{Access, FileStorage, Volume};
@@ -345,6 +345,26 @@ impl Database {
     /// ```
     pub fn stats(&self) -> Result<Stats> {
         maintain::stats(&self.engine)
+    }
+
+    /// Counts of commits, syncs, checkpoints and bytes written, the time spent waiting, and the memory
+    /// held. It does no I/O and does not wait for the write lock, so it suits a monitor that polls.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Forked`] in a forked child.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(Database)]
+    /// let metrics = db.metrics()?;
+    /// println!("{} syncs took {:?}", metrics.syncs, metrics.sync_time);
+    /// assert_eq!(metrics.commits, 1);
+    /// # Ok::<(), garland::Error>(())
+    /// ```
+    pub fn metrics(&self) -> Result<Metrics> {
+        maintain::metrics(&self.engine)
     }
 
     /// Repacks the tables, shortens the file and erases removed values from it, while readers and

@@ -54,6 +54,9 @@ pub(crate) struct Engine {
     pub volume: Arc<Volume>,
     pub page_size: usize,
     pub recovery: Recovery,
+    /// The commit and the generation that it found as it opened.
+    pub first_commit: u64,
+    pub first_generation: u64,
     role: Role,
 }
 
@@ -72,6 +75,8 @@ impl Engine {
             volume,
             page_size: snapshot.page_size(),
             recovery,
+            first_commit: snapshot.sequence,
+            first_generation: snapshot.generation.header.generation,
             role,
         })
     }
@@ -98,6 +103,14 @@ impl Engine {
                 Role::Writing(shared) => shared.commits.watch(after, left),
                 Role::ReadOnly(_) => thread::sleep(left.min(COMMIT_POLL)),
             }
+        }
+    }
+
+    /// The newest snapshot that this handle has in memory. Nothing may be read from its pages.
+    pub fn newest(&self) -> Option<Arc<Snapshot>> {
+        match &self.role {
+            Role::Writing(shared) => Some(shared.commits.latest()),
+            Role::ReadOnly(reader) => reader.newest(),
         }
     }
 

@@ -43,6 +43,10 @@ impl Reader {
         self.open_snapshots.lock().still_open()
     }
 
+    pub fn newest(&self) -> Option<Arc<Snapshot>> {
+        Some(self.progress.lock().as_ref()?.snapshot.clone())
+    }
+
     fn header(&self) -> Result<Header> {
         copies::read_settled(&self.volume)
     }

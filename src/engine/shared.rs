@@ -17,7 +17,7 @@ use super::writer::Writer;
 use crate::error::Result;
 use crate::pager::copies::Copies;
 use crate::pager::{Pager, Retired, Trim, WalPlan};
-use crate::storage::Volume;
+use crate::storage::{Stopwatch, Volume};
 use crate::wal::RecordForm;
 
 /// What the write lock owns.
@@ -35,6 +35,8 @@ pub(crate) struct Shared {
     pub retired: Arc<Retired>,
     /// The same, as of when the write lock was last released.
     filter_bytes: AtomicU64,
+    /// How long threads have waited for the write lock.
+    pub lock_wait: Stopwatch,
     settings: Settings,
     /// The header copies as they were found.
     copies: Copies,
@@ -54,6 +56,7 @@ impl Shared {
             volume,
             retired: Arc::default(),
             filter_bytes: AtomicU64::new(0),
+            lock_wait: Stopwatch::default(),
             settings,
             copies,
             is_settled: AtomicBool::new(false),
@@ -64,7 +67,8 @@ impl Shared {
 
     /// Waits for the write lock.
     pub fn lock(self: &Arc<Self>) -> WriteGuard {
-        WriteGuard::new(self, self.write_lock.acquire())
+        let wait = || self.lock_wait.time(|| self.write_lock.acquire());
+        WriteGuard::new(self, self.write_lock.try_acquire().unwrap_or_else(wait))
     }
 
     pub fn try_lock(self: &Arc<Self>) -> Option<WriteGuard> {
@@ -73,7 +77,11 @@ impl Shared {
     }
 
     pub fn lock_within(self: &Arc<Self>, limit: Duration) -> Option<WriteGuard> {
-        let guarded = self.write_lock.acquire_within(limit)?;
+        let wait = || {
+            self.lock_wait
+                .time(|| self.write_lock.acquire_within(limit))
+        };
+        let guarded = self.write_lock.try_acquire().or_else(wait)?;
         Some(WriteGuard::new(self, guarded))
     }
 

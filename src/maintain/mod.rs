@@ -3,6 +3,7 @@
 mod backup;
 mod check;
 mod compact;
+mod metrics;
 mod pieces;
 mod salvage;
 mod stats;
@@ -15,6 +16,8 @@ pub(crate) use backup::{
 };
 pub(crate) use check::check;
 pub(crate) use compact::{compact, shrink_and_close};
+pub use metrics::Metrics;
+pub(crate) use metrics::metrics;
 pub(crate) use salvage::salvage;
 pub use salvage::{Salvage, SalvagedTable};
 pub(crate) use stats::stats;

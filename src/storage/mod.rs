@@ -2,6 +2,7 @@
 
 mod address_space;
 mod beside;
+mod counters;
 mod file;
 mod frame;
 mod frame_map;
@@ -26,6 +27,7 @@ use std::ops::Range;
 use std::time::SystemTime;
 
 pub(crate) use address_space::AddressSpace;
+pub(crate) use counters::Stopwatch;
 pub(crate) use file::{Access, FileStorage};
 pub(crate) use frame::{Frame, FramePool};
 pub(crate) use frame_map::{FrameMap, NumberMap};

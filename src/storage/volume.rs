@@ -12,12 +12,14 @@ use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
 
+use super::counters::Traffic;
 use super::read_ahead::{self, ReadAhead};
 use super::{FileStorage, Map, Process, Storage, Warming, platform};
 use crate::error::{Damage, Error, Result, copy_of_io};
 use crate::sync::Mutex;
 
 pub(crate) struct Volume {
+    pub traffic: Traffic,
     storage: Box<dyn Storage>,
     path: PathBuf,
     owner: Option<Process>,
@@ -52,6 +54,7 @@ pub(crate) fn io_error(path: &Path, action: &'static str, source: io::Error) -> 
 impl Volume {
     pub fn new(storage: impl Storage + 'static, path: &Path) -> Arc<Self> {
         Arc::new(Self {
+            traffic: Traffic::default(),
             owner: storage.owner(),
             storage: Box::new(storage),
             path: path.to_owned(),
@@ -207,6 +210,7 @@ impl Volume {
     /// Writes to free blocks, where a failure harms nothing.
     pub fn write(&self, offset: u64, bytes: &[u8]) -> Result<()> {
         self.ensure_healthy()?;
+        self.traffic.written_bytes.add(bytes.len() as u64);
         self.named("write", self.storage.write(offset, bytes))
     }
 
@@ -214,6 +218,7 @@ impl Volume {
     /// byte.
     pub fn write_vital(&self, offset: u64, bytes: &[u8]) -> Result<()> {
         self.ensure_healthy()?;
+        self.traffic.written_bytes.add(bytes.len() as u64);
         match self.named("write", self.storage.write_some(offset, bytes)) {
             Ok(done) if done == bytes.len() => Ok(()),
             Ok(done) => self.vital("write", || {
@@ -237,7 +242,10 @@ impl Volume {
     pub fn sync(&self) -> Result<()> {
         self.ensure_owned()?;
         let _alone = self.one_sync.lock();
-        self.vital("sync", || self.storage.sync())
+        self.vital("sync", || {
+            self.traffic.syncs.add(1);
+            self.traffic.sync_time.time(|| self.storage.sync())
+        })
     }
 
     pub fn set_warming(&self, warming: Warming) {

@@ -11,6 +11,7 @@ mod get_many;
 mod headers;
 mod large_values;
 mod lookalikes;
+mod metrics;
 mod multimaps;
 mod nesting;
 mod old_values;

@@ -22,6 +22,16 @@ impl OwnedBounds {
         (low, high)
     }
 
+    /// Leaves out `key`, and all that a scan in that direction meets before it.
+    pub fn move_past(&mut self, key: &[u8], forwards: bool) {
+        let near = if forwards {
+            &mut self.low
+        } else {
+            &mut self.high
+        };
+        *near = Excluded(key.to_vec());
+    }
+
     pub fn empty() -> Self {
         Self {
             low: Unbounded,

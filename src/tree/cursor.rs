@@ -10,6 +10,12 @@ use super::ahead::Ahead;
 use crate::error::{Damage, Result};
 use crate::node::{Cell, Delta, Node, PageId, Pages, Patch, Span};
 
+/// The number of entries in `leaf`, as `patch` makes it.
+#[inline]
+pub(super) fn entry_count(leaf: Node<'_>, patch: Patch<'_>) -> u64 {
+    (leaf.count() as u64).saturating_add_signed(patch.net())
+}
+
 /// A cursor's place, without the borrow. It holds until the tree changes.
 #[derive(Debug, Clone, Copy, Default)]
 pub(crate) struct Position {
@@ -217,6 +223,71 @@ impl<'p> Cursor<'p> {
         self.enter(stretch);
         self.index = self.spans.len();
         Ok(true)
+    }
+
+    /// If nothing is left of its own leaf, passes as many whole leaves as have `most` entries or fewer,
+    /// but not the leaf `stop`. Gives the number of their entries. It reads only their headers.
+    pub(super) fn pass_leaves(&mut self, most: u64, stop: PageId, forwards: bool) -> Result<u64> {
+        if !self.reach_edge(forwards) {
+            return Ok(0);
+        }
+        let link = |leaf: Node<'_>, forwards| {
+            if forwards {
+                leaf.next()
+            } else {
+                leaf.previous()
+            }
+        };
+        let mut reached = (self.leaf, self.patch);
+        let mut passed = 0;
+        while passed < most
+            && let id = link(reached.0, forwards)
+            && !id.is_none()
+            && id != stop
+        {
+            let (leaf, patch) = self.with_patch(self.tree.node(self.pages, id, 0)?);
+            // As the links are mutual, they can loop only through the leaf where this began.
+            if link(leaf, !forwards) != reached.0.id() || id == self.leaf.id() {
+                return Err(self.pages.corrupt(reached.0.id(), Damage::Chain));
+            }
+            let len = entry_count(leaf, patch);
+            if len > most - passed {
+                break;
+            }
+            self.ahead.follow(self.pages, &self.tree, leaf, forwards);
+            passed += len;
+            reached = (leaf, patch);
+        }
+        if reached.0.id() != self.leaf.id() {
+            // Keys must rise over the whole leap, so no series of leaps can loop either.
+            let (from, to) = (self.leaf.key(0), reached.0.key(0));
+            if from == to || (from < to) != forwards {
+                return Err(self.pages.corrupt(self.leaf.id(), Damage::Chain));
+            }
+            if forwards {
+                self.place_at_end(reached);
+            } else {
+                self.place_at_start(reached);
+            }
+        }
+        Ok(passed)
+    }
+
+    /// Moves over empty stretches, and says whether that has brought it to the edge of its leaf.
+    fn reach_edge(&mut self, forwards: bool) -> bool {
+        let last = if forwards { 2 * self.patch.count() } else { 0 };
+        while self.index == if forwards { self.spans.len() } else { 0 } {
+            if self.stretch == last {
+                return true;
+            }
+            self.enter(if forwards {
+                self.stretch + 1
+            } else {
+                self.stretch - 1
+            });
+            self.index = if forwards { 0 } else { self.spans.len() };
+        }
+        false
     }
 
     fn follow_next(&mut self) -> Result<bool> {

@@ -19,6 +19,7 @@ mod range;
 mod refill;
 mod remove;
 mod spot;
+mod survey;
 
 pub(crate) use blind::{Approach, insert_blind};
 pub(crate) use cursor::{Cursor, Position};

@@ -127,6 +127,61 @@ impl<'p> Range<'p> {
         }
     }
 
+    /// Passes `count` entries at one end, or all that are left, and gives their number.
+    #[inline]
+    pub fn pass(&mut self, count: u64, forwards: bool) -> Result<u64> {
+        let mut left = count - self.pass_at_hand(count, forwards);
+        while left > 0 {
+            left -= self.pass_leaves(left, forwards)?;
+            if left == 0
+                || !(if forwards {
+                    self.open_front()
+                } else {
+                    self.open_back()
+                })?
+            {
+                break;
+            }
+            left -= self.pass_at_hand(left, forwards);
+        }
+        Ok(count - left)
+    }
+
+    /// Passes up to `most` entries of the stretch at hand.
+    #[inline(always)]
+    fn pass_at_hand(&mut self, most: u64, forwards: bool) -> u64 {
+        let count;
+        if forwards {
+            count = most.min(self.front_stop.saturating_sub(self.front.index) as u64);
+            self.front.index += count as usize;
+        } else {
+            count = most.min(self.back.index.saturating_sub(self.back_stop) as u64);
+            self.back.index -= count as usize;
+        }
+        count
+    }
+
+    /// Passes whole leaves that lie between the two ends. Both must look again before their next step.
+    fn pass_leaves(&mut self, most: u64, forwards: bool) -> Result<u64> {
+        if self.done || self.front.leaf.id() == self.back.leaf.id() {
+            return Ok(0);
+        }
+        self.finish();
+        let (near, far) = if forwards {
+            (&mut self.front, &self.back)
+        } else {
+            (&mut self.back, &self.front)
+        };
+        let passed = near.pass_leaves(most, far.leaf.id(), forwards)?;
+        self.done = false;
+        Ok(passed)
+    }
+
+    /// The tree that it is a range of.
+    pub(super) fn tree(&self) -> (&'p dyn Pages, Tree) {
+        (self.front.pages, self.front.tree)
+    }
+
     /// What a step back gives, if that is a sound entry of the stretch at hand. Otherwise nothing
     /// changes.
     #[inline(always)]

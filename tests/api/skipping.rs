@@ -207,7 +207,8 @@ fn an_entry_that_cannot_be_decoded_keeps_its_position_and_stops_what_must_read_i
     let rest = table.iter()?.skip(2).collect::<Result<Vec<_>>>()?;
     assert_eq!(rest, [(2, "grace")]);
     assert_refused!(table.iter()?.nth(1).transpose(), Error::Codec { .. });
-    assert_refused!(table.iter()?.last().transpose(), Error::Codec { .. });
+    assert_eq!(table.iter()?.last().transpose()?, Some((2, "grace")));
+    assert_refused!(table.range(..2)?.last().transpose(), Error::Codec { .. });
     let picked = table.extract_if(.., |key, _| key == 2)?.last();
     assert_refused!(picked.transpose(), Error::Codec { .. });
     assert_eq!(table.len(), 3);

@@ -18,6 +18,11 @@ impl Echo {
         self.0 = Some(Box::new(copy_of(error)));
     }
 
+    /// Fails with another copy, if there is one, and keeps its own.
+    pub fn check(&self) -> Result<()> {
+        self.clone().give()
+    }
+
     /// Fails with the copy, if there is one.
     #[inline(always)]
     pub fn give(&mut self) -> Result<()> {
@@ -44,7 +49,7 @@ fn unbox(error: Box<Error>) -> Result<()> {
 }
 
 /// `Error` is not `Clone`, since its causes are not. The copy of a cause has its message.
-fn copy_of(error: &Error) -> Error {
+pub(in crate::api) fn copy_of(error: &Error) -> Error {
     match error {
         Error::Corrupt {
             path,

@@ -1,7 +1,6 @@
 //! Skipping and counting that hide no error, for the iterators that have no type of their own.
 
 use super::echo::Echo;
-use super::walk::last_or_error;
 use crate::api::samples::sample;
 use crate::error::Result;
 
@@ -78,8 +77,8 @@ impl<T, I: Iterator<Item = Result<T>>> Iterator for Items<I> {
         self.step_over(count, I::next)
     }
 
-    fn last(self) -> Option<Result<T>> {
-        last_or_error(self)
+    fn last(mut self) -> Option<Result<T>> {
+        self.try_fold(None, |_, item| item.map(Some)).transpose()
     }
 }
 

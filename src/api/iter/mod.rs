@@ -18,9 +18,9 @@ mod range;
 mod walk;
 
 pub use cursor::Cursor;
-pub(super) use echo::Echo;
+pub(super) use echo::{Echo, copy_of};
 pub use items::Items;
 pub use owned_entry::OwnedEntry;
 pub use owned_range::OwnedRange;
 pub use range::{Keys, Range};
-pub(super) use walk::{Walk, double_ended, last_or_error};
+pub(super) use walk::{Walk, double_ended};

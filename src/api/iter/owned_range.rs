@@ -53,7 +53,54 @@ impl<K, V> OwnedRange<K, V> {
         self.pass_all()
     }
 
-    /// Lets `step` move one end of the range. It says whether it found an entry.
+    /// See [`Range::estimate_count`](crate::Range::estimate_count).
+    ///
+    /// # Errors
+    ///
+    /// Any [read error](crate#read-errors) but `Codec`.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(OwnedTable)]
+    /// assert_eq!(scores.owned_range(.."b")?.estimate_count()?, 2);
+    /// # Ok::<(), garland::Error>(())
+    /// ```
+    pub fn estimate_count(&self) -> Result<u64> {
+        self.lend()?.map_or(Ok(0), |range| range.estimate_count())
+    }
+
+    /// See [`Range::split`](crate::Range::split).
+    ///
+    /// # Errors
+    ///
+    /// Any [read error](crate#read-errors) but `Codec`.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(OwnedTable)]
+    /// let parts = scores.owned_range(.."b")?.split(4)?.into_iter();
+    /// assert_eq!(parts.map(|part| part.count_entries()).sum::<garland::Result<u64>>()?, 2);
+    /// # Ok::<(), garland::Error>(())
+    /// ```
+    pub fn split(self, parts: usize) -> Result<Vec<Self>> {
+        let parts = self
+            .lend()?
+            .map_or(Ok(Vec::new()), |range| range.split(parts))?;
+        let own =
+            |part: &tree::Range<'_>| Self::new(self.reading.clone(), self.tree, part.suspend());
+        Ok(parts.iter().map(own).collect())
+    }
+
+    /// What is left of the range, unless it is used up.
+    fn lend(&self) -> Result<Option<tree::Range<'_>>> {
+        self.echo.check()?;
+        let resume = |ends| tree::Range::resume(&*self.reading.snapshot, self.tree, ends);
+        self.ends.map(resume).transpose()
+    }
+
+    /// Lets `step` move one end of the range. It says whether it found all that it wanted.
     fn advance(&mut self, step: impl FnOnce(&mut tree::Range<'_>) -> Result<bool>) -> Result<()> {
         let Some(ends) = self.ends.take() else {
             return Ok(());
@@ -87,9 +134,13 @@ impl<K, V> Walk for OwnedRange<K, V> {
         &mut self.echo
     }
 
-    fn pass(&mut self, forwards: bool) -> Result<bool> {
-        self.advance(|range| Ok(range.step_cell(forwards)?.is_some()))?;
-        Ok(self.ends.is_some())
+    fn pass(&mut self, count: u64, forwards: bool) -> Result<u64> {
+        let mut passed = 0;
+        self.advance(|range| {
+            passed = range.pass(count, forwards)?;
+            Ok(passed == count)
+        })?;
+        Ok(passed)
     }
 }
 

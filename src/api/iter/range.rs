@@ -55,8 +55,8 @@ impl<'t, K: Key, V: Value> Range<'t, K, V> {
         })
     }
 
-    /// The number of entries that are left. It walks their leaves, but decodes nothing and reads no
-    /// large value.
+    /// The number of entries that are left. It adds up the counts of their leaves, so it decodes
+    /// nothing and reads no large value. A key's rank is `range(..key)?.count_entries()`.
     ///
     /// # Errors
     ///
@@ -71,6 +71,60 @@ impl<'t, K: Key, V: Value> Range<'t, K, V> {
     /// ```
     pub fn count_entries(mut self) -> Result<u64> {
         self.pass_all()
+    }
+
+    /// About how many entries are left. It reads about a hundred nodes, whatever the range.
+    ///
+    /// It is exact for a range within ten leaves. For a longer one, a sample of the leaves stands for
+    /// the rest. So it is usually off by a few percent, and by more where entries differ much in size.
+    ///
+    /// # Errors
+    ///
+    /// Any [read error](crate#read-errors) but `Codec`.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(Table)]
+    /// assert_eq!(scores.range(.."b")?.estimate_count()?, 2);
+    /// # Ok::<(), garland::Error>(())
+    /// ```
+    pub fn estimate_count(&self) -> Result<u64> {
+        self.echo.check()?;
+        self.inner.estimate_count()
+    }
+
+    /// Divides what is left into `parts` ranges, in order, to be
+    /// [scanned in parallel](crate::manual::recipes#scanning-in-parallel). It reads only branches, and
+    /// the leaves at which it cuts.
+    ///
+    /// The parts have about as many leaves each, whatever the sizes of their entries. A range with
+    /// fewer leaves gives one part for each, and an empty range gives none. Zero parts count as one.
+    ///
+    /// # Errors
+    ///
+    /// Any [read error](crate#read-errors) but `Codec`.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(Table)]
+    /// let parts = scores.iter()?.split(4)?;
+    /// std::thread::scope(|scope| {
+    ///     for part in parts {
+    ///         scope.spawn(|| part.for_each(|entry| println!("{entry:?}")));
+    ///     }
+    /// });
+    /// # Ok::<(), garland::Error>(())
+    /// ```
+    pub fn split(self, parts: usize) -> Result<Vec<Self>> {
+        self.echo.check()?;
+        Ok(self
+            .inner
+            .split(parts)?
+            .into_iter()
+            .map(Self::new)
+            .collect())
     }
 
     #[inline(never)]
@@ -113,8 +167,8 @@ impl<'t, K: Key, V: Value> Walk for Range<'t, K, V> {
     }
 
     #[inline(always)]
-    fn pass(&mut self, forwards: bool) -> Result<bool> {
-        Ok(self.inner.step_cell(forwards)?.is_some())
+    fn pass(&mut self, count: u64, forwards: bool) -> Result<u64> {
+        self.inner.pass(count, forwards)
     }
 
     #[inline(always)]
@@ -156,6 +210,41 @@ impl<K: Key> Keys<'_, K> {
     pub fn count_entries(mut self) -> Result<u64> {
         self.pass_all()
     }
+
+    /// See [`Range::estimate_count`](crate::Range::estimate_count).
+    ///
+    /// # Errors
+    ///
+    /// Any [read error](crate#read-errors) but `Codec`.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(Table)]
+    /// assert_eq!(scores.range(.."b")?.keys().estimate_count()?, 2);
+    /// # Ok::<(), garland::Error>(())
+    /// ```
+    pub fn estimate_count(&self) -> Result<u64> {
+        self.0.estimate_count()
+    }
+
+    /// See [`Range::split`](crate::Range::split).
+    ///
+    /// # Errors
+    ///
+    /// Any [read error](crate#read-errors) but `Codec`.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(Table)]
+    /// let parts = scores.range(.."b")?.keys().split(4)?.into_iter();
+    /// assert_eq!(parts.map(|part| part.count_entries()).sum::<garland::Result<u64>>()?, 2);
+    /// # Ok::<(), garland::Error>(())
+    /// ```
+    pub fn split(self, parts: usize) -> Result<Vec<Self>> {
+        Ok(self.0.split(parts)?.into_iter().map(Self).collect())
+    }
 }
 
 impl<'t, K: Key> Walk for Keys<'t, K> {
@@ -175,6 +264,11 @@ impl<'t, K: Key> Walk for Keys<'t, K> {
     #[inline(always)]
     fn echo(&mut self) -> &mut Echo {
         &mut self.0.echo
+    }
+
+    #[inline(always)]
+    fn pass(&mut self, count: u64, forwards: bool) -> Result<u64> {
+        self.0.pass(count, forwards)
     }
 }
 

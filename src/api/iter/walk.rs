@@ -18,11 +18,9 @@ pub(in crate::api) trait Walk {
 
     fn echo(&mut self) -> &mut Echo;
 
-    /// As `fetch`, but it only says whether there was an entry, and so may read less.
-    #[inline(always)]
-    fn pass(&mut self, forwards: bool) -> Result<bool> {
-        Ok(self.fetch(forwards)?.is_some())
-    }
+    /// Passes `count` entries at one end, or all that are left, and gives their number. An error ends
+    /// the walk.
+    fn pass(&mut self, count: u64, forwards: bool) -> Result<u64>;
 
     /// The iterator's next item from the front, or from the back.
     #[inline(always)]
@@ -61,37 +59,25 @@ pub(in crate::api) trait Walk {
 
     #[inline]
     fn fetch_after(&mut self, count: usize, forwards: bool) -> Result<Option<Self::Found>> {
-        for _ in 0..count {
-            if !self.pass(forwards)? {
-                return Ok(None);
-            }
+        if self.pass(count as u64, forwards)? < count as u64 {
+            return Ok(None);
         }
         self.fetch(forwards)
     }
 
     /// Passes all the entries that are left, and gives their number.
     fn pass_all(&mut self) -> Result<u64> {
-        let mut count = 0;
-        while self.pass(true)? {
-            count += 1;
-        }
+        let count = self.pass(u64::MAX, true)?;
         self.echo().give()?;
         Ok(count)
     }
-}
 
-/// The first error among `items`, or else the last of them.
-pub(in crate::api) fn last_or_error<T>(
-    items: impl Iterator<Item = Result<T>>,
-) -> Option<Result<T>> {
-    let mut last = None;
-    for item in items {
-        match item {
-            Ok(item) => last = Some(item),
-            Err(error) => return Some(Err(error)),
-        }
+    /// The last item, or the error that ends the walk before it.
+    fn try_last(&mut self) -> Result<Option<Self::Decoded>> {
+        let last = self.fetch(false)?;
+        self.pass_all()?;
+        last.map(|found| self.decode(found)).transpose()
     }
-    last.map(Ok)
 }
 
 /// Makes an iterator of a [`Walk`].
@@ -105,16 +91,16 @@ macro_rules! double_ended {
                 self.step(true)
             }
 
-            /// Passes `count` entries without decoding them. If an error from the file comes first,
-            /// it gives that error, and so does the next call.
+            /// Passes `count` entries, a leaf at a time and without decoding them. If an error from the
+            /// file comes first, it gives that error, and so does the next call.
             #[inline]
             fn nth(&mut self, count: usize) -> Option<Self::Item> {
                 self.step_over(count, true)
             }
 
-            /// Reads every entry, and stops at the first error. `next_back` goes straight to the end.
-            fn last(self) -> Option<Self::Item> {
-                $crate::api::iter::last_or_error(self)
+            /// Passes the other entries as `nth` does. `next_back` goes straight to the end.
+            fn last(mut self) -> Option<Self::Item> {
+                self.try_last().transpose()
             }
         }
 

@@ -19,6 +19,16 @@ pub(in crate::api) struct Pairs<'t> {
     pub layout: Layout,
 }
 
+impl Pairs<'_> {
+    fn split(self, parts: usize) -> Result<impl Iterator<Item = Self>> {
+        let Self { range, layout } = self;
+        Ok(range
+            .split(parts)?
+            .into_iter()
+            .map(move |range| Self { range, layout }))
+    }
+}
+
 /// The values of one key, in order, from either end. It treats errors as a [`Range`] does.
 #[must_use = "an iterator does nothing until it is iterated"]
 pub struct MultimapValues<'t, V>(pub(super) Pairs<'t>, pub(super) Types<(), V>);
@@ -72,6 +82,46 @@ impl<'t, K: Field, V: Key> MultimapRange<'t, K, V> {
     pub fn count_entries(mut self) -> Result<u64> {
         self.pass_all()
     }
+
+    /// See [`Range::estimate_count`](crate::Range::estimate_count).
+    ///
+    /// # Errors
+    ///
+    /// Any [read error](crate#read-errors) but `Codec`.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(Multimap)]
+    /// assert_eq!(tags.iter()?.estimate_count()?, 3);
+    /// # Ok::<(), garland::Error>(())
+    /// ```
+    pub fn estimate_count(&self) -> Result<u64> {
+        self.pairs.range.estimate_count()
+    }
+
+    /// See [`Range::split`](crate::Range::split). The values of one key may lie in several parts.
+    ///
+    /// # Errors
+    ///
+    /// Any [read error](crate#read-errors) but `Codec`.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(Multimap)]
+    /// let parts = tags.iter()?.split(4)?.into_iter();
+    /// assert_eq!(parts.map(|part| part.count_entries()).sum::<garland::Result<u64>>()?, 3);
+    /// # Ok::<(), garland::Error>(())
+    /// ```
+    pub fn split(self, parts: usize) -> Result<Vec<Self>> {
+        let part = |pairs| Self {
+            table: self.table,
+            pairs,
+            types: PhantomData,
+        };
+        Ok(self.pairs.split(parts)?.map(part).collect())
+    }
 }
 
 impl<'t, K: Field, V: Key> Walk for MultimapRange<'t, K, V> {
@@ -92,6 +142,11 @@ impl<'t, K: Field, V: Key> Walk for MultimapRange<'t, K, V> {
     fn echo(&mut self) -> &mut Echo {
         &mut self.pairs.range.echo
     }
+
+    #[inline(always)]
+    fn pass(&mut self, count: u64, forwards: bool) -> Result<u64> {
+        self.pairs.range.pass(count, forwards)
+    }
 }
 
 impl<V: Key> MultimapValues<'_, V> {
@@ -110,6 +165,45 @@ impl<V: Key> MultimapValues<'_, V> {
     /// ```
     pub fn count_entries(mut self) -> Result<u64> {
         self.pass_all()
+    }
+
+    /// See [`Range::estimate_count`](crate::Range::estimate_count).
+    ///
+    /// # Errors
+    ///
+    /// Any [read error](crate#read-errors) but `Codec`.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(Multimap)]
+    /// assert_eq!(tags.get("rust")?.estimate_count()?, 2);
+    /// # Ok::<(), garland::Error>(())
+    /// ```
+    pub fn estimate_count(&self) -> Result<u64> {
+        self.0.range.estimate_count()
+    }
+
+    /// See [`Range::split`](crate::Range::split).
+    ///
+    /// # Errors
+    ///
+    /// Any [read error](crate#read-errors) but `Codec`.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(Multimap)]
+    /// let parts = tags.get("rust")?.split(4)?.into_iter();
+    /// assert_eq!(parts.map(|part| part.count_entries()).sum::<garland::Result<u64>>()?, 2);
+    /// # Ok::<(), garland::Error>(())
+    /// ```
+    pub fn split(self, parts: usize) -> Result<Vec<Self>> {
+        Ok(self
+            .0
+            .split(parts)?
+            .map(|pairs| Self(pairs, PhantomData))
+            .collect())
     }
 }
 
@@ -130,6 +224,11 @@ impl<'t, V: Key> Walk for MultimapValues<'t, V> {
 
     fn echo(&mut self) -> &mut Echo {
         &mut self.0.range.echo
+    }
+
+    #[inline(always)]
+    fn pass(&mut self, count: u64, forwards: bool) -> Result<u64> {
+        self.0.range.pass(count, forwards)
     }
 }
 
@@ -199,6 +298,15 @@ impl<'t, K: Field, V: Key> Walk for MultimapKeys<'t, K, V> {
 
     fn echo(&mut self) -> &mut Echo {
         self.0.echo()
+    }
+
+    /// Leaves do not count their keys, so this leaps from each key to the next.
+    fn pass(&mut self, count: u64, forwards: bool) -> Result<u64> {
+        let mut passed = 0;
+        while passed < count && self.fetch(forwards)?.is_some() {
+            passed += 1;
+        }
+        Ok(passed)
     }
 }
 

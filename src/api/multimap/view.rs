@@ -103,7 +103,7 @@ impl<'t, K: Key, V: Key> Multimap<'t, K, V> {
         self.pairs.len()
     }
 
-    /// The number of values of `key`. It walks their leaves, but decodes nothing.
+    /// The number of values of `key`. It adds up the counts of their leaves.
     ///
     /// # Errors
     ///

@@ -2,15 +2,14 @@
 
 use std::collections::VecDeque;
 use std::marker::PhantomData;
-use std::ops::Bound::Excluded;
 
-use super::source::Source;
+use super::source::{Source, read};
 use crate::api::Types;
 use crate::api::bounds::OwnedBounds;
-use crate::api::iter::{Echo, Items, OwnedEntry, Walk, double_ended};
+use crate::api::iter::{Echo, Items, OwnedEntry, Walk, copy_of, double_ended};
 use crate::api::layout::Layout;
 use crate::api::samples::sample;
-use crate::codec::{Key, Value};
+use crate::codec::{Key, Raw, Value};
 use crate::error::Result;
 use crate::tree::Entry;
 
@@ -75,6 +74,57 @@ impl Copier {
         copy.or_else(|| self.batches[far].pop_back())
     }
 
+    /// Passes `count` entries, or all that are left, and gives their number. It copies none.
+    fn pass(&mut self, source: &dyn Source, count: u64, forwards: bool) -> Result<u64> {
+        let mut passed = 0;
+        while passed < count {
+            if self.batches[usize::from(forwards)].is_empty()
+                && let Some(rest) = self.rest.take()
+            {
+                let leap = self.leap(source, rest, count - passed, forwards);
+                passed += leap.inspect_err(|_| *self = Self::default())?;
+            } else if self.step(source, forwards).transpose()?.is_some() {
+                passed += 1;
+            } else {
+                break;
+            }
+        }
+        Ok(passed)
+    }
+
+    /// Passes up to `count` entries of `rest`, which is one or more, and keeps what remains of it.
+    fn leap(
+        &mut self,
+        source: &dyn Source,
+        mut rest: OwnedBounds,
+        count: u64,
+        forwards: bool,
+    ) -> Result<u64> {
+        read::<Raw, Raw, _>(source, |table| {
+            let mut range = table.between(rest.lend())?.inner;
+            let passed = range.pass(count - 1, forwards)?;
+            let Some(cell) = range.step_cell(forwards)? else {
+                return Ok(passed);
+            };
+            rest.move_past(cell.key, forwards);
+            self.rest = Some(rest);
+            Ok(count)
+        })
+    }
+
+    fn estimate_count(&self, source: &dyn Source) -> Result<u64> {
+        let mut count = 0;
+        for copy in self.batches.iter().flatten() {
+            copy.as_ref().map_err(copy_of)?;
+            count += 1;
+        }
+        if let Some(rest) = &self.rest {
+            count +=
+                read::<Raw, Raw, _>(source, |table| table.between(rest.lend())?.estimate_count())?;
+        }
+        Ok(count)
+    }
+
     fn refill(&mut self, source: &dyn Source, mut rest: OwnedBounds, forwards: bool) -> Result<()> {
         self.batch_len = (self.batch_len * 4).clamp(1, BATCH_ENTRIES);
         let batch = &mut self.batches[usize::from(forwards)];
@@ -96,12 +146,7 @@ impl Copier {
                     cell_size: cell.size(),
                 }));
                 if batch.len() == self.batch_len || total >= BATCH_BYTES {
-                    let near = if forwards {
-                        &mut rest.low
-                    } else {
-                        &mut rest.high
-                    };
-                    *near = Excluded(cell.key.to_vec());
+                    rest.move_past(cell.key, forwards);
                     goes_on = true;
                     break;
                 }
@@ -149,8 +194,25 @@ impl<'t, K, V> CopiedRange<'t, K, V> {
     /// # Ok::<(), garland::Error>(())
     /// ```
     pub fn count_entries(mut self) -> Result<u64> {
-        self.copier.skips_values = true;
         self.pass_all()
+    }
+
+    /// See [`Range::estimate_count`](crate::Range::estimate_count).
+    ///
+    /// # Errors
+    ///
+    /// Any [read error](crate#read-errors) but `Codec`.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(OpenTable)]
+    /// assert_eq!(scores.range(.."b")?.estimate_count()?, 2);
+    /// # Ok::<(), garland::Error>(())
+    /// ```
+    pub fn estimate_count(&self) -> Result<u64> {
+        self.echo.check()?;
+        self.copier.estimate_count(self.source)
     }
 
     /// As [`Range::keys`](crate::Range::keys), for keys that borrow nothing, such as `u64` or `String`.
@@ -190,6 +252,10 @@ impl<K, V> Walk for CopiedRange<'_, K, V> {
 
     fn echo(&mut self) -> &mut Echo {
         &mut self.echo
+    }
+
+    fn pass(&mut self, count: u64, forwards: bool) -> Result<u64> {
+        self.copier.pass(self.source, count, forwards)
     }
 }
 

@@ -210,7 +210,7 @@ pub use api::{
 };
 #[cfg(feature = "lz4")]
 pub use codec::Compressed;
-pub use codec::{Field, Key, Prefixed, Raw, Value};
+pub use codec::{Field, Key, Ordered, Prefixed, Raw, Slice, StartsWith, Value};
 #[cfg(feature = "serde")]
 pub use codec::{Json, MessagePack, Postcard};
 pub use error::{Damage, Error, Result};

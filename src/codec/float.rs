@@ -1,5 +1,5 @@
-//! Floats, alone and in containers. Having no total order, they are values only. Each is stored as
-//! the same shape of unsigned integers would be.
+//! Floats, alone and in containers. These are values only, and `ordered.rs` has the keys. Each is
+//! stored as the same shape of unsigned integers would be.
 
 use std::borrow::Cow;
 

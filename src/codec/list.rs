@@ -43,15 +43,21 @@ pub(super) fn decode_items<T: Field>(bytes: Cow<'_, [u8]>) -> Result<Vec<T::Fiel
     }
 }
 
+/// Refuses a list `L` whose `len` bytes are no whole number of items of this `width`.
+pub(super) fn check_multiple<L: Value>(len: usize, width: usize) -> Result<()> {
+    if len.is_multiple_of(width) {
+        return Ok(());
+    }
+    let cause = format!("found {len} bytes, which is no multiple of {width}");
+    Err(Error::codec(L::type_name(), cause))
+}
+
 /// [`Value::check_start`] for a list `L` of items `T`.
 fn check_start_of_items<L: Value, T: Field>(start: &[u8], len: usize) -> Result<Rest> {
     let Some(width) = item_width::<T>() else {
         return Ok(Rest::Whole);
     };
-    if !len.is_multiple_of(width) {
-        let cause = format!("found {len} bytes, which is no multiple of {width}");
-        return Err(Error::codec(L::type_name(), cause));
-    }
+    check_multiple::<L>(len, width)?;
     // Items of one width are mostly numbers, of which any bytes make one. So they are not held.
     T::decode_items(start[..start.len() - start.len() % width].into())?;
     Ok(Rest::Unchecked)

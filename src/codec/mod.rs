@@ -6,12 +6,16 @@ mod compressed;
 mod depth;
 mod float;
 mod list;
+mod mixed;
 mod optional;
+mod ordered;
 #[cfg(feature = "serde")]
 mod outline;
 mod plain;
+mod reversed;
 #[cfg(feature = "serde")]
 mod serialized;
+mod slice;
 mod streamed;
 mod tuple;
 
@@ -19,9 +23,11 @@ use std::borrow::Cow;
 
 #[cfg(feature = "lz4")]
 pub use compressed::Compressed;
+pub use ordered::Ordered;
 pub use plain::Raw;
 #[cfg(feature = "serde")]
 pub use serialized::{Json, MessagePack, Postcard};
+pub use slice::Slice;
 pub(crate) use streamed::Rest;
 pub(crate) use tuple::{push_escaped, split_escaped};
 
@@ -131,6 +137,12 @@ pub trait Key {
 }
 
 /// A type that can be a table's value. It is as [`Key`], but the order of its bytes is free.
+///
+/// A tuple of up to four is a value too if it has floats among its fields, or ends in one of garland's
+/// other value types, as in `(u64, f64)` and `(u64, Json<T>)`.
+///
+/// The bytes that `decode` is given may lie at any address: they promise **no alignment**. For numbers
+/// that are lent with no copy, use [`Slice`].
 pub trait Value {
     /// What callers pass.
     type In<'a>: Copy;
@@ -293,6 +305,26 @@ pub trait Prefixed: Key {
     /// # Ok::<(), garland::Error>(())
     /// ```
     fn encode_prefix(prefix: Self::Prefix<'_>) -> Result<impl AsRef<[u8]>>;
+}
+
+/// A tuple key that can start with the fields `F`: a shorter tuple of what callers pass for its first
+/// fields. It is the bound of [`prefix_fields`](crate::Table::prefix_fields).
+pub trait StartsWith<F>: Key {
+    /// The bytes that start the encoding of exactly the keys with these fields.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Codec`] if a field cannot be encoded.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// use garland::StartsWith;
+    ///
+    /// assert_eq!(<(u8, u16, u8)>::encode_fields((1, 2))?, [1, 0, 2]);
+    /// # Ok::<(), garland::Error>(())
+    /// ```
+    fn encode_fields(fields: F) -> Result<Vec<u8>>;
 }
 
 /// Whether a table whose stored type is `stored` opens as `T`.

@@ -21,7 +21,7 @@ pub(super) fn wrong_length<T: Value>(found: usize, expected: usize) -> Error {
 }
 
 #[inline]
-fn exactly<T: Value, const N: usize>(bytes: &[u8]) -> Result<[u8; N]> {
+pub(super) fn exactly<T: Value, const N: usize>(bytes: &[u8]) -> Result<[u8; N]> {
     <[u8; N]>::try_from(bytes).map_err(|_| wrong_length::<T>(bytes.len(), N))
 }
 
@@ -153,17 +153,20 @@ macro_rules! fixed {
 
 /// Big-endian, with the sign bit flipped so that negative numbers sort first.
 macro_rules! integers {
-    ($($type:ty)*) => {$(
+    ($($type:ty: $name:literal),*) => {$(
         fixed!(
             $type,
-            stringify!($type),
+            $name,
             |value: $type| (value ^ <$type>::MIN).to_be_bytes(),
             |bytes| Ok(<$type>::from_be_bytes(bytes) ^ <$type>::MIN)
         );
     )*};
 }
 
-integers!(u16 u32 u64 u128 i8 i16 i32 i64 i128);
+integers!(u16: "u16", u32: "u32", u64: "u64", u128: "u128");
+integers!(i8: "i8", i16: "i16", i32: "i32", i64: "i64", i128: "i128");
+// garland builds only for 64-bit targets.
+integers!(usize: "u64", isize: "i64");
 fixed!(u8, "u8", |byte| [byte], |[byte]| Ok(byte), {
     const IS_BYTE: bool = true;
 

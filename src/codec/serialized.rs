@@ -80,7 +80,9 @@ fn left_over(format: &str, len: usize) -> Error {
 /// The error for a value whose bytes fail to decode, with the `hints` as to why.
 fn unreadable(error: Error, hints: &[&str]) -> Error {
     match error {
-        Error::Codec { type_name, source } => {
+        Error::Codec {
+            type_name, source, ..
+        } => {
             let cause = format!("the value would not read back: {source}");
             Error::codec(type_name, with_hints(&cause, hints))
         }

@@ -5,7 +5,7 @@
 
 use std::borrow::Cow;
 
-use super::{Field, Key, Prefixed, Rest, total_width};
+use super::{Field, Key, Prefixed, Rest, StartsWith, total_width};
 use crate::error::{Error, Result};
 
 const BAD_ESCAPE: &str = "a field has a bad escape, or no end";
@@ -62,7 +62,7 @@ pub(super) fn split_field(bytes: &[u8], width: Option<usize>) -> Result<(Cow<'_,
     }
 }
 
-fn take_field<'a, F: Field>(bytes: &mut &'a [u8]) -> Result<F::Field<'a>> {
+pub(super) fn take_field<'a, F: Field>(bytes: &mut &'a [u8]) -> Result<F::Field<'a>> {
     let field;
     (field, *bytes) = split_field(bytes, F::WIDTH)?;
     F::decode_field(field)
@@ -146,11 +146,33 @@ macro_rules! prefixed {
     };
 }
 
+/// Each number of first fields of one tuple, moving one more into the brackets each time.
+macro_rules! starts {
+    ([$($field:ident $index:tt)*] $($other:ident $at:tt)*) => {
+        impl<'a, $($field: Field,)* $($other: Field,)* Z: Key> StartsWith<($($field::In<'a>,)*)>
+            for ($($field,)* $($other,)* Z)
+        {
+            fn encode_fields(fields: ($($field::In<'a>,)*)) -> Result<Vec<u8>> {
+                let mut bytes = Vec::new();
+                $(push_field::<$field>(&mut bytes, $field::WIDTH, fields.$index)?;)*
+                Ok(bytes)
+            }
+        }
+
+        starts!(next [$($field $index)*] $($other $at)*);
+    };
+    (next [$($done:tt)*] $next:ident $at:tt $($rest:tt)*) => {
+        starts!([$($done)* $next $at] $($rest)*);
+    };
+    (next [$($all:tt)*]) => {};
+}
+
 /// Each length from two up, moving one more field into the brackets each time.
 macro_rules! tuples {
     ([$($field:ident $index:tt)*] $next:ident $last:tt $($rest:tt)*) => {
         tuple!(A 0 $(, $field $index)*; $last);
         prefixed!($($field)*);
+        starts!([A 0] $($field $index)*);
         tuples!([$($field $index)* $next $last] $($rest)*);
     };
     ([$($all:tt)*]) => {};

@@ -1,9 +1,10 @@
 //! Every built-in key sorts as its Rust value does, and every value comes back as it went in.
 
+use std::cmp::Reverse;
 use std::collections::BTreeSet;
 use std::fmt::Debug;
 
-use garland::{Database, Key, Raw, TableDef, Value};
+use garland::{Database, Key, Ordered, Raw, TableDef, Value};
 use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::sample::select;
@@ -64,7 +65,7 @@ fn integers_of_every_width_sort_by_value() {
             assert_sorts::<$type, _>(prop_oneof![select(edges), any_size], |&key| key, |key| key);
         })*};
     }
-    each!(u8 u16 u32 u64 u128 i8 i16 i32 i64 i128);
+    each!(u8 u16 u32 u64 u128 usize i8 i16 i32 i64 i128 isize);
 }
 
 #[test]
@@ -185,6 +186,10 @@ fn any_bytes_are_either_refused_or_the_one_encoding_of_a_value() {
     assert_canonical::<Vec<u16>>(|numbers| numbers);
     assert_canonical::<Vec<()>>(|units| units);
     assert_canonical::<Vec<f32>>(|floats| floats);
+    assert_canonical::<Ordered<f32>>(|&float| float);
+    assert_canonical::<Reverse<u16>>(|&number| number);
+    assert_canonical::<Reverse<&[u8]>>(|bytes| Reverse(&bytes.0));
+    assert_canonical::<(u8, f32)>(|&pair| pair);
     assert_canonical::<(u16, bool)>(|&pair| pair);
     assert_canonical::<(&[u8], u8)>(|(a, b)| (a, *b));
     assert_canonical::<(&str, [u8; 1], &str)>(|(a, b, c)| (a, *b, c));
@@ -269,6 +274,12 @@ fn options_chars_and_lists_have_their_documented_names_and_bytes() {
         V::decode(bytes).unwrap();
     }
     assert_stored::<char>('é', "char", &[0, 0, 0, 0xe9]);
+    assert_stored::<usize>(258, "u64", &[0, 0, 0, 0, 0, 0, 1, 2]);
+    assert_stored::<Ordered<f32>>(1.5, "Ordered<f32>", &[0xbf, 0xc0, 0, 0]);
+    assert_stored::<Ordered<f32>>(-1.5, "Ordered<f32>", &[0x40, 0x3f, 0xff, 0xff]);
+    assert_stored::<Reverse<u16>>(Reverse(258), "Reverse<u16>", &[0xfe, 0xfd]);
+    assert_stored::<Reverse<&str>>(Reverse("a\0"), "Reverse<str>", &[0x9e, 0xff, 0, 0xff, 0xff]);
+    assert_stored::<(f32, u8)>((-1.5, 7), "(f32,u8)", &[0xbf, 0xc0, 0, 0, 7]);
     assert_stored::<Option<u16>>(None, "Option<u16>", &[0, 0, 0]);
     assert_stored::<Option<u16>>(Some(258), "Option<u16>", &[1, 1, 2]);
     assert_stored::<Option<String>>(None, "Option<str>", &[0]);
@@ -283,4 +294,58 @@ fn options_chars_and_lists_have_their_documented_names_and_bytes() {
     assert_stored::<[f32; 1]>([-1.5], "[f32;1]", &[0xbf, 0xc0, 0, 0]);
     assert_stored::<Option<f64>>(None, "Option<f64>", &[0; 9]);
     assert!(<char as Key>::decode(&[0, 0, 0xd8, 0]).is_err());
+}
+
+#[test]
+fn float_keys_sort_in_their_total_order_and_keep_every_bit() {
+    macro_rules! each {
+        ($($float:ident $bits:ty),*) => {$({
+            let edges = [0.0, 1.0, $float::MIN_POSITIVE, $float::MAX, $float::INFINITY, $float::NAN];
+            let edges = Vec::from_iter(edges.into_iter().flat_map(|edge| [edge, -edge]));
+            let float = || prop_oneof![select(edges.clone()), any::<$bits>().prop_map($float::from_bits)];
+            for_all(2000, (float(), float()), |(a, b)| {
+                let [x, y] = [a, b].map(|key| <Ordered<$float> as Key>::encode(key).unwrap());
+                assert_eq!(x.as_ref().cmp(y.as_ref()), a.total_cmp(&b));
+                let back = <Ordered<$float> as Key>::decode(x.as_ref()).unwrap();
+                assert_eq!(back.to_bits(), a.to_bits());
+            });
+        })*};
+    }
+    each!(f32 u32, f64 u64);
+}
+
+#[test]
+fn reversed_keys_sort_by_value_alone_and_as_fields() {
+    assert_sorts::<Reverse<i16>, _>(any::<i16>().prop_map(Reverse), |&key| key, |key| key);
+    assert_sorts::<Reverse<Vec<u8>>, _>(
+        bytes().prop_map(Reverse),
+        |key| Reverse(&key.0),
+        |key| key,
+    );
+    assert_sorts::<(Reverse<Vec<u8>>, Reverse<(String, bool)>, u8), _>(
+        (
+            bytes().prop_map(Reverse),
+            (text(), any::<bool>()).prop_map(Reverse),
+            0..2u8,
+        ),
+        |(a, Reverse((b, c)), d)| (Reverse(&a.0), Reverse((b, *c)), *d),
+        |key| key,
+    );
+}
+
+#[test]
+fn a_prefix_of_reversed_keys_picks_those_that_start_with_it() {
+    let db = Database::in_memory().unwrap();
+    for_all(200, (vec(bytes(), 0..30), bytes()), |(keys, prefix)| {
+        let mut txn = db.begin_write().unwrap();
+        let mut table = txn
+            .table_mut(TableDef::<Reverse<Vec<u8>>, ()>::new("keys"))
+            .unwrap();
+        table
+            .insert_many(keys.iter().map(|key| (Reverse(&key[..]), ())))
+            .unwrap();
+        let found = table.prefix(&prefix).unwrap().keys().map(Result::unwrap);
+        let expected = keys.into_iter().filter(|key| key.starts_with(&prefix));
+        assert!(found.eq(BTreeSet::from_iter(expected.map(Reverse))));
+    });
 }

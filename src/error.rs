@@ -213,13 +213,33 @@ pub enum Error {
     },
 
     /// A key or value could not be encoded or decoded. Make one with [`Error::codec`].
-    #[error("cannot convert between bytes and {type_name}: {source}")]
+    #[error(
+        "cannot convert between bytes and {type_name}: {source}{}",
+        which_entry(table.as_deref(), key.as_deref())
+    )]
     #[non_exhaustive]
     Codec {
         /// The type's stored name.
         type_name: String,
         /// What went wrong.
         source: Box<dyn std::error::Error + Send + Sync>,
+        /// The table, if the error came from a call on one.
+        table: Option<String>,
+        /// The entry's key, encoded, unless it is the key that could not be encoded.
+        key: Option<Vec<u8>>,
+    },
+
+    /// `append` was given a key that is not above the table's last. Nothing was changed.
+    #[error(
+        "cannot append a key that is not above the last one; use `insert`{}",
+        which_entry(Some(table), Some(key))
+    )]
+    #[non_exhaustive]
+    OutOfOrder {
+        /// The table's name.
+        table: String,
+        /// The key that was refused, encoded.
+        key: Vec<u8>,
     },
 
     /// An earlier change in this write transaction stopped halfway.
@@ -303,7 +323,50 @@ impl Error {
         Self::Codec {
             type_name: type_name.into(),
             source: source.into(),
+            table: None,
+            key: None,
         }
+    }
+}
+
+/// The result has the kind of the system's own error, if there was one, or else the nearest kind.
+/// [`io::Error::downcast`] gives the garland error back.
+///
+/// ```
+/// use std::io;
+///
+/// fn open(path: &str) -> io::Result<garland::Database> {
+///     Ok(garland::Database::options().create(false).open(path)?)
+/// }
+///
+/// assert_eq!(open("missing.garland").unwrap_err().kind(), io::ErrorKind::NotFound);
+/// ```
+impl From<Error> for io::Error {
+    fn from(error: Error) -> Self {
+        use Error::*;
+        use io::ErrorKind as Kind;
+        let kind = match &error {
+            Io { source, .. } | Poisoned { source, .. } => source.kind(),
+            Full { .. } => Kind::StorageFull,
+            Locked { .. } | TableInUse { .. } => Kind::ResourceBusy,
+            ReadOnly { .. } => Kind::PermissionDenied,
+            UnsupportedVersion { .. } => Kind::Unsupported,
+            NameLost { .. } | TableNotFound { .. } | SnapshotNotFound { .. } => Kind::NotFound,
+            TableExists { .. } | SnapshotExists { .. } => Kind::AlreadyExists,
+            NotADatabase { .. } | Corrupt { .. } | Codec { .. } | Backup { .. } => {
+                Kind::InvalidData
+            }
+            InvalidOption { .. }
+            | KeyTooLarge { .. }
+            | ValueTooLarge { .. }
+            | TypeMismatch { .. }
+            | OutOfOrder { .. }
+            | InvalidSavepoint
+            | SnapshotLimit => Kind::InvalidInput,
+            // Not `Interrupted` for a cancelled call, since callers retry on that.
+            Forked { .. } | TransactionFailed | Cancelled => Kind::Other,
+        };
+        Self::new(kind, error)
     }
 }
 
@@ -391,6 +454,26 @@ fn place(page: Option<u64>, offset: Option<u64>) -> String {
 
 fn in_table(name: Option<&str>) -> String {
     name.map_or_else(String::new, |name| format!("the table {name:?}: "))
+}
+
+/// The end of a message about one entry. It shows the start of the key, as text if it is that.
+fn which_entry(table: Option<&str>, key: Option<&[u8]>) -> String {
+    const SHOWN: usize = 100;
+    let (Some(table), Some(key)) = (table, key) else {
+        return table.map_or_else(String::new, |table| format!(" (table {table:?})"));
+    };
+    let (shown, len) = match str::from_utf8(key) {
+        Ok(text) if !text.contains(char::is_control) => {
+            let start: String = text.chars().take(SHOWN).collect();
+            (format!("{start:?}"), start.len())
+        }
+        _ => {
+            let digits = key.iter().take(SHOWN).map(|byte| format!("{byte:02x}"));
+            (format!("0x{}", String::from_iter(digits)), SHOWN)
+        }
+    };
+    let more = if len < key.len() { "..." } else { "" };
+    format!(" (table {table:?}, key {shown}{more})")
 }
 
 /// Names the least page size that takes a key of `len` bytes, which may fill a quarter of a page.

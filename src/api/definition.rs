@@ -5,12 +5,12 @@ use std::marker::PhantomData;
 
 use super::Types;
 use super::layout::Layout;
+use super::locate::Locate;
 use super::samples::sample;
 use crate::codec::{Key, Value, opens_as};
 use crate::engine::catalog::{Description, Schema};
 use crate::engine::{Handle, Transaction};
 use crate::error::{Error, Result};
-use crate::tree::Tree;
 
 macro_rules! definition {
     ($(#[$doc:meta])* $name:ident) => {
@@ -182,7 +182,7 @@ impl TableInfo {
     }
 
     pub(super) fn of(name: &str, found: Option<Description<'_>>) -> Result<Self> {
-        let Description { tree, schema } = found.ok_or_else(|| Error::table_not_found(name))?;
+        let Description { tree, schema, .. } = found.ok_or_else(|| Error::table_not_found(name))?;
         let (schema, layout) = interpret(schema);
         let mut info = Self::new(schema.key, schema.value, schema.multimap);
         info.len = tree.len;
@@ -204,7 +204,7 @@ impl TableInfo {
                 let value_type = format!("{PAIRS}{}", self.value_type);
                 txn.create(name, Schema::new(&key_type, &value_type, false))
             }
-            None => txn.create(name, self.schema()),
+            None => txn.create(name, self.schema()).in_table(name.as_bytes()),
         }
     }
 }
@@ -213,21 +213,21 @@ fn requested<K: Key, V: Value>(multimap: bool) -> TableInfo {
     TableInfo::new(<K as Key>::type_name(), V::type_name(), multimap).with_key_width(K::FIXED_LEN)
 }
 
-/// The tree and the layout of the table that was `found`, if it has the types asked for.
+/// The table that was `found` and its layout, if it has the types asked for.
 #[inline]
-pub(super) fn typed<K: Key, V: Value>(
+pub(super) fn typed<'d, K: Key, V: Value>(
     name: &str,
     multimap: bool,
-    found: Option<Description<'_>>,
-) -> Result<(Tree, Layout)> {
-    let Description { tree, schema } = found.ok_or_else(|| Error::table_not_found(name))?;
-    let (schema, layout) = interpret(schema);
+    found: Option<Description<'d>>,
+) -> Result<(Description<'d>, Layout)> {
+    let found = found.ok_or_else(|| Error::table_not_found(name))?;
+    let (schema, layout) = interpret(found.schema);
     // A multimap is a table with its pairs in the keys, and `Raw` opens any table.
     let as_raw = || !multimap && opens_as::<K>("") && opens_as::<V>("");
     let matches =
         schema.multimap == multimap && opens_as::<K>(schema.key) && opens_as::<V>(schema.value);
     if matches || as_raw() {
-        Ok((tree, layout))
+        Ok((found, layout))
     } else {
         Err(Error::TypeMismatch {
             name: name.to_owned(),

@@ -5,8 +5,9 @@ use std::ops::Bound::{Excluded, Included, Unbounded};
 use std::ops::RangeBounds;
 
 use super::bounds::{OwnedBounds, with_bounds};
+use super::locate::{Locate, Named};
 use crate::bytes::prefix_end;
-use crate::codec::{Key, Prefixed, push_escaped, split_escaped};
+use crate::codec::{Key, Prefixed, StartsWith, push_escaped, split_escaped};
 use crate::error::{Error, Result};
 use crate::tree::{Bounds, Entry};
 
@@ -32,22 +33,32 @@ impl Layout {
     }
 
     /// The stored key of a multimap's pair. There is none for a key of the wrong width.
-    pub fn pair<K: Key, V: Key>(self, key: K::In<'_>, value: V::In<'_>) -> Result<Option<Vec<u8>>> {
-        let mut bytes = self.start(K::encode(key)?.as_ref());
+    pub fn pair<K: Key, V: Key>(
+        self,
+        table: &(impl Named + ?Sized),
+        key: K::In<'_>,
+        value: V::In<'_>,
+    ) -> Result<Option<Vec<u8>>> {
+        let key = K::encode(key).in_table(table)?;
+        let mut bytes = self.start(key.as_ref());
         let fits = self == Self::Escaped || self == Self::Fixed { width: bytes.len() };
-        bytes.extend_from_slice(V::encode(value)?.as_ref());
+        bytes.extend_from_slice(V::encode(value).at(table, key.as_ref())?.as_ref());
         Ok(fits.then_some(bytes))
     }
 
     /// The key and the value that a stored entry stands for.
     #[inline]
-    pub fn split(self, (key, value): Entry<'_>) -> Result<(Cow<'_, [u8]>, &[u8])> {
+    pub fn split<'e>(
+        self,
+        name: &[u8],
+        (key, value): Entry<'e>,
+    ) -> Result<(Cow<'e, [u8]>, &'e [u8])> {
         match self {
             Self::Table => Ok((key.into(), value)),
-            Self::Escaped => split_escaped(key),
+            Self::Escaped => split_escaped(key).at(name, key),
             Self::Fixed { width } => match key.split_at_checked(width) {
                 Some((key, value)) => Ok((key.into(), value)),
-                None => Err(wrong_width()),
+                None => Err(wrong_width()).at(name, key),
             },
         }
     }
@@ -64,8 +75,12 @@ impl Layout {
         }
     }
 
-    pub fn range<'k, K: Key>(self, range: impl RangeBounds<K::In<'k>>) -> Result<OwnedBounds> {
-        with_bounds::<K, _>(range, |bounds| Ok(self.cover(bounds)))
+    pub fn range<'k, K: Key>(
+        self,
+        table: &(impl Named + ?Sized),
+        range: impl RangeBounds<K::In<'k>>,
+    ) -> Result<OwnedBounds> {
+        with_bounds::<K, _>(range, |bounds| Ok(self.cover(bounds))).in_table(table)
     }
 
     fn cover(self, (low, high): Bounds<'_>) -> OwnedBounds {
@@ -89,22 +104,38 @@ impl Layout {
         })
     }
 
-    pub fn prefix<K: Prefixed>(self, prefix: K::Prefix<'_>) -> Result<OwnedBounds> {
-        let mut start = self.start(K::encode_prefix(prefix)?.as_ref());
+    pub fn prefix<K: Prefixed>(
+        self,
+        table: &(impl Named + ?Sized),
+        prefix: K::Prefix<'_>,
+    ) -> Result<OwnedBounds> {
+        Ok(self.starting_with(K::encode_prefix(prefix).in_table(table)?.as_ref()))
+    }
+
+    pub fn fields<K: StartsWith<F>, F>(
+        self,
+        table: &(impl Named + ?Sized),
+        fields: F,
+    ) -> Result<OwnedBounds> {
+        Ok(self.starting_with(&K::encode_fields(fields).in_table(table)?))
+    }
+
+    fn starting_with(self, prefix: &[u8]) -> OwnedBounds {
+        let mut start = self.start(prefix);
         match self {
             // Drop the two bytes that end an escaped key, so that longer keys match too.
             Self::Escaped => {
                 debug_assert!(start.ends_with(&[0, 0]));
                 start.truncate(start.len() - 2);
             }
-            Self::Fixed { width } if start.len() > width => return Ok(OwnedBounds::empty()),
+            Self::Fixed { width } if start.len() > width => return OwnedBounds::empty(),
             _ => {}
         }
         let end = prefix_end(start.clone()).map_or(Unbounded, Excluded);
-        Ok(OwnedBounds {
+        OwnedBounds {
             low: Included(start),
             high: end,
-        })
+        }
     }
 }
 

@@ -15,6 +15,7 @@
 //! | `definition.rs` | a table's name and types |
 //! | `layout.rs` | how the entries of a table or a multimap lie in its tree |
 //! | `bounds.rs` | ranges and prefixes, as bytes |
+//! | `locate.rs` | naming the table and the key in a `Codec` error |
 //! | `samples.rs` | the data that the examples start from |
 
 // Rustdoc lists the methods of `Database` in the order of these modules.
@@ -27,6 +28,7 @@ mod bounds;
 mod definition;
 mod iter;
 mod layout;
+mod locate;
 mod multimap;
 mod named;
 mod open_tables;
@@ -55,6 +57,7 @@ use std::marker::PhantomData;
 use crate::codec::{Key, Value};
 use crate::error::Result;
 use crate::tree::Entry;
+use locate::Locate;
 
 /// Names a table's types without holding them, so that they affect neither `Send` nor `Copy`.
 type Types<K, V> = PhantomData<fn() -> (K, V)>;
@@ -62,12 +65,13 @@ type Types<K, V> = PhantomData<fn() -> (K, V)>;
 /// A key and its value, as callers get them.
 type Pair<'t, K, V> = (<K as Key>::Out<'t>, <V as Value>::Out<'t>);
 
+/// Decodes an entry of the table with this `name`.
 #[inline(always)]
-fn decode<'t, K: Key, V: Value>(entry: Option<Entry<'t>>) -> Result<Option<Pair<'t, K, V>>> {
-    match entry {
-        Some((key, value)) => Ok(Some((<K as Key>::decode(key)?, V::decode(value)?))),
-        None => Ok(None),
-    }
+fn decode<'t, K: Key, V: Value>(name: &[u8], (key, value): Entry<'t>) -> Result<Pair<'t, K, V>> {
+    Ok((
+        <K as Key>::decode(key).at(name, key)?,
+        V::decode(value).at(name, key)?,
+    ))
 }
 
 /// Methods of `$kind` that call their namesakes in `$target` on `$receiver`. Generics and bounds go in

@@ -60,6 +60,41 @@ macro_rules! sample {
     (CursorMut) => {
         sample!(TableMut, "let mut cursor = scores.cursor_mut()?;")
     };
+    (Fields) => {
+        r#"// `SALES` is a table and `BUYERS` a multimap, both with the keys ("bolts", 2025, 12),
+// ("bolts", 2026, 1) and ("bolts", 2026, 2). Each key has one value.
+# const SALES: garland::TableDef<(&str, u16, u8), u32> = garland::TableDef::new("sales");
+# const BUYERS: garland::MultimapDef<(&str, u16, u8), u32> = garland::MultimapDef::new("buyers");
+# let db = garland::Database::in_memory()?;
+# let mut txn = db.begin_write()?;
+# for key in [("bolts", 2025, 12), ("bolts", 2026, 1), ("bolts", 2026, 2)] {
+#     txn.table_mut(SALES)?.insert(key, 5)?;
+#     txn.multimap_mut(BUYERS)?.insert(key, 7)?;
+# }
+# txn.commit()?;
+# let mut txn = db.begin_write()?;"#
+    };
+    (Fields in Table) => {
+        sample!(Fields, "let sales = txn.table(SALES)?;")
+    };
+    (Fields in TableMut) => {
+        sample!(Fields, "let mut sales = txn.table_mut(SALES)?;")
+    };
+    (Fields in OwnedTable) => {
+        sample!(Fields, "let sales = db.begin_read()?.owned_table(SALES)?;")
+    };
+    (Fields in OpenTable) => {
+        sample!(Fields, "let mut sales = txn.open_tables().table_mut(SALES)?;")
+    };
+    (Fields in Multimap) => {
+        sample!(Fields, "let buyers = txn.multimap(BUYERS)?;")
+    };
+    (Fields in MultimapMut) => {
+        sample!(Fields, "let mut buyers = txn.multimap_mut(BUYERS)?;")
+    };
+    (Fields in OpenMultimap) => {
+        sample!(Fields, "let mut buyers = txn.open_tables().multimap_mut(BUYERS)?;")
+    };
     (MultimapDef) => {
         r#"// `TAGS` holds ("go", 1), ("rust", 4) and ("rust", 9).
 # const TAGS: garland::MultimapDef<&str, u64> = garland::MultimapDef::new("tags");

@@ -9,7 +9,7 @@ use super::multimap::{Multimap, MultimapMut};
 use super::open_tables::OpenTables;
 use super::samples::sample;
 use super::table::{Exclusive, OwnedTable, Table, TableMut};
-use crate::codec::{Key, Value};
+use crate::codec::{Key, Prefixed, Value};
 use crate::engine::catalog::{self, Description};
 use crate::engine::{Reading, SavepointToken, Transaction, WriteGuard};
 #[cfg(doc)]
@@ -67,8 +67,8 @@ macro_rules! reading_methods {
             &self,
             table: TableDef<'_, K, V>,
         ) -> Result<Table<'_, K, V>> {
-            let (tree, _) = typed::<K, V>(table.name(), false, self.find(table.name())?)?;
-            Ok(Table::new(self.pages()?.0, tree))
+            let (found, _) = typed::<K, V>(table.name(), false, self.find(table.name())?)?;
+            Ok(Table::new(self.pages()?.0, found.tree, found.name))
         }
 
         /// Opens a multimap for reading.
@@ -88,8 +88,11 @@ macro_rules! reading_methods {
             &self,
             table: MultimapDef<'_, K, V>,
         ) -> Result<Multimap<'_, K, V>> {
-            let (tree, layout) = typed::<K, V>(table.name(), true, self.find(table.name())?)?;
-            Ok(Multimap::new(Table::new(self.pages()?.0, tree), layout))
+            let (found, layout) = typed::<K, V>(table.name(), true, self.find(table.name())?)?;
+            Ok(Multimap::new(
+                Table::new(self.pages()?.0, found.tree, found.name),
+                layout,
+            ))
         }
 
         /// The names of all tables and multimaps, sorted.
@@ -182,8 +185,8 @@ impl ReadTransaction {
         &self,
         table: TableDef<'_, K, V>,
     ) -> Result<OwnedTable<K, V>> {
-        let tree = self.table(table)?.tree;
-        Ok(OwnedTable::new(self.reading.clone(), tree))
+        let Table { tree, name, .. } = self.table(table)?;
+        Ok(OwnedTable::new(self.reading.clone(), tree, name.into()))
     }
 
     /// A range that keeps this snapshot alive itself, so that it can be returned from a function or
@@ -218,7 +221,31 @@ impl ReadTransaction {
         table: TableDef<'_, K, V>,
         range: impl RangeBounds<<K as Key>::In<'k>>,
     ) -> Result<OwnedRange<K, V>> {
-        self.owned_table(table)?.owned_range(range)
+        let range = self.table(table)?.range(range)?;
+        Ok(OwnedRange::of(&self.reading, range.inner))
+    }
+
+    /// As [`owned_range`](Self::owned_range), for the entries that [`Table::prefix`] gives.
+    ///
+    /// # Errors
+    ///
+    /// As [`table`](Self::table).
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(Database)]
+    /// let range = db.begin_read()?.owned_prefix(SCORES, "a")?;
+    /// assert_eq!(range.count_entries()?, 2);
+    /// # Ok::<(), garland::Error>(())
+    /// ```
+    pub fn owned_prefix<K: Prefixed, V: Value>(
+        &self,
+        table: TableDef<'_, K, V>,
+        prefix: K::Prefix<'_>,
+    ) -> Result<OwnedRange<K, V>> {
+        let range = self.table(table)?.prefix(prefix)?;
+        Ok(OwnedRange::of(&self.reading, range.inner))
     }
 }
 

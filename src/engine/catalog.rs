@@ -55,9 +55,11 @@ impl fmt::Display for Schema<'_> {
     }
 }
 
-/// The catalog's value for one table.
+/// The catalog's entry for one table.
 #[derive(Clone, Copy)]
 pub(crate) struct Description<'a> {
+    /// The entry's key. The rest is its value.
+    pub name: &'a [u8],
     pub tree: Tree,
     pub schema: Schema<'a>,
 }
@@ -72,13 +74,13 @@ impl<'a> Description<'a> {
     }
 
     #[inline]
-    pub fn decode(bytes: &'a [u8]) -> Option<Self> {
+    pub fn decode(name: &'a [u8], bytes: &'a [u8]) -> Option<Self> {
         let table = TableId(u32_at(bytes, 0));
         let root = PageId(u48_at(bytes, 4));
         let tree = Tree::new(table, root, u64_at(bytes, 10));
         let schema = Schema::decode(bytes.get(TREE_BYTES..)?)?;
         let sound = tree.table != TABLE && tree.root.is_none() == (tree.len == 0);
-        sound.then_some(Self { tree, schema })
+        sound.then_some(Self { name, tree, schema })
     }
 }
 
@@ -99,7 +101,7 @@ pub(crate) fn find<'p>(
     let Some(cell) = tree::get(pages, &tree(catalog), name.as_bytes())? else {
         return Ok(None);
     };
-    match Description::decode(cell.load(pages)?) {
+    match Description::decode(cell.key, cell.load(pages)?) {
         None => Err(pages.corrupt(catalog.id, Damage::Catalog)),
         found => Ok(found),
     }
@@ -113,7 +115,9 @@ pub(crate) fn list(
     let mut range = Range::new(pages, tree(catalog), (Unbounded, Unbounded))?;
     let mut tables = Vec::new();
     while let Some((name, value)) = range.next()? {
-        let table = str::from_utf8(name).ok().zip(Description::decode(value));
+        let table = str::from_utf8(name)
+            .ok()
+            .zip(Description::decode(name, value));
         tables.push(table.ok_or_else(|| pages.corrupt(catalog.id, Damage::Catalog))?);
     }
     Ok(tables)

@@ -33,7 +33,7 @@ struct Open {
 }
 
 impl Open {
-    fn new(name: &str, Description { tree, schema }: Description<'_>) -> Self {
+    fn new(name: &str, Description { tree, schema, .. }: Description<'_>) -> Self {
         Self {
             text: [name, schema.key, schema.value].concat(),
             name_len: name.len(),
@@ -54,7 +54,8 @@ impl Open {
         let (key, value) = self.text[self.name_len..].split_at(self.key_len);
         let tree = self.tree;
         let schema = Schema::new(key, value, self.multimap);
-        Description { tree, schema }
+        let name = self.name().as_bytes();
+        Description { name, tree, schema }
     }
 }
 
@@ -262,7 +263,11 @@ impl Tables {
     pub fn create(&mut self, name: &str, schema: Schema<'_>) -> Result<Handle> {
         let id = self.take_table_id()?;
         let tree = Tree::new(TableId(id), PageId::NONE, 0);
-        let description = Description { tree, schema };
+        let description = Description {
+            name: name.as_bytes(),
+            tree,
+            schema,
+        };
         self.describe(name, Some(&description.encode()?))?;
         self.keep_open(Open::new(name, description))
     }

@@ -256,7 +256,7 @@ impl Trees<'_, '_> {
             }
         }
         if leaf.table() == catalog::TABLE {
-            let found = Description::decode(cell.load(self.pages)?);
+            let found = Description::decode(cell.key, cell.load(self.pages)?);
             let found = found.filter(|_| str::from_utf8(cell.key).is_ok());
             let damaged = || self.pages.corrupt(leaf.id(), Damage::Catalog);
             self.tables.push(found.ok_or_else(damaged)?.tree);

@@ -178,7 +178,7 @@ impl<'p> Range<'p> {
     }
 
     /// The tree that it is a range of.
-    pub(super) fn tree(&self) -> (&'p dyn Pages, Tree) {
+    pub fn tree(&self) -> (&'p dyn Pages, Tree) {
         (self.front.pages, self.front.tree)
     }
 

@@ -2,14 +2,17 @@
 
 mod batches;
 mod compressed;
+mod counting;
 mod cursors;
 mod database;
 mod encodings;
 mod errors;
 mod following;
 mod get_many;
+mod handles;
 mod headers;
 mod large_values;
+mod located;
 mod lookalikes;
 mod metrics;
 mod multimaps;
@@ -26,6 +29,7 @@ mod savepoints;
 mod serialized;
 mod shape;
 mod skipping;
+mod slices;
 mod streams;
 mod tables;
 mod threads;

@@ -1,6 +1,6 @@
 //! Tuples, and the types that are mostly met in them.
 
-use garland::{Database, Error, Key, MultimapDef, Result, TableDef};
+use garland::{Compressed, Database, Error, Json, Key, MultimapDef, Result, Slice, TableDef};
 use uuid::Uuid;
 
 /// Sorted, with and without zeros to escape.
@@ -78,5 +78,81 @@ fn a_uuid_is_its_sixteen_bytes_and_no_other_number() -> Result<()> {
         Uuid::decode(&bytes[1..]),
         Err(Error::Codec { .. })
     ));
+    Ok(())
+}
+
+#[test]
+fn any_number_of_first_fields_picks_exactly_the_keys_that_have_them() -> Result<()> {
+    type Long = (String, u8, String, u8);
+    const TABLE: TableDef<Long, ()> = TableDef::new("table");
+    const MULTIMAP: MultimapDef<Long, u8> = MultimapDef::new("multimap");
+    let db = Database::in_memory()?;
+    let mut txn = db.begin_write()?;
+    for (a, b) in pairs() {
+        for (c, d) in pairs() {
+            txn.table_mut(TABLE)?.insert((&a, b, &c, d), ())?;
+            txn.multimap_mut(MULTIMAP)?.insert((&a, b, &c, d), 0)?;
+        }
+    }
+    txn.commit()?;
+    let owned = db.begin_read()?.owned_table(TABLE)?;
+    let mut txn = db.begin_write()?;
+    for (a, b) in pairs() {
+        let a = a.as_str();
+        let found: Result<Vec<_>> = txn.table(TABLE)?.prefix_fields((a, b))?.keys().collect();
+        assert_eq!(
+            found?,
+            Vec::from_iter(pairs().map(|(c, d)| (a.to_owned(), b, c, d)))
+        );
+        assert_eq!(owned.prefix_fields((a,))?.count_entries()?, 63);
+        assert_eq!(owned.owned_prefix(a)?.count_entries()?, 63);
+        assert_eq!(owned.owned_prefix_fields((a, b, "a"))?.count_entries()?, 3);
+        assert_eq!(
+            txn.multimap(MULTIMAP)?
+                .prefix_fields((a, b, ""))?
+                .count_entries()?,
+            3
+        );
+
+        let tables = txn.open_tables();
+        let (mut table, mut multimap) = (tables.table_mut(TABLE)?, tables.multimap_mut(MULTIMAP)?);
+        assert_eq!(table.remove_prefix_fields((a, b, "\0"))?, 3);
+        assert_eq!(multimap.remove_prefix_fields((a, b, "\0"))?, 3);
+        assert_eq!(table.prefix_fields((a, b))?.count_entries()?, 18);
+        assert_eq!(multimap.prefix_fields((a, b))?.count_entries()?, 18);
+    }
+    Ok(())
+}
+
+#[test]
+fn a_tuple_with_floats_or_a_last_field_that_is_no_key_is_a_value() -> Result<()> {
+    fn assert_kept<V: garland::Value>(
+        value: V::In<'_>,
+        name: &str,
+        check: impl Fn(V::Out<'_>) -> bool,
+    ) -> Result<()> {
+        let mut txn = Database::in_memory()?.begin_write()?;
+        let mut table = txn.table_mut(TableDef::<u8, V>::new("values"))?;
+        table.insert(0, value)?;
+        assert!(check(table.get(0)?.unwrap()), "{name}");
+        assert_eq!(txn.table_info("values")?.value_type, name);
+        assert!(V::decode(&[]).is_err());
+        Ok(())
+    }
+    let list = vec![1u8, 2];
+    assert_kept::<(u64, f64)>((7, -0.5), "(u64,f64)", |found| found == (7, -0.5))?;
+    assert_kept::<(u64, Json<Vec<u8>>)>((7, &list), "(u64,json)", |found| {
+        found == (7, vec![1, 2])
+    })?;
+    assert_kept::<(f32, f32, f32)>((1.0, 2.0, 3.0), "(f32,f32,f32)", |found| {
+        found == (1.0, 2.0, 3.0)
+    })?;
+    assert_kept::<(&str, f64, &str, &str)>(("a\0", 1.5, "b", "c"), "(str,f64,str,str)", |found| {
+        found == ("a\0".into(), 1.5, "b".into(), "c")
+    })?;
+    assert_kept::<(u8, Slice<f32>)>((7, &[0.5]), "(u8,Slice<f32>)", |found| *found.1 == [0.5])?;
+    assert_kept::<(u8, Compressed<String>)>((7, "a"), "(u8,Compressed<str>)", |found| {
+        found.1 == "a"
+    })?;
     Ok(())
 }

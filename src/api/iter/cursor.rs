@@ -3,6 +3,7 @@
 use std::marker::PhantomData;
 use std::ops::Bound::{Included, Unbounded};
 
+use crate::api::locate::Locate;
 use crate::api::samples::sample;
 use crate::api::{Pair, Types, decode};
 use crate::codec::{Key, Value};
@@ -29,14 +30,16 @@ use crate::tree;
 /// ```
 pub struct Cursor<'t, K, V> {
     pub(in crate::api) inner: tree::Cursor<'t>,
+    name: &'t [u8],
     types: Types<K, V>,
 }
 
 impl<'t, K, V> Cursor<'t, K, V> {
     #[inline]
-    pub(in crate::api) fn new(inner: tree::Cursor<'t>) -> Self {
+    pub(in crate::api) fn new(inner: tree::Cursor<'t>, name: &'t [u8]) -> Self {
         Self {
             inner,
+            name,
             types: PhantomData,
         }
     }
@@ -44,7 +47,7 @@ impl<'t, K, V> Cursor<'t, K, V> {
 
 impl<K, V> Clone for Cursor<'_, K, V> {
     fn clone(&self) -> Self {
-        Self::new(self.inner)
+        Self::new(self.inner, self.name)
     }
 }
 
@@ -69,7 +72,8 @@ impl<'t, K: Key, V: Value> Cursor<'t, K, V> {
     /// ```
     #[inline]
     pub fn seek(&mut self, key: K::In<'_>) -> Result<()> {
-        self.inner.seek_lower(Included(K::encode(key)?.as_ref()))
+        let key = K::encode(key).in_table(self.name)?;
+        self.inner.seek_lower(Included(key.as_ref()))
     }
 
     /// Moves to the gap after the last entry whose key is `key` or lower.
@@ -87,7 +91,8 @@ impl<'t, K: Key, V: Value> Cursor<'t, K, V> {
     /// # Ok::<(), garland::Error>(())
     /// ```
     pub fn seek_after(&mut self, key: K::In<'_>) -> Result<()> {
-        self.inner.seek_upper(Included(K::encode(key)?.as_ref()))
+        let key = K::encode(key).in_table(self.name)?;
+        self.inner.seek_upper(Included(key.as_ref()))
     }
 
     /// Moves to before the first entry.
@@ -129,10 +134,9 @@ impl<'t, K: Key, V: Value> Cursor<'t, K, V> {
 
     #[inline(always)]
     fn pair(&self, cell: Option<Cell<'t>>) -> Result<Option<Pair<'t, K, V>>> {
-        match cell {
-            Some(cell) => decode::<K, V>(Some((cell.key, cell.load(self.inner.pages)?))),
-            None => Ok(None),
-        }
+        let Some(cell) = cell else { return Ok(None) };
+        let entry = (cell.key, cell.load(self.inner.pages)?);
+        Ok(Some(decode::<K, V>(self.name, entry)?))
     }
 
     /// Steps forwards over an entry, and gives it.

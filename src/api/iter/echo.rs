@@ -89,7 +89,17 @@ pub(in crate::api) fn copy_of(error: &Error) -> Error {
             action,
             source: copy_of_io(source),
         },
-        Error::Codec { type_name, source } => Error::codec(type_name, source.to_string()),
+        Error::Codec {
+            type_name,
+            source,
+            table,
+            key,
+        } => Error::Codec {
+            type_name: type_name.clone(),
+            source: source.to_string().into(),
+            table: table.clone(),
+            key: key.clone(),
+        },
         Error::Forked { path } => Error::Forked { path: path.clone() },
         Error::TableInUse { name } => Error::TableInUse { name: name.clone() },
         Error::TransactionFailed => Error::TransactionFailed,

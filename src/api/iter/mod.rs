@@ -20,6 +20,7 @@ mod walk;
 pub use cursor::Cursor;
 pub(super) use echo::{Echo, copy_of};
 pub use items::Items;
+pub(super) use owned_entry::CopiedEntry;
 pub use owned_entry::OwnedEntry;
 pub use owned_range::OwnedRange;
 pub use range::{Keys, Range};

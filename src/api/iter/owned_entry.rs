@@ -2,12 +2,14 @@
 
 use std::marker::PhantomData;
 
+use crate::api::locate::{Locate, Named};
 use crate::api::samples::sample;
 use crate::api::{Pair, Types};
 use crate::codec::{Key, Value};
 use crate::engine::Reading;
 use crate::error::Result;
-use crate::tree::Position;
+use crate::node::TableId;
+use crate::tree::{Entry, Position};
 
 /// An entry with no lifetime. One from an [`OwnedRange`](crate::OwnedRange) keeps the snapshot alive, and lends from it
 /// with no copy. Any other holds a copy.
@@ -16,23 +18,60 @@ pub struct OwnedEntry<K, V>(Content, Types<K, V>);
 enum Content {
     InSnapshot {
         reading: Reading,
+        table: TableId,
         position: Position,
     },
-    Copied {
-        bytes: Vec<u8>,
-        key_len: usize,
-    },
+    Copied(CopiedEntry),
+}
+
+/// A key, its value and their table's name, in one allocation.
+pub(in crate::api) struct CopiedEntry {
+    bytes: Vec<u8>,
+    key_len: usize,
+    name_at: usize,
+}
+
+impl CopiedEntry {
+    pub fn new(name: &[u8], (key, value): Entry<'_>) -> Self {
+        Self {
+            bytes: [key, value, name].concat(),
+            key_len: key.len(),
+            name_at: key.len() + value.len(),
+        }
+    }
+
+    pub fn entry(&self) -> Entry<'_> {
+        self.bytes[..self.name_at].split_at(self.key_len)
+    }
+
+    pub fn name(&self) -> &[u8] {
+        &self.bytes[self.name_at..]
+    }
+}
+
+impl Named for Content {
+    fn table_name(&self) -> Option<String> {
+        match self {
+            Self::InSnapshot { reading, table, .. } => (reading, *table).table_name(),
+            Self::Copied(copy) => copy.name().table_name(),
+        }
+    }
 }
 
 impl<K, V> OwnedEntry<K, V> {
-    pub(super) fn in_snapshot(reading: Reading, position: Position) -> Self {
-        Self(Content::InSnapshot { reading, position }, PhantomData)
+    pub(super) fn in_snapshot(reading: Reading, table: TableId, position: Position) -> Self {
+        Self(
+            Content::InSnapshot {
+                reading,
+                table,
+                position,
+            },
+            PhantomData,
+        )
     }
 
-    /// `bytes` are the key and then the value.
-    pub(in crate::api) fn copied(bytes: Vec<u8>, key_len: usize) -> Self {
-        debug_assert!(key_len <= bytes.len());
-        Self(Content::Copied { bytes, key_len }, PhantomData)
+    pub(in crate::api) fn copied(copy: CopiedEntry) -> Self {
+        Self(Content::Copied(copy), PhantomData)
     }
 }
 
@@ -52,10 +91,13 @@ impl<K: Key, V: Value> OwnedEntry<K, V> {
     /// # Ok::<(), garland::Error>(())
     /// ```
     pub fn key(&self) -> Result<K::Out<'_>> {
-        K::decode(match &self.0 {
-            Content::InSnapshot { reading, position } => position.cell(&*reading.snapshot)?.key,
-            Content::Copied { bytes, key_len } => &bytes[..*key_len],
-        })
+        let key = match &self.0 {
+            Content::InSnapshot {
+                reading, position, ..
+            } => position.cell(&*reading.snapshot)?.key,
+            Content::Copied(copy) => copy.entry().0,
+        };
+        K::decode(key).at(&self.0, key)
     }
 
     /// The value.
@@ -73,13 +115,17 @@ impl<K: Key, V: Value> OwnedEntry<K, V> {
     /// # Ok::<(), garland::Error>(())
     /// ```
     pub fn value(&self) -> Result<V::Out<'_>> {
-        V::decode(match &self.0 {
-            Content::InSnapshot { reading, position } => {
+        let (key, value) = match &self.0 {
+            Content::InSnapshot {
+                reading, position, ..
+            } => {
                 let pages = &*reading.snapshot;
-                position.cell(pages)?.load(pages)?
+                let cell = position.cell(pages)?;
+                (cell.key, cell.load(pages)?)
             }
-            Content::Copied { bytes, key_len } => &bytes[*key_len..],
-        })
+            Content::Copied(copy) => copy.entry(),
+        };
+        V::decode(value).at(&self.0, key)
     }
 
     /// The key and the value.

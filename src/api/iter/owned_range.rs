@@ -26,11 +26,12 @@ pub struct OwnedRange<K, V> {
 }
 
 impl<K, V> OwnedRange<K, V> {
-    pub(in crate::api) fn new(reading: Reading, tree: Tree, ends: Option<Ends>) -> Self {
+    /// `range` must be one of the snapshot that `reading` has.
+    pub(in crate::api) fn of(reading: &Reading, range: tree::Range<'_>) -> Self {
         Self {
-            reading,
-            tree,
-            ends,
+            reading: reading.clone(),
+            tree: range.tree().1,
+            ends: range.suspend(),
             echo: Echo::default(),
             types: PhantomData,
         }
@@ -88,9 +89,10 @@ impl<K, V> OwnedRange<K, V> {
         let parts = self
             .lend()?
             .map_or(Ok(Vec::new()), |range| range.split(parts))?;
-        let own =
-            |part: &tree::Range<'_>| Self::new(self.reading.clone(), self.tree, part.suspend());
-        Ok(parts.iter().map(own).collect())
+        Ok(parts
+            .into_iter()
+            .map(|part| Self::of(&self.reading, part))
+            .collect())
     }
 
     /// What is left of the range, unless it is used up.
@@ -127,7 +129,11 @@ impl<K, V> Walk for OwnedRange<K, V> {
     }
 
     fn decode(&self, position: Position) -> Result<OwnedEntry<K, V>> {
-        Ok(OwnedEntry::in_snapshot(self.reading.clone(), position))
+        Ok(OwnedEntry::in_snapshot(
+            self.reading.clone(),
+            self.tree.table,
+            position,
+        ))
     }
 
     fn echo(&mut self) -> &mut Echo {

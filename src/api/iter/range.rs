@@ -4,8 +4,9 @@ use std::marker::PhantomData;
 
 use super::echo::Echo;
 use super::walk::{Walk, double_ended};
+use crate::api::locate::Locate;
 use crate::api::samples::sample;
-use crate::api::{Pair, Types};
+use crate::api::{Pair, Types, decode};
 use crate::codec::{Key, Value};
 use crate::error::Result;
 use crate::tree::{self, Entry};
@@ -22,15 +23,17 @@ use crate::tree::{self, Entry};
 pub struct Range<'t, K, V> {
     pub(in crate::api) inner: tree::Range<'t>,
     pub(in crate::api) echo: Echo,
+    pub(in crate::api) name: &'t [u8],
     types: Types<K, V>,
 }
 
 impl<'t, K, V> Range<'t, K, V> {
     #[inline]
-    pub(in crate::api) fn new(inner: tree::Range<'t>) -> Self {
+    pub(in crate::api) fn new(inner: tree::Range<'t>, name: &'t [u8]) -> Self {
         Self {
             inner,
             echo: Echo::default(),
+            name,
             types: PhantomData,
         }
     }
@@ -51,6 +54,7 @@ impl<'t, K: Key, V: Value> Range<'t, K, V> {
         Keys(Range {
             inner: self.inner,
             echo: self.echo,
+            name: self.name,
             types: PhantomData,
         })
     }
@@ -123,7 +127,7 @@ impl<'t, K: Key, V: Value> Range<'t, K, V> {
             .inner
             .split(parts)?
             .into_iter()
-            .map(Self::new)
+            .map(|part| Self::new(part, self.name))
             .collect())
     }
 
@@ -138,6 +142,7 @@ impl<K, V> Clone for Range<'_, K, V> {
         Self {
             inner: self.inner.clone(),
             echo: self.echo.clone(),
+            name: self.name,
             types: PhantomData,
         }
     }
@@ -157,8 +162,8 @@ impl<'t, K: Key, V: Value> Walk for Range<'t, K, V> {
     }
 
     #[inline(always)]
-    fn decode(&self, (key, value): Entry<'t>) -> Result<Pair<'t, K, V>> {
-        Ok((<K as Key>::decode(key)?, V::decode(value)?))
+    fn decode(&self, entry: Entry<'t>) -> Result<Pair<'t, K, V>> {
+        decode::<K, V>(self.name, entry)
     }
 
     #[inline(always)]
@@ -258,7 +263,7 @@ impl<'t, K: Key> Walk for Keys<'t, K> {
 
     #[inline(always)]
     fn decode(&self, key: &'t [u8]) -> Result<K::Out<'t>> {
-        K::decode(key)
+        K::decode(key).at(self.0.name, key)
     }
 
     #[inline(always)]

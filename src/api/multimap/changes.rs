@@ -6,9 +6,10 @@ use super::open::OpenMultimap;
 use super::view::MultimapMut;
 use crate::api::iter::{Items, OwnedEntry};
 use crate::api::layout::wrong_width;
+use crate::api::locate::Locate;
 use crate::api::samples::sample;
 use crate::api::table::{Access, Retain, extract};
-use crate::codec::{Key, Prefixed};
+use crate::codec::{Key, Prefixed, StartsWith};
 #[cfg(doc)]
 use crate::error::Error;
 use crate::error::Result;
@@ -58,8 +59,8 @@ macro_rules! changing_methods {
         /// # Ok::<(), garland::Error>(())
         /// ```
         pub fn insert(&mut self, key: K::In<'_>, value: V::In<'_>) -> Result<bool> {
-            let pair = self.layout.pair::<K, V>(key, value)?;
-            let pair = pair.ok_or_else(wrong_width)?;
+            let pair = self.layout.pair::<K, V>(&self.access, key, value)?;
+            let pair = pair.ok_or_else(wrong_width).in_table(&self.access)?;
             self.access
                 .change(|txn, table| txn.insert(table, &pair, &[]))
         }
@@ -79,7 +80,7 @@ macro_rules! changing_methods {
         /// # Ok::<(), garland::Error>(())
         /// ```
         pub fn remove(&mut self, key: K::In<'_>, value: V::In<'_>) -> Result<bool> {
-            let Some(pair) = self.layout.pair::<K, V>(key, value)? else {
+            let Some(pair) = self.layout.pair::<K, V>(&self.access, key, value)? else {
                 return Ok(false);
             };
             self.access.change(|txn, table| txn.remove(table, &pair))
@@ -116,7 +117,7 @@ macro_rules! changing_methods {
         /// # Ok::<(), garland::Error>(())
         /// ```
         pub fn remove_range<'k>(&mut self, range: impl RangeBounds<K::In<'k>>) -> Result<u64> {
-            let bounds = self.layout.range::<K>(range)?;
+            let bounds = self.layout.range::<K>(&self.access, range)?;
             self.access
                 .change(|txn, table| txn.remove_range(table, bounds.lend()))
         }
@@ -138,7 +139,30 @@ macro_rules! changing_methods {
         where
             K: Prefixed,
         {
-            let bounds = self.layout.prefix::<K>(prefix)?;
+            let bounds = self.layout.prefix::<K>(&self.access, prefix)?;
+            self.access
+                .change(|txn, table| txn.remove_range(table, bounds.lend()))
+        }
+
+        /// As [`remove_prefix`](Self::remove_prefix), for what [`prefix_fields`](Self::prefix_fields)
+        /// would give.
+        ///
+        /// # Errors
+        ///
+        /// Any [write error](crate#write-errors).
+        ///
+        /// # Examples
+        ///
+        /// ```
+        #[doc = sample!(Fields in $kind)]
+        /// assert_eq!(buyers.remove_prefix_fields(("bolts", 2026))?, 2);
+        /// # Ok::<(), garland::Error>(())
+        /// ```
+        pub fn remove_prefix_fields<F>(&mut self, fields: F) -> Result<u64>
+        where
+            K: StartsWith<F>,
+        {
+            let bounds = self.layout.fields::<K, F>(&self.access, fields)?;
             self.access
                 .change(|txn, table| txn.remove_range(table, bounds.lend()))
         }
@@ -162,7 +186,7 @@ macro_rules! changing_methods {
             range: impl RangeBounds<K::In<'k>>,
             keep: impl FnMut(K::Out<'_>, V::Out<'_>) -> bool,
         ) -> Result<u64> {
-            let bounds = self.layout.range::<K>(range)?;
+            let bounds = self.layout.range::<K>(&self.access, range)?;
             self.access.retain::<K, V>(self.layout, bounds, keep)
         }
 
@@ -186,7 +210,7 @@ macro_rules! changing_methods {
             range: impl RangeBounds<K::In<'k>>,
             pick: impl FnMut(K::Out<'_>, V::Out<'_>) -> bool,
         ) -> Result<Items<impl Iterator<Item = Result<OwnedEntry<K, V>>>>> {
-            let bounds = self.layout.range::<K>(range)?;
+            let bounds = self.layout.range::<K>(&self.access, range)?;
             let access = &mut self.access;
             Ok(extract::<K, V>(access, self.layout, bounds, pick))
         }

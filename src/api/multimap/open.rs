@@ -7,7 +7,7 @@ use crate::api::Types;
 use crate::api::layout::Layout;
 use crate::api::samples::sample;
 use crate::api::table::{CopiedRange, Shared, read};
-use crate::codec::{Key, Prefixed};
+use crate::codec::{Key, Prefixed, StartsWith};
 #[cfg(doc)]
 use crate::error::Error;
 use crate::error::Result;
@@ -24,7 +24,7 @@ use crate::error::Result;
 /// for pair in children.get(1)? {
 ///     parents.insert(pair?.value()?, 1)?;
 /// }
-/// assert!(parents.read(|parents| parents.contains(2, 1))?);
+/// assert!(parents.contains(2, 1)?);
 /// # Ok::<(), garland::Error>(())
 /// ```
 pub struct OpenMultimap<'t, K, V> {
@@ -72,6 +72,57 @@ impl<K: Key, V: Key> OpenMultimap<'_, K, V> {
         self.range(key..=key)
     }
 
+    /// See [`Multimap::contains`].
+    ///
+    /// # Errors
+    ///
+    /// As [`Multimap::contains`].
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(OpenMultimap)]
+    /// assert!(tags.contains("rust", 9)?);
+    /// # Ok::<(), garland::Error>(())
+    /// ```
+    pub fn contains(&self, key: K::In<'_>, value: V::In<'_>) -> Result<bool> {
+        self.read(|pairs| pairs.contains(key, value))
+    }
+
+    /// See [`Multimap::len_of`].
+    ///
+    /// # Errors
+    ///
+    /// As [`Multimap::len_of`].
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(OpenMultimap)]
+    /// assert_eq!(tags.len_of("rust")?, 2);
+    /// # Ok::<(), garland::Error>(())
+    /// ```
+    pub fn len_of(&self, key: K::In<'_>) -> Result<u64> {
+        self.read(|pairs| pairs.len_of(key))
+    }
+
+    /// All pairs, ordered by key and then by value.
+    ///
+    /// # Errors
+    ///
+    /// Each item can be any [read error](crate#read-errors).
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(OpenMultimap)]
+    /// assert_eq!(tags.iter()?.next().unwrap()?.get()?, ("go", 1));
+    /// # Ok::<(), garland::Error>(())
+    /// ```
+    pub fn iter(&self) -> Result<CopiedRange<'_, K, V>> {
+        self.range(..)
+    }
+
     /// The pairs of the keys in `range`.
     ///
     /// # Errors
@@ -87,7 +138,7 @@ impl<K: Key, V: Key> OpenMultimap<'_, K, V> {
     /// # Ok::<(), garland::Error>(())
     /// ```
     pub fn range<'k>(&self, range: impl RangeBounds<K::In<'k>>) -> Result<CopiedRange<'_, K, V>> {
-        let bounds = self.layout.range::<K>(range)?;
+        let bounds = self.layout.range::<K>(&self.access, range)?;
         Ok(CopiedRange::new(&self.access, self.layout, bounds))
     }
 
@@ -109,7 +160,28 @@ impl<K: Key, V: Key> OpenMultimap<'_, K, V> {
     where
         K: Prefixed,
     {
-        let bounds = self.layout.prefix::<K>(prefix)?;
+        let bounds = self.layout.prefix::<K>(&self.access, prefix)?;
+        Ok(CopiedRange::new(&self.access, self.layout, bounds))
+    }
+
+    /// The pairs of the keys that start with these `fields`.
+    ///
+    /// # Errors
+    ///
+    /// As [`prefix`](Self::prefix).
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(Fields in OpenMultimap)]
+    /// assert_eq!(buyers.prefix_fields(("bolts", 2026))?.count_entries()?, 2);
+    /// # Ok::<(), garland::Error>(())
+    /// ```
+    pub fn prefix_fields<F>(&self, fields: F) -> Result<CopiedRange<'_, K, V>>
+    where
+        K: StartsWith<F>,
+    {
+        let bounds = self.layout.fields::<K, F>(&self.access, fields)?;
         Ok(CopiedRange::new(&self.access, self.layout, bounds))
     }
 }

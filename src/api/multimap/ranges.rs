@@ -7,6 +7,7 @@ use std::ops::Bound::{Excluded, Included};
 use crate::api::Types;
 use crate::api::iter::{Echo, Range, Walk, double_ended};
 use crate::api::layout::Layout;
+use crate::api::locate::Locate;
 use crate::api::samples::sample;
 use crate::api::table::Table;
 use crate::codec::{Field, Key, Raw};
@@ -27,6 +28,12 @@ impl Pairs<'_> {
             .into_iter()
             .map(move |range| Self { range, layout }))
     }
+}
+
+/// The clone costs something only for a key with an escaped zero.
+#[inline(always)]
+fn decode_key<'t, K: Field>(name: &[u8], key: Cow<'t, [u8]>) -> Result<K::Field<'t>> {
+    K::decode_field(key.clone()).at(name, &key)
 }
 
 /// The values of one key, in order, from either end. It treats errors as a [`Range`] does.
@@ -135,8 +142,10 @@ impl<'t, K: Field, V: Key> Walk for MultimapRange<'t, K, V> {
 
     #[inline(always)]
     fn decode(&self, entry: Entry<'t>) -> Result<Self::Decoded> {
-        let (key, value) = self.pairs.layout.split(entry)?;
-        Ok((K::decode_field(key)?, V::decode(value)?))
+        let name = self.table.name;
+        let (key, value) = self.pairs.layout.split(name, entry)?;
+        let value = V::decode(value).at(name, &key)?;
+        Ok((decode_key::<K>(name, key)?, value))
     }
 
     fn echo(&mut self) -> &mut Echo {
@@ -218,8 +227,9 @@ impl<'t, V: Key> Walk for MultimapValues<'t, V> {
 
     #[inline(always)]
     fn decode(&self, entry: Entry<'t>) -> Result<V::Out<'t>> {
-        let (_, value) = self.0.layout.split(entry)?;
-        V::decode(value)
+        let name = self.0.range.name;
+        let (key, value) = self.0.layout.split(name, entry)?;
+        V::decode(value).at(name, &key)
     }
 
     fn echo(&mut self) -> &mut Echo {
@@ -266,7 +276,7 @@ impl<'t, K: Field, V: Key> Walk for MultimapKeys<'t, K, V> {
         let Some(near) = rest.inner.step(forwards)? else {
             return Ok(None);
         };
-        let key = match layout.split(near) {
+        let key = match layout.split(table.name, near) {
             Ok((key, _)) => key,
             Err(error) => return Ok(Some(Err(error))),
         };
@@ -293,7 +303,10 @@ impl<'t, K: Field, V: Key> Walk for MultimapKeys<'t, K, V> {
 
     fn decode(&self, found: Self::Found) -> Result<Self::Decoded> {
         let (key, pairs) = found?;
-        Ok((K::decode_field(key)?, MultimapValues(pairs, PhantomData)))
+        Ok((
+            decode_key::<K>(self.0.table.name, key)?,
+            MultimapValues(pairs, PhantomData),
+        ))
     }
 
     fn echo(&mut self) -> &mut Echo {

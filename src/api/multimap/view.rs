@@ -9,7 +9,7 @@ use crate::api::bounds::OwnedBounds;
 use crate::api::layout::Layout;
 use crate::api::samples::sample;
 use crate::api::table::{Exclusive, Table};
-use crate::codec::{Key, Prefixed, Raw};
+use crate::codec::{Key, Prefixed, Raw, StartsWith};
 use crate::error::Result;
 
 /// A table with a sorted set of values for each key.
@@ -86,7 +86,7 @@ impl<'t, K: Key, V: Key> Multimap<'t, K, V> {
     /// # Ok::<(), garland::Error>(())
     /// ```
     pub fn contains(&self, key: K::In<'_>, value: V::In<'_>) -> Result<bool> {
-        let pair = self.layout.pair::<K, V>(key, value)?;
+        let pair = self.layout.pair::<K, V>(self.pairs.name, key, value)?;
         pair.map_or(Ok(false), |pair| self.pairs.contains_key(&pair))
     }
 
@@ -167,7 +167,7 @@ impl<'t, K: Key, V: Key> Multimap<'t, K, V> {
     /// # Ok::<(), garland::Error>(())
     /// ```
     pub fn range<'k>(&self, range: impl RangeBounds<K::In<'k>>) -> Result<MultimapRange<'t, K, V>> {
-        self.between(self.layout.range::<K>(range)?)
+        self.between(self.layout.range::<K>(self.pairs.name, range)?)
     }
 
     /// The values of the keys that have this prefix, as in [`Table::prefix`], each with its key.
@@ -187,7 +187,28 @@ impl<'t, K: Key, V: Key> Multimap<'t, K, V> {
     where
         K: Prefixed,
     {
-        self.between(self.layout.prefix::<K>(prefix)?)
+        self.between(self.layout.prefix::<K>(self.pairs.name, prefix)?)
+    }
+
+    /// The values of the keys that start with these `fields`, as in [`Table::prefix_fields`], each
+    /// with its key.
+    ///
+    /// # Errors
+    ///
+    /// Any [read error](crate#read-errors). Each item can be one too.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(Fields in Multimap)]
+    /// assert_eq!(buyers.prefix_fields(("bolts", 2026))?.count_entries()?, 2);
+    /// # Ok::<(), garland::Error>(())
+    /// ```
+    pub fn prefix_fields<F>(&self, fields: F) -> Result<MultimapRange<'t, K, V>>
+    where
+        K: StartsWith<F>,
+    {
+        self.between(self.layout.fields::<K, F>(self.pairs.name, fields)?)
     }
 
     fn between(&self, bounds: OwnedBounds) -> Result<MultimapRange<'t, K, V>> {
@@ -220,5 +241,25 @@ impl<K: Key, V: Key> MultimapMut<'_, K, V> {
         range['k](range: impl RangeBounds<K::In<'k>>) -> Result<MultimapRange<'_, K, V>>;
         /// assert_eq!(tags.prefix("ru")?.count_entries()?, 2);
         prefix[](prefix: K::Prefix<'_>) -> Result<MultimapRange<'_, K, V>> where [K: Prefixed];
+    }
+
+    /// See [`Multimap::prefix_fields`].
+    ///
+    /// # Errors
+    ///
+    /// As [`Multimap::prefix_fields`].
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(Fields in MultimapMut)]
+    /// assert_eq!(buyers.prefix_fields(("bolts", 2026))?.count_entries()?, 2);
+    /// # Ok::<(), garland::Error>(())
+    /// ```
+    pub fn prefix_fields<F>(&self, fields: F) -> Result<MultimapRange<'_, K, V>>
+    where
+        K: StartsWith<F>,
+    {
+        self.view()?.prefix_fields(fields)
     }
 }

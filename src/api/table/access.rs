@@ -23,7 +23,8 @@ pub(in crate::api) trait Access: Source {
 #[inline]
 fn view<K: Key, V: Value>(txn: &Transaction, handle: Handle) -> Result<Table<'_, K, V>> {
     let tables = txn.tables()?;
-    Ok(Table::new(&tables.draft, tables.tree(handle)))
+    let name = tables.name(handle).as_bytes();
+    Ok(Table::new(&tables.draft, tables.tree(handle), name))
 }
 
 /// The access of the only table that is open for writing.
@@ -135,6 +136,10 @@ impl<'t> Shared<'t> {
     pub fn len(&self) -> u64 {
         self.len
     }
+
+    pub fn name(&self) -> &str {
+        &self.name
+    }
 }
 
 impl Source for Shared<'_> {
@@ -146,7 +151,7 @@ impl Source for Shared<'_> {
         let tables = hub.txn.tables()?;
         let found = tables.find(&self.name)?;
         let found = found.ok_or_else(|| Error::table_not_found(&self.name))?;
-        read(Table::new(&tables.draft, found.tree))
+        read(Table::new(&tables.draft, found.tree, found.name))
     }
 }
 

@@ -1,7 +1,6 @@
 //! The calls that change a table, whether it is open alone or beside others.
 
 use std::io::Read;
-use std::marker::PhantomData;
 use std::ops::Bound::Unbounded;
 use std::ops::RangeBounds;
 
@@ -9,105 +8,18 @@ use super::access::Access;
 use super::batches::change_many;
 use super::open::OpenTable;
 use super::removal::{self, Retain};
-use super::source::read;
 use super::stream::insert_checked;
 use super::table_mut::TableMut;
 use crate::api::bounds::with_bounds;
 use crate::api::iter::{Items, OwnedEntry};
 use crate::api::layout::Layout;
+use crate::api::locate::Locate;
 use crate::api::samples::sample;
-use crate::api::{Pair, Types, decode};
-use crate::codec::{Key, Prefixed, Raw, Value};
+use crate::api::{Pair, decode};
+use crate::codec::{Key, Prefixed, StartsWith, Value};
 use crate::engine::{Handle, Transaction, Update};
 use crate::error::{Error, Result};
 use crate::tree;
-
-/// One key's value, as [`update`](TableMut::update) shows it. Unless it is set or removed, it stays.
-pub struct ValueMut<'a, V> {
-    old: Option<&'a [u8]>,
-    /// What is to happen to the entry. For `Set`, the bytes are in `new`.
-    fate: Update<()>,
-    new: &'a mut Vec<u8>,
-    types: Types<(), V>,
-}
-
-impl<'a, V: Value> ValueMut<'a, V> {
-    /// The value from before this update, if the key had one.
-    ///
-    /// # Errors
-    ///
-    /// [`Error::Codec`] if that value cannot be decoded.
-    ///
-    /// # Examples
-    ///
-    /// ```
-    #[doc = sample!(TableMut)]
-    /// assert_eq!(scores.update("ada", |score| score.get())?, Some(36));
-    /// # Ok::<(), garland::Error>(())
-    /// ```
-    pub fn get(&self) -> Result<Option<V::Out<'a>>> {
-        self.old.map(V::decode).transpose()
-    }
-
-    /// Gives the key this value.
-    ///
-    /// # Errors
-    ///
-    /// [`Error::Codec`] if `value` cannot be encoded.
-    ///
-    /// # Examples
-    ///
-    /// ```
-    #[doc = sample!(TableMut)]
-    /// scores.update("ada", |score| score.set(37))?;
-    /// assert_eq!(scores.get("ada")?, Some(37));
-    /// # Ok::<(), garland::Error>(())
-    /// ```
-    pub fn set(&mut self, value: V::In<'_>) -> Result<()> {
-        V::encode(value)?.as_ref().clone_into(self.new);
-        self.fate = Update::Set(());
-        Ok(())
-    }
-
-    /// Removes the entry, if there is one.
-    ///
-    /// # Examples
-    ///
-    /// ```
-    #[doc = sample!(TableMut)]
-    /// scores.update("ada", |score| {
-    ///     if score.get()? < Some(40) {
-    ///         score.remove();
-    ///     }
-    ///     Ok(())
-    /// })?;
-    /// assert_eq!(scores.get("ada")?, None);
-    /// # Ok::<(), garland::Error>(())
-    /// ```
-    pub fn remove(&mut self) {
-        self.fate = Update::Remove;
-    }
-}
-
-/// Shows `old` to `edit`, and gives its result and what is to be done.
-fn decide<'s, V, T>(
-    old: Option<&[u8]>,
-    new: &'s mut Vec<u8>,
-    edit: impl FnOnce(&mut ValueMut<'_, V>) -> Result<T>,
-) -> Result<(T, Update<&'s [u8]>)> {
-    let mut value = ValueMut {
-        old,
-        fate: Update::Keep,
-        new,
-        types: PhantomData,
-    };
-    let result = edit(&mut value)?;
-    Ok(match value.fate {
-        Update::Keep => (result, Update::Keep),
-        Update::Set(()) => (result, Update::Set(new)),
-        Update::Remove => (result, Update::Remove),
-    })
-}
 
 /// Does `change` to `key`, and gives the old value from a copy in `scratch`.
 fn swap<'s, V: Value>(
@@ -119,11 +31,11 @@ fn swap<'s, V: Value>(
 ) -> Result<Option<V::Out<'s>>> {
     let mut found = None;
     let out = &mut found;
-    txn.update(table, key, move |old| {
+    txn.update(table, key, move |name, old| {
         let copy = scratch;
         if let Some(old) = old {
             old.clone_into(copy);
-            *out = Some(V::decode(copy)?);
+            *out = Some(V::decode(copy).at(name.as_bytes(), key)?);
         }
         Ok(change)
     })?;
@@ -146,8 +58,20 @@ fn pop<'s, K: Key, V: Value>(
     scratch.extend_from_slice(value);
     let (key, value) = scratch.split_at(key.len());
     // An entry that cannot be decoded stays where it is.
-    let pair = decode::<K, V>(Some((key, value)))?;
-    txn.remove_found(table, key).map(|()| pair)
+    let pair = decode::<K, V>(tables.name(table).as_bytes(), (key, value))?;
+    txn.remove_found(table, key).map(|()| Some(pair))
+}
+
+fn append(txn: &mut Transaction, table: Handle, key: &[u8], value: &[u8]) -> Result<()> {
+    let tables = txn.tables()?;
+    let mut all = tree::Range::new(&tables.draft, tables.tree(table), (Unbounded, Unbounded))?;
+    if all.next_cell_back()?.is_some_and(|last| last.key >= key) {
+        return Err(Error::OutOfOrder {
+            table: tables.name(table).to_owned(),
+            key: key.to_vec(),
+        });
+    }
+    txn.insert(table, key, value).map(drop)
 }
 
 /// The methods of both `TableMut` and `OpenTable`. They use the fields `access` and `scratch`.
@@ -172,10 +96,33 @@ macro_rules! changing_methods {
         /// ```
         #[inline]
         pub fn insert(&mut self, key: K::In<'_>, value: V::In<'_>) -> Result<bool> {
-            let key = K::encode(key)?;
-            let value = V::encode(value)?;
+            let key = K::encode(key).in_table(&self.access)?;
+            let value = V::encode(value).at(&self.access, key.as_ref())?;
             self.access
                 .change(|txn, table| txn.insert(table, key.as_ref(), value.as_ref()))
+        }
+
+        /// As `insert`, for a key that must be above all those in the table, as in a log or a sorted load.
+        /// It is a check, and no faster: `insert` notices keys that arrive in order by itself.
+        ///
+        /// # Errors
+        ///
+        /// [`Error::OutOfOrder`] for any other key, which leaves the transaction usable. Otherwise as
+        /// [`insert`](Self::insert).
+        ///
+        /// # Examples
+        ///
+        /// ```
+        #[doc = sample!($kind)]
+        /// scores.append("niklaus", 89)?;
+        /// assert!(matches!(scores.append("edsger", 72), Err(garland::Error::OutOfOrder { .. })));
+        /// # Ok::<(), garland::Error>(())
+        /// ```
+        pub fn append(&mut self, key: K::In<'_>, value: V::In<'_>) -> Result<()> {
+            let key = K::encode(key).in_table(&self.access)?;
+            let value = V::encode(value).at(&self.access, key.as_ref())?;
+            self.access
+                .change(|txn, table| append(txn, table, key.as_ref(), value.as_ref()))
         }
 
         /// Inserts `entries` in order, and gives the number of keys that were new.
@@ -201,7 +148,7 @@ macro_rules! changing_methods {
             &mut self,
             entries: impl IntoIterator<Item = (K::In<'k>, V::In<'v>)>,
         ) -> Result<u64> {
-            let encode = |(key, value)| Ok((K::encode(key)?, Some(V::encode(value)?)));
+            let encode = |(key, value)| Ok((K::encode(key)?, Some(V::encode(value))));
             change_many(&mut self.access, entries.into_iter().map(encode))
         }
 
@@ -238,12 +185,13 @@ macro_rules! changing_methods {
             len: u64,
             mut reader: impl Read,
         ) -> Result<bool> {
-            let key = K::encode(key)?;
+            let key = K::encode(key).in_table(&self.access)?;
             let len = len as usize;
             insert_checked::<V>(len, &mut reader, |reader| {
                 self.access
                     .change(|txn, table| txn.insert_from(table, key.as_ref(), len, reader))
             })
+            .at(&self.access, key.as_ref())
         }
 
         /// Removes the entry for `key`. Says whether there was one.
@@ -262,7 +210,7 @@ macro_rules! changing_methods {
         /// ```
         #[inline]
         pub fn remove(&mut self, key: K::In<'_>) -> Result<bool> {
-            let key = K::encode(key)?;
+            let key = K::encode(key).in_table(&self.access)?;
             self.access
                 .change(|txn, table| txn.remove(table, key.as_ref()))
         }
@@ -285,7 +233,7 @@ macro_rules! changing_methods {
             &mut self,
             keys: impl IntoIterator<Item = K::In<'k>>,
         ) -> Result<u64> {
-            let encode = |key| Ok((K::encode(key)?, None::<&[u8]>));
+            let encode = |key| Ok((K::encode(key)?, None::<Result<&[u8]>>));
             change_many(&mut self.access, keys.into_iter().map(encode))
         }
 
@@ -305,8 +253,8 @@ macro_rules! changing_methods {
         /// # Ok::<(), garland::Error>(())
         /// ```
         pub fn replace(&mut self, key: K::In<'_>, value: V::In<'_>) -> Result<Option<V::Out<'_>>> {
-            let key = K::encode(key)?;
-            let value = V::encode(value)?;
+            let key = K::encode(key).in_table(&self.access)?;
+            let value = V::encode(value).at(&self.access, key.as_ref())?;
             let change = Update::Set(value.as_ref());
             let scratch = &mut self.scratch;
             self.access
@@ -329,7 +277,7 @@ macro_rules! changing_methods {
         /// # Ok::<(), garland::Error>(())
         /// ```
         pub fn take(&mut self, key: K::In<'_>) -> Result<Option<V::Out<'_>>> {
-            let key = K::encode(key)?;
+            let key = K::encode(key).in_table(&self.access)?;
             let scratch = &mut self.scratch;
             self.access
                 .change(|txn, table| swap::<V>(txn, table, key.as_ref(), Update::Remove, scratch))
@@ -392,6 +340,7 @@ macro_rules! changing_methods {
                 self.access
                     .change(|txn, table| txn.remove_range(table, bounds))
             })
+            .in_table(&self.access)
         }
 
         /// Removes the entries that [`prefix`](Self::prefix) would give, whole leaves at a time.
@@ -412,7 +361,30 @@ macro_rules! changing_methods {
         where
             K: Prefixed,
         {
-            let bounds = Layout::Table.prefix::<K>(prefix)?;
+            let bounds = Layout::Table.prefix::<K>(&self.access, prefix)?;
+            self.access
+                .change(|txn, table| txn.remove_range(table, bounds.lend()))
+        }
+
+        /// As [`remove_prefix`](Self::remove_prefix), for what [`prefix_fields`](Self::prefix_fields)
+        /// would give.
+        ///
+        /// # Errors
+        ///
+        /// Any [write error](crate#write-errors).
+        ///
+        /// # Examples
+        ///
+        /// ```
+        #[doc = sample!(Fields in $kind)]
+        /// assert_eq!(sales.remove_prefix_fields(("bolts", 2026))?, 2);
+        /// # Ok::<(), garland::Error>(())
+        /// ```
+        pub fn remove_prefix_fields<F>(&mut self, fields: F) -> Result<u64>
+        where
+            K: StartsWith<F>,
+        {
+            let bounds = Layout::Table.fields::<K, F>(&self.access, fields)?;
             self.access
                 .change(|txn, table| txn.remove_range(table, bounds.lend()))
         }
@@ -456,7 +428,7 @@ macro_rules! changing_methods {
             range: impl RangeBounds<K::In<'k>>,
             keep: impl FnMut(K::Out<'_>, V::Out<'_>) -> bool,
         ) -> Result<u64> {
-            let bounds = Layout::Table.range::<K>(range)?;
+            let bounds = Layout::Table.range::<K>(&self.access, range)?;
             self.access.retain::<K, V>(Layout::Table, bounds, keep)
         }
 
@@ -484,7 +456,7 @@ macro_rules! changing_methods {
             range: impl RangeBounds<K::In<'k>>,
             pick: impl FnMut(K::Out<'_>, V::Out<'_>) -> bool,
         ) -> Result<Items<impl Iterator<Item = Result<OwnedEntry<K, V>>>>> {
-            let bounds = Layout::Table.range::<K>(range)?;
+            let bounds = Layout::Table.range::<K>(&self.access, range)?;
             let access = &mut self.access;
             Ok(removal::extract(access, Layout::Table, bounds, pick))
         }
@@ -511,80 +483,8 @@ macro_rules! changing_methods {
 
 impl<K: Key, V: Value> TableMut<'_, K, V> {
     changing_methods!(TableMut);
-
-    /// Lets `edit` read the value of `key` and then set or remove it, all in one search. Gives what
-    /// `edit` gives.
-    ///
-    /// # Errors
-    ///
-    /// An error from `edit`, after which nothing has changed. Otherwise as
-    /// [`insert`](Self::insert).
-    ///
-    /// # Examples
-    ///
-    /// ```
-    #[doc = sample!(TableMut)]
-    /// for name in ["ada", "edsger"] {
-    ///     scores.update(name, |score| score.set(score.get()?.unwrap_or(0) + 1))?;
-    /// }
-    /// assert_eq!((scores.get("ada")?, scores.get("edsger")?), (Some(37), Some(1)));
-    /// # Ok::<(), garland::Error>(())
-    /// ```
-    pub fn update<T>(
-        &mut self,
-        key: K::In<'_>,
-        edit: impl FnOnce(&mut ValueMut<'_, V>) -> Result<T>,
-    ) -> Result<T> {
-        let key = K::encode(key)?;
-        let scratch = &mut *self.scratch;
-        let mut result = None;
-        let table = self.access.handle;
-        let out = &mut result;
-        self.access.txn.update(table, key.as_ref(), move |old| {
-            let (given, change) = decide(old, scratch, edit)?;
-            *out = Some(given);
-            Ok(change)
-        })?;
-        result.ok_or(Error::TransactionFailed)
-    }
 }
 
 impl<K: Key, V: Value> OpenTable<'_, K, V> {
     changing_methods!(OpenTable);
-
-    /// As [`TableMut::update`], but `edit` may use the other tables. To allow that, it searches for
-    /// `key` twice.
-    ///
-    /// # Errors
-    ///
-    /// As [`TableMut::update`].
-    ///
-    /// # Examples
-    ///
-    /// ```
-    #[doc = sample!(OpenTable)]
-    /// let mut changes = tables.table_mut(garland::TableDef::<&str, ()>::new("changes"))?;
-    /// scores.update("ada", |score| {
-    ///     changes.insert("ada", ())?;
-    ///     score.set(37)
-    /// })?;
-    /// # Ok::<(), garland::Error>(())
-    /// ```
-    pub fn update<T>(
-        &mut self,
-        key: K::In<'_>,
-        edit: impl FnOnce(&mut ValueMut<'_, V>) -> Result<T>,
-    ) -> Result<T> {
-        let key = K::encode(key)?;
-        let key = key.as_ref();
-        let old = read::<Raw, Raw, _>(&self.access, |table| Ok(table.get(key)?.map(Vec::from)))?;
-        let (result, change) = decide(old.as_deref(), &mut self.scratch, edit)?;
-        let access = &mut self.access;
-        match change {
-            Update::Keep => false,
-            Update::Set(value) => access.change(|txn, table| txn.insert(table, key, value))?,
-            Update::Remove => access.change(|txn, table| txn.remove(table, key))?,
-        };
-        Ok(result)
-    }
 }

@@ -6,12 +6,11 @@ use std::marker::PhantomData;
 use super::source::{Source, read};
 use crate::api::Types;
 use crate::api::bounds::OwnedBounds;
-use crate::api::iter::{Echo, Items, OwnedEntry, Walk, copy_of, double_ended};
+use crate::api::iter::{CopiedEntry, Echo, Items, OwnedEntry, Walk, copy_of, double_ended};
 use crate::api::layout::Layout;
 use crate::api::samples::sample;
 use crate::codec::{Key, Raw, Value};
 use crate::error::Result;
-use crate::tree::Entry;
 
 /// One descent copies this many entries at most, and stops early once it has this many bytes.
 const BATCH_ENTRIES: usize = 64;
@@ -19,23 +18,19 @@ const BATCH_BYTES: usize = 32 << 10;
 
 /// A stored key and its value.
 pub(in crate::api) struct Copied {
-    bytes: Vec<u8>,
-    key_len: usize,
+    pub stored: CopiedEntry,
     /// The bytes that the entry takes up in its leaf.
     pub cell_size: usize,
 }
 
 impl Copied {
-    pub fn entry(&self) -> Entry<'_> {
-        self.bytes.split_at(self.key_len)
-    }
-
     pub fn into_entry<K, V>(self, layout: Layout) -> Result<OwnedEntry<K, V>> {
         if layout == Layout::Table {
-            return Ok(OwnedEntry::copied(self.bytes, self.key_len));
+            return Ok(OwnedEntry::copied(self.stored));
         }
-        let (key, value) = layout.split(self.entry())?;
-        Ok(OwnedEntry::copied([&key, value].concat(), key.len()))
+        let name = self.stored.name();
+        let (key, value) = layout.split(name, self.stored.entry())?;
+        Ok(OwnedEntry::copied(CopiedEntry::new(name, (&key, value))))
     }
 }
 
@@ -141,8 +136,7 @@ impl Copier {
                 };
                 total += cell.key.len() + value.len();
                 batch.push_back(Ok(Copied {
-                    bytes: [cell.key, value].concat(),
-                    key_len: cell.key.len(),
+                    stored: CopiedEntry::new(table.name, (cell.key, value)),
                     cell_size: cell.size(),
                 }));
                 if batch.len() == self.batch_len || total >= BATCH_BYTES {

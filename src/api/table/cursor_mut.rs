@@ -1,11 +1,12 @@
 //! A cursor that changes the entries beside it.
 
-use std::ops::Bound::Included;
+use std::ops::Bound::{Excluded, Included};
 
 use super::access::Exclusive;
 use super::table_mut::TableMut;
 use crate::api::Pair;
 use crate::api::iter::Cursor;
+use crate::api::locate::Locate;
 use crate::api::samples::sample;
 use crate::codec::{Key, Value};
 use crate::error::Result;
@@ -35,7 +36,7 @@ pub struct CursorMut<'t, K, V> {
     position: Position,
 }
 
-impl<K: Key, V: Value> TableMut<'_, K, V> {
+impl<'t, K: Key, V: Value> TableMut<'t, K, V> {
     /// A cursor that can also remove and replace entries, before the first one.
     ///
     /// # Errors
@@ -54,6 +55,32 @@ impl<K: Key, V: Value> TableMut<'_, K, V> {
         let Exclusive { txn, handle } = &mut self.access;
         Ok(CursorMut::new(TableMut::new(txn, *handle, self.scratch)))
     }
+
+    /// As [`cursor_mut`](Self::cursor_mut), but the cursor borrows only the transaction, so a function
+    /// can return it.
+    ///
+    /// # Errors
+    ///
+    /// None: the cursor's own calls report any error.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(WriteTransaction)]
+    /// use garland::{CursorMut, Result, WriteTransaction};
+    ///
+    /// fn at<'t>(txn: &'t mut WriteTransaction, name: &str) -> Result<CursorMut<'t, &'static str, u64>> {
+    ///     let mut cursor = txn.table_mut(SCORES)?.into_cursor_mut()?;
+    ///     cursor.seek(name)?;
+    ///     Ok(cursor)
+    /// }
+    ///
+    /// assert_eq!(at(&mut txn, "b")?.next()?, Some(("grace", 85)));
+    /// # Ok::<(), garland::Error>(())
+    /// ```
+    pub fn into_cursor_mut(self) -> Result<CursorMut<'t, K, V>> {
+        Ok(CursorMut::new(self))
+    }
 }
 
 #[allow(clippy::should_implement_trait, reason = "it lends from itself")]
@@ -67,7 +94,8 @@ impl<'t, K: Key, V: Value> CursorMut<'t, K, V> {
 
     fn resume<'a>(table: &'a TableMut<'t, K, V>, position: Position) -> Result<Cursor<'a, K, V>> {
         let table = table.view()?;
-        tree::Cursor::resume(table.pages, table.tree, position).map(Cursor::new)
+        let cursor = tree::Cursor::resume(table.pages, table.tree, position)?;
+        Ok(Cursor::new(cursor, table.name))
     }
 
     fn moving<'a, T>(
@@ -247,10 +275,31 @@ impl<'t, K: Key, V: Value> CursorMut<'t, K, V> {
     /// # Ok::<(), garland::Error>(())
     /// ```
     pub fn replace_next(&mut self, value: V::In<'_>) -> Result<bool> {
-        self.change(true, Some(V::encode(value)?.as_ref()))
+        self.change(true, Some(value))
     }
 
-    fn change(&mut self, next: bool, value: Option<&[u8]>) -> Result<bool> {
+    /// Replaces the value of the entry before the cursor, which is the one that `next` has just given.
+    /// It does not move, and says whether there was one.
+    ///
+    /// # Errors
+    ///
+    /// As [`TableMut::insert`].
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(CursorMut)]
+    /// while let Some((_, score)) = cursor.next()? {
+    ///     cursor.replace_prev(score + 1)?;
+    /// }
+    /// assert_eq!(scores.get("grace")?, Some(86));
+    /// # Ok::<(), garland::Error>(())
+    /// ```
+    pub fn replace_prev(&mut self, value: V::In<'_>) -> Result<bool> {
+        self.change(false, Some(value))
+    }
+
+    fn change(&mut self, next: bool, value: Option<V::In<'_>>) -> Result<bool> {
         let Exclusive { txn, handle } = &mut self.table.access;
         let key = &mut *self.table.scratch;
         let tables = txn.tables()?;
@@ -259,14 +308,15 @@ impl<'t, K: Key, V: Value> CursorMut<'t, K, V> {
             return Ok(false);
         };
         cell.key.clone_into(key);
-        match value {
-            Some(value) => txn.insert(*handle, key, value).map(drop)?,
+        let value = value.map(V::encode).transpose();
+        match value.at(tables.name(*handle).as_bytes(), key)? {
+            Some(value) => txn.insert(*handle, key, value.as_ref()).map(drop)?,
             None => txn.remove_found(*handle, key)?,
         }
-        // Entries may have moved between leaves. In all three cases the gap is just before the key.
+        // Entries may have moved between leaves, so the gap is found anew.
         self.position = txn.call_out(|tables| {
             let mut cursor = tree::Cursor::unplaced(&tables.draft, tables.tree(*handle));
-            cursor.seek_lower(Included(key))?;
+            cursor.seek_lower(if next { Included(key) } else { Excluded(key) })?;
             Ok(cursor.position())
         })?;
         Ok(true)

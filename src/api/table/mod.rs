@@ -13,6 +13,7 @@
 //! | `readable.rs` | [`ReadableTable`], for code that reads any kind |
 //! | `open.rs` | [`OpenTable`], one of several that are open for writing |
 //! | `changes.rs` | `insert`, `remove` and the rest, for `TableMut` and `OpenTable` alike |
+//! | `update.rs` | `update` for both, and [`ValueMut`] |
 
 mod access;
 mod batches;
@@ -26,10 +27,10 @@ mod removal;
 mod source;
 mod stream;
 mod table_mut;
+mod update;
 mod view;
 
 pub(super) use access::{Access, Exclusive, Hub, Shared};
-pub use changes::ValueMut;
 pub use copied_range::CopiedRange;
 pub use cursor_mut::CursorMut;
 pub use open::OpenTable;
@@ -38,4 +39,5 @@ pub use readable::ReadableTable;
 pub(super) use removal::{Retain, extract};
 pub(super) use source::read;
 pub use table_mut::TableMut;
+pub use update::ValueMut;
 pub use view::Table;

@@ -8,9 +8,9 @@ use super::readable::ReadableTable;
 use super::source::Source;
 use super::view::Table;
 use crate::api::Types;
-use crate::api::iter::OwnedEntry;
+use crate::api::iter::{Items, OwnedEntry};
 use crate::api::samples::sample;
-use crate::codec::{Key, Prefixed, Raw, Value};
+use crate::codec::{Key, Prefixed, Raw, StartsWith, Value};
 use crate::error::Result;
 
 /// A table that is open for writing beside others, from [`OpenTables`](crate::OpenTables).
@@ -39,12 +39,39 @@ impl<K: Key, V: Value> OpenTable<'_, K, V> {
         get_entry[](key: K::In<'_>) -> Result<Option<OwnedEntry<K, V>>>;
         /// assert!(scores.contains_key("ada")?);
         contains_key[](key: K::In<'_>) -> Result<bool>;
+        /// assert_eq!(scores.first()?.unwrap().get()?, ("ada", 36));
+        first[]() -> Result<Option<OwnedEntry<K, V>>>;
+        /// assert_eq!(scores.last()?.unwrap().get()?, ("grace", 85));
+        last[]() -> Result<Option<OwnedEntry<K, V>>>;
+        /// assert_eq!(scores.get_many(["grace", "ada"]).next().unwrap()?, Some(85));
+        get_many['k, T](keys: impl IntoIterator<Item = K::In<'k>>) -> Items<impl Iterator<Item = Result<Option<T>>>>
+            where [V: for<'a> Value<Out<'a> = T>];
         /// assert_eq!(scores.iter()?.count_entries()?, 3);
         iter[]() -> Result<CopiedRange<'_, K, V>>;
         /// assert_eq!(scores.range("b"..)?.count_entries()?, 1);
         range['k](range: impl RangeBounds<K::In<'k>>) -> Result<CopiedRange<'_, K, V>>;
         /// assert_eq!(scores.prefix("a")?.count_entries()?, 2);
         prefix[](prefix: K::Prefix<'_>) -> Result<CopiedRange<'_, K, V>> where [K: Prefixed];
+    }
+
+    /// See [`ReadableTable::prefix_fields`].
+    ///
+    /// # Errors
+    ///
+    /// As [`ReadableTable::prefix_fields`].
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(Fields in OpenTable)]
+    /// assert_eq!(sales.prefix_fields(("bolts", 2026))?.count_entries()?, 2);
+    /// # Ok::<(), garland::Error>(())
+    /// ```
+    pub fn prefix_fields<F>(&self, fields: F) -> Result<CopiedRange<'_, K, V>>
+    where
+        K: StartsWith<F>,
+    {
+        ReadableTable::prefix_fields(self, fields)
     }
 
     /// See [`ReadableTable::len`].

@@ -2,12 +2,13 @@
 
 use std::marker::PhantomData;
 use std::ops::RangeBounds;
+use std::sync::Arc;
 
 use super::view::{Table, get_many, reading_methods};
 use crate::api::iter::{Cursor, Items, OwnedRange, Range};
 use crate::api::samples::sample;
 use crate::api::{Pair, Types};
-use crate::codec::{Key, Prefixed, Value};
+use crate::codec::{Key, Prefixed, StartsWith, Value};
 use crate::engine::Reading;
 use crate::error::Result;
 use crate::tree::Tree;
@@ -19,20 +20,22 @@ use crate::tree::Tree;
 pub struct OwnedTable<K, V> {
     reading: Reading,
     tree: Tree,
+    name: Arc<[u8]>,
     types: Types<K, V>,
 }
 
 impl<K, V> Clone for OwnedTable<K, V> {
     fn clone(&self) -> Self {
-        Self::new(self.reading.clone(), self.tree)
+        Self::new(self.reading.clone(), self.tree, self.name.clone())
     }
 }
 
 impl<K, V> OwnedTable<K, V> {
-    pub(in crate::api) fn new(reading: Reading, tree: Tree) -> Self {
+    pub(in crate::api) fn new(reading: Reading, tree: Tree, name: Arc<[u8]>) -> Self {
         Self {
             reading,
             tree,
+            name,
             types: PhantomData,
         }
     }
@@ -41,7 +44,7 @@ impl<K, V> OwnedTable<K, V> {
 impl<K: Key, V: Value> OwnedTable<K, V> {
     #[inline]
     pub(super) fn view(&self) -> Result<Table<'_, K, V>> {
-        Ok(Table::new(&*self.reading.snapshot, self.tree))
+        Ok(Table::new(&*self.reading.snapshot, self.tree, &self.name))
     }
 
     /// See [`Table::len`].
@@ -75,7 +78,49 @@ impl<K: Key, V: Value> OwnedTable<K, V> {
     /// # Ok::<(), garland::Error>(())
     /// ```
     pub fn owned_range<'k>(&self, range: impl RangeBounds<K::In<'k>>) -> Result<OwnedRange<K, V>> {
-        let ends = self.range(range)?.inner.suspend();
-        Ok(OwnedRange::new(self.reading.clone(), self.tree, ends))
+        Ok(OwnedRange::of(&self.reading, self.range(range)?.inner))
+    }
+
+    /// As [`owned_range`](Self::owned_range), for the entries that [`Table::prefix`] gives.
+    ///
+    /// # Errors
+    ///
+    /// Any [read error](crate#read-errors). Each item can be one too.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(OwnedTable)]
+    /// assert_eq!(scores.owned_prefix("a")?.count_entries()?, 2);
+    /// # Ok::<(), garland::Error>(())
+    /// ```
+    pub fn owned_prefix(&self, prefix: K::Prefix<'_>) -> Result<OwnedRange<K, V>>
+    where
+        K: Prefixed,
+    {
+        Ok(OwnedRange::of(&self.reading, self.prefix(prefix)?.inner))
+    }
+
+    /// As [`owned_range`](Self::owned_range), for the entries that [`Table::prefix_fields`] gives.
+    ///
+    /// # Errors
+    ///
+    /// Any [read error](crate#read-errors). Each item can be one too.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(Fields in OwnedTable)]
+    /// assert_eq!(sales.owned_prefix_fields(("bolts", 2026))?.count_entries()?, 2);
+    /// # Ok::<(), garland::Error>(())
+    /// ```
+    pub fn owned_prefix_fields<F>(&self, fields: F) -> Result<OwnedRange<K, V>>
+    where
+        K: StartsWith<F>,
+    {
+        Ok(OwnedRange::of(
+            &self.reading,
+            self.prefix_fields(fields)?.inner,
+        ))
     }
 }

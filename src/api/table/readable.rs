@@ -7,13 +7,15 @@ use super::owned::OwnedTable;
 use super::source::{Source, read};
 use super::table_mut::TableMut;
 use super::view::Table;
-use crate::api::iter::OwnedEntry;
+use crate::api::iter::{CopiedEntry, Items, OwnedEntry};
 use crate::api::layout::Layout;
+use crate::api::locate::Locate;
 use crate::api::samples::sample;
-use crate::codec::{Key, Prefixed, Raw, Value};
+use crate::codec::{Key, Prefixed, Raw, StartsWith, Value};
 #[cfg(doc)]
 use crate::error::Error;
 use crate::error::Result;
+use crate::tree::BATCH;
 
 /// Any kind of table: a [`Table`], a [`TableMut`], an [`OwnedTable`] or an [`OpenTable`](crate::OpenTable).
 ///
@@ -114,10 +116,83 @@ pub trait ReadableTable<K: Key, V: Value>: Source + Sized {
     /// # Ok::<(), garland::Error>(())
     /// ```
     fn get_entry(&self, key: K::In<'_>) -> Result<Option<OwnedEntry<K, V>>> {
-        let key = K::encode(key)?;
+        let key = K::encode(key).in_table(self)?;
         let key = key.as_ref();
-        let copy = |value: &[u8]| OwnedEntry::copied([key, value].concat(), key.len());
-        read::<Raw, Raw, _>(self, |table| Ok(table.get(key)?.map(copy)))
+        read::<Raw, Raw, _>(self, |table| {
+            let copy = |value| OwnedEntry::copied(CopiedEntry::new(table.name, (key, value)));
+            Ok(table.get(key)?.map(copy))
+        })
+    }
+
+    /// As [`Table::get_many`], for values that borrow nothing. It takes `keys` a batch at a time, and
+    /// other tables can be written between its items.
+    ///
+    /// # Errors
+    ///
+    /// As [`Table::get_many`].
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(ReadableTable)]
+    /// let found: Vec<_> = scores.get_many(["grace", "edsger"]).collect::<garland::Result<_>>()?;
+    /// assert_eq!(found, [Some(85), None]);
+    /// # Ok::<(), garland::Error>(())
+    /// ```
+    fn get_many<'k, T>(
+        &self,
+        keys: impl IntoIterator<Item = K::In<'k>>,
+    ) -> Items<impl Iterator<Item = Result<Option<T>>>>
+    where
+        V: for<'a> Value<Out<'a> = T>,
+    {
+        let mut keys = Some(keys.into_iter().fuse());
+        let batches = std::iter::from_fn(move || {
+            // The caller's iterator runs here, where it may use other tables.
+            let batch = Vec::from_iter(keys.as_mut()?.take(BATCH));
+            if batch.is_empty() {
+                return None;
+            }
+            let found = self.read(|table| Ok(Vec::from_iter(table.get_many(batch))));
+            let found = found.unwrap_or_else(|error| vec![Err(error)]);
+            keys.take_if(|_| found.last().is_some_and(Result::is_err));
+            Some(found)
+        });
+        Items::new(batches.flatten())
+    }
+
+    /// A copy of the entry with the lowest key.
+    ///
+    /// # Errors
+    ///
+    /// Any [read error](crate#read-errors).
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(ReadableTable)]
+    /// assert_eq!(scores.first()?.unwrap().get()?, ("ada", 36));
+    /// # Ok::<(), garland::Error>(())
+    /// ```
+    fn first(&self) -> Result<Option<OwnedEntry<K, V>>> {
+        self.iter()?.next().transpose()
+    }
+
+    /// A copy of the entry with the highest key.
+    ///
+    /// # Errors
+    ///
+    /// Any [read error](crate#read-errors).
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(ReadableTable)]
+    /// assert_eq!(scores.last()?.unwrap().get()?, ("grace", 85));
+    /// # Ok::<(), garland::Error>(())
+    /// ```
+    fn last(&self) -> Result<Option<OwnedEntry<K, V>>> {
+        self.iter()?.next_back().transpose()
     }
 
     /// Whether there is an entry for `key`. It does not read the value.
@@ -172,7 +247,7 @@ pub trait ReadableTable<K: Key, V: Value>: Source + Sized {
     /// # Ok::<(), garland::Error>(())
     /// ```
     fn range<'k>(&self, range: impl RangeBounds<K::In<'k>>) -> Result<CopiedRange<'_, K, V>> {
-        let bounds = Layout::Table.range::<K>(range)?;
+        let bounds = Layout::Table.range::<K>(self, range)?;
         Ok(CopiedRange::new(self, Layout::Table, bounds))
     }
 
@@ -194,7 +269,28 @@ pub trait ReadableTable<K: Key, V: Value>: Source + Sized {
     where
         K: Prefixed,
     {
-        let bounds = Layout::Table.prefix::<K>(prefix)?;
+        let bounds = Layout::Table.prefix::<K>(self, prefix)?;
+        Ok(CopiedRange::new(self, Layout::Table, bounds))
+    }
+
+    /// Copies of the entries that [`Table::prefix_fields`] gives.
+    ///
+    /// # Errors
+    ///
+    /// As [`prefix`](Self::prefix).
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(Fields in Table)]
+    /// assert_eq!(garland::ReadableTable::prefix_fields(&sales, ("bolts", 2026))?.count_entries()?, 2);
+    /// # Ok::<(), garland::Error>(())
+    /// ```
+    fn prefix_fields<F>(&self, fields: F) -> Result<CopiedRange<'_, K, V>>
+    where
+        K: StartsWith<F>,
+    {
+        let bounds = Layout::Table.fields::<K, F>(self, fields)?;
         Ok(CopiedRange::new(self, Layout::Table, bounds))
     }
 }

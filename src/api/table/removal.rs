@@ -5,6 +5,7 @@ use std::ops::Bound::{Excluded, Included};
 use super::access::{Access, Exclusive, Shared};
 use super::copied_range::Copier;
 use crate::api::bounds::OwnedBounds;
+use crate::api::decode;
 use crate::api::iter::{Items, OwnedEntry};
 use crate::api::layout::Layout;
 use crate::codec::{Key, Value};
@@ -98,10 +99,12 @@ impl Retain for Exclusive<'_> {
                 if removed > 0 {
                     low = Excluded(&doomed[..]);
                 }
+                let name = tables.name(table).as_bytes();
                 let mut rest = tree::Range::new(&tables.draft, tables.tree(table), (low, high))?;
                 while let Some(cell) = rest.next_cell()? {
-                    let (key, value) = layout.split((cell.key, cell.load(&tables.draft)?))?;
-                    if !keep(K::decode(&key)?, V::decode(value)?) {
+                    let (key, value) = layout.split(name, (cell.key, cell.load(&tables.draft)?))?;
+                    let (key, value) = decode::<K, V>(name, (&key, value))?;
+                    if !keep(key, value) {
                         cell.key.clone_into(&mut doomed);
                         return Ok(Some(cell.size()));
                     }
@@ -145,12 +148,13 @@ pub(in crate::api) fn extract<K: Key, V: Value>(
     let mut stretch = Stretch::default();
     let mut step = move || {
         while let Some(copy) = copier.step(access, true).transpose()? {
-            let (key, value) = layout.split(copy.entry())?;
-            if !pick(K::decode(&key)?, V::decode(value)?) {
+            let name = copy.stored.name();
+            let (key, value) = layout.split(name, copy.stored.entry())?;
+            if !decode::<K, V>(name, (&key, value)).map(|(key, value)| pick(key, value))? {
                 stretch.gap_bytes += copy.cell_size;
                 continue;
             }
-            let key = copy.entry().0;
+            let key = copy.stored.entry().0;
             let size = copy.cell_size;
             let removal = access.change(|txn, table| stretch.remove(txn, table, key, size));
             if let Err(error) = removal {

@@ -1,6 +1,7 @@
 //! Reading any kind of table for the length of one call.
 
 use super::view::Table;
+use crate::api::locate::Named;
 use crate::codec::{Key, Raw, Value};
 use crate::error::{Error, Result};
 
@@ -8,6 +9,12 @@ use crate::error::{Error, Result};
 pub trait Source {
     /// Calls `read` once, unless it fails first.
     fn lend(&self, read: &mut dyn FnMut(Table<'_, Raw, Raw>) -> Result<()>) -> Result<()>;
+}
+
+impl<S: Source + ?Sized> Named for S {
+    fn table_name(&self) -> Option<String> {
+        read::<Raw, Raw, _>(self, |table| Ok(table.name.table_name())).ok()?
+    }
 }
 
 /// [`Source::lend`], with types and a result.

@@ -37,7 +37,9 @@ pub(super) fn insert_checked<V: Value>(
 
 fn refusal(fault: Error) -> Error {
     match fault {
-        Error::Codec { type_name, source } => {
+        Error::Codec {
+            type_name, source, ..
+        } => {
             let cause = format!(
                 "{source}; `insert_from` neither encodes nor compresses, so give it a value's \
                  stored bytes, or use `insert`"

@@ -8,7 +8,7 @@ use super::view::{Table, get_many, reading_methods};
 use crate::api::iter::{Cursor, Items, Range};
 use crate::api::samples::sample;
 use crate::api::{Pair, Types};
-use crate::codec::{Key, Prefixed, Value};
+use crate::codec::{Key, Prefixed, StartsWith, Value};
 use crate::engine::{Handle, Transaction};
 use crate::error::Result;
 

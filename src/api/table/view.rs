@@ -5,9 +5,10 @@ use std::ops::{Bound, RangeBounds};
 
 use crate::api::bounds::{with_bounds, with_prefix};
 use crate::api::iter::{Cursor, Items, Range};
+use crate::api::locate::Locate;
 use crate::api::samples::sample;
 use crate::api::{Pair, Types};
-use crate::codec::{Key, Prefixed, Value};
+use crate::codec::{Key, Prefixed, StartsWith, Value};
 #[cfg(doc)]
 use crate::error::Error;
 use crate::error::Result;
@@ -53,6 +54,7 @@ use crate::tree::{self, BATCH, Bounds, Tree};
 pub struct Table<'t, K, V> {
     pub(in crate::api) pages: &'t dyn Pages,
     pub(in crate::api) tree: Tree,
+    pub(in crate::api) name: &'t [u8],
     types: Types<K, V>,
 }
 
@@ -66,17 +68,18 @@ impl<K, V> Copy for Table<'_, K, V> {}
 
 impl<'t, K: Key, V: Value> Table<'t, K, V> {
     #[inline]
-    pub(in crate::api) fn new(pages: &'t dyn Pages, tree: Tree) -> Self {
+    pub(in crate::api) fn new(pages: &'t dyn Pages, tree: Tree, name: &'t [u8]) -> Self {
         Self {
             pages,
             tree,
+            name,
             types: PhantomData,
         }
     }
 
     #[inline]
     pub(super) fn retyped<L: Key, W: Value>(self) -> Table<'t, L, W> {
-        Table::new(self.pages, self.tree)
+        Table::new(self.pages, self.tree, self.name)
     }
 
     /// The value of `key`.
@@ -95,9 +98,14 @@ impl<'t, K: Key, V: Value> Table<'t, K, V> {
     /// ```
     #[inline]
     pub fn get(&self, key: K::In<'_>) -> Result<Option<V::Out<'t>>> {
-        let cell = tree::get(self.pages, &self.tree, K::encode(key)?.as_ref())?;
-        cell.map(|cell| V::decode(cell.load(self.pages)?))
-            .transpose()
+        let key = K::encode(key).in_table(self.name)?;
+        let cell = tree::get(self.pages, &self.tree, key.as_ref())?;
+        cell.map(|cell| self.value_of(cell)).transpose()
+    }
+
+    #[inline(always)]
+    fn value_of(&self, cell: Cell<'t>) -> Result<V::Out<'t>> {
+        V::decode(cell.load(self.pages)?).at(self.name, cell.key)
     }
 
     /// The values of many keys, in the order given. It is faster than a `get` for each, since it
@@ -137,7 +145,8 @@ impl<'t, K: Key, V: Value> Table<'t, K, V> {
     /// # Ok::<(), garland::Error>(())
     /// ```
     pub fn contains_key(&self, key: K::In<'_>) -> Result<bool> {
-        Ok(tree::get(self.pages, &self.tree, K::encode(key)?.as_ref())?.is_some())
+        let key = K::encode(key).in_table(self.name)?;
+        Ok(tree::get(self.pages, &self.tree, key.as_ref())?.is_some())
     }
 
     /// The number of entries, in constant time.
@@ -239,7 +248,7 @@ impl<'t, K: Key, V: Value> Table<'t, K, V> {
     /// ```
     #[inline]
     pub fn range<'k>(&self, range: impl RangeBounds<K::In<'k>>) -> Result<Range<'t, K, V>> {
-        with_bounds::<K, _>(range, |bounds| self.between(bounds))
+        with_bounds::<K, _>(range, |bounds| self.between(bounds)).in_table(self.name)
     }
 
     /// The entries whose text or bytes start with `prefix`, or whose tuple's first field equals it.
@@ -260,13 +269,35 @@ impl<'t, K: Key, V: Value> Table<'t, K, V> {
     where
         K: Prefixed,
     {
-        let prefix = K::encode_prefix(prefix)?;
+        let prefix = K::encode_prefix(prefix).in_table(self.name)?;
         with_prefix(prefix.as_ref(), |bounds| self.between(bounds))
+    }
+
+    /// The entries whose tuple keys start with these `fields`, of which there may be any number
+    /// short of the whole key.
+    ///
+    /// # Errors
+    ///
+    /// Any [read error](crate#read-errors). Each item can be one too.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(Fields in Table)]
+    /// assert_eq!(sales.prefix_fields(("bolts", 2026))?.count_entries()?, 2);
+    /// # Ok::<(), garland::Error>(())
+    /// ```
+    pub fn prefix_fields<F>(&self, fields: F) -> Result<Range<'t, K, V>>
+    where
+        K: StartsWith<F>,
+    {
+        let prefix = K::encode_fields(fields).in_table(self.name)?;
+        with_prefix(&prefix, |bounds| self.between(bounds))
     }
 
     #[inline]
     pub(in crate::api) fn between(&self, bounds: Bounds<'_>) -> Result<Range<'t, K, V>> {
-        tree::Range::new(self.pages, self.tree, bounds).map(Range::new)
+        tree::Range::new(self.pages, self.tree, bounds).map(|range| Range::new(range, self.name))
     }
 
     /// A cursor before the first entry.
@@ -285,7 +316,10 @@ impl<'t, K: Key, V: Value> Table<'t, K, V> {
     /// # Ok::<(), garland::Error>(())
     /// ```
     pub fn cursor(&self) -> Result<Cursor<'t, K, V>> {
-        Ok(Cursor::new(tree::Cursor::unplaced(self.pages, self.tree)))
+        Ok(Cursor::new(
+            tree::Cursor::unplaced(self.pages, self.tree),
+            self.name,
+        ))
     }
 }
 
@@ -303,15 +337,14 @@ pub(super) fn get_many<'t, 'k, K: Key, V: Value, I: IntoIterator<Item = K::In<'k
             if unread.is_empty() {
                 let mut encoded = [const { None }; BATCH];
                 for (lane, key) in encoded.iter_mut().zip(&mut keys) {
-                    *lane = Some(K::encode(key)?);
+                    *lane = Some(K::encode(key).in_table(table.name)?);
                 }
                 unread = 0..encoded.iter().flatten().count();
                 let lanes = encoded.each_ref();
                 let bytes = lanes.map(|key| key.as_ref().map_or(&[][..], AsRef::as_ref));
                 found = tree::get_batch(table.pages, &table.tree, &bytes[unread.clone()])?;
             }
-            let decode = |cell: Cell<'t>| V::decode(cell.load(table.pages)?);
-            let value = |lane: usize| found[lane].map(decode).transpose();
+            let value = |lane: usize| found[lane].map(|cell| table.value_of(cell)).transpose();
             unread.next().map(value).transpose()
         };
         let result = match state {
@@ -344,6 +377,26 @@ macro_rules! reading_methods {
             prefix[](prefix: K::Prefix<'_>) -> Result<Range<'_, K, V>> where [K: Prefixed];
             /// assert_eq!(scores.cursor()?.next()?, Some(("ada", 36)));
             cursor[]() -> Result<Cursor<'_, K, V>>;
+        }
+
+        /// See [`Table::prefix_fields`].
+        ///
+        /// # Errors
+        ///
+        /// As [`Table::prefix_fields`].
+        ///
+        /// # Examples
+        ///
+        /// ```
+        #[doc = sample!(Fields in $kind)]
+        /// assert_eq!(sales.prefix_fields(("bolts", 2026))?.count_entries()?, 2);
+        /// # Ok::<(), garland::Error>(())
+        /// ```
+        pub fn prefix_fields<F>(&self, fields: F) -> Result<Range<'_, K, V>>
+        where
+            K: StartsWith<F>,
+        {
+            self.view()?.prefix_fields(fields)
         }
 
         /// See [`Table::get_many`].

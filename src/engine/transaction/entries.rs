@@ -45,17 +45,18 @@ impl Transaction {
         self.change(|this| this.remove_at(table, this.tables.spot(table, key)?, key))
     }
 
-    /// Shows `decide` the value of `key` and does what it says, in one descent. If it fails or
-    /// panics, nothing has changed.
+    /// Shows `decide` the table's name and the value of `key`, and does what it says, in one descent.
+    /// If it fails or panics, nothing has changed.
     pub fn update<V: AsRef<[u8]>>(
         &mut self,
         table: Handle,
         key: &[u8],
-        decide: impl FnOnce(Option<&[u8]>) -> Result<Update<V>>,
+        decide: impl FnOnce(&str, Option<&[u8]>) -> Result<Update<V>>,
     ) -> Result<()> {
         let spot = self.change(|this| this.tables.spot(table, key))?;
         let draft = &self.tables.draft;
-        match decide(spot.cell(draft)?.map(|cell| cell.load(draft)).transpose()?)? {
+        let old = spot.cell(draft)?.map(|cell| cell.load(draft)).transpose()?;
+        match decide(self.tables.name(table), old)? {
             Update::Keep => Ok(()),
             Update::Set(value) => {
                 self.tables.check_sizes(key, value.as_ref().len())?;

@@ -220,7 +220,9 @@ impl Copy {
         self.report.names_lost = !gaps.is_empty() || (listed.len() as u64) < expected;
 
         for (name, value) in &listed {
-            let Some((name, found)) = str::from_utf8(name).ok().zip(Description::decode(value))
+            let Some((name, found)) = str::from_utf8(name)
+                .ok()
+                .zip(Description::decode(name, value))
             else {
                 self.report.names_lost = true;
                 continue;

@@ -186,6 +186,13 @@ fn read_table(txn: &ReadTransaction, name: &str, sound: bool) {
             })
         });
         drain(from_both_ends, sound);
+        let survey = table.range(key..).and_then(|range| {
+            range.estimate_count()?;
+            range.clone().nth_back(20).transpose()?;
+            let parts = range.split(3)?.into_iter();
+            parts.map(|part| part.count_entries()).sum::<Result<u64>>()
+        });
+        allow(survey, sound);
         let wander = table.cursor().and_then(|mut cursor| {
             cursor.seek(key)?;
             (0..12).try_for_each(|_| cursor.prev().and(cursor.peek_prev()).map(drop))?;

@@ -145,6 +145,15 @@ fn insert(
     if key.len() > dice.max_key_len {
         return refused!(table.insert(&key, &value), KeyTooLarge);
     }
+    let is_last = entries.last_key_value().is_none_or(|(last, _)| *last < key);
+    if value.len().is_multiple_of(4) {
+        if is_last {
+            table.append(&key, &value)?;
+            entries.insert(key, value);
+            return Ok(());
+        }
+        refused!(table.append(&key, &value), OutOfOrder)?;
+    }
     let is_new = table.insert(&key, &value)?;
     same("insert", is_new, entries.insert(key, value).is_none())
 }
@@ -222,9 +231,12 @@ fn edit_at_cursor(table: &mut Table<'_>, entries: &mut Entries, dice: &mut Dice)
             1 => same("remove_prev", cursor.remove_prev()?, take(before))?,
             2 => {
                 let value = dice.value(limit);
-                let replaced = cursor.replace_next(&value)?;
-                same("replace_next", replaced, after.is_some())?;
-                entries.extend(after.map(|key| (key, value)));
+                let (replaced, key) = match value.len() % 2 {
+                    0 => (cursor.replace_next(&value)?, after),
+                    _ => (cursor.replace_prev(&value)?, before),
+                };
+                same("a replacement", replaced, key.is_some())?;
+                entries.extend(key.map(|key| (key, value)));
             }
             _ => {}
         }

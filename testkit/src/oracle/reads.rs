@@ -3,7 +3,7 @@
 use std::fmt::Debug;
 use std::ops::{Bound, RangeBounds};
 
-use garland::{ReadTransaction, Result, TableDef};
+use garland::{Range, ReadTransaction, Result, TableDef};
 
 use super::dice::{Bounds, Dice, borrowed};
 use super::model::{Bytes, Contents, Entries, Model, Slice, View};
@@ -44,6 +44,40 @@ pub fn drain<T: PartialEq + Debug>(
             return same("a finished range", more, (None, None));
         }
     }
+}
+
+/// Skips at both ends of a range, and then estimates, splits and counts the rest. It draws on a copy of
+/// the dice, so that it changes no later step.
+pub fn survey<'a>(
+    mut got: Range<'a, Slice, Slice>,
+    expected: impl Iterator<Item = Entry<'a>>,
+    dice: &Dice,
+) -> Verdict {
+    let mut rng = dice.rng.clone();
+    let mut expected = Vec::from_iter(expected).into_iter();
+    let most = expected.len() / 2;
+    let (front, back) = (rng.usize(..=most), rng.usize(..=most));
+    same("nth", got.nth(front).transpose()?, expected.nth(front))?;
+    same(
+        "nth_back",
+        got.nth_back(back).transpose()?,
+        expected.nth_back(back),
+    )?;
+    let rest = expected.as_slice();
+    same(
+        "count_entries",
+        got.clone().count_entries()?,
+        rest.len() as u64,
+    )?;
+    same(
+        "last",
+        got.clone().last().transpose()?,
+        rest.last().copied(),
+    )?;
+    let estimate = got.estimate_count()?;
+    same("an estimate of nothing", estimate == 0, rest.is_empty())?;
+    let parts = got.split(rng.usize(..6))?.into_iter().flatten();
+    same("split", &*parts.collect::<Result<Vec<_>>>()?, rest)
 }
 
 /// The model of a cursor: the lower bound of the keys that come after it.
@@ -119,7 +153,7 @@ pub(super) use move_cursor;
 /// Reads a `Table` or a `TableMut`, which have the same methods but no trait in common.
 macro_rules! read_table {
     ($table:expr, $entries:expr, $dice:expr) => {{
-        use super::reads::{Gap, drain, lend, within};
+        use super::reads::{Gap, drain, lend, survey, within};
         let (table, entries, dice): (_, &Entries, &mut Dice) = ($table, $entries, $dice);
         same("len", table.len(), entries.len() as u64)?;
         same("is_empty", table.is_empty(), entries.is_empty())?;
@@ -146,6 +180,11 @@ macro_rules! read_table {
             let bounds = dice.bounds(|dice| dice.key_near(entries));
             drain(
                 "range",
+                table.range(borrowed(&bounds))?,
+                within(entries, &bounds),
+                dice,
+            )?;
+            survey(
                 table.range(borrowed(&bounds))?,
                 within(entries, &bounds),
                 dice,
@@ -190,6 +229,11 @@ macro_rules! read_multimap {
             let values = all()
                 .filter(|(key, _)| **key == *pair.0)
                 .map(|(_, value)| value);
+            same(
+                "len_of",
+                multimap.len_of(&pair.0)?,
+                values.clone().count() as u64,
+            )?;
             drain("get", multimap.get(&pair.0)?, values, dice)?;
             let bounds = dice.bounds(Dice::multimap_key);
             let inside = all().filter(|(key, _)| bounds.contains(&Bytes::from(&**key)));
@@ -224,5 +268,16 @@ pub fn read_snapshot(txn: &ReadTransaction, model: &Model, name: &str, dice: &mu
     let copy = |(key, value): Entry<'_>| (key.to_vec(), value.to_vec());
     let range = txn.owned_range(TableDef::<Slice, Slice>::new(name), borrowed(&bounds))?;
     let got = range.map(|entry| entry?.get().map(copy));
-    drain("owned_range", got, within(entries, &bounds).map(copy), dice)
+    drain("owned_range", got, within(entries, &bounds).map(copy), dice)?;
+    let (Bound::Included(key) | Bound::Excluded(key)) = &bounds.0 else {
+        return Ok(());
+    };
+    let prefix = &key[..key.len() / 2];
+    let got = txn.owned_prefix(TableDef::<Slice, Slice>::new(name), prefix)?;
+    let expected = entries.keys().filter(|key| key.starts_with(prefix));
+    same(
+        "owned_prefix",
+        got.count_entries()?,
+        expected.count() as u64,
+    )
 }

@@ -9,7 +9,7 @@ use garland::{
 
 use super::dice::{Dice, borrowed};
 use super::model::{Bytes, Contents, Entries, Model, Pairs, Slice, starts_as_multimap, table_name};
-use super::reads::{Entry, drain, within};
+use super::reads::{Entry, drain, lend, within};
 use super::{Verdict, refused, same};
 
 /// The most entries that go from one table to another in one turn.
@@ -137,6 +137,15 @@ impl<'t> Open<'t> {
                 let got = multimap.get(&key)?.map(copied);
                 other.edit(dice)?;
                 let expected = pairs.iter().filter(|pair| pair.0 == key);
+                let count = expected.clone().count() as u64;
+                same("len_of", multimap.len_of(&key)?, count)?;
+                let has_zero = pairs.contains(&(key.clone(), [0].into()));
+                same("contains", multimap.contains(&key, &[0])?, has_zero)?;
+                same(
+                    "iter",
+                    multimap.iter()?.count_entries()?,
+                    pairs.len() as u64,
+                )?;
                 drain("get", got, expected.cloned(), dice)
             }
             _ => self.edit(dice),
@@ -152,6 +161,13 @@ fn scan(
     dice: &mut Dice,
 ) -> Verdict {
     let bounds = dice.bounds(|dice| dice.key_near(entries));
+    let ends = [table.first()?, table.last()?].map(|end| end.map(Ok).map(copied));
+    for (end, expected) in ends
+        .into_iter()
+        .zip([entries.first_key_value(), entries.last_key_value()])
+    {
+        same("an end", end.transpose()?, expected.map(lend).map(owned))?;
+    }
     let mut got = table.range(borrowed(&bounds))?.map(copied);
     let mut expected = within(entries, &bounds).map(owned);
     for _ in 0..dice.rng.usize(..=MOST_PASSED) {
@@ -170,12 +186,11 @@ fn update(
 ) -> Verdict {
     let (key, value) = (dice.key(), dice.value(24));
     let old = entries.insert(key.clone(), value.clone());
-    table.update(&key, |stored| {
-        match same("update", stored.get()?, old.as_deref()).and_then(|()| other.edit(dice)) {
-            Ok(()) => stored.set(&value).map(Ok),
-            failed => Ok(failed),
-        }
-    })?
+    table.try_update(&key, |stored| {
+        same("try_update", stored.get()?, old.as_deref())?;
+        other.edit(dice)?;
+        Ok(stored.set(&value)?)
+    })
 }
 
 /// The other table changes after each entry that is taken out.

@@ -264,3 +264,26 @@ fn unknown_types_show_as_bytes_and_misfits_as_hex() {
     });
     assert_eq!(shell.ok("scan db"), "\\x7f12\t?313233\n");
 }
+
+#[test]
+fn reversed_keys_and_float_keys_are_scanned_in_their_own_order() {
+    let shell = Shell::new();
+    for key in ["a", "ab", "abc", "b"] {
+        shell.ok(&format!("put db --key-type Reverse<str> {key} v"));
+    }
+    assert_eq!(shell.ok("scan db --keys"), "b\nabc\nab\na\n");
+    assert_eq!(shell.ok("scan db --keys --from ab"), "ab\na\n");
+    assert_eq!(shell.ok("scan db --keys --to ab"), "b\nabc\n");
+    assert_eq!(shell.ok("scan db --keys --prefix ab"), "abc\nab\n");
+    assert_eq!(shell.ok("scan db --count --estimate --prefix a"), "3\n");
+
+    for key in ["2.5", "-1", "10"] {
+        let types = "--key-type Ordered<f64> --value-type (usize,Slice<f32>)";
+        shell.ok(&format!("put db -s f {types} {key} 7,[{key}]"));
+    }
+    assert_eq!(shell.ok("scan db -s f --keys"), "-1.0\n2.5\n10.0\n");
+    let txn = shell.open("db").begin_read().unwrap();
+    let floats = TableDef::<garland::Ordered<f64>, (usize, garland::Slice<f32>)>::new("f");
+    let found = txn.table(floats).unwrap().get(2.5).unwrap();
+    assert_eq!(found, Some((7, vec![2.5].into())));
+}

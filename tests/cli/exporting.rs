@@ -2,7 +2,12 @@
 
 use std::fs;
 
-use garland::{Json, Key, MultimapDef, Raw, Result, TableDef, TableInfo, Value, WriteTransaction};
+use std::cmp::Reverse;
+
+use garland::{
+    Json, Key, MultimapDef, Ordered, Raw, Result, Slice, TableDef, TableInfo, Value,
+    WriteTransaction,
+};
 use uuid::Uuid;
 
 use crate::shell::Shell;
@@ -91,6 +96,22 @@ fn every_type(txn: &mut WriteTransaction) -> Result<()> {
         [(&TEXTS[..], &floats[..]), (&[""], &[]), (&[], &[1.0])],
     )?;
     fill::<[(u8, &str); 1], Option<f32>>(txn, TEXTS.map(|text| ([(0, text)], Some(-f32::NAN))))?;
+    fill::<Ordered<f64>, Slice<f64>>(txn, floats.map(|float| (float, &floats[..])))?;
+    fill::<Reverse<&str>, (f64, &str)>(txn, TEXTS.map(|text| (Reverse(text), (-0.5, text))))?;
+    fill::<(Reverse<(&str, i8)>, Vec<Reverse<(u8, u8)>>), Option<Reverse<Option<u8>>>>(
+        txn,
+        TEXTS.map(|text| {
+            (
+                (Reverse((text, -1)), &[Reverse((1, 2))][..]),
+                Some(Reverse(None)),
+            )
+        }),
+    )?;
+    fill::<Reverse<usize>, (u8, Slice<i16>)>(txn, [(Reverse(7), (1, &[-2, 258][..]))])?;
+    fill::<u8, (u64, garland::Json<Vec<String>>)>(
+        txn,
+        [(0, (7, &vec!["a,b".into(), "\"".into()]))],
+    )?;
     fill::<Uuid, ()>(txn, [(Uuid::from_u128(7), ())])?;
     fill::<(), bool>(txn, [((), true)])?;
     txn.create_table("str:json", &TableInfo::new("str", "json", false))?;

@@ -26,6 +26,9 @@ pub struct Scan {
     /// Print only how many entries there are, or with --keys how many keys
     #[arg(long)]
     count: bool,
+    /// Make --count take a sample of the leaves, and not read them all
+    #[arg(long, requires = "count", conflicts_with = "keys")]
+    estimate: bool,
     #[command(flatten)]
     notation: Notation,
     /// Print a JSON object on each line
@@ -76,17 +79,38 @@ pub fn scan(args: &Scan) -> Result<()> {
 
 fn count(args: &Scan, txn: &ReadTransaction, shape: &Shape) -> Result<u64> {
     let range = args.selection.range.parse(shape, args.notation)?;
-    let limit = args.selection.limit();
+    let bounds = range.bounds();
+    let limit = args.selection.limit() as u64;
     let is_by_key = args.keys && shape.info.multimap;
-    Ok(match range.bounds() {
-        (Unbounded, Unbounded) if !is_by_key => shape.info.len.min(limit as u64),
-        bounds if shape.info.multimap && !is_by_key => {
-            tally(shape.entries(txn, bounds)?.take(limit))?
+    if bounds == (Unbounded, Unbounded) && !is_by_key {
+        return Ok(shape.info.len.min(limit));
+    }
+    // A limit spares the rest of the range, if the range reaches it.
+    let last = args.selection.limit().saturating_sub(1);
+    let may_reach_limit = limit < shape.info.len;
+    let count = if shape.info.multimap {
+        let multimap = txn.multimap(shape.as_multimap())?;
+        let pairs = || multimap.range(bounds);
+        match (args.estimate, is_by_key) {
+            (true, _) => pairs()?.estimate_count()?,
+            (_, true) if may_reach_limit && has_item(pairs()?.by_key(), last)? => limit,
+            (_, true) => pairs()?.by_key().count_entries()?,
+            _ if may_reach_limit && has_item(pairs()?, last)? => limit,
+            _ => pairs()?.count_entries()?,
         }
-        bounds => tally(shape.keys(txn, bounds, false)?.take(limit))?,
-    })
+    } else {
+        let keys = txn.table(shape.as_table())?.range(bounds)?.keys();
+        if args.estimate {
+            keys.estimate_count()?
+        } else if may_reach_limit && has_item(keys.clone(), last)? {
+            limit
+        } else {
+            keys.count_entries()?
+        }
+    };
+    Ok(count.min(limit))
 }
 
-fn tally<T>(mut items: impl Iterator<Item = garland::Result<T>>) -> garland::Result<u64> {
-    items.try_fold(0, |count, item| item.map(|_| count + 1))
+fn has_item<T>(mut items: impl Iterator<Item = garland::Result<T>>, index: usize) -> Result<bool> {
+    Ok(items.nth(index).transpose()?.is_some())
 }

@@ -136,23 +136,20 @@ pub struct StoredRange {
 
 impl KeyRange {
     pub fn parse(&self, shape: &Shape, notation: Notation) -> Result<StoredRange> {
-        if self.prefix.is_some()
-            && !notation.hex
-            && matches!(shape.key, Kind::Scalar { .. } | Kind::Char)
-        {
+        if self.prefix.is_some() && !notation.hex && !shape.key.has_prefixes() {
             let type_name = &shape.info.key_type;
             bail!("keys of type {type_name} have no prefixes; use --from and --to, or --hex");
         }
-        let start = |text: &Option<OsString>| {
+        let start = |text: &Option<OsString>, extent| {
             let key = text
                 .as_deref()
-                .map(|text| notation.key(shape, text, Extent::Start));
+                .map(|text| notation.key(shape, text, extent));
             key.transpose()
         };
-        let prefix = start(&self.prefix)?;
+        let prefix = start(&self.prefix, Extent::Prefix)?;
         Ok(StoredRange {
-            low: start(&self.from)?.max(prefix.clone()),
-            high: start(&self.to)?
+            low: start(&self.from, Extent::Start)?.max(prefix.clone()),
+            high: start(&self.to, Extent::Start)?
                 .into_iter()
                 .chain(prefix.and_then(prefix_end))
                 .min(),
@@ -259,8 +256,10 @@ pub fn built_in(name: &str) -> Result<String, &'static str> {
         .replace("Vec<u8>", "bytes")
         .replace("&[u8]", "bytes")
         .replace("&str", "str")
-        .replace("String", "str");
-    let advice = "try str, bytes, u64, i32, f64, bool, uuid, json, [u8;16], Vec<u32>, Option<str>, (str,u64) or Compressed<str>";
+        .replace("String", "str")
+        .replace("usize", "u64")
+        .replace("isize", "i64");
+    let advice = "try str, bytes, u64, i32, f64, bool, uuid, json, [u8;16], Vec<u32>, Option<str>, (str,u64), Ordered<f64>, Reverse<u64>, Slice<f32> or Compressed<str>";
     let is_known = match Packing::of(&name) {
         // No program could open such a table: `Raw` borrows, and `Compressed` cannot lend.
         (Packing::Compressed, RAW) => false,

@@ -208,7 +208,14 @@ pub fn check_types(key_type: Option<&str>, value_type: Option<&str>, multimap: b
     let key_type = key_type.unwrap_or(RAW);
     let value_type = value_type.unwrap_or(RAW);
     let is_key = |name: &str| Type::named(name).is_some_and(|found| found.is_key);
-    ensure!(is_key(key_type), "{key_type} can be a value, but not a key");
+    let advice = match key_type {
+        "f32" | "f64" => format!("; use Ordered<{key_type}>"),
+        _ => String::new(),
+    };
+    ensure!(
+        is_key(key_type),
+        "{key_type} can be a value, but not a key{advice}"
+    );
     ensure!(
         !multimap || is_key(value_type),
         "a multimap sorts its values, so they cannot be {value_type}"

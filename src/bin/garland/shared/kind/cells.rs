@@ -9,7 +9,9 @@ use anyhow::{Result, anyhow, bail, ensure};
 use garland::Key;
 use serde_json::value::RawValue;
 
-use super::{Class, Extent, Kind, map_items, none, push_field, split_field, split_option};
+use super::{
+    Class, Extent, Kind, map_items, none, push_field, reverse, split_field, split_option, unreverse,
+};
 use crate::formats::records::json;
 use crate::shared::escape::{disarm_json, unescape};
 
@@ -35,6 +37,9 @@ impl Kind {
         let found = cells.len();
         let wanted = self.field_count();
         match (self, cells) {
+            (Self::Reversed { inner, width }, _) => {
+                read_reversed(*width, out, |field| inner.read_cells(cells, field))
+            }
             (_, [Cell::Text(text)]) => self.read_text(text, out),
             (_, [Cell::Json(json)]) => self.read_json(json.get(), out),
             (Self::Fields { first, width, rest }, _) if found == wanted => {
@@ -64,6 +69,9 @@ impl Kind {
         };
         match (self, json.as_bytes().first()) {
             (Self::Json, _) => self.read_text(json, out),
+            (Self::Reversed { inner, width }, _) => {
+                read_reversed(*width, out, |field| inner.read_json(json, field))
+            }
             (Self::Unit | Self::Optional { .. }, Some(b'n')) => self.read_text("", out),
             (_, Some(b'n')) => bail!("it is null, which only an Option or json can hold"),
             (Self::Optional { inner, .. }, first) => {
@@ -114,6 +122,9 @@ impl Kind {
                     .and_then(|text| text.strip_suffix(')'));
                 inner.read_text(wrapped.unwrap_or(text), out)?;
             }
+            Self::Reversed { inner, width } => {
+                read_reversed(*width, out, |field| inner.read_text(text, field))?
+            }
             _ => out.extend(self.parse(text.as_bytes(), Extent::Whole, unescape)?),
         }
         Ok(())
@@ -163,6 +174,9 @@ impl Kind {
                     cell => cell,
                 },
             },
+            Self::Reversed { inner, width } => {
+                inner.cell(&unreverse(*width, bytes)?)?.into_owned().into()
+            }
             _ => self.exact_text(bytes)?.into(),
         })
     }
@@ -171,7 +185,7 @@ impl Kind {
     pub fn is_number(&self, cell: &str) -> bool {
         let digits = cell.strip_prefix('-').unwrap_or(cell);
         match self {
-            Self::Optional { inner, .. } => inner.is_number(cell),
+            Self::Optional { inner, .. } | Self::Reversed { inner, .. } => inner.is_number(cell),
             Self::Json
             | Self::Scalar {
                 class: Class::Integer | Class::Float,
@@ -209,6 +223,7 @@ impl Kind {
                 Some(bytes) if inner.can_be_null() => format!("[{}]", inner.json(bytes)?),
                 Some(bytes) => inner.json(bytes)?,
             },
+            Self::Reversed { inner, width } => inner.json_fields(&unreverse(*width, bytes)?)?,
             Self::Json => one_line(&self.cell(bytes)?),
             Self::Unit => bytes.is_empty().then(|| "null".into())?,
             Self::Scalar {
@@ -223,8 +238,23 @@ impl Kind {
 
     /// `Some` of such a type is an array of one item, so that it differs from `None`.
     fn can_be_null(&self) -> bool {
-        matches!(self, Self::Unit | Self::Optional { .. })
+        match self {
+            Self::Reversed { inner, .. } => inner.can_be_null(),
+            _ => matches!(self, Self::Unit | Self::Optional { .. }),
+        }
     }
+}
+
+/// Appends a `Reverse` of the field that `read` makes.
+fn read_reversed(
+    width: Option<usize>,
+    out: &mut Vec<u8>,
+    read: impl FnOnce(&mut Vec<u8>) -> Result<()>,
+) -> Result<()> {
+    let mut field = Vec::new();
+    read(&mut field)?;
+    out.extend(reverse(width, &field)?);
+    Ok(())
 }
 
 /// The same JSON on one line, safe to display.

@@ -52,6 +52,11 @@ pub enum Kind {
         inner: Box<Kind>,
         padding: usize,
     },
+    /// A `Reverse`, which is written as the type within it. That is escaped unless it has a `width`.
+    Reversed {
+        inner: Box<Kind>,
+        width: Option<usize>,
+    },
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -72,7 +77,16 @@ impl Kind {
     pub fn field_count(&self) -> usize {
         match self {
             Self::Fields { first, rest, .. } => first.field_count() + rest.field_count(),
+            Self::Reversed { inner, .. } => inner.field_count(),
             _ => 1,
+        }
+    }
+
+    /// Whether a part of its text can stand for the keys that start with it.
+    pub fn has_prefixes(&self) -> bool {
+        match self {
+            Self::Reversed { inner, .. } => inner.has_prefixes(),
+            _ => !matches!(self, Self::Scalar { .. } | Self::Char),
         }
     }
 
@@ -102,6 +116,20 @@ fn split_field(width: Option<usize>, bytes: &[u8]) -> Option<(Cow<'_, [u8]>, &[u
         Some(width) => (bytes.split_at_checked(width)).map(|(head, tail)| (head.into(), tail)),
         None => <(Raw, Raw) as Key>::decode(bytes).ok(),
     }
+}
+
+/// The stored form of a `Reverse` of `field`.
+fn reverse(width: Option<usize>, field: &[u8]) -> Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    push_field(&mut bytes, width, field)?;
+    Ok(bytes.into_iter().map(|byte| !byte).collect())
+}
+
+/// The bytes of the type within a `Reverse`.
+fn unreverse(width: Option<usize>, bytes: &[u8]) -> Option<Vec<u8>> {
+    let bytes = Vec::from_iter(bytes.iter().map(|byte| !byte));
+    let (field, rest) = split_field(width, &bytes)?;
+    rest.is_empty().then(|| field.into_owned())
 }
 
 /// What `show` makes of each item of a list.

@@ -1,16 +1,20 @@
 //! Stored names, such as `(str,Vec<u32>)`, and what follows from them.
 
+use std::borrow::Cow;
 use std::error::Error;
 use std::fmt::Debug;
+use std::ops::RangeInclusive;
 use std::str::FromStr;
 
-use garland::Value;
+use garland::{Ordered, Slice, Value};
 
 use super::{Class, Kind};
 
 /// A name comes from the file, and must not be able to exhaust the stack or the memory.
 const MAX_PARTS: usize = 64;
 const MAX_PADDING_BYTES: usize = 1 << 20;
+/// How many fields a tuple can have if it is a value and no key.
+const VALUE_FIELDS: RangeInclusive<usize> = 2..=4;
 
 pub struct Type {
     pub kind: Kind,
@@ -30,11 +34,15 @@ impl Type {
         if let Some(plain) = Self::plain(name) {
             Some(plain)
         } else if let Some(fields) = within("(", ')') {
-            Self::fields(fields)
+            Self::tuple(fields)
         } else if let Some(item) = within("Vec<", '>') {
             Self::list(item, None)
         } else if let Some(inner) = within("Option<", '>') {
             Self::optional(inner)
+        } else if let Some(inner) = within("Reverse<", '>') {
+            Self::reversed(inner)
+        } else if let Some(item) = within("Slice<", '>') {
+            Self::slice(item)
         } else {
             let (item, len) = within("[", ']')?.rsplit_once(';')?;
             Self::list(item, Some(len.parse().ok()?))
@@ -70,6 +78,14 @@ impl Type {
             "i128" => Self::scalar::<i128>(Class::Integer),
             "f32" => Self::scalar::<f32>(Class::Float),
             "f64" => Self::scalar::<f64>(Class::Float),
+            "Ordered<f32>" => Self {
+                is_key: true,
+                ..Self::scalar_as::<Ordered<f32>, _>(Class::Float)
+            },
+            "Ordered<f64>" => Self {
+                is_key: true,
+                ..Self::scalar_as::<Ordered<f64>, _>(Class::Float)
+            },
             "bool" => Self::scalar::<bool>(Class::Bool),
             "uuid" => Self::scalar::<uuid::Uuid>(Class::Other),
             _ => return None,
@@ -81,43 +97,100 @@ impl Type {
         T: for<'a> Value<In<'a> = T, Out<'a> = T> + FromStr + Debug,
         T::Err: Error + Send + Sync + 'static,
     {
+        Self::scalar_as::<T, T>(class)
+    }
+
+    /// A `T` that is stored as `V` stores it.
+    fn scalar_as<V, T>(class: Class) -> Self
+    where
+        V: for<'a> Value<In<'a> = T, Out<'a> = T>,
+        T: FromStr<Err: Error + Send + Sync + 'static> + Debug,
+    {
         let kind = Kind::Scalar {
             class,
-            parse: |text| Ok(T::encode(text.trim().parse()?)?.as_ref().to_vec()),
-            show: |bytes| T::decode(bytes).ok().map(|value| format!("{value:?}")),
+            parse: |text| Ok(V::encode(text.trim().parse()?)?.as_ref().to_vec()),
+            show: |bytes| V::decode(bytes).ok().map(|value| format!("{value:?}")),
         };
         Self::new(kind, class != Class::Float, Some(size_of::<T>()))
     }
 
-    fn fields(names: &str) -> Option<Self> {
-        let field = |name: &str| Self::named(name).filter(|field| field.is_key);
+    fn slice(item: &str) -> Option<Self> {
+        macro_rules! of {
+            ($($class:ident: $($item:ident)*),*) => {
+                match item {
+                    $($(stringify!($item) => Self::slice_of::<$item>(Class::$class),)*)*
+                    _ => return None,
+                }
+            };
+        }
+        Some(of!(Integer: u8 u16 u32 u64 u128 i8 i16 i32 i64 i128, Float: f32 f64))
+    }
+
+    /// A list whose items are each stored as a slice of one.
+    fn slice_of<T>(class: Class) -> Self
+    where
+        Slice<T>: for<'a> Value<In<'a> = &'a [T], Out<'a> = Cow<'a, [T]>>,
+        T: FromStr<Err: Error + Send + Sync + 'static> + Debug + Clone + 'static,
+    {
+        let item = Kind::Scalar {
+            class,
+            parse: |text| {
+                Ok(Slice::<T>::encode(&[text.trim().parse()?])?
+                    .as_ref()
+                    .to_vec())
+            },
+            show: |bytes| match &*Slice::<T>::decode(bytes).ok()? {
+                [item] => Some(format!("{item:?}")),
+                _ => None,
+            },
+        };
+        let kind = Kind::List {
+            item: item.into(),
+            width: Some(size_of::<T>()),
+            len: None,
+        };
+        Self::new(kind, false, None)
+    }
+
+    fn reversed(name: &str) -> Option<Self> {
+        let Self { kind, width, .. } = Self::named(name).filter(|inner| inner.is_key)?;
+        let inner = kind.into();
+        Some(Self::new(Kind::Reversed { inner, width }, true, width))
+    }
+
+    fn tuple(names: &str) -> Option<Self> {
         let mut depth = 0;
-        let ends_first = |letter: char| {
+        let ends_field = |letter: char| {
             depth += i64::from(letter == '(') - i64::from(letter == ')');
             letter == ',' && depth == 0
         };
-        let Some((first, rest)) = names.split_once(ends_first) else {
-            return Some(Self {
-                width: None,
-                ..field(names)?
-            });
-        };
-        let first = field(first)?;
-        let rest = Self::fields(rest)?;
-        let lens = first.width.zip(rest.fixed_len);
-        Some(Self {
-            fixed_len: lens.and_then(|(first, rest)| first.checked_add(rest)),
-            kind: Kind::Fields {
-                first: first.kind.into(),
-                width: first.width,
-                rest: rest.kind.into(),
-            },
-            is_key: true,
+        let names = Vec::from_iter(names.split(ends_field));
+        let (last, others) = names.split_last()?;
+        let mut tuple = Self {
             width: None,
-        })
+            ..Self::named(last).filter(|field| field.is_key || !last.starts_with('('))?
+        };
+        for name in others.iter().rev() {
+            tuple = Self::item(name)?.followed_by(tuple);
+        }
+        (tuple.is_key || VALUE_FIELDS.contains(&names.len())).then_some(tuple)
     }
 
-    /// What a list or an option can hold.
+    fn followed_by(self, rest: Self) -> Self {
+        let lens = self.width.zip(rest.fixed_len);
+        Self {
+            fixed_len: lens.and_then(|(first, rest)| first.checked_add(rest)),
+            kind: Kind::Fields {
+                first: self.kind.into(),
+                width: self.width,
+                rest: rest.kind.into(),
+            },
+            is_key: self.is_key && rest.is_key,
+            width: None,
+        }
+    }
+
+    /// What a list or an option can hold, and a tuple before its last field.
     fn item(name: &str) -> Option<Self> {
         Self::named(name).filter(|item| item.is_key || matches!(name, "f32" | "f64"))
     }

@@ -3,7 +3,9 @@
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use garland::Key;
 
-use super::{Class, Kind, map_items, none, push_field, split_field, split_option};
+use super::{
+    Class, Kind, map_items, none, push_field, reverse, split_field, split_option, unreverse,
+};
 use crate::formats::records::json;
 use crate::shared::escape::{disarm_json, escape, hex, unhex};
 
@@ -17,8 +19,10 @@ const IN_BRACKETS: &[char] = &[',', '(', ')', '[', ']'];
 #[derive(Clone, Copy, PartialEq)]
 pub enum Extent {
     Whole,
-    /// A bound or a prefix: a tuple's first fields will do, or an array's first items.
+    /// A bound: a tuple's first fields will do, or an array's first items.
     Start,
+    /// The same, for what all of some keys start with.
+    Prefix,
 }
 
 /// Turns the text of a string or of bytes into its bytes.
@@ -26,7 +30,7 @@ pub type Unquote = fn(&[u8]) -> Result<Vec<u8>>;
 
 impl Kind {
     pub fn parse(&self, text: &[u8], extent: Extent, unquote: Unquote) -> Result<Vec<u8>> {
-        let is_start = extent == Extent::Start;
+        let is_start = extent != Extent::Whole;
         match self {
             Self::Bytes => unquote(text),
             Self::Text => {
@@ -80,8 +84,8 @@ impl Kind {
                 let mut found = 0;
                 while !text.is_empty() {
                     let (head, tail) = text.split_at(nested_len(text));
-                    let head = match **item {
-                        Self::Fields { .. } => within(head, "(", ")")
+                    let head = match item.field_count() {
+                        2.. => within(head, "(", ")")
                             .context("a tuple in a list is written as (a,1)")?,
                         _ => head,
                     };
@@ -102,6 +106,16 @@ impl Kind {
                 let text = within(text, "Some(", ")").unwrap_or(text);
                 Ok([vec![1], inner.parse(text, extent, unquote)?].concat())
             }
+            Self::Reversed { inner, width } => {
+                let mut bytes = reverse(*width, &inner.parse(text, extent, unquote)?)?;
+                // Longer keys sort first here, so only a bound that is a whole key may leave them out.
+                let is_whole = || inner.parse(text, Extent::Whole, unquote).is_ok();
+                if width.is_none() && (extent == Extent::Prefix || (is_start && !is_whole())) {
+                    // These two bytes end a field.
+                    bytes.truncate(bytes.len() - 2);
+                }
+                Ok(bytes)
+            }
         }
     }
 
@@ -118,6 +132,7 @@ impl Kind {
             {
                 inner.text_len(text)
             }
+            Self::Reversed { inner, .. } => inner.text_len(text),
             Self::List { .. } | Self::Optional { .. } => nested_len(text),
             _ => memchr::memchr(b',', text).unwrap_or(text.len()),
         }
@@ -198,6 +213,9 @@ impl Kind {
                 Some(bytes) => format!("Some({})", inner.text(bytes, IN_BRACKETS, is_exact)?),
                 None => "None".into(),
             },
+            Self::Reversed { inner, width } => {
+                inner.text(&unreverse(*width, bytes)?, reserved, is_exact)?
+            }
         })
     }
 }

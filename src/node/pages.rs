@@ -11,6 +11,12 @@ pub(crate) trait Pages: Send + Sync {
     /// What is to be read over the cells of `leaf`. Most leaves' is empty.
     fn patch(&self, leaf: PageId) -> Patch<'_>;
 
+    /// Whether any patch may replace or remove an entry of its leaf. If not, a get that finds its key
+    /// in the leaf is done.
+    fn may_hide_cells(&self) -> bool {
+        true
+    }
+
     fn extent(&self, extent: Extent) -> Result<&[u8]>;
 
     /// A value that one of the patches has left to the journal.

@@ -8,8 +8,15 @@ use crate::node::{Cell, Node, PageId, Pages, Patch, Prefetcher};
 pub(crate) const BATCH: usize = 32;
 
 pub(crate) fn get<'p>(pages: &'p dyn Pages, tree: &Tree, key: &[u8]) -> Result<Option<Cell<'p>>> {
-    let (leaf, patch) = tree.leaf(pages, key)?;
-    Ok(cell(leaf, patch, key, leaf.search(key)))
+    if pages.may_hide_cells() {
+        let (leaf, patch) = tree.leaf(pages, key)?;
+        return Ok(cell(leaf, patch, key, leaf.search(key)));
+    }
+    let leaf = tree.descend(pages, |branch| branch.search_after(key))?;
+    Ok(match leaf.search(key) {
+        Ok(index) => Some(leaf.cell(index)),
+        missing => cell(leaf, pages.patch(leaf.id()), key, missing),
+    })
 }
 
 /// The cell of `key`, given what the search in `leaf` `found`.

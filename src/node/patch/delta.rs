@@ -74,6 +74,10 @@ impl<'a> Delta<'a> {
         self.key.len() + self.value.map_or(0, <[u8]>::len)
     }
 
+    pub fn hides(self) -> bool {
+        matches!(self.in_leaf, Some(Ok(_)))
+    }
+
     /// The cell of `leaf` that it hides.
     pub fn hidden<'l>(self, leaf: Node<'l>) -> Option<Cell<'l>> {
         self.in_leaf?.ok().map(|index| leaf.cell(index))
@@ -81,6 +85,6 @@ impl<'a> Delta<'a> {
 
     /// How many entries it adds to the table.
     pub fn net(self) -> i64 {
-        i64::from(self.value.is_some()) - i64::from(matches!(self.in_leaf, Some(Ok(_))))
+        i64::from(self.value.is_some()) - i64::from(self.hides())
     }
 }

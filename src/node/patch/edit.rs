@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use super::{
     ALIGNMENT, BORN, COMMIT, COUNT, DELTA_BYTES, Delta, EVICTED_COUNT, Evicted, HEADER_BYTES,
-    Patch, SAVED_BYTES, SharedPatch, TABLE,
+    HIDING_COUNT, Patch, SAVED_BYTES, SharedPatch, TABLE,
 };
 use crate::bytes::{put, put_u16, u16_at};
 use crate::node::{Cell, EVICTED_BIT, Home, TableId};
@@ -14,30 +14,35 @@ use crate::node::{Cell, EVICTED_BIT, Home, TableId};
 /// The format's limit on a patch counts only ten bytes of its header.
 const UNCOUNTED_BYTES: usize = HEADER_BYTES - 10;
 
-/// How many values a patch has evicted, and how many bytes that saves.
+/// What a patch's header sums up over its deltas.
 #[derive(Clone, Copy, Default)]
-struct Savings {
-    count: usize,
-    bytes: usize,
+struct Tally {
+    evicted: usize,
+    /// The bytes that evicting those saves.
+    saved_bytes: usize,
+    hiding: usize,
 }
 
-impl Savings {
+impl Tally {
+    #[inline]
     fn of(delta: Delta<'_>) -> Self {
         let evicted = delta.cell().and_then(|cell| cell.evicted());
-        evicted.map_or_else(Self::default, |evicted| Self {
-            count: 1,
-            bytes: evicted.len.saturating_sub(Evicted::BYTES),
-        })
+        Self {
+            evicted: usize::from(evicted.is_some()),
+            saved_bytes: evicted.map_or(0, |evicted| evicted.len.saturating_sub(Evicted::BYTES)),
+            hiding: usize::from(delta.hides()),
+        }
     }
 }
 
-fn header(born: u64, table: TableId, count: usize, savings: Savings) -> [u8; HEADER_BYTES] {
+fn header(born: u64, table: TableId, count: usize, tally: Tally) -> [u8; HEADER_BYTES] {
     let mut bytes = [0; HEADER_BYTES];
     put(&mut bytes, BORN, &born.to_le_bytes());
     put(&mut bytes, TABLE, &table.0.to_le_bytes());
     put_u16(&mut bytes, COUNT, count);
-    put_u16(&mut bytes, EVICTED_COUNT, savings.count);
-    put_u16(&mut bytes, SAVED_BYTES, savings.bytes);
+    put_u16(&mut bytes, EVICTED_COUNT, tally.evicted);
+    put_u16(&mut bytes, SAVED_BYTES, tally.saved_bytes);
+    put_u16(&mut bytes, HIDING_COUNT, tally.hiding);
     bytes
 }
 
@@ -83,20 +88,21 @@ impl Patch<'_> {
         let len = HEADER_BYTES + count * DELTA_BYTES + cells_before.len() + new_distance;
 
         let replaced = found.ok().and_then(|index| self.delta(index));
-        let lost = replaced.map_or_else(Savings::default, Savings::of);
-        let gained = Savings::of(delta);
-        let savings = Savings {
-            count: self.evicted_count() + gained.count - lost.count,
-            bytes: self.saved_bytes() + gained.bytes - lost.bytes,
+        let lost = replaced.map_or_else(Tally::default, Tally::of);
+        let gained = Tally::of(delta);
+        let tally = Tally {
+            evicted: self.evicted_count() + gained.evicted - lost.evicted,
+            saved_bytes: self.saved_bytes() + gained.saved_bytes - lost.saved_bytes,
+            hiding: self.hiding_count() + gained.hiding - lost.hiding,
         };
-        if len + savings.bytes - UNCOUNTED_BYTES > limit {
+        if len + tally.saved_bytes - UNCOUNTED_BYTES > limit {
             return None;
         }
 
         let born = if self.is_empty() { commit } else { self.born() };
         let padded_len = len.next_multiple_of(ALIGNMENT);
         let parts: [&[u8]; 9] = [
-            &header(born, table, count, savings),
+            &header(born, table, count, tally),
             before.as_flattened(),
             &entry(delta, new_distance),
             after.as_flattened(),
@@ -173,7 +179,7 @@ struct Builder<'b> {
     count: usize,
     /// Where the next cell starts.
     cell_at: usize,
-    savings: Savings,
+    tally: Tally,
 }
 
 impl Builder<'_> {
@@ -189,9 +195,10 @@ impl Builder<'_> {
         );
         self.count += 1;
         self.cell_at += delta.cell_bytes();
-        let savings = Savings::of(delta);
-        self.savings.count += savings.count;
-        self.savings.bytes += savings.bytes;
+        let tally = Tally::of(delta);
+        self.tally.evicted += tally.evicted;
+        self.tally.saved_bytes += tally.saved_bytes;
+        self.tally.hiding += tally.hiding;
     }
 }
 
@@ -217,10 +224,10 @@ impl SharedPatch {
                 bytes,
                 count: 0,
                 cell_at: HEADER_BYTES + count * DELTA_BYTES + padded_len - len,
-                savings: Savings::default(),
+                tally: Tally::default(),
             };
             push_all(&mut builder);
-            let header = header(born, TableId::default(), count, builder.savings);
+            let header = header(born, TableId::default(), count, builder.tally);
             put(bytes, 0, &header);
         })
     }

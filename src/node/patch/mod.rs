@@ -26,7 +26,8 @@ const EVICTED_COUNT: usize = 10;
 /// How much larger the patch would be with its evicted values.
 const SAVED_BYTES: usize = 12;
 const TABLE: usize = 14;
-const HEADER_BYTES: usize = 18;
+const HIDING_COUNT: usize = 18;
+const HEADER_BYTES: usize = 20;
 /// Offsets in a delta, after its span.
 const PLACE: usize = SPAN_BYTES;
 const COMMIT: usize = 8;
@@ -124,6 +125,12 @@ impl<'a> Patch<'a> {
     #[inline]
     pub fn evicted_count(self) -> usize {
         u16_at(self.bytes, EVICTED_COUNT)
+    }
+
+    /// How many of its deltas hide a cell of the leaf.
+    #[inline]
+    pub fn hiding_count(self) -> usize {
+        u16_at(self.bytes, HIDING_COUNT)
     }
 
     #[inline]

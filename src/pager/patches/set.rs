@@ -30,6 +30,8 @@ pub(crate) struct Patches {
     map: IdMap<SharedPatch, 16>,
     weight: u64,
     whole_weight: u64,
+    /// How many deltas hide a cell of their leaf.
+    hiding_count: usize,
     /// The weight of what the next checkpoint will add to the journal, or more.
     pub(in crate::pager) unsaved: u64,
     /// Patches born in this commit or before it were read from a journal.
@@ -87,19 +89,32 @@ impl Patches {
         self.batches.iter().map(weight).sum()
     }
 
+    /// Whether any delta replaces or removes an entry that is in its leaf.
+    #[inline]
+    pub fn hide_cells(&self) -> bool {
+        self.hiding_count > 0
+    }
+
     pub(super) fn set(&mut self, leaf: PageId, patch: SharedPatch) {
         self.weight += patch.view().weight();
         self.whole_weight += patch.view().whole_weight();
+        self.hiding_count += patch.view().hiding_count();
         if let Some(old) = self.map.insert(leaf, patch) {
-            self.weight -= old.view().weight();
-            self.whole_weight -= old.view().whole_weight();
+            self.subtract(old.view());
         }
     }
 
     pub(super) fn remove(&mut self, leaf: PageId) {
-        self.weight -= self.get(leaf).weight();
-        self.whole_weight -= self.get(leaf).whole_weight();
-        self.map.remove(leaf);
+        if let Some(old) = self.map.get(leaf).cloned() {
+            self.subtract(old.view());
+            self.map.remove(leaf);
+        }
+    }
+
+    fn subtract(&mut self, old: Patch<'_>) {
+        self.weight -= old.weight();
+        self.whole_weight -= old.whole_weight();
+        self.hiding_count -= old.hiding_count();
     }
 
     /// Everything in the order of ids, the empty ones too.

@@ -147,6 +147,11 @@ impl Pages for Snapshot {
         self.patches.get(leaf)
     }
 
+    #[inline]
+    fn may_hide_cells(&self) -> bool {
+        self.patches.hide_cells()
+    }
+
     fn extent(&self, extent: Extent) -> Result<&[u8]> {
         self.trim(extent, self.page(extent.id, Kind::Extent)?)
     }

@@ -99,6 +99,11 @@ impl Loader {
         let earliest = patches.batches.last().map_or(0, |batch| batch.sequence);
         let possible = earliest..=header.sequence;
         possible.contains(&sequence).then_some(())?;
+        // The patches lie all over memory, and this way their cache misses overlap.
+        page::parse(bytes, |leaf, _| {
+            patches.get(leaf).prefetch_whole();
+            Some(())
+        });
         page::parse(bytes, |leaf, item| {
             match item {
                 Item::StartOver => patches.remove(leaf),

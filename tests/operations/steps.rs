@@ -85,7 +85,7 @@ fn a_step_that_fails_leaves_the_commits_beneath_it_their_room() -> Outcome {
 /// Only a real file has the second thread.
 #[test]
 fn readers_of_a_real_file_see_every_key_while_the_sweep_goes_round() -> Outcome {
-    let (folder, rng) = (Folder::in_memory(), &mut Rng::with_seed(1));
+    let (folder, rng) = (Folder::new(), &mut Rng::with_seed(1));
     let db = options().open(folder.file("db"))?;
     let mut keys = Vec::from_iter((0..4 * KEYS).map(|key| 250 * key));
     commit(&db, keys.iter().copied())?;

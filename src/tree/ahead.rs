@@ -63,6 +63,30 @@ impl Ahead {
     }
 }
 
+/// How many leaves `prefetch_headers` asks for.
+pub(super) const HEADERS: usize = 32;
+
+/// Starts the cache misses for the headers of the leaves after `leaf`. Following their links would meet
+/// those one at a time.
+#[inline(never)]
+pub(super) fn prefetch_headers(pages: &dyn Pages, tree: &Tree, leaf: Node<'_>, forwards: bool) {
+    let mut ids = [PageId::NONE; HEADERS];
+    if let Ok(root) = tree.root(pages) {
+        let _ = leaves_after(
+            pages,
+            tree,
+            root,
+            Some(leaf.key(0)),
+            forwards,
+            &mut &mut ids[..],
+        );
+    }
+    let prefetcher = pages.prefetcher();
+    for leaf in ids.map(|id| prefetcher.peek(id)).into_iter().flatten() {
+        leaf.prefetch_at(0);
+    }
+}
+
 /// Fills `ids` with the leaves under `node` that follow the one with `key`, or else with the first ones.
 fn leaves_after(
     pages: &dyn Pages,

@@ -6,7 +6,7 @@
 use std::ops::Bound;
 
 use super::Tree;
-use super::ahead::Ahead;
+use super::ahead::{Ahead, HEADERS, prefetch_headers};
 use crate::error::{Damage, Result};
 use crate::node::{Cell, Delta, Node, PageId, Pages, Patch, Span};
 
@@ -255,6 +255,10 @@ impl<'p> Cursor<'p> {
                 break;
             }
             self.ahead.follow(self.pages, &self.tree, leaf, forwards);
+            // A short leap would not repay the descent.
+            if self.ahead.links as usize % HEADERS == 4 {
+                prefetch_headers(self.pages, &self.tree, leaf, forwards);
+            }
             passed += len;
             reached = (leaf, patch);
         }

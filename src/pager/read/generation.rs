@@ -1,8 +1,8 @@
 //! The pages that one checkpoint made durable, and a cache of where they lie.
 
 use std::num::NonZero;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, AtomicU64, Ordering};
-use std::sync::{Arc, OnceLock};
 
 use super::cold::{Branches, Requests};
 use crate::error::{Damage, Error, Result};
@@ -18,8 +18,8 @@ pub(crate) struct Generation {
     /// The block of each node that has been found and verified, by id, or zero. It saves the walk
     /// through the page table.
     places: Box<[AtomicU32]>,
-    /// The same for extents, with the number of blocks in the upper half. It is made when the first is found.
-    extents: OnceLock<Box<[AtomicU64]>>,
+    /// The same for extents, with the number of blocks in the upper half.
+    extents: Box<[AtomicU64]>,
     branches: Branches,
     _pin: Option<Pin>,
 }
@@ -35,7 +35,7 @@ impl Generation {
         let ids = header.id_limit.min(header.block_count.saturating_mul(16));
         Arc::new(Self {
             places: zeroed_atomics(ids),
-            extents: OnceLock::new(),
+            extents: zeroed_atomics(ids),
             branches: Branches::default(),
             header,
             file,
@@ -82,11 +82,7 @@ impl Generation {
         let (block, len) = if kind == Kind::Node {
             (self.places.get(id.0 as usize)?.load(Ordering::Relaxed), 1)
         } else {
-            let place = self
-                .extents
-                .get()?
-                .get(id.0 as usize)?
-                .load(Ordering::Relaxed);
+            let place = self.extents.get(id.0 as usize)?.load(Ordering::Relaxed);
             (place as u32, place >> 32)
         };
         let start = Block(NonZero::new(block)?.get().into());
@@ -110,16 +106,11 @@ impl Generation {
                 self.branches
                     .count(Node::new(bytes), self.requests(), known);
             }
-        } else if let Some(place) = self.extents().get(id.0 as usize) {
+        } else if let Some(place) = self.extents.get(id.0 as usize) {
             let both = u64::from(location.blocks) << 32 | u64::from(block);
             place.store(both, Ordering::Relaxed);
         }
         Ok(bytes)
-    }
-
-    fn extents(&self) -> &[AtomicU64] {
-        self.extents
-            .get_or_init(|| zeroed_atomics(self.places.len() as u64))
     }
 
     /// Whether pages are coming from the disk. It tries the node `probe`, if that was read before:

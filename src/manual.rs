@@ -54,6 +54,7 @@ pub mod recipes {}
 /// [checkpoint]: crate::manual::guide#what-a-commit-does
 /// [keep memory]: crate::manual::tuning#memory-for-old-readers
 /// [Raise it]: crate::manual::tuning#memory
+/// [other pages]: crate::manual::tuning#changing-the-page-size
 /// [Performance]: crate::manual#in-the-source
 #[doc = include_str!("../docs/operations.md")]
 pub mod operations {}

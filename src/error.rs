@@ -150,7 +150,7 @@ pub enum Error {
     #[error(
         "{}a key of {len} bytes is over the limit of {limit}; shorten it, {}",
         in_table(table.as_deref()),
-        larger_pages(*len)
+        longer_keys(*len, *is_table_name || table.is_some())
     )]
     #[non_exhaustive]
     KeyTooLarge {
@@ -160,6 +160,8 @@ pub enum Error {
         limit: usize,
         /// Its table, if a backup with another page size has met it.
         table: Option<String>,
+        /// It is a table's name, to which [`max_key_len`](crate::Options::max_key_len) does not apply.
+        is_table_name: bool,
     },
 
     /// An encoded value is too long.
@@ -294,6 +296,16 @@ impl Error {
                 *action == "map" && source.kind() == io::ErrorKind::OutOfMemory
             }
             _ => false,
+        }
+    }
+
+    #[cold]
+    pub(crate) fn key_too_large(len: usize, limit: usize, is_table_name: bool) -> Self {
+        Self::KeyTooLarge {
+            len,
+            limit,
+            table: None,
+            is_table_name,
         }
     }
 
@@ -476,13 +488,22 @@ fn which_entry(table: Option<&str>, key: Option<&[u8]>) -> String {
     format!(" (table {table:?}, key {shown}{more})")
 }
 
-/// Names the least page size that takes a key of `len` bytes, which may fill a quarter of a page.
-fn larger_pages(len: usize) -> String {
-    if len > 16_383 {
-        return "since no page size takes more than 16383".into();
+/// Names the ways to store a key of `len` bytes: the option, unless the key `must_be_short`, and the least
+/// page size of which it fills a quarter at most.
+fn longer_keys(len: usize, must_be_short: bool) -> String {
+    let pages = || {
+        let page_size = (len * 4).next_power_of_two();
+        format!("or move the data to a database with a page size of {page_size}")
+    };
+    match (len, must_be_short) {
+        (..=16_383, true) => pages(),
+        (_, true) => "since no page size takes more than 16383".into(),
+        (..=16_383, false) => format!("raise the option max_key_len, {}", pages()),
+        (..=1_048_576, false) => {
+            "or raise the option max_key_len, without which no page size takes it".into()
+        }
+        _ => "since the option max_key_len goes up to 1048576".into(),
     }
-    let page_size = (len * 4).next_power_of_two();
-    format!("or move the data to a database with a page size of {page_size}")
 }
 
 fn which_limit(max_size: Option<u64>) -> String {

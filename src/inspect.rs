@@ -90,7 +90,9 @@ pub fn page(txn: &ReadTransaction, id: u64) -> Result<Page<'_>> {
     let mut page = Page {
         id,
         level: node.level(),
-        keys: cells().map(|cell| cell.key).collect(),
+        keys: cells()
+            .map(|cell| cell.load_key(pages))
+            .collect::<Result<_>>()?,
         values: Vec::new(),
         children: Vec::new(),
         next: 0,

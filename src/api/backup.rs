@@ -10,6 +10,7 @@ use super::options::Options;
 use super::transaction::ReadTransaction;
 use crate::error::{Error, Result};
 use crate::maintain::{self, Progress, Restorer, Trailer};
+use crate::node::MAX_KEY_BYTES;
 use crate::pager::Snapshot;
 use crate::storage::{Access, FileStorage, Volume, io_error};
 
@@ -166,7 +167,8 @@ impl<'a> Backup<'a> {
     /// - [`Error::Corrupt`] if the snapshot is damaged.
     /// - [`Error::Cancelled`] if the progress callback says so.
     /// - With a [`page_size`](Self::page_size): [`Error::InvalidOption`] if that is not allowed or this
-    ///   is an increment, and [`Error::KeyTooLarge`] if a key needs larger pages.
+    ///   is an increment, and [`Error::KeyTooLarge`] if a key needs larger pages and the database
+    ///   has never had a [long key](crate::manual::limits#long-keys).
     pub fn save(self, path: impl AsRef<Path>) -> Result<()> {
         let volume = &self.snapshot.generation.file.volume;
         let copy = volume.stage_copy(path.as_ref())?;
@@ -218,8 +220,11 @@ impl<'a> Backup<'a> {
                 expected: "left out for an increment",
             });
         }
+        // The copy of a file that earlier releases can read must not become one that they refuse.
+        let has_long_keys: bool = self.snapshot.catalog.has_long_keys;
         let options = Options::default()
             .page_size(page_size)
+            .max_key_len(if has_long_keys { MAX_KEY_BYTES } else { 0 })
             .buffer_size(REPAGING_BUFFER_BYTES);
         let db = options.open_volume(|| Ok(copy.clone()))?;
         maintain::repage(self.snapshot, &db.engine, &mut self.progress)?;

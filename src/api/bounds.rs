@@ -6,7 +6,7 @@ use std::ops::RangeBounds;
 use crate::bytes::prefix_end_parts;
 use crate::codec::Key;
 use crate::error::Result;
-use crate::node::LONGEST_KEY;
+use crate::node::MAX_SHORT_KEY_BYTES;
 use crate::tree::Bounds;
 
 /// Bounds on stored keys.
@@ -67,21 +67,22 @@ pub(super) fn with_prefix<T>(
     let Some((shared, last_byte)) = prefix_end_parts(prefix) else {
         return then((Bound::Included(prefix), Bound::Unbounded));
     };
-    // The end is built on the stack, so that reading allocates nothing.
+    // The end is built on the stack, so that reading allocates nothing unless the prefix is a long key.
     let last = shared.len();
     let mut short;
     let mut long;
+    let mut longer;
     let space: &mut [u8] = if last < 64 {
         short = [0; 64];
         &mut short
-    } else {
-        long = [0; LONGEST_KEY];
+    } else if last < MAX_SHORT_KEY_BYTES {
+        long = [0; MAX_SHORT_KEY_BYTES];
         &mut long
+    } else {
+        longer = vec![0; last + 1];
+        &mut longer
     };
-    let Some(end) = space.get_mut(..=last) else {
-        // No key is as long as this prefix.
-        return then((Bound::Included(prefix), Bound::Excluded(prefix)));
-    };
+    let end = &mut space[..=last];
     end[..last].copy_from_slice(shared);
     end[last] = last_byte;
     then((Bound::Included(prefix), Bound::Excluded(end)))

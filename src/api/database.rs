@@ -11,7 +11,6 @@ use super::transaction::{ReadTransaction, WriteTransaction};
 use crate::engine::{Engine, Settings};
 use crate::error::{Error, Result};
 use crate::maintain::{self, Metrics, Progress, Salvage, Stats, unwatched};
-use crate::node;
 use crate::pager::{Trim, WalPlan};
 use crate::storage::{Access, FileStorage, Volume};
 
@@ -266,7 +265,8 @@ impl Database {
         maintain::shrink_and_close(&shared)
     }
 
-    /// The longest key, in encoded bytes: a quarter of a page, and at most 16,383.
+    /// The longest key that this handle stores, in encoded bytes. Unless
+    /// [`Options::max_key_len`](crate::Options::max_key_len) raises it, it is a quarter of a page, and at most 16,383.
     ///
     /// # Examples
     ///
@@ -275,7 +275,7 @@ impl Database {
     /// # Ok::<(), garland::Error>(())
     /// ```
     pub fn max_key_len(&self) -> usize {
-        node::max_key_len(self.engine.page_size)
+        self.engine.max_key_len
     }
 
     /// Reads a whole snapshot afresh, and verifies every checksum and every invariant. One bad copy

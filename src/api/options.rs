@@ -10,6 +10,7 @@ use std::time::{Duration, Instant};
 use super::database::Database;
 use crate::engine::Settings;
 use crate::error::{Damage, Error, Result};
+use crate::node::MAX_KEY_BYTES;
 use crate::pager::{Header, copies};
 use crate::storage::{Access, AddressSpace, FileStorage, MemoryStorage, Volume, Warming};
 
@@ -119,6 +120,31 @@ impl Options {
     /// ```
     pub fn page_size(mut self, bytes: usize) -> Self {
         self.settings.page_size = bytes;
+        self
+    }
+
+    /// Lets this handle store keys of up to so many encoded bytes: at most 1 MiB. A key of up to a quarter
+    /// of a page, and at most 16,383 bytes, is allowed whatever this says, and that is the default.
+    ///
+    /// A longer key is a [long key](crate::manual::limits#long-keys). Any handle reads and removes those.
+    /// Each takes over a page, and **once a file has had one, releases up to 0.1.0 refuse it**.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// use garland::{Database, TableDef};
+    ///
+    /// const VISITS: TableDef<&str, u64> = TableDef::new("visits");
+    ///
+    /// let db = Database::options().max_key_len(64 << 10).in_memory()?;
+    /// let url = format!("https://example.com/?q={}", "a".repeat(5000));
+    /// let mut txn = db.begin_write()?;
+    /// txn.table_mut(VISITS)?.insert(&url, 1)?;
+    /// assert_eq!(txn.table(VISITS)?.get(&url)?, Some(1));
+    /// # Ok::<(), garland::Error>(())
+    /// ```
+    pub fn max_key_len(mut self, bytes: usize) -> Self {
+        self.settings.max_key_len = bytes;
         self
     }
 
@@ -443,6 +469,12 @@ impl Options {
             ("page_size", settings.page_size as u64, expected)
         } else if settings.buffer_size < 4096 {
             ("buffer_size", settings.buffer_size as u64, "at least 4096")
+        } else if settings.max_key_len > MAX_KEY_BYTES {
+            (
+                "max_key_len",
+                settings.max_key_len as u64,
+                "at most 1048576",
+            )
         } else if settings.max_size < 65_536 {
             ("max_size", settings.max_size, "at least 65536")
         } else {

@@ -273,7 +273,7 @@ impl WriteTransaction {
     /// # Errors
     ///
     /// [`Error::TypeMismatch`] if the table has other types, [`Error::KeyTooLarge`] if its name is
-    /// longer than a key may be, or any [write error](crate#write-errors).
+    /// over its [limit](crate::manual::limits), or any [write error](crate#write-errors).
     ///
     /// # Examples
     ///
@@ -345,8 +345,8 @@ impl WriteTransaction {
     ///
     /// # Errors
     ///
-    /// [`Error::TableExists`] if the name is taken, [`Error::KeyTooLarge`] if it is longer than a
-    /// key may be, [`Error::Codec`] if the name of the keys' type has over 255 bytes, or any
+    /// [`Error::TableExists`] if the name is taken, [`Error::KeyTooLarge`] if it is over its
+    /// [limit](crate::manual::limits), [`Error::Codec`] if the name of the keys' type has over 255 bytes, or any
     /// [write error](crate#write-errors).
     ///
     /// # Examples
@@ -385,7 +385,7 @@ impl WriteTransaction {
     /// # Errors
     ///
     /// [`Error::TableNotFound`] if there is no table `from`, [`Error::TableExists`] if another one
-    /// is called `to`, [`Error::KeyTooLarge`] if that is longer than a key may be, or any
+    /// is called `to`, [`Error::KeyTooLarge`] if that is over its [limit](crate::manual::limits), or any
     /// [write error](crate#write-errors).
     ///
     /// # Examples

@@ -53,6 +53,7 @@ enum Role {
 pub(crate) struct Engine {
     pub volume: Arc<Volume>,
     pub page_size: usize,
+    pub max_key_len: usize,
     pub recovery: Recovery,
     /// The commit and the generation that it found as it opened.
     pub first_commit: u64,
@@ -74,6 +75,7 @@ impl Engine {
         Ok(Self {
             volume,
             page_size: snapshot.page_size(),
+            max_key_len: settings.key_limit(snapshot.page_size()),
             recovery,
             first_commit: snapshot.sequence,
             first_generation: snapshot.generation.header.generation,

@@ -15,6 +15,7 @@ pub(crate) struct Policy {
     wal_cap: u64,
     /// The longest record. A larger transaction commits by checkpoint.
     pub record_limit: usize,
+    pub max_key_len: usize,
     may_patch: bool,
     pub checks_filters: bool,
 }
@@ -67,6 +68,7 @@ impl Policy {
             // This way a smaller buffer also makes for a shorter recovery.
             wal_cap: wal_cap.min(buffer_bytes.max(SMALL_WAL_BYTES)),
             record_limit: (wal_cap / RECORD_PART_OF_WAL).min(buffer_bytes) as usize,
+            max_key_len: settings.key_limit(page_size),
             // Patches cost time, and what they save is writes to a disk.
             may_patch: buffer_blocks >= MIN_PATCHING_BLOCKS && !settings.in_memory,
             checks_filters: settings.checks_filters,

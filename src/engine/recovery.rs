@@ -92,7 +92,7 @@ fn apply(
     all_deltas: bool,
 ) -> Result<bool> {
     let is_free = |tables: &Tables, name: &str| {
-        tables.check_sizes(name.as_bytes(), 0)?;
+        tables.check_name(name)?;
         tables.find(name).map(|found| found.is_none())
     };
     Ok(match (operation, *selected) {
@@ -123,13 +123,13 @@ fn apply(
             },
             Some(table),
         ) => {
-            tables.check_sizes(key, value.len())?;
+            tables.check_sizes(key, value.len(), tables.file_key_limit())?;
             let spot = tables.spot(table, key)?;
             tables.insert(table, spot, key, value, as_delta || all_deltas)?;
             true
         }
         (Operation::InsertBlind { key, value }, Some(table)) => {
-            tables.check_sizes(key, value.len())?;
+            tables.check_sizes(key, value.len(), tables.file_key_limit())?;
             let leaf = tables.approach(table, key)?.leaf;
             tables.insert_blind(table, leaf, key, value)
                 || tables.insert(table, tables.spot(table, key)?, key, value, true)?

@@ -1,5 +1,6 @@
 //! The options of one handle, once they have been checked.
 
+use crate::node::short_key_limit;
 use crate::storage::Warming;
 use crate::thresholds::DEFAULT_FILTER_SHARE;
 
@@ -13,6 +14,8 @@ pub(crate) struct Settings {
     /// For tests: whenever a filter says that a leaf lacks a key, the leaf is read to make sure.
     pub checks_filters: bool,
     pub max_size: u64,
+    /// Keys that a node holds whole are allowed in any case.
+    pub max_key_len: usize,
     pub warming: Warming,
     pub read_only: bool,
     /// Whether a writer may create the file, or finish its creation.
@@ -22,6 +25,11 @@ pub(crate) struct Settings {
 }
 
 impl Settings {
+    /// The longest key that the handle may store in a file with pages of this size.
+    pub fn key_limit(&self, page_size: usize) -> usize {
+        self.max_key_len.max(short_key_limit(page_size))
+    }
+
     pub fn filter_bytes(&self) -> u64 {
         let default = DEFAULT_FILTER_SHARE.of(self.buffer_size as u64);
         self.filter_size.map_or(default, |bytes| bytes as u64)
@@ -36,6 +44,7 @@ impl Default for Settings {
             filter_size: None,
             checks_filters: false,
             max_size: u64::MAX,
+            max_key_len: 0,
             warming: Warming::default(),
             read_only: false,
             create: true,

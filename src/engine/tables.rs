@@ -5,9 +5,11 @@ use std::ops::Bound::Unbounded;
 
 use super::catalog::{self, Description, Schema};
 use crate::error::{Damage, Error, Result};
-use crate::node::{self, Cell, Extent, Home, MAX_VALUE_BYTES, PageId, Pages, TableId};
+use crate::node::{
+    self, Cell, Extent, Home, MAX_KEY_BYTES, MAX_VALUE_BYTES, PageId, Pages, TableId,
+};
 use crate::pager::Draft;
-use crate::tree::{self, Approach, Bounds, Group, Refill, Spot, Tree};
+use crate::tree::{self, Approach, Bounds, Group, LongKey, Refill, Spot, Tree};
 
 /// Tables are found by a linear search, so only this many stay open at once.
 const MAX_OPEN: usize = 16;
@@ -62,31 +64,51 @@ impl Open {
 pub(crate) struct Tables {
     pub draft: Draft,
     open: Vec<Open>,
+    short_key_limit: usize,
 }
 
 impl Tables {
     pub fn new(draft: Draft) -> Self {
         Self {
+            short_key_limit: node::short_key_limit(draft.base.page_size()),
             draft,
             open: Vec::new(),
         }
     }
 
+    /// Gives `None` for a short key.
+    #[inline(always)]
+    pub fn long_key<'k>(&self, key: &'k [u8]) -> Option<LongKey<'k>> {
+        LongKey::new(key, self.short_key_limit)
+    }
+
+    /// The longest key that the file's feature bits allow, whatever this handle's options are.
+    pub fn file_key_limit(&self) -> usize {
+        if self.draft.catalog.has_long_keys {
+            MAX_KEY_BYTES
+        } else {
+            self.short_key_limit
+        }
+    }
+
     #[inline]
-    pub fn check_sizes(&self, key: &[u8], value_len: usize) -> Result<()> {
-        let len = key.len();
-        let limit = node::max_key_len(self.draft.base.page_size());
-        if len > limit {
-            return Err(Error::KeyTooLarge {
-                len,
-                limit,
-                table: None,
-            });
+    pub fn check_sizes(&self, key: &[u8], value_len: usize, key_limit: usize) -> Result<()> {
+        if key.len() > key_limit {
+            return Err(Error::key_too_large(key.len(), key_limit, false));
         }
         let len = value_len;
-        let limit = MAX_VALUE_BYTES;
+        // A long key shares its value's extent.
+        let limit = MAX_VALUE_BYTES - self.long_key(key).map_or(0, |_| key.len());
         if len > limit {
             return Err(Error::ValueTooLarge { len, limit });
+        }
+        Ok(())
+    }
+
+    /// A table's name is always a short key.
+    pub fn check_name(&self, name: &str) -> Result<()> {
+        if name.len() > self.short_key_limit {
+            return Err(Error::key_too_large(name.len(), self.short_key_limit, true));
         }
         Ok(())
     }
@@ -294,7 +316,16 @@ impl Tables {
 
     #[inline(always)]
     pub fn spot(&self, table: Handle, key: &[u8]) -> Result<Spot> {
+        if self.long_key(key).is_some() {
+            return self.long_spot(table, key);
+        }
         Spot::find(&self.draft, &self.open[table.0].tree, key)
+    }
+
+    #[cold]
+    fn long_spot(&self, table: Handle, key: &[u8]) -> Result<Spot> {
+        let tree = &self.open[table.0].tree;
+        Spot::find(&self.draft, tree, &tree.stored_key(&self.draft, key)?)
     }
 
     #[inline(always)]
@@ -309,7 +340,8 @@ impl Tables {
         let page_size = self.draft.base.page_size();
         let commit = self.draft.commit_number();
         let tree = &mut self.open[table.0].tree;
-        cell.fits(page_size)
+        key.len() <= self.short_key_limit
+            && cell.fits(page_size)
             && tree::insert_blind(&mut self.draft, tree, leaf, cell, commit, page_size)
     }
 
@@ -323,10 +355,20 @@ impl Tables {
         value: &[u8],
         as_delta: bool,
     ) -> Result<bool> {
+        if let Some(long) = self.long_key(key) {
+            return self.insert_long(table, long, value);
+        }
         let tree = &mut self.open[table.0].tree;
         put(&mut self.draft, tree, spot, key, value, as_delta)
     }
 
+    #[cold]
+    pub fn insert_long(&mut self, table: Handle, long: LongKey<'_>, value: &[u8]) -> Result<bool> {
+        let extent: Extent = self.draft.new_extent(&[value, long.key].concat())?;
+        long.insert(&mut self.draft, &mut self.open[table.0].tree, extent)
+    }
+
+    /// The key must be short.
     pub fn insert_extent(
         &mut self,
         table: Handle,
@@ -345,6 +387,9 @@ impl Tables {
         key: &[u8],
         as_delta: bool,
     ) -> Result<bool> {
+        if self.long_key(key).is_some() {
+            return self.remove_long(table, spot);
+        }
         let commit = as_delta.then(|| self.draft.commit_number());
         tree::remove(
             &mut self.draft,
@@ -353,6 +398,15 @@ impl Tables {
             key,
             commit,
         )
+    }
+
+    #[cold]
+    fn remove_long(&mut self, table: Handle, spot: Spot) -> Result<bool> {
+        let Some(stand_in) = spot.cell(&self.draft)?.map(|cell| cell.key.to_vec()) else {
+            return Ok(false);
+        };
+        let tree = &mut self.open[table.0].tree;
+        tree::remove(&mut self.draft, tree, spot, &stand_in, None)
     }
 
     pub fn remove_range(&mut self, table: Handle, bounds: Bounds<'_>) -> Result<u64> {

@@ -8,7 +8,9 @@ use super::{Meter, Watcher, covers};
 use crate::engine::Engine;
 use crate::engine::catalog::{self, Description};
 use crate::error::{Damage, Error, Result};
-use crate::node::{Cell, Evicted, Extent, ExtentSummary, Node, PageId, Pages, Patch};
+use crate::node::{
+    Cell, Evicted, Extent, ExtentSummary, Node, PageId, Pages, Patch, TableId, short_key_limit,
+};
 use crate::pager::page_table::{self, Visit};
 use crate::pager::{Census, Generation, Holders, Kind, Location, Snapshot, copies, journal};
 use crate::tree::{self, Tree, Visitor};
@@ -55,6 +57,7 @@ fn check_pages(snapshot: &Snapshot, meter: &mut Meter<'_>, faults: Faults<'_>) -
         reached: vec![false; live.len()],
         live: &live,
         tables: Vec::new(),
+        last_long_key: Default::default(),
         whole: true,
         meter,
         faults,
@@ -232,6 +235,8 @@ struct Trees<'a, 'm> {
     reached: Vec<bool>,
     /// The trees that the catalog's leaves name.
     tables: Vec<Tree>,
+    /// The latest long key, and its table. The walk has compared only the stand-ins.
+    last_long_key: (TableId, Vec<u8>),
     /// Whether every part of every tree was visited.
     whole: bool,
     meter: &'a mut Meter<'m>,
@@ -255,6 +260,13 @@ impl Trees<'_, '_> {
                 return Err(self.pages.corrupt(extent.id, Damage::Checksum));
             }
         }
+        if cell.has_long_key() {
+            let key = (leaf.table(), cell.load_key(self.pages)?.to_vec());
+            let last = mem::replace(&mut self.last_long_key, key);
+            if last.0 == leaf.table() && last >= self.last_long_key {
+                return Err(self.pages.corrupt(leaf.id(), Damage::Order));
+            }
+        }
         if leaf.table() == catalog::TABLE {
             let found = Description::decode(cell.key, cell.load(self.pages)?);
             let found = found.filter(|_| str::from_utf8(cell.key).is_ok());
@@ -271,6 +283,12 @@ impl Visitor for Trees<'_, '_> {
         self.reach(node.id()).or_else(|fault| self.fault(fault))?;
         if node.table() == catalog::TABLE && !patch.is_empty() {
             self.fault(self.pages.corrupt(node.id(), Damage::Journal))?;
+        }
+        let limit: usize = short_key_limit(node.bytes().len());
+        if !self.pages.snapshot.catalog.has_long_keys
+            && node.cells().any(|cell| cell.key.len() > limit)
+        {
+            self.fault(self.pages.corrupt(node.id(), Damage::Malformed))?;
         }
         if node.is_leaf() {
             for cell in node.cells() {

@@ -2,7 +2,7 @@
 
 use crate::engine::{Engine, catalog};
 use crate::error::{Error, Result};
-use crate::node::{Home, Node, Patch};
+use crate::node::{Node, Patch};
 use crate::pager::page_table::{self, Visit};
 use crate::pager::{Holders, Snapshot, bytes_held_by, journal};
 use crate::tree::{self, Tree, Visitor};
@@ -89,9 +89,9 @@ pub struct TableStats {
     pub leaves: u64,
     /// The number of branches.
     pub branches: u64,
-    /// The number of values that are too large for a leaf.
+    /// The number of values that are too large for a leaf, or that have a long key.
     pub extents: u64,
-    /// The blocks that those values take.
+    /// The blocks that those values take, with their long keys.
     pub extent_bytes: u64,
     /// The encoded keys and values themselves.
     pub payload_bytes: u64,
@@ -205,11 +205,10 @@ impl Visitor for TableStats {
         self.fill += fill;
         self.fill_histogram[((fill * 10.0) as usize).min(9)] += 1;
         for cell in patch.merged(node) {
-            let value_len = cell.value_len() as u64;
-            self.payload_bytes += cell.key.len() as u64 + value_len;
-            if cell.home == Home::Extent {
+            self.payload_bytes += cell.payload_bytes() as u64;
+            if let Some(extent) = cell.extent() {
                 self.extents += 1;
-                self.extent_bytes += value_len.next_multiple_of(page_size as u64);
+                self.extent_bytes += extent.len.next_multiple_of(page_size) as u64;
             }
         }
         Ok(())

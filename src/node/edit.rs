@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::search::{common_prefix, head};
 use super::{
-    Cell, EXTENT_BIT, HAS_EXTENTS, HEAD_BYTES, HEADER_BYTES, Home, Node, PageId, SLOT_BYTES,
+    Cell, HAS_EXTENTS, HEAD_BYTES, HEADER_BYTES, Home, Node, PageId, REFERENCE_BIT, SLOT_BYTES,
     SPAN_BYTES, TableId, at, capacity,
 };
 use crate::bytes::{put, put_u16, put_u48, u8_at, u16_at};
@@ -146,7 +146,7 @@ impl<'a> NodeMut<'a> {
         let mut key_len = cell.key.len();
         debug_assert_ne!(cell.home, Home::Journal);
         if cell.home == Home::Extent {
-            key_len |= EXTENT_BIT;
+            key_len |= REFERENCE_BIT;
             self.bytes[at::FLAGS] |= HAS_EXTENTS;
         }
         self.set_head(index, head(cell.key, prefix_len));

@@ -6,6 +6,7 @@
 mod edit;
 mod extent;
 mod filter;
+mod long_key;
 mod pages;
 mod patch;
 mod prefetch;
@@ -17,6 +18,10 @@ mod verify;
 pub(crate) use edit::{NodeMut, Trend};
 pub(crate) use extent::{Extent, ExtentSummary, MAX_VALUE_BYTES};
 pub(crate) use filter::{FilterLine, Verdict};
+pub(crate) use long_key::{
+    ALWAYS_SHORT_BYTES, LABEL_BYTES, MAX_KEY_BYTES, MAX_SHORT_KEY_BYTES, long_key_reference,
+    short_key_limit,
+};
 pub(crate) use pages::{Pages, PagesMut};
 pub(crate) use patch::{Delta, Evicted, Patch, SharedPatch};
 pub(crate) use prefetcher::Prefetcher;
@@ -83,13 +88,10 @@ const CHILD_BYTES: usize = 6;
 
 /// In the header's flags: some cell may refer to an extent.
 const HAS_EXTENTS: u8 = 1;
-/// In a span's key length: the cell's value refers to an extent.
-const EXTENT_BIT: usize = 1 << 15;
-/// In a span's key length: the value is in the journal. Only a patch may have it.
-const EVICTED_BIT: usize = 1 << 14;
-const KEY_LEN_MASK: usize = EVICTED_BIT - 1;
-/// The longest key at any page size.
-pub(crate) const LONGEST_KEY: usize = KEY_LEN_MASK;
+/// In a span's key length: the cell holds a reference in place of its value. The reference's length
+/// tells its [`Home`].
+const REFERENCE_BIT: usize = 1 << 15;
+const KEY_LEN_MASK: usize = REFERENCE_BIT - 1;
 
 /// Every branch has two children or more, so 48-bit ids allow no taller tree.
 pub(crate) const MAX_LEVEL: u8 = 48;
@@ -98,12 +100,6 @@ pub(crate) const MAX_LEVEL: u8 = 48;
 #[inline]
 pub(crate) fn capacity(page_size: usize) -> usize {
     page_size.saturating_sub(HEADER_BYTES)
-}
-
-/// Three separators of this length fit in a branch, so both halves of a split get one.
-#[inline]
-pub(crate) fn max_key_len(page_size: usize) -> usize {
-    (page_size / 4).min(LONGEST_KEY)
 }
 
 /// A full branch has at least so many children, if no key is longer than `key_len`.
@@ -118,13 +114,14 @@ pub(crate) enum Home {
     Here,
     /// The cell is a patch's, and holds an encoded [`Evicted`].
     Journal,
-    /// The cell holds an encoded [`Extent`].
+    /// The cell holds an encoded [`Extent`], and after that the length of its key if that is long.
     Extent,
 }
 
 /// A key and its value, or a separator and the child to its right.
 #[derive(Debug, Clone, Copy, Default)]
 pub(crate) struct Cell<'a> {
+    /// The key as the tree sorts it. For a long key, that is its stand-in.
     pub key: &'a [u8],
     pub value: &'a [u8],
     pub home: Home,
@@ -153,12 +150,13 @@ impl<'a> Cell<'a> {
         SLOT_BYTES + self.key.len() + value_len
     }
 
-    /// The length of the value, wherever it lies.
-    pub fn value_len(self) -> usize {
+    /// The lengths of the key and the value together, wherever they lie.
+    pub fn payload_bytes(self) -> usize {
         match self.home {
-            Home::Here => self.value.len(),
-            Home::Journal => Evicted::decode(self.value).len,
-            Home::Extent => Extent::decode(self.value).len,
+            Home::Here => self.key.len() + self.value.len(),
+            Home::Journal => self.key.len() + Evicted::decode(self.value).len,
+            Home::Extent if self.has_long_key() => Extent::decode(self.value).len,
+            Home::Extent => self.key.len() + Extent::decode(self.value).len,
         }
     }
 
@@ -297,7 +295,7 @@ impl<'a> Node<'a> {
             value,
             home: match key_len & !KEY_LEN_MASK {
                 0 => Home::Here,
-                EVICTED_BIT => Home::Journal,
+                _ if u16_at(span, 4) == Evicted::BYTES => Home::Journal,
                 _ => Home::Extent,
             },
         }

@@ -60,6 +60,7 @@ impl<'a> Cell<'a> {
         match self.home {
             Home::Here => Ok(self.value),
             Home::Journal => pages.evicted(Evicted::decode(self.value)),
+            Home::Extent if self.has_long_key() => self.long_entry(pages).map(|(_, value)| value),
             Home::Extent => pages.extent(Extent::decode(self.value)),
         }
     }

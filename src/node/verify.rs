@@ -4,8 +4,8 @@ use std::cmp::Ordering;
 
 use super::search::{common_prefix, compare, head};
 use super::{
-    CHILD_BYTES, EVICTED_BIT, Extent, HAS_EXTENTS, Home, MAX_LEVEL, Node, SLOT_BYTES, at, capacity,
-    max_key_len,
+    CHILD_BYTES, Extent, HAS_EXTENTS, Home, LABEL_BYTES, MAX_LEVEL, Node, SLOT_BYTES, at, capacity,
+    short_key_limit,
 };
 use crate::bytes::{put, u8_at, u16_at, u32_at, u64_at};
 use crate::digest::digest;
@@ -49,6 +49,7 @@ impl Node<'_> {
             && self.count() * SLOT_BYTES + heap <= capacity(page_size);
 
         let prefix_len = self.prefix_len();
+        let limit: usize = short_key_limit(page_size);
         let mut cell_bytes = 0;
         let mut sorted = true;
         let mut previous: Option<&[u8]> = None;
@@ -57,14 +58,18 @@ impl Node<'_> {
             let len = (u16_at(span, 2) & super::KEY_LEN_MASK) + u16_at(span, 4);
             cell_bytes += len;
             sound &= (len..=heap).contains(&u16_at(span, 0))
-                && u16_at(span, 2) & EVICTED_BIT == 0
-                && cell.key.len() <= max_key_len(page_size)
                 && cell.fits(page_size)
                 && u32::from_le_bytes(*stored_head) == head(cell.key, prefix_len)
-                && match (self.is_leaf(), cell.home == Home::Extent) {
-                    (true, true) => cell.value.len() == Extent::BYTES && self.may_hold_extents(),
-                    (true, false) => true,
-                    (false, is_extent) => !is_extent && cell.value.len() == CHILD_BYTES,
+                && match (self.is_leaf(), cell.home) {
+                    (true, Home::Here) => cell.key.len() <= limit,
+                    (true, Home::Extent) if self.may_hold_extents() => match cell.value.len() {
+                        Extent::BYTES => cell.key.len() <= limit,
+                        _ => cell.has_long_key() && cell.is_sound_stand_in(self.table(), page_size),
+                    },
+                    (false, Home::Here) => {
+                        cell.key.len() <= limit + LABEL_BYTES && cell.value.len() == CHILD_BYTES
+                    }
+                    _ => false,
                 };
             sorted &= previous.is_none_or(|key| compare(key, cell.key) == Ordering::Less);
             previous = Some(cell.key);

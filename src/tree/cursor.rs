@@ -126,8 +126,8 @@ impl<'p> Cursor<'p> {
         };
     }
 
-    /// Moves to just before the entries that a range starting at `bound` holds.
-    pub fn seek_lower(&mut self, bound: Bound<&[u8]>) -> Result<()> {
+    /// Moves to just before the entries that a range of stored keys holds, if it starts at `bound`.
+    pub(super) fn place_lower(&mut self, bound: Bound<&[u8]>) -> Result<()> {
         self.ahead = Ahead::default();
         match bound {
             Bound::Included(key) => self.seek(key, false),
@@ -138,8 +138,8 @@ impl<'p> Cursor<'p> {
         }
     }
 
-    /// Moves to just after the entries that a range ending at `bound` holds.
-    pub fn seek_upper(&mut self, bound: Bound<&[u8]>) -> Result<()> {
+    /// Moves to just after those of one that ends at `bound`.
+    pub(super) fn place_upper(&mut self, bound: Bound<&[u8]>) -> Result<()> {
         self.ahead = Ahead::default();
         match bound {
             Bound::Included(key) => self.seek(key, true),
@@ -296,7 +296,7 @@ impl<'p> Cursor<'p> {
 
     fn follow_next(&mut self) -> Result<bool> {
         if self.leaf.id().is_none() {
-            self.seek_lower(Bound::Unbounded)?;
+            self.place_lower(Bound::Unbounded)?;
             return Ok(!self.leaf.id().is_none());
         }
         if self.leaf.next().is_none() {

@@ -1,13 +1,27 @@
 //! Looking keys up, one at a time or in interleaved batches.
 
 use super::Tree;
+use super::stand_in::may_be_long;
 use crate::error::Result;
-use crate::node::{Cell, Node, PageId, Pages, Patch, Prefetcher};
+use crate::node::{Cell, Node, PageId, Pages, Patch, Prefetcher, short_key_limit};
 
 /// How many look-ups `get_batch` interleaves.
 pub(crate) const BATCH: usize = 32;
 
 pub(crate) fn get<'p>(pages: &'p dyn Pages, tree: &Tree, key: &[u8]) -> Result<Option<Cell<'p>>> {
+    if may_be_long(key) {
+        return get_long(pages, tree, key);
+    }
+    get_stored(pages, tree, key)
+}
+
+#[inline(never)]
+fn get_long<'p>(pages: &'p dyn Pages, tree: &Tree, key: &[u8]) -> Result<Option<Cell<'p>>> {
+    get_stored(pages, tree, &tree.stored_key(pages, key)?)
+}
+
+#[inline(always)]
+fn get_stored<'p>(pages: &'p dyn Pages, tree: &Tree, key: &[u8]) -> Result<Option<Cell<'p>>> {
     if pages.may_hide_cells() {
         let (leaf, patch) = tree.leaf(pages, key)?;
         return Ok(cell(leaf, patch, key, leaf.search(key)));
@@ -75,10 +89,19 @@ pub(crate) fn get_batch<'p>(
         patch.prefetch(2);
     }
     search_heads(nodes, keys, &mut firsts);
+    let limit: usize = short_key_limit(root.bytes().len());
     let mut cells = [None; BATCH];
     for (lane, (leaf, key)) in nodes.iter().zip(keys).enumerate() {
-        let found = leaf.finish_search(key, firsts[lane]);
-        cells[lane] = cell(*leaf, patches[lane], key, found);
+        cells[lane] = if key.len() > limit {
+            get_long(pages, tree, key)?
+        } else {
+            cell(
+                *leaf,
+                patches[lane],
+                key,
+                leaf.finish_search(key, firsts[lane]),
+            )
+        };
     }
     if nodes.iter().any(|leaf| leaf.may_hold_extents()) && prefetcher.is_cold(PageId::NONE) {
         let extents = cells.iter().filter_map(|cell| cell.as_ref()?.extent());

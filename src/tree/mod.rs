@@ -3,6 +3,9 @@
 //! Invariants: all leaves lie at one depth and none is empty; every branch has two children or
 //! more; left < separator <= right; and the leaves are linked both ways in key order. An empty
 //! tree has no pages. The keys in a leaf's patch lie between the same separators as its own.
+//!
+//! A node holds a stand-in for each long key (`stand_in.rs`). Gets, seeks and the bounds of ranges take the
+//! user's keys. A [`Spot`], and whatever takes one, works on stored keys.
 
 mod ahead;
 mod balance;
@@ -13,12 +16,14 @@ mod get;
 mod group;
 mod insert;
 mod invariants;
+mod labels;
 mod pack;
 mod patching;
 mod range;
 mod refill;
 mod remove;
 mod spot;
+mod stand_in;
 mod survey;
 
 pub(crate) use blind::{Approach, insert_blind};
@@ -26,6 +31,7 @@ pub(crate) use cursor::{Cursor, Position};
 pub(crate) use get::{BATCH, get, get_batch};
 pub(crate) use group::{Group, Refill};
 pub(crate) use invariants::{Visitor, walk};
+pub(crate) use labels::LongKey;
 pub(crate) use patching::{hides_growth, insert, may_hide_growth, pack, remove, remove_range};
 pub(crate) use range::{Bounds, Entry, Range};
 pub(crate) use spot::Spot;

@@ -5,9 +5,9 @@
 use super::edit::Edit;
 use super::insert::insert_in_leaf;
 use super::pack::pack_leaf;
-use super::remove::{remove_from_leaf, remove_some};
+use super::remove::{cut_out, remove_from_leaf, remove_some};
 use super::{Bounds, Spot, Tree};
-use crate::error::Result;
+use crate::error::{Damage, Result};
 use crate::node::{Cell, Delta, Home, PageId, Pages, PagesMut, Patch, SharedPatch, capacity};
 use crate::thresholds::{LEAST_DELTA_WEIGHT, PUSHED_OUT_FACTOR};
 
@@ -112,12 +112,46 @@ fn remove_from_patched(
     fold_deltas(pages, tree, others)
 }
 
+/// Moves the entry of the stored key `from` to `to`, which is free. Its extent stays where it is.
+pub(super) fn rekey(
+    pages: &mut impl PagesMut,
+    tree: &mut Tree,
+    from: &[u8],
+    to: &[u8],
+) -> Result<()> {
+    let edit = &mut Edit::new(tree);
+    let mut spot: Spot = Spot::find(pages, edit, from)?;
+    if spot.in_patch.is_some() {
+        spot = unpatched(pages, edit, spot.leaf, from)?;
+    }
+    let (Ok(index), Some(cell)) = (spot.found, spot.cell(pages)?) else {
+        return Err(pages.corrupt(spot.leaf, Damage::Order));
+    };
+    let (value, home): (Vec<u8>, Home) = (cell.value.to_vec(), cell.home);
+    edit.len = edit.len.saturating_sub(1);
+    edit.growing = PageId::NONE;
+    cut_out(pages, edit, spot.leaf, index..index + 1, from)?;
+    fold_detached(pages, edit)?;
+    let cell = Cell {
+        key: to,
+        value: &value,
+        home,
+    };
+    insert(pages, tree, Spot::find(pages, tree, to)?, cell, None).map(drop)
+}
+
 /// Gives the number of entries removed.
 pub(crate) fn remove_range(
     pages: &mut impl PagesMut,
     tree: &mut Tree,
     bounds: Bounds<'_>,
 ) -> Result<u64> {
+    let low = tree.stored_bound(pages, bounds.0)?;
+    let high = tree.stored_bound(pages, bounds.1)?;
+    let bounds: Bounds<'_> = (
+        low.as_ref().map(|key| &**key),
+        high.as_ref().map(|key| &**key),
+    );
     let tree = &mut Edit::new(tree);
     let len_before = tree.len;
     // Each round removes an entry or a patch, and leaves a valid tree.

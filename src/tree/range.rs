@@ -20,21 +20,21 @@ pub(super) fn is_reversed(bounds: Bounds<'_>) -> bool {
 /// How many entries ahead of a scan the start of a large value is fetched.
 const EXTENTS_AHEAD: usize = 3;
 
-/// The value of `cell`, which lies elsewhere. Each large value lies far from the last, so this also starts
+/// The entry of `cell`, whose value lies elsewhere. Each large value lies far from the last, so this also starts
 /// the cache miss for that of the cell at `coming`.
 #[inline(never)]
-fn distant_value<'p>(cursor: &Cursor<'p>, cell: Cell<'p>, coming: usize) -> Result<&'p [u8]> {
+fn distant_entry<'p>(cursor: &Cursor<'p>, cell: Cell<'p>, coming: usize) -> Result<Entry<'p>> {
     let coming = cursor.spans.get(coming);
     if let Some(extent) = coming.and_then(|span| cursor.cells.cell_of(span).extent()) {
         cursor.pages.prefetcher().prefetch_extent(extent.id);
     }
-    cell.load(cursor.pages)
+    cell.entry(cursor.pages)
 }
 
 #[inline(never)]
-fn sound_value<'p>(cursor: &Cursor<'p>, cell: Cell<'p>) -> Option<&'p [u8]> {
+fn sound_entry<'p>(cursor: &Cursor<'p>, cell: Cell<'p>) -> Option<Entry<'p>> {
     let coming = cursor.index.wrapping_sub(EXTENTS_AHEAD + 1);
-    distant_value(cursor, cell, coming).ok()
+    distant_entry(cursor, cell, coming).ok()
 }
 
 /// Two cursors that move towards each other. An unbounded end is placed when it is first used.
@@ -60,6 +60,15 @@ impl<'p> Range<'p> {
         if bounds.1 != Bound::Unbounded {
             range.back.seek_upper(bounds.1)?;
         }
+        Ok(range)
+    }
+
+    /// The same, for bounds that are stored keys or separators.
+    pub(super) fn of_stored(pages: &'p dyn Pages, tree: Tree, bounds: Bounds<'_>) -> Result<Self> {
+        let unplaced = Cursor::unplaced(pages, tree);
+        let mut range = Self::between(unplaced, unplaced, is_reversed(bounds));
+        range.front.place_lower(bounds.0)?;
+        range.back.place_upper(bounds.1)?;
         Ok(range)
     }
 
@@ -116,6 +125,16 @@ impl<'p> Range<'p> {
     pub fn step(&mut self, forwards: bool) -> Result<Option<Entry<'p>>> {
         let cell = self.step_cell(forwards)?;
         self.load(cell)
+    }
+
+    /// As `step`, but a large value is not read unless a long key lies with it.
+    #[inline(always)]
+    pub fn step_key(&mut self, forwards: bool) -> Result<Option<&'p [u8]>> {
+        let Some(cell) = self.step_cell(forwards)? else {
+            return Ok(None);
+        };
+        let key = cell.load_key(self.front.pages);
+        key.map(Some).inspect_err(|_| self.finish())
     }
 
     #[inline(always)]
@@ -190,26 +209,24 @@ impl<'p> Range<'p> {
         let span = self.back.spans.get(index);
         let span = span.filter(|_| index >= self.back_stop)?;
         let cell = self.back.cells.cell_of(span);
-        let value = if cell.home == Home::Here {
-            cell.value
+        let entry = if cell.home == Home::Here {
+            (cell.key, cell.value)
         } else {
-            sound_value(&self.back, cell)?
+            sound_entry(&self.back, cell)?
         };
         self.back.index = index;
-        Some((cell.key, value))
+        Some(entry)
     }
 
     #[inline(always)]
     fn load(&mut self, cell: Option<Cell<'p>>) -> Result<Option<Entry<'p>>> {
         let Some(cell) = cell else { return Ok(None) };
         let front = &self.front;
-        let value = if cell.home == Home::Here {
-            Ok(cell.value)
-        } else {
-            distant_value(front, cell, front.index + EXTENTS_AHEAD - 1)
-        };
-        match value {
-            Ok(value) => Ok(Some((cell.key, value))),
+        if cell.home == Home::Here {
+            return Ok(Some((cell.key, cell.value)));
+        }
+        match distant_entry(front, cell, front.index + EXTENTS_AHEAD - 1) {
+            Ok(entry) => Ok(Some(entry)),
             Err(error) => {
                 self.finish();
                 Err(error)
@@ -237,7 +254,7 @@ impl<'p> Range<'p> {
             return Ok(false);
         }
         if self.front.leaf.id().is_none() {
-            self.front.seek_lower(Bound::Unbounded)?;
+            self.front.place_lower(Bound::Unbounded)?;
         }
         loop {
             let met = self.share_a_stretch();
@@ -265,7 +282,7 @@ impl<'p> Range<'p> {
             return Ok(false);
         }
         if self.back.leaf.id().is_none() {
-            self.back.seek_upper(Bound::Unbounded)?;
+            self.back.place_upper(Bound::Unbounded)?;
         }
         loop {
             let met = self.share_a_stretch();

@@ -34,6 +34,18 @@ fn remove_cells(
     key: &[u8],
 ) -> Result<()> {
     forget(pages, tree, id, cells.clone())?;
+    cut_out(pages, tree, id, cells, key)
+}
+
+/// The same for cells that are off the tree's count already. Their extents stay.
+#[inline]
+pub(super) fn cut_out(
+    pages: &mut impl PagesMut,
+    tree: &mut Edit<'_>,
+    id: PageId,
+    cells: Range<usize>,
+    key: &[u8],
+) -> Result<()> {
     let mut leaf = pages.node_mut(id)?;
     leaf.remove(cells);
     if leaf.view().is_thin() {
@@ -99,7 +111,7 @@ fn first_key(pages: &impl PagesMut, tree: &Tree, bounds: Bounds<'_>) -> Result<O
         return Ok(None);
     }
     let mut cursor = Cursor::unplaced(pages, *tree);
-    cursor.seek_lower(bounds.0)?;
+    cursor.place_lower(bounds.0)?;
     let first = cursor.next()?.map(|cell| cell.key);
     Ok(first.filter(|key| bounds.contains(key)).map(<[u8]>::to_vec))
 }

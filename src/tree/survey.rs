@@ -16,7 +16,7 @@ const LEAST_SAMPLES: usize = 8;
 /// differences in size even out.
 const SUBTREES_IN_A_PART: usize = 16;
 
-/// The first and the last key of a range.
+/// The first and the last stored key of a range.
 #[derive(Clone, Copy)]
 struct Ends<'p> {
     first: &'p [u8],
@@ -123,7 +123,7 @@ impl<'p> Range<'p> {
         let part = |part: usize| {
             let low = Included(start(part).unwrap_or(ends.first));
             let high = start(part + 1).map_or(Included(ends.last), Excluded);
-            Self::new(pages, tree, (low, high))
+            Self::of_stored(pages, tree, (low, high))
         };
         (0..count).map(part).collect()
     }

@@ -135,7 +135,7 @@ impl<'t, K: Key, V: Value> Cursor<'t, K, V> {
     #[inline(always)]
     fn pair(&self, cell: Option<Cell<'t>>) -> Result<Option<Pair<'t, K, V>>> {
         let Some(cell) = cell else { return Ok(None) };
-        let entry = (cell.key, cell.load(self.inner.pages)?);
+        let entry = cell.entry(self.inner.pages)?;
         Ok(Some(decode::<K, V>(self.name, entry)?))
     }
 

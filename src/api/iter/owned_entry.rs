@@ -94,7 +94,10 @@ impl<K: Key, V: Value> OwnedEntry<K, V> {
         let key = match &self.0 {
             Content::InSnapshot {
                 reading, position, ..
-            } => position.cell(&*reading.snapshot)?.key,
+            } => {
+                let pages = &*reading.snapshot;
+                position.cell(pages)?.load_key(pages)?
+            }
             Content::Copied(copy) => copy.entry().0,
         };
         K::decode(key).at(&self.0, key)
@@ -120,8 +123,7 @@ impl<K: Key, V: Value> OwnedEntry<K, V> {
                 reading, position, ..
             } => {
                 let pages = &*reading.snapshot;
-                let cell = position.cell(pages)?;
-                (cell.key, cell.load(pages)?)
+                position.cell(pages)?.entry(pages)?
             }
             Content::Copied(copy) => copy.entry(),
         };

@@ -258,7 +258,7 @@ impl<'t, K: Key> Walk for Keys<'t, K> {
 
     #[inline(always)]
     fn fetch(&mut self, forwards: bool) -> Result<Option<&'t [u8]>> {
-        Ok(self.0.inner.step_cell(forwards)?.map(|cell| cell.key))
+        self.0.inner.step_key(forwards)
     }
 
     #[inline(always)]

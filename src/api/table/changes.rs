@@ -65,7 +65,7 @@ fn pop<'s, K: Key, V: Value>(
 fn append(txn: &mut Transaction, table: Handle, key: &[u8], value: &[u8]) -> Result<()> {
     let tables = txn.tables()?;
     let mut all = tree::Range::new(&tables.draft, tables.tree(table), (Unbounded, Unbounded))?;
-    if all.next_cell_back()?.is_some_and(|last| last.key >= key) {
+    if all.step_key(false)?.is_some_and(|last| last >= key) {
         return Err(Error::OutOfOrder {
             table: tables.name(table).to_owned(),
             key: key.to_vec(),

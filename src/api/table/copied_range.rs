@@ -2,15 +2,18 @@
 
 use std::collections::VecDeque;
 use std::marker::PhantomData;
+use std::ops::RangeBounds;
 
 use super::source::{Source, read};
+use super::view::Table;
 use crate::api::Types;
 use crate::api::bounds::OwnedBounds;
 use crate::api::iter::{CopiedEntry, Echo, Items, OwnedEntry, Walk, copy_of, double_ended};
 use crate::api::layout::Layout;
 use crate::api::samples::sample;
 use crate::codec::{Key, Raw, Value};
-use crate::error::Result;
+use crate::error::{Damage, Result};
+use crate::tree::Entry;
 
 /// One descent copies this many entries at most, and stops early once it has this many bytes.
 const BATCH_ENTRIES: usize = 64;
@@ -45,6 +48,21 @@ pub(super) struct Copier {
     /// Batches start small, as many callers want one entry.
     batch_len: usize,
     skips_values: bool,
+}
+
+/// Narrows `rest` to what lies beyond `key`. Only in a damaged `table` can a scan of it meet a key from outside,
+/// and going on from there might never end.
+fn move_past(
+    rest: &mut OwnedBounds,
+    table: Table<'_, Raw, Raw>,
+    key: &[u8],
+    forwards: bool,
+) -> Result<()> {
+    if !rest.lend().contains(&key) {
+        return Err(table.pages.corrupt(table.tree.root, Damage::Order));
+    }
+    rest.move_past(key, forwards);
+    Ok(())
 }
 
 impl Copier {
@@ -98,10 +116,10 @@ impl Copier {
         read::<Raw, Raw, _>(source, |table| {
             let mut range = table.between(rest.lend())?.inner;
             let passed = range.pass(count - 1, forwards)?;
-            let Some(cell) = range.step_cell(forwards)? else {
+            let Some(key) = range.step_key(forwards)? else {
                 return Ok(passed);
             };
-            rest.move_past(cell.key, forwards);
+            move_past(&mut rest, table, key, forwards)?;
             self.rest = Some(rest);
             Ok(count)
         })
@@ -129,18 +147,18 @@ impl Copier {
             let mut range = table.between(rest.lend())?.inner;
             let mut total = 0;
             while let Some(cell) = range.step_cell(forwards)? {
-                let value = if self.skips_values {
-                    &[]
+                let (key, value): Entry<'_> = if self.skips_values {
+                    (cell.load_key(table.pages)?, &[])
                 } else {
-                    cell.load(table.pages)?
+                    cell.entry(table.pages)?
                 };
-                total += cell.key.len() + value.len();
+                total += key.len() + value.len();
                 batch.push_back(Ok(Copied {
-                    stored: CopiedEntry::new(table.name, (cell.key, value)),
+                    stored: CopiedEntry::new(table.name, (key, value)),
                     cell_size: cell.size(),
                 }));
                 if batch.len() == self.batch_len || total >= BATCH_BYTES {
-                    rest.move_past(cell.key, forwards);
+                    move_past(&mut rest, table, key, forwards)?;
                     goes_on = true;
                     break;
                 }

@@ -307,7 +307,7 @@ impl<'t, K: Key, V: Value> CursorMut<'t, K, V> {
         let Some(cell) = (if next { cursor.next()? } else { cursor.prev()? }) else {
             return Ok(false);
         };
-        cell.key.clone_into(key);
+        cell.load_key(&tables.draft)?.clone_into(key);
         let value = value.map(V::encode).transpose();
         match value.at(tables.name(*handle).as_bytes(), key)? {
             Some(value) => txn.insert(*handle, key, value.as_ref()).map(drop)?,

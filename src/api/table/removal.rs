@@ -102,10 +102,11 @@ impl Retain for Exclusive<'_> {
                 let name = tables.name(table).as_bytes();
                 let mut rest = tree::Range::new(&tables.draft, tables.tree(table), (low, high))?;
                 while let Some(cell) = rest.next_cell()? {
-                    let (key, value) = layout.split(name, (cell.key, cell.load(&tables.draft)?))?;
+                    let entry = cell.entry(&tables.draft)?;
+                    let (key, value) = layout.split(name, entry)?;
                     let (key, value) = decode::<K, V>(name, (&key, value))?;
                     if !keep(key, value) {
-                        cell.key.clone_into(&mut doomed);
+                        entry.0.clone_into(&mut doomed);
                         return Ok(Some(cell.size()));
                     }
                     stretch.gap_bytes += cell.size();

@@ -105,7 +105,8 @@ impl<'t, K: Key, V: Value> Table<'t, K, V> {
 
     #[inline(always)]
     fn value_of(&self, cell: Cell<'t>) -> Result<V::Out<'t>> {
-        V::decode(cell.load(self.pages)?).at(self.name, cell.key)
+        let (key, value) = cell.entry(self.pages)?;
+        V::decode(value).at(self.name, key)
     }
 
     /// The values of many keys, in the order given. It is faster than a `get` for each, since it

@@ -7,7 +7,7 @@ use crate::engine::tables::Handle;
 use crate::error::{Damage, Result};
 use crate::node::{Cell, Extent, Pages};
 use crate::pager::Spill;
-use crate::tree::{self, Bounds, Spot};
+use crate::tree::{self, Bounds, LongKey, Spot};
 use crate::wal::Operation;
 
 /// What [`Transaction::update`] is to do with a key.
@@ -20,7 +20,11 @@ pub(crate) enum Update<V> {
 impl Transaction {
     /// Says whether the key was new.
     pub fn insert(&mut self, table: Handle, key: &[u8], value: &[u8]) -> Result<bool> {
-        self.tables.check_sizes(key, value.len())?;
+        self.tables
+            .check_sizes(key, value.len(), self.policy.max_key_len)?;
+        if let Some(long) = self.tables.long_key(key) {
+            return self.insert_long(table, long, value);
+        }
         self.change(|this| {
             if this.may_insert_blind(table) {
                 this.insert_by_filter(table, key, value)
@@ -38,6 +42,27 @@ impl Transaction {
         value: &[u8],
     ) -> Result<bool> {
         self.insert_at(table, self.tables.spot(table, key)?, key, value)
+    }
+
+    #[cold]
+    fn insert_long(&mut self, table: Handle, long: LongKey<'_>, value: &[u8]) -> Result<bool> {
+        let key: &[u8] = long.key;
+        if value.len() > self.policy.piece_bytes() && self.policy.writes_through(value.len()) {
+            return self.stream(table, key, value.len(), &mut &*value);
+        }
+        self.change(|this| {
+            this.admit(table, long)?;
+            let as_delta: bool = false;
+            this.log(
+                Some(table),
+                Operation::Insert {
+                    key,
+                    value,
+                    as_delta,
+                },
+            );
+            this.tables.insert_long(table, long, value)
+        })
     }
 
     /// Says whether the key was there.
@@ -58,8 +83,12 @@ impl Transaction {
         let old = spot.cell(draft)?.map(|cell| cell.load(draft)).transpose()?;
         match decide(self.tables.name(table), old)? {
             Update::Keep => Ok(()),
+            Update::Set(value) if self.tables.long_key(key).is_some() => {
+                self.insert(table, key, value.as_ref()).map(drop)
+            }
             Update::Set(value) => {
-                self.tables.check_sizes(key, value.as_ref().len())?;
+                self.tables
+                    .check_sizes(key, value.as_ref().len(), self.policy.max_key_len)?;
                 self.whole(|this| this.insert_at(table, spot, key, value.as_ref()).map(drop))
             }
             Update::Remove => self.whole(|this| this.remove_at(table, spot, key).map(drop)),
@@ -128,7 +157,10 @@ impl Transaction {
     /// rewrites them all and makes the commit a checkpoint, so it suits only a removal that has
     /// thinned many of them.
     pub fn pack(&mut self, table: Handle, first: &[u8], last: Bound<&[u8]>) -> Result<()> {
-        let mut onwards = Some(first.to_vec());
+        let (draft, tree) = (&self.tables()?.draft, self.tables.tree(table));
+        let mut onwards = Some(tree.stored_key(draft, first)?.into_owned());
+        let last = tree.stored_bound(draft, last)?;
+        let last: Bound<&[u8]> = last.as_ref().map(|key| &**key);
         while let Some(key) = onwards.filter(|key| (Bound::Unbounded, last).contains(&&key[..])) {
             onwards = self.change_unlogged(|tables| {
                 tables.edit_tree(Some(table), |draft, tree| tree::pack(draft, tree, &key))

@@ -4,6 +4,7 @@ mod batch;
 mod blind;
 mod commit;
 mod entries;
+mod long_keys;
 mod memory;
 mod savepoints;
 mod streaming;
@@ -171,7 +172,7 @@ impl Transaction {
     }
 
     fn check_new_name(&self, name: &str) -> Result<()> {
-        self.tables()?.check_sizes(name.as_bytes(), 0)?;
+        self.tables()?.check_name(name)?;
         match self.tables.find(name)? {
             Some(_) => Err(Error::TableExists { name: name.into() }),
             None => Ok(()),

@@ -31,12 +31,29 @@ impl Transaction {
         len: usize,
         reader: &mut dyn Read,
     ) -> Result<bool> {
-        self.tables()?.check_sizes(key, len)?;
+        self.tables()?
+            .check_sizes(key, len, self.policy.max_key_len)?;
         if len <= self.policy.piece_bytes() {
             let mut value = vec![0; len];
             fill(reader, &mut value)?;
             return self.insert(table, key, &value);
         }
+        self.stream(table, key, len, reader)
+    }
+
+    /// The same for a value of over one piece, whose sizes have been checked.
+    pub(super) fn stream(
+        &mut self,
+        table: Handle,
+        key: &[u8],
+        len: usize,
+        reader: &mut dyn Read,
+    ) -> Result<bool> {
+        let long = self.tables.long_key(key);
+        // A long key follows its value in the extent.
+        let tail: &[u8] = long.map_or(&[], |long| long.key);
+        let reader = &mut reader.take(len as u64).chain(tail);
+        let len: usize = len + tail.len();
         // The inner error is the reader's, which does not end the transaction.
         self.change(|this| {
             this.intent = Intent::Adding;
@@ -56,10 +73,15 @@ impl Transaction {
                 Ok(id) => id,
                 Err(error) => return Ok(Err(error)),
             };
-            let spot = this.tables.spot(table, key)?;
-            let is_new = this
-                .tables
-                .insert_extent(table, spot, key, summary.finish(id))?;
+            let extent = summary.finish(id);
+            let is_new = if let Some(long) = long {
+                this.admit(table, long)?;
+                this.tables
+                    .edit_tree(Some(table), |draft, tree| long.insert(draft, tree, extent))?
+            } else {
+                let spot = this.tables.spot(table, key)?;
+                this.tables.insert_extent(table, spot, key, extent)?
+            };
             Ok(Ok(is_new))
         })?
     }

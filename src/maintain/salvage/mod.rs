@@ -5,6 +5,7 @@
 //! on the copy, where no damaged leaf can stop it.
 
 mod leaves;
+mod stand_ins;
 mod wreck;
 
 use std::collections::BTreeMap;
@@ -16,11 +17,12 @@ use super::{Meter, Watcher, compact};
 use crate::engine::catalog::{self, Description, Schema};
 use crate::engine::{Closing, Engine, Handle, Settings, Transaction};
 use crate::error::Result;
-use crate::node::{Cell, Delta, Node, TableId};
+use crate::node::{Cell, Delta, MAX_KEY_BYTES, Node, TableId};
 use crate::pager::{Header, journal};
 use crate::storage::Volume;
 use crate::wal::{self, Operation};
 use leaves::Leaves;
+use stand_ins::StandIns;
 use wreck::Wreck;
 
 type KeyRange = (Bound<Vec<u8>>, Bound<Vec<u8>>);
@@ -88,6 +90,7 @@ pub(crate) fn salvage(
     let settings = Settings {
         page_size: wreck.file.page_size,
         buffer_size: 64 << 20,
+        max_key_len: MAX_KEY_BYTES,
         ..Settings::default()
     };
     let engine = Engine::open(destination.clone(), settings)?;
@@ -161,6 +164,7 @@ fn read_leaves(
     let patches = wreck.patches.clone();
     let mut page = Vec::new();
     let mut large = Vec::new();
+    let mut stand_ins = StandIns::default();
     let values = journal::ValueReader::default();
     for (id, keys) in leaves.in_order() {
         meter.advance(1)?;
@@ -188,18 +192,22 @@ fn read_leaves(
                 take(cell.key, cell.value)?;
                 continue;
             };
-            if is_read {
-                take(cell.key, &large)?;
+            if is_read && let Some((key, value)) = cell.split_extent(&large) {
+                stand_ins.note(cell);
+                take(key, value)?;
             } else {
                 lost.push((Included(cell.key.to_vec()), Included(cell.key.to_vec())));
             }
         }
     }
+    let lost = lost.into_iter().map(|keys| stand_ins.widen(wreck, keys));
+    let mut lost: Vec<KeyRange> = lost.collect();
     lost.sort_by_cached_key(|(low, _)| match low {
         Unbounded => None,
         Included(key) => Some((key.clone(), false)),
         Excluded(key) => Some((key.clone(), true)),
     });
+    lost.dedup();
     Ok(lost)
 }
 

@@ -9,7 +9,7 @@ use super::{
     HIDING_COUNT, Patch, SAVED_BYTES, SharedPatch, TABLE,
 };
 use crate::bytes::{put, put_u16, u16_at};
-use crate::node::{Cell, EVICTED_BIT, Home, TableId};
+use crate::node::{Cell, Home, REFERENCE_BIT, TableId};
 
 /// The format's limit on a patch counts only ten bytes of its header.
 const UNCOUNTED_BYTES: usize = HEADER_BYTES - 10;
@@ -49,7 +49,7 @@ fn header(born: u64, table: TableId, count: usize, tally: Tally) -> [u8; HEADER_
 /// The entry of `delta` in the array, if its cell starts at this `distance` from the end.
 fn entry(delta: Delta<'_>, distance: usize) -> [u8; DELTA_BYTES] {
     let flag = if delta.home == Home::Journal {
-        EVICTED_BIT
+        REFERENCE_BIT
     } else {
         0
     };

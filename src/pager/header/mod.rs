@@ -17,7 +17,9 @@ const HAS_JOURNAL: u64 = 1;
 const HAS_WAL_DIGESTS: u64 = 2;
 const HAS_FULL_EXTENTS: u64 = 4;
 const HAS_UNPLACED_DELTAS: u64 = 8;
-const READ_FEATURES: u64 = HAS_JOURNAL | HAS_WAL_DIGESTS | HAS_FULL_EXTENTS | HAS_UNPLACED_DELTAS;
+const HAS_LONG_KEYS: u64 = 16;
+const READ_FEATURES: u64 =
+    HAS_JOURNAL | HAS_WAL_DIGESTS | HAS_FULL_EXTENTS | HAS_UNPLACED_DELTAS | HAS_LONG_KEYS;
 /// The one that is needed to write.
 const HAS_NAMED_SNAPSHOTS: u64 = 1;
 /// The identity and the two header copies, in 4 KiB each.
@@ -36,6 +38,9 @@ pub(crate) struct CatalogRoot {
     pub table_count: u64,
     /// The highest id that a table has had.
     pub last_table: u32,
+    /// Some table may have a long key, or a separator that was made from one. Only a commit by checkpoint
+    /// sets this, so the header has it before any record needs it.
+    pub has_long_keys: bool,
 }
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
@@ -187,6 +192,7 @@ impl Header {
             (HAS_WAL_DIGESTS, self.wal.form == RecordForm::Digest),
             (HAS_FULL_EXTENTS, self.has_full_extents),
             (HAS_UNPLACED_DELTAS, self.has_unplaced_deltas()),
+            (HAS_LONG_KEYS, self.catalog.has_long_keys),
         ];
         let used = features.into_iter().filter(|&(_, is_used)| is_used);
         used.map(|(bit, _)| bit).sum()
@@ -307,6 +313,7 @@ impl Header {
                 id: PageId(u64_at(bytes, 112)),
                 table_count: u64_at(bytes, 120),
                 last_table: u32_at(bytes, 128),
+                has_long_keys: read_features & HAS_LONG_KEYS != 0,
             },
             page_table,
             journal,

@@ -98,6 +98,8 @@ impl Pager {
         // Salvage must not take the pages of an undone table for those of a new one.
         let last_table = self.header.catalog.last_table;
         header.catalog.last_table = header.catalog.last_table.max(last_table);
+        // Another named snapshot may have long keys, and the present's bit speaks for the whole file.
+        header.catalog.has_long_keys |= self.header.catalog.has_long_keys;
         let (_, free_ids) = Census::take(&self.space.file, &header, &Holders::default())?;
         let written = Written {
             header,

@@ -11,7 +11,7 @@ use garland::WriteTransaction;
 
 use super::value_file::ValueFile;
 use crate::formats::names::doubt_about;
-use crate::shared::args::{KeyRange, Notation, Place, State, Wait, built_in};
+use crate::shared::args::{KeyLimit, KeyRange, Notation, Place, State, Wait, built_in};
 use crate::shared::kind::Extent;
 use crate::shared::output::{self, Finding, count};
 use crate::shared::shape::{self, RAW, Shape};
@@ -55,6 +55,8 @@ pub struct Put {
     /// Make a new table a multimap
     #[arg(long)]
     pub multimap: bool,
+    #[command(flatten)]
+    pub key_limit: KeyLimit,
     #[command(flatten)]
     pub wait: Wait,
 }
@@ -125,7 +127,8 @@ pub fn put(args: &Put) -> Result<()> {
         .as_deref()
         .map(|path| ValueFile::open(path, &place.db));
     let file = file.transpose()?;
-    store::create_and_edit(&place.db, args.wait.options(), |_, txn| {
+    let options = args.key_limit.raise(args.wait.options());
+    store::create_and_edit(&place.db, options, |_, txn| {
         if txn.table_info(&place.table).is_err() {
             doubt_about(&place.table).into_iter().for_each(output::warn);
         }

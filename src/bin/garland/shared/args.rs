@@ -214,6 +214,20 @@ impl Wait {
 }
 
 #[derive(Args)]
+pub struct KeyLimit {
+    /// Allow keys of up to this length, at most 1M [default: a quarter of a page]
+    #[arg(long, value_name = "BYTES", value_parser = size)]
+    max_key_len: Option<usize>,
+}
+
+impl KeyLimit {
+    pub fn raise(&self, options: Options) -> Options {
+        self.max_key_len
+            .map_or(options, |bytes| options.max_key_len(bytes))
+    }
+}
+
+#[derive(Args)]
 pub struct Report {
     /// The database file
     #[arg(value_parser = database())]

@@ -147,7 +147,8 @@ pub(super) fn parse<'a>(
             let fields = rest.split_off(..DELTA_BYTES)?;
             let key = rest.split_off(..u16_at(fields, 2))?;
             let cell = Cell::inline(key, rest.split_off(..u16_at(fields, 4))?);
-            (key.len() <= node::max_key_len(page.len()) && cell.fits(page.len())).then_some(())?;
+            (key.len() <= node::short_key_limit(page.len()) && cell.fits(page.len()))
+                .then_some(())?;
             let delta = Delta::at_place(u16_at(fields, 0), cell, sequence(page) as u32);
             let offset = page.len() - rest.len() - cell.value.len();
             take(leaf, Item::Delta { delta, offset })?;

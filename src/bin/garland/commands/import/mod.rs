@@ -16,7 +16,7 @@ use garland::{Database, Error, WriteTransaction};
 use crate::formats::names::doubt_about;
 use crate::formats::records::{Format, Input};
 use crate::formats::sniff::Head;
-use crate::shared::args::{InputFile, Place, Wait, built_in, size};
+use crate::shared::args::{InputFile, KeyLimit, Place, Wait, built_in, size};
 use crate::shared::output::{self, count};
 use crate::shared::shape::{self, RAW, Shape};
 use crate::shared::{files, store};
@@ -75,9 +75,11 @@ pub struct Import {
     /// Leave out the lines that start with this
     #[arg(long, value_name = "CHAR", value_parser = one_character)]
     comment: Option<u8>,
-    /// The page size of a new database; a key can be a quarter of it
+    /// The page size of a new database
     #[arg(long, value_name = "BYTES", value_parser = size)]
     page_size: Option<usize>,
+    #[command(flatten)]
+    key_limit: KeyLimit,
     /// The memory for sorting, and as much again for changed pages
     #[arg(long, value_name = "BYTES", value_parser = size, default_value = "64M")]
     buffer_size: usize,
@@ -122,7 +124,8 @@ pub fn import(args: &Import) -> Result<()> {
         args.multimap,
     )?;
     let (input, len) = files::open_input(path)?;
-    let mut options = args.wait.options().buffer_size(args.buffer_size);
+    let options = args.wait.options().buffer_size(args.buffer_size);
+    let mut options = args.key_limit.raise(options);
     if let Some(bytes) = args.page_size {
         options = options.page_size(bytes);
     }
@@ -171,8 +174,7 @@ fn fill(
         let len = key.len() + if shape.info.multimap { value.len() } else { 0 };
         ensure!(
             len <= limit,
-            "line {line}: the {} too long: over {limit} bytes; \
-             a new database takes longer ones with a larger --page-size",
+            "line {line}: the {} too long: over {limit} bytes; raise --max-key-len",
             if shape.info.multimap {
                 "key and its value are"
             } else {

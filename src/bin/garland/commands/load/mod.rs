@@ -13,7 +13,7 @@ use indicatif::ProgressBar;
 use crate::formats::dump::{Header, Limits, Reader};
 use crate::formats::names::doubt_about;
 use crate::formats::sniff::Head;
-use crate::shared::args::{InputFile, Wait, database, size};
+use crate::shared::args::{InputFile, KeyLimit, Wait, database, size};
 use crate::shared::kind::Type;
 use crate::shared::output::{self, count};
 use crate::shared::shape::{DEFAULT_TABLE, RAW, Shape};
@@ -39,9 +39,11 @@ pub struct Load {
     /// Accepted as in mdb_load; a database is always one file
     #[arg(short = 'n')]
     _no_subdir: bool,
-    /// The page size of a new database; a key can be a quarter of it
+    /// The page size of a new database
     #[arg(long, value_name = "BYTES", value_parser = size)]
     pub page_size: Option<usize>,
+    #[command(flatten)]
+    pub key_limit: KeyLimit,
     /// The memory for changed pages; more is faster for unsorted input
     #[arg(long, value_name = "BYTES", value_parser = size, default_value = "64M")]
     pub buffer_size: usize,
@@ -59,7 +61,8 @@ pub fn load(args: &Load) -> Result<()> {
         "there is nothing to load; name a dump, or pipe one in"
     );
     let (input, len) = files::open_input(args.input.path())?;
-    let mut options = args.wait.options().buffer_size(args.buffer_size);
+    let options = args.wait.options().buffer_size(args.buffer_size);
+    let mut options = args.key_limit.raise(options);
     if let Some(bytes) = args.page_size {
         options = options.page_size(bytes);
     }

@@ -348,10 +348,9 @@ impl<R: Read> Reader<R> {
             }?;
             if out.len() == limit {
                 return Err(self.text.remark(match item {
-                    Item::Key => format!(
-                        "the key is too long: over {limit} bytes; \
-                         a new database takes longer ones with a larger --page-size"
-                    ),
+                    Item::Key => {
+                        format!("the key is too long: over {limit} bytes; raise --max-key-len")
+                    }
                     Item::Value => {
                         format!("the value is too long: over {limit} bytes; raise --max-value-size")
                     }

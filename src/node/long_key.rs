@@ -1,0 +1,95 @@
+//! The cell of a key that is too long for a node.
+//!
+//! Such a cell has a *stand-in* for its key: as many of the key's bytes as a short key may have, and then a
+//! *label*. Its extent holds the value and then the whole key, and its reference ends in the key's length.
+//! [`Cell::entry`] and [`Cell::load_key`] give what the user stored, from a leaf's cell of any kind.
+
+use super::{Cell, Extent, Home, Pages, TableId};
+use crate::bytes::{put, u32_at};
+use crate::error::{Damage, Result};
+
+/// The longest key, whatever the options.
+pub(crate) const MAX_KEY_BYTES: usize = 1 << 20;
+/// A key of up to so many bytes is short at every page size.
+pub(crate) const ALWAYS_SHORT_BYTES: usize = 128;
+/// A key of more than so many is long at every page size.
+pub(crate) const MAX_SHORT_KEY_BYTES: usize = 16_383;
+pub(crate) const LABEL_BYTES: usize = 8;
+const REFERENCE_BYTES: usize = Extent::BYTES + 4;
+
+/// The longest key that a node holds whole. Three separators of this length fit in a branch, even with a
+/// label each, so both halves of a split get one.
+#[inline]
+pub(crate) fn short_key_limit(page_size: usize) -> usize {
+    (page_size / 4).min(MAX_SHORT_KEY_BYTES)
+}
+
+/// What a stand-in's cell holds, if the last `key_len` bytes of `extent` are its key.
+pub(crate) fn long_key_reference(extent: Extent, key_len: usize) -> [u8; REFERENCE_BYTES] {
+    let mut bytes: [u8; REFERENCE_BYTES] = [0; REFERENCE_BYTES];
+    put(&mut bytes, 0, &extent.encode());
+    put(&mut bytes, Extent::BYTES, &(key_len as u32).to_le_bytes());
+    bytes
+}
+
+impl<'a> Cell<'a> {
+    #[inline(always)]
+    pub fn has_long_key(self) -> bool {
+        self.home == Home::Extent && self.value.len() == REFERENCE_BYTES
+    }
+
+    /// How many bytes at the end of its extent are the key. That is none, unless the key is long.
+    #[inline]
+    pub(super) fn long_key_len(self) -> usize {
+        u32_at(self.value, Extent::BYTES) as usize
+    }
+
+    /// Whether a cell with a long key may be in a leaf of `table`. The catalog has only short keys.
+    pub(super) fn is_sound_stand_in(self, table: TableId, page_size: usize) -> bool {
+        let limit: usize = short_key_limit(page_size);
+        let most: usize = MAX_KEY_BYTES.min(Extent::decode(self.value).len);
+        table != TableId::default()
+            && self.key.len() == limit + LABEL_BYTES
+            && (limit + 1..=most).contains(&self.long_key_len())
+    }
+
+    /// The key and the value of a cell that refers to an extent with these `contents`. Gives `None` if
+    /// they have a key for which the cell cannot stand.
+    #[inline]
+    pub fn split_extent(self, contents: &'a [u8]) -> Option<(&'a [u8], &'a [u8])> {
+        if !self.has_long_key() {
+            return Some((self.key, contents));
+        }
+        let (value, key) = contents.split_at(contents.len().checked_sub(self.long_key_len())?);
+        let (start, _) = self.key.split_last_chunk::<LABEL_BYTES>()?;
+        key.starts_with(start).then_some((key, value))
+    }
+
+    /// The key and the value of a leaf's cell, wherever they lie.
+    #[inline(always)]
+    pub fn entry(self, pages: &'a dyn Pages) -> Result<(&'a [u8], &'a [u8])> {
+        if self.has_long_key() {
+            self.long_entry(pages)
+        } else {
+            Ok((self.key, self.load(pages)?))
+        }
+    }
+
+    /// The key of a leaf's cell. Only a long one makes this read an extent.
+    #[inline(always)]
+    pub fn load_key(self, pages: &'a dyn Pages) -> Result<&'a [u8]> {
+        if self.has_long_key() {
+            self.long_entry(pages).map(|(key, _)| key)
+        } else {
+            Ok(self.key)
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    pub(super) fn long_entry(self, pages: &'a dyn Pages) -> Result<(&'a [u8], &'a [u8])> {
+        let extent: Extent = Extent::decode(self.value);
+        let entry = self.split_extent(pages.extent(extent)?);
+        entry.ok_or_else(|| pages.corrupt(extent.id, Damage::Malformed))
+    }
+}

@@ -21,7 +21,7 @@ macro_rules! definition {
         }
 
         impl<'name, K, V> $name<'name, K, V> {
-            /// Any name will do that is no longer than a key may be.
+            /// Any name will do that fits in a quarter of a page.
             ///
             /// # Examples
             ///

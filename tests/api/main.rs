@@ -13,6 +13,7 @@ mod handles;
 mod headers;
 mod large_values;
 mod located;
+mod long_keys;
 mod lookalikes;
 mod metrics;
 mod multimaps;

@@ -10,6 +10,7 @@ mod housekeeping;
 mod importing;
 mod large_values;
 mod loading;
+mod long_keys;
 mod manners;
 mod mistakes;
 mod reports;

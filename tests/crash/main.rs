@@ -2,6 +2,7 @@
 
 mod campaign;
 mod commits;
+mod long_keys;
 mod properties;
 mod regressions;
 mod sigkill;

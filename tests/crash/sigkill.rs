@@ -24,6 +24,7 @@ fn script(round: u64) -> Script {
     let mut script = Script::random(&mut Rng::with_seed(round), STEPS, Mix::Calm);
     script.setup = Setup {
         page_size: [512, 4096][(round / ROUNDS_PER_FILE % 2) as usize],
+        long_keys: round / ROUNDS_PER_FILE == 2,
         ..script.setup
     };
     script

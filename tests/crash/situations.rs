@@ -61,6 +61,8 @@ pub const REQUIRED: &[Situation] = &[
     "named snapshots recovered",
     "a chain of increments restored",
     "a large value written as it came",
+    "a logged commit that adds a long key",
+    "long keys among patches",
 ];
 
 struct Sight {
@@ -179,6 +181,13 @@ impl Watcher {
         }
         if after.model != before.model {
             note_contents(&before.model, after, tally);
+            let [had, has] = [&before, after].map(|sight| sight.model.long_keys(new.page_size));
+            let is_logged = new.log_used_bytes > old.log_used_bytes;
+            tally.note(
+                "a logged commit that adds a long key",
+                is_logged && has > had,
+            );
+            tally.note("long keys among patches", has != had && new.patch_bytes > 0);
         }
         Ok(())
     }

@@ -6,6 +6,7 @@ mod faults;
 mod fixtures;
 mod forgery;
 mod format;
+mod long_keys;
 mod opening;
 mod second_release;
 mod space;

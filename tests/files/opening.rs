@@ -288,7 +288,7 @@ fn a_newer_format_or_an_unknown_read_feature_in_either_copy_is_refused() {
     let (folder, sample) = (Folder::new(), Sample::new(1, 512, Ending::Killed));
     let versions = [2, u32::MAX].map(|version| (8, 4, version.into(), (version, 0)));
     // The first four bits have a meaning.
-    let features = (4..64).map(|bit| (16, 8, 1 << bit, (1, 1 << bit)));
+    let features = (5..64).map(|bit| (16, 8, 1 << bit, (1, 1 << bit)));
     for (at, len, value, expected) in features.chain(versions) {
         for bytes in with_header_field(&sample, at, len, value) {
             assert_refused(&folder.file("db"), &bytes, |error| {

@@ -12,6 +12,7 @@ mod full;
 mod growth;
 mod increments;
 mod leftovers;
+mod long_keys;
 mod memory;
 mod named;
 mod patches;

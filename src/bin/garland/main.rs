@@ -35,6 +35,9 @@ fn explain(error: &anyhow::Error) -> String {
             {
                 output::taken(path)
             }
+            Some(error @ Error::KeyTooLarge { .. }) => {
+                error.to_string().replace("the option max_key_len", "--max-key-len")
+            }
             _ => cause.to_string(),
         });
         // The library's messages quote their own causes.

@@ -1,7 +1,9 @@
 //! The second reader's part for the header's writers and its named snapshots.
 
 use super::number;
-use super::reader::{EXTENT, FULL_EXTENT, HAS_FULL_EXTENTS, HEADER_BYTES, NAMED_BYTES, Reader};
+use super::reader::{
+    EXTENT, FULL_EXTENT, HAS_FULL_EXTENTS, HAS_LONG_KEYS, HEADER_BYTES, NAMED_BYTES, Reader,
+};
 
 impl Reader<'_> {
     pub fn read_writers(&mut self, header: usize) {
@@ -52,7 +54,14 @@ impl Reader<'_> {
                 self.assert_zero(at + HEADER_BYTES + 1 + len..at + NAMED_BYTES);
             }
             // It has no journal, no snapshot directory and no WAL.
-            assert_eq!(u64::from(self.file[at + 16]) & !HAS_FULL_EXTENTS, 0);
+            assert_eq!(
+                u64::from(self.file[at + 16]) & !(HAS_FULL_EXTENTS | HAS_LONG_KEYS),
+                0
+            );
+            assert_eq!(
+                u64::from(self.file[at + 16]) & HAS_LONG_KEYS & !self.found.read_features,
+                0
+            );
             self.assert_zero(at + 17..at + 32);
             self.assert_zero(at + 88..at + 112);
             let mut named = Reader::new(self.file);

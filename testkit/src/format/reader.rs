@@ -8,7 +8,7 @@ use crc32fast::hash as crc;
 
 use super::journal::Deltas;
 use super::{digest, number, replay};
-use crate::fixtures::{Contents, Entries, Table};
+use crate::fixtures::{Contents, Entries, Table, short_key_limit};
 
 pub const MAGIC: &[u8] = b"\x89garland";
 pub const HEADER_COPIES: [usize; 2] = [4096, 8192];
@@ -27,6 +27,7 @@ pub const HAS_JOURNAL: u64 = 1;
 pub const HAS_WAL_DIGESTS: u64 = 2;
 pub const HAS_FULL_EXTENTS: u64 = 4;
 pub const HAS_UNPLACED: u64 = 8;
+pub const HAS_LONG_KEYS: u64 = 16;
 
 pub const SEAL_BYTES: usize = 12;
 
@@ -61,6 +62,8 @@ pub struct Survey {
     pub fields: BTreeMap<&'static str, Vec<Range<usize>>>,
     /// The tags of the operations that the WAL holds.
     pub operations: BTreeSet<u8>,
+    /// The label of each long key in the leaves. Of equal keys in several tables it has one.
+    pub labels: BTreeMap<Vec<u8>, u64>,
     pub contents: Contents,
     pub snapshot_directory: Option<Range<usize>>,
     /// The named snapshots, oldest first.
@@ -89,6 +92,8 @@ pub(super) struct Reader<'a> {
     pub patches: BTreeMap<u64, Deltas<'a>>,
     /// What the page table says of each id.
     generations: BTreeMap<u64, u64>,
+    /// The whole key of each stand-in of the tree that is being read.
+    long_keys: BTreeMap<&'a [u8], &'a [u8]>,
 }
 
 /// A key, and the place of its value.
@@ -110,6 +115,7 @@ impl<'a> Reader<'a> {
             found: Survey::default(),
             unreached: BTreeSet::new(),
             generations: BTreeMap::new(),
+            long_keys: BTreeMap::new(),
             patches: BTreeMap::new(),
         }
     }
@@ -145,7 +151,7 @@ impl<'a> Reader<'a> {
         assert_eq!(self.field("version", at + 8, 4), 1);
         let page_size = self.field("page size", at + 12, 4) as usize;
         let features = self.field("read features", at + 16, 8);
-        assert!(features <= HAS_JOURNAL | HAS_WAL_DIGESTS | HAS_FULL_EXTENTS | HAS_UNPLACED);
+        assert!(features < 2 * HAS_LONG_KEYS);
         assert!(features & HAS_UNPLACED == 0 || features & HAS_JOURNAL != 0);
         self.found.read_features = features;
         self.field("stamp", at + 48, 8);
@@ -327,6 +333,11 @@ impl<'a> Reader<'a> {
         );
         assert!(walk.pairs.is_sorted_by(|left, right| left.0 < right.0));
         assert_eq!(walk.pairs.len() as u64, len);
+        assert!(table != 0 || self.long_keys.is_empty());
+        for (key, _) in &mut walk.pairs {
+            *key = self.long_keys.remove(key).unwrap_or(key);
+        }
+        assert!(walk.pairs.is_sorted_by(|left, right| left.0 < right.0));
         walk.pairs
     }
 
@@ -379,15 +390,14 @@ impl<'a> Reader<'a> {
             let value_len = self.field("value length", span + 4, 2) as usize;
             let (start, key_len) = (page.end - distance, key_word & 0x7fff);
             assert!((key_len + value_len..=heap).contains(&distance));
-            assert!(key_len <= (page.len() / 4).min(0x3fff));
+            let is_leaf = self.file[at + 42] == 0;
+            let is_long = key_len > short_key_limit(page.len());
+            assert!(!is_long || self.found.read_features & HAS_LONG_KEYS != 0);
+            assert!(key_len <= short_key_limit(page.len()) + 8);
             assert!(10 + key_len + value_len <= (page.len() - 48) / 2);
             live -= key_len + value_len;
 
-            let name = if self.file[at + 42] == 0 {
-                "key"
-            } else {
-                "separator"
-            };
+            let name = if is_leaf { "key" } else { "separator" };
             let key = self.bytes(name, start, key_len);
             assert!(
                 cells
@@ -399,13 +409,37 @@ impl<'a> Reader<'a> {
 
             let mut value = start + key_len..start + key_len + value_len;
             if key_word & 0x8000 != 0 {
-                assert!(flags == 1 && value_len == 18);
-                value = self.read_extent(value.start);
+                assert!(flags == 1 && is_leaf && value_len == if is_long { 22 } else { 18 });
+                let reference = value.start;
+                value = self.read_extent(reference);
+                if is_long {
+                    value.end -= self.read_long_key(key, reference, value.clone());
+                }
+            } else {
+                assert!(!(is_long && is_leaf));
             }
             cells.push((key, value));
         }
         assert_eq!(live, 0);
         cells
+    }
+
+    /// Reads the key for `stand_in` from the end of its `extent`, and gives its length.
+    fn read_long_key(
+        &mut self,
+        stand_in: &'a [u8],
+        reference: usize,
+        extent: Range<usize>,
+    ) -> usize {
+        let len = self.field("long key length", reference + 18, 4) as usize;
+        let (start, label) = stand_in.split_at(short_key_limit(self.found.page_size));
+        assert!(start.len() < len && len <= extent.len().min(1 << 20));
+        let key = self.bytes("long key", extent.end - len, len);
+        assert!(key.starts_with(start));
+        let label = u64::from_be_bytes(label.try_into().unwrap());
+        self.found.labels.insert(key.to_vec(), label);
+        self.long_keys.insert(stand_in, key);
+        len
     }
 
     /// Follows the reference at `at`, and gives the place of the value.

@@ -125,7 +125,7 @@ fn mend_node(page: &mut [u8]) -> Option<()> {
     for index in 0..count {
         let span = page.get(48 + 4 * count + 6 * index..)?.get(..6)?;
         let start = page.len().checked_sub(number(&span[..2]) as usize)?;
-        let key_len = number(&span[2..4]) & 0x3fff;
+        let key_len = number(&span[2..4]) & 0x7fff;
         live += key_len + number(&span[4..]);
         let head = head(page[start..].get(..key_len as usize)?);
         set_number(&mut page[48 + 4 * index..][..4], head);

@@ -6,6 +6,7 @@ use fastrand::Rng;
 
 use super::model::{Bytes, Entries};
 use super::{Setup, Step, lookalikes};
+use crate::fixtures::short_key_limit;
 
 const KEY_SHAPES: u8 = 6;
 pub const SEALED_LENGTHS: u8 = 5;
@@ -21,6 +22,8 @@ pub struct Dice {
     pub rng: Rng,
     pub page_size: usize,
     pub max_key_len: usize,
+    /// A longer key has a stand-in.
+    short_key_len: usize,
     /// How many times a repeated change is made. Larger pages need more entries to split.
     pub count: usize,
     size: u8,
@@ -41,6 +44,7 @@ impl Dice {
             rng,
             page_size: setup.page_size,
             max_key_len,
+            short_key_len: short_key_limit(setup.page_size),
             count: 1 + usize::from(step.size).pow(2) * scale / 512,
             size: step.size,
             shape: shape % KEY_SHAPES,
@@ -52,6 +56,24 @@ impl Dice {
         self.rng.u32(..odds) == 0
     }
 
+    pub fn has_long_keys(&self) -> bool {
+        self.max_key_len > self.short_key_len
+    }
+
+    /// About how much of the file `key` takes. A long one has an extent too.
+    pub fn key_bytes(&self, key: &[u8]) -> usize {
+        key.len() + usize::from(key.len() > self.short_key_len) * self.page_size
+    }
+
+    /// Two long keys, and then keys that each halve the labels between the last and one of those.
+    pub fn crowd(&mut self) -> Vec<Bytes> {
+        let start = [vec![b'k'; self.short_key_len], vec![self.rng.u8(..4)]].concat();
+        let flip = [0, 255][self.rng.usize(..2)];
+        let ends = [255].into_iter().chain(0..36);
+        ends.map(|end| [&start[..], &[end ^ flip]].concat().into())
+            .collect()
+    }
+
     fn nth_key(&self, number: u32) -> Bytes {
         let number = number % self.span;
         let counter = number.to_be_bytes();
@@ -59,6 +81,11 @@ impl Dice {
         match self.shape {
             0 => counter[2..].to_vec(),
             1 => u64::from(number).to_be_bytes().to_vec(),
+            // Keys on both sides of the limit, and of a stand-in's length, in families small and large.
+            2 if self.has_long_keys() => {
+                let len = self.short_key_len - 1 + number as usize % 11;
+                [&vec![b'k'; len - 2][..], &(number / 11).to_be_bytes()[2..]].concat()
+            }
             2 => padded(24),
             3 => padded(self.max_key_len),
             // The empty key, keys that are prefixes of others, and the extreme bytes.

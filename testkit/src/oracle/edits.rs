@@ -51,12 +51,18 @@ pub fn edit_table(
                 insert(table, entries, pair, dice)?;
             }
         }
+        Action::Crowd | Action::Fill
+            if action == Action::Crowd || dice.has_long_keys() && dice.one_in(8) =>
+        {
+            let pairs = dice.crowd().into_iter().map(|key| (key, dice.value(8)));
+            insert_all(table, entries, pairs.collect(), dice)?;
+        }
         Action::Fill => {
             let (limit, mut bytes) = (dice.value_limit(), 0);
             let mut pairs = Vec::new();
             for key in dice.run() {
                 let value = dice.value(limit);
-                bytes += key.len() + value.len();
+                bytes += dice.key_bytes(&key) + value.len();
                 if bytes <= FILL_PAGES * dice.page_size {
                     pairs.push((key, value));
                 }
@@ -258,9 +264,18 @@ pub fn edit_multimap(
     let mut values = dice.run();
     if matches!(action, Action::Insert | Action::Overwrite | Action::Remove) {
         values.truncate(1);
+    } else if action == Action::Crowd {
+        values = dice.crowd();
+    } else if dice.has_long_keys() {
+        values.truncate(FILL_PAGES);
     }
     match action {
-        Action::Insert | Action::InsertHuge | Action::Overwrite | Action::Fill | Action::Load => {
+        Action::Insert
+        | Action::InsertHuge
+        | Action::Overwrite
+        | Action::Fill
+        | Action::Crowd
+        | Action::Load => {
             let escaped_len = key.len() + key.iter().filter(|&&byte| byte == 0).count() + 2;
             for value in values {
                 if escaped_len + value.len() > dice.max_key_len {

@@ -10,6 +10,7 @@ use garland::{
 };
 
 use super::{Verdict, brief, same, wrong};
+use crate::fixtures::short_key_limit;
 
 pub type Bytes = Rc<[u8]>;
 pub type Entries = BTreeMap<Bytes, Bytes>;
@@ -181,6 +182,13 @@ impl Model {
         let seen = Seen::read(view)?;
         let known = likely.find(|model| seen.is(model));
         known.map_or_else(|| seen.copy(), |model| Ok(model.tables()))
+    }
+
+    /// How many keys of its tables are long.
+    pub fn long_keys(&self, page_size: usize) -> usize {
+        let keys = self.0.values().flat_map(Contents::pairs);
+        keys.filter(|(key, _)| key.len() > short_key_limit(page_size))
+            .count()
     }
 
     /// The same without its named snapshots.

@@ -23,6 +23,9 @@ pub enum Action {
     /// Gives one and the same key a value that ends in its own CRC. The step's size picks the length.
     Overwrite,
     Fill,
+    /// Adds so many long keys between two neighbours that their family is relabelled. With long keys, some
+    /// steps of `Fill` do this instead.
+    Crowd,
     /// Adds leaves that are full of tiny entries. No mix draws it, since it is slow to crash.
     Load,
     /// Adds many keys with values that are long enough to be evicted. No mix draws it either.
@@ -197,6 +200,8 @@ pub struct Setup {
     pub max_pages: Option<u64>,
     /// Picks the shape and the number of each table's keys.
     pub flavour: u8,
+    /// Keys may be a little longer than a page.
+    pub long_keys: bool,
 }
 
 impl Setup {
@@ -215,6 +220,7 @@ impl Setup {
             buffer_pages: [8, 8, 12, 24, 32, 40, 64, 256, 4096, 4096][usize::from(buffer % 10)],
             max_pages: is_limited.then(|| u64::from(buffer) - 80),
             flavour,
+            long_keys: page % 4 == 3,
         }
     }
 
@@ -224,6 +230,7 @@ impl Setup {
             .page_size(self.page_size)
             .buffer_size(self.buffer_pages * self.page_size)
             .max_size(max_size.unwrap_or(u64::MAX))
+            .max_key_len(usize::from(self.long_keys) * (self.page_size + 40))
             .check_filters(true)
     }
 }

@@ -26,7 +26,7 @@ pub struct Backup {
     /// Write an increment: only what has changed since this backup or increment; - is standard input
     #[arg(long, value_name = "EARLIER", conflicts_with = "page_size")]
     since: Option<PathBuf>,
-    /// Give the copy this page size; a key can be a quarter of it
+    /// Give the copy this page size
     #[arg(long, value_name = "BYTES", value_parser = size)]
     page_size: Option<usize>,
 }

@@ -206,7 +206,7 @@ impl Decoder {
         }
         let field = |at| number(header, at, 8);
         assert!(
-            field(16) <= 0b1111 && field(24) <= 1 && is_zero(&header[472..508]),
+            field(16) <= 0b1_1111 && field(24) <= 1 && is_zero(&header[472..508]),
             "the header has a feature that may name blocks, and that this decoder does not know"
         );
         let mut names = String::from("names");

@@ -106,7 +106,8 @@
 //! # Limits
 //!
 //! - One process writes, with one transaction at a time. A transaction may be larger than memory.
-//! - A key may take a quarter of a page: 1,024 bytes by default. A value may take just under 4 GiB.
+//! - A key may take 1,024 bytes by default, and 1 MiB with [`Options::max_key_len`]. A value may take
+//!   just under 4 GiB.
 //! - Keys sort by their encoded bytes. There are no custom comparators, and there is no encryption.
 //! - Every call blocks, so [async code](manual::recipes#async-code) needs a pool of threads.
 //! - It needs a 64-bit Linux, macOS or Windows. The tests run on Linux, some also under Wine, and none

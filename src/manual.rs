@@ -61,18 +61,19 @@ pub mod operations {}
 
 /// [patches]: crate::manual::operations#patches
 /// [fold them a step at a time]: crate::manual::operations#folding-while-idle
+/// [long key]: crate::manual::limits#long-keys
 /// [command]: crate::manual#in-the-source
 #[doc = include_str!("../docs/tuning.md")]
 pub mod tuning {}
 
-/// [the largest pages]: crate::manual::tuning#changing-the-page-size
+/// [larger pages]: crate::manual::tuning#changing-the-page-size
 /// [most of its limit]: crate::manual::tuning#under-ulimit--v
 #[doc = include_str!("../docs/limits.md")]
 pub mod limits {}
 
 /// [guide]: crate::manual::guide
 /// [examples/indexer.rs]: crate::manual#in-the-source
-/// [Larger pages]: crate::manual::tuning#changing-the-page-size
+/// [long keys]: crate::manual::limits#long-keys
 /// [`garland` command]: crate::manual#in-the-source
 /// [copies]: crate::manual::recipes#several-tables-at-once
 /// [hides errors]: crate::manual::recipes#counting-and-skipping

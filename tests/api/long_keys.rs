@@ -241,7 +241,8 @@ fn removals_by_prefix_and_by_choice_take_the_right_long_keys() -> Result<()> {
         table.retain_in(&nth(10)[..].., |_, value| value[0] % 2 == 0)?,
         251
     );
-    let taken = table.extract_if(..&nth(3)[..], |_, _| true)?;
+    let end = nth(3);
+    let taken = table.extract_if(..&end[..], |_, _| true)?;
     assert!(
         taken
             .map(|entry| entry.unwrap().key().unwrap().to_vec())

@@ -4,9 +4,9 @@
 //! down from the end. Reading is total: on any bytes it gives some answer and never panics.
 
 mod edit;
+mod entry;
 mod extent;
 mod filter;
-mod long_key;
 mod pages;
 mod patch;
 mod prefetch;
@@ -16,12 +16,12 @@ mod search;
 mod verify;
 
 pub(crate) use edit::{NodeMut, Trend};
-pub(crate) use extent::{Extent, ExtentSummary, MAX_VALUE_BYTES};
-pub(crate) use filter::{FilterLine, Verdict};
-pub(crate) use long_key::{
+pub(crate) use entry::{
     ALWAYS_SHORT_BYTES, LABEL_BYTES, MAX_KEY_BYTES, MAX_SHORT_KEY_BYTES, long_key_reference,
     short_key_limit,
 };
+pub(crate) use extent::{Extent, ExtentSummary, MAX_VALUE_BYTES};
+pub(crate) use filter::{FilterLine, Verdict};
 pub(crate) use pages::{Pages, PagesMut};
 pub(crate) use patch::{Delta, Evicted, Patch, SharedPatch};
 pub(crate) use prefetcher::Prefetcher;

@@ -1,7 +1,7 @@
 //! The narrow interface between the tree, which knows pages by id, and the pager, which has them.
 
 use super::prefetcher::{IgnoreHints, Prefetcher};
-use super::{Cell, Evicted, Extent, Home, Node, NodeMut, PageId, Patch, SharedPatch, TableId};
+use super::{Evicted, Extent, Node, NodeMut, PageId, Patch, SharedPatch, TableId};
 use crate::error::{Damage, Error, Result};
 
 pub(crate) trait Pages: Send + Sync {
@@ -51,17 +51,4 @@ pub(crate) trait PagesMut: Pages {
 
     /// Takes the patch off `leaf`, which must have one, and gives it with all its values.
     fn take_patch(&mut self, leaf: PageId) -> Result<SharedPatch>;
-}
-
-impl<'a> Cell<'a> {
-    /// The value of a leaf's cell, wherever it lies.
-    #[inline(always)]
-    pub fn load(self, pages: &'a dyn Pages) -> Result<&'a [u8]> {
-        match self.home {
-            Home::Here => Ok(self.value),
-            Home::Journal => pages.evicted(Evicted::decode(self.value)),
-            Home::Extent if self.has_long_key() => self.long_entry(pages).map(|(_, value)| value),
-            Home::Extent => pages.extent(Extent::decode(self.value)),
-        }
-    }
 }

@@ -133,8 +133,10 @@ impl<'p> Range<'p> {
         let Some(cell) = self.step_cell(forwards)? else {
             return Ok(None);
         };
-        let key = cell.load_key(self.front.pages);
-        key.map(Some).inspect_err(|_| self.finish())
+        if !cell.has_long_key() {
+            return Ok(Some(cell.key));
+        }
+        Ok(self.load(Some(cell))?.map(|(key, _)| key))
     }
 
     #[inline(always)]

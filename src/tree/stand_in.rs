@@ -6,7 +6,7 @@
 
 use std::borrow::Cow;
 use std::cmp::Ordering;
-use std::ops::Bound;
+use std::ops::{Bound, RangeInclusive};
 
 use super::{Cursor, Tree};
 use crate::error::Result;
@@ -56,7 +56,7 @@ impl<'k> Family<'k> {
             let mut onwards = Cursor::unplaced(pages, *tree);
             onwards.place_lower(Bound::Included(&self.stand_in(middle)))?;
             let mut back = onwards;
-            let member = |cell: Option<_>, labels: std::ops::RangeInclusive<u64>| {
+            let member = |cell: Option<_>, labels: RangeInclusive<u64>| {
                 let label = self.label_of(cell?).filter(|label| labels.contains(label));
                 label.zip(cell)
             };

@@ -1,10 +1,10 @@
-//! The cell of a key that is too long for a node.
+//! From a leaf's cell to the key and the value that the user stored, and the cell of a long key.
 //!
-//! Such a cell has a *stand-in* for its key: as many of the key's bytes as a short key may have, and then a
-//! *label*. Its extent holds the value and then the whole key, and its reference ends in the key's length.
-//! [`Cell::entry`] and [`Cell::load_key`] give what the user stored, from a leaf's cell of any kind.
+//! A key is *long* if a node cannot hold it. Its cell has a *stand-in* instead: as many of its bytes as a
+//! short key may have, and then a *label*. The cell's extent holds the value and then the whole key, and
+//! the reference to that ends in the key's length.
 
-use super::{Cell, Extent, Home, Pages, TableId};
+use super::{Cell, Evicted, Extent, Home, Pages, TableId};
 use crate::bytes::{put, u32_at};
 use crate::error::{Damage, Result};
 
@@ -40,7 +40,7 @@ impl<'a> Cell<'a> {
 
     /// How many bytes at the end of its extent are the key. That is none, unless the key is long.
     #[inline]
-    pub(super) fn long_key_len(self) -> usize {
+    fn long_key_len(self) -> usize {
         u32_at(self.value, Extent::BYTES) as usize
     }
 
@@ -68,28 +68,40 @@ impl<'a> Cell<'a> {
     /// The key and the value of a leaf's cell, wherever they lie.
     #[inline(always)]
     pub fn entry(self, pages: &'a dyn Pages) -> Result<(&'a [u8], &'a [u8])> {
-        if self.has_long_key() {
-            self.long_entry(pages)
-        } else {
-            Ok((self.key, self.load(pages)?))
-        }
+        Ok(match self.home {
+            Home::Here => (self.key, self.value),
+            Home::Journal => (self.key, pages.evicted(Evicted::decode(self.value))?),
+            Home::Extent if self.has_long_key() => long_entry(pages, self.key, self.value)?,
+            Home::Extent => (self.key, pages.extent(Extent::decode(self.value))?),
+        })
     }
 
-    /// The key of a leaf's cell. Only a long one makes this read an extent.
+    /// Its value alone.
+    #[inline(always)]
+    pub fn load(self, pages: &'a dyn Pages) -> Result<&'a [u8]> {
+        Ok(self.entry(pages)?.1)
+    }
+
+    /// Its key alone. Only a long one makes this read an extent.
     #[inline(always)]
     pub fn load_key(self, pages: &'a dyn Pages) -> Result<&'a [u8]> {
-        if self.has_long_key() {
-            self.long_entry(pages).map(|(key, _)| key)
+        Ok(if self.has_long_key() {
+            long_entry(pages, self.key, self.value)?.0
         } else {
-            Ok(self.key)
-        }
+            self.key
+        })
     }
+}
 
-    #[cold]
-    #[inline(never)]
-    pub(super) fn long_entry(self, pages: &'a dyn Pages) -> Result<(&'a [u8], &'a [u8])> {
-        let extent: Extent = Extent::decode(self.value);
-        let entry = self.split_extent(pages.extent(extent)?);
-        entry.ok_or_else(|| pages.corrupt(extent.id, Damage::Malformed))
-    }
+/// It takes the cell's parts one by one, so that a scan can keep every cell in registers.
+#[cold]
+#[inline(never)]
+fn long_entry<'a>(
+    pages: &'a dyn Pages,
+    key: &'a [u8],
+    value: &'a [u8],
+) -> Result<(&'a [u8], &'a [u8])> {
+    let (extent, home): (Extent, Home) = (Extent::decode(value), Home::Extent);
+    let entry = Cell { key, value, home }.split_extent(pages.extent(extent)?);
+    entry.ok_or_else(|| pages.corrupt(extent.id, Damage::Malformed))
 }

@@ -156,34 +156,3 @@ fn a_forged_length_of_a_long_key_is_caught() {
         }
     });
 }
-
-#[test]
-fn zz_make() -> Outcome {
-    let disk = Disk::new(7);
-    let db = disk.open(small_pages().max_key_len(2000))?;
-    let [named, _] = truth();
-    let mut txn = db.begin_write()?;
-    txn.table_mut(raw("t"))?.insert_many(
-        named
-            .iter()
-            .rev()
-            .take(1)
-            .chain(&named)
-            .map(|(k, v)| (&k[..], &v[..])),
-    )?;
-    txn.commit()?;
-    db.create_snapshot("first")?;
-    let mut txn = db.begin_write()?;
-    let mut t = txn.table_mut(raw("t"))?;
-    for last in 20..40 {
-        t.insert(&key(200, last), &[last])?;
-    }
-    t.remove(&key(136, b'a'))?;
-    t.remove_range(&key(200, 3)[..]..&key(200, 6)[..])?;
-    txn.commit()?;
-    fs::write(
-        "tests/format/with-long-keys.garland",
-        disk.contents().unwrap(),
-    )?;
-    Ok(())
-}

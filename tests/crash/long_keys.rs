@@ -1,10 +1,8 @@
 //! Long keys against the model at every page size, and their relabelling under savepoints and crashes.
 
-use std::collections::BTreeMap;
-
 use fastrand::Rng;
 use testkit::format::reader::survey;
-use testkit::oracle::Action::*;
+use testkit::oracle::Action::{self, *};
 use testkit::oracle::patches::{patching, play_counting, prepare_for_patches};
 use testkit::oracle::{Again, Crasher, Mix, Script, Session, Setup, Step, Verdict};
 
@@ -62,35 +60,31 @@ fn relabelling_survives_rollbacks_and_a_crash_at_every_call() -> Verdict {
     for buffer_pages in [8, 4096] {
         let setup = setup(512, buffer_pages, 3);
         let (mut session, mut crasher) = (Session::simulated(setup, 1), Crasher::new(setup, 1));
-        let (mut labels, mut moved, mut replayed) = (BTreeMap::new(), 0, 0);
         session.record();
-        for seed in 0..4 {
-            let commit = [Commit, CommitUnsynced][usize::from(seed % 2)];
-            let steps = [
+        for (seed, commit) in [(0, Commit), (3, CommitUnsynced)] {
+            let mut play = |steps: &[(Action, u8)]| -> Verdict<_> {
+                for &(action, size) in steps {
+                    session.play(Step::new(action, 0, size, seed))?;
+                }
+                crasher.crash_at_each(&session.take_points(), Again::Never)?;
+                let db = session.disk().crash_point().kill(0).open(setup.options())?;
+                let mut backup = Vec::new();
+                db.backup_to(&mut backup)?;
+                Ok((survey(&backup).labels, db.stats()?.replayed_commits))
+            };
+            let (before, _) = play(&[(Crowd, 32), (Commit, 0), (Checkpoint, 0)])?;
+            let (undone, _) = play(&[(Savepoint, 0), (Crowd, 38), (RollBack, 0), (Commit, 0)])?;
+            assert!(undone == before);
+            let (after, replayed) = play(&[
                 (Savepoint, 0),
-                (Crowd, 9),
+                (Crowd, 38),
                 (RollBack, 0),
-                (Crowd, 0),
+                (Crowd, 38),
                 (commit, 0),
-            ];
-            session.play_all(&steps.map(|(action, more)| Step::new(action, 0, 0, seed + more)))?;
-            crasher.crash_at_each(&session.take_points(), Again::Never)?;
-            replayed += session.handle().unwrap().stats()?.log_used_bytes;
-
-            let db = session.disk().crash_point().kill(0).open(setup.options())?;
-            let mut backup = Vec::new();
-            db.backup_to(&mut backup)?;
-            let now = survey(&backup).labels;
-            moved += labels
-                .iter()
-                .filter(|&(key, label)| now[key] != *label)
-                .count();
-            labels = now;
+            ])?;
+            assert!(before.iter().any(|(key, label)| after[key] != *label));
+            assert_eq!(replayed > 0, buffer_pages > 8);
         }
-        assert!(
-            moved > 0 && (replayed > 0) == (buffer_pages > 8),
-            "{moved}, {replayed}"
-        );
         session.finish()?;
     }
     Ok(())

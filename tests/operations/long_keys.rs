@@ -181,10 +181,9 @@ fn a_full_file_refuses_long_keys_and_lets_them_be_removed() -> Outcome {
             Err(error) => break error,
         }
     };
-    assert!(
-        matches!(refusal, Error::Full { .. }) && stored.len() > 200,
-        "{refusal}"
-    );
+    assert!(matches!(refusal, Error::Full { .. }), "{refusal}");
+    // Each takes two of the 512 blocks at most. The headers, the WAL and the headroom take under half.
+    assert!(stored.len() > 128, "{}", stored.len());
     assert_eq!(contents(&db)?["t"].entries.len(), stored.len());
     for key in stored.iter().step_by(2) {
         let mut txn = db.begin_write()?;

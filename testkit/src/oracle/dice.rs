@@ -27,6 +27,7 @@ pub struct Dice {
     /// How many times a repeated change is made. Larger pages need more entries to split.
     pub count: usize,
     size: u8,
+    seed: u16,
     shape: u8,
     /// How many keys a shape has.
     span: u32,
@@ -47,6 +48,7 @@ impl Dice {
             short_key_len: short_key_limit(setup.page_size),
             count: 1 + usize::from(step.size).pow(2) * scale / 512,
             size: step.size,
+            seed: step.seed,
             shape: shape % KEY_SHAPES,
             span: (32 << (setup.flavour >> 6)) * scale as u32 * 2,
         }
@@ -65,11 +67,16 @@ impl Dice {
         key.len() + usize::from(key.len() > self.short_key_len) * self.page_size
     }
 
-    /// Two long keys, and then keys that each halve the labels between the last and one of those.
-    pub fn crowd(&mut self) -> Vec<Bytes> {
-        let start = [vec![b'k'; self.short_key_len], vec![self.rng.u8(..4)]].concat();
-        let flip = [0, 255][self.rng.usize(..2)];
-        let ends = [255].into_iter().chain(0..36);
+    /// A long key, and then keys that each halve the labels between the last and that one. Steps with one
+    /// seed have the same keys, as far as their sizes go. From a size of 34 on, the labels run out.
+    pub fn crowd(&self) -> Vec<Bytes> {
+        let start = [
+            vec![b'k'; self.short_key_len],
+            vec![self.seed as u8 / 2 % 4],
+        ]
+        .concat();
+        let flip = [0, 255][usize::from(self.seed % 2)];
+        let ends = [255].into_iter().chain(0..self.size.min(38));
         ends.map(|end| [&start[..], &[end ^ flip]].concat().into())
             .collect()
     }

@@ -23,7 +23,7 @@ pub enum Action {
     /// Gives one and the same key a value that ends in its own CRC. The step's size picks the length.
     Overwrite,
     Fill,
-    /// Adds so many long keys between two neighbours that their family is relabelled. With long keys, some
+    /// Adds long keys between two neighbours, until their family has to be relabelled. With long keys, some
     /// steps of `Fill` do this instead.
     Crowd,
     /// Adds leaves that are full of tiny entries. No mix draws it, since it is slow to crash.

@@ -59,7 +59,7 @@ fn assert_holds(table: Table<'_, Raw, Raw>, model: &Entries, probes: &[Vec<u8>])
         let mut cursor = table.cursor()?;
         cursor.seek(probe)?;
         assert!(cursor.peek_next()? == entries().nth(rank));
-        assert!(cursor.peek_prev()? == entries().take(rank).last());
+        assert!(cursor.peek_prev()? == entries().take(rank).next_back());
     }
     let parts = table.iter()?.split(5)?.into_iter().flatten();
     assert!(parts.map(Result::unwrap).eq(entries()));

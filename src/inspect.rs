@@ -11,25 +11,25 @@ pub use crate::bytes::prefix_end;
 use crate::error::{Error, Result};
 pub use crate::maintain::Restorer;
 use crate::node::{PageId, Pages};
-use crate::storage::Volume;
-pub use crate::storage::{folder_of, links_from};
+pub use crate::storage::{Readers, folder_of, links_from};
 
 /// Has `write` fill a new file with what comes out of `txn`, and puts that at `path` whole and
 /// durably, in the place of any earlier file. It is no more readable than the database.
 ///
+/// An earlier file that cannot be replaced is overwritten once the output is whole. If no folder takes
+/// a temporary file, it is overwritten from the start.
+///
 /// # Errors
 ///
-/// Those of `write`, and of making the file. The earlier file is then as it was, unless only the
-/// last step failed, which is to sync the folder.
+/// Those of `write`, and of making the file. The earlier file is then as it was, unless overwriting had
+/// begun, or only the last step failed, which is to sync the folder.
 pub fn write_file<E: From<Error>>(
     txn: &ReadTransaction,
     path: &Path,
     write: impl FnOnce(&mut dyn Write) -> Result<(), E>,
-) -> Result<(), E> {
+) -> Result<Readers, E> {
     let volume = &txn.reading.snapshot.generation.file.volume;
-    let staged = volume.stage_over(path)?;
-    write(&mut staged.writer())?;
-    Ok(Volume::new(staged, path).publish()?)
+    crate::storage::write_file(volume, path, write)
 }
 
 /// One node, with its patch laid over it. An id of zero means no page.

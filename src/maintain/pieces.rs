@@ -1,10 +1,9 @@
-//! Reading an extent or a file of any size in little memory.
+//! Reading an extent of any size in little memory.
 
 use crate::error::{Damage, Result};
 use crate::node::PageId;
 use crate::pager::page_table::checksum::{SEAL_BYTES, Verifier};
 use crate::pager::{Location, MappedFile};
-use crate::storage::Volume;
 
 /// A whole number of pages of any size.
 pub(super) const PIECE_BYTES: usize = 1 << 20;
@@ -38,21 +37,6 @@ pub(super) fn read_extent(
             return Err(file.corrupt(id, location, Damage::Checksum));
         }
         take(piece)?;
-    }
-    Ok(())
-}
-
-/// Gives `take` the first `len` bytes of `volume`, a piece at a time.
-pub(super) fn read_start(
-    volume: &Volume,
-    len: u64,
-    mut take: impl FnMut(&[u8]) -> Result<()>,
-) -> Result<()> {
-    let mut piece = Vec::new();
-    for offset in (0..len).step_by(PIECE_BYTES) {
-        piece.resize((len - offset).min(PIECE_BYTES as u64) as usize, 0);
-        volume.read(offset, &mut piece)?;
-        take(&piece)?;
     }
     Ok(())
 }

@@ -222,6 +222,16 @@ fn write_zeros(file: &File, range: Range<u64>, least_end: u64) -> io::Result<u64
     Ok(end)
 }
 
+/// [`Storage::allocate`] for any file.
+pub(super) fn allocate(file: &File, range: Range<u64>, least_end: u64) -> io::Result<u64> {
+    match platform::allocate(file, range.clone()) {
+        Err(error) if error.kind() == io::ErrorKind::Unsupported => {
+            write_zeros(file, range, least_end)
+        }
+        result => result.map(|()| range.end),
+    }
+}
+
 impl Drop for FileStorage {
     fn drop(&mut self) {
         if self.owner.is_ancestor() {
@@ -258,12 +268,7 @@ impl Storage for FileStorage {
     }
 
     fn allocate(&self, range: Range<u64>, least_end: u64) -> io::Result<u64> {
-        match platform::allocate(&self.file, range.clone()) {
-            Err(error) if error.kind() == io::ErrorKind::Unsupported => {
-                write_zeros(&self.file, range, least_end)
-            }
-            result => result.map(|()| range.end),
-        }
+        allocate(&self.file, range, least_end)
     }
 
     #[cfg(target_os = "linux")]

@@ -14,6 +14,7 @@ mod platform;
 mod process;
 mod read_ahead;
 mod read_only;
+mod replacing;
 #[cfg(feature = "sim")]
 pub(crate) mod simulated;
 #[cfg(feature = "serde")]
@@ -39,6 +40,8 @@ pub(crate) use numbers::{as_bytes, as_numbers};
 pub(crate) use process::Process;
 pub use read_ahead::Warming;
 pub(crate) use read_only::ReadOnlyStorage;
+pub use replacing::Readers;
+pub(crate) use replacing::write_file;
 #[cfg(feature = "serde")]
 pub(crate) use stack::is_stack_low;
 pub(crate) use volume::{Pin, Volume, io_error};

@@ -8,7 +8,7 @@ use std::path::Path;
 use super::name::Name;
 use super::{Access, platform};
 
-const OWNER_MODE: u32 = 0o600;
+pub(super) const OWNER_MODE: u32 = 0o600;
 
 /// The temporary name of a new file.
 pub(super) struct Staged {
@@ -38,8 +38,17 @@ impl Staged {
         if !earlier.metadata()?.is_file() {
             return Err(io::ErrorKind::AlreadyExists.into());
         }
-        let (staged, file) = Self::beside(name, true).create(source)?;
-        platform::pass_on_permissions(&earlier, &file, source).inspect_err(|_| staged.discard())?;
+        // Only making a copy shows what permissions one may have. Someone who cannot read the earlier
+        // file may have opened that copy already, so the data goes to one that starts out private.
+        let (trial, copy) = Self::beside(name, true).create(source)?;
+        let allowed = copy.metadata();
+        drop(copy);
+        trial.discard();
+        let allowed = allowed?;
+        let staged = Self::beside(name, true);
+        let file = create_new(staged.temporary.path()?, OWNER_MODE)?;
+        platform::pass_on_permissions(&earlier, &file, &allowed, source)
+            .inspect_err(|_| staged.discard())?;
         Ok((staged, file))
     }
 

@@ -82,14 +82,13 @@ impl Volume {
 
     /// A new file for a copy of this one. It appears at `path` only when it is published.
     pub fn stage_copy(&self, path: &Path) -> Result<Arc<Self>> {
-        let staged = FileStorage::stage(path, self.storage()?.file());
+        let staged = FileStorage::stage(path, self.file()?);
         Self::opened(staged, path, "create")
     }
 
-    /// A new file for what comes out of this one. Publishing it replaces any file at `path`.
-    pub fn stage_over(&self, path: &Path) -> Result<FileStorage> {
-        let staged = FileStorage::stage_over(path, self.storage()?.file());
-        staged.map_err(|source| io_error(path, "create", source))
+    /// The real file, if there is one.
+    pub(super) fn file(&self) -> Result<Option<&std::fs::File>> {
+        Ok(self.storage()?.file())
     }
 
     /// Whether this is a forked child's copy of a handle. The file and its locks are then the
@@ -205,6 +204,18 @@ impl Volume {
             }
             result => self.named("read", result),
         }
+    }
+
+    /// Gives `take` the first `len` bytes, a piece at a time.
+    pub fn read_start(&self, len: u64, mut take: impl FnMut(&[u8]) -> Result<()>) -> Result<()> {
+        const PIECE_BYTES: usize = 1 << 20;
+        let mut piece = Vec::new();
+        for offset in (0..len).step_by(PIECE_BYTES) {
+            piece.resize((len - offset).min(PIECE_BYTES as u64) as usize, 0);
+            self.read(offset, &mut piece)?;
+            take(&piece)?;
+        }
+        Ok(())
     }
 
     /// Writes to free blocks, where a failure harms nothing.

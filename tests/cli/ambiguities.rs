@@ -143,11 +143,32 @@ fn a_header_that_comes_again_in_another_order_is_refused() {
         assert_eq!(quietly("--key id --one-header", &text).lines().count(), 3);
     }
     let words = "line 3: this is the header";
-    refusal(words, "", "key,value\na,1\nvalue,key\n2,b\n");
+    refusal(words, "", "key,value\na,1\n\u{feff}value,key\n2,b\n");
     refusal(words, "", "key,value\na,1\n\"value\",\"key\"\n2,b\n");
     refusal(words, "--key a", ",a,b\n0,x,y\n,b,a\n0,z,w\n");
     refusal(words, "--key όρος", "όρος,id\na,1\n\u{a0}ID,ΌΡΟΣ\n");
     refusal(words, "--key ид", "ид;город\n1;Осло\nГород;ИД\nЛима;2\n");
+}
+
+#[test]
+fn a_bare_entry_of_an_export_that_looks_like_a_swapped_header_is_kept_and_told() {
+    for (text, line, table) in [
+        (
+            "key,value\na,1\nvalue,key\nz,2\n",
+            3,
+            "a\t1\nvalue\tkey\nz\t2\n",
+        ),
+        ("key,value\nvalue,key\n", 2, "value\tkey\n"),
+        ("key,value\nvalue,key\nz,2\n", 2, "value\tkey\nz\t2\n"),
+        ("key\tvalue\na\t1\nvalue\tkey\n", 3, "a\t1\nvalue\tkey\n"),
+        ("key,value\nValue,KEY \n", 2, "Value\tKEY \n"),
+        ("key,value\nvalue,\"key\t\"\n", 2, "value\tkey\\t\n"),
+    ] {
+        let words = format!("line {line}: this could be another file's header");
+        assert_eq!(warning(&words, "", text), table);
+        assert_eq!(warning(&words, "--key key --value value", text), table);
+        assert_eq!(quietly("--one-header", text), table);
+    }
 }
 
 #[test]

@@ -94,20 +94,30 @@ fn what_is_restored_from_a_stream_is_private() {
 }
 
 #[test]
-fn a_dash_never_becomes_a_file() {
-    let shell = Shell::numbers(1);
-    for line in [
-        "salvage db -",
-        "put - a b",
-        "load - -T",
-        "import -",
-        "scan -",
+fn a_dash_is_a_file_where_no_stream_will_do_and_making_that_is_told() {
+    for (line, fed) in [
+        ("salvage db -", ""),
+        ("put - 0 zero", ""),
+        ("load - -T", "0\nzero\n"),
+        ("import - -", "key,value\n0,zero\n"),
     ] {
-        shell.run(line).says(2, "write ./-");
+        let shell = Shell::numbers(1);
+        shell.feed(line, fed).says(0, "made a file named -");
+        shell.ok("put - 1 one");
+        assert_eq!(shell.ok("get ./- 1"), "one\n");
+        assert_eq!(shell.ok("scan - --keys"), "0\n1\n");
+        for line in [
+            "check -",
+            "compact -",
+            "snapshot create - now",
+            "backup - copy",
+            "salvage - saved",
+            "rename - default other",
+            "drop - other",
+        ] {
+            shell.ok(line);
+        }
     }
-    assert_eq!(shell.files(), 1);
-    shell.ok("backup db ./-");
-    assert_eq!(shell.ok("get ./- 0"), "value 0;\n");
 }
 
 #[cfg(target_os = "linux")]

@@ -124,6 +124,7 @@ mod on_linux {
     use std::ffi::{CStr, CString};
     use std::os::unix::ffi::OsStringExt;
     use std::os::unix::process::CommandExt;
+    use std::process::Command;
 
     use super::*;
     use crate::shell::Outcome;
@@ -158,12 +159,16 @@ mod on_linux {
 
     /// Runs the command so that permissions count, for root too.
     fn run_without_privileges(shell: &Shell, line: &str) -> Outcome {
-        const OVERRIDE_AND_READ_SEARCH: [libc::c_ulong; 2] = [1, 2];
-        let mut command = shell.command(line);
+        without_privileges(shell.command(line))
+    }
+
+    fn without_privileges(mut command: Command) -> Outcome {
+        // CAP_CHOWN, CAP_DAC_OVERRIDE, CAP_DAC_READ_SEARCH and CAP_FOWNER.
+        const OVER_FILES: [libc::c_ulong; 4] = [0, 1, 2, 3];
         // SAFETY: the child makes only system calls that take no pointer.
         unsafe {
             command.pre_exec(|| {
-                for capability in OVERRIDE_AND_READ_SEARCH {
+                for capability in OVER_FILES {
                     libc::prctl(libc::PR_CAPBSET_DROP, capability);
                 }
                 Ok(())
@@ -222,19 +227,138 @@ mod on_linux {
         );
     }
 
-    #[test]
-    fn a_file_that_is_protected_or_cannot_be_replaced_stays_as_it_is() {
-        let shell = Shell::numbers(1);
+    /// With a file `in/out` that has these contents, in a folder that cannot be written.
+    fn with_a_closed_folder(entries: u64, earlier: &str) -> Shell {
+        let shell = Shell::numbers(entries);
         fs::create_dir(shell.path("in")).unwrap();
-        fs::write(shell.path("in/out"), "earlier").unwrap();
-        for (folder, file, words) in [
-            (0o500, 0o600, "leave out -f and redirect"),
-            (0o700, 0o400, "Permission denied"),
-        ] {
+        fs::write(shell.path("in/out"), earlier).unwrap();
+        set_mode(&shell, "in", 0o500);
+        shell
+    }
+
+    #[test]
+    fn a_file_that_is_protected_stays_as_it_is() {
+        let shell = with_a_closed_folder(1, "earlier");
+        set_mode(&shell, "in/out", 0o400);
+        run_without_privileges(&shell, "export db -f in/new").says(2, "Permission denied");
+        for folder in [0o500, 0o700] {
             set_mode(&shell, "in", folder);
-            set_mode(&shell, "in/out", file);
-            run_without_privileges(&shell, "export db -f in/out").says(2, words);
+            run_without_privileges(&shell, "export db -f in/out").says(2, "Permission denied");
             assert_eq!(shell.bytes("in/out"), b"earlier");
+        }
+    }
+
+    #[test]
+    fn a_file_in_a_closed_folder_is_overwritten_and_is_no_more_readable_than_the_database() {
+        let shell = with_a_closed_folder(50_000, "earlier");
+        // The outputs grow and shrink, and the dump is several pieces long.
+        for (writer, db, due) in [
+            ("export db", 0o644, 0o666),
+            ("dump db", 0o640, 0o640),
+            ("dump db -l", 0o600, 0o600),
+        ] {
+            set_mode(&shell, "db", db);
+            set_mode(&shell, "in/out", 0o666);
+            run_without_privileges(&shell, &format!("{writer} -f in/out")).ok();
+            assert!(shell.bytes("in/out") == shell.ok(writer).as_bytes());
+            assert_eq!((mode(&shell, "in/out"), shell.files()), (due, 2));
+        }
+        set_mode(&shell, "in", 0o700);
+    }
+
+    #[test]
+    fn a_file_is_not_overwritten_before_the_output_is_whole() {
+        let shell = with_a_closed_folder(5000, "earlier");
+        shell.damage("value 4000;");
+        // With no temporary folder, the output waits beside the database.
+        for folder in ["", "absent"] {
+            let mut command = shell.command("export db -f in/out");
+            command.env("TMPDIR", shell.path(folder));
+            without_privileges(command).says(1, "db: ");
+            assert_eq!(
+                (shell.bytes("in/out"), shell.files()),
+                (b"earlier".into(), 2)
+            );
+        }
+        set_mode(&shell, "in", 0o700);
+    }
+
+    #[test]
+    fn a_file_is_overwritten_though_no_folder_takes_a_temporary_one() {
+        let shell = with_a_closed_folder(1, &"earlier".repeat(100));
+        set_mode(&shell, "", 0o500);
+        let mut command = shell.command("export db -f in/out");
+        command.env("TMPDIR", shell.path("in"));
+        without_privileges(command).ok();
+        assert_eq!(shell.bytes("in/out"), shell.ok("export db").as_bytes());
+        set_mode(&shell, "", 0o700);
+        set_mode(&shell, "in", 0o700);
+    }
+
+    #[test]
+    fn overwriting_the_file_of_another_user_is_told_if_the_database_is_private() {
+        let shell = with_a_closed_folder(1, "earlier");
+        set_mode(&shell, "in", 0o1777);
+        set_mode(&shell, "in/out", 0o666);
+        for name in ["in", "in/out"] {
+            if chown(shell.path(name), Some(4242), None).is_err() {
+                return eprintln!("skipped: only root can give a file away");
+            }
+        }
+        set_mode(&shell, "db", 0o644);
+        run_without_privileges(&shell, "dump db -f in/out").ok();
+        set_mode(&shell, "db", 0o600);
+        run_without_privileges(&shell, "export db -f in/out").says(0, "some may read it");
+        assert_eq!(shell.bytes("in/out"), shell.ok("export db").as_bytes());
+        assert_eq!(fs::read_dir(shell.path("in")).unwrap().count(), 1);
+    }
+
+    /// Runs a script with mounts of its own, if the system allows those. `$0` is the command.
+    fn with_mounts(shell: &Shell, script: &str) -> Option<Outcome> {
+        let run = |script: &str| shell.script(&format!("unshare -rm sh -ec '{script}' \"$0\""));
+        if !run("mount -t tmpfs none .").0.status.success() {
+            eprintln!("skipped: nothing can be mounted");
+            return None;
+        }
+        Some(run(script))
+    }
+
+    #[test]
+    fn a_file_that_is_a_mount_point_is_overwritten() {
+        let shell = Shell::numbers(5000);
+        for (writer, then) in [
+            ("export db", ":"),
+            ("dump db", "mount -o remount,ro,bind in"),
+        ] {
+            let script = format!(
+                "mkdir -p in; mount --bind in in; echo earlier >real; : >in/out; \
+                 mount --bind real in/out; {then}; \"$0\" {writer} -f in/out; ls -A in"
+            );
+            let Some(outcome) = with_mounts(&shell, &script) else {
+                return;
+            };
+            assert_eq!(outcome.ok(), "out\n");
+            assert!(shell.bytes("real") == shell.ok(writer).as_bytes());
+        }
+    }
+
+    #[test]
+    fn a_full_disk_leaves_a_file_that_was_to_be_overwritten() {
+        let shell = Shell::numbers(5000);
+        for (real, folder, words) in [
+            ("small/real", ".", "cannot make room in it"),
+            ("real", "small", "its temporary file in small"),
+        ] {
+            let script = format!(
+                "mkdir -p in small; mount -t tmpfs -o size=64k none small; mount --bind in in; \
+                 echo earlier >{real}; : >in/out; mount --bind {real} in/out; \
+                 mount -o remount,ro,bind in; \
+                 TMPDIR={folder} \"$0\" dump db -f in/out || {{ cat in/out; exit 2; }}"
+            );
+            let Some(outcome) = with_mounts(&shell, &script) else {
+                return;
+            };
+            assert_eq!(outcome.says(2, words), "earlier\n");
         }
     }
 }

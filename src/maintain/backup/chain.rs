@@ -10,7 +10,6 @@ use super::Trailer;
 use super::pages::{self, Page};
 use super::trailer::DOES_NOT_FOLLOW;
 use crate::error::Result;
-use crate::maintain::pieces::read_start;
 use crate::node::{PageId, SharedPatch};
 use crate::pager::{Location, MappedFile, Snapshot, journal};
 use crate::storage::Volume;
@@ -110,7 +109,7 @@ impl Chain {
 /// The CRC of the first `len` bytes of `volume`.
 fn checksum_of_start(volume: &Volume, len: u64) -> Result<u32> {
     let mut hasher = crc32fast::Hasher::new();
-    read_start(volume, len, |piece| {
+    volume.read_start(len, |piece| {
         hasher.update(piece);
         Ok(())
     })?;

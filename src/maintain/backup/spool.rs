@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use super::Taker;
 use crate::error::Result;
-use crate::maintain::pieces::{PIECE_BYTES, read_start};
+use crate::maintain::pieces::PIECE_BYTES;
 use crate::storage::{FileStorage, ReadOnlyStorage, Storage, Volume, folder_of, io_error};
 
 /// Gives `fill` a way to write to `out`, and flushes that.
@@ -26,7 +26,7 @@ pub(crate) fn send_through_scratch(
     let scratch = Volume::opened(FileStorage::scratch(&folder), &name, "create")?;
     fill(&scratch)?;
     let len = scratch.len()?;
-    send(out, |write| read_start(&scratch, len, write))
+    send(out, |write| scratch.read_start(len, write))
 }
 
 /// Copies `stream` into a file in `folder`, which lasts as long as the volume.

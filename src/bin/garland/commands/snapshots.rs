@@ -9,7 +9,7 @@ use garland::{Database, Error};
 use serde_json::json;
 
 use crate::formats::names::is_hard_to_see;
-use crate::shared::args::{Report, Wait, database};
+use crate::shared::args::{Report, Wait};
 use crate::shared::escape::escape;
 use crate::shared::{output, store};
 
@@ -28,7 +28,6 @@ pub enum Action {
 #[derive(Args)]
 pub struct Named {
     /// The database file
-    #[arg(value_parser = database())]
     db: PathBuf,
     /// The snapshot's name
     name: String,

@@ -7,7 +7,7 @@ use anyhow::{Context, Result, bail, ensure};
 use clap::Args;
 
 use crate::formats::names::doubt_about;
-use crate::shared::args::{Place, Wait, built_in, database};
+use crate::shared::args::{Place, Wait, built_in};
 use crate::shared::output::{self, count};
 use crate::shared::packing::Packing;
 use crate::shared::shape::{self, RAW, Shape};
@@ -16,7 +16,6 @@ use crate::shared::store;
 #[derive(Args)]
 pub struct Drop {
     /// The database file
-    #[arg(value_parser = database())]
     db: PathBuf,
     /// The table
     #[arg(value_name = "TABLE", required_unless_present = "table")]
@@ -31,7 +30,6 @@ pub struct Drop {
 #[derive(Args)]
 pub struct Rename {
     /// The database file
-    #[arg(value_parser = database())]
     db: PathBuf,
     /// The table's name, unless -s gives that, and its new name
     #[arg(value_name = "NAME", required = true, num_args = 1..=2)]

@@ -10,7 +10,7 @@ use garland::{Database, Error};
 use indicatif::BinaryBytes;
 use serde_json::{Value, json};
 
-use crate::shared::args::{Report, Wait, database};
+use crate::shared::args::{Report, Wait};
 use crate::shared::escape::{disarm, escape, hex};
 use crate::shared::kind::Kind;
 use crate::shared::output::{self, Finding, count, watcher};
@@ -30,7 +30,6 @@ pub struct Salvage {
     #[command(flatten)]
     report: Report,
     /// The new file, which must not exist yet
-    #[arg(value_parser = database())]
     dest: PathBuf,
 }
 
@@ -92,6 +91,7 @@ pub fn compact(Compact { report: args, wait }: &Compact) -> Result<()> {
 
 pub fn salvage(args: &Salvage) -> Result<()> {
     let salvage = Database::salvage_with(&args.report.db, &args.dest, watcher("salvaging"))?;
+    store::warn_of_dash(&args.dest);
     let copy = store::open_to_read(&args.dest)?.begin_read()?;
     let mut text = String::new();
     let mut tables = Vec::new();

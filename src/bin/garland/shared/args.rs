@@ -8,12 +8,10 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, bail};
 use clap::Args;
-use clap::builder::{PathBufValueParser, TypedValueParser};
 use garland::inspect::prefix_end;
 use garland::{Database, Options, ReadTransaction};
 
 use super::escape::{hex, unescape, unhex};
-use super::files::is_dash;
 use super::kind::{Extent, Kind};
 use super::output::as_it_is;
 use super::packing::Packing;
@@ -23,7 +21,6 @@ use super::store;
 #[derive(Args)]
 pub struct Place {
     /// The database file
-    #[arg(value_parser = database())]
     pub db: PathBuf,
     /// The table
     #[arg(short = 's', long, default_value = DEFAULT_TABLE)]
@@ -230,7 +227,6 @@ impl KeyLimit {
 #[derive(Args)]
 pub struct Report {
     /// The database file
-    #[arg(value_parser = database())]
     pub db: PathBuf,
     /// Report in JSON
     #[arg(long)]
@@ -253,15 +249,6 @@ impl State {
             None => Ok(db.begin_read()?),
         }
     }
-}
-
-/// Parses the path of a database, which is used in place and so cannot be a stream.
-pub fn database() -> impl TypedValueParser<Value = PathBuf> {
-    PathBufValueParser::new().try_map(|path| {
-        let advice = "a dash is a standard stream, and this must be a file; \
-            for a file of that name, write ./-";
-        (!is_dash(&path)).then_some(path).ok_or(advice)
-    })
 }
 
 pub fn built_in(name: &str) -> Result<String, &'static str> {

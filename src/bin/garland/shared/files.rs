@@ -7,7 +7,7 @@ use std::path::Path;
 use anyhow::{Context, Result, ensure};
 pub use garland::inspect::folder_of;
 
-/// Whether `path` is `-`, which means a standard stream.
+/// Whether `path` is `-`, which means a standard stream wherever one will do.
 pub fn is_dash(path: &Path) -> bool {
     path.as_os_str() == "-"
 }

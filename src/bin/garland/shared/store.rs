@@ -6,8 +6,19 @@ use std::path::Path;
 use anyhow::{Result, anyhow};
 use garland::{Database, Error, Options, ReadTransaction, WriteTransaction};
 
+use super::{files, output};
+
 pub fn open_to_read(path: &Path) -> garland::Result<Database> {
     Database::options().read_only(true).open(path)
+}
+
+/// For a database that has just been made. Whoever named it `-` may have meant a stream.
+pub fn warn_of_dash(path: &Path) {
+    if files::is_dash(path) {
+        output::warn(
+            "made a file named -, as this cannot be a stream; other programs know it as ./-",
+        );
+    }
 }
 
 pub fn no_snapshot(name: &str) -> anyhow::Error {
@@ -58,6 +69,9 @@ pub fn create_and_edit<T>(
     })();
     if result.is_ok() {
         db.close()?;
+        if is_new {
+            warn_of_dash(path);
+        }
     } else if is_new
         && db
             .begin_read()

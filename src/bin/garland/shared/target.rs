@@ -4,8 +4,8 @@ use std::fs::{self, File};
 use std::io::{self, BufWriter, IsTerminal, Read, Write};
 use std::path::Path;
 
-use anyhow::{Context, Result, anyhow, ensure};
-use garland::inspect::{folder_of, links_from, write_file};
+use anyhow::{Context, Result, ensure};
+use garland::inspect::{Readers, folder_of, links_from, write_file};
 use garland::{Error, ReadTransaction};
 use indicatif::ProgressBar;
 
@@ -81,37 +81,24 @@ impl<'a> Target<'a> {
             Self::Stream(path, mut stream) => {
                 buffered(&mut stream).with_context(|| unwritable(path))
             }
-            Self::File(path) => write_file(txn, path, |out| {
-                buffered(out).with_context(|| unwritable(path))
-            })
-            .map_err(|error| advise_on_replacing(path, error)),
+            Self::File(path) => {
+                let readers = write_file(txn, path, |out| {
+                    buffered(out).with_context(|| unwritable(path))
+                })?;
+                if readers == Readers::Wider {
+                    output::warn(format_args!(
+                        "{} could only be overwritten, so some may read it who cannot read the database",
+                        path.display()
+                    ));
+                }
+                Ok(())
+            }
         }
     }
 }
 
 fn unwritable(path: &Path) -> String {
     format!("cannot write {}", path.display())
-}
-
-/// A file that can be written cannot always be replaced: its folder may forbid that, or it may be
-/// a mount point.
-fn advise_on_replacing(path: &Path, error: anyhow::Error) -> anyhow::Error {
-    match error.downcast_ref() {
-        Some(Error::Io {
-            action: "create",
-            source,
-            ..
-        }) if source.kind() != io::ErrorKind::AlreadyExists
-            && File::options().write(true).open(path).is_ok() =>
-        {
-            anyhow!(
-                "cannot put a new file in the place of {}: {source}; \
-                 to write over it as it is, leave out -f and redirect the output",
-                path.display()
-            )
-        }
-        _ => error,
-    }
 }
 
 /// The number of the open descriptor that `path` stands for, as `/dev/stdout` stands for 1.

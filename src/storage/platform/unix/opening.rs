@@ -160,33 +160,48 @@ pub fn create_copy(path: &Path, source: &File) -> io::Result<File> {
     Ok(copy)
 }
 
-/// Prepares `copy`, from [`create_copy`], to take the place of `earlier`. If anyone may read `source`,
-/// it gets the owner and the permissions of `earlier`. Or else it loses those that `earlier` lacks.
-pub fn pass_on_permissions(earlier: &File, copy: &File, source: Option<&File>) -> io::Result<()> {
+/// The most that `file` may allow, if no one is to read it who cannot read a file of this `mode`
+/// and `group`.
+fn widest_mode(file: &File, mode: u32, group: u32) -> io::Result<u32> {
+    Ok(
+        if file.metadata()?.gid() == group && !has_access_list(file) {
+            mode & 0o066 | OWNER
+        } else {
+            under_any_group(mode)
+        },
+    )
+}
+
+fn is_public(file: &File) -> io::Result<bool> {
+    Ok(file.metadata()?.mode() & 0o044 == 0o044 && !has_access_list(file))
+}
+
+/// Prepares the private file `copy` to take the place of `earlier`. If anyone may read `source`, it
+/// gets the owner and the permissions of `earlier`. Or else it gets those that `earlier` shares with
+/// `allowed`, which is what [`create_copy`] makes in that folder.
+pub fn pass_on_permissions(
+    earlier: &File,
+    copy: &File,
+    allowed: &Metadata,
+    source: Option<&File>,
+) -> io::Result<()> {
     let old = earlier.metadata()?;
     let (is_public, has_same_owner) = match source {
-        Some(source) => {
-            let original = source.metadata()?;
-            let is_public = original.mode() & 0o044 == 0o044 && !has_access_list(source);
-            (is_public, original.uid() == old.uid())
-        }
+        Some(source) => (is_public(source)?, source.metadata()?.uid() == old.uid()),
         None => (true, false),
     };
     let is_alike =
         is_public && fchown(copy, None, Some(old.gid())).is_ok() && copy_access_list(earlier, copy);
-    let made = copy.metadata()?;
     let mode = if is_alike {
         old.mode() & 0o777
-    } else if has_access_list(earlier) {
-        made.mode() & OWNER
-    } else if made.gid() == old.gid() && !has_access_list(copy) {
-        made.mode() & (old.mode() & 0o066 | OWNER)
+    } else if has_access_list(earlier) || fchown(copy, None, Some(allowed.gid())).is_err() {
+        allowed.mode() & OWNER
     } else {
-        made.mode() & under_any_group(old.mode())
+        allowed.mode() & widest_mode(copy, old.mode(), old.gid())?
     };
     // A file system with no permissions may refuse the call, and there all files have one mode.
     if let Err(error) = copy.set_permissions(Permissions::from_mode(mode))
-        && made.mode() != old.mode()
+        && copy.metadata()?.mode() != old.mode()
     {
         return Err(error);
     }
@@ -195,6 +210,25 @@ pub fn pass_on_permissions(earlier: &File, copy: &File, source: Option<&File>) -
         let _ = fchown(copy, Some(old.uid()), None);
     }
     Ok(())
+}
+
+/// Takes from `file` the permissions that `source` lacks, if they let anyone read. Says whether
+/// only readers of `source` are now sure to be left.
+pub fn narrow_permissions(file: &File, source: &File) -> io::Result<bool> {
+    if is_public(source)? {
+        return Ok(true);
+    }
+    let (found, original) = (file.metadata()?, source.metadata()?);
+    let widest = if has_access_list(source) {
+        OWNER
+    } else {
+        widest_mode(file, original.mode(), original.gid())?
+    };
+    let narrowed = Permissions::from_mode(found.mode() & widest);
+    let is_narrow = found.mode() & 0o044 & !widest == 0 || file.set_permissions(narrowed).is_ok();
+    // SAFETY: the call takes nothing, and cannot fail.
+    let user = unsafe { libc::geteuid() };
+    Ok(is_narrow && [user, original.uid()].contains(&found.uid()))
 }
 
 #[cfg(target_os = "linux")]

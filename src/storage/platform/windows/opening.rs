@@ -102,7 +102,12 @@ pub fn create_copy(path: &Path, _source: &File) -> io::Result<File> {
 pub fn pass_on_permissions(
     _earlier: &File,
     _copy: &File,
+    _allowed: &std::fs::Metadata,
     _source: Option<&File>,
 ) -> io::Result<()> {
     Ok(())
+}
+
+pub fn narrow_permissions(_file: &File, _source: &File) -> io::Result<bool> {
+    Ok(true)
 }

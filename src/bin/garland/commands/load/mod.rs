@@ -13,7 +13,7 @@ use indicatif::ProgressBar;
 use crate::formats::dump::{Header, Limits, Reader};
 use crate::formats::names::doubt_about;
 use crate::formats::sniff::Head;
-use crate::shared::args::{InputFile, KeyLimit, Wait, database, size};
+use crate::shared::args::{InputFile, KeyLimit, Wait, size};
 use crate::shared::kind::Type;
 use crate::shared::output::{self, count};
 use crate::shared::shape::{DEFAULT_TABLE, RAW, Shape};
@@ -23,7 +23,6 @@ use bare::{parse_bare, refuse_records};
 #[derive(Args)]
 pub struct Load {
     /// The database file, which is created if need be
-    #[arg(value_parser = database())]
     pub db: PathBuf,
     /// Load into this table, whichever one the dump names
     #[arg(short = 's', long)]

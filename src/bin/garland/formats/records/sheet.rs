@@ -143,7 +143,8 @@ impl<R: Read> Sheet<R> {
         Ok(quoted == 0 || !is_meant)
     }
 
-    /// Whether the row is the header again. One that would change what the columns mean is refused.
+    /// Whether the row is the header again. One that would change what the columns mean is refused,
+    /// unless it could be an entry of an export.
     fn is_header(&mut self) -> Result<bool, Remark> {
         let (Some(header), Some(first)) = (&self.header, &self.layout.header) else {
             return Ok(false);
@@ -166,6 +167,13 @@ impl<R: Read> Sheet<R> {
                     if this row is data, pass --one-header";
                 self.doubts.add(row.line, text);
                 return Ok(true);
+            }
+            // An export of release 5f18b8d does not quote such an entry.
+            Likeness::Reordered
+                if is_export && !is_value_quoted_needlessly && !self.rows.follows_mark =>
+            {
+                "this could be another file's header, with the columns swapped, but is read as data; \
+                if files were joined, import each on its own, or if it is data, --one-header says so"
             }
             Likeness::Reordered if is_distinctive => {
                 let text = format!(

@@ -71,6 +71,30 @@ fn a_stream_that_will_not_do_is_named_and_nothing_is_made() {
     }
 }
 
+#[test]
+fn two_full_backups_that_were_joined_are_refused() {
+    let (shell, dumps) = chain();
+    shell.ok("backup db latest");
+    shell.ok("backup db wide --page-size 16K");
+    let [full, latest, wide] = ["full", "latest", "wide"].map(|name| shell.bytes(name));
+    let before = shell.files();
+    for parts in [
+        [&full[..], &latest],
+        [&full, &full],
+        [&full, &wide],
+        [&wide, &full],
+        [&full, &latest[..1000]],
+    ] {
+        let fed = shell.feed("restore new -", parts.concat());
+        fed.says(2, "another file joined to it");
+        assert_eq!(shell.files(), before);
+    }
+    // A backup that has been written to keeps a trailer that is no longer its own.
+    shell.ok("snapshot create full later");
+    shell.feed("restore new -", shell.bytes("full")).ok();
+    assert_eq!(shell.ok("dump new -a"), dumps[0]);
+}
+
 #[cfg(unix)]
 #[test]
 fn any_file_of_a_chain_may_be_a_pipe() {

@@ -38,7 +38,7 @@ pub(crate) fn restore(volumes: &[Arc<Volume>], destination: &Arc<Volume>) -> Res
         // On its own, a full backup needs no trailer.
         (Err(_), [full]) => {
             let reading = open_read_only(full)?.read()?;
-            require_unjoined(full)?;
+            require_unjoined(full, &reading.snapshot.generation.header)?;
             fill(destination, |write| {
                 backup(&reading.snapshot, None, write, &mut unwatched)
             })?;

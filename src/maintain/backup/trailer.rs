@@ -181,18 +181,43 @@ fn header_in(footer: &[u8]) -> Option<Header> {
     Header::embedded(&footer[FIELD_BYTES + 4..]).filter(|_| footer.ends_with(MAGIC))
 }
 
-/// Refuses a database that has an increment joined to its end. Opening it would ignore that.
-pub(super) fn require_unjoined(volume: &Volume) -> Result<()> {
-    let mut footer = [0; FOOTER_BYTES];
-    let Some(offset) = volume.len()?.checked_sub(FOOTER_BYTES as u64) else {
+/// Refuses a database with this `header` that has a backup or an increment joined to its end. Opening it
+/// would ignore that.
+pub(super) fn require_unjoined(volume: &Volume, header: &Header) -> Result<()> {
+    let reason = if ends_in_increment(volume)? {
+        "is a backup with an increment joined to it; give each file on its own"
+    } else if has_seam(volume, header)? {
+        "is a backup with another file joined to it; give each file on its own"
+    } else {
         return Ok(());
     };
+    Err(refusal(&volume.path(), reason))
+}
+
+fn ends_in_increment(volume: &Volume) -> Result<bool> {
+    let mut footer = [0; FOOTER_BYTES];
+    let Some(offset) = volume.len()?.checked_sub(FOOTER_BYTES as u64) else {
+        return Ok(false);
+    };
     volume.read(offset, &mut footer)?;
-    if header_in(&footer).is_some() && u64_at(&footer, 8) != 0 {
-        let reason = "is a backup with an increment joined to it; give each file on its own";
-        return Err(refusal(&volume.path(), reason));
+    Ok(header_in(&footer).is_some() && u64_at(&footer, 8) != 0)
+}
+
+/// Whether a file of ours starts in a block past those in use. A backup is a whole number of blocks long,
+/// and one with another page size has no trailer to mark its end.
+fn has_seam(volume: &Volume, header: &Header) -> Result<bool> {
+    // A database and an increment start alike up to here.
+    let start: &[u8] = &copies::INCREMENT_MAGIC[..5];
+    let mut found: Vec<u8> = vec![0; start.len()];
+    let first: u64 = header.block_count * header.page_size as u64;
+    let last: u64 = volume.len()?.saturating_sub(start.len() as u64);
+    for offset in (first..=last).step_by(header.page_size) {
+        volume.read(offset, &mut found)?;
+        if found == start {
+            return Ok(true);
+        }
     }
-    Ok(())
+    Ok(false)
 }
 
 fn refusal(path: &Path, reason: &'static str) -> Error {

@@ -11,7 +11,7 @@ pub use crate::bytes::prefix_end;
 use crate::error::{Error, Result};
 pub use crate::maintain::Restorer;
 use crate::node::{PageId, Pages};
-pub use crate::storage::{Readers, folder_of, links_from};
+pub use crate::storage::{Readers, folder_of, links_from, sync_file};
 
 /// Has `write` fill a new file with what comes out of `txn`, and puts that at `path` whole and
 /// durably, in the place of any earlier file. It is no more readable than the database.

@@ -40,8 +40,8 @@ pub(crate) use numbers::{as_bytes, as_numbers};
 pub(crate) use process::Process;
 pub use read_ahead::Warming;
 pub(crate) use read_only::ReadOnlyStorage;
-pub use replacing::Readers;
 pub(crate) use replacing::write_file;
+pub use replacing::{Readers, sync_file};
 #[cfg(feature = "serde")]
 pub(crate) use stack::is_stack_low;
 pub(crate) use volume::{Pin, Volume, io_error};

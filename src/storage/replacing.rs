@@ -53,6 +53,15 @@ pub(crate) fn write_file<E: From<Error>>(
     }
 }
 
+/// Makes durable what was written to `file`, as the commits to a database are.
+///
+/// # Errors
+///
+/// The system's own.
+pub fn sync_file(file: &File) -> io::Result<()> {
+    platform::Companion::new(file, true).sync(file)
+}
+
 /// Whether `error` says that the file at `path` cannot be replaced: its folder forbids that, or it
 /// is a mount point. After any other error, overwriting it could lose it.
 fn is_fixed_in_place(path: &Path, error: &io::Error) -> bool {
@@ -111,8 +120,7 @@ impl<'a> Earlier<'a> {
         let emptied = self.file.set_len(0).and_then(|()| self.file.rewind());
         emptied.map_err(failed(self.path, "empty it"))?;
         write(&mut self.file)?;
-        let synced = platform::Companion::new(&self.file, true).sync(&self.file);
-        synced.map_err(failed(self.path, "sync"))?;
+        sync_file(&self.file).map_err(failed(self.path, "sync"))?;
         Ok(if is_private {
             Readers::AsOfDatabase
         } else {

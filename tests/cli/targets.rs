@@ -227,6 +227,62 @@ mod on_linux {
         );
     }
 
+    /// Makes each sync of the command fail, as on a broken disk.
+    fn fail_syncs(command: &mut Command) {
+        use libc::{BPF_ABS, BPF_JEQ, BPF_JMP, BPF_LD, BPF_RET, BPF_W};
+        let step = |code: u32, jt, k| libc::sock_filter {
+            code: code as u16,
+            jt,
+            jf: 0,
+            k,
+        };
+        let mut filter = [
+            step(BPF_LD | BPF_W | BPF_ABS, 0, 0),
+            step(BPF_JMP | BPF_JEQ, 1, libc::SYS_fdatasync as u32),
+            step(BPF_RET, 0, libc::SECCOMP_RET_ALLOW),
+            step(BPF_RET, 0, libc::SECCOMP_RET_ERRNO | libc::EIO as u32),
+        ];
+        // SAFETY: the child makes only system calls, and the filter outlives the one that reads it.
+        unsafe {
+            command.pre_exec(move || {
+                let program = libc::sock_fprog {
+                    len: filter.len() as u16,
+                    filter: filter.as_mut_ptr(),
+                };
+                let mode = libc::c_ulong::from(libc::SECCOMP_MODE_FILTER);
+                libc::prctl(libc::PR_SET_NO_NEW_PRIVS, 1u64, 0u64, 0u64, 0u64);
+                match libc::prctl(libc::PR_SET_SECCOMP, mode, &raw const program) {
+                    0 => Ok(()),
+                    _ => Err(std::io::Error::last_os_error()),
+                }
+            })
+        };
+    }
+
+    #[test]
+    fn a_descriptor_is_synced_if_it_is_a_file() {
+        let shell = Shell::numbers(1);
+        for (target, is_file) in [
+            ("/dev/fd/5 5>out", true),
+            ("/dev/stdout >out", true),
+            ("/dev/fd/5 5>/dev/null", false),
+            ("/dev/stdout", false),
+        ] {
+            let script = format!("exec \"$0\" export db -f {target}");
+            let mut command = Command::new("sh");
+            command.args(["-c", &script, crate::shell::GARLAND]);
+            fail_syncs(command.current_dir(shell.path("")));
+            let Ok(output) = command.output() else {
+                return eprintln!("skipped: system calls cannot be filtered");
+            };
+            if is_file {
+                Outcome(output).says(2, "cannot sync /dev/");
+            } else {
+                Outcome(output).ok();
+            }
+        }
+    }
+
     /// With a file `in/out` that has these contents, in a folder that cannot be written.
     fn with_a_closed_folder(entries: u64, earlier: &str) -> Shell {
         let shell = Shell::numbers(entries);

@@ -5,7 +5,7 @@ use std::io::{self, BufWriter, IsTerminal, Read, Write};
 use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
-use garland::inspect::{Readers, folder_of, links_from, write_file};
+use garland::inspect::{Readers, folder_of, links_from, sync_file, write_file};
 use garland::{Error, ReadTransaction};
 use indicatif::ProgressBar;
 
@@ -18,7 +18,8 @@ pub type Sink<'a> = BufWriter<&'a mut dyn Write>;
 
 pub enum Target<'a> {
     StandardOutput,
-    /// A pipe, a device, or a descriptor that the shell has opened. It is written as it is.
+    /// A pipe, a device, or a descriptor that the shell has opened. It is written as it is, and is
+    /// synced if it is a file.
     Stream(&'a Path, File),
     File(&'a Path),
 }
@@ -36,6 +37,12 @@ impl<'a> Target<'a> {
         };
         match descriptor_at(path) {
             // Opened afresh, it would have a position of its own, and the shell would write over it.
+            #[cfg(unix)]
+            Some(1) if is_file => {
+                let shared = std::os::fd::AsFd::as_fd(&io::stdout()).try_clone_to_owned();
+                let shared = shared.with_context(|| unwritable(path))?;
+                Ok(Self::Stream(path, shared.into()))
+            }
             Some(1) => Ok(Self::StandardOutput),
             None if is_file => Ok(Self::File(path)),
             _ => {
@@ -79,7 +86,12 @@ impl<'a> Target<'a> {
         match self {
             Self::StandardOutput => buffered(&mut io::stdout().lock()),
             Self::Stream(path, mut stream) => {
-                buffered(&mut stream).with_context(|| unwritable(path))
+                buffered(&mut stream).with_context(|| unwritable(path))?;
+                if stream.metadata().is_ok_and(|found| found.is_file()) {
+                    sync_file(&stream)
+                        .with_context(|| format!("cannot sync {}", path.display()))?;
+                }
+                Ok(())
             }
             Self::File(path) => {
                 let readers = write_file(txn, path, |out| {

@@ -276,6 +276,20 @@ pub enum Error {
     #[error("a database can have 512 named snapshots, each with a name of up to 255 bytes")]
     SnapshotLimit,
 
+    /// Two snapshots that were to be compared are of different databases.
+    #[error(
+        "{}: cannot compare it with a snapshot of {}, which is another database",
+        path.display(),
+        other.display()
+    )]
+    #[non_exhaustive]
+    OtherDatabase {
+        /// The file of the snapshot that was asked for its changes.
+        path: PathBuf,
+        /// That of the snapshot which it was given.
+        other: PathBuf,
+    },
+
     /// A file cannot take its place in a chain of backups.
     #[error("{}: {reason}", path.display())]
     #[non_exhaustive]
@@ -373,6 +387,7 @@ impl From<Error> for io::Error {
             | ValueTooLarge { .. }
             | TypeMismatch { .. }
             | OutOfOrder { .. }
+            | OtherDatabase { .. }
             | InvalidSavepoint
             | SnapshotLimit => Kind::InvalidInput,
             // Not `Interrupted` for a cancelled call, since callers retry on that.

@@ -1,5 +1,5 @@
 //! What the `garland` command, the tests and the proofs' checker need of the library's insides: a view of a
-//! table's pages, a count of deltas, the upper bound of a prefix, and the library's ways with files.
+//! table's pages, counts of deltas and of pages read, the upper bound of a prefix, and the library's ways with files.
 //!
 //! It is no part of the stable API, and may change in any release.
 
@@ -73,6 +73,11 @@ pub fn deltas(txn: &ReadTransaction) -> Deltas {
         count.evicted += patch.evicted_count();
     }
     count
+}
+
+/// How many different pages of the file have been read through `txn`, and through the snapshots that share its map.
+pub fn pages_read(txn: &ReadTransaction) -> usize {
+    txn.reading.snapshot.generation.file.verified_count()
 }
 
 /// The id of a table's root, or zero if it is empty.

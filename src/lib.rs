@@ -204,7 +204,7 @@ pub mod sim;
 pub mod manual;
 
 pub use api::{
-    Backup, CopiedRange, Cursor, CursorMut, Database, Items, Keys, Multimap, MultimapDef,
+    Backup, Change, CopiedRange, Cursor, CursorMut, Database, Items, Keys, Multimap, MultimapDef,
     MultimapKeys, MultimapMut, MultimapRange, MultimapValues, OpenMultimap, OpenTable, OpenTables,
     Options, OwnedEntry, OwnedRange, OwnedTable, Range, ReadTransaction, Readable, ReadableTable,
     Savepoint, Table, TableDef, TableInfo, TableMut, ValueMut, WriteTransaction,

@@ -6,6 +6,7 @@
 //! |---|---|
 //! | `options.rs`, `named.rs`, `backup.rs` | opening a database, named snapshots, and backups |
 //! | `database.rs` | [`Database`]: beginning transactions, and upkeep |
+//! | `changes.rs` | [`Change`], and comparing a table in two snapshots |
 //! | `readable.rs` | [`Readable`], for code that takes either kind of transaction |
 //! | `transaction.rs` | [`ReadTransaction`] and [`WriteTransaction`] |
 //! | `open_tables.rs` | [`OpenTables`], for writing to several tables at once |
@@ -25,6 +26,7 @@ mod database;
 
 mod backup;
 mod bounds;
+mod changes;
 mod definition;
 mod iter;
 mod layout;
@@ -38,6 +40,7 @@ mod table;
 mod transaction;
 
 pub use backup::Backup;
+pub use changes::Change;
 pub use database::Database;
 pub use definition::{MultimapDef, TableDef, TableInfo};
 pub use iter::{Cursor, Items, Keys, OwnedEntry, OwnedRange, Range};

@@ -493,6 +493,49 @@ impl WriteTransaction {
         self.txn.commit(false)
     }
 
+    /// As [`commit`](Self::commit), and gives the commit's number. A snapshot includes the commit if its
+    /// [`commit_number`](ReadTransaction::commit_number) is at least that.
+    ///
+    /// A transaction that has changed nothing takes no number, and gives that of the commit which it saw.
+    ///
+    /// # Errors
+    ///
+    /// As [`commit`](Self::commit).
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(WriteTransaction)]
+    /// txn.table_mut(SCORES)?.insert("edsger", 72)?;
+    /// let number = txn.commit_numbered()?;
+    /// assert_eq!(db.begin_read()?.commit_number(), number);
+    /// # Ok::<(), garland::Error>(())
+    /// ```
+    pub fn commit_numbered(self) -> Result<u64> {
+        self.txn.commit_numbered(true)
+    }
+
+    /// As [`commit_unsynced`](Self::commit_unsynced), and gives the commit's number as
+    /// [`commit_numbered`](Self::commit_numbered) does. If a power cut loses the commit, a later one takes
+    /// its number.
+    ///
+    /// # Errors
+    ///
+    /// As [`commit`](Self::commit).
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!(WriteTransaction)]
+    /// txn.table_mut(SCORES)?.insert("edsger", 72)?;
+    /// let number = txn.commit_unsynced_numbered()?;
+    /// assert_eq!(db.begin_read()?.commit_number(), number);
+    /// # Ok::<(), garland::Error>(())
+    /// ```
+    pub fn commit_unsynced_numbered(self) -> Result<u64> {
+        self.txn.commit_numbered(false)
+    }
+
     /// Discards the changes, as dropping the transaction does.
     ///
     /// # Examples

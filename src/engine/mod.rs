@@ -12,6 +12,7 @@
 //! | `GroupCommit` | syncs for many commits at once, and shows them to readers in order |
 
 pub(crate) mod catalog;
+mod changes;
 mod group_commit;
 mod policy;
 mod reader;
@@ -28,6 +29,7 @@ use std::sync::Arc;
 use std::thread;
 use std::time::{Duration, Instant};
 
+pub(crate) use changes::{Difference, Differences};
 pub(crate) use reading::Reading;
 pub(crate) use settings::Settings;
 pub(crate) use shared::{Closing, Shared, WriteGuard};

@@ -46,6 +46,36 @@ fn child(row: u64, bits: u32) -> usize {
     (row >> (bits - BITS)) as usize % FANOUT
 }
 
+/// A level, if there is one, and the bits of the rows' numbers that it covers.
+struct Part<'m, T, const ROW: usize>(Option<&'m Level<T, ROW>>, u32);
+
+impl<T, const ROW: usize> Clone for Part<'_, T, ROW> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<T, const ROW: usize> Copy for Part<'_, T, ROW> {}
+
+impl<'m, T, const ROW: usize> Part<'m, T, ROW> {
+    /// What lies at `index` of a level that covers `bits`. A part that covers fewer belongs at its left edge.
+    fn child(self, bits: u32, index: usize) -> Self {
+        match self.0 {
+            Some(Level::Inner(children)) if self.1 == bits => {
+                Self(children[index].as_deref(), bits - BITS)
+            }
+            level => Self(level.filter(|_| index == 0), self.1),
+        }
+    }
+
+    fn item(self, index: usize) -> Option<&'m T> {
+        match self.0? {
+            Level::Row(items) => items[index].as_ref(),
+            Level::Inner(_) => None,
+        }
+    }
+}
+
 impl<T: Clone, const ROW: usize> IdMap<T, ROW> {
     const LEVEL_BYTES: u64 = size_of::<Level<T, ROW>>() as u64 + 24;
 
@@ -149,6 +179,33 @@ impl<T: Clone, const ROW: usize> IdMap<T, ROW> {
         gone + u64::from(link.take_if(|_| is_empty).is_some())
     }
 
+    /// The ids that only one of the two has, or whose items fail `is_same`, in no order. It passes over
+    /// the levels that they share.
+    pub fn differences(&self, other: &Self, is_same: impl Fn(&T, &T) -> bool) -> Vec<PageId> {
+        let mut found: Vec<PageId> = Vec::new();
+        let tops: [Part<'_, T, ROW>; 2] =
+            [self, other].map(|map| Part(map.top.as_deref(), map.bits));
+        let mut pending = vec![(0, self.bits.max(other.bits), tops)];
+        while let Some((path, bits, parts)) = pending.pop() {
+            if bits > 0 {
+                for index in 0..FANOUT {
+                    let [left, right] = parts.map(|part| part.child(bits, index));
+                    if left.0.map(std::ptr::from_ref) != right.0.map(std::ptr::from_ref) {
+                        pending.push((path << BITS | index as u64, bits - BITS, [left, right]));
+                    }
+                }
+                continue;
+            }
+            let differs = |&index: &usize| match parts.map(|part| part.item(index)) {
+                [Some(left), Some(right)] => !is_same(left, right),
+                [left, right] => left.or(right).is_some(),
+            };
+            let indexes = (0..ROW).filter(differs);
+            found.extend(indexes.map(|index| PageId(path * ROW as u64 + index as u64)));
+        }
+        found
+    }
+
     /// Everything, in the order of ids.
     pub fn to_vec(&self) -> Vec<(PageId, &T)> {
         let mut found = Vec::new();
@@ -173,7 +230,7 @@ impl<T: Clone, const ROW: usize> IdMap<T, ROW> {
 
 #[cfg(test)]
 mod tests {
-    use std::collections::BTreeMap;
+    use std::collections::{BTreeMap, BTreeSet};
 
     use super::*;
 
@@ -197,6 +254,15 @@ mod tests {
         for (map, model) in &clones {
             let expected = model.iter().map(|(id, item)| (*id, item));
             assert!(map.to_vec().into_iter().eq(expected));
+        }
+        for (left, left_model) in &clones {
+            for (right, right_model) in &clones {
+                let mut found = left.differences(right, u32::eq);
+                found.sort();
+                let ids = BTreeSet::from_iter(left_model.keys().chain(right_model.keys()));
+                let differs = |id: &&PageId| left_model.get(id) != right_model.get(id);
+                assert!(found.iter().eq(ids.into_iter().filter(differs)));
+            }
         }
         model.keys().for_each(|&id| map.remove(id));
         assert!(map.is_empty() && map.bytes() == 0);

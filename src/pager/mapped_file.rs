@@ -142,6 +142,12 @@ impl MappedFile {
         flag.is_some_and(|flag| flag.load(Ordering::Relaxed) != 0)
     }
 
+    /// How many pages have been lent from this map, by any snapshot.
+    pub fn verified_count(&self) -> usize {
+        let is_set = |flag: &&AtomicU8| flag.load(Ordering::Relaxed) != 0;
+        self.verified.iter().filter(is_set).count()
+    }
+
     /// Touches `bytes`, which lie at `offset`, and learns whether they were in memory.
     pub(super) fn touch(&self, offset: u64, bytes: &[u8]) {
         self.volume

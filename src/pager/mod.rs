@@ -46,6 +46,7 @@ pub(crate) use page_table::location::{Kind, Location, PageTable};
 pub(crate) use patches::{Eviction, Patches, journal};
 pub(crate) use read::generation::Generation;
 pub(crate) use read::open_snapshots::{OpenSnapshots, bytes_held_by};
+pub(crate) use read::pair::Pair;
 pub(crate) use read::snapshot::Snapshot;
 
 use std::sync::Arc;

@@ -15,6 +15,7 @@ mod process;
 mod read_ahead;
 mod read_only;
 mod replacing;
+mod sameness;
 #[cfg(feature = "sim")]
 pub(crate) mod simulated;
 #[cfg(feature = "serde")]

@@ -12,6 +12,7 @@ mod balance;
 mod blind;
 mod cursor;
 mod edit;
+mod excerpt;
 mod get;
 mod group;
 mod insert;
@@ -28,6 +29,7 @@ mod survey;
 
 pub(crate) use blind::{Approach, insert_blind};
 pub(crate) use cursor::{Cursor, Position};
+pub(crate) use excerpt::Excerpt;
 pub(crate) use get::{BATCH, get, get_batch};
 pub(crate) use group::{Group, Refill};
 pub(crate) use invariants::{Visitor, walk};

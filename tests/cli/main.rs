@@ -3,6 +3,7 @@
 mod ambiguities;
 mod backups;
 mod compression;
+mod diffs;
 mod dumps;
 mod entries;
 mod exporting;

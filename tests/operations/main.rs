@@ -2,6 +2,7 @@
 
 mod backup;
 mod chains;
+mod changes;
 mod check;
 mod children;
 mod closing;

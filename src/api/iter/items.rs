@@ -4,7 +4,7 @@ use super::echo::Echo;
 use crate::api::samples::sample;
 use crate::error::Result;
 
-/// What `get_many`, `extract_if` and [`CopiedRange::keys`](crate::CopiedRange::keys) give.
+/// What `get_many`, `extract_if`, `changes_since` and [`CopiedRange::keys`](crate::CopiedRange::keys) give.
 ///
 /// It makes each item that it skips or counts. `nth`, `nth_back`, `last` and
 /// [`count_entries`](Self::count_entries) stop at the first error among them, and give it. After

@@ -55,6 +55,16 @@ impl Transaction {
         }
     }
 
+    /// As [`commit`](Self::commit), and gives the number of the first snapshot that shows it.
+    pub fn commit_numbered(mut self, durable: bool) -> Result<u64> {
+        let number: u64 = if self.finish_changes()? {
+            self.tables.draft.commit_number()
+        } else {
+            self.tables.draft.base.sequence
+        };
+        self.commit(durable).map(|()| number)
+    }
+
     /// Commits a step of compaction, which leaves no WAL.
     pub fn commit_dropping_wal(mut self) -> Result<()> {
         if self.finish_changes()? {

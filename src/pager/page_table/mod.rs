@@ -4,6 +4,7 @@ use std::iter::Peekable;
 use std::ops::Range;
 
 pub(crate) mod checksum;
+pub(super) mod compare;
 pub(super) mod location;
 
 use crate::bytes::put;

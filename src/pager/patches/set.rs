@@ -117,6 +117,11 @@ impl Patches {
         self.hiding_count -= old.hiding_count();
     }
 
+    /// The leaves for which the two do not have the very same patch.
+    pub(in crate::pager) fn differences(&self, other: &Self) -> Vec<PageId> {
+        self.map.differences(&other.map, SharedPatch::is)
+    }
+
     /// Everything in the order of ids, the empty ones too.
     pub fn iter(&self) -> impl Iterator<Item = (PageId, Patch<'_>)> {
         let patches = self.map.to_vec().into_iter();

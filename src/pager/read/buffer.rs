@@ -54,6 +54,18 @@ impl Buffer {
         })
     }
 
+    /// The ids for which the two do not have the very same page.
+    pub(super) fn differences(&self, other: &Self) -> Vec<PageId> {
+        self.pages
+            .differences(&other.pages, |left, right| match (left, right) {
+                (Buffered::Page { frame: left, .. }, Buffered::Page { frame: right, .. }) => {
+                    Arc::ptr_eq(left, right)
+                }
+                (Buffered::Freed, Buffered::Freed) => true,
+                _ => false,
+            })
+    }
+
     /// Everything, in the order of ids.
     pub fn pages(&self) -> impl Iterator<Item = (PageId, &Buffered)> {
         self.pages.to_vec().into_iter()

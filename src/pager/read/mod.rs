@@ -4,4 +4,5 @@ pub(super) mod buffer;
 mod cold;
 pub(super) mod generation;
 pub(super) mod open_snapshots;
+pub(super) mod pair;
 pub(super) mod snapshot;

@@ -90,6 +90,7 @@ fn inspect(db: &Database, copy: Home) -> Verdict {
 
     for name in allow(db.snapshot_names(), sound).unwrap_or_default() {
         if let Some(txn) = allow(db.snapshot(&name), sound) {
+            read_changes(db, &txn);
             read_table(
                 &txn,
                 &allow(txn.table_names(), sound)
@@ -136,6 +137,14 @@ fn drain<T>(items: Result<impl Iterator<Item = Result<T>>>, sound: bool) -> Vec<
     let items: Vec<_> = items.collect();
     assert!(items.len() < MOST_ENTRIES, "a scan ran away");
     items
+}
+
+fn read_changes(db: &Database, old: &ReadTransaction) {
+    let Ok(new) = db.begin_read() else { return };
+    for name in names(db, false) {
+        drain(new.changes_since(old, raw(&name)), false);
+        drain(old.changes_since_in(&new, raw(&name), &b"a"[..]..), false);
+    }
 }
 
 fn read_table(txn: &ReadTransaction, name: &str, sound: bool) {

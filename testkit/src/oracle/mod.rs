@@ -3,6 +3,7 @@
 //! A [`Session`] plays a script of [`Step`]s on a database and on a [`Model`] at once, and keeps a
 //! [`Promise`] of what a crash may leave. A [`Crasher`] holds each crash to that promise.
 
+mod changes;
 mod crasher;
 mod dice;
 mod edits;

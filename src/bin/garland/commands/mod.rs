@@ -1,6 +1,7 @@
 //! The list of commands, with the help of each. A command's options stand in its own file.
 
 mod backup;
+mod diff;
 mod dump;
 mod entries;
 mod export;
@@ -125,6 +126,14 @@ Examples:
   garland snapshot delete shop.garland before-upgrade"
     )]
     Snapshot(snapshots::Action),
+    /// Print the entries that have changed since a named snapshot
+    #[command(after_help = "\
+Examples:
+  garland diff shop.garland --from before-upgrade
+  garland diff shop.garland --from monday --to tuesday -s orders --json
+
+Each line has - for an old entry or + for a new one, the table, the key and the value.")]
+    Diff(diff::Diff),
     /// Copy the latest commit or its changes to a new file, beside a running writer if need be
     #[command(after_help = "\
 Examples:
@@ -186,6 +195,7 @@ pub fn run(command: &Command) -> Result<()> {
         Command::Check(args) => upkeep::check(args),
         Command::Compact(args) => upkeep::compact(args),
         Command::Snapshot(action) => snapshots::snapshot(action),
+        Command::Diff(args) => diff::diff(args),
         Command::Backup(args) => backup::backup(args),
         Command::Restore(args) => backup::restore(args),
         Command::Salvage(args) => upkeep::salvage(args),

@@ -30,7 +30,7 @@ pub struct Shape {
 
 impl Shape {
     /// Types of the user's own are shown as bytes.
-    fn new(name: &str, info: TableInfo) -> Self {
+    pub fn new(name: &str, info: TableInfo) -> Self {
         let (packing, value_type) = Packing::of(&info.value_type);
         Self {
             name: name.to_owned(),

@@ -1,6 +1,7 @@
 //! Plays steps on a database and on its model, and keeps the promise up to date.
 
 mod backups;
+mod changes;
 mod faults;
 mod maintenance;
 mod named;
@@ -188,7 +189,10 @@ impl Session {
             ReadHeld => self.held.get(held).map_or(Ok(()), |(txn, model)| {
                 reads::read_snapshot(txn, model, &name, dice)
             }),
-            ReleaseHeld => self.release(held),
+            ReleaseHeld => {
+                self.compare_held(held, dice)?;
+                self.release(held)
+            }
             Sync => self.settle(|db| db.sync()),
             Checkpoint => {
                 self.commit(false)?;

@@ -111,7 +111,7 @@ fn push_field(out: &mut Vec<u8>, width: Option<usize>, field: &[u8]) -> Result<(
 }
 
 /// The field or item at the start of `bytes`, and what follows it.
-fn split_field(width: Option<usize>, bytes: &[u8]) -> Option<(Cow<'_, [u8]>, &[u8])> {
+pub fn split_field(width: Option<usize>, bytes: &[u8]) -> Option<(Cow<'_, [u8]>, &[u8])> {
     match width {
         Some(width) => (bytes.split_at_checked(width)).map(|(head, tail)| (head.into(), tail)),
         None => <(Raw, Raw) as Key>::decode(bytes).ok(),

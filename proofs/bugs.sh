@@ -30,9 +30,9 @@ plant protocol 'no sync of the folder at creation' DurablePromises $copies \
     'volume.sync_name()?;' ''
 plant protocol 'no sync of the folder before the first write' DurablePromises pager/mod.rs \
     'file.volume.sync_name()?;' ''
-plant protocol 'no sync at a close with nothing to write' DurablePromises engine/shared.rs \
+plant protocol 'no sync at a close with nothing to write' DurablePromises engine/write_side.rs \
     'self.volume.sync().and_then(|()| self.volume.sync_name())' 'self.volume.sync_name()'
-plant protocol 'no sync of the folder at such a close' DurablePromises engine/shared.rs \
+plant protocol 'no sync of the folder at such a close' DurablePromises engine/write_side.rs \
     '.and_then(|()| self.volume.sync_name())' ''
 plant protocol 'no sync before a backup gets its name' ValidCopy storage/volume.rs \
     'self.sync()?;' ''

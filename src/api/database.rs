@@ -251,18 +251,18 @@ impl Database {
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
     pub fn close(self) -> Result<()> {
-        let Some(shared) = self.engine.as_writing() else {
+        let Some(side) = self.engine.as_writing() else {
             return Ok(());
         };
-        shared.volume.ensure_owned()?;
-        let shared = shared.clone();
-        let guard = shared.lock();
+        side.volume.ensure_owned()?;
+        let side = side.clone();
+        let guard = side.lock();
         if Arc::into_inner(self.engine).is_none() {
             return guard.close_clone();
         }
         // No other handle is left that could take the lock.
         drop(guard);
-        maintain::shrink_and_close(&shared)
+        maintain::shrink_and_close(&side)
     }
 
     /// The longest key that this handle stores, in encoded bytes. Unless

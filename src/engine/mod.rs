@@ -1,7 +1,7 @@
 //! Tables, transactions, commits and recovery, on untyped keys and values.
 //!
-//! A handle is an [`Engine`]. A read-only one is a `Reader`. One that writes is [`Shared`] between its
-//! threads, and a write passes through these, in order:
+//! A handle is an [`Engine`]. A read-only one is a `Reader`. The threads of one that writes have its
+//! [`WriteSide`] in common, and a write passes through these, in order:
 //!
 //! | Type | Job |
 //! |---|---|
@@ -19,10 +19,10 @@ mod reader;
 mod reading;
 mod recovery;
 mod settings;
-mod shared;
 mod tables;
 mod transaction;
 mod write_lock;
+mod write_side;
 mod writer;
 
 use std::sync::Arc;
@@ -32,9 +32,9 @@ use std::time::{Duration, Instant};
 pub(crate) use changes::{Difference, Differences};
 pub(crate) use reading::Reading;
 pub(crate) use settings::Settings;
-pub(crate) use shared::{Closing, Shared, WriteGuard};
 pub(crate) use tables::Handle;
 pub(crate) use transaction::{SavepointToken, Transaction, Update};
+pub(crate) use write_side::{Closing, WriteGuard, WriteSide};
 pub(crate) use writer::Writer;
 
 use crate::error::{Error, Result};
@@ -47,7 +47,7 @@ use recovery::Recovery;
 const COMMIT_POLL: Duration = Duration::from_millis(10);
 
 enum Role {
-    Writing(Arc<Shared>),
+    Writing(Arc<WriteSide>),
     ReadOnly(Box<Reader>),
 }
 
@@ -71,8 +71,8 @@ impl Engine {
             let (reading, recovery) = reader.read()?;
             (reading.snapshot, recovery, Role::ReadOnly(reader))
         } else {
-            let (shared, recovery) = Shared::open(volume.clone(), settings)?;
-            (shared.commits.visible(), recovery, Role::Writing(shared))
+            let (side, recovery) = WriteSide::open(volume.clone(), settings)?;
+            (side.commits.visible(), recovery, Role::Writing(side))
         };
         Ok(Self {
             volume,
@@ -89,7 +89,7 @@ impl Engine {
     pub fn read(&self) -> Result<Reading> {
         self.volume.ensure_owned()?;
         match &self.role {
-            Role::Writing(shared) => Ok(Reading::new(shared.commits.visible(), None)),
+            Role::Writing(side) => Ok(Reading::new(side.commits.visible(), None)),
             Role::ReadOnly(reader) => reader.read().map(|(reading, _)| reading),
         }
     }
@@ -104,7 +104,7 @@ impl Engine {
                 return Ok(reading);
             }
             match &self.role {
-                Role::Writing(shared) => shared.commits.watch(after, left),
+                Role::Writing(side) => side.commits.watch(after, left),
                 Role::ReadOnly(_) => thread::sleep(left.min(COMMIT_POLL)),
             }
         }
@@ -113,7 +113,7 @@ impl Engine {
     /// The newest snapshot that this handle has in memory. Nothing may be read from its pages.
     pub fn newest(&self) -> Option<Arc<Snapshot>> {
         match &self.role {
-            Role::Writing(shared) => Some(shared.commits.latest()),
+            Role::Writing(side) => Some(side.commits.latest()),
             Role::ReadOnly(reader) => reader.newest(),
         }
     }
@@ -121,21 +121,21 @@ impl Engine {
     /// The snapshots that this handle's read transactions hold.
     pub fn open_snapshots(&self) -> Vec<Arc<Snapshot>> {
         match &self.role {
-            Role::Writing(shared) => shared.commits.open_snapshots(),
+            Role::Writing(side) => side.commits.open_snapshots(),
             Role::ReadOnly(reader) => reader.open_snapshots(),
         }
     }
 
     /// The writing side, unless the handle is read-only.
-    pub fn as_writing(&self) -> Option<&Arc<Shared>> {
+    pub fn as_writing(&self) -> Option<&Arc<WriteSide>> {
         match &self.role {
-            Role::Writing(shared) => Some(shared),
+            Role::Writing(side) => Some(side),
             Role::ReadOnly(_) => None,
         }
     }
 
     /// The same, or else an error.
-    pub fn writing(&self) -> Result<&Arc<Shared>> {
+    pub fn writing(&self) -> Result<&Arc<WriteSide>> {
         self.volume.ensure_owned()?;
         self.as_writing().ok_or_else(|| Error::ReadOnly {
             path: self.volume.path(),

@@ -50,11 +50,11 @@ pub(crate) fn metrics(engine: &Engine) -> Result<Metrics> {
     metrics.buffer_bytes = newest.footprint().blocks * engine.page_size as u64;
     metrics.patch_bytes = newest.patches.weight();
     metrics.reader_bytes = bytes_held_by(&engine.open_snapshots(), &newest);
-    if let Some(shared) = engine.as_writing() {
+    if let Some(side) = engine.as_writing() {
         metrics.commits = newest.sequence - engine.first_commit;
         metrics.checkpoints = newest.generation.header.generation - engine.first_generation;
-        metrics.lock_wait_time = shared.lock_wait.total();
-        metrics.filter_bytes = shared.filter_bytes();
+        metrics.lock_wait_time = side.lock_wait.total();
+        metrics.filter_bytes = side.filter_bytes();
     }
     Ok(metrics)
 }

@@ -108,8 +108,8 @@ pub(crate) fn stats(engine: &Engine) -> Result<Stats> {
     let page_bytes = header.page_size as u64;
     let file_bytes = engine.volume.len()?;
     let pinned = engine.volume.pinned(header.generation)?;
-    let shared = engine.as_writing();
-    let pinned_blocks = shared.map_or(0, |shared| shared.retired.needed_by(pinned.clone()));
+    let side = engine.as_writing();
+    let pinned_blocks = side.map_or(0, |side| side.retired.needed_by(pinned.clone()));
     let mut stats = Stats {
         page_size: header.page_size,
         generation: header.generation,
@@ -120,8 +120,8 @@ pub(crate) fn stats(engine: &Engine) -> Result<Stats> {
         pinned_bytes: pinned_blocks * page_bytes,
         buffer_bytes: snapshot.footprint().blocks * page_bytes,
         patch_bytes: snapshot.patches.weight(),
-        filter_bytes: shared.map_or(0, |shared| shared.filter_bytes()),
-        memory_limit_bytes: shared.map_or(0, |shared| shared.memory_limit_bytes()),
+        filter_bytes: side.map_or(0, |side| side.filter_bytes()),
+        memory_limit_bytes: side.map_or(0, |side| side.memory_limit_bytes()),
         reader_bytes: bytes_held_by(&engine.open_snapshots(), snapshot),
         oldest_reader: pinned.iter().map(|generations| generations.start).min(),
         replayed_commits: engine.recovery.commits,

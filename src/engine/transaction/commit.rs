@@ -19,7 +19,7 @@ impl Transaction {
         if !self.finish_changes()? {
             return self.commit_nothing(durable);
         }
-        let shared = self.guard.shared.clone();
+        let side = self.guard.side.clone();
 
         // 1. Prepare: make room in the WAL, the buffer and the file. This may take a checkpoint.
         let writer = self.guard.writer()?;
@@ -35,8 +35,8 @@ impl Transaction {
         let sequence = writer.append(&mut record, durable)?;
 
         // 3. Sync, if no other thread could share it. That lets step 4 change the visible snapshot in place.
-        if durable && shared.is_alone() {
-            shared.commits.make_durable(sequence)?;
+        if durable && side.is_alone() {
+            side.commits.make_durable(sequence)?;
         }
 
         // 4. Publish: the next transaction sees the commit now, and readers once it is durable.
@@ -50,7 +50,7 @@ impl Transaction {
         //    transaction goes on meanwhile, and may share that sync.
         drop(self.guard);
         match needs {
-            Some(needs) => shared.commits.make_durable_in_group(needs),
+            Some(needs) => side.commits.make_durable_in_group(needs),
             None => Ok(()),
         }
     }
@@ -102,7 +102,7 @@ impl Transaction {
     /// Nothing has changed, but the caller may act on what it has read. So this waits for the commits
     /// that the transaction saw, as they would for themselves.
     fn commit_nothing(self, durable: bool) -> Result<()> {
-        let commits = self.guard.shared.commits.clone();
+        let commits = self.guard.side.commits.clone();
         let needs = if durable {
             self.tables.draft.base.sequence
         } else {

@@ -14,8 +14,8 @@ pub(crate) use savepoints::SavepointToken;
 
 use super::catalog::Schema;
 use super::policy::Policy;
-use super::shared::WriteGuard;
 use super::tables::{Handle, Tables};
+use super::write_side::WriteGuard;
 use super::writer::Writer;
 use crate::error::{Error, Result};
 use crate::node::{PageId, TableId};

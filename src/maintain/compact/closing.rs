@@ -4,7 +4,7 @@
 use std::sync::Arc;
 
 use super::{Usage, moving};
-use crate::engine::{Closing, Shared};
+use crate::engine::{Closing, WriteSide};
 use crate::error::{Error, Result};
 use crate::maintain::{Meter, unwatched};
 use crate::pager::WalPlan;
@@ -19,27 +19,27 @@ const MOST_MOVED_BYTES: u64 = 512 << 20;
 
 /// Closes the file for its last handle. If that gains much and costs little, it first moves the end of the
 /// file into its holes.
-pub(crate) fn shrink_and_close(shared: &Arc<Shared>) -> Result<()> {
-    let close = || shared.lock().close(Closing::Durably);
-    let moves = is_worthwhile(shared);
+pub(crate) fn shrink_and_close(side: &Arc<WriteSide>) -> Result<()> {
+    let close = || side.lock().close(Closing::Durably);
+    let moves = is_worthwhile(side);
     if !matches!(moves, Ok(true)) {
         return moves.and(close());
     }
     // The file is durable and closed by now, and no step changes an entry. So after a failure it merely stays
     // longer than it need be.
     let _ = Meter::start(&mut unwatched, 0)
-        .and_then(|mut meter| moving::fill_from_tail(shared, &mut meter));
+        .and_then(|mut meter| moving::fill_from_tail(side, &mut meter));
     match close() {
         Err(Error::Poisoned { .. }) => Ok(()),
         closed => closed,
     }
 }
 
-fn is_worthwhile(shared: &Arc<Shared>) -> Result<bool> {
-    let mut guard = shared.lock();
+fn is_worthwhile(side: &Arc<WriteSide>) -> Result<bool> {
+    let mut guard = side.lock();
     let written = guard.written_blocks();
     // A reader keeps what it can see where it is.
-    if written < LEAST_SPARE_BLOCKS || shared.commits.has_readers() {
+    if written < LEAST_SPARE_BLOCKS || side.commits.has_readers() {
         return Ok(false);
     }
     let writer = guard.writer()?;

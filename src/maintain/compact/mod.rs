@@ -14,7 +14,7 @@ use std::sync::Arc;
 pub(crate) use closing::shrink_and_close;
 
 use super::{Meter, Watcher};
-use crate::engine::{Shared, Transaction, Writer, catalog};
+use crate::engine::{Transaction, WriteSide, Writer, catalog};
 use crate::error::Result;
 use crate::node::{PageId, Pages};
 use crate::pager::named::directory;
@@ -38,41 +38,41 @@ const LOOKS_PER_STEP: usize = 2048;
 /// id under it.
 type Queue = Vec<(PageId, Location)>;
 
-pub(crate) fn compact(shared: &Arc<Shared>, watcher: Watcher<'_>) -> Result<()> {
-    shared.volume.expect_whole();
-    let len_before = shared.volume.len()?;
-    let folded = match fold_patches(shared) {
-        Err(error) if shared.volume.lacked_only_room(&error) => false,
+pub(crate) fn compact(side: &Arc<WriteSide>, watcher: Watcher<'_>) -> Result<()> {
+    side.volume.expect_whole();
+    let len_before = side.volume.len()?;
+    let folded = match fold_patches(side) {
+        Err(error) if side.volume.lacked_only_room(&error) => false,
         folded => folded.map(|()| true)?,
     };
-    let mut meter = Meter::start(watcher, 2 * Usage::measure(shared)?.used)?;
+    let mut meter = Meter::start(watcher, 2 * Usage::measure(side)?.used)?;
     if !folded {
         // What a patch hides cannot be scrubbed, so a first round has to make room for folding.
-        shrink(shared, len_before, &mut meter)?;
-        fold_patches(shared)?;
+        shrink(side, len_before, &mut meter)?;
+        fold_patches(side)?;
     }
-    shrink(shared, len_before, &mut meter)?;
-    wiping::wipe_free_blocks(shared, &mut meter)?;
+    shrink(side, len_before, &mut meter)?;
+    wiping::wipe_free_blocks(side, &mut meter)?;
     meter.finish();
     Ok(())
 }
 
 /// Any step would do this, but without releasing the write lock. Another thread may make new patches meanwhile.
-fn fold_patches(shared: &Arc<Shared>) -> Result<()> {
+fn fold_patches(side: &Arc<WriteSide>) -> Result<()> {
     for _ in 0..MOST_SWEEP_STEPS {
-        if !shared.lock().writer()?.fold_some()? {
+        if !side.lock().writer()?.fold_some()? {
             break;
         }
     }
     Ok(())
 }
 
-fn shrink(shared: &Arc<Shared>, len_before: u64, meter: &mut Meter<'_>) -> Result<()> {
-    let outcome = pack(shared, meter)
-        .and_then(|()| scrubbing::scrub_nodes(shared, meter))
-        .and_then(|()| moving::close_holes(shared, meter));
+fn shrink(side: &Arc<WriteSide>, len_before: u64, meter: &mut Meter<'_>) -> Result<()> {
+    let outcome = pack(side, meter)
+        .and_then(|()| scrubbing::scrub_nodes(side, meter))
+        .and_then(|()| moving::close_holes(side, meter));
     // The steps may have grown the file, so it is cut even if they were stopped.
-    outcome.and(cut(shared, len_before))
+    outcome.and(cut(side, len_before))
 }
 
 /// The file's blocks, with nothing buffered.
@@ -88,8 +88,8 @@ struct Usage {
 
 impl Usage {
     /// Also frees the WAL, which the next commit makes anew.
-    fn measure(shared: &Arc<Shared>) -> Result<Self> {
-        Self::after_flush(shared.lock().writer()?, WalPlan::Drop)
+    fn measure(side: &Arc<WriteSide>) -> Result<Self> {
+        Self::after_flush(side.lock().writer()?, WalPlan::Drop)
     }
 
     fn after_flush(writer: &mut Writer, plan: WalPlan) -> Result<Self> {
@@ -126,8 +126,8 @@ struct Step {
 }
 
 impl Step {
-    fn begin(shared: &Arc<Shared>) -> Result<Self> {
-        let mut guard = shared.lock();
+    fn begin(side: &Arc<WriteSide>) -> Result<Self> {
+        let mut guard = side.lock();
         let writer = guard.writer()?;
         // The step's commit drops the WAL, which saves a checkpoint here.
         let usage = Usage::after_flush(writer, WalPlan::Keep)?;
@@ -148,8 +148,8 @@ fn held(generation: &Generation) -> Result<Holders> {
 }
 
 /// The pages that have a part in `blocks`, but for those of named snapshots. This needs no lock.
-fn list(shared: &Shared, blocks: Range<u64>) -> Result<Queue> {
-    let generation = shared.commits.visible().generation.clone();
+fn list(side: &WriteSide, blocks: Range<u64>) -> Result<Queue> {
+    let generation = side.commits.visible().generation.clone();
     let held = held(&generation)?;
     let mut queue = Vec::new();
     let Generation { file, header, .. } = &*generation;
@@ -167,19 +167,19 @@ fn list(shared: &Shared, blocks: Range<u64>) -> Result<Queue> {
 }
 
 /// Repacks every table, and then the catalog.
-fn pack(shared: &Arc<Shared>, meter: &mut Meter<'_>) -> Result<()> {
+fn pack(side: &Arc<WriteSide>, meter: &mut Meter<'_>) -> Result<()> {
     let names: Vec<String> = {
-        let snapshot = shared.commits.visible();
+        let snapshot = side.commits.visible();
         let tables = catalog::list(&*snapshot, snapshot.catalog)?.into_iter();
         tables.map(|(name, _)| name.to_owned()).collect()
     };
     // A writer could add leaves ahead of the packing for ever, so only so many are visited.
-    let mut rounds_left = ROUNDS_PER_LEAF * Usage::measure(shared)?.used + names.len() as u64 + 1;
-    let held = held(&shared.commits.visible().generation)?;
+    let mut rounds_left = ROUNDS_PER_LEAF * Usage::measure(side)?.used + names.len() as u64 + 1;
+    let held = held(&side.commits.visible().generation)?;
     let mut trees = names.iter().map(|name| Some(name.as_str())).chain([None]);
     let mut place = trees.next().map(|name| (name, Vec::new()));
     while place.is_some() && rounds_left > 0 {
-        let mut step = Step::begin(shared)?;
+        let mut step = Step::begin(side)?;
         if step.usage.is_starved() {
             break;
         }
@@ -247,12 +247,12 @@ fn pack_leaf(
 }
 
 /// Gives back the free tail, and releases the write lock after each piece.
-fn cut(shared: &Arc<Shared>, len_before: u64) -> Result<()> {
-    for _ in 0..=shared.volume.len()? / CUT_BYTES {
-        let mut guard = shared.lock();
+fn cut(side: &Arc<WriteSide>, len_before: u64) -> Result<()> {
+    for _ in 0..=side.volume.len()? / CUT_BYTES {
+        let mut guard = side.lock();
         let writer = guard.writer()?;
         if writer.flush(WalPlan::Drop, Trim::UpTo { bytes: CUT_BYTES })? < CUT_BYTES {
-            return shed_growth(writer, shared.volume.len()?.saturating_sub(len_before));
+            return shed_growth(writer, side.volume.len()?.saturating_sub(len_before));
         }
     }
     Ok(())

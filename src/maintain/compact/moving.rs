@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 use std::sync::Arc;
 
 use super::{LOOKS_PER_STEP, Queue, Step, Usage, list};
-use crate::engine::Shared;
+use crate::engine::WriteSide;
 use crate::error::Result;
 use crate::maintain::Meter;
 use crate::node::{PageId, Prefetcher};
@@ -21,24 +21,24 @@ enum Reach {
     PastTheEnd,
 }
 
-pub(super) fn close_holes(shared: &Arc<Shared>, meter: &mut Meter<'_>) -> Result<()> {
-    fill_from_tail(shared, meter)?;
-    let usage = Usage::measure(shared)?;
-    let stuck = list(shared, usage.ideal_end()..u64::MAX)?.into_iter();
+pub(super) fn close_holes(side: &Arc<WriteSide>, meter: &mut Meter<'_>) -> Result<()> {
+    fill_from_tail(side, meter)?;
+    let usage = Usage::measure(side)?;
+    let stuck = list(side, usage.ideal_end()..u64::MAX)?.into_iter();
     let extents = stuck.filter(|(_, location)| location.blocks > 1);
     let end = extents.map(|(_, location)| location.run().end()).max();
     // Sliding rewrites the whole file, which a small gain is not worth.
     if let Some(end) = end.filter(|&end| end > usage.ideal_end() + usage.pinned + usage.used / 16) {
-        slide(shared, end, meter)?;
-        fill_from_tail(shared, meter)?;
+        slide(side, end, meter)?;
+        fill_from_tail(side, meter)?;
     }
     Ok(())
 }
 
 /// Moves what lies past the file's ideal end into the holes before it.
-pub(super) fn fill_from_tail(shared: &Arc<Shared>, meter: &mut Meter<'_>) -> Result<()> {
+pub(super) fn fill_from_tail(side: &Arc<WriteSide>, meter: &mut Meter<'_>) -> Result<()> {
     for _ in 0..PASSES {
-        let mut queue = list(shared, Usage::measure(shared)?.ideal_end()..u64::MAX)?;
+        let mut queue = list(side, Usage::measure(side)?.ideal_end()..u64::MAX)?;
         if queue.is_empty() {
             break;
         }
@@ -49,7 +49,7 @@ pub(super) fn fill_from_tail(shared: &Arc<Shared>, meter: &mut Meter<'_>) -> Res
             _ => (1, location.block.0),
         });
         while !queue.is_empty() {
-            let step = Step::begin(shared)?;
+            let step = Step::begin(side)?;
             if step.usage.is_starved() {
                 return Ok(());
             }
@@ -61,16 +61,16 @@ pub(super) fn fill_from_tail(shared: &Arc<Shared>, meter: &mut Meter<'_>) -> Res
 
 /// Rewrites the pages below `end` in the order in which they lie, for when extents fit no hole.
 /// Each step empties a stretch of the file for the next to move into, so the holes join up.
-fn slide(shared: &Arc<Shared>, end: u64, meter: &mut Meter<'_>) -> Result<()> {
-    let lowest_hole = shared.lock().writer()?.pager.space.lowest_place(1);
+fn slide(side: &Arc<WriteSide>, end: u64, meter: &mut Meter<'_>) -> Result<()> {
+    let lowest_hole = side.lock().writer()?.pager.space.lowest_place(1);
     let mut start = lowest_hole.unwrap_or(end);
     let mut reach = Reach::PastTheEnd;
     // The first steps put pages in holes further on, where only a new list finds them.
     for steps in (0..u64::BITS).map(|doublings| 1u64 << doublings) {
-        let mut queue = list(shared, start..end)?;
+        let mut queue = list(side, start..end)?;
         queue.sort_by_key(|(_, location)| Reverse(location.block));
         for _ in 0..steps {
-            let step = Step::begin(shared)?;
+            let step = Step::begin(side)?;
             if queue.is_empty() || step.usage.is_starved() {
                 return Ok(());
             }

@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 use std::sync::Arc;
 
 use super::{LOOKS_PER_STEP, Step, Usage, list};
-use crate::engine::Shared;
+use crate::engine::WriteSide;
 use crate::error::Result;
 use crate::maintain::Meter;
 use crate::node::{MAX_LEVEL, Node, PageId, Pages, PagesMut};
@@ -36,16 +36,16 @@ pub(super) fn leaf_of<'p>(
 }
 
 /// Scrubs every node, by id, so that no rename or split can hide one.
-pub(super) fn scrub_nodes(shared: &Arc<Shared>, meter: &mut Meter<'_>) -> Result<()> {
-    Usage::measure(shared)?;
-    let mut queue = list(shared, 0..u64::MAX)?;
+pub(super) fn scrub_nodes(side: &Arc<WriteSide>, meter: &mut Meter<'_>) -> Result<()> {
+    Usage::measure(side)?;
+    let mut queue = list(side, 0..u64::MAX)?;
     queue.retain(|(_, location)| location.kind == Kind::Node);
     queue.sort_unstable_by_key(|&(id, _)| Reverse(id));
     while !queue.is_empty() {
-        let mut step = Step::begin(shared)?;
+        let mut step = Step::begin(side)?;
         let generation = step.txn.tables()?.draft.base.generation.clone();
         // Rewriting a node that a reader pins takes room, and leaves its old block as it is.
-        let pins = shared.volume.pinned(generation.header.generation)?;
+        let pins = side.volume.pinned(generation.header.generation)?;
         let pinned_below = pins.iter().map(|pin| pin.end).max();
         let is_starved = step.usage.is_starved();
         let spared_below = pinned_below.filter(|_| is_starved).unwrap_or(0);

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::STEP_BYTES;
-use crate::engine::Shared;
+use crate::engine::WriteSide;
 use crate::error::Result;
 use crate::maintain::Meter;
 use crate::node::is_zero;
@@ -13,18 +13,18 @@ const PIECE_BYTES: u64 = 256 << 10;
 
 /// No header names a free block, and no snapshot reads one, so a crash here changes nothing. The
 /// blocks are written, not punched out, since commits count on their disk space.
-pub(super) fn wipe_free_blocks(shared: &Arc<Shared>, meter: &mut Meter<'_>) -> Result<()> {
-    let len = shared.volume.len()?;
+pub(super) fn wipe_free_blocks(side: &Arc<WriteSide>, meter: &mut Meter<'_>) -> Result<()> {
+    let len = side.volume.len()?;
     let mut next = Some(0);
     while let Some(start) = next {
-        let mut guard = shared.lock();
+        let mut guard = side.lock();
         let writer = guard.writer()?;
         // Another writer's WAL may have been put on blocks that are yet to be wiped.
         writer.flush(WalPlan::Drop, Trim::NOTHING)?;
         let step = wipe_some(&writer.pager, start, len)?;
         drop(guard);
         if step.has_written {
-            shared.volume.sync()?;
+            side.volume.sync()?;
         }
         next = step.next;
         meter.advance(step.blocks / 8)?;

@@ -28,7 +28,7 @@ struct Guarded {
     is_closed: bool,
 }
 
-pub(crate) struct Shared {
+pub(crate) struct WriteSide {
     pub volume: Arc<Volume>,
     pub commits: Arc<GroupCommit>,
     /// For `stats`, which does not wait for the write lock.
@@ -45,13 +45,13 @@ pub(crate) struct Shared {
     write_lock: WriteLock<Guarded>,
 }
 
-impl Shared {
+impl WriteSide {
     /// Locks the file against other writing handles, and recovers it.
     pub fn open(volume: Arc<Volume>, settings: Settings) -> Result<(Arc<Self>, Recovery)> {
         volume.lock_writer()?;
         let (snapshot, copies, recovery) =
             recover(&volume, settings).inspect_err(|_| volume.unlock_writer())?;
-        let shared = Arc::new(Self {
+        let side = Arc::new(Self {
             commits: Arc::new(GroupCommit::new(volume.clone(), snapshot)),
             volume,
             retired: Arc::default(),
@@ -62,7 +62,7 @@ impl Shared {
             is_settled: AtomicBool::new(false),
             write_lock: WriteLock::default(),
         });
-        Ok((shared, recovery))
+        Ok((side, recovery))
     }
 
     /// Waits for the write lock.
@@ -188,7 +188,7 @@ impl Shared {
     }
 }
 
-impl Drop for Shared {
+impl Drop for WriteSide {
     fn drop(&mut self) {
         // Each guard keeps this alive, so the lock is free.
         if !self.volume.is_inherited()
@@ -211,20 +211,20 @@ pub(crate) enum Closing {
 
 /// The write lock, held. Dropping it releases the lock.
 pub(crate) struct WriteGuard {
-    pub(super) shared: Arc<Shared>,
+    pub(super) side: Arc<WriteSide>,
     guarded: Guarded,
 }
 
 impl WriteGuard {
-    fn new(shared: &Arc<Shared>, guarded: Guarded) -> Self {
-        let shared = shared.clone();
-        Self { shared, guarded }
+    fn new(side: &Arc<WriteSide>, guarded: Guarded) -> Self {
+        let side = side.clone();
+        Self { side, guarded }
     }
 
     /// Fails if the handle is poisoned, so no write can follow a failed sync.
     pub fn writer(&mut self) -> Result<&mut Writer> {
         debug_assert!(!self.guarded.is_closed);
-        self.shared.writer(&mut self.guarded)
+        self.side.writer(&mut self.guarded)
     }
 
     /// The writer, if this guard has readied it.
@@ -237,19 +237,19 @@ impl WriteGuard {
     pub fn written_blocks(&self) -> u64 {
         let writer = self
             .ready_writer()
-            .filter(|_| !self.shared.settings.in_memory);
+            .filter(|_| !self.side.settings.in_memory);
         writer.map_or(0, |writer| writer.pager.space.written())
     }
 
     /// Flushes, and unlocks the file. Nothing may write through this handle afterwards.
     pub fn close(mut self, closing: Closing) -> Result<()> {
-        self.shared.close(&mut self.guarded, closing)
+        self.side.close(&mut self.guarded, closing)
     }
 
     /// What closing does while other clones of the handle stay open.
     pub fn close_clone(mut self) -> Result<()> {
-        if self.shared.is_untouched(&self.guarded) {
-            return self.shared.sync_what_was_found();
+        if self.side.is_untouched(&self.guarded) {
+            return self.side.sync_what_was_found();
         }
         self.writer()?.flush(WalPlan::Keep, Trim::ALL).map(drop)
     }
@@ -258,16 +258,16 @@ impl WriteGuard {
 impl Drop for WriteGuard {
     fn drop(&mut self) {
         // In a forked child, the file and the lock are the parent's.
-        if self.shared.volume.is_inherited() {
+        if self.side.volume.is_inherited() {
             return;
         }
         if let Some(writer) = &mut self.guarded.writer {
             writer.give_back_spills();
             let filter_bytes = writer.pager.patching.filters.bytes();
-            self.shared
+            self.side
                 .filter_bytes
                 .store(filter_bytes, Ordering::Relaxed);
         }
-        self.shared.write_lock.release(mem::take(&mut self.guarded));
+        self.side.write_lock.release(mem::take(&mut self.guarded));
     }
 }

@@ -28,11 +28,11 @@ plant protocol 'no sync after a record' DurablePromises engine/group_commit.rs \
     'let result = self.volume.sync();' 'let result = self.volume.ensure_healthy();'
 plant protocol 'no sync of the folder at creation' DurablePromises $copies \
     'volume.sync_name()?;' ''
-plant protocol 'no sync of the folder before the first write' DurablePromises pager/mod.rs \
+plant protocol 'no sync of the folder before the first write' DurablePromises pager/opening.rs \
     'file.volume.sync_name()?;' ''
-plant protocol 'no sync at a close with nothing to write' DurablePromises engine/write_side.rs \
+plant protocol 'no sync at a close with nothing to write' DurablePromises engine/write_side/closing.rs \
     'self.volume.sync().and_then(|()| self.volume.sync_name())' 'self.volume.sync_name()'
-plant protocol 'no sync of the folder at such a close' DurablePromises engine/write_side.rs \
+plant protocol 'no sync of the folder at such a close' DurablePromises engine/write_side/closing.rs \
     '.and_then(|()| self.volume.sync_name())' ''
 plant protocol 'no sync before a backup gets its name' ValidCopy storage/volume.rs \
     'self.sync()?;' ''
@@ -45,8 +45,8 @@ plant protocol 'the first header of a creation is trusted' ValidCopy $copies \
     'other.is_none() && len > COPY_OFFSETS[1] as u64' 'other.is_none()'
 plant protocol 'the second header copy is not spoiled first' ValidCopy $copies \
     'volume.write_vital(offset as u64, &[self.stamp as u8])?;' ''
-plant protocol 'a new writer repairs no copy' ValidCopy pager/mod.rs \
-    'copies.repair(&file.volume, header)?;' ''
+plant protocol 'a new writer repairs no copy' ValidCopy pager/opening.rs \
+    'pager.copies.repair(&file.volume, header)?;' ''
 plant protocol 'a new writer trusts the WAL in the cache' DurablePromises engine/writer/mod.rs \
     'if self.commits.latest().is_checkpointed() {' 'if true {'
 plant protocol 'a checkpoint keeps the salt' OrderedLog pager/checkpoint/mod.rs \

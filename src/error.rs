@@ -23,8 +23,11 @@ pub enum Error {
         r#source: io::Error,
     },
 
-    /// Another handle has the file open for writing.
-    #[error("{}: another writer has it open; close that one, or open it read-only", path.display())]
+    /// Another handle has the file open for writing, and not both are [shared](crate::Options::shared).
+    #[error(
+        "{}: another writer has it open; close that one, open it read-only, or open both as shared",
+        path.display()
+    )]
     #[non_exhaustive]
     Locked {
         /// The database file.

@@ -59,7 +59,11 @@ let db = disk.open(Database::options())?;"#
 ///
 /// An *I/O call* is a write, a sync, a resize, a map, or a change to the file's name.
 #[derive(Clone)]
-pub struct Disk(Arc<Mutex<Machine>>);
+pub struct Disk {
+    machine: Arc<Mutex<Machine>>,
+    /// The process in which it opens handles.
+    process: u64,
+}
 
 /// A disk as it was at one instant, which can be crashed many times over.
 #[derive(Clone)]
@@ -113,7 +117,7 @@ impl Disk {
     /// ```
     pub fn open(&self, options: Options) -> Result<Database> {
         let create = matches!(options.access(), Access::Create { .. });
-        options.open_volume(|| volume(SimulatedFile::open(&self.0, create)))
+        options.open_volume(|| volume(SimulatedFile::open(&self.machine, self.process, create)))
     }
 
     /// Runs [`Database::backup`] with this disk as the destination.
@@ -139,14 +143,14 @@ impl Disk {
     /// For garland's own tests, and no part of the stable API: saves `backup` on this disk.
     #[doc(hidden)]
     pub fn receive(&self, backup: crate::Backup<'_>) -> Result<()> {
-        backup.save_on(&volume(SimulatedFile::stage(&self.0))?)
+        backup.save_on(&volume(SimulatedFile::stage(&self.machine, self.process))?)
     }
 
     /// For garland's own tests, and no part of the stable API: salvages the real file `source` onto this disk.
     #[doc(hidden)]
     pub fn receive_salvage(&self, source: &Path) -> Result<crate::Salvage> {
         let source = Volume::opened(FileStorage::open(source, Access::Read), source, "open")?;
-        let destination = volume(SimulatedFile::stage(&self.0))?;
+        let destination = volume(SimulatedFile::stage(&self.machine, self.process))?;
         maintain::salvage(&source, destination, &mut |_| ControlFlow::Continue(()))
     }
 
@@ -169,9 +173,9 @@ impl Disk {
     /// ```
     pub fn receive_restore(&self, chain: &[Vec<u8>]) -> Result<()> {
         let disk = |file: &Vec<u8>| Self::with_contents(0, file.clone());
-        let open = |disk: Self| volume(SimulatedFile::open(&disk.0, false));
+        let open = |disk: Self| volume(SimulatedFile::open(&disk.machine, disk.process, false));
         let chain = chain.iter().map(disk).map(open);
-        let destination = volume(SimulatedFile::stage(&self.0))?;
+        let destination = volume(SimulatedFile::stage(&self.machine, self.process))?;
         maintain::restore(&chain.collect::<Result<Vec<_>>>()?, &destination)
     }
 
@@ -185,7 +189,7 @@ impl Disk {
     /// # Ok::<(), garland::Error>(())
     /// ```
     pub fn contents(&self) -> Option<Vec<u8>> {
-        self.0.lock().contents().map(<[u8]>::to_vec)
+        self.machine.lock().contents().map(<[u8]>::to_vec)
     }
 
     /// Kills every process but keeps the page cache. Open handles fail all I/O from now on and lose
@@ -202,9 +206,67 @@ impl Disk {
     /// # Ok::<(), garland::Error>(())
     /// ```
     pub fn kill(&self) {
-        let mut machine = self.0.lock();
+        let mut machine = self.machine.lock();
         let medium = machine.medium.clone();
         machine.restart(medium);
+    }
+
+    /// The same disk, as a new process on its machine has it. That process can be
+    /// [killed alone](Self::kill_process_after).
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// # use garland::{Database, sim::Disk};
+    /// let (disk, options) = (Disk::new(7), Database::options().shared(true));
+    /// let here = disk.open(options)?;
+    /// let there = disk.new_process().open(options)?;
+    /// let txn = there.begin_write()?;
+    /// assert!(here.try_begin_write()?.is_none());
+    /// # Ok::<(), garland::Error>(())
+    /// ```
+    #[must_use]
+    pub fn new_process(&self) -> Self {
+        Self {
+            machine: self.machine.clone(),
+            process: self.machine.lock().processes.spawn(),
+        }
+    }
+
+    /// Kills this process alone, once it has made `calls` more I/O calls. The handles that it has open by then
+    /// fail all I/O from then on, and lose their locks.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// # use garland::{Database, sim::Disk};
+    /// let (disk, options) = (Disk::new(7), Database::options().shared(true));
+    /// let (here, victim) = (disk.open(options)?, disk.new_process());
+    /// let txn = victim.open(options)?.begin_write()?;
+    /// victim.kill_process_after(0);
+    /// assert!(here.try_begin_write()?.is_some());
+    /// # Ok::<(), garland::Error>(())
+    /// ```
+    pub fn kill_process_after(&self, calls: u64) {
+        self.machine
+            .lock()
+            .processes
+            .kill_after(self.process, calls);
+    }
+
+    /// Whether a [`kill_process_after`](Self::kill_process_after) has yet to strike this process.
+    ///
+    /// # Examples
+    ///
+    /// ```
+    #[doc = sample!()]
+    /// disk.kill_process_after(1);
+    /// assert!(disk.is_kill_pending());
+    /// assert!(db.begin_write().is_err() && !disk.is_kill_pending());
+    /// # Ok::<(), garland::Error>(())
+    /// ```
+    pub fn is_kill_pending(&self) -> bool {
+        self.machine.lock().processes.is_doomed(self.process)
     }
 
     /// As [`kill`](Self::kill), but the page cache is lost too.
@@ -221,7 +283,7 @@ impl Disk {
     /// # Ok::<(), garland::Error>(())
     /// ```
     pub fn power_cut(&self) {
-        let machine = &mut *self.0.lock();
+        let machine = &mut *self.machine.lock();
         let medium = machine.medium.after_power_cut(&mut machine.rng);
         machine.restart(medium);
         machine.report("power_cut", 0..0);
@@ -239,7 +301,7 @@ impl Disk {
     /// # Ok::<(), garland::Error>(())
     /// ```
     pub fn halt_after(&self, calls: u64) {
-        let mut machine = self.0.lock();
+        let mut machine = self.machine.lock();
         machine.halts_at = machine.calls.saturating_add(calls);
     }
 
@@ -255,14 +317,14 @@ impl Disk {
     /// # Ok::<(), garland::Error>(())
     /// ```
     pub fn calls(&self) -> u64 {
-        self.0.lock().calls
+        self.machine.lock().calls
     }
 
     /// For garland's own tests, and no part of the stable API. The number of reads so far, without
     /// those through a map.
     #[doc(hidden)]
     pub fn reads(&self) -> u64 {
-        self.0.lock().reads
+        self.machine.lock().reads
     }
 
     /// Makes one call fail: the next of that kind if `after` is 0, the one after it if 1, and so on.
@@ -278,7 +340,7 @@ impl Disk {
     /// # Ok::<(), garland::Error>(())
     /// ```
     pub fn fail(&self, fault: Fault, after: u64) {
-        self.0.lock().faults.push((fault, after));
+        self.machine.lock().faults.push((fault, after));
     }
 
     /// How many of the faults given to [`fail`](Self::fail) have not struck yet.
@@ -293,7 +355,7 @@ impl Disk {
     /// # Ok::<(), garland::Error>(())
     /// ```
     pub fn pending_faults(&self) -> usize {
-        self.0.lock().faults.len()
+        self.machine.lock().faults.len()
     }
 
     /// Makes the disk full when the file is this long. `u64::MAX` lifts the limit.
@@ -308,7 +370,7 @@ impl Disk {
     /// # Ok::<(), garland::Error>(())
     /// ```
     pub fn set_capacity(&self, bytes: u64) {
-        self.0.lock().capacity = bytes;
+        self.machine.lock().capacity = bytes;
     }
 
     /// Makes syncs report success and do nothing. No engine can survive that, so it shows whether a
@@ -328,7 +390,7 @@ impl Disk {
     /// # Ok::<(), garland::Error>(())
     /// ```
     pub fn ignore_syncs(&self, ignore: bool) {
-        self.0.lock().ignores_syncs = ignore;
+        self.machine.lock().ignores_syncs = ignore;
     }
 
     /// Shuts the machine down with all writes saved, and flips one bit of the file, counting from
@@ -351,7 +413,7 @@ impl Disk {
             return false;
         };
         *byte ^= 1 << (bit % 8);
-        self.0.lock().restart(Medium::holding(&bytes));
+        self.machine.lock().restart(Medium::holding(&bytes));
         true
     }
 
@@ -368,7 +430,7 @@ impl Disk {
     /// # Ok::<(), garland::Error>(())
     /// ```
     pub fn crash_point(&self) -> CrashPoint {
-        CrashPoint(self.0.lock().medium.clone())
+        CrashPoint(self.machine.lock().medium.clone())
     }
 
     /// Starts keeping a [`CrashPoint`] after each I/O call, so that one run of a workload serves for
@@ -388,7 +450,7 @@ impl Disk {
     /// # Ok::<(), garland::Error>(())
     /// ```
     pub fn record(&self) {
-        self.0.lock().history.get_or_insert_default();
+        self.machine.lock().history.get_or_insert_default();
     }
 
     /// For the proofs' checker, and no part of the stable API. Tells `observer` of each change to the
@@ -398,7 +460,7 @@ impl Disk {
         &self,
         mut observer: impl FnMut(&str, Range<u64>, &[u8], CrashPoint) + Send + 'static,
     ) {
-        self.0.lock().observer = Some(Box::new(move |event, offsets, file, medium| {
+        self.machine.lock().observer = Some(Box::new(move |event, offsets, file, medium| {
             observer(event, offsets, file, CrashPoint(medium.clone()))
         }));
     }
@@ -416,7 +478,7 @@ impl Disk {
     /// # Ok::<(), garland::Error>(())
     /// ```
     pub fn take_crash_points(&self) -> Vec<CrashPoint> {
-        let history = self.0.lock().history.as_mut().map(std::mem::take);
+        let history = self.machine.lock().history.as_mut().map(std::mem::take);
         history.into_iter().flatten().map(CrashPoint).collect()
     }
 }
@@ -434,7 +496,10 @@ impl CrashPoint {
     /// # Ok::<(), garland::Error>(())
     /// ```
     pub fn kill(&self, seed: u64) -> Disk {
-        Disk(Arc::new(Mutex::new(Machine::new(seed, self.0.clone()))))
+        Disk {
+            machine: Arc::new(Mutex::new(Machine::new(seed, self.0.clone()))),
+            process: 0,
+        }
     }
 
     /// A new disk, as a power cut at this instant might leave it. Each seed picks one outcome.

@@ -29,6 +29,13 @@ pub(crate) const MAX_GATHERING: Duration = Duration::from_micros(300);
 pub(crate) const IN_PLACE_BESIDE_READERS: u64 = 16;
 /// The same if no one has.
 pub(crate) const IN_PLACE_ALONE: u64 = 4096;
+/// For so long after it has queued for the turn, a shared handle may take it again without queueing.
+/// Each change of hands wakes a process and makes it catch up, which takes longer than a small commit.
+pub(crate) const TURN_SLICE: Duration = Duration::from_millis(1);
+/// No system has a lock with a time limit, so such a wait for the turn tries this often.
+pub(crate) const TURN_POLL: Duration = Duration::from_micros(100);
+/// How long dropping the last shared handle waits for the turn of one that is closing too.
+pub(crate) const LAST_TURN_WAIT: Duration = Duration::from_secs(1);
 
 // The write-ahead log.
 

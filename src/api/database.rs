@@ -42,8 +42,8 @@ impl Database {
     ///
     /// # Errors
     ///
-    /// [`Error::Forked`] in a forked child. A read-only handle first catches up with the file,
-    /// which can give [`Error::Io`], [`Error::Corrupt`] or [`Error::UnsupportedVersion`].
+    /// [`Error::Forked`] in a forked child. A read-only or shared handle first catches up with the
+    /// file, which can give [`Error::Io`], [`Error::Corrupt`] or [`Error::UnsupportedVersion`].
     ///
     /// # Examples
     ///
@@ -60,8 +60,8 @@ impl Database {
     }
 
     /// Waits for a commit whose [number](ReadTransaction::commit_number) is above `after`, and
-    /// gives a snapshot of the latest one. After `timeout` it gives `None`. A read-only handle
-    /// polls the file every 10 ms.
+    /// gives a snapshot of the latest one. After `timeout` it gives `None`. A read-only or shared
+    /// handle polls the file every 10 ms.
     ///
     /// # Errors
     ///
@@ -130,8 +130,7 @@ impl Database {
     /// # Ok::<(), garland::Error>(())
     /// ```
     pub fn try_begin_write(&self) -> Result<Option<WriteTransaction>> {
-        let guard = self.engine.writing()?.try_lock();
-        guard.map(WriteTransaction::begin).transpose()
+        self.begin_write_timeout(Duration::ZERO)
     }
 
     /// As [`begin_write`](Self::begin_write), but it gives `None` if it cannot get the write lock
@@ -152,12 +151,12 @@ impl Database {
     /// # Ok::<(), garland::Error>(())
     /// ```
     pub fn begin_write_timeout(&self, timeout: Duration) -> Result<Option<WriteTransaction>> {
-        let guard = self.engine.writing()?.lock_within(timeout);
+        let guard = self.engine.writing()?.lock_within(timeout)?;
         guard.map(WriteTransaction::begin).transpose()
     }
 
-    /// Makes every earlier commit durable. If the handle has yet to begin its first write, it waits
-    /// for the write lock, as `begin_write` does.
+    /// Makes every earlier commit durable. If the handle is shared, or has yet to begin its first
+    /// write, it waits for the write lock, as `begin_write` does.
     ///
     /// # Errors
     ///
@@ -230,6 +229,8 @@ impl Database {
     ///
     /// After many writes the file can be full of holes. The last handle's `close` then moves up to 512 MiB from the
     /// end of the file into them, which can take a few seconds. Dropping the handle moves nothing.
+    ///
+    /// While other [shared](crate::Options::shared) handles have the file open, it only makes every commit durable.
     ///
     /// A handle that has written nothing, and that found nothing in the WAL to replay, changes
     /// nothing, except that it makes a killed writer's file a closed one. It waits for the

@@ -298,6 +298,34 @@ impl Options {
         self
     }
 
+    /// Opens a *shared* handle, which takes turns at writing with the other shared handles on the file, in
+    /// any process. The default is an exclusive handle, which is faster. The two kinds give each other
+    /// [`Error::Locked`]. A read-only handle, and a database in memory, ignore this.
+    ///
+    /// The manual has [the details](crate::manual::operations#several-writing-processes).
+    ///
+    /// # Examples
+    ///
+    /// ```
+    /// # let folder = tempfile::tempdir()?;
+    /// # let path = folder.path().join("scores.garland");
+    /// use garland::{Database, TableDef};
+    ///
+    /// const SCORES: TableDef<&str, u32> = TableDef::new("scores");
+    ///
+    /// let one = Database::options().shared(true).open(&path)?;
+    /// let other = Database::options().shared(true).open(&path)?;
+    /// let mut txn = one.begin_write()?;
+    /// txn.table_mut(SCORES)?.insert("ada", 36)?;
+    /// txn.commit()?;
+    /// assert_eq!(other.begin_read()?.table(SCORES)?.get("ada")?, Some(36));
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn shared(mut self, shared: bool) -> Self {
+        self.settings.shared = shared;
+        self
+    }
+
     /// Opens a read-only handle: it never writes or creates anything, and each
     /// [`begin_read`](Database::begin_read) catches up with the writer, in whatever process that
     /// is.
@@ -386,6 +414,7 @@ impl Options {
     pub fn in_memory(mut self) -> Result<Database> {
         self.settings.in_memory = true;
         self.settings.create = true;
+        self.settings.shared = false;
         self.open_volume(|| {
             let volume = Volume::new(MemoryStorage::default(), Path::new("(memory)"));
             if self.settings.read_only {

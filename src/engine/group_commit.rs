@@ -140,6 +140,14 @@ impl GroupCommit {
         state.visible.clone()
     }
 
+    /// The same, unless a reader that has got as far as `known` would gain nothing by it.
+    pub(super) fn visible_after(&self, known: Option<&Snapshot>) -> Option<Arc<Snapshot>> {
+        let state = &mut *self.state.lock();
+        state.was_read = true;
+        let is_later: bool = known.is_none_or(|known| state.visible.is_later_than(known));
+        is_later.then(|| state.visible.clone())
+    }
+
     /// The snapshots that readers hold.
     pub(super) fn open_snapshots(&self) -> Vec<Arc<Snapshot>> {
         self.state.lock().open_snapshots.still_open()
@@ -277,7 +285,7 @@ impl GroupCommit {
 impl GroupCommit {
     pub(super) fn set_written(&self, sequence: u64) {
         let mut state = self.state.lock();
-        debug_assert_eq!(sequence, state.written + 1);
+        debug_assert!(sequence > state.written);
         state.written = sequence;
     }
 
@@ -334,13 +342,30 @@ impl GroupCommit {
         drop(outdated);
     }
 
+    /// Starts over from `snapshot`, which other shared handles have left. No commit may be waiting.
+    pub(super) fn start_from(&self, snapshot: Arc<Snapshot>) {
+        let mut state = self.state.lock();
+        debug_assert!(state.pending.is_empty() && !state.is_syncing);
+        state.written = snapshot.sequence;
+        state.synced = state
+            .synced
+            .max(snapshot.generation.header.sequence)
+            .min(state.written);
+        state.covered = state.covered.min(state.synced);
+        let outdated: Arc<Snapshot> = mem::replace(&mut state.visible, snapshot);
+        self.show(state);
+        drop(outdated);
+    }
+
     /// Lets go of the latest snapshot's map, if no commit has followed the checkpoint. On some systems
     /// a map keeps the file from shrinking.
     pub(super) fn unmap(&self) -> Result<()> {
         let latest = self.latest();
         if latest.is_checkpointed() {
-            let pin = self.volume.pin(latest.generation.header.generation)?;
-            self.replace(latest.unmapped(Some(pin))?);
+            let pin = self
+                .volume
+                .pin_for_writer(latest.generation.header.generation)?;
+            self.replace(latest.unmapped(pin)?);
         }
         Ok(())
     }

@@ -43,7 +43,7 @@ use crate::storage::Volume;
 use reader::Reader;
 use recovery::Recovery;
 
-/// How long a read-only handle that waits for a commit sleeps between looks at the file.
+/// How long a read-only or shared handle that waits for a commit sleeps between looks at the file.
 const COMMIT_POLL: Duration = Duration::from_millis(10);
 
 enum Role {
@@ -71,8 +71,8 @@ impl Engine {
             let (reading, recovery) = reader.read()?;
             (reading.snapshot, recovery, Role::ReadOnly(reader))
         } else {
-            let (side, recovery) = WriteSide::open(volume.clone(), settings)?;
-            (side.commits.visible(), recovery, Role::Writing(side))
+            let (side, snapshot, recovery) = WriteSide::open(&volume, settings)?;
+            (snapshot, recovery, Role::Writing(Arc::new(side)))
         };
         Ok(Self {
             volume,
@@ -89,7 +89,7 @@ impl Engine {
     pub fn read(&self) -> Result<Reading> {
         self.volume.ensure_owned()?;
         match &self.role {
-            Role::Writing(side) => Ok(Reading::new(side.commits.visible(), None)),
+            Role::Writing(side) => side.read(),
             Role::ReadOnly(reader) => reader.read().map(|(reading, _)| reading),
         }
     }
@@ -104,7 +104,8 @@ impl Engine {
                 return Ok(reading);
             }
             match &self.role {
-                Role::Writing(side) => side.commits.watch(after, left),
+                Role::Writing(side) if side.reader.is_none() => side.commits.watch(after, left),
+                Role::Writing(side) => side.commits.watch(after, left.min(COMMIT_POLL)),
                 Role::ReadOnly(_) => thread::sleep(left.min(COMMIT_POLL)),
             }
         }
@@ -112,17 +113,32 @@ impl Engine {
 
     /// The newest snapshot that this handle has in memory. Nothing may be read from its pages.
     pub fn newest(&self) -> Option<Arc<Snapshot>> {
-        match &self.role {
-            Role::Writing(side) => Some(side.commits.latest()),
-            Role::ReadOnly(reader) => reader.newest(),
-        }
+        let written = self.as_writing().map(|side| side.commits.latest());
+        let known = written
+            .into_iter()
+            .chain(self.reader().and_then(Reader::newest));
+        known.reduce(|one, other| {
+            if other.is_later_than(&one) {
+                other
+            } else {
+                one
+            }
+        })
     }
 
     /// The snapshots that this handle's read transactions hold.
     pub fn open_snapshots(&self) -> Vec<Arc<Snapshot>> {
+        let visible = || Some(self.as_writing()?.commits.open_snapshots());
+        self.reader()
+            .map(Reader::open_snapshots)
+            .or_else(visible)
+            .unwrap_or_default()
+    }
+
+    fn reader(&self) -> Option<&Reader> {
         match &self.role {
-            Role::Writing(side) => side.commits.open_snapshots(),
-            Role::ReadOnly(reader) => reader.open_snapshots(),
+            Role::Writing(side) => side.reader.as_ref(),
+            Role::ReadOnly(reader) => Some(reader),
         }
     }
 

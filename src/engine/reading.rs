@@ -24,6 +24,11 @@ impl Reading {
         }
     }
 
+    /// For a caller that keeps the pages safe by other means.
+    pub(super) fn into_unpinned(self) -> Arc<Snapshot> {
+        self.snapshot
+    }
+
     pub fn named_snapshots(&self) -> Result<Vec<Named>> {
         let Generation { file, header, .. } = &*self.snapshot.generation;
         directory::read(file, header)

@@ -7,7 +7,7 @@ use super::settings::Settings;
 use super::tables::{Handle, Tables};
 use crate::error::{Damage, Error, Result};
 use crate::pager::copies::{self, Copies};
-use crate::pager::{Draft, FreeIds, MappedFile, Snapshot, journal};
+use crate::pager::{Draft, FreeIds, Header, MappedFile, Snapshot, journal};
 use crate::storage::Volume;
 use crate::wal::{self, Operation, RecordForm, Records};
 
@@ -33,11 +33,7 @@ pub(super) fn recover(
     volume: &Arc<Volume>,
     settings: Settings,
 ) -> Result<(Arc<Snapshot>, Copies, Recovery)> {
-    let (header, copies) = match copies::read(volume, true)? {
-        Some(found) => found,
-        None if settings.create => copies::create(volume, settings.page_size)?,
-        None => return Err(volume.corrupt(None, None, Damage::Unfinished)),
-    };
+    let (header, copies) = read_or_create(volume, settings)?;
     let pin = volume.pin(header.generation)?;
     let file = MappedFile::new(volume, &header)?;
     let mut snapshot = Snapshot::load(file, header, &mut journal::Loader::default(), Some(pin))?;
@@ -46,19 +42,41 @@ pub(super) fn recover(
     Ok((snapshot, copies, Recovery::of(&records)))
 }
 
+/// The newest valid header. No other handle may be writing.
+pub(super) fn read_or_create(volume: &Volume, settings: Settings) -> Result<(Header, Copies)> {
+    match copies::read(volume, true)? {
+        Some(found) => Ok(found),
+        None if settings.create => copies::create(volume, settings.page_size),
+        None => Err(volume.corrupt(None, None, Damage::Unfinished)),
+    }
+}
+
 /// Applies `records` to `snapshot`, in memory only. On failure nothing changes.
 pub(super) fn replay(
     snapshot: &mut Arc<Snapshot>,
     free_ids: &mut FreeIds,
     records: &Records,
 ) -> Result<()> {
+    if let Some(draft) = redo(snapshot, free_ids, records)? {
+        let commit = draft.into_commit(records.rest.sequence, records.stored_bytes());
+        commit(Arc::make_mut(snapshot), free_ids);
+    }
+    Ok(())
+}
+
+/// One draft on `snapshot` with the changes of all `records`, unless there are none.
+pub(super) fn redo(
+    snapshot: &Arc<Snapshot>,
+    free_ids: &FreeIds,
+    records: &Records,
+) -> Result<Option<Draft>> {
     let volume = snapshot.generation.file.volume.clone();
     let damaged = |offset| volume.corrupt(None, offset, Damage::Log);
     if records.damaged {
         return Err(damaged(Some(records.rest.offsets.start)));
     }
     if records.is_empty() {
-        return Ok(());
+        return Ok(None);
     }
     let mut tables = Tables::new(Draft::new(snapshot.clone(), free_ids.clone()));
     // The records of earlier releases do not say which changes went to patches. Taking all of them
@@ -77,11 +95,7 @@ pub(super) fn replay(
         }
     }
     tables.close_tables()?;
-    let sequence = records.rest.sequence;
-    let stored_bytes = records.stored_bytes();
-    let commit = tables.draft.into_commit(sequence, stored_bytes);
-    commit(Arc::make_mut(snapshot), free_ids);
-    Ok(())
+    Ok(Some(tables.draft))
 }
 
 /// Says whether the operation made sense. Only those that changed something are ever logged.

@@ -18,6 +18,8 @@ pub(crate) struct Settings {
     pub max_key_len: usize,
     pub warming: Warming,
     pub read_only: bool,
+    /// Whether it takes turns with other writing handles.
+    pub shared: bool,
     /// Whether a writer may create the file, or finish its creation.
     pub create: bool,
     /// Nothing outlives the handle, so closing has nothing to save.
@@ -47,6 +49,7 @@ impl Default for Settings {
             max_key_len: 0,
             warming: Warming::default(),
             read_only: false,
+            shared: false,
             create: true,
             in_memory: false,
         }

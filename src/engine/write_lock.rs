@@ -9,7 +9,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
-use crate::sync::{Condvar, Mutex, spin};
+use crate::sync::{Condvar, Mutex, MutexGuard, spin};
 use crate::thresholds::LOCK_SPIN;
 
 /// Each waiter has a signal of its own, so that a hand-over wakes one thread.
@@ -48,10 +48,16 @@ impl<T> Queue<T> {
     }
 }
 
-#[derive(Default)]
 pub(super) struct WriteLock<T>(Mutex<Queue<T>>);
 
 impl<T: Default> WriteLock<T> {
+    pub fn new(state: T) -> Self {
+        Self(Mutex::new(Queue {
+            state,
+            ..Queue::default()
+        }))
+    }
+
     pub fn try_acquire(&self) -> Option<T> {
         let mut queue = self.0.lock();
         let was_held = mem::replace(&mut queue.is_held, true);
@@ -92,7 +98,20 @@ impl<T: Default> WriteLock<T> {
 
     /// The lock goes straight to the first waiter, so that no newcomer can slip in.
     pub fn release(&self, state: T) {
-        let mut queue = self.0.lock();
+        Self::pass_on(self.0.lock(), state);
+    }
+
+    /// The same if a thread is waiting. If none is, the caller keeps the lock and gets `state` back.
+    pub fn release_to_waiter(&self, state: T) -> Option<T> {
+        let queue = self.0.lock();
+        if queue.waiting.is_empty() {
+            return Some(state);
+        }
+        Self::pass_on(queue, state);
+        None
+    }
+
+    fn pass_on(mut queue: MutexGuard<'_, Queue<T>>, state: T) {
         debug_assert!(queue.is_held);
         queue.state = state;
         let Some(next) = queue.waiting.pop_front() else {

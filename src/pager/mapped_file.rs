@@ -68,7 +68,7 @@ impl MappedFile {
         let len = end * self.page_size as u64;
         let mut blocks = end;
         if self.volume.is_held_by_maps() {
-            self.map = Arc::default();
+            self.unmap();
         } else if self.map.get().is_none_or(|map| len > map.len()) {
             let map = self.volume.map(len)?;
             blocks = map.len() / self.page_size as u64;
@@ -79,6 +79,11 @@ impl MappedFile {
         }
         self.end = end;
         Ok(())
+    }
+
+    /// Lets go of its map until a page is read.
+    pub fn unmap(&mut self) {
+        self.map = Arc::default();
     }
 
     /// Forgets that `run` was verified, since it is about to be written.

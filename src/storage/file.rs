@@ -8,17 +8,11 @@ use std::sync::Arc;
 
 use memmap2::MmapOptions;
 
+use super::locks::{CLAIM_BYTES, GENERATION_BYTES};
 use super::name::{Name, end_of_links};
 use super::platform::{self, Lock};
 use super::staging::Staged;
-use super::{AddressSpace, Map, Process, Storage};
-
-/// The writer locks this byte, far past any data.
-const WRITER_BYTE: u64 = 1 << 62;
-/// A reader of generation `g` locks the byte at `GENERATION_BYTES + g`.
-const GENERATION_BYTES: u64 = WRITER_BYTE + 4096;
-/// A handle whose descriptor may have duplicates locks one of these bytes, picked at random.
-const CLAIM_BYTES: Range<u64> = WRITER_BYTE / 2..WRITER_BYTE - 1;
+use super::{AddressSpace, FileLock, Map, Process, Storage};
 
 /// What an open may do to a file.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -180,11 +174,14 @@ impl FileStorage {
     }
 
     fn lock_shared(&self, byte: u64) -> io::Result<()> {
-        if platform::try_lock(&self.file, byte, Lock::Shared)? {
-            Ok(())
-        } else {
-            Err(io::ErrorKind::WouldBlock.into())
+        // Nothing is in the way but, on Windows and for a moment, a handle that looks for locks.
+        const TRIES: usize = 10;
+        for _ in 0..TRIES {
+            if platform::try_lock(&self.file, byte, Lock::Shared)? {
+                return Ok(());
+            }
         }
+        Err(io::ErrorKind::WouldBlock.into())
     }
 
     /// The parts of `bytes` in which `find` finds locks.
@@ -342,12 +339,31 @@ impl Storage for FileStorage {
         Some(self.owner)
     }
 
-    fn try_lock_writer(&self) -> io::Result<bool> {
-        platform::try_lock(&self.file, WRITER_BYTE, Lock::Exclusive)
+    fn try_lock(&self, lock: FileLock) -> io::Result<bool> {
+        if lock.is_awaited() {
+            self.companion.try_lock(&self.file, lock.byte())
+        } else if lock.is_exclusive() {
+            platform::try_lock(&self.file, lock.byte(), Lock::Exclusive)
+        } else {
+            platform::try_lock(&self.file, lock.byte(), Lock::Shared)
+        }
     }
 
-    fn unlock_writer(&self) {
-        platform::unlock(&self.file, WRITER_BYTE);
+    fn wait_for_lock(&self, lock: FileLock) -> io::Result<()> {
+        self.companion.wait_for_lock(&self.file, lock.byte())
+    }
+
+    fn unlock(&self, lock: FileLock) {
+        if lock.is_awaited() {
+            self.companion.unlock(&self.file, lock.byte());
+        } else {
+            platform::unlock(&self.file, lock.byte());
+        }
+    }
+
+    fn is_locked(&self, lock: FileLock) -> io::Result<bool> {
+        let byte: u64 = lock.byte();
+        Ok(platform::find_lock(&self.file, byte..byte + 1)?.is_some())
     }
 
     fn lock_generation(&self, generation: u64) -> io::Result<()> {

@@ -6,6 +6,7 @@ mod counters;
 mod file;
 mod frame;
 mod frame_map;
+mod locks;
 mod map;
 mod memory;
 mod name;
@@ -34,6 +35,7 @@ pub(crate) use counters::Stopwatch;
 pub(crate) use file::{Access, FileStorage};
 pub(crate) use frame::{Frame, FramePool};
 pub(crate) use frame_map::{FrameMap, NumberMap};
+pub(crate) use locks::FileLock;
 pub(crate) use map::{Map, SYSTEM_PAGE_BYTES, zeroed_atomics};
 pub(crate) use memory::MemoryStorage;
 pub use name::{folder_of, links_from};
@@ -121,12 +123,22 @@ pub(crate) trait Storage: Send + Sync {
         None
     }
 
-    /// Takes the writer's lock, or says that another handle has it.
-    fn try_lock_writer(&self) -> io::Result<bool> {
+    /// Takes `lock`, or says that another handle is in the way. No lock nests.
+    fn try_lock(&self, _lock: FileLock) -> io::Result<bool> {
         Ok(true)
     }
 
-    fn unlock_writer(&self) {}
+    /// Waits until it has `lock`, which is the turn or the gate.
+    fn wait_for_lock(&self, _lock: FileLock) -> io::Result<()> {
+        Ok(())
+    }
+
+    fn unlock(&self, _lock: FileLock) {}
+
+    /// Whether another handle has `lock`. This one must not.
+    fn is_locked(&self, _lock: FileLock) -> io::Result<bool> {
+        Ok(false)
+    }
 
     /// Tells other handles that this one reads `generation`. These locks do not nest.
     fn lock_generation(&self, _generation: u64) -> io::Result<()> {

@@ -14,7 +14,7 @@ use std::sync::{Arc, OnceLock};
 
 use super::counters::Traffic;
 use super::read_ahead::{self, ReadAhead};
-use super::{FileStorage, Map, Process, Storage, Warming, platform};
+use super::{FileLock, FileStorage, Map, Process, Storage, Warming, platform};
 use crate::error::{Damage, Error, Result, copy_of_io};
 use crate::sync::Mutex;
 
@@ -25,6 +25,8 @@ pub(crate) struct Volume {
     owner: Option<Process>,
     /// The first failure that ended all writing: what was being done, and the error.
     poisoned: OnceLock<(&'static str, io::Error)>,
+    /// The lock that makes it a writer's, from when it has taken that.
+    writer_lock: OnceLock<FileLock>,
     read_ahead: ReadAhead,
     /// The system reports a failed write-back to one sync only. Were two to overlap, the other
     /// could report success before the failure was known.
@@ -59,6 +61,7 @@ impl Volume {
             storage: Box::new(storage),
             path: path.to_owned(),
             poisoned: OnceLock::new(),
+            writer_lock: OnceLock::new(),
             read_ahead: ReadAhead::default(),
             one_sync: Mutex::default(),
             pins: Mutex::default(),
@@ -184,8 +187,8 @@ impl Volume {
         match error {
             // `Full` tells the caller to make room and retry, but a poisoned handle must be
             // reopened. Only a creation or a backup can simply be retried, and those are the
-            // volumes with no pins.
-            Error::Full { path, .. } if !self.pins.lock().is_empty() => {
+            // unshared volumes with no pins.
+            Error::Full { path, .. } if self.is_shared() || !self.pins.lock().is_empty() => {
                 let why = "the disk is full; make room, then reopen the database to write again";
                 io_error(&path, "write", io::Error::other(why))
             }
@@ -221,8 +224,13 @@ impl Volume {
     /// Writes to free blocks, where a failure harms nothing.
     pub fn write(&self, offset: u64, bytes: &[u8]) -> Result<()> {
         self.ensure_healthy()?;
+        self.write_regardless(offset, bytes)
+    }
+
+    /// Writes what no recovery reads, even to a poisoned volume.
+    pub fn write_regardless(&self, offset: u64, bytes: &[u8]) -> Result<()> {
         self.traffic.written_bytes.add(bytes.len() as u64);
-        self.named("write", self.storage.write(offset, bytes))
+        self.named("write", self.storage()?.write(offset, bytes))
     }
 
     /// Writes to a header or the WAL. A failure poisons the volume, unless a full disk took no
@@ -257,6 +265,15 @@ impl Volume {
             self.traffic.syncs.add(1);
             self.traffic.sync_time.time(|| self.storage.sync())
         })
+    }
+
+    /// A sync whose failure poisons nothing. Linux reports a failed write-back once to every handle, so this
+    /// takes the report of one that another handle has met. If it says no, nothing in the cache is to be trusted.
+    pub fn syncs_cleanly(&self) -> Result<bool> {
+        self.ensure_healthy()?;
+        let _alone = self.one_sync.lock();
+        self.traffic.syncs.add(1);
+        Ok(self.traffic.sync_time.time(|| self.storage.sync()).is_ok())
     }
 
     pub fn set_warming(&self, warming: Warming) {
@@ -334,18 +351,50 @@ impl Volume {
         self.storage.random()
     }
 
-    pub fn lock_writer(&self) -> Result<()> {
-        if self.named("lock", self.storage()?.try_lock_writer())? {
-            Ok(())
-        } else {
-            Err(Error::Locked { path: self.path() })
+    /// Takes `lock`, which is that of an exclusive writer or of a shared one.
+    pub fn lock_writer(&self, lock: FileLock) -> Result<()> {
+        if !self.try_lock(lock)? {
+            return Err(Error::Locked { path: self.path() });
         }
+        self.writer_lock.get_or_init(|| lock);
+        Ok(())
     }
 
     pub fn unlock_writer(&self) {
+        self.writer_lock.get().inspect(|&&lock| self.unlock(lock));
+    }
+
+    /// Whether it belongs to a handle that takes turns with others.
+    #[inline]
+    pub fn is_shared(&self) -> bool {
+        self.writer_lock.get() == Some(&FileLock::SharedWriter)
+    }
+
+    pub fn try_lock(&self, lock: FileLock) -> Result<bool> {
+        self.named("lock", self.storage()?.try_lock(lock))
+    }
+
+    pub fn wait_for_lock(&self, lock: FileLock) -> Result<()> {
+        self.named("lock", self.storage()?.wait_for_lock(lock))
+    }
+
+    pub fn unlock(&self, lock: FileLock) {
         if let Ok(storage) = self.storage() {
-            storage.unlock_writer();
+            storage.unlock(lock);
         }
+    }
+
+    /// Whether another handle has `lock`. This one must not.
+    pub fn is_locked(&self, lock: FileLock) -> Result<bool> {
+        self.named("find its writers", self.storage()?.is_locked(lock))
+    }
+
+    /// The pin for a generation that the writer holds. A shared writer takes none, so that it keeps nothing
+    /// while it is idle. It reads only the latest generation and only in its turn, and its readers pin their own.
+    pub fn pin_for_writer(self: &Arc<Self>, generation: u64) -> Result<Option<Pin>> {
+        (!self.is_shared())
+            .then(|| self.pin(generation))
+            .transpose()
     }
 
     /// Keeps every writer, in any process, from reusing the blocks of `generation`.

@@ -9,7 +9,7 @@ mod scan;
 
 pub(crate) use operation::{Operation, Operations};
 pub(crate) use record::{Record, RecordForm};
-pub(crate) use scan::{Records, read};
+pub(crate) use scan::{Records, has_begun, read};
 
 use std::mem;
 use std::ops::Range;

@@ -35,6 +35,20 @@ pub(crate) fn read(volume: &Volume, tail: &Tail, thorough: bool) -> Result<Recor
     Ok(again)
 }
 
+/// Whether a record has at least been begun at the start of `tail`. It takes one short read.
+pub(crate) fn has_begun(volume: &Volume, tail: &Tail) -> Result<bool> {
+    if tail.room_bytes() < PREAMBLE_BYTES as u64 {
+        return Ok(false);
+    }
+    let mut next: [u8; PREAMBLE_BYTES] = [0; PREAMBLE_BYTES];
+    volume.read(tail.offsets.start, &mut next)?;
+    Ok(is_begun(&next, tail.salt))
+}
+
+fn is_begun(preamble: &[u8], salt: u64) -> bool {
+    Preamble::has_salt(preamble, salt) || has_bad_salt(preamble, salt)
+}
+
 fn read_once(volume: &Volume, tail: &Tail, thorough: bool) -> Result<Records> {
     let mut records = Records {
         rest: tail.clone(),
@@ -58,7 +72,7 @@ fn read_once(volume: &Volume, tail: &Tail, thorough: bool) -> Result<Records> {
     }
     records.rest.offsets.start += at as u64;
     let next = records.fetch(volume, tail, at..at + PREAMBLE_BYTES)?;
-    records.broken = Preamble::has_salt(next, tail.salt) || has_bad_salt(next, tail.salt);
+    records.broken = is_begun(next, tail.salt);
     if thorough || records.broken {
         records.search_rest(volume)?;
     }

@@ -108,8 +108,8 @@ impl Transaction {
         } else {
             commits.latest_needs()
         };
-        drop(self);
-        commits.make_durable(needs)
+        drop((self.tables, self.savepoints));
+        self.guard.release_for(|| commits.make_durable(needs))
     }
 
     /// Such a commit is always durable, and holds the write lock until it is.

@@ -4,6 +4,7 @@
 //!
 //! [`Transaction::commit`]: super::Transaction::commit
 
+mod following;
 mod named;
 mod sweep;
 mod upkeep;
@@ -85,12 +86,18 @@ impl Writer {
     pub(super) fn publish(&mut self, draft: Draft, record: &Record, durable: bool) -> Option<u64> {
         let sequence = self.pager.wal.sequence;
         debug_assert_eq!(sequence, draft.commit_number());
+        let needs = if durable { sequence } else { 0 };
+        self.add_to_buffer(draft, record.stored_bytes(), needs)
+    }
+
+    /// The same for a `draft` of all commits that the WAL's last `logged_bytes` hold. Readers see them once
+    /// commit `needs` is durable.
+    fn add_to_buffer(&mut self, draft: Draft, logged_bytes: u64, needs: u64) -> Option<u64> {
         self.pager
             .patching
-            .add_commit(&draft.base.patches, &draft.patches, sequence);
+            .add_commit(&draft.base.patches, &draft.patches, draft.commit_number());
         let changes = draft.change_count();
-        let apply = draft.into_commit(sequence, record.stored_bytes());
-        let needs = if durable { sequence } else { 0 };
+        let apply = draft.into_commit(self.pager.wal.sequence, logged_bytes);
         let free_ids = &mut self.pager.free_ids;
         self.commits
             .publish(needs, changes, |latest| apply(latest, free_ids))

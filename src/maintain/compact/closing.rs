@@ -38,8 +38,8 @@ pub(crate) fn shrink_and_close(side: &Arc<WriteSide>) -> Result<()> {
 fn is_worthwhile(side: &Arc<WriteSide>) -> Result<bool> {
     let mut guard = side.lock();
     let written = guard.written_blocks();
-    // A reader keeps what it can see where it is.
-    if written < LEAST_SPARE_BLOCKS || side.commits.has_readers() {
+    // A reader keeps what it can see where it is, and another handle would soon fill the holes.
+    if written < LEAST_SPARE_BLOCKS || side.has_readers()? || !guard.is_last_handle()? {
         return Ok(false);
     }
     let writer = guard.writer()?;

@@ -14,12 +14,12 @@ use std::sync::Arc;
 pub(crate) use closing::shrink_and_close;
 
 use super::{Meter, Watcher};
-use crate::engine::{Transaction, WriteSide, Writer, catalog};
+use crate::engine::{Reading, Transaction, WriteSide, Writer, catalog};
 use crate::error::Result;
 use crate::node::{PageId, Pages};
 use crate::pager::named::directory;
 use crate::pager::page_table::{self, Visit};
-use crate::pager::{Draft, Footprint, Generation, Holders, Location, Trim, WalPlan};
+use crate::pager::{Draft, Footprint, Generation, Holders, Location, Snapshot, Trim, WalPlan};
 use crate::tree::{self, Tree};
 
 /// The most that one step writes, but for a single larger value, and the most that it cuts off.
@@ -149,10 +149,11 @@ fn held(generation: &Generation) -> Result<Holders> {
 
 /// The pages that have a part in `blocks`, but for those of named snapshots. This needs no lock.
 fn list(side: &WriteSide, blocks: Range<u64>) -> Result<Queue> {
-    let generation = side.commits.visible().generation.clone();
-    let held = held(&generation)?;
+    let reading: Reading = side.read()?;
+    let generation: &Generation = &reading.snapshot.generation;
+    let held = held(generation)?;
     let mut queue = Vec::new();
-    let Generation { file, header, .. } = &*generation;
+    let Generation { file, header, .. } = generation;
     page_table::walk(file, header.page_table, &mut |visit| match visit {
         Visit::Lost(_, error) => Err(error),
         Visit::Page(id, location) | Visit::Directory(id, location) => {
@@ -169,13 +170,14 @@ fn list(side: &WriteSide, blocks: Range<u64>) -> Result<Queue> {
 /// Repacks every table, and then the catalog.
 fn pack(side: &Arc<WriteSide>, meter: &mut Meter<'_>) -> Result<()> {
     let names: Vec<String> = {
-        let snapshot = side.commits.visible();
-        let tables = catalog::list(&*snapshot, snapshot.catalog)?.into_iter();
+        let reading: Reading = side.read()?;
+        let snapshot: &Snapshot = &reading.snapshot;
+        let tables = catalog::list(snapshot, snapshot.catalog)?.into_iter();
         tables.map(|(name, _)| name.to_owned()).collect()
     };
     // A writer could add leaves ahead of the packing for ever, so only so many are visited.
     let mut rounds_left = ROUNDS_PER_LEAF * Usage::measure(side)?.used + names.len() as u64 + 1;
-    let held = held(&side.commits.visible().generation)?;
+    let held = held(&side.read()?.snapshot.generation)?;
     let mut trees = names.iter().map(|name| Some(name.as_str())).chain([None]);
     let mut place = trees.next().map(|name| (name, Vec::new()));
     while place.is_some() && rounds_left > 0 {

@@ -22,9 +22,10 @@ pub(super) fn wipe_free_blocks(side: &Arc<WriteSide>, meter: &mut Meter<'_>) -> 
         // Another writer's WAL may have been put on blocks that are yet to be wiped.
         writer.flush(WalPlan::Drop, Trim::NOTHING)?;
         let step = wipe_some(&writer.pager, start, len)?;
-        drop(guard);
         if step.has_written {
-            side.volume.sync()?;
+            guard.release_for(|| side.volume.sync())?;
+        } else {
+            drop(guard);
         }
         next = step.next;
         meter.advance(step.blocks / 8)?;

@@ -1,13 +1,14 @@
-//! Which blocks are free. There is no free list on disk: free is what no header leads to.
+//! Which blocks are free. Free is what no header leads to, so no list of them has to be durable.
 
 use std::mem;
 use std::ops::Range;
 use std::sync::Arc;
 
+use super::free_list::{Unused, UnusedBlocks};
 use super::range_set::RangeSet;
 use super::retired::Retired;
-use crate::error::{Error, Result};
-use crate::pager::{Census, Header, Location, MappedFile, Run};
+use crate::error::{Damage, Error, Result};
+use crate::pager::{Header, Location, MappedFile, Run};
 use crate::thresholds::{
     GROWTH_PART, LONG_WRITE_BYTES, MARGIN_PART, MAX_GROWTH_BYTES, PATCHING_ROOM_FACTOR,
     USED_PER_FREE_BLOCK,
@@ -29,29 +30,35 @@ pub(crate) struct FreeBlocks {
     retired_blocks: u64,
     /// The part of those that was free when the file was opened.
     found_blocks: u64,
-    /// No block has been taken, and the file has the length and the generation that it was opened with.
-    is_as_found: bool,
+    /// How often a block has been taken, or the file's length or generation has changed.
+    changes: u64,
+    /// How many of those the free list in the file knows of.
+    listed_changes: u64,
     /// How many blocks this writer's checkpoints have filled.
     written: u64,
     generation: u64,
 }
 
 impl FreeBlocks {
-    /// All blocks of the file that `census`, which is of `header`, did not find in use.
+    /// The blocks that `header` leaves `unused`, in the file as long as it is now.
     pub fn new(
         mut file: MappedFile,
         header: &Header,
-        census: &Census,
+        unused: &UnusedBlocks,
         max_size: u64,
         retired: Arc<Retired>,
     ) -> Result<Self> {
-        file.resize(file.volume.len()? / header.page_size as u64)?;
-        let unused = census.unclaimed(file.end());
-
-        let found_blocks = unused.iter().map(|run| run.len).sum();
-        // Any older generation may have used any of these, and may still have a reader.
+        let len: u64 = file.volume.len()?;
+        if len / (header.page_size as u64) < header.block_count {
+            return Err(file.volume.corrupt(None, Some(len), Damage::Truncated));
+        }
+        file.resize(len / header.page_size as u64)?;
+        let runs: Vec<Unused> = unused.up_to(file.end()).collect();
+        let retired_blocks: u64 = runs.iter().map(|(run, _)| run.len).sum();
+        let of_unknown_age = runs.iter().filter(|(_, life)| life.start == 0);
+        let found_blocks: u64 = of_unknown_age.map(|(run, _)| run.len).sum();
         retired.clear();
-        retired.add(unused.into_iter().map(|run| (run, 0..header.generation)));
+        retired.add(runs.into_iter());
         let mut space = Self {
             disk_was_full: false,
             found_end: file.end(),
@@ -61,9 +68,10 @@ impl FreeBlocks {
             free: RangeSet::default(),
             fresh: RangeSet::default(),
             retired,
-            retired_blocks: found_blocks,
+            retired_blocks,
             found_blocks,
-            is_as_found: true,
+            changes: 0,
+            listed_changes: 0,
             written: 0,
             generation: header.generation,
         };
@@ -93,7 +101,37 @@ impl FreeBlocks {
     }
 
     pub fn is_as_found(&self) -> bool {
-        self.is_as_found
+        self.changes == 0
+    }
+
+    /// Whether the free list in the file may be out of date, or overwritten.
+    pub fn is_unlisted(&self) -> bool {
+        self.changes != self.listed_changes
+    }
+
+    pub(super) fn mark_listed(&mut self) {
+        self.listed_changes = self.changes;
+    }
+
+    /// The free blocks and the retired ones.
+    pub(super) fn unused(&self) -> UnusedBlocks {
+        debug_assert_eq!(self.fresh(), 0);
+        let mut runs: Vec<Unused> = self.retired.runs();
+        runs.extend(self.free.iter().map(|blocks| (Run::new(blocks), 0..0)));
+        runs.retain(|(run, _)| run.len > 0);
+        UnusedBlocks {
+            end: self.end(),
+            runs,
+        }
+    }
+
+    /// Takes in the length that another handle has given the file, under the same `header`.
+    pub fn follow_length(&mut self, header: &Header) -> Result<()> {
+        if self.file.volume.len()? / self.page_bytes() != self.file.end() {
+            let (file, retired) = (self.file.clone(), self.retired.clone());
+            *self = Self::new(file, header, &self.unused(), self.max_size, retired)?;
+        }
+        Ok(())
     }
 
     /// Frees the retired blocks that no reader can see.
@@ -240,7 +278,7 @@ impl FreeBlocks {
         match grown {
             Ok(()) => {
                 self.free.insert(start..self.end());
-                self.is_as_found = false;
+                self.changes += 1;
             }
             // A failed allocation may have taken the last of the disk. Its error is the one to report.
             Err(_) => drop(volume.truncate(bytes.start)),
@@ -256,6 +294,12 @@ impl FreeBlocks {
     /// The lowest place with `len` free blocks. Finding it takes a search.
     pub fn lowest_place(&self, len: u64) -> Option<u64> {
         self.free.first_fit(len)
+    }
+
+    /// The highest such place.
+    pub(super) fn highest_place(&self, len: u64) -> Option<u64> {
+        let hole = self.free.iter().rfind(|hole| hole.end - hole.start >= len);
+        hole.map(|hole| hole.end - len)
     }
 
     /// Takes `len` adjacent blocks: from the smallest hole that has them, or else the `lowest`.
@@ -316,7 +360,7 @@ impl FreeBlocks {
         debug_assert!(self.free.contains(&blocks) && !self.fresh.overlaps(&blocks));
         self.free.remove(blocks.clone());
         self.fresh.insert(blocks.clone());
-        self.is_as_found = false;
+        self.changes += 1;
         let run = Run::new(blocks);
         self.file.forget(run);
         run
@@ -360,7 +404,7 @@ impl FreeBlocks {
         );
         self.generation = generation;
         self.written += mem::take(&mut self.fresh).total();
-        self.is_as_found = false;
+        self.changes += 1;
         let runs = retired
             .iter()
             .map(|old| (old.run(), old.generation..generation));
@@ -375,7 +419,7 @@ impl FreeBlocks {
         if cut > 0 {
             let end = self.end() - cut;
             debug_assert!(self.free.contains(&(end..self.end())));
-            self.is_as_found = false;
+            self.changes += 1;
             self.free.remove(end..self.end());
             self.file.resize(end)?;
             self.file.volume.truncate(end * self.page_bytes())?;

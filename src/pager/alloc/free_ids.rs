@@ -32,6 +32,10 @@ impl FreeIds {
         }
     }
 
+    pub(super) fn ranges(&self) -> impl Iterator<Item = Range<u64>> {
+        self.0.iter()
+    }
+
     /// No id from here on is in use.
     pub fn limit(&self) -> u64 {
         self.0.start_of_part_to(PageId::LIMIT)

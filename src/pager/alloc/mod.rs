@@ -13,15 +13,17 @@
 //!
 //! So a reader frees nothing: when it ends, it only unpins its generation. Nor does a transaction: a page
 //! that it removes keeps its block until a checkpoint retires that. And nothing is written to a block that
-//! is not fresh, but for the WAL's records and the zeros with which compaction wipes free blocks.
+//! is not fresh, but for the WAL's records, the free list, and the zeros with which compaction wipes free blocks.
 //!
-//! None of this is stored. A new writer works out what is in use (`census.rs`), and takes all else for
+//! None of this is durable. A new writer works out what is in use (`census.rs`), and takes all else for
 //! retired, since it cannot know what older readers see. Without such readers, all of that is free at once.
+//! Shared handles spare each other that by a list (`free_list.rs`).
 
 pub(super) mod census;
 pub(super) mod footprint;
 pub(super) mod free_blocks;
 pub(super) mod free_ids;
+pub(super) mod free_list;
 mod range_set;
 pub(super) mod reserve;
 pub(super) mod retired;

@@ -93,6 +93,14 @@ impl Retired {
         }
     }
 
+    /// Each run, with the generations that used it.
+    pub(super) fn runs(&self) -> Vec<(Run, Range<u64>)> {
+        let state = self.0.lock();
+        let all = state.by_reader.values().flatten().chain(&state.new);
+        all.map(|retiree| (retiree.run, retiree.life.clone()))
+            .collect()
+    }
+
     /// How many of the blocks the `pinned` generations use.
     pub fn needed_by(&self, pinned: Vec<Range<u64>>) -> u64 {
         let pins = Pins::new(pinned);

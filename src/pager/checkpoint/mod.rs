@@ -126,7 +126,7 @@ impl Pager {
         write: impl FnOnce(&mut Self) -> Result<Written>,
     ) -> Result<(Arc<Snapshot>, u64)> {
         let volume = self.space.file.volume.clone();
-        let pin = volume.pin(self.header.generation + 1);
+        let pin = volume.pin_for_writer(self.header.generation + 1);
         let pin = pin.inspect_err(|_| self.space.give_back_all())?;
         let Written {
             header,
@@ -153,10 +153,10 @@ impl Pager {
             self.wal.written_to = old_wal.written_to;
         }
         self.header = header;
+        self.saved_ids = volume.is_shared().then(|| free_ids.clone());
         self.free_ids = free_ids;
         self.patching.weigh(&patches);
-        let generation =
-            Generation::new(header, self.space.file.clone(), old.pool.clone(), Some(pin));
+        let generation = Generation::new(header, self.space.file.clone(), old.pool.clone(), pin);
         Ok((Snapshot::new(generation, patches), written_blocks))
     }
 

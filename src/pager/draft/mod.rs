@@ -313,6 +313,7 @@ impl Draft {
             snapshot.catalog = catalog;
             snapshot.sequence = sequence;
             snapshot.logged_bytes += logged_bytes;
+            snapshot.id_limit = snapshot.id_limit.max(id_cursor);
             free_ids.remove(0..id_cursor);
             patches.apply(&mut snapshot.patches);
             let page_size = snapshot.page_size();

@@ -81,6 +81,17 @@ pub(crate) fn read(volume: &Volume, for_writing: bool) -> Result<Option<(Header,
     }
 }
 
+/// Whether both copies hold `header`. One short read tells, so this is quicker than choosing a header.
+pub(crate) fn both_hold(volume: &Volume, header: &Header) -> bool {
+    const APART: usize = COPY_OFFSETS[1] - COPY_OFFSETS[0];
+    let mut bytes: [u8; APART + HEADER_BYTES] = [0; APART + HEADER_BYTES];
+    let holds = |copy: &[u8]| match Header::decode(&copy[..HEADER_BYTES], false) {
+        Decoded::Valid { header: found, .. } => found == *header,
+        _ => false,
+    };
+    volume.read(COPY_OFFSETS[0] as u64, &mut bytes).is_ok() && bytes.chunks(APART).all(holds)
+}
+
 /// What a file that begins with `start` is, and what to do with it, if it is of a well-known kind.
 fn foreign_hint(start: &[u8]) -> Option<&'static str> {
     // It follows a page header, whose length depends on the machine's word.

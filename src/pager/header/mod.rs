@@ -1,5 +1,6 @@
 //! The header's fields and their bytes.
 
+pub(super) mod baton;
 pub(crate) mod copies;
 mod writers;
 

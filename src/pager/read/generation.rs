@@ -25,7 +25,7 @@ pub(crate) struct Generation {
 }
 
 impl Generation {
-    /// Without a `pin`, the caller must hold one for as long as it reads.
+    /// Without a `pin`, the caller must hold one, or have the turn, for as long as it reads.
     pub fn new(
         header: Header,
         file: MappedFile,

@@ -8,6 +8,7 @@ use crate::error::{Damage, Error, Result};
 use crate::node::{Evicted, Extent, Node, PageId, Pages, Patch, Prefetcher};
 use crate::pager::{CatalogRoot, Footprint, Header, Kind, MappedFile, Patches, journal};
 use crate::storage::{FramePool, Pin};
+use crate::wal::Tail;
 
 type Contents<'a> = (Kind, &'a [u8]);
 
@@ -22,6 +23,8 @@ pub(crate) struct Snapshot {
     pub sequence: u64,
     /// How much of the WAL the commits since the checkpoint take.
     pub logged_bytes: u64,
+    /// No page id from here on is in use.
+    pub id_limit: u64,
 }
 
 impl Snapshot {
@@ -33,6 +36,7 @@ impl Snapshot {
             catalog: generation.header.catalog,
             sequence: generation.header.sequence,
             logged_bytes: 0,
+            id_limit: generation.header.id_limit,
             generation,
         })
     }
@@ -70,6 +74,20 @@ impl Snapshot {
             deltas: self.patches.unsaved,
             ..self.buffer.footprint
         }
+    }
+
+    /// The part of the WAL that follows its commits.
+    pub fn wal_tail(&self) -> Tail {
+        let mut tail: Tail = self.generation.header.whole_wal();
+        tail.offsets.start += self.logged_bytes;
+        tail.sequence = self.sequence;
+        tail
+    }
+
+    /// Whether it is of a later generation than `other`, or of a later commit in the same.
+    pub fn is_later_than(&self, other: &Self) -> bool {
+        let age = |snapshot: &Self| (snapshot.generation.header.generation, snapshot.sequence);
+        age(self) > age(other)
     }
 
     /// Whether no commit has followed the checkpoint.

@@ -2,19 +2,22 @@
 
 mod image;
 mod medium;
+mod processes;
 
-use std::collections::BTreeSet;
 use std::io;
 use std::ops::Range;
 use std::sync::Arc;
+use std::thread;
+use std::time::Duration;
 
 use fastrand::Rng;
 
 use super::memory::Cache;
-use super::{Map, Storage};
+use super::{FileLock, Map, Storage};
 use crate::sync::{Mutex, MutexGuard};
 pub(crate) use medium::Medium;
 use medium::{Change, Name};
+use processes::{Handle, Processes};
 
 /// A call that a simulated disk can be told to fail.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -24,7 +27,8 @@ pub enum Fault {
     Write,
     /// A sync fails, and a later one can still save the data.
     Sync,
-    /// A sync fails and loses some of its data, which reads go on showing, as on Linux.
+    /// A sync fails and loses some of its data, which reads go on showing, as on Linux. The next sync of
+    /// each other shared handle that is open then fails too.
     LosingSync,
     /// Growing or shrinking the file fails.
     Resize,
@@ -50,12 +54,7 @@ pub(crate) struct Machine {
     /// The medium after each call, while that is being recorded.
     pub history: Option<Vec<Medium>>,
     pub observer: Option<Box<Observer>>,
-    next_handle: u64,
-    /// Handles below this belonged to a process that is dead.
-    first_live_handle: u64,
-    writer: Option<u64>,
-    /// A generation, and a handle that has locked it.
-    locks: BTreeSet<(u64, u64)>,
+    pub processes: Processes,
 }
 
 impl Machine {
@@ -72,10 +71,7 @@ impl Machine {
             halts_at: u64::MAX,
             history: None,
             observer: None,
-            next_handle: 0,
-            first_live_handle: 0,
-            writer: None,
-            locks: BTreeSet::new(),
+            processes: Processes::default(),
         };
         machine.restart(medium);
         // The same seed on a later state of the file must not draw the salts that it drew before.
@@ -94,11 +90,9 @@ impl Machine {
             written.try_for_each(|(offset, bytes)| self.cache.write(offset as u64, bytes))
         });
         self.medium = medium;
-        self.first_live_handle = self.next_handle;
+        self.processes.kill_all();
         self.halts_at = u64::MAX;
-        self.writer = None;
         self.faults.clear();
-        self.locks.clear();
     }
 
     pub fn report(&mut self, event: &str, offsets: Range<u64>) {
@@ -164,11 +158,11 @@ fn injected() -> io::Error {
 
 pub(crate) struct SimulatedFile {
     machine: Arc<Mutex<Machine>>,
-    handle: u64,
+    handle: Handle,
 }
 
 impl SimulatedFile {
-    pub fn open(machine: &Arc<Mutex<Machine>>, create: bool) -> io::Result<Self> {
+    pub fn open(machine: &Arc<Mutex<Machine>>, process: u64, create: bool) -> io::Result<Self> {
         let mut state = machine.lock();
         if state.medium.name == Name::Absent {
             if !create {
@@ -178,30 +172,33 @@ impl SimulatedFile {
             state.medium.name = Name::Unsynced;
             state.report("publish", 0..0);
         }
-        Ok(Self::attach(machine, state))
+        Ok(Self::attach(machine, process, state))
     }
 
     /// A new file that gets its name only when it is published.
-    pub fn stage(machine: &Arc<Mutex<Machine>>) -> io::Result<Self> {
+    pub fn stage(machine: &Arc<Mutex<Machine>>, process: u64) -> io::Result<Self> {
         let mut state = machine.lock();
         if state.medium.name != Name::Absent {
             return Err(io::ErrorKind::AlreadyExists.into());
         }
         state.empty_file();
-        Ok(Self::attach(machine, state))
+        Ok(Self::attach(machine, process, state))
     }
 
-    fn attach(machine: &Arc<Mutex<Machine>>, mut state: MutexGuard<'_, Machine>) -> Self {
-        state.next_handle += 1;
+    fn attach(
+        machine: &Arc<Mutex<Machine>>,
+        process: u64,
+        mut state: MutexGuard<'_, Machine>,
+    ) -> Self {
         Self {
             machine: machine.clone(),
-            handle: state.next_handle - 1,
+            handle: state.processes.open(process),
         }
     }
 
     fn alive(&self) -> io::Result<MutexGuard<'_, Machine>> {
         let machine = self.machine.lock();
-        if self.handle >= machine.first_live_handle && machine.calls < machine.halts_at {
+        if machine.processes.is_alive(self.handle) && machine.calls < machine.halts_at {
             Ok(machine)
         } else {
             Err(io::Error::other("the simulated process has crashed"))
@@ -218,6 +215,7 @@ impl SimulatedFile {
         machine.calls += 1;
         let fault = machine.due(kinds);
         let result = call(machine, fault);
+        machine.processes.count_call(self.handle);
         if let Some(history) = &mut machine.history {
             history.push(machine.medium.clone());
         }
@@ -276,8 +274,13 @@ impl Storage for SimulatedFile {
 
     fn sync(&self) -> io::Result<()> {
         self.call(&[Fault::Sync, Fault::LosingSync], |machine, fault| {
+            let is_owed_a_failure: bool = machine.processes.take_owed_failure(self.handle);
+            let fault = fault.or(is_owed_a_failure.then_some(Fault::Sync));
             match fault {
-                Some(Fault::LosingSync) => machine.medium.lose_unsynced(&mut machine.rng),
+                Some(Fault::LosingSync) => {
+                    machine.medium.lose_unsynced(&mut machine.rng);
+                    machine.processes.owe_a_failure_to_all_but(self.handle);
+                }
                 None if !machine.ignores_syncs => machine.medium.sync(),
                 _ => {}
             }
@@ -309,35 +312,36 @@ impl Storage for SimulatedFile {
         self.set_name(Name::Durable, "sync_name")
     }
 
-    fn try_lock_writer(&self) -> io::Result<bool> {
-        Ok(*self.alive()?.writer.get_or_insert(self.handle) == self.handle)
+    fn try_lock(&self, lock: FileLock) -> io::Result<bool> {
+        Ok(self.alive()?.processes.try_lock(self.handle, lock))
     }
 
-    fn unlock_writer(&self) {
-        self.machine
-            .lock()
-            .writer
-            .take_if(|writer| *writer == self.handle);
+    fn wait_for_lock(&self, lock: FileLock) -> io::Result<()> {
+        while !self.try_lock(lock)? {
+            thread::sleep(Duration::from_micros(50));
+        }
+        Ok(())
+    }
+
+    fn unlock(&self, lock: FileLock) {
+        self.machine.lock().processes.unlock(self.handle, lock);
+    }
+
+    fn is_locked(&self, lock: FileLock) -> io::Result<bool> {
+        Ok(self.alive()?.processes.is_locked(lock))
     }
 
     fn lock_generation(&self, generation: u64) -> io::Result<()> {
-        self.alive()?.locks.insert((generation, self.handle));
+        self.alive()?.processes.pin(self.handle, generation);
         Ok(())
     }
 
     fn unlock_generation(&self, generation: u64) {
-        self.machine.lock().locks.remove(&(generation, self.handle));
+        self.machine.lock().processes.unpin(self.handle, generation);
     }
 
     fn locked_generations(&self, end: u64) -> io::Result<Vec<Range<u64>>> {
-        let machine = self.alive()?;
-        let others = machine
-            .locks
-            .range(..(end, 0))
-            .filter(|(_, handle)| *handle != self.handle);
-        Ok(others
-            .map(|&(generation, _)| generation..generation + 1)
-            .collect())
+        Ok(self.alive()?.processes.pinned_by_others(self.handle, end))
     }
 
     fn random(&self) -> u64 {

@@ -278,6 +278,21 @@ pub fn try_lock(file: &File, byte: u64, lock: Lock) -> io::Result<bool> {
     }
 }
 
+/// The exclusive locks that handles queue for.
+impl Companion {
+    pub fn try_lock(&self, file: &File, byte: u64) -> io::Result<bool> {
+        try_lock(file, byte, Lock::Exclusive)
+    }
+
+    pub fn wait_for_lock(&self, file: &File, byte: u64) -> io::Result<()> {
+        lock_call(file, libc::F_OFD_SETLKW, EXCLUSIVE, byte..byte + 1).map(drop)
+    }
+
+    pub fn unlock(&self, file: &File, byte: u64) {
+        unlock(file, byte);
+    }
+}
+
 /// Closing the file would not do: a live map or a forked child keeps its locks.
 pub fn unlock(file: &File, byte: u64) {
     // On failure the lock lasts until the file closes, which errs on the safe side.

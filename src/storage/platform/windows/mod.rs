@@ -24,10 +24,9 @@ pub use opening::*;
 pub const MAPS_PAST_END: bool = false;
 pub const IGNORES_RANDOM_TOUCHES: bool = false;
 
-/// How often a lock is tried, a millisecond or more apart. Only `is_locked` stands in the way of a
-/// shared one, and only for a moment. An exclusive one may be that of a process that has just died.
-const SHARED_TRIES: u32 = 1000;
-const EXCLUSIVE_TRIES: u32 = 100;
+/// How often a lock is tried, a millisecond or more apart. What stands in the way may be `is_locked`, for
+/// a moment, or the lock of a process that has just died.
+const LOCK_TRIES: u32 = 100;
 
 /// Calls `transfer` with the number of bytes done, until all `len` are. Any call may be short.
 fn transfer_all(
@@ -163,6 +162,10 @@ fn lock_range(file: &File, range: &Range<u64>, lock: Lock) -> io::Result<bool> {
         Lock::Shared => LOCKFILE_FAIL_IMMEDIATELY,
         Lock::Exclusive => LOCKFILE_FAIL_IMMEDIATELY | LOCKFILE_EXCLUSIVE_LOCK,
     };
+    lock_call(file, range, flags)
+}
+
+fn lock_call(file: &File, range: &Range<u64>, flags: u32) -> io::Result<bool> {
     let start = halves(range.start);
     let len = halves(range.end - range.start);
     let mut place = OVERLAPPED::default();
@@ -194,17 +197,33 @@ fn unlock_range(file: &File, range: &Range<u64>) -> io::Result<()> {
 /// Locks one byte, or says that another handle's lock is in the way.
 pub fn try_lock(file: &File, byte: u64, lock: Lock) -> io::Result<bool> {
     let range = byte..byte + 1;
-    let tries = match lock {
-        Lock::Shared => SHARED_TRIES,
-        Lock::Exclusive => EXCLUSIVE_TRIES,
-    };
-    for _ in 1..tries {
+    for _ in 1..LOCK_TRIES {
         if lock_range(file, &range, lock)? {
             return Ok(true);
         }
         std::thread::sleep(Duration::from_millis(1));
     }
     lock_range(file, &range, lock)
+}
+
+/// The exclusive locks that handles queue for. They belong to the second handle, so that reads go on
+/// during a wait. No sync is due then.
+impl Companion {
+    pub fn try_lock(&self, file: &File, byte: u64) -> io::Result<bool> {
+        lock_range(self.handle(file), &(byte..byte + 1), Lock::Exclusive)
+    }
+
+    pub fn wait_for_lock(&self, file: &File, byte: u64) -> io::Result<()> {
+        let range: Range<u64> = byte..byte + 1;
+        let is_granted: bool = lock_call(self.handle(file), &range, LOCKFILE_EXCLUSIVE_LOCK)?;
+        is_granted
+            .then_some(())
+            .ok_or_else(|| io::ErrorKind::WouldBlock.into())
+    }
+
+    pub fn unlock(&self, file: &File, byte: u64) {
+        unlock(self.handle(file), byte);
+    }
 }
 
 /// Closing the file would not do: the system may take its time to drop the locks of a handle.

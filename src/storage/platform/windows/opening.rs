@@ -40,7 +40,7 @@ fn reopen(file: &File, write: bool) -> io::Result<File> {
     Ok(unsafe { File::from_raw_handle(fresh) })
 }
 
-/// A second handle, for syncs. A handle serves one call at a time, so through the first a sync would
+/// A second handle, for syncs and waits. A handle serves one call at a time, so through the first a sync would
 /// hold up every read, write and lock. A flush covers the file, whichever handle wrote to it.
 pub struct Companion(Option<File>);
 
@@ -49,8 +49,12 @@ impl Companion {
         Self(write.then(|| reopen(file, true).ok()).flatten())
     }
 
+    pub(super) fn handle<'a>(&'a self, file: &'a File) -> &'a File {
+        self.0.as_ref().unwrap_or(file)
+    }
+
     pub fn sync(&self, file: &File) -> io::Result<()> {
-        self.0.as_ref().unwrap_or(file).sync_data()
+        self.handle(file).sync_data()
     }
 
     pub fn to_map(&self, _file: &File) -> io::Result<Option<File>> {

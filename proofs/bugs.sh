@@ -71,6 +71,11 @@ plant protocol 'no sync before a new snapshot directory' DurableBlocks pager/hea
 plant protocol 'recovery takes the older header' '' $copies \
     'usize::from(rank(1) > rank(0))' 'usize::from(rank(0).is_none() || rank(1).is_some() && rank(1) < rank(0))'
 
+# Shared handles.
+
+plant protocol 'a handle trusts a turn that no one vouches for' '' engine/write_side/turns.rs \
+    'token != self.token && self.is_vouched_for(token)?' 'token != self.token && token != 0'
+
 # The tree.
 
 plant tree 'the append shortcut takes an equal key' 'disagrees on insert' tree/spot.rs \

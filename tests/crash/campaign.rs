@@ -9,7 +9,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::thread;
 
 use garland::sim::Fault;
-use testkit::fixtures::Home;
+use testkit::fixtures::{Home, seeds};
 use testkit::oracle::{
     Action, Again, Crash, Crasher, FAULTS, Point, Script, Session, Step, Tally, Verdict,
 };
@@ -18,6 +18,8 @@ use testkit::oracle::{Plan, Workload};
 use crate::situations::{REQUIRED, Watcher, note_refusals};
 
 const QUICK_STATES: u64 = 30_000;
+/// From this seed on, three processes take turns.
+const FIRST_SHARED_SEED: u64 = 3_000_000_000;
 /// How many steps are played and crashed after the one that met a fault.
 const AFTERMATH: usize = 2;
 /// Only a few power cuts in a hundred leave a new preamble on a whole old body.
@@ -165,7 +167,10 @@ fn run(workload: Workload, seed: u64, ignores_syncs: bool) -> Verdict<Tally> {
 
 /// The seed alone decides the workload and every crash.
 fn campaign(seed: u64, ignores_syncs: bool) -> Result<Tally, String> {
-    let workload = Workload::new(seed);
+    let workload = match seed < FIRST_SHARED_SEED {
+        true => Workload::new(seed),
+        false => Workload::shared(seed),
+    };
     let (plan, setup) = (workload.plan, workload.script.setup);
     let outcome = catch_unwind(|| run(workload, seed, ignores_syncs).map_err(|f| f.to_string()));
     let outcome = outcome.unwrap_or_else(|_| Err("a panic, shown above".to_owned()));
@@ -226,6 +231,30 @@ fn every_crash_leaves_a_promised_commit() {
     let mut missed = REQUIRED.to_vec();
     missed.retain(|situation| !total.reached.contains_key(situation));
     assert!(missed.is_empty(), "the campaign never reached {missed:?}");
+}
+
+/// `GARLAND_SHARED_COUNT` asks for more seeds.
+#[test]
+fn every_crash_among_three_processes_leaves_a_promised_commit() {
+    let (seeds, mut total) = (seeds("GARLAND_SHARED", 5), Tally::default());
+    for seed in seeds.clone() {
+        let tally = campaign(FIRST_SHARED_SEED + seed, false);
+        total.add(tally.unwrap_or_else(|failure| panic!("{failure}")));
+    }
+    println!(
+        "{} crash states, no fault: {:#?}",
+        total.states, total.reached
+    );
+    for situation in [
+        "a logged commit",
+        "journal growth",
+        "a crash during recovery",
+    ] {
+        assert!(
+            seeds.start > 0 || total.reached.contains_key(situation),
+            "{situation}"
+        );
+    }
 }
 
 #[test]

@@ -12,17 +12,20 @@ use crate::situations::Watcher;
 #[derive(Clone, Copy)]
 enum Place {
     Simulated(Mix),
+    /// The same, with three processes.
+    Shared(Mix),
     File,
     Memory,
 }
 
 fn holds(page_size: usize, place: Place, cases: u32, most_steps: usize) {
     let mix = match place {
-        Place::Simulated(mix) => mix,
+        Place::Simulated(mix) | Place::Shared(mix) => mix,
         _ => Mix::Calm,
     };
     let setups = any::<[u8; Setup::BYTES]>().prop_map(|bytes| Setup {
         page_size,
+        shared: matches!(place, Place::Shared(_)),
         ..Setup::decode(bytes, mix)
     });
     let steps = any::<[u8; Step::BYTES]>().prop_map(|bytes| Step::decode(bytes, mix));
@@ -38,7 +41,9 @@ fn holds(page_size: usize, place: Place, cases: u32, most_steps: usize) {
     let outcome = TestRunner::new(config).run(&scripts, |(setup, steps)| {
         let folder = Folder::new();
         let home = match place {
-            Place::Simulated(_) => Home::Simulated(garland::sim::Disk::new(setup.flavour.into())),
+            Place::Simulated(_) | Place::Shared(_) => {
+                Home::Simulated(garland::sim::Disk::new(setup.flavour.into()))
+            }
             Place::File => Home::File(folder.file("model.garland")),
             Place::Memory => Home::Memory,
         };
@@ -79,15 +84,36 @@ fn faults_and_crashes_in_any_order_lose_no_commit() {
     holds(512, Place::Simulated(Mix::Hostile), 300, 300);
 }
 
+#[test]
+fn three_processes_behave_as_one_btreemap() {
+    holds(512, Place::Shared(Mix::Calm), 40, 400);
+    holds(4096, Place::Shared(Mix::Calm), 10, 300);
+}
+
+#[test]
+fn the_faults_and_the_deaths_of_single_processes_lose_no_commit() {
+    holds(512, Place::Shared(Mix::Hostile), 150, 300);
+}
+
 /// `GARLAND_PATCH_SEEDS` asks for a longer run.
 #[test]
 fn leaves_with_patches_behave_as_a_btreemap() {
-    let seeds = std::env::var("GARLAND_PATCH_SEEDS").map_or(60, |count| count.parse().unwrap());
+    holds_among_patches(false, 60);
+}
+
+#[test]
+fn leaves_with_patches_behave_so_among_three_processes() {
+    holds_among_patches(true, 20);
+}
+
+fn holds_among_patches(shared: bool, quick: u64) {
+    let seeds = std::env::var("GARLAND_PATCH_SEEDS").map_or(quick, |count| count.parse().unwrap());
     let mut among_patches = 0;
     for seed in 0..seeds {
         let rng = &mut fastrand::Rng::with_seed(seed);
         let mix = [Mix::Calm, Mix::Hostile][seed as usize % 2];
         let Script { mut setup, steps } = Script::random(rng, 60, mix);
+        setup.shared = shared;
         let mut script = prepare_for_patches(rng, &mut setup);
         for step in steps {
             script.extend(patching(rng, setup, 2));

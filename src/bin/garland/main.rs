@@ -27,7 +27,8 @@ fn explain(error: &anyhow::Error) -> String {
         parts.push(match cause.downcast_ref() {
             Some(Error::Locked { path, .. }) => format!(
                 "{}: another program has it open for writing; only commands that read work beside it, \
-                 and --wait SECONDS waits for it to go",
+                 and --wait SECONDS waits for it to go; if that program opens it with \
+                 `Options::shared(true)`, all commands work beside it",
                 path.display()
             ),
             Some(Error::Io { path, source, .. })

@@ -202,6 +202,8 @@ pub struct Setup {
     pub flavour: u8,
     /// Keys may be a little longer than a page.
     pub long_keys: bool,
+    /// Whether three processes take turns. That needs a simulated disk.
+    pub shared: bool,
 }
 
 impl Setup {
@@ -221,6 +223,7 @@ impl Setup {
             max_pages: is_limited.then(|| u64::from(buffer) - 80),
             flavour,
             long_keys: page % 4 == 3,
+            shared: false,
         }
     }
 
@@ -232,6 +235,7 @@ impl Setup {
             .max_size(max_size.unwrap_or(u64::MAX))
             .max_key_len(usize::from(self.long_keys) * (self.page_size + 40))
             .check_filters(true)
+            .shared(self.shared)
     }
 }
 

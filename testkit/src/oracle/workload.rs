@@ -86,6 +86,13 @@ pub struct Workload {
 }
 
 impl Workload {
+    /// The same as [`new`](Self::new), but three processes take turns at it.
+    pub fn shared(seed: u64) -> Self {
+        let mut workload = Self::new(seed);
+        workload.script.setup.shared = true;
+        workload
+    }
+
     pub fn new(seed: u64) -> Self {
         let rng = &mut Rng::with_seed(seed);
         let (plan, mix) = match seed % 10 {

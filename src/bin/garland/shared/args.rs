@@ -199,14 +199,14 @@ impl Selection {
 
 #[derive(Args)]
 pub struct Wait {
-    /// Wait this long for another writer to close the database
+    /// Wait this long for a program that has not shared the database to close it
     #[arg(long, value_name = "SECONDS", value_parser = seconds, default_value = "0")]
     wait: Duration,
 }
 
 impl Wait {
     pub fn options(&self) -> Options {
-        Database::options().lock_timeout(self.wait)
+        Database::options().shared(true).lock_timeout(self.wait)
     }
 }
 

@@ -72,14 +72,19 @@ pub fn create_and_edit<T>(
         if is_new {
             warn_of_dash(path);
         }
-    } else if is_new
-        && db
-            .begin_read()
-            .and_then(|txn| txn.table_names())
-            .is_ok_and(|names| names.is_empty())
-    {
-        // The lock is still held, so no other writer can have put anything there.
-        let _ = fs::remove_file(path);
+    } else if is_new {
+        drop(db);
+        let _ = remove_if_unused(path);
     }
     result
+}
+
+/// Removes a database that has no tables, unless another writer has it open.
+fn remove_if_unused(path: &Path) -> Result<()> {
+    // Its lock keeps all other writers out until the file is gone.
+    let exclusive: Database = Database::options().create(false).open(path)?;
+    if exclusive.begin_read()?.table_names()?.is_empty() {
+        fs::remove_file(path)?;
+    }
+    Ok(())
 }

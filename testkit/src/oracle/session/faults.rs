@@ -30,7 +30,10 @@ impl Session {
 
     pub(super) fn inflict(&mut self, step: Step) {
         let soon = u64::from(step.size % 16);
+        let is_alone = self.setup.shared && step.seed % 5 < 3;
         match step.action {
+            Action::Kill if is_alone => self.doom(0),
+            Action::Halt if is_alone => self.doom(soon),
             Action::Kill => self.crash(Crash::Kill),
             Action::PowerCut => self.crash(Crash::PowerCut),
             Action::Halt => {
@@ -66,6 +69,7 @@ impl Session {
         self.open = None;
         self.held.clear();
         (self.db, self.reader) = (None, None);
+        self.bury_all();
         (self.excuses.pending_faults, self.excuses.halt) = (0, None);
     }
 
@@ -80,21 +84,29 @@ impl Session {
         }
     }
 
+    fn suspect(&mut self, has_struck: bool) {
+        self.excuses.may_be_poisoned = match self.setup.shared {
+            true => self.blame(has_struck),
+            false => self.excuses.may_be_poisoned || has_struck,
+        };
+    }
+
     /// Passes over an error that has a cause, and then requires reads to go on.
     pub(super) fn excuse(&mut self, result: Verdict, step: Step) -> Verdict {
         let pending = match &self.home {
             Home::Simulated(disk) => disk.pending_faults(),
             _ => 0,
         };
-        let excuses = &mut self.excuses;
-        let has_struck = std::mem::replace(&mut excuses.pending_faults, pending) > pending;
-        excuses.may_be_poisoned |= has_struck;
+        let has_struck = std::mem::replace(&mut self.excuses.pending_faults, pending) > pending;
+        self.suspect(has_struck);
+        let has_halted = self.bury_the_dead() || self.excuses.halt.is_some();
+        let excuses = &self.excuses;
         let Err(Failure::Refused(error)) = result else {
             return result;
         };
         let is_excused = match error {
-            Error::Io { .. } => has_struck || excuses.halt.is_some(),
-            Error::Poisoned { .. } => excuses.may_be_poisoned || excuses.halt.is_some(),
+            Error::Io { .. } => has_struck || has_halted,
+            Error::Poisoned { .. } => excuses.may_be_poisoned || has_halted,
             Error::Full { limit: None, .. } => excuses.disk_is_limited,
             Error::Full { .. } => self.setup.max_pages.is_some(),
             _ => false,
@@ -104,8 +116,10 @@ impl Session {
         }
         // Until its creation is finished, a file can lack the room for a header copy.
         let len = self.disk().contents().map_or(0, |file| file.len());
-        self.excuses.may_be_poisoned |= len < HEADER_AREA_BYTES;
-        if self.db.is_some() {
+        self.suspect(len < HEADER_AREA_BYTES);
+        if self.setup.shared {
+            self.is_in_doubt = true;
+        } else if self.db.is_some() {
             self.compare()?;
         }
         if let Some(crash) = self.excuses.halt {
@@ -113,7 +127,9 @@ impl Session {
         } else if matches!(error, Error::Poisoned { .. }) || step.seed.is_multiple_of(4) {
             self.open = None;
             self.db = None;
-            // Closing can meet a fault too.
+            self.drop_other_handles(false);
+            // Closing can meet a fault, or a kill, too.
+            self.bury_the_dead();
             self.excuses.pending_faults = self.disk().pending_faults();
         }
         self.refusals.push(error);

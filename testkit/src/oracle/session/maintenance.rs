@@ -35,6 +35,9 @@ impl Session {
             return Ok(());
         }
         let db = self.db.take().unwrap();
+        if self.setup.shared && dice.rng.bool() {
+            self.drop_other_handles(true);
+        }
         if dice.rng.bool() {
             self.never_at_max_size(db.close())?;
             self.tighten(Promise::make_durable);
@@ -54,8 +57,10 @@ impl Session {
         let (mut wait, mut written) = (dice.rng.usize(..8), Ok(()));
         let mut write = |this: &mut Self| {
             edit.take().map_or(Ok(()), |edit| {
-                this.edit(edit, dice)?;
-                this.commit(step.size < 128)
+                this.in_next_process(|this| {
+                    this.edit(edit, dice)?;
+                    this.commit(step.size < 128)
+                })
             })
         };
         let compacted = self.db()?.compact_with(|_| {

@@ -5,6 +5,7 @@ mod changes;
 mod faults;
 mod maintenance;
 mod named;
+mod processes;
 
 use std::time::Duration;
 
@@ -18,8 +19,16 @@ use super::transaction::Transaction;
 use super::{Action, Model, Point, Promise, Setup, Step, Verdict, reads, same, wrong};
 use crate::fixtures::Home;
 use faults::Excuses;
+use processes::Process;
 
 const MOST_HELD: usize = 4;
+
+struct Held {
+    txn: ReadTransaction,
+    model: Model,
+    /// The process whose death ends it, unless it is the read-only handle's.
+    process: Option<usize>,
+}
 
 pub struct Session {
     home: Home,
@@ -30,7 +39,12 @@ pub struct Session {
     /// Opened by the first step that needs it.
     db: Option<Database>,
     reader: Option<Database>,
-    held: Vec<(ReadTransaction, Model)>,
+    /// None unless the handles are shared.
+    processes: Vec<Process>,
+    current: usize,
+    /// A call has failed, and a shared handle may show its commit.
+    is_in_doubt: bool,
+    held: Vec<Held>,
     old_savepoint: Option<Savepoint>,
     /// A full backup and its increments.
     pub chain: Vec<Vec<u8>>,
@@ -44,6 +58,12 @@ pub struct Session {
 impl Session {
     pub fn new(home: Home, setup: Setup, promise: Promise) -> Self {
         Self {
+            processes: match &home {
+                Home::Simulated(disk) if setup.shared => Process::all_on(disk),
+                _ => Vec::new(),
+            },
+            current: 0,
+            is_in_doubt: false,
             home,
             setup,
             promise,
@@ -127,10 +147,14 @@ impl Session {
 
     /// Opens the writing handle, and applies the oracle to what it recovered.
     pub fn recover(&mut self) -> Verdict<Found> {
-        let db = self.home.open(self.setup.options())?;
+        let db = match self.processes.get(self.current) {
+            Some(process) => process.disk.open(self.setup.options())?,
+            None => self.home.open(self.setup.options())?,
+        };
         self.collect_points();
         let found = self.promise.recover(&db)?;
-        self.excuses.may_be_poisoned = false;
+        (self.excuses.may_be_poisoned, self.is_in_doubt) = (false, false);
+        self.absolve();
         self.db = Some(db);
         Ok(found)
     }
@@ -139,10 +163,17 @@ impl Session {
         if self.db.is_none() {
             self.recover()?;
         }
-        Ok(self.db.clone().unwrap())
+        let db = self.db.clone().unwrap();
+        if self.is_in_doubt {
+            self.collect_points();
+            self.promise.recover(&db)?;
+            self.is_in_doubt = false;
+        }
+        Ok(db)
     }
 
     pub fn play(&mut self, step: Step) -> Verdict {
+        self.cast(step);
         let result = self.attempt(step);
         self.excuse(result, step)
             .map_err(|failure| failure.during(format!("{step:?}")))
@@ -186,14 +217,20 @@ impl Session {
             }
             HoldSnapshot => self.hold_snapshot(),
             HoldReadOnly => self.hold_read_only(dice),
-            ReadHeld => self.held.get(held).map_or(Ok(()), |(txn, model)| {
-                reads::read_snapshot(txn, model, &name, dice)
+            ReadHeld => self.held.get(held).map_or(Ok(()), |held| {
+                reads::read_snapshot(&held.txn, &held.model, &name, dice)
             }),
             ReleaseHeld => {
                 self.compare_held(held, dice)?;
                 self.release(held)
             }
-            Sync => self.settle(|db| db.sync()),
+            Sync => {
+                // A shared handle syncs in a turn.
+                if self.setup.shared {
+                    self.commit(false)?;
+                }
+                self.settle(|db| db.sync())
+            }
             Checkpoint => {
                 self.commit(false)?;
                 self.settle(|db| db.checkpoint())
@@ -289,7 +326,15 @@ impl Session {
     }
 
     fn hold(&mut self, txn: ReadTransaction, model: Model) -> Verdict {
-        self.held.push((txn, model));
+        self.hold_in(Some(self.current), txn, model)
+    }
+
+    fn hold_in(&mut self, process: Option<usize>, txn: ReadTransaction, model: Model) -> Verdict {
+        self.held.push(Held {
+            txn,
+            model,
+            process,
+        });
         match self.held.len() > MOST_HELD {
             true => self.release(1),
             false => Ok(()),
@@ -317,18 +362,18 @@ impl Session {
         match model.1.pop().filter(|_| dice.rng.bool()) {
             Some((name, model)) => {
                 let txn = reader.snapshot(&name)?;
-                self.hold(txn, model)
+                self.hold_in(None, txn, model)
             }
             None => {
                 let txn = reader.begin_read()?;
-                self.hold(txn, model)
+                self.hold_in(None, txn, model)
             }
         }
     }
 
     fn release(&mut self, index: usize) -> Verdict {
         let released = self.held.extract_if(index.., |_| true).next();
-        released.map_or(Ok(()), |(txn, model)| model.compare(&txn))
+        released.map_or(Ok(()), |held| held.model.compare(&held.txn))
     }
 
     fn check(&mut self) -> Verdict {
@@ -337,9 +382,10 @@ impl Session {
         if let Some(reader) = &self.reader {
             reader.check()?;
         }
-        for (txn, model) in &self.held {
-            model.compare(txn)?;
+        for held in &self.held {
+            held.model.compare(&held.txn)?;
         }
+        self.check_other_handles()?;
         if let Some(open) = &self.open {
             open.model.compare(&open.txn)?;
             same("a second writer", db.try_begin_write()?.is_some(), false)?;

@@ -35,8 +35,17 @@ struct Lives<'a> {
 }
 
 pub fn run(seed: u64, coverage: &mut Coverage<Goal>) -> Outcome {
+    live(seed, Workload::new(seed), coverage)?;
+    // These have patches, each fault, no fault, rounds of the WAL, and faults at random.
+    if matches!(seed % 30, 1 | 5 | 6 | 8 | 9) {
+        live(seed, Workload::shared(seed), coverage)?;
+        coverage.note(Goal::Turns, true);
+    }
+    Ok(())
+}
+
+fn live(seed: u64, workload: Workload, coverage: &mut Coverage<Goal>) -> Outcome {
     println!("workload {seed}");
-    let workload = Workload::new(seed);
     let setup = workload.script.setup;
     let mut lives = Lives {
         rng: Rng::with_seed(seed),

@@ -15,6 +15,8 @@ garland_tie::goals! {
     /// A header named a journal with deltas of blind inserts.
     UnplacedDelta,
     NamedSnapshot,
+    /// Three processes took turns.
+    Turns,
     Backup,
     Creation,
     Close,

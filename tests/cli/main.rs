@@ -15,6 +15,7 @@ mod long_keys;
 mod manners;
 mod mistakes;
 mod reports;
+mod sharing;
 mod sheets;
 mod shell;
 mod snapshots;

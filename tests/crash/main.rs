@@ -1,5 +1,6 @@
 //! The engine against its model: random scripts, crashes at every I/O call, and real kills.
 
+mod bank;
 mod campaign;
 mod commits;
 mod long_keys;

@@ -22,6 +22,7 @@ mod readers;
 mod repaging;
 mod salvage;
 mod scattered;
+mod sharing;
 mod stats;
 mod steps;
 mod streams;

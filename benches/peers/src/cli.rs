@@ -8,7 +8,7 @@ use crate::data::{DataSet, Plan};
 use crate::engines::{Kind, rocksdb};
 use crate::phase::Phase;
 use crate::solo::{memory, reopen};
-use crate::{beyond_memory, cold, ingest};
+use crate::{beyond_memory, cold, ingest, processes};
 
 /// Benchmarks garland against LMDB, redb, canopydb, fjall, RocksDB and SQLite.
 ///
@@ -44,6 +44,8 @@ pub enum Command {
     BeyondMemory(beyond_memory::Sizes),
     /// garland and fjall: the size and speed of real text, with LZ4 and without
     Compression,
+    /// garland, LMDB and redb: one-key commits from up to eight processes, and reads beside them
+    Processes,
     /// garland: a random load that spills, against one that does not
     Spill,
     /// garland: peak anonymous memory of a 4 GB transaction
@@ -58,6 +60,8 @@ pub enum Command {
     ReopenChild(reopen::Child),
     #[command(hide = true)]
     IngestChild(ingest::Child),
+    #[command(hide = true)]
+    ProcessesChild(processes::Child),
     #[command(hide = true)]
     BeyondMemoryChild(beyond_memory::Job),
 }

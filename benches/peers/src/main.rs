@@ -14,6 +14,7 @@ mod files;
 mod ingest;
 mod ingested;
 mod phase;
+mod processes;
 mod report;
 mod results;
 mod sample;
@@ -45,6 +46,7 @@ fn main() -> Result<()> {
     match &command {
         Some(Command::MemoryChild(child)) => return child.run(),
         Some(Command::ReopenChild(child)) => return child.run(),
+        Some(Command::ProcessesChild(child)) => return child.run(),
         Some(Command::IngestChild(child)) => return child.run(),
         Some(Command::BeyondMemoryChild(job)) => return job.run(),
         _ => {}
@@ -115,6 +117,7 @@ fn run_everything(run: Run<'_>) -> Result<()> {
         Command::StaysCold,
         Command::Ingest(ingest::Limits::default()),
         Command::Compression,
+        Command::Processes,
         Command::Spill,
         Command::Memory,
         Command::Reopen,
@@ -136,12 +139,14 @@ fn run_command(run: Run<'_>, command: &Command) -> Result<()> {
         Command::Ingest(limits) => ingest::run(run, limits),
         Command::BeyondMemory(sizes) => beyond_memory::run(run, sizes),
         Command::Compression => compression::run(run),
+        Command::Processes => processes::run(run),
         Command::Spill => solo::spill::run(run),
         Command::Memory => solo::memory::run(run),
         Command::Reopen => solo::reopen::run(run),
         Command::Compact => solo::compact::run(run),
         Command::MemoryChild(_)
         | Command::ReopenChild(_)
+        | Command::ProcessesChild(_)
         | Command::IngestChild(_)
         | Command::BeyondMemoryChild(_) => {
             unreachable!("a child has no run")

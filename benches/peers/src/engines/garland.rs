@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
-use garland::{Database, TableDef, WriteTransaction};
+use garland::{Database, Options, TableDef, WriteTransaction};
 
 use super::{Direction, Durability, Engine, Setup, Visitor};
 use crate::data::Pair;
@@ -21,6 +21,21 @@ pub struct Garland {
 }
 
 impl Garland {
+    fn open_with(options: Options, folder: &Path, setup: Setup) -> Result<Self> {
+        let file = file_in(folder);
+        let is_new = !file.exists();
+        let db = options.buffer_size(setup.memory_bytes).open(file)?;
+        if is_new {
+            let mut txn = db.begin_write()?;
+            txn.table_mut(TABLE)?;
+            txn.commit()?;
+        }
+        Ok(Self {
+            db,
+            durability: Durability::Synced,
+        })
+    }
+
     fn commit(&self, txn: WriteTransaction) -> Result<()> {
         match self.durability {
             Durability::Synced => txn.commit()?,
@@ -32,20 +47,11 @@ impl Garland {
 
 impl Engine for Garland {
     fn open(folder: &Path, setup: Setup) -> Result<Self> {
-        let file = file_in(folder);
-        let is_new = !file.exists();
-        let db = Database::options()
-            .buffer_size(setup.memory_bytes)
-            .open(file)?;
-        if is_new {
-            let mut txn = db.begin_write()?;
-            txn.table_mut(TABLE)?;
-            txn.commit()?;
-        }
-        Ok(Self {
-            db,
-            durability: Durability::Synced,
-        })
+        Self::open_with(Database::options(), folder, setup)
+    }
+
+    fn open_shared(folder: &Path, setup: Setup) -> Result<Self> {
+        Self::open_with(Database::options().shared(true), folder, setup)
     }
 
     fn share(&self) -> Result<Self> {

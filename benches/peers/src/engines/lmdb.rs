@@ -81,6 +81,10 @@ impl<const INTEGER_KEYS: bool, const WRITE_MAP: bool> Engine for Lmdb<INTEGER_KE
         Ok(Self { env, table })
     }
 
+    fn open_shared(folder: &Path, setup: Setup) -> Result<Self> {
+        Self::open(folder, setup)
+    }
+
     fn share(&self) -> Result<Self> {
         Ok(self.clone())
     }

@@ -10,7 +10,7 @@ pub mod sqlite;
 
 use std::path::Path;
 
-use anyhow::Result;
+use anyhow::{Result, bail};
 use clap::ValueEnum;
 
 use crate::data::Pair;
@@ -96,6 +96,11 @@ pub trait Visitor {
 pub trait Engine: Sized + Send {
     /// Opens or creates the database in `folder`, with synced commits.
     fn open(folder: &Path, setup: Setup) -> Result<Self>;
+
+    /// The same, but so that other processes can write to it too.
+    fn open_shared(_folder: &Path, _setup: Setup) -> Result<Self> {
+        bail!("this engine has one writing process")
+    }
 
     /// A handle for another thread.
     fn share(&self) -> Result<Self>;

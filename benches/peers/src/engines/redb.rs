@@ -6,7 +6,8 @@ use std::sync::Arc;
 
 use anyhow::{Context, Result};
 use redb::{
-    AccessGuard, Database, ReadableDatabase, ReadableTable, TableDefinition, WriteTransaction,
+    AccessGuard, ConcurrencyMode, Database, ReadableDatabase, ReadableTable, TableDefinition,
+    WriteTransaction,
 };
 
 use super::{Direction, Durability, Engine, Setup, Visitor};
@@ -47,6 +48,25 @@ pub struct Redb<C> {
 impl<C: Column> Redb<C> {
     const TABLE: TableDefinition<'static, C, C> = TableDefinition::new("pairs");
 
+    fn open_in(mode: ConcurrencyMode, folder: &Path, setup: Setup) -> Result<Self> {
+        let file = folder.join("data.redb");
+        let is_new = !file.exists();
+        let db = Database::builder()
+            .set_cache_size(setup.memory_bytes)
+            .set_concurrency_mode(mode)
+            .create(file)?;
+        if is_new {
+            let txn = db.begin_write()?;
+            txn.open_table(Self::TABLE)?;
+            txn.commit()?;
+        }
+        Ok(Self {
+            db: Arc::new(db),
+            durability: redb::Durability::Immediate,
+            column: PhantomData,
+        })
+    }
+
     fn begin_write(&self) -> Result<WriteTransaction> {
         let mut txn = self.db.begin_write()?;
         txn.set_durability(self.durability)?;
@@ -70,21 +90,11 @@ impl<C: Column> Redb<C> {
 
 impl<C: Column> Engine for Redb<C> {
     fn open(folder: &Path, setup: Setup) -> Result<Self> {
-        let file = folder.join("data.redb");
-        let is_new = !file.exists();
-        let db = Database::builder()
-            .set_cache_size(setup.memory_bytes)
-            .create(file)?;
-        if is_new {
-            let txn = db.begin_write()?;
-            txn.open_table(Self::TABLE)?;
-            txn.commit()?;
-        }
-        Ok(Self {
-            db: Arc::new(db),
-            durability: redb::Durability::Immediate,
-            column: PhantomData,
-        })
+        Self::open_in(ConcurrencyMode::ExclusiveWriter, folder, setup)
+    }
+
+    fn open_shared(folder: &Path, setup: Setup) -> Result<Self> {
+        Self::open_in(ConcurrencyMode::MultiWriter, folder, setup)
     }
 
     fn share(&self) -> Result<Self> {

@@ -2,7 +2,7 @@
 //!
 //! - **Transactions are ACID and serializable.** One writer runs at a time, so they never conflict.
 //! - **Readers never wait.** Each sees a snapshot, by multi-version concurrency control (MVCC), and
-//!   reads with no copy. Other processes can read while one writes.
+//!   reads with no copy. Other processes can read meanwhile, or take turns at writing.
 //! - **A small commit takes one sync.** It is one record in a write-ahead log (WAL), in front of a
 //!   copy-on-write B+-tree. Opening the file recovers it after a crash.
 //! - **Every page has a checksum.** Backups, compaction and checks run while the database is in use.
@@ -105,7 +105,7 @@
 //!
 //! # Limits
 //!
-//! - One process writes, with one transaction at a time. A transaction may be larger than memory.
+//! - One write transaction runs at a time. A transaction may be larger than memory.
 //! - A key may take 1,024 bytes by default, and 1 MiB with [`Options::max_key_len`]. A value may take
 //!   just under 4 GiB.
 //! - Keys sort by their encoded bytes. There are no custom comparators, and there is no encryption.

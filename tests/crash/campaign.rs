@@ -235,7 +235,7 @@ fn every_crash_leaves_a_promised_commit() {
 
 /// `GARLAND_SHARED_COUNT` asks for more seeds.
 #[test]
-fn every_crash_among_three_processes_leaves_a_promised_commit() {
+fn crashes_among_three_processes_leave_a_promised_commit() {
     let (seeds, mut total) = (seeds("GARLAND_SHARED", 5), Tally::default());
     for seed in seeds.clone() {
         let tally = campaign(FIRST_SHARED_SEED + seed, false);

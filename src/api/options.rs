@@ -367,7 +367,16 @@ impl Options {
     pub fn open(self, path: impl AsRef<Path>) -> Result<Database> {
         let path = path.as_ref();
         let options = self.within_address_space(|| fs::metadata(path));
-        options.open_volume(|| Volume::opened(FileStorage::open(path, self.access()), path, "open"))
+        let volume = || Volume::opened(FileStorage::open(path, self.access()), path, "open");
+        let db: Database = options.open_volume(volume)?;
+        // A handle that had failed to fill a new file may have deleted it just before this one locked it.
+        if self.settings.shared
+            && matches!(db.engine.volume.ensure_named(), Err(Error::NameLost { .. }))
+        {
+            drop(db);
+            return options.open_volume(volume);
+        }
+        Ok(db)
     }
 
     /// Opens the database in `file`, on the terms of [`Database::open`]. An empty file becomes a

@@ -9,7 +9,8 @@ use crate::pager::bytes_held_by;
 /// What a handle and its clones have done since it was opened, and the memory that they hold now.
 /// It comes from [`Database::metrics`](crate::Database::metrics).
 ///
-/// The counts and the times never fall. On a read-only handle they stay zero.
+/// The counts and the times never fall. On a read-only handle they stay zero. A shared handle counts the
+/// commits and checkpoints of all handles, as far as it has seen them.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Metrics {
@@ -51,8 +52,9 @@ pub(crate) fn metrics(engine: &Engine) -> Result<Metrics> {
     metrics.patch_bytes = newest.patches.weight();
     metrics.reader_bytes = bytes_held_by(&engine.open_snapshots(), &newest);
     if let Some(side) = engine.as_writing() {
-        metrics.commits = newest.sequence - engine.first_commit;
-        metrics.checkpoints = newest.generation.header.generation - engine.first_generation;
+        metrics.commits = newest.sequence.saturating_sub(engine.first_commit);
+        let generation: u64 = newest.generation.header.generation;
+        metrics.checkpoints = generation.saturating_sub(engine.first_generation);
         metrics.lock_wait_time = side.lock_wait.total();
         metrics.filter_bytes = side.filter_bytes();
     }

@@ -1,6 +1,7 @@
 //! Readying a file for a writer: after an unknown end, or after another shared handle's turn.
 
 use std::mem;
+use std::ops::Range;
 use std::sync::Arc;
 
 use super::alloc::free_blocks::FreeBlocks;
@@ -43,8 +44,8 @@ impl Pager {
     pub fn open(mut opening: Opening<'_>) -> Result<Self> {
         let latest: &Snapshot = opening.latest;
         let Generation { header, file, .. } = &*latest.generation;
-        let pinned = file.volume.pinned(COUNTER_LIMIT)?;
-        if pinned.iter().any(|pin| pin.end > header.generation + 1) {
+        let later: Range<u64> = header.generation + 1..COUNTER_LIMIT;
+        if !file.volume.pinned_among(later)?.is_empty() {
             // A reader took a newer header from the cache, which has lost it since. The blocks that
             // it reads look free.
             let path = file.volume.path();

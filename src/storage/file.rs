@@ -374,8 +374,8 @@ impl Storage for FileStorage {
         platform::unlock(&self.file, GENERATION_BYTES + generation);
     }
 
-    fn locked_generations(&self, end: u64) -> io::Result<Vec<Range<u64>>> {
-        let bytes = GENERATION_BYTES..GENERATION_BYTES + end;
+    fn locked_generations(&self, generations: Range<u64>) -> io::Result<Vec<Range<u64>>> {
+        let bytes = GENERATION_BYTES + generations.start..GENERATION_BYTES + generations.end;
         let locked = self.locks(bytes, platform::find_lock)?.into_iter();
         Ok(locked
             .map(|bytes| bytes.start - GENERATION_BYTES..bytes.end - GENERATION_BYTES)

@@ -147,8 +147,8 @@ pub(crate) trait Storage: Send + Sync {
 
     fn unlock_generation(&self, _generation: u64) {}
 
-    /// The generations below `end` that other handles have locked.
-    fn locked_generations(&self, _end: u64) -> io::Result<Vec<Range<u64>>> {
+    /// Those of `generations` that other handles have locked.
+    fn locked_generations(&self, _generations: Range<u64>) -> io::Result<Vec<Range<u64>>> {
         Ok(Vec::new())
     }
 

@@ -186,8 +186,8 @@ impl Volume {
         });
         match error {
             // `Full` tells the caller to make room and retry, but a poisoned handle must be
-            // reopened. Only a creation or a backup can simply be retried, and those are the
-            // unshared volumes with no pins.
+            // reopened. Only a creation or a backup can simply be retried, which has no pin
+            // and is no shared handle's.
             Error::Full { path, .. } if self.is_shared() || !self.pins.lock().is_empty() => {
                 let why = "the disk is full; make room, then reopen the database to write again";
                 io_error(&path, "write", io::Error::other(why))
@@ -411,8 +411,19 @@ impl Volume {
 
     /// The generations below `end` that are pinned, by this handle or any other.
     pub fn pinned(&self, end: u64) -> Result<Vec<Range<u64>>> {
-        let mut pinned = self.named("find its readers", self.storage()?.locked_generations(end))?;
-        pinned.extend(self.pins.lock().range(..end).map(|(&own, _)| own..own + 1));
+        self.pinned_among(0..end)
+    }
+
+    /// On Windows, a pin that goes during the call can show as one on any of `generations`.
+    pub fn pinned_among(&self, generations: Range<u64>) -> Result<Vec<Range<u64>>> {
+        let locked = self.storage()?.locked_generations(generations.clone());
+        let mut pinned = self.named("find its readers", locked)?;
+        pinned.extend(
+            self.pins
+                .lock()
+                .range(generations)
+                .map(|(&own, _)| own..own + 1),
+        );
         Ok(pinned)
     }
 }

@@ -1,6 +1,7 @@
 //! The commands that write, beside a program and beside each other.
 
 use std::fs;
+use std::io::{BufRead, BufReader};
 
 use garland::Database;
 use testkit::fixtures::Outcome;
@@ -52,4 +53,22 @@ fn beside_an_exclusive_handle_the_message_says_what_that_program_can_change() {
     let shell = Shell::numbers(1);
     let _exclusive = shell.open("db");
     shell.run("put db 1 v").says(2, "`Options::shared(true)`");
+}
+
+#[test]
+fn a_command_says_that_it_waits_for_a_long_transaction() -> Outcome {
+    let shell = Shell::numbers(1);
+    let daemon = Database::options().shared(true).open(shell.path("db"))?;
+    let txn = daemon.begin_write()?;
+    let mut put = shell.spawn("put db 7 late");
+    let mut said = BufReader::new(put.stderr.take().unwrap()).lines();
+    assert!(
+        said.next()
+            .unwrap()?
+            .contains("waiting for another program")
+    );
+    txn.commit()?;
+    assert!(put.wait()?.success());
+    assert_eq!(shell.ok("get db 7"), "late\n");
+    Ok(())
 }

@@ -336,3 +336,49 @@ fn a_damaged_baton_or_free_list_costs_only_time() -> Outcome {
     }
     Ok(())
 }
+
+/// Puts `bytes` back, as the cache does when it drops what a failed sync has left unwritten.
+fn revert(path: &std::path::Path, offset: usize, bytes: &[u8]) -> std::io::Result<()> {
+    use std::io::{Seek, SeekFrom, Write};
+    let mut file = std::fs::File::options().write(true).open(path)?;
+    file.seek(SeekFrom::Start(offset as u64))?;
+    file.write_all(bytes)
+}
+
+#[test]
+fn a_handle_hears_that_its_unsynced_commit_was_lost_whoever_recovers() -> Outcome {
+    for other_goes_first in [false, true] {
+        let folder = Folder::new();
+        let path = folder.file("db");
+        let (db, other) = (shared().open(&path)?, shared().open(&path)?);
+        commit(&other, [0])?;
+        commit(&db, [1])?;
+        let before = std::fs::read(&path)?;
+        stage(&db, [2])?.commit_unsynced()?;
+        // A third handle's turn has ended in a sync that failed.
+        revert(&path, 3 * 4096, &before[3 * 4096..])?;
+        revert(&path, BATON.start, &[1; 8])?;
+        if other_goes_first {
+            commit(&other, [3])?;
+        }
+        assert_refused!(db.sync(), Error::Io { .. }, "lost commits");
+        assert_refused!(db.begin_write(), Error::Poisoned { .. });
+        commit(&other, [3])?;
+        assert_committed(&db, [0, 1, 3]);
+    }
+    Ok(())
+}
+
+#[test]
+fn a_handle_overwrites_no_record_though_the_baton_has_its_own_token_again() -> Outcome {
+    let folder = Folder::new();
+    let path = folder.file("db");
+    let (db, other) = (shared().open(&path)?, shared().open(&path)?);
+    commit(&db, [0])?;
+    let before = std::fs::read(&path)?;
+    stage(&other, [1])?.commit_unsynced()?;
+    revert(&path, BATON.start, &before[BATON])?;
+    commit(&db, [2])?;
+    assert_committed(&follow(&path)?, 0..3);
+    Ok(())
+}

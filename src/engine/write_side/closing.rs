@@ -15,11 +15,11 @@ fn is_open(header: &Header) -> bool {
 }
 
 impl Guarded {
-    /// For a handle that is closing: whether no other is left that could write.
-    fn is_last(&mut self) -> Result<bool> {
+    /// Tells any other handles that this one is closing, and says whether none is left that could write.
+    fn leave_as_last(&mut self) -> Result<bool> {
         self.turns
             .as_mut()
-            .map_or(Ok(true), |turns| turns.is_last())
+            .map_or(Ok(true), |turns| turns.leave_as_last())
     }
 }
 
@@ -75,7 +75,7 @@ impl WriteSide {
     /// Only the last of the shared handles closes the file. The others make all commits durable.
     fn close_shared(&self, guarded: &mut Guarded, closing: Closing) -> Result<()> {
         if closing == Closing::Quietly {
-            let is_last: bool = guarded.is_last()?;
+            let is_last: bool = guarded.leave_as_last()?;
             let has_work: bool = guarded.writer.is_some()
                 || (is_last && is_open(&copies::read_settled(&self.volume)?));
             // The turn may be that of a transaction in this very thread.
@@ -89,7 +89,7 @@ impl WriteSide {
             }
         }
         self.writer(guarded)?;
-        if !guarded.is_last()? {
+        if !guarded.leave_as_last()? {
             return self.commits.make_durable(self.commits.written());
         }
         let writer = self.writer(guarded)?;
@@ -122,9 +122,9 @@ pub(crate) enum Closing {
 }
 
 impl WriteGuard {
-    /// For a handle that is closing: whether no other is left that could write.
-    pub fn is_last_handle(&mut self) -> Result<bool> {
-        self.guarded.is_last()
+    /// Tells any other handles that this one is closing, and says whether none is left that could write.
+    pub fn leave_as_last(&mut self) -> Result<bool> {
+        self.guarded.leave_as_last()
     }
 
     /// Flushes, and unlocks the file. Nothing may write through this handle afterwards.
@@ -134,7 +134,11 @@ impl WriteGuard {
 
     /// What closing does while other clones of the handle stay open.
     pub fn close_clone(mut self) -> Result<()> {
-        if !self.side.settings.shared && self.side.is_untouched(&self.guarded) {
+        if self.side.settings.shared {
+            self.writer()?;
+            return self.side.commits.make_durable(self.side.commits.written());
+        }
+        if self.side.is_untouched(&self.guarded) {
             return self.side.sync_what_was_found();
         }
         self.writer()?.flush(WalPlan::Keep, Trim::ALL).map(drop)

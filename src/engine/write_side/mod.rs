@@ -174,7 +174,11 @@ impl WriteSide {
     pub fn fold_step(self: &Arc<Self>) -> Result<bool> {
         let mut guard = self.lock();
         // With nothing to fold, a handle that has yet to write stays so.
-        if self.read()?.snapshot.patches.is_empty() {
+        let has_patches: bool = match self.reader {
+            None => !self.commits.latest().patches.is_empty(),
+            Some(_) => !self.read()?.snapshot.patches.is_empty(),
+        };
+        if !has_patches {
             return self.volume.ensure_healthy().map(|()| false);
         }
         guard.writer()?.fold_step()

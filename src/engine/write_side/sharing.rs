@@ -3,6 +3,7 @@
 //! Every write and every sync lies inside a turn. So as long as all turns end well, the file sees what one
 //! writer would have done. After any other end, the next handle recovers as a new writer does.
 
+use std::io;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -15,7 +16,7 @@ use crate::engine::writer::Writer;
 use crate::error::{Damage, Result};
 use crate::pager::copies::{self, Copies};
 use crate::pager::{FreeList, Header, MappedFile, Pager, Snapshot, WalPlan, journal};
-use crate::storage::{FileLock, Volume};
+use crate::storage::{FileLock, Volume, io_error};
 
 impl WriteSide {
     /// Also gives the snapshot that it has found. It waits for no turn, unless the file has no header yet.
@@ -73,16 +74,14 @@ impl WriteSide {
         earlier: Option<Box<Writer>>,
     ) -> Result<Box<Writer>> {
         let handover: Handover = turns.begin()?;
-        let known: Header = self.commits.latest().generation.header;
         let mut earlier: Option<Box<Writer>> = match earlier {
-            Some(writer)
-                if handover == Handover::Kept && copies::both_hold(&self.volume, &known) =>
-            {
+            Some(writer) if handover == Handover::Kept && writer.is_up_to_date() => {
                 return Ok(writer);
             }
             earlier => earlier,
         };
 
+        let known: Header = self.commits.latest().generation.header;
         let unfinished = || self.volume.corrupt(None, None, Damage::Unfinished);
         let (header, copies) = copies::read(&self.volume, true)?.ok_or_else(unfinished)?;
         let mut is_clean: bool = handover == Handover::Clean && !copies.other_is_older;
@@ -108,6 +107,7 @@ impl WriteSide {
         } else {
             Pager::open(opening)?
         };
+        self.ensure_nothing_lost(&known, &latest, &pager.header)?;
         self.commits.start_from(latest);
         let mut writer: Box<Writer> = match earlier.filter(|_| is_clean) {
             Some(mut writer) => {
@@ -123,6 +123,25 @@ impl WriteSide {
         Ok(writer)
     }
 
+    /// Poisons the handle if another's failed sync has cost commits that this one had made, or built on, under the
+    /// `known` header. Its next sync would otherwise seem to save them. `latest` is the file's state now, and
+    /// `next` says who made that. Whoever recovered without a commit is the author of all from its number on.
+    fn ensure_nothing_lost(&self, known: &Header, latest: &Snapshot, next: &Header) -> Result<()> {
+        let last: u64 = self.commits.written();
+        let author: Option<u32> = next.writers.author(last);
+        let is_kept: bool = latest.sequence >= last
+            && author.is_none_or(|author| known.writers.author(last) == Some(author));
+        if is_kept || self.commits.synced() == last {
+            return Ok(());
+        }
+        let why = io::Error::other(
+            "another handle's failed sync has lost commits that were not durable yet",
+        );
+        Err(self
+            .volume
+            .poison(io_error(&self.volume.path(), "sync", why)))
+    }
+
     /// Lets the other handles write. The commits that wait for a sync get it first.
     pub(super) fn end_turn(&self, guarded: &mut Guarded) {
         let Some(turns) = guarded.turns.as_mut().filter(|turns| turns.is_taken()) else {
@@ -132,14 +151,14 @@ impl WriteSide {
         let is_sound = |writer: &mut Writer| -> Result<()> {
             self.commits.make_visible()?;
             self.volume.ensure_healthy()?;
-            writer.rest()
+            writer.let_go_of_maps()
         };
         let writer = guarded.writer.as_deref_mut().filter(|_| turns.is_ready());
         match writer.and_then(|writer| is_sound(writer).ok().map(|()| writer)) {
             None => turns.end_in_doubt(),
             Some(writer) if !guarded.is_closed => turns.end_well(writer.leave_free_list()),
             Some(writer) => {
-                let is_last: bool = turns.is_last().unwrap_or(false);
+                let is_last: bool = turns.leave_as_last().unwrap_or(false);
                 let free_list = (!is_last).then(|| writer.leave_free_list());
                 turns.end_for_good(free_list.flatten(), is_last);
             }

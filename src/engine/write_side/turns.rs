@@ -45,7 +45,7 @@ pub(super) struct Turns {
     stage: Stage,
     /// As this handle last saw it.
     baton: Baton,
-    /// When it last came to the head of the queue. It is `None` until its first turn.
+    /// When it last got the turn by queueing. It is `None` until its first turn.
     served_at: Option<Instant>,
     /// Its token has been in the baton, so no power cut and no exclusive writer can have come since.
     has_marked_baton: bool,
@@ -230,9 +230,9 @@ impl Turns {
         }
     }
 
-    /// For a handle that is closing: whether no other is left to close the file. Of several that ask at once,
+    /// Leaves, and says whether no other handle is left to close the file. Of several that leave at once,
     /// one at least is told so.
-    pub fn is_last(&mut self) -> Result<bool> {
+    pub fn leave_as_last(&mut self) -> Result<bool> {
         self.leave();
         Ok(!self.volume.is_locked(FileLock::Presence)?)
     }

@@ -3,11 +3,18 @@
 use super::Writer;
 use crate::engine::recovery::redo;
 use crate::error::Result;
-use crate::pager::copies::Copies;
+use crate::pager::copies::{self, Copies};
 use crate::pager::{FreeListPlace, Pager};
 use crate::wal::{self, Records};
 
 impl Writer {
+    /// Whether the file shows no checkpoint and no record that this writer lacks. The baton alone cannot tell, since
+    /// a failed sync can take another handle's token out of the cache again.
+    pub(in crate::engine) fn is_up_to_date(&self) -> bool {
+        matches!(wal::has_begun(&self.volume, &self.pager.wal), Ok(false))
+            && copies::both_hold(&self.volume, &self.commits.latest().generation.header)
+    }
+
     /// Takes in the commits that other handles have logged under the same header. It says no, and must not
     /// be used, if the WAL ends in a broken record.
     pub(in crate::engine) fn follow(&mut self, copies: Copies) -> Result<bool> {
@@ -44,8 +51,8 @@ impl Writer {
         self.pager.write_free_list(&header).ok()?
     }
 
-    /// Lets go of its maps, where those would keep another handle from shortening the file.
-    pub(in crate::engine) fn rest(&mut self) -> Result<()> {
+    /// It does so only where they would keep another handle from shortening the file.
+    pub(in crate::engine) fn let_go_of_maps(&mut self) -> Result<()> {
         if self.volume.is_held_by_maps() {
             self.commits
                 .start_from(self.commits.latest().unmapped(None)?);

@@ -39,7 +39,7 @@ fn is_worthwhile(side: &Arc<WriteSide>) -> Result<bool> {
     let mut guard = side.lock();
     let written = guard.written_blocks();
     // A reader keeps what it can see where it is, and another handle would soon fill the holes.
-    if written < LEAST_SPARE_BLOCKS || side.has_readers()? || !guard.is_last_handle()? {
+    if written < LEAST_SPARE_BLOCKS || side.has_readers()? || !guard.leave_as_last()? {
         return Ok(false);
     }
     let writer = guard.writer()?;

@@ -23,6 +23,7 @@ pub(super) fn wipe_free_blocks(side: &Arc<WriteSide>, meter: &mut Meter<'_>) -> 
         writer.flush(WalPlan::Drop, Trim::NOTHING)?;
         let step = wipe_some(&writer.pager, start, len)?;
         if step.has_written {
+            writer.pager.space.mark_unlisted();
             guard.release_for(|| side.volume.sync())?;
         } else {
             drop(guard);

@@ -109,6 +109,11 @@ impl FreeBlocks {
         self.changes != self.listed_changes
     }
 
+    /// Says that a free block has been written to, though it was not taken.
+    pub fn mark_unlisted(&mut self) {
+        self.listed_changes = self.changes.wrapping_sub(1);
+    }
+
     pub(super) fn mark_listed(&mut self) {
         self.listed_changes = self.changes;
     }
@@ -129,7 +134,10 @@ impl FreeBlocks {
     pub fn follow_length(&mut self, header: &Header) -> Result<()> {
         if self.file.volume.len()? / self.page_bytes() != self.file.end() {
             let (file, retired) = (self.file.clone(), self.retired.clone());
-            *self = Self::new(file, header, &self.unused(), self.max_size, retired)?;
+            *self = Self {
+                written: self.written,
+                ..Self::new(file, header, &self.unused(), self.max_size, retired)?
+            };
         }
         Ok(())
     }

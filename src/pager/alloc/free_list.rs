@@ -79,8 +79,11 @@ fn digest_for(header: &Header, bytes: &[u8]) -> u64 {
 impl FreeList {
     /// The list at `place`, if it is whole and is that of `header`.
     pub fn read(volume: &Volume, header: &Header, place: FreeListPlace) -> Option<Self> {
-        let is_inside: bool = place.offset.checked_add(place.len)? <= volume.len().ok()?;
-        let mut bytes: Vec<u8> = vec![0; is_inside.then_some(place.len as usize)?];
+        // Each block begins one run at most, and ends one range of free ids at most.
+        let blocks: u64 = volume.len().ok()? / header.page_size as u64;
+        let most_bytes: u64 = blocks * 8 * WORD_BYTES as u64;
+        let mut bytes: Vec<u8> = vec![0; (place.len <= most_bytes).then_some(place.len as usize)?];
+        place.offset.checked_add(place.len)?;
         volume.read(place.offset, &mut bytes).ok()?;
         (digest_for(header, &bytes) == place.digest).then(|| Self::decode(&bytes, header))?
     }

@@ -340,8 +340,11 @@ impl Storage for SimulatedFile {
         self.machine.lock().processes.unpin(self.handle, generation);
     }
 
-    fn locked_generations(&self, end: u64) -> io::Result<Vec<Range<u64>>> {
-        Ok(self.alive()?.processes.pinned_by_others(self.handle, end))
+    fn locked_generations(&self, generations: Range<u64>) -> io::Result<Vec<Range<u64>>> {
+        Ok(self
+            .alive()?
+            .processes
+            .pinned_by_others(self.handle, generations))
     }
 
     fn random(&self) -> u64 {

@@ -113,9 +113,14 @@ impl Processes {
         self.pins.remove(&(generation, handle));
     }
 
-    pub(super) fn pinned_by_others(&self, handle: Handle, end: u64) -> Vec<Range<u64>> {
-        let is_wanted =
-            |&&(generation, holder): &&(u64, Handle)| generation < end && holder != handle;
+    pub(super) fn pinned_by_others(
+        &self,
+        handle: Handle,
+        generations: Range<u64>,
+    ) -> Vec<Range<u64>> {
+        let is_wanted = |&&(generation, holder): &&(u64, Handle)| {
+            generations.contains(&generation) && holder != handle
+        };
         let pins = self.pins.iter().filter(is_wanted);
         pins.map(|&(generation, _)| generation..generation + 1)
             .collect()

@@ -2,6 +2,7 @@
 
 use std::fs::{self, File};
 use std::path::Path;
+use std::time::Duration;
 
 use anyhow::{Result, anyhow};
 use garland::{Database, Error, Options, ReadTransaction, WriteTransaction};
@@ -19,6 +20,15 @@ pub fn warn_of_dash(path: &Path) {
             "made a file named -, as this cannot be a stream; other programs know it as ./-",
         );
     }
+}
+
+/// Says so if it has to wait for long.
+fn begin_write(db: &Database) -> Result<WriteTransaction> {
+    if let Some(txn) = db.begin_write_timeout(Duration::from_secs(1))? {
+        return Ok(txn);
+    }
+    output::warn("waiting for another program's transaction to end");
+    Ok(db.begin_write()?)
 }
 
 pub fn no_snapshot(name: &str) -> anyhow::Error {
@@ -40,7 +50,7 @@ pub fn edit<T>(
     edit: impl FnOnce(&ReadTransaction, &mut WriteTransaction) -> Result<T>,
 ) -> Result<T> {
     let db = options.create(false).open(path)?;
-    let mut txn = db.begin_write()?;
+    let mut txn = begin_write(&db)?;
     let outcome = edit(&db.begin_read()?, &mut txn)?;
     txn.commit()?;
     db.close()?;
@@ -62,7 +72,7 @@ pub fn create_and_edit<T>(
         }
     })?;
     let result = (|| {
-        let mut txn = db.begin_write()?;
+        let mut txn = begin_write(&db)?;
         let outcome = edit(&db, &mut txn)?;
         txn.commit()?;
         Ok(outcome)

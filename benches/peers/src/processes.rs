@@ -300,7 +300,7 @@ pub struct Child {
     seed: u64,
     pairs: u64,
     is_durable: u8,
-    memory_mib: usize,
+    mebibytes: usize,
     /// In microseconds, as the next is, since 1970.
     start: u64,
     time: u64,
@@ -313,7 +313,7 @@ impl Child {
     }
 
     fn write<E: Engine>(&self) -> Result<()> {
-        let mut engine = E::open_shared(&self.folder, setup(self.memory_mib))?;
+        let mut engine = E::open_shared(&self.folder, setup(self.mebibytes))?;
         if self.is_durable == 0 {
             engine.set_durability(Durability::Unsynced)?;
         }

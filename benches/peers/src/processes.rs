@@ -72,7 +72,7 @@ pub fn run(run: Run<'_>) -> Result<()> {
     page.paragraph(&format!(
         "Each process commits one new random 24/150-byte pair at a time for {:?}, to a table of {} \
          pairs, and then finishes as a write phase does. Rates are of all processes together. redb \
-         runs in its multi-writer mode, which has no unsynced commits. Medians of {}, with their range.",
+         runs in its multi-writer mode, which has no unsynced commits. {}",
         bench.time,
         units::grouped(bench.pairs as usize),
         units::rounds(run.options.rounds()),

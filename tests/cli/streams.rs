@@ -197,3 +197,11 @@ fn a_terminal_is_shown_codes_escaped_by_whatever_name_it_is_reached() {
     escaped(shell.on_terminal("export db -f /dev/stderr", Command::stderr));
     assert!(shell.ok("export db -f /dev/stdout").contains('\x1b'));
 }
+
+#[test]
+fn an_empty_backup_with_no_trailer_is_not_taken_for_two() {
+    let shell = Shell::with(|_| Ok(()));
+    shell.ok("backup db wide --page-size 16K");
+    shell.feed("restore new -", shell.bytes("wide")).ok();
+    assert_eq!(shell.ok("tables new"), shell.ok("tables db"));
+}

@@ -13,6 +13,7 @@ fn setup(page_size: usize, buffer_pages: usize, flavour: u8) -> Setup {
         max_pages: None,
         flavour,
         long_keys: true,
+        shared: false,
     }
 }
 

@@ -209,7 +209,7 @@ fn has_seam(volume: &Volume, header: &Header) -> Result<bool> {
     // A database and an increment start alike up to here.
     let start: &[u8] = &copies::INCREMENT_MAGIC[..5];
     let mut found: Vec<u8> = vec![0; start.len()];
-    let first: u64 = header.block_count * header.page_size as u64;
+    let first: u64 = header.block_count.max(header.first_block()) * header.page_size as u64;
     let last: u64 = volume.len()?.saturating_sub(start.len() as u64);
     for offset in (first..=last).step_by(header.page_size) {
         volume.read(offset, &mut found)?;

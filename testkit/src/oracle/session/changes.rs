@@ -2,17 +2,17 @@
 
 use super::super::dice::Dice;
 use super::super::{Verdict, changes};
-use super::Session;
+use super::{Held, Session};
 
 impl Session {
     /// Compares a held snapshot with the latest commit, or now and then with another held one.
     pub(super) fn compare_held(&mut self, index: usize, dice: &mut Dice) -> Verdict {
         let latest = self.db()?.begin_read()?;
-        let Some((txn, model)) = self.held.get(index) else {
+        let Some(Held { txn, model, .. }) = self.held.get(index) else {
             return Ok(());
         };
         let other = match &self.held[dice.rng.usize(..self.held.len())] {
-            (other, model) if dice.one_in(3) => (other, model),
+            other if dice.one_in(3) => (&other.txn, &other.model),
             _ => (&latest, &self.promise.latest),
         };
         changes::compare((txn, model), other, dice)

@@ -10,6 +10,7 @@ use std::collections::BTreeMap;
 use std::io;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, OnceLock};
 
 use super::counters::Traffic;
@@ -27,6 +28,8 @@ pub(crate) struct Volume {
     poisoned: OnceLock<(&'static str, io::Error)>,
     /// The lock that makes it a writer's, from when it has taken that.
     writer_lock: OnceLock<FileLock>,
+    /// It belongs to a shared handle, which has found or made a header.
+    is_shared: AtomicBool,
     read_ahead: ReadAhead,
     /// The system reports a failed write-back to one sync only. Were two to overlap, the other
     /// could report success before the failure was known.
@@ -62,6 +65,7 @@ impl Volume {
             path: path.to_owned(),
             poisoned: OnceLock::new(),
             writer_lock: OnceLock::new(),
+            is_shared: AtomicBool::new(false),
             read_ahead: ReadAhead::default(),
             one_sync: Mutex::default(),
             pins: Mutex::default(),
@@ -367,7 +371,11 @@ impl Volume {
     /// Whether it belongs to a handle that takes turns with others.
     #[inline]
     pub fn is_shared(&self) -> bool {
-        self.writer_lock.get() == Some(&FileLock::SharedWriter)
+        self.is_shared.load(Ordering::Relaxed)
+    }
+
+    pub fn set_shared(&self) {
+        self.is_shared.store(true, Ordering::Relaxed);
     }
 
     pub fn try_lock(&self, lock: FileLock) -> Result<bool> {

@@ -382,3 +382,12 @@ fn a_handle_overwrites_no_record_though_the_baton_has_its_own_token_again() -> O
     assert_committed(&follow(&path)?, 0..3);
     Ok(())
 }
+
+#[test]
+fn a_creation_that_finds_the_disk_full_can_be_tried_again() -> Outcome {
+    let disk = Disk::new(1);
+    disk.set_capacity(512);
+    assert_refused!(disk.open(shared()), Error::Full { .. });
+    disk.set_capacity(u64::MAX);
+    Ok(commit(&disk.open(shared())?, [1])?)
+}

@@ -31,6 +31,7 @@ impl WriteSide {
             volume.unlock(FileLock::Turn);
             found?;
         }
+        volume.set_shared();
         let guarded = Guarded {
             turns: Some(Box::new(Turns::join(volume)?)),
             ..Guarded::default()

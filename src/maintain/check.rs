@@ -191,6 +191,23 @@ impl Readable<'_> {
         Ok(summary.finish(id))
     }
 
+    /// Reads the long key of `cell`, whose `extent` has been verified, and none of its value.
+    fn read_long_key(&self, cell: Cell<'_>, extent: Extent) -> Result<Vec<u8>> {
+        let (generation, len): (&Generation, usize) =
+            (&self.snapshot.generation, cell.long_key_len());
+        let key: Vec<u8> = if self.snapshot.has_changed(extent.id) {
+            self.extent_end(extent, len)?.bytes.to_vec()
+        } else {
+            let location: Location = generation.expect_location(extent.id)?;
+            generation.file.read_end(extent, location, len)?
+        };
+        if cell.stands_for(&key) {
+            Ok(key)
+        } else {
+            Err(self.corrupt(extent.id, Damage::Malformed))
+        }
+    }
+
     fn avoid_damage(&self, id: PageId) -> Result<()> {
         if self.is_damaged(id) {
             Err(self.corrupt(id, Damage::Checksum))
@@ -260,8 +277,8 @@ impl Trees<'_, '_> {
                 return Err(self.pages.corrupt(extent.id, Damage::Checksum));
             }
         }
-        if cell.has_long_key() {
-            let key = (leaf.table(), cell.load_key(self.pages)?.to_vec());
+        if let Some(extent) = cell.extent().filter(|_| cell.has_long_key()) {
+            let key = (leaf.table(), self.pages.read_long_key(cell, extent)?);
             let last = mem::replace(&mut self.last_long_key, key);
             if last.0 == leaf.table() && last >= self.last_long_key {
                 return Err(self.pages.corrupt(leaf.id(), Damage::Order));

@@ -50,6 +50,22 @@ impl Extent {
     }
 }
 
+/// The last bytes of an extent, before its padding.
+pub(crate) struct ExtentEnd<'a> {
+    pub bytes: &'a [u8],
+    /// If not, they are as the disk gave them, and the caller must verify them.
+    pub is_verified: bool,
+}
+
+impl<'a> ExtentEnd<'a> {
+    pub fn of_verified(contents: &'a [u8], len: usize) -> Self {
+        Self {
+            bytes: &contents[contents.len().saturating_sub(len)..],
+            is_verified: true,
+        }
+    }
+}
+
 /// Works out the reference to a value that comes a piece at a time.
 #[derive(Default)]
 pub(crate) struct ExtentSummary {

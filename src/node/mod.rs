@@ -20,7 +20,7 @@ pub(crate) use entry::{
     ALWAYS_SHORT_BYTES, LABEL_BYTES, MAX_KEY_BYTES, MAX_SHORT_KEY_BYTES, long_key_reference,
     short_key_limit,
 };
-pub(crate) use extent::{Extent, ExtentSummary, MAX_VALUE_BYTES};
+pub(crate) use extent::{Extent, ExtentEnd, ExtentSummary, MAX_VALUE_BYTES};
 pub(crate) use filter::{FilterLine, Verdict};
 pub(crate) use pages::{Pages, PagesMut};
 pub(crate) use patch::{Delta, Evicted, Patch, SharedPatch};

@@ -1,7 +1,7 @@
 //! The narrow interface between the tree, which knows pages by id, and the pager, which has them.
 
 use super::prefetcher::{IgnoreHints, Prefetcher};
-use super::{Evicted, Extent, Node, NodeMut, PageId, Patch, SharedPatch, TableId};
+use super::{Evicted, Extent, ExtentEnd, Node, NodeMut, PageId, Patch, SharedPatch, TableId};
 use crate::error::{Damage, Error, Result};
 
 pub(crate) trait Pages: Send + Sync {
@@ -18,6 +18,11 @@ pub(crate) trait Pages: Send + Sync {
     }
 
     fn extent(&self, extent: Extent) -> Result<&[u8]>;
+
+    /// The last `len` bytes of `extent`. By default this verifies all of it.
+    fn extent_end(&self, extent: Extent, len: usize) -> Result<ExtentEnd<'_>> {
+        Ok(ExtentEnd::of_verified(self.extent(extent)?, len))
+    }
 
     /// A value that one of the patches has left to the journal.
     fn evicted(&self, evicted: Evicted) -> Result<&[u8]>;

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicU8, Ordering};
 use std::sync::{Arc, OnceLock};
 
 use crate::error::{Damage, Error, Result};
-use crate::node::{self, Node, PageId};
+use crate::node::{self, Extent, ExtentEnd, Node, PageId};
 use crate::pager::page_table::checksum::verify_extent;
 use crate::pager::{Checksum, Header, Kind, Location, Run};
 use crate::storage::{Map, SYSTEM_PAGE_BYTES, Volume, zeroed_atomics};
@@ -114,16 +114,19 @@ impl MappedFile {
         }
     }
 
+    #[inline]
+    fn map(&self) -> Result<&Map> {
+        if let Some(map) = self.map.get() {
+            return Ok(map);
+        }
+        let map: Map = self.volume.map(self.end * self.page_size as u64)?;
+        Ok(self.map.get_or_init(|| map))
+    }
+
     /// The page `id` (`NONE` for a directory), lent from the map.
     pub fn lend(&self, id: PageId, location: Location, kind: Kind) -> Result<&[u8]> {
         let (offset, len) = self.locate(id, location, kind)?;
-        let map = match self.map.get() {
-            Some(map) => map,
-            None => {
-                let map = self.volume.map(self.end * self.page_size as u64)?;
-                self.map.get_or_init(|| map)
-            }
-        };
+        let map: &Map = self.map()?;
         let bytes = map.slice(offset, len, location.blocks > 2);
         let bytes = bytes.ok_or_else(|| self.corrupt(id, location, Damage::Truncated))?;
         let flag = self.verified.get(location.block.0 as usize);
@@ -140,6 +143,46 @@ impl MappedFile {
             map.keep(bytes);
         }
         Ok(bytes)
+    }
+
+    /// The last `len` bytes of `extent`, lent from the map. It touches no others, and verifies nothing.
+    pub(super) fn lend_end(
+        &self,
+        extent: Extent,
+        location: Location,
+        len: usize,
+    ) -> Result<ExtentEnd<'_>> {
+        let offset: u64 = self.locate_end(extent, location, len)?;
+        let bytes: Option<&[u8]> = self.map()?.slice(offset, len, false);
+        let bytes = bytes.ok_or_else(|| self.corrupt(extent.id, location, Damage::Truncated))?;
+        let flag: Option<&AtomicU8> = self.verified.get(location.block.0 as usize);
+        let is_verified: bool =
+            flag.is_some_and(|flag| flag.load(Ordering::Relaxed) == Kind::Extent as u8);
+        if !is_verified {
+            self.touch(offset, bytes);
+            if len > SYSTEM_PAGE_BYTES && self.volume.is_cold() {
+                let place: Range<u64> = offset..offset + len as u64;
+                self.will_read(&mut [place]);
+            }
+        }
+        self.keep(bytes);
+        Ok(ExtentEnd { bytes, is_verified })
+    }
+
+    /// The same with a positioned read.
+    pub fn read_end(&self, extent: Extent, location: Location, len: usize) -> Result<Vec<u8>> {
+        let offset: u64 = self.locate_end(extent, location, len)?;
+        let mut bytes: Vec<u8> = vec![0; len];
+        self.volume.read(offset, &mut bytes).map(|()| bytes)
+    }
+
+    /// The offset of the last `len` bytes of `extent`. They lie inside `location`, and that inside the file.
+    fn locate_end(&self, extent: Extent, location: Location, len: usize) -> Result<u64> {
+        let (offset, _) = self.locate(extent.id, location, Kind::Extent)?;
+        if len > extent.len || location.blocks as usize != extent.len.div_ceil(self.page_size) {
+            return Err(self.corrupt(extent.id, location, Damage::Malformed));
+        }
+        Ok(offset + (extent.len - len) as u64)
     }
 
     pub(super) fn is_verified(&self, location: Location) -> bool {

@@ -140,7 +140,7 @@ impl<'k> LongKey<'k> {
         let label: u64 = label.ok_or_else(|| pages.corrupt(tree.root, Damage::Order))?;
         let cell = Cell {
             key: &self.family.stand_in(label),
-            value: &long_key_reference(extent, self.key.len()),
+            value: &long_key_reference(extent, self.key),
             home: Home::Extent,
         };
         let spot: Spot = Spot::find(pages, tree, cell.key)?;

@@ -127,16 +127,14 @@ impl<'p> Range<'p> {
         self.load(cell)
     }
 
-    /// As `step`, but a large value is not read unless a long key lies with it.
+    /// As `step`, but a large value is not read.
     #[inline(always)]
     pub fn step_key(&mut self, forwards: bool) -> Result<Option<&'p [u8]>> {
         let Some(cell) = self.step_cell(forwards)? else {
             return Ok(None);
         };
-        if !cell.has_long_key() {
-            return Ok(Some(cell.key));
-        }
-        Ok(self.load(Some(cell))?.map(|(key, _)| key))
+        let key: Result<&'p [u8]> = cell.load_key(self.front.pages);
+        key.inspect_err(|_| self.finish()).map(Some)
     }
 
     #[inline(always)]

@@ -110,12 +110,12 @@ fn long_keys_without_the_feature_bit_are_damage() {
 fn a_family_out_of_order_fails_the_check_and_makes_no_walk_loop() {
     supervise(|| {
         let sound = closed();
-        let references = survey(&sound).fields["long key length"].clone();
+        let references = survey(&sound).fields["long key digest"].clone();
         let swaps = references.windows(2).map(|pair| [&pair[0], &pair[1]]);
         for [one, other] in swaps.chain([[&references[1], &references[references.len() - 1]]]) {
             let mut file = sound.clone();
             for (from, to) in [(one, other), (other, one)] {
-                file[to.start - 18..to.end].copy_from_slice(&sound[from.start - 18..from.end]);
+                file[to.end - 30..to.end].copy_from_slice(&sound[from.end - 30..from.end]);
             }
             seal(&mut file, Mend::Nothing);
             let db = open_bytes(file).unwrap();
@@ -153,6 +153,41 @@ fn a_forged_length_of_a_long_key_is_caught() {
                     ..
                 }
             );
+        }
+    });
+}
+
+#[test]
+fn a_forged_reference_ends_a_scan_of_keys_and_fails_the_check() {
+    supervise(|| {
+        let (sound, folder) = (closed(), Folder::new());
+        let fields = survey(&sound).fields;
+        let [_, latest] = truth();
+        for name in [
+            "extent id",
+            "extent length",
+            "long key length",
+            "long key digest",
+        ] {
+            let place = fields[name][20].clone();
+            let was = number(&sound[place.clone()]);
+            for forged in [0, was ^ 1, was ^ 512, u64::MAX] {
+                let mut file = sound.clone();
+                set_number(&mut file[place.clone()], forged);
+                seal(&mut file, Mend::Nothing);
+                let txn = open_bytes(file.clone()).unwrap().begin_read().unwrap();
+                let keys = txn.table(raw("t")).unwrap().iter().unwrap().keys();
+                let keys = Vec::from_iter(keys);
+                let (last, before) = keys.split_last().unwrap();
+                assert!(matches!(last, Err(Error::Corrupt { .. })), "{name}");
+                let mut pairs = before.iter().zip(latest.keys());
+                assert!(pairs.all(|(found, key)| found.as_ref().unwrap() == key));
+                // Another entry's id puts the family out of order, which has its own test.
+                if name != "extent id" {
+                    exercise(&file, folder.path(), SELDOM);
+                }
+                assert_refused!(check(file), Error::Corrupt { .. });
+            }
         }
     });
 }

@@ -6,7 +6,7 @@ use std::ops::Bound::Excluded;
 use std::ops::RangeBounds;
 
 use garland::sim::Disk;
-use garland::{Damage, Database, Error, Options, Result};
+use garland::{Damage, Database, Error, Options, Result, inspect};
 use testkit::fixtures::*;
 use testkit::format::reader::{HAS_LONG_KEYS, HEADER_COPIES, survey};
 
@@ -257,5 +257,119 @@ fn a_damaged_long_key_ends_a_scan_of_keys_with_an_error() -> Outcome {
             })
         ]
     ));
+    Ok(())
+}
+
+#[test]
+fn a_damaged_long_key_is_neither_found_nor_called_absent() -> Outcome {
+    let db = options().in_memory()?;
+    add(&db, 0..9)?;
+    let mut file = backup_of(&db, None)?;
+    // The stand-in does not have this byte.
+    let place = survey(&file).fields["long key"][4].clone();
+    file[place.end - 1] ^= 8;
+    let db = open_bytes(file)?;
+    assert_refused!(
+        db.begin_read()?.table(raw("t"))?.contains_key(&key(4)),
+        Error::Corrupt {
+            damage: Damage::Checksum,
+            ..
+        }
+    );
+    let mut txn = db.begin_write()?;
+    assert_refused!(
+        txn.table_mut(raw("t"))?.remove(&key(4)),
+        Error::Corrupt { .. }
+    );
+    Ok(())
+}
+
+/// Damages the values of the first nine long keys that `checkpointed` has, in a later state of that file.
+fn damage_values(checkpointed: &[u8], mut file: Vec<u8>) -> Vec<u8> {
+    for place in &survey(checkpointed).fields["long key"][..9] {
+        file[place.start - 1] ^= 1;
+    }
+    file
+}
+
+/// Removes or overwrites each of those entries, and adds another to their family.
+fn replace_nine(db: &Database) -> Result<()> {
+    let mut txn = db.begin_write()?;
+    let mut table = txn.table_mut(raw("t"))?;
+    assert!(table.insert(&key(50), b"added")?);
+    assert!(table.remove(&key(4))?);
+    assert_eq!(table.remove_range(&key(1)[..]..&key(4)[..])?, 3);
+    for number in [0, 5, 6, 7, 8] {
+        assert!(!table.insert(&key(number), b"mended")?);
+    }
+    txn.commit()
+}
+
+#[test]
+fn damaged_values_stop_no_call_but_those_that_read_them() -> Outcome {
+    let sound = options().in_memory()?;
+    add(&sound, 0..12)?;
+    let file = backup_of(&sound, None)?;
+    let db = Disk::with_contents(0, damage_values(&file, file.clone())).open(options())?;
+    let txn = db.begin_read()?;
+    let table = txn.table(raw("t"))?;
+    for number in 0..12 {
+        assert!(table.contains_key(&key(number))?);
+        if number < 9 {
+            assert_refused!(table.get(&key(number)), Error::Corrupt { .. });
+        } else {
+            assert!(table.get(&key(number))? == Some(format!("value {number}").as_bytes()));
+        }
+    }
+    assert_eq!(table.get(&key(50))?, None);
+    let keys: Vec<&[u8]> = table.iter()?.keys().collect::<Result<_>>()?;
+    assert!(keys.into_iter().eq((0..12).map(key)));
+    assert_refused!(db.check(), Error::Corrupt { .. });
+
+    let mut adding = db.begin_write()?;
+    adding.table_mut(raw("t"))?.insert(&key(4)[..307], b"")?;
+    adding.commit()?;
+    let later = db.begin_read()?;
+    assert_eq!(later.changes_since(&txn, raw("t"))?.count_entries()?, 1);
+    let mut removing = db.begin_write()?;
+    assert!(removing.table_mut(raw("t"))?.remove(&key(4)[..307])?);
+    removing.commit()?;
+
+    replace_nine(&db)?;
+    replace_nine(&sound)?;
+    db.checkpoint()?;
+    assert!(contents(&db)? == contents(&sound)?);
+    Ok(())
+}
+
+#[test]
+fn a_wal_that_removes_and_overwrites_damaged_values_is_replayed() -> Outcome {
+    let disk = Disk::new(0);
+    let db = disk.open(options())?;
+    add(&db, 0..12)?;
+    let checkpointed = disk.contents().unwrap();
+    replace_nine(&db)?;
+    let killed = open_bytes(damage_values(&checkpointed, disk.contents().unwrap()))?;
+    assert!(seen_in(&killed)? == contents(&db)?);
+    assert_refused!(killed.check(), Error::Corrupt { .. });
+    killed.checkpoint()?;
+    assert!(contents(&killed)? == contents(&db)?);
+    Ok(())
+}
+
+#[test]
+fn a_check_maps_no_more_for_a_long_key_with_a_large_value_than_for_a_short_one() -> Outcome {
+    let [short, long] = [100, 2000].map(|len| -> Result<usize> {
+        let db = options().in_memory()?;
+        let mut txn = db.begin_write()?;
+        txn.table_mut(raw("t"))?
+            .insert(&vec![1; len], &vec![2; 2 << 20])?;
+        txn.commit()?;
+        let db = open_bytes(backup_of(&db, None)?)?;
+        db.check()?;
+        Ok(inspect::pages_read(&db.begin_read()?))
+    });
+    let (short, long) = (short?, long?);
+    assert!(short > 0 && long == short, "{short} {long}");
     Ok(())
 }

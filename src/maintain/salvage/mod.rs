@@ -192,7 +192,11 @@ fn read_leaves(
                 take(cell.key, cell.value)?;
                 continue;
             };
-            if is_read && let Some((key, value)) = cell.split_extent(&large) {
+            // An extent that was found by its CRCs may be that of another long key.
+            if is_read
+                && let Some((key, value)) = cell.split_extent(&large)
+                && (!cell.has_long_key() || cell.stands_for(key))
+            {
                 stand_ins.note(cell);
                 take(key, value)?;
             } else {

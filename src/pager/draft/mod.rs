@@ -17,8 +17,8 @@ use super::{
 };
 use crate::error::{Damage, Error, Result};
 use crate::node::{
-    Evicted, Extent, Node, NodeMut, PageId, Pages, PagesMut, Patch, Prefetcher, SharedPatch,
-    TableId,
+    Evicted, Extent, ExtentEnd, Node, NodeMut, PageId, Pages, PagesMut, Patch, Prefetcher,
+    SharedPatch, TableId,
 };
 use crate::storage::Frame;
 
@@ -352,6 +352,14 @@ impl Pages for Draft {
 
     fn extent(&self, extent: Extent) -> Result<&[u8]> {
         self.base.trim(extent, self.page(extent.id, Kind::Extent)?)
+    }
+
+    fn extent_end(&self, extent: Extent, len: usize) -> Result<ExtentEnd<'_>> {
+        match (self.pages.get(extent.id), &self.spilled) {
+            (State::Untouched, _) => self.base.extent_end(extent, len),
+            (State::Spilled(location), Some(file)) => file.lend_end(extent, location, len),
+            _ => Ok(ExtentEnd::of_verified(self.extent(extent)?, len)),
+        }
     }
 
     fn evicted(&self, evicted: Evicted) -> Result<&[u8]> {

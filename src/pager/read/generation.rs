@@ -71,6 +71,11 @@ impl Generation {
         page_table::find_above(&self.file, self.header.page_table, id, 0)
     }
 
+    /// The location of a page that must be there.
+    pub fn expect_location(&self, id: PageId) -> Result<Location> {
+        self.location(id)?.ok_or_else(|| self.missing(id))
+    }
+
     /// The page, if it has been found and verified before.
     #[inline(always)]
     pub(super) fn known(&self, id: PageId, kind: Kind) -> Option<&[u8]> {
@@ -92,7 +97,7 @@ impl Generation {
     /// Finds and verifies a page. A leaf must also suit the patch that a journal gave it.
     #[inline(never)]
     pub(super) fn find(&self, id: PageId, kind: Kind, patches: &Patches) -> Result<&[u8]> {
-        let location = self.location(id)?.ok_or_else(|| self.missing(id))?;
+        let location = self.expect_location(id)?;
         let bytes = self.file.lend(id, location, kind)?;
         let block = u32::try_from(location.block.0).unwrap_or(0);
         if kind == Kind::Node {

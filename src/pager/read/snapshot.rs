@@ -5,8 +5,8 @@ use std::sync::Arc;
 use super::buffer::{Buffer, Buffered};
 use super::generation::Generation;
 use crate::error::{Damage, Error, Result};
-use crate::node::{Evicted, Extent, Node, PageId, Pages, Patch, Prefetcher};
-use crate::pager::{CatalogRoot, Footprint, Header, Kind, MappedFile, Patches, journal};
+use crate::node::{Evicted, Extent, ExtentEnd, Node, PageId, Pages, Patch, Prefetcher};
+use crate::pager::{CatalogRoot, Footprint, Header, Kind, Location, MappedFile, Patches, journal};
 use crate::storage::{FramePool, Pin};
 use crate::wal::Tail;
 
@@ -172,6 +172,14 @@ impl Pages for Snapshot {
 
     fn extent(&self, extent: Extent) -> Result<&[u8]> {
         self.trim(extent, self.page(extent.id, Kind::Extent)?)
+    }
+
+    fn extent_end(&self, extent: Extent, len: usize) -> Result<ExtentEnd<'_>> {
+        if self.has_changed(extent.id) || self.generation.known(extent.id, Kind::Extent).is_some() {
+            return Ok(ExtentEnd::of_verified(self.extent(extent)?, len));
+        }
+        let location: Location = self.generation.expect_location(extent.id)?;
+        self.generation.file.lend_end(extent, location, len)
     }
 
     fn evicted(&self, evicted: Evicted) -> Result<&[u8]> {

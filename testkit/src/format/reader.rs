@@ -409,7 +409,7 @@ impl<'a> Reader<'a> {
 
             let mut value = start + key_len..start + key_len + value_len;
             if key_word & 0x8000 != 0 {
-                assert!(flags == 1 && is_leaf && value_len == if is_long { 22 } else { 18 });
+                assert!(flags == 1 && is_leaf && value_len == if is_long { 30 } else { 18 });
                 let reference = value.start;
                 value = self.read_extent(reference);
                 if is_long {
@@ -436,6 +436,10 @@ impl<'a> Reader<'a> {
         assert!(start.len() < len && len <= extent.len().min(1 << 20));
         let key = self.bytes("long key", extent.end - len, len);
         assert!(key.starts_with(start));
+        assert_eq!(
+            self.field("long key digest", reference + 22, 8),
+            twox_hash::XxHash3_64::oneshot(key)
+        );
         let label = u64::from_be_bytes(label.try_into().unwrap());
         self.found.labels.insert(key.to_vec(), label);
         self.long_keys.insert(stand_in, key);

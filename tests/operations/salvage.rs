@@ -334,6 +334,49 @@ fn without_headers_the_page_size_is_found_from_the_nodes() -> Outcome {
     Ok(())
 }
 
+/// Salvages a file without headers, whose one table has `keys` and empty values.
+fn salvage_keys(keys: &[Vec<u8>]) -> Outcome<(Salvage, Entries)> {
+    let db = small_pages().max_key_len(2000).in_memory()?;
+    let mut txn = db.begin_write()?;
+    for key in keys {
+        txn.table_mut(raw("t"))?.insert(key, b"")?;
+    }
+    txn.commit()?;
+    let mut image = Image(Vec::new());
+    db.backup_to(&mut image.0)?;
+    image.zero_headers();
+    let (folder, copy) = (Folder::new(), Disk::new(0));
+    fs::write(folder.file("db"), image.0)?;
+    let report = copy.receive_salvage(&folder.file("db"))?;
+    let mut saved = contents(&copy.open(Database::options())?)?;
+    Ok((report, saved.remove("t").unwrap().entries))
+}
+
+#[test]
+fn without_a_page_table_long_keys_that_start_alike_are_found_at_every_length() -> Outcome {
+    let rng = &mut Rng::with_seed(0);
+    let mut keys = Vec::from_iter((100..1600).map(|len| [vec![7; 100], bytes(rng, len)].concat()));
+    keys.sort();
+    let (report, saved) = salvage_keys(&keys)?;
+    assert!(report.tables[0].lost.is_empty(), "{} saved", saved.len());
+    assert!(saved.keys().eq(&keys));
+    Ok(())
+}
+
+#[test]
+fn a_long_key_is_not_taken_for_another_with_the_same_crc() -> Outcome {
+    let keys = [1, 2].map(|last| {
+        let start = [vec![7; 200], vec![last]].concat();
+        [&start[..], &crc32fast::hash(&start).to_le_bytes()].concat()
+    });
+    let (report, saved) = salvage_keys(&keys)?;
+    for key in &keys {
+        let is_lost = report.tables[0].lost.iter().any(|lost| lost.contains(key));
+        assert!(saved.contains_key(key) != is_lost);
+    }
+    Ok(())
+}
+
 #[test]
 fn a_file_cut_short_anywhere_gives_only_entries_that_it_held_or_is_called_stale() -> Outcome {
     let sample = sample(4)?;

@@ -68,7 +68,10 @@ impl Leaves {
     }
 }
 
-pub(super) fn gather(wreck: &Wreck, meter: &mut Meter<'_>) -> Result<BTreeMap<TableId, Leaves>> {
+pub(super) fn gather(
+    wreck: &mut Wreck,
+    meter: &mut Meter<'_>,
+) -> Result<BTreeMap<TableId, Leaves>> {
     let locations = wreck.locations.iter();
     let ranked = locations.map(|(&id, found)| (!wreck.is_scavenged(id), found.generation, id));
     let mut ids: Vec<_> = ranked.collect();
@@ -82,6 +85,7 @@ pub(super) fn gather(wreck: &Wreck, meter: &mut Meter<'_>) -> Result<BTreeMap<Ta
             && let leaf = Node::new(&page)
             && leaf.is_leaf()
         {
+            wreck.want_extents_of(leaf);
             tables.entry(leaf.table()).or_default().offer(Leaf {
                 id,
                 previous: leaf.previous(),

@@ -85,7 +85,7 @@ pub(crate) fn salvage(
     let mut wreck = Wreck::open(source)?;
     let mut meter = Meter::start(watcher, 2 * wreck.file.end())?;
     wreck.find_pages(&mut meter)?;
-    let tables = leaves::gather(&wreck, &mut meter)?;
+    let tables = leaves::gather(&mut wreck, &mut meter)?;
 
     let settings = Settings {
         page_size: wreck.file.page_size,

@@ -1,6 +1,6 @@
 //! Finding the pages of a damaged file, with positioned reads only.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashMap, HashSet};
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -10,6 +10,16 @@ use crate::node::{self, Extent, Node, PageId};
 use crate::pager::page_table::{self, Visit};
 use crate::pager::{Block, Checksum, Header, Kind, Location, MappedFile, Patches, copies};
 use crate::storage::Volume;
+
+/// Extents that are searched for together. They have one fingerprint, and none is twice as long as another,
+/// so a few huge ones do not make the search for the small ones costly.
+type Batch = (u32, u32);
+/// The checksums of a batch's extents, by length.
+type Checksums = BTreeMap<usize, HashSet<u32>>;
+
+fn batch_of(extent: Extent) -> Batch {
+    (extent.fingerprint, extent.len.leading_zeros())
+}
 
 pub(super) struct Wreck {
     pub header: Option<Header>,
@@ -21,8 +31,10 @@ pub(super) struct Wreck {
     pub patches: Patches,
     /// The blocks that could start an extent, by their fingerprint.
     starts: HashMap<u32, Vec<Block>>,
-    /// For a fingerprint and a length, the checksum of the value that each such block would start.
-    tried: HashMap<(u32, usize), HashMap<u32, Block>>,
+    /// The extents that leaves name, until their batch has been searched for.
+    wanted: HashMap<Batch, Checksums>,
+    /// Where those start that were found, by fingerprint, length and checksum.
+    found: HashMap<(u32, usize, u32), Block>,
     /// How many more bytes the search for extents may read.
     patience: u64,
 }
@@ -81,7 +93,8 @@ impl Wreck {
             locations: BTreeMap::new(),
             patches: Patches::default(),
             starts: HashMap::new(),
-            tried: HashMap::new(),
+            wanted: HashMap::new(),
+            found: HashMap::new(),
             patience: volume.len()?.saturating_mul(64).max(1 << 30),
         })
     }
@@ -155,27 +168,52 @@ impl Wreck {
         }
     }
 
+    /// Notes the extents of `leaf`. Only those that were noted can be found without the page table.
+    pub fn want_extents_of(&mut self, leaf: Node<'_>) {
+        for extent in leaf.cells().filter_map(|cell| cell.extent()) {
+            if self.starts.contains_key(&extent.fingerprint) {
+                let batch: &mut Checksums = self.wanted.entry(batch_of(extent)).or_default();
+                batch.entry(extent.len).or_default().insert(extent.checksum);
+            }
+        }
+    }
+
     /// Says whether the value was found, and has the checksum that its leaf states.
     pub fn read_extent(&mut self, extent: Extent, value: &mut Vec<u8>) -> bool {
         if self.lies_where_named(extent, value) {
             return true;
         }
-        let key = (extent.fingerprint, extent.len);
-        if !self.tried.contains_key(&key) {
-            let mut found = HashMap::new();
-            for &block in self.starts.get(&extent.fingerprint).into_iter().flatten() {
-                let Some(patience) = self.patience.checked_sub(extent.len as u64 + 512) else {
-                    break;
-                };
-                self.patience = patience;
-                let checksum = self.checksum_at(block, extent.len, value);
-                found.extend(checksum.map(|checksum| (checksum, block)));
-            }
-            self.tried.insert(key, found);
+        if let Some(wanted) = self.wanted.remove(&batch_of(extent)) {
+            self.search(extent.fingerprint, &wanted, value);
         }
-        let tried = self.tried.get(&key);
-        let block = tried.and_then(|found| found.get(&extent.checksum));
+        let key: (u32, usize, u32) = (extent.fingerprint, extent.len, extent.checksum);
+        let block: Option<&Block> = self.found.get(&key);
         block.is_some_and(|&block| self.lies_at(block, extent, value))
+    }
+
+    /// Reads once from each block with `fingerprint`, and takes the running checksum at every wanted length.
+    fn search(&mut self, fingerprint: u32, wanted: &Checksums, bytes: &mut Vec<u8>) {
+        let longest: usize = wanted.keys().next_back().copied().unwrap_or(0);
+        for &block in self.starts.get(&fingerprint).into_iter().flatten() {
+            let Some(patience) = self.patience.checked_sub(longest as u64 + 512) else {
+                break;
+            };
+            self.patience = patience;
+            bytes.clear();
+            let mut crc: crc32fast::Hasher = crc32fast::Hasher::new();
+            let mut hashed: usize = 0;
+            for (&len, checksums) in wanted {
+                if !self.read_up_to(block, len, bytes) {
+                    break;
+                }
+                crc.update(&bytes[hashed..len]);
+                hashed = len;
+                let checksum: u32 = crc.clone().finalize();
+                if checksums.contains(&checksum) {
+                    self.found.insert((fingerprint, len, checksum), block);
+                }
+            }
+        }
     }
 
     fn lies_where_named(&self, extent: Extent, value: &mut Vec<u8>) -> bool {
@@ -193,17 +231,25 @@ impl Wreck {
     }
 
     fn lies_at(&self, block: Block, extent: Extent, value: &mut Vec<u8>) -> bool {
-        self.checksum_at(block, extent.len, value) == Some(extent.checksum)
+        value.clear();
+        let is_read: bool = self.read_up_to(block, extent.len, value);
+        value.truncate(extent.len);
+        is_read && crc32fast::hash(value) == extent.checksum
     }
 
-    fn checksum_at(&self, block: Block, len: usize, value: &mut Vec<u8>) -> Option<u32> {
-        let page_size = self.file.page_size;
-        if block.0 + len.div_ceil(page_size) as u64 > self.file.end() {
-            return None;
+    /// Adds whole blocks to the `bytes` that were read from `start` on, until there are `len` or more. Says
+    /// whether it could.
+    fn read_up_to(&self, start: Block, len: usize, bytes: &mut Vec<u8>) -> bool {
+        let (had, page_size): (usize, usize) = (bytes.len(), self.file.page_size);
+        if len <= had {
+            return true;
         }
-        value.resize(len, 0);
-        let offset = block.0 * page_size as u64;
-        self.file.volume.read(offset, value).ok()?;
-        Some(crc32fast::hash(value))
+        let blocks: usize = len.div_ceil(page_size);
+        if start.0 + blocks as u64 > self.file.end() {
+            return false;
+        }
+        bytes.resize(blocks * page_size, 0);
+        let offset: u64 = start.0 * page_size as u64 + had as u64;
+        self.file.volume.read(offset, &mut bytes[had..]).is_ok()
     }
 }

@@ -5,7 +5,7 @@
 
 use std::cmp::Ordering;
 
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::node::{Cell, PageId};
 use crate::pager::{Pair, Snapshot};
 use crate::tree::{Bounds, Entry, Excerpt, Range, Tree};
@@ -84,11 +84,25 @@ pub(crate) struct Differences<'s> {
 impl<'s> Differences<'s> {
     /// The `trees` are the table's in the old snapshot and in the new one.
     pub fn new(pair: Pair<'s>, trees: [Tree; 2], bounds: Bounds<'_>) -> Result<Self> {
-        let unshared: Option<Vec<PageId>> = unshared_ids(pair, trees, bounds)?;
+        let unshared: Result<Option<Vec<PageId>>> = unshared_ids(pair, trees, bounds);
+        match unshared.and_then(|ids| Self::among(pair, trees, bounds, ids.as_deref())) {
+            // The damaged page may be another table's. If it matters here, the scans will meet it.
+            Err(Error::Corrupt { .. }) => Self::among(pair, trees, bounds, None),
+            outcome => outcome,
+        }
+    }
+
+    /// Compares the leaves among `unshared`, or else all of them.
+    fn among(
+        pair: Pair<'s>,
+        trees: [Tree; 2],
+        bounds: Bounds<'_>,
+        unshared: Option<&[PageId]>,
+    ) -> Result<Self> {
         Ok(Self {
             pair,
-            old: Side::new(pair.old, trees[0], bounds, unshared.as_deref())?,
-            new: Side::new(pair.new, trees[1], bounds, unshared.as_deref())?,
+            old: Side::new(pair.old, trees[0], bounds, unshared)?,
+            new: Side::new(pair.new, trees[1], bounds, unshared)?,
             has_failed: false,
         })
     }

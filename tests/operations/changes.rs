@@ -12,6 +12,7 @@ use garland::{
     Change, Damage, Database, Error, Options, ReadTransaction, Result, TableDef, inspect,
 };
 use testkit::fixtures::*;
+use testkit::format::reader::survey;
 use testkit::oracle::lookalikes;
 
 use crate::children::{Worker, commit_round, round_of, serve};
@@ -556,6 +557,34 @@ fn damage_to_any_block_gives_an_error_or_the_right_changes() -> Result<()> {
     }
     // At least both forms of four leaves, and five large values.
     assert!((13..60).contains(&refusals), "{refusals}");
+    Ok(())
+}
+
+#[test]
+fn damage_to_a_changed_leaf_of_another_table_does_not_matter() -> Result<()> {
+    let disk = Disk::new(0);
+    let db = disk.open(small_pages())?;
+    commit(&db, 0..200)?;
+    db.create_snapshot("old")?;
+    put(&db, [3, 120], 1, |_| 50)?;
+    let mut txn = db.begin_write()?;
+    txn.table_mut(raw("other"))?.insert(b"elsewhere", b"")?;
+    txn.commit()?;
+    db.close()?;
+    let mut file = disk.contents().unwrap();
+    let mut keys = survey(&file).fields["key"].clone();
+    keys.retain(|place| file[place.clone()] == *b"elsewhere");
+    file[keys[0].start] ^= 1;
+
+    let db = open_bytes(file)?;
+    let (old, new) = (db.snapshot("old")?, db.begin_read()?);
+    assert_eq!(changed_keys(&old, &new)?, [3, 120]);
+    assert_eq!(changed_keys(&new, &old)?, [3, 120]);
+    let damaged = new.changes_since(&old, raw("other"));
+    assert_refused!(
+        damaged.and_then(|changes| changes.count_entries()),
+        Error::Corrupt { .. }
+    );
     Ok(())
 }
 

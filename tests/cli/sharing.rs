@@ -62,13 +62,10 @@ fn a_command_says_that_it_waits_for_a_long_transaction() -> Outcome {
     let txn = daemon.begin_write()?;
     let mut put = shell.spawn("put db 7 late");
     let mut said = BufReader::new(put.stderr.take().unwrap()).lines();
-    assert!(
-        said.next()
-            .unwrap()?
-            .contains("waiting for another program")
-    );
-    txn.commit()?;
+    let first = said.next();
+    drop(txn);
     assert!(put.wait()?.success());
+    assert!(first.unwrap()?.contains("waiting for another program"));
     assert_eq!(shell.ok("get db 7"), "late\n");
     Ok(())
 }

@@ -370,7 +370,7 @@ impl Options {
         let volume = || Volume::opened(FileStorage::open(path, self.access()), path, "open");
         let db: Database = options.open_volume(volume)?;
         // A handle that had failed to fill a new file may have deleted it just before this one locked it.
-        if self.settings.shared
+        if !self.settings.read_only
             && matches!(db.engine.volume.ensure_named(), Err(Error::NameLost { .. }))
         {
             drop(db);

@@ -391,3 +391,23 @@ fn a_creation_that_finds_the_disk_full_can_be_tried_again() -> Outcome {
     disk.set_capacity(u64::MAX);
     Ok(commit(&disk.open(shared())?, [1])?)
 }
+
+#[test]
+fn a_commit_too_old_to_be_traced_counts_as_lost_only_after_a_failed_sync() -> Outcome {
+    for fails in [false, true] {
+        let disk = Disk::new(1);
+        let [(_, daemon), (_, other)] = processes(&disk, shared());
+        stage(&daemon, [2])?.commit_unsynced()?;
+        if fails {
+            disk.fail(Fault::LosingSync, 0);
+        }
+        assert_eq!(other.sync().is_err(), fails);
+        for key in 3..25 {
+            let visitor = disk.new_process().open(shared())?;
+            commit(&visitor, [key])?;
+            visitor.close()?;
+        }
+        assert_eq!(daemon.sync().is_err(), fails);
+    }
+    Ok(())
+}

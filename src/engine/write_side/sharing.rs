@@ -108,7 +108,7 @@ impl WriteSide {
         } else {
             Pager::open(opening)?
         };
-        self.ensure_nothing_lost(&known, &latest, &pager.header)?;
+        self.ensure_nothing_lost(handover, &known, &latest, &pager.header)?;
         self.commits.start_from(latest);
         let mut writer: Box<Writer> = match earlier.filter(|_| is_clean) {
             Some(mut writer) => {
@@ -127,11 +127,20 @@ impl WriteSide {
     /// Poisons the handle if another's failed sync has cost commits that this one had made, or built on, under the
     /// `known` header. Its next sync would otherwise seem to save them. `latest` is the file's state now, and
     /// `next` says who made that. Whoever recovered without a commit is the author of all from its number on.
-    fn ensure_nothing_lost(&self, known: &Header, latest: &Snapshot, next: &Header) -> Result<()> {
+    fn ensure_nothing_lost(
+        &self,
+        handover: Handover,
+        known: &Header,
+        latest: &Snapshot,
+        next: &Header,
+    ) -> Result<()> {
         let last: u64 = self.commits.written();
-        let author: Option<u32> = next.writers.author(last);
-        let is_kept: bool = latest.sequence >= last
-            && author.is_none_or(|author| known.writers.author(last) == Some(author));
+        let is_same_commit: bool = match next.writers.author(last) {
+            Some(author) => known.writers.author(last) == Some(author),
+            // Too many writers have come since.
+            None => handover != Handover::Failed,
+        };
+        let is_kept: bool = latest.sequence >= last && is_same_commit;
         if is_kept || self.commits.synced() == last {
             return Ok(());
         }

@@ -26,6 +26,8 @@ pub(super) enum Handover {
     Clean,
     /// Anything else. The cache may show what the disk lacks.
     Doubtful,
+    /// The same, and the system has reported a failed write-back since this handle's last turn.
+    Failed,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -161,7 +163,7 @@ impl Turns {
         let may_be_owed_a_failure: bool =
             found.token != 0 && self.baton.recoveries != seen_recoveries;
         if may_be_owed_a_failure && !self.volume.syncs_cleanly()? {
-            handover = Handover::Doubtful;
+            handover = Handover::Failed;
             self.baton.recoveries = self.baton.recoveries.wrapping_add(1);
             self.baton.write(&self.volume)?;
         }

@@ -73,7 +73,7 @@ plant protocol 'recovery takes the older header' '' $copies \
 
 # Shared handles.
 
-plant protocol 'a handle trusts a turn that no one vouches for' '' engine/write_side/turns.rs \
+plant protocol 'a handle trusts a turn that no one vouches for' DurablePromises engine/write_side/turns.rs \
     'token != self.token && self.is_vouched_for(token)?' 'token != self.token && token != 0'
 
 # The tree.
